@@ -1,0 +1,157 @@
+"""Fixed-width fields of a block, converted a column at a time."""
+
+import contextlib
+import os
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sinex.compiled import compiled
+from sinex.epochs import format_epoch, parse_epoch_column
+from sinex.errors import DAMAGED, InputError
+from sinex.layout import Field, Layout
+from sinex.lines import BLANK, data_rows
+from sinex.source import Piece, decode
+from sinex.table import Bools, Bytes, Floats, Texts
+
+_NUMBER_BYTES = np.full(256, ord("?"), np.uint8)
+_NUMBER_BYTES[list(b" +-.0123456789EeDd")] = list(b" +-.0123456789EEEE")
+_UPPER_CASE = np.frombuffer(bytes(range(256)).upper(), np.uint8)
+_BARE_EXPONENT = re.compile(r"(?<=\d)(?=[+-]\d{3}$)")
+
+
+class Rows:
+    """The data lines of one block as a grid of bytes, with their line numbers."""
+
+    def __init__(
+        self, text: Piece, count: int, first_line: int, path: str | os.PathLike[str], width: int
+    ) -> None:
+        if not text.isascii():  # one byte per character keeps the columns in place
+            text = unicodedata.normalize("NFC", decode(text)).encode("latin-1", "replace")
+        self.grid, offsets = data_rows(np.frombuffer(bytes(text), np.uint8), count, width)
+        self.line = offsets + first_line
+        self.path = path
+
+    def read(self, layout: Layout) -> dict[str, Any]:
+        """Return each field's column by name."""
+        return {field.name: self.column(field) for field in layout}
+
+    def column(self, field: Field) -> NDArray[Any]:
+        """Return one field of every row, refusing the first that cannot be read."""
+        if field.kind == "epoch":
+            mjd = parse_epoch_column(self.bytes(field))
+            self.refuse(np.isinf(mjd), field, "a time of the form YY:DDD:SSSSS")
+            return mjd
+        if field.kind not in ("real", "index"):
+            return self.texts(field)
+        values = self.reals(field)
+        self.refuse(~np.isfinite(values), field, "a finite number")
+        return values
+
+    def bytes(self, field: Field) -> Bytes:
+        """Return a copy of one field's bytes."""
+        return self.grid[:, field.first - 1 : field.last].copy()
+
+    def texts(self, field: Field) -> Texts:
+        """Return stripped text; keys are put in upper case."""
+        cells = self.bytes(field) if field.kind == "text" else _UPPER_CASE[self.bytes(field)]
+        stripped: Texts = np.strings.strip(cells.astype(np.uint32).view(f"U{cells.shape[1]}"))
+        return stripped.ravel()
+
+    def reals(self, field: Field) -> Floats:
+        """Return numbers, with NaN where a field is blank or unreadable."""
+        cells = _NUMBER_BYTES[self.bytes(field)]
+        texts = cells.view(f"S{cells.shape[1]}").ravel()
+        try:
+            with np.errstate(over="ignore"):
+                return texts.astype(np.float64)
+        except ValueError:
+            return np.array([parse_real(text.decode()) for text in texts])
+
+    def is_blank(self, field: Field) -> Bools:
+        """Tell for each row whether the field is empty."""
+        return np.asarray((self.bytes(field) == BLANK).all(axis=1))
+
+    def refuse(self, wrong: Bools, field: Field, wanted: str) -> None:
+        """Refuse the first row marked ``wrong``."""
+        if wrong.any():
+            row = int(wrong.argmax())
+            found = self.bytes(field)[row].tobytes().decode("latin-1").strip()
+            raise InputError(
+                f"the {field.name} in columns {field.first}-{field.last} is {found!r}, "
+                f"not {wanted}",
+                overflow_remedy(found),
+                self.path,
+                int(self.line[row]),
+            )
+
+
+def overflow_remedy(text: str) -> str:
+    """Return the remedy for an unreadable number."""
+    if "**" in text:
+        return "Asterisks mean that a number overflowed its Fortran field; have it written again."
+    return DAMAGED
+
+
+def parse_real(text: str) -> float:
+    """Return a Fortran real, or NaN."""
+    with contextlib.suppress(ValueError):
+        return float(_BARE_EXPONENT.sub("E", text.strip().upper().replace("D", "E")))
+    return np.nan
+
+
+@compiled
+def last_digit_units(cells: Bytes) -> Floats:
+    """Return one unit of the last digit of each printed number."""
+    units = np.empty(len(cells))
+    for row in range(len(cells)):
+        decimals, exponent, sign, part = 0, 0, 1, 0
+        for byte in cells[row]:
+            if byte == 46:
+                part = 1
+            elif byte > 57:
+                part = 2
+            elif byte == 45 and part:
+                part, sign = 2, -1
+            elif byte >= 48 and part == 1:
+                decimals += 1
+            elif byte >= 48 and part == 2:
+                exponent = min(10 * exponent + byte - 48, 300)
+        units[row] = 10.0 ** (sign * exponent - decimals)
+    return units
+
+
+def format_rows(layout: Layout, columns: Mapping[str, Any]) -> list[str]:
+    """Return one line per row, each field in its columns."""
+    cells, used = [], 0
+    for field in layout:
+        gap = " " * (field.first - 1 - used)
+        cells.append([gap + text for text in _format_column(field, columns[field.name])])
+        used = field.last
+    return ["".join(row).rstrip() for row in zip(*cells, strict=True)]
+
+
+def _format_column(field: Field, column: Any) -> list[str]:
+    values = np.asarray(column).tolist()
+    width = field.last - field.first + 1
+    if field.kind == "epoch":
+        texts = {mjd: format_epoch(mjd) for mjd in set(values)}
+        return [texts[mjd] for mjd in values]
+    if field.kind == "real":
+        return [format(value if abs(value) >= 1e-99 else 0.0, field.form) for value in values]
+    cells = [str(value) for value in values]
+    if field.kind == "text":
+        return [_ascii(cell)[:width].ljust(width) for cell in cells]
+    if too_long := next((cell for cell in cells if len(cell) > width), None):
+        cause = f"the {field.name} {too_long!r} does not fit SINEX's {width} columns"
+        raise InputError(cause, "Shorten it, or write another format.")
+    return [cell.ljust(width) if field.kind == "key" else cell.rjust(width) for cell in cells]
+
+
+def _ascii(text: str) -> str:
+    plain = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return "".join(plain).encode("ascii", "replace").decode()

@@ -1,0 +1,36 @@
+"""Limits on what is read. Each lies above what the largest published files need."""
+
+import contextlib
+import os
+import sys
+from pathlib import Path
+
+MAX_PARAMETERS = 99_999  # the index field has five digits
+MAX_LINE_BYTES = 4096
+MAX_TEXT_BYTES = 128 * 2**20  # inflated text outside the matrix blocks
+
+
+def max_matrix_bytes(size: int) -> int:
+    """Return the most text that a matrix of ``size`` rows takes: a padded line per element."""
+    return 2**20 + 100 * size * size
+
+
+def memory_bytes() -> int:
+    """Return the memory that this process may use: the machine's, or a cap set on it."""
+    if sys.platform == "win32":
+        return sys.maxsize
+    import resource
+
+    caps = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if address_space != resource.RLIM_INFINITY:
+        caps.append(address_space)
+    groups = [Path("/")]
+    with contextlib.suppress(OSError):
+        own = Path(Path("/proc/self/cgroup").read_text().split(":")[-1].strip())
+        groups = [own, *own.parents]
+    for group in groups:
+        for name in (f"{group}/memory.max", f"/memory{group}/memory.limit_in_bytes"):
+            with contextlib.suppress(OSError, ValueError):
+                caps.append(int(Path(f"/sys/fs/cgroup{name}").read_text()))
+    return min(caps)
