@@ -179,7 +179,9 @@ def _refuse_duplicates(rows: Rows, *columns: np.ndarray) -> None:
     first_lines: dict[tuple[object, ...], int] = {}
     for key, line in zip(keys, rows.line.tolist(), strict=True):
         if first_lines.setdefault(key, line) != line and not _REPEATABLE.match(key[0]):
-            cause = f"{' '.join(key[:4])} is a duplicate of the parameter on line {first_lines[key]}"
+            cause = (
+                f"{' '.join(key[:4])} is a duplicate of the parameter on line {first_lines[key]}"
+            )
             raise InputError(cause, DAMAGED, rows.path, line)
 
 

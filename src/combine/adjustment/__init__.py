@@ -1,0 +1,1 @@
+"""Many solutions: unknowns, accumulation, datum, solve and statistics."""

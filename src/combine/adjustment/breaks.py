@@ -1,0 +1,144 @@
+"""One station's breaks: from a discontinuity list, and from the spans that files give."""
+
+import itertools
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from combine.adjustment.census import Observations
+from sinex import Discontinuities
+from sinex.table import Floats, Ints
+
+_SAME_BREAK_DAYS = 7.0  # weekly solutions date one break this far apart
+_SAME_VELOCITY = 2e-5  # m/yr; under the last digit of most tables, over equality constraints
+
+
+@dataclass(frozen=True)
+class Listed:
+    """What a discontinuity list says of a station. ``numbers`` has one more entry than breaks."""
+
+    position_breaks: list[float]
+    numbers: list[int]
+    velocity_breaks: list[float]
+    excluded: list[tuple[float, float]]
+
+
+@dataclass
+class Break:
+    """A break known to lie between two epochs, and the files or series that show it."""
+
+    earliest: float
+    latest: float
+    changes_velocity: bool = False
+    origins: set[object] = field(default_factory=set)
+    is_listed: bool = False
+
+    @property
+    def mjd(self) -> float:
+        """The epoch taken for the break."""
+        return (self.earliest + self.latest) / 2
+
+
+class BreakList:
+    """A discontinuity list, looked up by code, point and technique."""
+
+    def __init__(self, table: Discontinuities | None) -> None:
+        self._table = table
+        self._rows: dict[tuple[str, str], list[int]] = defaultdict(list)
+        if table:
+            for row, key in enumerate(zip(table.code.tolist(), table.point.tolist(), strict=True)):
+                self._rows[key].append(row)
+
+    def lookup(self, aliases: list[tuple[str, str]], technique: str) -> Listed | None:
+        """Return the entry of the first alias that has one. Codes recur between techniques."""
+        for alias in aliases if self._table else ():
+            assert self._table is not None
+            entry = self._table.take(np.array(self._rows.get(alias, []), np.int64))
+            if technique != "C":
+                entry = entry.take(np.isin(entry.technique, [technique, "C", "", "-"]))
+            if len(entry):
+                return _listed(entry)
+        return None
+
+
+def _listed(entry: Discontinuities) -> Listed:
+    start = np.where(np.isnan(entry.start), -np.inf, entry.start)
+    end = np.where(np.isnan(entry.end), np.inf, entry.end)
+
+    def breaks(kind: str) -> tuple[list[float], list[int]]:
+        rows = np.flatnonzero(entry.kind == kind)
+        starts, first = np.unique(start[rows], return_index=True)
+        numbers = [int(n) if n.isdecimal() else 1 for n in entry.solution[rows[first]].tolist()]
+        return starts[1:].tolist(), numbers or [1]
+
+    excluded = entry.kind == "X"
+    periods = list(zip(start[excluded].tolist(), end[excluded].tolist(), strict=True))
+    return Listed(*breaks("P"), breaks("V")[0], periods)
+
+
+def breaks_in_long_term(rows: Observations, origin: object) -> list[Break]:
+    """Return the breaks between one station's rows in one long-term solution."""
+    order = np.lexsort((-rows.end, rows.start))
+    found = []
+    for before, after in itertools.pairwise(order.tolist()):
+        if rows.number[before] == rows.number[after]:  # one antenna under two codes
+            continue
+        differ = bool(np.abs(rows.velocity[before] - rows.velocity[after]).max() > _SAME_VELOCITY)
+        edges = [(rows.end[before], rows.start[after])]
+        if rows.end[after] < rows.end[before] or np.isinf(rows.end[before]):
+            edges = [(rows.start[after],) * 2, (rows.end[after],) * 2]
+        found += [
+            Break(min(edge), max(edge), differ, {origin})
+            for edge in edges
+            if np.isfinite(edge).all()
+        ]
+    # A frame that knows its segments' validity also knows where the outer ones stop.
+    start, end = order[0], rows.end.argmax()
+    outer = [rows.start[start]] * bool(rows.start[start] != rows.first[start])
+    outer += [rows.end[end]] * bool(rows.end[end] != rows.last[end])
+    return found + [Break(mjd, mjd, False, {origin}) for mjd in outer if np.isfinite(mjd)]
+
+
+def breaks_in_series(number: Ints, when: Floats, origin: object) -> tuple[list[Break], bool]:
+    """Return a break wherever a series moves on to another segment number.
+
+    Numbers whose periods overlap follow different lists and tell nothing; the second value says
+    whether there are such.
+    """
+    spans = sorted((when[number == n].min(), when[number == n].max()) for n in np.unique(number))
+    found, reached, mixed = [], spans[0][1], False
+    for first, last in spans[1:]:
+        if first > reached:
+            found.append(Break(reached, first, False, {origin}))
+        mixed |= first <= reached
+        reached = max(reached, last)
+    return found, bool(mixed)
+
+
+def merge_breaks(listed: Listed | None, shown: list[Break]) -> list[Break]:
+    """Join the breaks that different sources put at about the same time. A list's dates stand."""
+    merged = []
+    if listed:
+        velocity_only = [
+            mjd
+            for mjd in listed.velocity_breaks
+            if not any(abs(mjd - other) < 1 for other in listed.position_breaks)
+        ]
+        for mjd in listed.position_breaks + velocity_only:
+            changes = any(abs(mjd - other) < 1 for other in listed.velocity_breaks)
+            merged.append(Break(mjd, mjd, changes, is_listed=True))
+    for new in sorted(shown, key=lambda one: one.latest - one.earliest):
+        same = [
+            old
+            for old in merged
+            if not old.origins & new.origins
+            and max(old.earliest, new.earliest) <= min(old.latest, new.latest) + _SAME_BREAK_DAYS
+        ]
+        if not same:
+            merged.append(new)
+            continue
+        old = min(same, key=lambda one: abs(one.mjd - new.mjd))
+        old.origins |= new.origins
+        old.changes_velocity |= new.changes_velocity and not old.is_listed
+    return sorted(merged, key=lambda one: one.mjd)

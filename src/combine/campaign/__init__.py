@@ -1,0 +1,1 @@
+"""A configured run: files, cache, workers and simulation."""

@@ -1,0 +1,188 @@
+"""Where prepared solutions are kept: a cache folder, or a nameless file for one run.
+
+An entry appears by rename and carries its own checksum, so runs may share a folder and be killed
+at any moment. A missing or damaged entry only means that its file is prepared again.
+"""
+
+import contextlib
+import functools
+import mmap
+import os
+import secrets
+import tempfile
+import threading
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import BinaryIO, Protocol
+
+import xxhash
+
+import sinex
+from combine.campaign import entries
+from combine.solutions.weighting import Weighted
+from sinex import InputError
+
+_SUFFIX, _UNFINISHED = ".prepared", ".preparing"
+_ABANDONED_SECONDS = 3600
+_MAP_FROM_BYTES = 2**19
+
+
+class Store(Protocol):
+    """Keeps prepared solutions with their files' checksums, as far as it has room."""
+
+    def get(self, key: str) -> tuple[Weighted, str] | None:
+        """Return an entry, or None."""
+
+    def put(self, key: str, weighted: Weighted, checksum: str) -> bool:
+        """Keep an entry; false if there was no room."""
+
+
+def default_folder() -> Path:
+    """Return ``$TRF_COMBINE_CACHE``, or ``trf-combine`` in the user's cache folder."""
+    home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(os.environ.get("TRF_COMBINE_CACHE") or Path(home) / "trf-combine")
+
+
+@functools.cache
+def code_digest() -> str:
+    """Return a hash of the code that prepares a solution, so that no entry outlives it."""
+    package = Path(__file__).parent.parent
+    folders = [
+        Path(sinex.__file__).parent,
+        *(package / n for n in ("geodesy", "numerics", "solutions", "formats")),
+    ]
+    paths = [path for folder in folders for path in sorted(folder.glob("*.py"))]
+    return xxhash.xxh3_64_hexdigest(
+        b"".join(path.read_bytes() for path in [*paths, Path(entries.__file__)])
+    )
+
+
+def _content(file: BinaryIO, offset: int, size: int) -> bytes | mmap.mmap:
+    if size >= _MAP_FROM_BYTES:
+        return mmap.mmap(file.fileno(), size, access=mmap.ACCESS_READ, offset=offset)
+    file.seek(offset)
+    return file.read(size)
+
+
+@dataclass
+class _Usage:
+    """A process's view of a folder: its bytes, and its (time, size, path) from newest to oldest."""
+
+    total: int
+    entries: list[tuple[float, int, str]]
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+
+@dataclass(frozen=True)
+class Cache:
+    """A folder with a size cap. The entries used longest ago go first, but never this run's own."""
+
+    folder: Path
+    cap_bytes: int
+    started: float = field(default_factory=lambda: time.time() - 0.05)
+
+    def create(self) -> None:
+        """Make the folder, or refuse one that cannot be made."""
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            cause = f"the cache folder cannot be made: {error.strerror}"
+            raise InputError(
+                cause, "Name another with --cache, or use --no-cache.", self.folder
+            ) from None
+
+    def get(self, key: str) -> tuple[Weighted, str] | None:
+        path = self.folder / f"{key}{_SUFFIX}"
+        try:
+            with path.open("rb") as file:
+                content = _content(file, 0, os.fstat(file.fileno()).st_size)
+        except (OSError, ValueError):
+            return None
+        with contextlib.suppress(OSError):
+            os.utime(path)
+        return entries.decode(content)
+
+    def put(self, key: str, weighted: Weighted, checksum: str) -> bool:
+        parts = entries.encode(weighted, checksum)
+        scratch = self.folder / f"{key}.{secrets.token_hex(4)}{_UNFINISHED}"
+        try:
+            if not self._make_room(_usage(self), sum(map(len, parts)), self.started):
+                return False
+            with scratch.open("wb") as file:
+                file.writelines(parts)
+            scratch.replace(self.folder / f"{key}{_SUFFIX}")
+        except OSError:  # a full or read-only disk costs time, not the run
+            with contextlib.suppress(OSError):
+                scratch.unlink()
+            return False
+        return True
+
+    def trim(self) -> None:
+        """Get back under the cap, which runs side by side can pass together."""
+        with contextlib.suppress(OSError):
+            self._make_room(self.measure(), 0, float("inf"))
+
+    def measure(self) -> _Usage:
+        """List the entries, and remove what killed runs left unfinished."""
+        found = []
+        for item in os.scandir(self.folder):
+            with contextlib.suppress(OSError):
+                status = item.stat()
+                if item.name.endswith(_SUFFIX):
+                    found.append((status.st_mtime, status.st_size, item.path))
+                elif (
+                    item.name.endswith(_UNFINISHED)
+                    and status.st_mtime < time.time() - _ABANDONED_SECONDS
+                ):
+                    Path(item.path).unlink()
+        return _Usage(sum(size for _, size, _ in found), sorted(found, reverse=True))
+
+    def _make_room(self, usage: _Usage, size: int, spare_from: float) -> bool:
+        with usage.lock:
+            while usage.total + size > self.cap_bytes >= size and usage.entries:
+                _, own, name = usage.entries.pop()
+                with contextlib.suppress(FileNotFoundError):
+                    if Path(name).stat().st_mtime >= spare_from:
+                        continue
+                    Path(name).unlink()
+                usage.total -= own
+            fits = usage.total + size <= self.cap_bytes
+            usage.total += size * fits
+            return fits
+
+
+@functools.lru_cache(maxsize=4)
+def _usage(cache: Cache) -> _Usage:
+    return cache.measure()
+
+
+class Spill:
+    """Keeps one run's prepared solutions in a temporary file that vanishes with the process."""
+
+    def __init__(self, cap_bytes: float = float("inf")) -> None:
+        self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+        self._places: dict[str, tuple[int, int]] = {}
+        self._end, self._cap, self._lock = 0, cap_bytes, threading.Lock()
+
+    def get(self, key: str) -> tuple[Weighted, str] | None:
+        if key not in self._places:
+            return None
+        with self._lock:
+            content = _content(self._file, *self._places[key])
+        return entries.decode(content)
+
+    def put(self, key: str, weighted: Weighted, checksum: str) -> bool:
+        parts = entries.encode(weighted, checksum)
+        size = sum(map(len, parts))
+        with self._lock, contextlib.suppress(OSError):
+            if self._end + size <= self._cap:
+                self._file.seek(self._end)
+                if all(self._file.write(part) == len(part) for part in parts):
+                    self._places[key] = (self._end, size)
+                    self._end += size + -size % mmap.ALLOCATIONGRANULARITY
+        return key in self._places
+
+    def close(self) -> None:
+        """Give the room back."""
+        self._file.close()

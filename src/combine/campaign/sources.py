@@ -1,0 +1,105 @@
+"""Solutions that are prepared once, kept in a store, and loaded for each pass."""
+
+import hashlib
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import xxhash
+
+from combine.adjustment.settings import Surveyed
+from combine.adjustment.workers import Held
+from combine.campaign.cache import Spill, Store, code_digest
+from combine.formats.loading import read_solution
+from combine.solutions.from_sinex import ConstraintRule
+from combine.solutions.weighting import Preparation, Weighted, weigh
+from sinex import InputError
+
+
+@dataclass(frozen=True)
+class FileSource:
+    """One input file. If ``may_skip``, a refusal is returned as the reason to skip it."""
+
+    path: Path
+    label: str
+    constraints: ConstraintRule
+    store: Store | None
+    may_skip: bool = False
+
+    def __call__(self, preparation: Preparation) -> Surveyed | str:
+        try:
+            loader = _Loader(self, preparation, self.key(preparation))
+            weighted, checksum = loader.fetch()
+        except InputError as error:
+            if self.may_skip:
+                return str(error).replace("\n", " ")
+            raise
+        return Surveyed(weighted.outline.replace(name=self.label), loader, checksum)
+
+    def key(self, preparation: Preparation) -> str:
+        """Return a hash of the content and of all that affects its preparation."""
+        settings = f"{code_digest()} {self.constraints} {preparation}".encode()
+        return _digest(self.path, lambda: xxhash.xxh3_128(settings))
+
+
+def _digest(path: Path, kind: Callable[[], object]) -> str:
+    try:
+        with path.open("rb", buffering=0) as file:
+            return hashlib.file_digest(file, kind).hexdigest()  # type: ignore[arg-type]
+    except OSError as error:
+        cause = f"cannot be read: {error.strerror}"
+        raise InputError(cause, "Check the path and its permissions.", path) from error
+
+
+def sha256(path: Path) -> str:
+    """Return a file's checksum, as sha256sum prints it."""
+    return _digest(path, hashlib.sha256)
+
+
+@dataclass(frozen=True)
+class _Loader:
+    source: FileSource
+    preparation: Preparation
+    key: str
+
+    def __call__(self) -> Weighted:
+        return self.fetch()[0]
+
+    def fetch(self) -> tuple[Weighted, str]:
+        source = self.source
+        if source.store and (entry := source.store.get(self.key)):
+            return entry
+        weighted = weigh(read_solution(source.path, source.constraints), self.preparation)
+        checksum = sha256(source.path)
+        if source.key(self.preparation) != self.key:
+            raise InputError("changed while the run was reading it", "Run again.", source.path)
+        if source.store:
+            source.store.put(self.key, weighted, checksum)
+        return weighted, checksum
+
+
+def spilling(spill: Spill) -> Callable[[Weighted], Callable[[], Weighted]]:
+    """Return a keeper that moves large weights out of memory."""
+    numbers = itertools.count()
+
+    def keep(weighted: Weighted) -> Callable[[], Weighted]:
+        key = str(next(numbers))
+        if (
+            weighted.weight is None
+            or weighted.weight.nbytes < 2**16
+            or not spill.put(key, weighted, "")
+        ):
+            return Held(weighted)
+
+        def load() -> Weighted:
+            entry = spill.get(key)
+            if entry is None:
+                raise InputError(
+                    "the run's temporary file was damaged", "Check the disk of TMPDIR."
+                )
+            return entry[0]
+
+        return load
+
+    return keep

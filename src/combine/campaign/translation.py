@@ -1,0 +1,158 @@
+"""From a configuration to the adjustment's settings, reading the small files on the way."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from combine.adjustment.settings import AlignTo, Datum, Frame, From, Input, Source, Weighting
+from combine.campaign.cache import Store
+from combine.campaign.configuration import Configuration, DatumEntry, InputTable
+from combine.campaign.sources import FileSource, sha256
+from combine.formats.discontinuities import read_discontinuities
+from combine.formats.loading import kind_of, read_stations
+from combine.formats.post_seismic import read_post_seismic
+from combine.formats.station_lists import read_station_list
+from combine.formats.tie_vectors import read_tie_vectors
+from combine.geodesy.helmert import ASPECTS
+from combine.geodesy.motion import PostSeismic
+from combine.solutions.solution import Solution
+from combine.wording import suggestion
+from sinex import InputError
+
+
+class Campaign:
+    """What a configuration asks for. Given a list of ``problems``, it notes them and goes on."""
+
+    def __init__(
+        self, settings: Configuration, store: Store | None, problems: list[InputError] | None = None
+    ) -> None:
+        self._settings, self._store, self._problems = settings, store, problems
+        self._references: dict[Path, Solution] = {}
+        self.paths = {settings.path.resolve()}
+        self.checksums: dict[str, str] = {}
+        self.notes: list[str] = []
+        document = settings.document
+        self.frame = self._frame()
+        self.inputs = [self._input(table) for table in document.input]
+        self.ties = self._ties()
+        self.datum = Datum(*(self._datum(name, getattr(document.datum, name)) for name in ASPECTS))
+        components = document.weighting.variance_components
+        self.weighting = Weighting(
+            components,
+            document.weighting.tie_components or ("none" if components == "none" else "together"),
+            document.outliers.threshold if document.outliers else None,
+            document.weighting.max_rounds,
+        )
+
+    @contextlib.contextmanager
+    def _attempt(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if self._problems is None:
+                raise
+            if str(error) not in map(str, self._problems):
+                self._problems.append(error)
+
+    def _files(self, patterns: list[str], key: str) -> list[Path]:
+        paths = []
+        for pattern in patterns:
+            with self._attempt():
+                paths += self._settings.files([pattern], key)
+        self.paths.update(path.resolve() for path in paths)
+        return paths
+
+    def _recorded(self, path: Path) -> Path:
+        self.checksums[self._settings.label(path)] = sha256(path)
+        return path
+
+    def _frame(self) -> Frame:
+        table = self._settings.document.frame
+        breaks, models = None, []
+        if paths := self._files(table.discontinuities, "frame.discontinuities"):
+            with self._attempt():
+                breaks = read_discontinuities([self._recorded(path) for path in paths])
+        for path in self._files(table.post_seismic, "frame.post_seismic"):
+            with self._attempt():
+                models.append(read_post_seismic(self._recorded(path)))
+        return Frame(
+            epoch=table.epoch,
+            velocities=table.velocities,
+            same_velocity=table.same_velocity,
+            own_velocity=self._stations(table.own_velocity, "frame.own_velocity"),
+            discontinuities=breaks,
+            post_seismic=PostSeismic.merged(models),
+            periods_days=table.periods_days,
+            shortest_span_days=table.shortest_span_days,
+        )
+
+    def _stations(self, entries: list[str], key: str) -> list[str]:
+        """Each entry is a station, or a file that lists some."""
+        names = []
+        for entry in entries:
+            if (
+                re.fullmatch(r"\w{4,5}|\w{9}", entry)
+                and not self._settings.resolve(entry).is_file()
+            ):
+                names.append(entry.upper())
+                continue
+            for path in self._files([entry], key):
+                with self._attempt():
+                    names += read_station_list(self._recorded(path))
+        return names
+
+    def _source(self, path: Path, table: InputTable | None = None) -> FileSource:
+        may_skip = self._problems is not None or (table is not None and table.skip_unreadable)
+        rule = table.constraints if table else "auto"
+        return FileSource(path.absolute(), self._settings.label(path), rule, self._store, may_skip)
+
+    def _input(self, table: InputTable) -> Input:
+        paths = self._files(table.files, f'input "{table.name}"')
+        return Input(
+            name=table.name,
+            solutions=[self._source(path, table) for path in paths],
+            estimate=table.estimate,
+            project=table.project,
+            empv=table.empv,
+            variance_factor=table.variance_factor,
+            earth_orientation=table.earth_orientation,
+            technique=table.technique,
+        )
+
+    def _ties(self) -> list[Solution | Source]:
+        ties: list[Solution | Source] = []
+        for path in self._files(self._settings.document.ties.files, "ties.files"):
+            with self._attempt():
+                if kind_of(path) == "csv":
+                    ties += read_tie_vectors(self._recorded(path), self._settings.label(path))
+                else:
+                    ties.append(self._source(path))
+        return ties
+
+    def _datum(self, aspect: str, entry: DatumEntry | None) -> From | AlignTo | None:
+        if entry is None:
+            return None
+        with self._attempt():
+            if entry.align_to is None:
+                known = [table.name for table in self._settings.document.input]
+                for name in set(entry.inputs or ()) - set(known):
+                    cause = f'datum.{aspect}: there is no input "{name}"'
+                    raise self._settings.error(f'"{name}"', cause, suggestion(name, known))
+                return From(entry.inputs or ())
+            stations = entry.stations and self._stations(entry.stations, f"datum.{aspect}.stations")
+            paths = self._files([entry.align_to], f"datum.{aspect}.align_to")
+            if len(paths) > 1:
+                cause = f"datum.{aspect}.align_to matches {len(paths)} files"
+                raise self._settings.error(entry.align_to, cause, "Name one.")
+            for path in paths:
+                return AlignTo(self._reference(path), stations)
+        return None
+
+    def _reference(self, path: Path) -> Solution:
+        if path not in self._references:
+            reference = read_stations(self._recorded(path))
+            name = self._settings.label(path)
+            self.notes += [f"{name}: {note}" for note in reference.notes if "%ENDSNX" in note]
+            self._references[path] = reference.replace(name=name, covariance=reference.variances())
+        return self._references[path]

@@ -1,0 +1,79 @@
+"""Dispatch to one command, and turn refusals into a message and exit status 2."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+# Command: its module and its line of help. Only the one that is run gets imported.
+COMMANDS = {
+    "run": ("combining", "combine what a configuration describes and write the result"),
+    "demo": ("combining", "simulate four techniques, combine them and compare with the truth"),
+    "simulate": ("combining", "write a simulated campaign of a chosen size"),
+    "init": ("combining", "write a commented configuration fitted to your files"),
+    "info": ("results", "say what a file holds"),
+    "export": ("results", "write SINEX, SSC, CSV and the other products of a result"),
+    "position": ("results", "give a station's position and covariance at any epoch"),
+    "breaks": ("results", "propose unlisted position breaks from the residuals"),
+    "eop": ("results", "compare a result's Earth orientation with IERS C04"),
+}
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
+        from importlib.metadata import version
+
+        print(f"trf-combine {version('trf-combine')}")
+        parser.exit()
+
+
+def build_parser(command: str | None) -> argparse.ArgumentParser:
+    """Return the parser, with the arguments of just this command."""
+    parser = argparse.ArgumentParser(
+        prog="trf-combine",
+        description="Build terrestrial reference frames the way the ITRF is built.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, (module, text) in COMMANDS.items():
+        # An abbreviation that works today would break when a flag is added.
+        own = commands.add_parser(
+            name, help=text, description=f"{text[0].upper()}{text[1:]}.", allow_abbrev=False
+        )
+        if name == command:
+            declare = getattr(
+                importlib.import_module(f"combine.cli.{module}"), name.replace("-", "_")
+            )
+            own.set_defaults(perform=declare(own))
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line and return its exit status."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    options = build_parser(words[0] if words else None).parse_args(words)
+    from sinex import InputError
+
+    try:
+        status: int | None = options.perform(options)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print(
+            "error: out of memory.\nUse fewer stations or workers, or a larger machine.",
+            file=sys.stderr,
+        )
+        return 2
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        print(f"error: {error}.\nCheck the path, its permissions and the disk.", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("interrupted; earlier files are intact", file=sys.stderr)
+        return 130
+    return status or 0

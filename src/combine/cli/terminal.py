@@ -1,0 +1,99 @@
+"""Results go to standard output; progress and warnings to standard error."""
+
+import argparse
+import json
+import math
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from combine.adjustment.workers import Progress
+from sinex import InputError
+
+Perform = Callable[[argparse.Namespace], int | None]
+Item = TypeVar("Item")
+_WARNING_WIDTH, _WARNINGS_SHOWN = 400, 60
+
+
+class TerminalProgress(Progress):
+    """Bars on a terminal; elsewhere only the lines about the run."""
+
+    def track(self, items: Iterable[Item], label: str, total: int) -> Iterable[Item]:
+        if not sys.stderr.isatty():
+            return items
+        from rich.console import Console
+        from rich.progress import track
+
+        return track(
+            items, f"{label:<13}", total or None, console=Console(stderr=True), transient=True
+        )
+
+    def say(self, text: str) -> None:
+        print(text, file=sys.stderr, flush=True)
+
+
+def warn(texts: Iterable[str], in_full: str | None = None) -> None:
+    """Print warnings; shortened if ``in_full`` says where all can be read."""
+    every = list(texts)
+    shown = every
+    if in_full:
+        shown = [
+            text
+            if len(text) <= _WARNING_WIDTH
+            else text[:_WARNING_WIDTH].rpartition(" ")[0] + " ..."
+            for text in every[:_WARNINGS_SHOWN]
+        ]
+    for text in shown:
+        print(f"warning: {text}", file=sys.stderr)
+    if shown != every:
+        print(f"Warnings are shortened; {in_full} has all {len(every)} in full.", file=sys.stderr)
+
+
+def print_json(value: Any) -> None:
+    """Print strict JSON: arrays become lists, and NaN null."""
+    print(json.dumps(_plain(value), indent=1, allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    """Declare ``--json``."""
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def positive_integer(text: str) -> int:
+    """Parse a count."""
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1")
+    return int(text)
+
+
+def finite(text: str) -> float:
+    """Parse a finite number."""
+    if not math.isfinite(value := float(text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a finite number")
+    return value
+
+
+def positive(text: str) -> float:
+    """Parse a positive number."""
+    if (value := finite(text)) <= 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive number")
+    return value
+
+
+def spare(source: Path, output: Path | None) -> None:
+    """Refuse to write over an input."""
+    if output is not None and output.resolve() == source.resolve():
+        raise InputError("is both input and output", "Write to another file.", output)

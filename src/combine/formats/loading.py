@@ -1,0 +1,86 @@
+"""Any file that holds station positions, recognised by its content."""
+
+import contextlib
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+import sinex
+from combine.formats.coordinates import find_coordinates, format_coordinates
+from combine.formats.result_file import is_result, read_result
+from combine.formats.ssc import format_ssc, is_ssc, read_ssc
+from combine.formats.to_sinex import solution_to_sinex
+from combine.solutions.from_sinex import ConstraintRule, solution_from_sinex
+from combine.solutions.solution import Solution
+from sinex import InputError
+from sinex.atomic import write_text
+from sinex.source import decode, pieces
+
+Kind = Literal["result", "sinex", "ssc", "csv"]
+_SUFFIXES: dict[str, Kind] = {".snx": "sinex", ".ssc": "ssc", ".csv": "csv"}
+
+
+def start_of(path: Path) -> str:
+    """Return the first few thousand characters of a text file."""
+    with contextlib.closing(pieces(path, whole=False)) as stream:
+        return decode(next(stream, b"")[:4096])
+
+
+def kind_of(path: Path) -> Kind:
+    """Tell the format. What is none of the others is tried as a table, unless named as SINEX."""
+    if is_result(path):
+        return "result"
+    if sinex.is_sinex(path):
+        return "sinex"
+    start = start_of(path)
+    if is_ssc(start):
+        return "ssc"
+    is_no_table = start.lstrip()[:1] in ("", "<") or ".snx" in path.name.lower()
+    return "sinex" if is_no_table else "csv"
+
+
+def read_solution(path: str | os.PathLike[str], constraints: ConstraintRule = "keep") -> Solution:
+    """Read SINEX, an SSC table, a coordinate CSV or a result file.
+
+    By default the positions are the published ones; "auto" or "remove" frees them of the
+    constraints that a SINEX file states.
+    """
+    path = Path(path)
+    match kind_of(path):
+        case "result":
+            return read_result(path).frame
+        case "sinex":
+            return solution_from_sinex(sinex.read(path), constraints)
+        case "ssc":
+            return read_ssc(path)
+    solution = find_coordinates(path)
+    if solution is None:
+        cause = "is not SINEX, an SSC table or a result file, and no line has the headings name,x,y,z,epoch"
+        raise InputError(cause, "Give one of these; trf-combine info says what a file is.", path, 1)
+    return solution
+
+
+def read_stations(path: str | os.PathLike[str]) -> Solution:
+    """Like `read_solution`, but refuse a file of Earth orientation alone."""
+    solution = read_solution(path)
+    if not len(solution.segments):
+        raise InputError("holds no station positions", "Give a solution or a frame.", path)
+    return solution
+
+
+def kind_for_output(path: Path, default: Kind) -> Kind:
+    """Return the format that a file name asks for."""
+    return _SUFFIXES.get(Path(path.name.lower().removesuffix(".gz")).suffix, default)
+
+
+def write_solution(
+    solution: Solution, path: Path, kind: Kind, title: str, comments: Sequence[str] = ()
+) -> None:
+    """Write SINEX, SSC or CSV atomically. ``title`` names the frame."""
+    if kind == "ssc":
+        write_text(path, format_ssc(solution, title))
+    elif kind == "csv":
+        write_text(path, format_coordinates(solution))
+    else:
+        sinex.write(solution_to_sinex(solution, [f"Reference frame: {title}", *comments]), path)

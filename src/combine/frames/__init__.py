@@ -1,0 +1,1 @@
+"""Published transformations, comparison of frames and orbits, and monitoring."""

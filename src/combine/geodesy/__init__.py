@@ -1,0 +1,1 @@
+"""Epochs, ellipsoids, local axes, Helmert partials and station motion."""

@@ -1,0 +1,72 @@
+"""Worker threads, each of which runs BLAS on one core."""
+
+import collections
+import contextlib
+import functools
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+import scipy.linalg  # noqa: F401  (its BLAS has to be loaded before it can be limited)
+import threadpoolctl
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+
+def available_cores() -> int:
+    """Return the cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Threads:
+    """Maps a function over items, in order. Without a pool it runs in the calling thread."""
+
+    def __init__(self, pool: ThreadPoolExecutor | None = None, count: int = 1) -> None:
+        self._pool = pool
+        self.count = count
+
+    def stream(self, work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+        """Yield the outcomes in order, running only a few items ahead."""
+        if self._pool is None:
+            yield from map(work, items)
+            return
+        running: collections.deque[Future[Outcome]] = collections.deque()
+        for item in items:
+            running.append(self._pool.submit(work, item))
+            if len(running) > 4 * self.count:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+
+    def map(self, work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+        """Return all outcomes."""
+        return list(self._pool.map(work, items) if self._pool else map(work, items))
+
+
+SERIAL = Threads()
+
+
+@functools.cache
+def one_blas_thread() -> None:
+    """Hold BLAS to one thread for good, in a process whose threads are a cluster's workers."""
+    threadpoolctl.threadpool_limits(1)
+
+
+@contextlib.contextmanager
+def worker_threads(count: int | None = None) -> Iterator[Threads]:
+    """Start ``count`` workers, by default one per core, and hold BLAS to one thread each.
+
+    That also keeps clear of OpenBLAS's threaded ``dsyrk``, which crashes on large matrices.
+    """
+    count = count or available_cores()
+    pool = ThreadPoolExecutor(count) if count > 1 else None
+    with threadpoolctl.threadpool_limits(1):
+        try:
+            yield Threads(pool, count)
+        finally:
+            if pool:
+                pool.shutdown(cancel_futures=True)

@@ -1,0 +1,1 @@
+"""Text products, figures and the HTML report."""

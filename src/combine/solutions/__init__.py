@@ -1,0 +1,1 @@
+"""One solution: its stations, its constraints and its weight."""

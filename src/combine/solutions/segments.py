@@ -1,0 +1,76 @@
+"""The tables of a solution: its station segments and its Earth orientation."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sinex.table import Floats, Ints, Table, Texts
+
+EOP_UNITS = {"XPO": "mas", "YPO": "mas", "XPOR": "ma/d", "YPOR": "ma/d", "UT": "ms", "LOD": "ms"}
+GEOCENTRE_UNITS = {"XGC": "m", "YGC": "m", "ZGC": "m"}
+
+
+@dataclass(frozen=True, eq=False)
+class Segments(Table):
+    """A row per station and period between breaks. Times are MJD.
+
+    A segment holds from ``start`` to ``end`` and has data from ``first`` to ``last``; each is
+    infinite where open or unknown. ``mean`` is the data's mean epoch, or NaN. ``domes`` is ""
+    where there is none, and ``technique`` the SINEX letter.
+    """
+
+    code: Texts
+    point: Texts
+    solution: Ints
+    domes: Texts
+    technique: Texts
+    description: Texts
+    start: Floats
+    end: Floats
+    first: Floats
+    last: Floats
+    mean: Floats
+
+    @classmethod
+    def of(cls, code: ArrayLike, **columns: ArrayLike) -> Self:
+        """Build the table. A column may be one value for all rows, or left out."""
+        given: dict[str, ArrayLike] = {
+            "code": np.asarray(code, dtype=str),
+            "point": "A",
+            "solution": 1,
+            "domes": "",
+            "technique": "C",
+            "description": "",
+            "start": columns.get("first", -np.inf),
+            "end": columns.get("last", np.inf),
+            "first": columns.get("start", -np.inf),
+            "last": columns.get("end", np.inf),
+            "mean": np.nan,
+        }
+        given |= columns
+        return cls(**{n: np.array(np.broadcast_to(c, np.size(code))) for n, c in given.items()})
+
+    def keys(self) -> Texts:
+        """Return each row's station: its DOMES number where it has one, else code and point."""
+        return np.where(self.domes != "", self.domes, np.strings.add(self.code + " ", self.point))
+
+    def label(self, row: int) -> str:
+        """Return a row's name for messages."""
+        return f"{self.code[row]} {self.domes[row]}".strip()
+
+
+@dataclass(frozen=True, eq=False)
+class EarthOrientation(Table):
+    """Earth orientation and geocentre values, by SINEX type and in SINEX units."""
+
+    type: Texts
+    mjd: Floats
+    value: Floats
+    sigma: Floats
+
+    @classmethod
+    def none(cls) -> Self:
+        """Return the empty table."""
+        return cls(np.empty(0, "U4"), np.empty(0), np.empty(0), np.empty(0))

@@ -1,0 +1,1 @@
+"""Euler poles, plate models and collocation."""

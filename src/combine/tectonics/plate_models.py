@@ -1,0 +1,143 @@
+"""Published plate rotation models. A site's velocity is ω × X, plus the origin rate bias."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from combine.geodesy.helmert import RADIANS_PER_MAS
+from combine.wording import suggestion
+from sinex import InputError
+from sinex.table import Floats
+
+MAS_PER_YEAR_IN_DEGREES_PER_MYR = 1 / 3.6
+_Vector = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class PlateModel:
+    """Euler vectors in mas/yr by plate, and the origin rate bias in mm/yr."""
+
+    name: str
+    source: str
+    rotations: dict[str, _Vector]
+    origin_rate_bias: _Vector = (0.0, 0.0, 0.0)
+
+    def rotation(self, plate: str) -> Floats:
+        """Return a plate's Euler vector in mas/yr."""
+        code = plate_code(plate)
+        if code not in self.rotations:
+            raise InputError(
+                f'{self.name} has no plate "{plate}"', suggestion(code, self.rotations)
+            )
+        return np.array(self.rotations[code])
+
+    def velocity(self, plate: str, position: Floats) -> Floats:
+        """Return the XYZ velocities (m/yr) that the model predicts at positions on a plate."""
+        turning = np.cross(self.rotation(plate) * RADIANS_PER_MAS, position)
+        return np.asarray(turning + np.array(self.origin_rate_bias) / 1e3)
+
+
+# Four-letter code, Bird's (2003) two-letter code, and names.
+_PLATES = {
+    "AMUR": ("AM", "AMURIA", "AMURIAN"),
+    "ANTA": ("AN", "ANTARCTICA", "ANTARCTIC"),
+    "ARAB": ("AR", "ARABIA", "ARABIAN"),
+    "AUST": ("AU", "AUSTRALIA", "AUSTRALIAN"),
+    "CARB": ("CA", "CARIBBEAN"),
+    "COCO": ("CO", "COCOS"),
+    "EURA": ("EU", "EURASIA", "EURASIAN"),
+    "INDI": ("IN", "INDIA", "INDIAN"),
+    "JUFU": ("JF", "JUANDEFUCA"),
+    "NAZC": ("NZ", "NAZCA"),
+    "NOAM": ("NA", "NORTHAMERICA", "NORTHAMERICAN"),
+    "NUBI": ("AF", "NU", "AFRC", "AFRICA", "NUBIA", "NUBIAN"),
+    "PCFC": ("PA", "PACIFIC"),
+    "PHIL": ("PS", "PHILIPPINE", "PHILIPPINESEA"),
+    "RIVR": ("RI", "RIVERA"),
+    "SCOT": ("SC", "SCOTIA"),
+    "SOAM": ("SA", "SOUTHAMERICA", "SOUTHAMERICAN"),
+    "SOMA": ("SO", "SOMALIA", "SOMALIAN"),
+}
+_CODES = {name: code for code, names in _PLATES.items() for name in names}
+
+
+def plate_code(name: str) -> str:
+    """Return the four-letter code of a known plate; any other name comes back in upper case."""
+    return _CODES.get("".join(filter(str.isalnum, name.upper())), name.upper())
+
+
+_NUVEL_DEGREES_PER_MYR = {
+    "PCFC": (-0.08652, 0.27731, -0.57124),
+    "COCO": (-0.59731, -1.23788, 0.62596),
+    "NAZC": (-0.08778, -0.49143, 0.55056),
+    "CARB": (-0.01020, -0.19395, 0.09058),
+    "SOAM": (-0.05947, -0.08680, -0.04985),
+    "ANTA": (-0.04704, -0.09746, 0.21234),
+    "INDI": (0.38216, 0.00229, 0.38904),
+    "AUST": (0.44914, 0.29358, 0.35993),
+    "NUBI": (0.05105, -0.17756, 0.22471),  # the model's undivided Africa
+    "ARAB": (0.38302, -0.02985, 0.38732),
+    "EURA": (-0.05621, -0.13722, 0.18065),
+    "NOAM": (0.01478, -0.20621, -0.00877),
+    "JUFU": (0.29794, 0.49332, -0.33346),
+    "PHIL": (0.57811, -0.41024, -0.55405),
+    "RIVR": (-0.53801, -1.77388, 0.69041),
+    "SCOT": (-0.02349, -0.15241, -0.07277),
+}
+
+MODELS = (
+    PlateModel(
+        "ITRF2020",
+        "Altamimi et al. 2023, doi:10.1029/2023GL106373, as tabulated by PROJ",
+        {
+            "AMUR": (-0.131, -0.551, 0.837),
+            "ANTA": (-0.269, -0.312, 0.678),
+            "ARAB": (1.129, -0.146, 1.438),
+            "AUST": (1.487, 1.175, 1.223),
+            "CARB": (0.207, -1.422, 0.726),
+            "EURA": (-0.085, -0.519, 0.753),
+            "INDI": (1.137, 0.013, 1.444),
+            "NAZC": (-0.327, -1.561, 1.605),
+            "NOAM": (0.045, -0.666, -0.098),
+            "NUBI": (0.090, -0.585, 0.717),
+            "PCFC": (-0.404, 1.021, -2.154),
+            "SOAM": (-0.261, -0.282, -0.157),
+            "SOMA": (-0.081, -0.719, 0.864),
+        },
+        (0.37, 0.35, 0.74),
+    ),
+    PlateModel(
+        "ITRF2014",
+        "Altamimi et al. 2017, doi:10.1093/gji/ggx136, as tabulated by PROJ; "
+        "origin rate bias from van der Marel's ITRF toolbox",
+        {
+            "ANTA": (-0.248, -0.324, 0.675),
+            "ARAB": (1.154, -0.136, 1.444),
+            "AUST": (1.510, 1.182, 1.215),
+            "EURA": (-0.085, -0.531, 0.770),
+            "INDI": (1.154, -0.005, 1.454),
+            "NAZC": (-0.333, -1.544, 1.623),
+            "NOAM": (0.024, -0.694, -0.063),
+            "NUBI": (0.099, -0.614, 0.733),
+            "PCFC": (-0.409, 1.047, -2.169),
+            "SOAM": (-0.270, -0.301, -0.140),
+            "SOMA": (-0.121, -0.794, 0.884),
+        },
+        (0.20, 0.00, 0.30),
+    ),
+    PlateModel(
+        "NNR-NUVEL-1A",
+        "IERS Conventions, as tabulated by GAMIT/GLOBK",
+        {plate: (3.6 * x, 3.6 * y, 3.6 * z) for plate, (x, y, z) in _NUVEL_DEGREES_PER_MYR.items()},
+    ),
+)
+
+
+def plate_model(name: str) -> PlateModel:
+    """Return ITRF2020, ITRF2014 or NNR-NUVEL-1A."""
+    for model in MODELS:
+        if model.name.replace("-", "") == name.upper().replace("-", "").removesuffix("PMM"):
+            return model
+    raise InputError(
+        f'unknown plate model "{name}"', f"Known: {', '.join(m.name for m in MODELS)}."
+    )
