@@ -2,6 +2,6 @@
 
 import sys
 
-from combine.cli import main
+from combine.cli import launch
 
-sys.exit(main())
+sys.exit(launch())

@@ -173,9 +173,13 @@ def _indices(rows: Rows) -> Ints:
 
 
 def _refuse_duplicates(rows: Rows, *columns: np.ndarray) -> None:
-    keys = list(zip(*(np.nan_to_num(c).tolist() for c in columns), strict=True))
-    if len(set(keys)) == len(keys):
+    words = [
+        np.ascontiguousarray(column).view(np.uint32).reshape(len(column), -1) for column in columns
+    ]
+    joined = np.hstack(words)
+    if len(set(joined.view(f"V{4 * joined.shape[1]}").ravel().tolist())) == len(joined):
         return
+    keys = zip(*(np.nan_to_num(column).tolist() for column in columns), strict=True)
     first_lines: dict[tuple[object, ...], int] = {}
     for key, line in zip(keys, rows.line.tolist(), strict=True):
         if first_lines.setdefault(key, line) != line and not _REPEATABLE.match(key[0]):

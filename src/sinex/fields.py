@@ -15,6 +15,7 @@ from sinex.epochs import format_epoch, parse_epoch_column
 from sinex.errors import DAMAGED, InputError
 from sinex.layout import Field, Layout
 from sinex.lines import BLANK, data_rows
+from sinex.matrix_parsing import parse_column
 from sinex.source import Piece, decode
 from sinex.table import Bools, Bytes, Floats, Texts
 
@@ -64,13 +65,13 @@ class Rows:
 
     def reals(self, field: Field) -> Floats:
         """Return numbers, with NaN where a field is blank or unreadable."""
-        cells = _NUMBER_BYTES[self.bytes(field)]
-        texts = cells.view(f"S{cells.shape[1]}").ravel()
-        try:
-            with np.errstate(over="ignore"):
-                return texts.astype(np.float64)
-        except ValueError:
-            return np.array([parse_real(text.decode()) for text in texts])
+        cells = np.full((len(self.grid), field.last - field.first + 2), BLANK, np.uint8)
+        cells[:, :-1] = self.grid[:, field.first - 1 : field.last]
+        values = parse_column(cells)
+        others = np.flatnonzero(np.isnan(values))
+        texts = _NUMBER_BYTES[cells[others]].view(f"S{cells.shape[1]}").ravel()
+        values[others] = [parse_real(text.decode()) for text in texts.tolist()]
+        return values
 
     def is_blank(self, field: Field) -> Bools:
         """Tell for each row whether the field is empty."""

@@ -6,13 +6,27 @@ from sinex.compiled import compiled, inlined
 from sinex.limits import MAX_LINE_BYTES
 from sinex.table import Bytes, Ints
 
-NEWLINE, RETURN, BLANK = 10, 13, 32
+NEWLINE, BLANK, POINT, ZERO = 10, 32, 46, 48
 PERCENT, STAR, PLUS, MINUS = 37, 42, 43, 45
+
+
+@inlined
+def word_at(text: Bytes, position: int) -> int:
+    """Return eight bytes as one integer, the first lowest. This compiles to a single load."""
+    word = 0
+    for offset in range(8):
+        word |= np.int64(text[np.uint64(position + offset)]) << (8 * offset)  # type: ignore[assignment]
+    return word
 
 
 @inlined
 def line_end(text: Bytes, position: int) -> int:
     """Return the position of the next newline, or the length of the text."""
+    while position + 8 <= len(text):
+        word = word_at(text, position) ^ 0x0A0A0A0A0A0A0A0A  # a newline becomes a zero byte
+        if (word - 0x0101010101010101) & ~word & ~0x7F7F7F7F7F7F7F7F:
+            break
+        position += 8
     while position < len(text) and text[position] != NEWLINE:
         position += 1
     return position

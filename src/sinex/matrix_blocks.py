@@ -4,7 +4,7 @@ from typing import cast
 
 import numpy as np
 
-from sinex import matrix_text
+from sinex import matrix_parsing
 from sinex.cursor import Cursor
 from sinex.errors import DAMAGED, InputError
 from sinex.fields import overflow_remedy
@@ -23,7 +23,7 @@ def read_matrix(cursor: Cursor, title: str, size: int) -> Matrix | None:
     # Rounding leaves slightly negative weights on unobserved parameters of normal equations.
     least = -np.inf if "NORMAL" in title else 0.0
     while cursor.has_more():
-        position, lines, most, fault, index = matrix_text.parse_matrix(
+        position, lines, most, fault, index = matrix_parsing.parse_matrix(
             cursor.text, cursor.position, values, least
         )
         room -= position - cursor.position
@@ -38,7 +38,7 @@ def read_matrix(cursor: Cursor, title: str, size: int) -> Matrix | None:
     if not digits:
         return None
     kind = _kind(title, cursor, opening)
-    row, column = matrix_text.mirror(values)
+    row, column = matrix_parsing.mirror(values)
     if row:
         cause = f"the matrix is not symmetric at row {row}, column {column}"
         raise InputError(cause, DAMAGED, cursor.path, opening)
@@ -74,14 +74,14 @@ def _kind(title: str, cursor: Cursor, opening: int) -> MatrixKind:
 
 
 def _refusal(cursor: Cursor, fault: int, index: int, size: int) -> InputError:
-    if fault == matrix_text.LONG_LINE:
+    if fault == matrix_parsing.LONG_LINE:
         return cursor.long_line()
     text = cursor.peek()
     causes = {
-        matrix_text.BAD_INDEX: f"{text.strip()!r} is not two indices followed by values",
-        matrix_text.BAD_NUMBER: f"{text.strip()!r} holds a value that is not a finite number",
-        matrix_text.OUT_OF_RANGE: f"matrix index {index}, but the file has {size} parameters",
-        matrix_text.CONFLICT: "a matrix element is given twice, with different values",
-        matrix_text.NEGATIVE: "the diagonal element is negative, as no variance or weight is",
+        matrix_parsing.BAD_INDEX: f"{text.strip()!r} is not two indices followed by values",
+        matrix_parsing.BAD_NUMBER: f"{text.strip()!r} holds a value that is not a finite number",
+        matrix_parsing.OUT_OF_RANGE: f"matrix index {index}, but the file has {size} parameters",
+        matrix_parsing.CONFLICT: "a matrix element is given twice, with different values",
+        matrix_parsing.NEGATIVE: "the diagonal element is negative, as no variance or weight is",
     }
     return cursor.error(causes[fault], overflow_remedy(text))

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import gzip
 import math
 import os
 import time
@@ -17,7 +16,7 @@ from sinex.epochs import SECONDS_PER_DAY
 from sinex.errors import InputError
 from sinex.fields import format_rows
 from sinex.limits import MAX_PARAMETERS
-from sinex.matrix_text import format_lower_rows
+from sinex.matrix_printing import format_lower_rows
 from sinex.model import Discontinuities, Matrix, Parameters, Sinex, Sites
 
 _UNIX_ORIGIN_MJD = 40_587
@@ -33,9 +32,11 @@ _LEGENDS = {
 def write(content: Sinex, path: str | os.PathLike[str]) -> None:
     """Write SINEX 2.02 atomically, with lower-triangle matrices; gzipped if named ``*.gz``."""
     with atomic_path(path) as scratch, contextlib.ExitStack() as stack:
-        file: IO[bytes] | gzip.GzipFile = stack.enter_context(scratch.open("wb"))
+        file: IO[bytes] = stack.enter_context(scratch.open("wb"))
         if os.fspath(path).endswith(".gz"):
-            file = stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0))
+            from isal import igzip
+
+            file = stack.enter_context(igzip.IGzipFile("", "wb", 2, file, mtime=0))  # type: ignore[no-untyped-call, arg-type]
         for piece in _pieces(content):
             file.write(piece.encode("latin-1", "replace") if isinstance(piece, str) else piece)
 

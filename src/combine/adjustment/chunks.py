@@ -7,6 +7,7 @@ import numpy as np
 
 from combine.adjustment import grouping
 from combine.adjustment.earth_orientation import EopLinks
+from combine.geodesy.axes import local_axes
 from combine.numerics.sparse import Backend
 from combine.solutions.solution import triple_rows
 from combine.solutions.weighting import Weighted
@@ -84,6 +85,7 @@ class Model:
     triples: Ints
     apriori: Floats
     site: Ints
+    axes: Floats
     sparse: Backend
     size: int
     condition_count: int
@@ -102,7 +104,13 @@ def arrange(
     is_shared = np.bincount(np.concatenate(locals_of), minlength=local_count) > 1
     frame_rows = 3 * (int(frame[2].max()) + 1)
     global_row = np.where(is_shared, frame_rows + is_shared.cumsum() - 1, -1)
-    model = Model(*frame, sparse, frame_rows + int(is_shared.sum()), condition_count)
+    model = Model(
+        *frame,
+        local_axes(frame[3][:, 0]),
+        sparse,
+        frame_rows + int(is_shared.sum()),
+        condition_count,
+    )
     groups = [Group(own, ids, global_row[ids]) for own, ids in zip(sets, locals_of, strict=True)]
     return model, [_chunk(own, model) for own in _batched(groups)]
 

@@ -65,7 +65,9 @@ def datum_conditions(
             notes += _undetermined(survey, numbers, aspect)
             for parameter in parameters:
                 rows += conditions_from(survey, selection, numbers, parameter)
-            descriptions.append(f"{aspect}: from {'the mean of ' * (len(names) > 1)}{listed(names)}")
+            descriptions.append(
+                f"{aspect}: from {'the mean of ' * (len(names) > 1)}{listed(names)}"
+            )
         elif isinstance(entry, AlignTo):
             key = (id(entry.reference), entry.stations and tuple(entry.stations))
             if key not in alignments:

@@ -1,8 +1,6 @@
 """Array steps on rows that belong to numbered groups."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from sinex.table import Floats, Ints
 
@@ -15,8 +13,12 @@ def members(group: Ints, count: int) -> list[Ints]:
 
 def components(count: int, first: Ints, second: Ints) -> Ints:
     """Number the sets into which these links join ``count`` items, by their first item."""
-    links = coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
-    return np.asarray(connected_components(links, directed=False)[1], dtype=np.int64)
+    root = np.arange(count)
+    while not np.array_equal(left := root[first], right := root[second]):
+        np.minimum.at(root, np.maximum(left, right), np.minimum(left, right))
+        while not np.array_equal(root, higher := root[root]):
+            root = higher
+    return np.unique(root, return_inverse=True)[1]
 
 
 def sums(group: Ints, values: Floats, count: int) -> Floats:

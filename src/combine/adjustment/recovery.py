@@ -13,11 +13,11 @@ from combine.adjustment.plan import Plan
 from combine.adjustment.reduction import Member, Reduced, reduce_group
 from combine.adjustment.weights import StationWeights
 from combine.adjustment.workers import Workers
-from combine.geodesy.axes import local_axes, local_variances, to_local
+from combine.geodesy.axes import local_variances, to_local
 from combine.numerics import cholesky, symmetric
 from combine.numerics.sparse import sparse_product
 from combine.numerics.threads import SERIAL, Threads
-from combine.solutions.solution import POSITION, SEASONAL
+from combine.solutions.solution import SEASONAL
 from sinex.table import Floats, Ints
 
 # A residual whose variance is a smaller share of the observation's has no redundancy.
@@ -30,7 +30,7 @@ class Fit:
 
     Per observation and for position and velocity, (rows, 2 or 1, 3): observed minus modelled in
     ``xyz`` and ``enu``; the east, north, up ``variance`` of that residual, NaN without redundancy;
-    and ``own_variance``, that of the observation beside its file's parameters. Per file: vᵀWv
+    and ``own_variance``, that of the observation less a loose datum's. Per file: vᵀWv
     in ``squares``, and ``redundancy``. Per local parameter: its correction and variance.
     """
 
@@ -204,7 +204,7 @@ def _per_row(
     """Return the four (segments, terms, 3) arrays of a `Fit`."""
     equations, weighted = member.equations, member.equations.weighted
     triples, first = len(equations.segment), np.count_nonzero(equations.piece.helmert >= 0)
-    axes = local_axes(model.apriori[equations.segment, POSITION])
+    axes = model.axes[equations.segment]
     design = axes @ equations.local[: 3 * triples, :first].reshape(triples, 3, first)
     cross = axes @ cross[:, :first].reshape(triples, 3, first)
     explained = local_variances(axes, modelled)
@@ -217,7 +217,7 @@ def _per_row(
     own = observed + sign * ((design @ datum) * design).sum(axis=2)
     variance = observed + sign * explained
     variance[variance <= _NO_REDUNDANCY * own + _ROUNDING * observed] = np.nan
-    own[own <= _ROUNDING * observed] = np.nan
+    own = np.minimum(observed, own + np.median(own, axis=0).clip(min=_ROUNDING * observed.max()))
     xyz = residual[: 3 * triples].reshape(triples, 3)
     by_triple = np.stack([xyz, to_local(axes, xyz), variance, own])
     by_triple[:, equations.segment < 0] = np.nan

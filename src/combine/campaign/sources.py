@@ -29,7 +29,7 @@ class FileSource:
 
     def __call__(self, preparation: Preparation) -> Surveyed | str:
         try:
-            loader = _Loader(self, preparation, self.key(preparation))
+            loader = _Loader(self, preparation, _stamp(self.path), self.key(preparation))
             weighted, checksum = loader.fetch()
         except InputError as error:
             if self.may_skip:
@@ -41,6 +41,14 @@ class FileSource:
         """Return a hash of the content and of all that affects its preparation."""
         settings = f"{code_digest()} {self.constraints} {preparation}".encode()
         return _digest(self.path, lambda: xxhash.xxh3_128(settings))
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
 
 
 def _digest(path: Path, kind: Callable[[], object]) -> str:
@@ -61,6 +69,7 @@ def sha256(path: Path) -> str:
 class _Loader:
     source: FileSource
     preparation: Preparation
+    stamp: tuple[int, int] | None
     key: str
 
     def __call__(self) -> Weighted:
@@ -72,7 +81,7 @@ class _Loader:
             return entry
         weighted = weigh(read_solution(source.path, source.constraints), self.preparation)
         checksum = sha256(source.path)
-        if source.key(self.preparation) != self.key:
+        if _stamp(source.path) != self.stamp:
             raise InputError("changed while the run was reading it", "Run again.", source.path)
         if source.store:
             source.store.put(self.key, weighted, checksum)

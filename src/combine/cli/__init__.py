@@ -1,5 +1,5 @@
 """The command line: argument parsing and printing, nothing else."""
 
-from combine.cli.entry import main
+from combine.cli.entry import launch, main
 
-__all__ = ["main"]
+__all__ = ["launch", "main"]

@@ -1,6 +1,7 @@
 """Dispatch to one command, and turn refusals into a message and exit status 2."""
 
 import argparse
+import gc
 import importlib
 import os
 import sys
@@ -47,6 +48,16 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
             )
             own.set_defaults(perform=declare(own))
     return parser
+
+
+def launch() -> int:
+    """Be the whole process. The collector is kept from walking the libraries' many objects."""
+    if sys.argv[1:2] == ["run"]:  # its workers are the threads, so BLAS need not start any
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000, 20, 20)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -59,11 +59,14 @@ def has_mkl() -> bool:
 
 
 def sparse_product(backend: Backend = "auto") -> Product:
-    """Return the function that computes G B, or Gᵀ B if its last argument is true."""
-    if backend == "scipy":
+    """Return the function that computes G B, or Gᵀ B if its last argument is true.
+
+    "auto" is SciPy, which benchmarks/sparse_products.py finds the faster on the solver's products.
+    """
+    if backend != "mkl":
         return _scipy_product
     product = _mkl_product()
-    if product is None and backend == "mkl":
+    if product is None:
         remedy = 'Install the extra "mkl" (x86-64 Linux and Windows), or set sparse = "scipy".'
         raise InputError("MKL was asked for, but it does not load", remedy)
-    return product or _scipy_product
+    return product

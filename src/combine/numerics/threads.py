@@ -4,6 +4,7 @@ import collections
 import contextlib
 import functools
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
@@ -64,9 +65,13 @@ def worker_threads(count: int | None = None) -> Iterator[Threads]:
     """
     count = count or available_cores()
     pool = ThreadPoolExecutor(count) if count > 1 else None
+    interval = sys.getswitchinterval()
+    # A worker needs the interpreter only briefly between compiled steps, and should not wait long.
+    sys.setswitchinterval(min(interval, 2e-4))
     with threadpoolctl.threadpool_limits(1):
         try:
             yield Threads(pool, count)
         finally:
+            sys.setswitchinterval(interval)
             if pool:
                 pool.shutdown(cancel_futures=True)

@@ -1,21 +1,23 @@
-"""Compiled loops between matrix text and arrays."""
+"""Compiled loops from matrix text to an array."""
 
 import math
 
 import numpy as np
 
 from sinex.compiled import compiled, inlined
-from sinex.layout import MATRIX_INDEX_WIDTH, MATRIX_VALUE_WIDTH, MATRIX_VALUES_PER_LINE
+from sinex.layout import (
+    FIRST_VALUE,
+    LINE_BYTES,
+    MATRIX_INDEX_WIDTH,
+    MATRIX_VALUE_WIDTH,
+)
 from sinex.limits import MAX_LINE_BYTES
-from sinex.lines import BLANK, MINUS, NEWLINE, PLUS, STAR, is_marker, line_end
+from sinex.lines import BLANK, MINUS, NEWLINE, PLUS, POINT, STAR, ZERO, is_marker, line_end, word_at
 from sinex.table import Bytes, Floats
 
 FINE, BAD_INDEX, BAD_NUMBER, OUT_OF_RANGE, LONG_LINE, CONFLICT, NEGATIVE = range(7)
 
-_ZERO, _POINT = 48, 46
-_POWERS = np.array([float(f"1e{exponent}") for exponent in range(309)])
-_FIRST_VALUE = 2 * MATRIX_INDEX_WIDTH
-LINE_BYTES = _FIRST_VALUE + MATRIX_VALUES_PER_LINE * MATRIX_VALUE_WIDTH + 1
+POWERS = np.array([float(f"1e{exponent}") for exponent in range(309)])
 _U = np.uint64
 
 
@@ -28,26 +30,82 @@ def _byte(text: Bytes, position: int) -> int:
 @inlined
 def _digits(text: Bytes, position: int, number: int) -> tuple[int, int]:
     """Append the digits at ``position`` to ``number``; the text ends with a newline."""
-    while _U(_byte(text, position) - _ZERO) < _U(10):
-        number = 10 * number + _byte(text, position) - _ZERO
+    while _U(_byte(text, position) - ZERO) < _U(10):
+        number = 10 * number + _byte(text, position) - ZERO
         position += 1
     return position, number
 
 
 @inlined
-def _eight_digits(text: Bytes, position: int) -> int:
-    """Return the number in the next eight bytes, or -1, converting them as one word."""
-    if position + 8 > len(text):
-        return -1
-    word = 0
-    for offset in range(8):
-        word |= _byte(text, position + offset) << (8 * offset)
+def _eight_digits(word: int) -> int:
+    """Return the number that a word of eight characters spells, or -1."""
     word -= 0x3030303030303030
-    if (word | (word + 0x0606060606060606)) & ~0x0F0F0F0F0F0F0F0F:
-        return -1
+    flaws = (word | (word + 0x0606060606060606)) & ~0x0F0F0F0F0F0F0F0F
     word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FF
     word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFF
-    return (word * 10_000 + (word >> 32)) & 0xFFFFFFFF
+    return -1 if flaws else (word * 10_000 + (word >> 32)) & 0xFFFFFFFF
+
+
+@inlined
+def _standard_real(text: Bytes, start: int) -> float:
+    """Parse the usual field, `` -1.23456789012345E-06``, a word at a time; NaN for any other."""
+    head, tail = word_at(text, start), word_at(text, start + 14)
+    sign, lead, mark = head >> 8 & 255, head >> 16 & 255, head >> 24 & 255
+    letter, power_sign = tail >> 32 & 255, tail >> 40 & 255
+    tens, ones = (tail >> 48 & 255) - ZERO, (tail >> 56 & 255) - ZERO
+    high = _eight_digits(word_at(text, start + 2) & ~0xFFFF | lead << 8 | ZERO)
+    low = _eight_digits(word_at(text, start + 10))
+    exponent = (10 * tens + ones) * (44 - power_sign) - 14
+    is_standard = (
+        (head & 255 == BLANK)
+        & ((sign == BLANK) | (sign == MINUS))
+        & (mark == POINT)
+        & (letter | 33 == 101)
+        & ((power_sign == PLUS) | (power_sign == MINUS))
+        & (_U(tens) < _U(10))
+        & (_U(ones) < _U(10))
+        & (high | low >= 0)
+        & (exponent <= 0)
+    )
+    if not is_standard:
+        return math.nan
+    mantissa = (high * 100_000_000 + low) * (1 - 2 * (sign == MINUS))
+    return float(mantissa / POWERS[_U(-exponent)])
+
+
+@inlined
+def _standard_index(word: int) -> int:
+    """Parse six columns of blanks and then digits; -1 for anything else."""
+    word = word << 16 | 0x2020
+    digits = (word >> 4) & 0x0101010101010101  # a digit has this bit, and a blank has not
+    is_flush = (digits << 8 | digits) == digits
+    is_clean = word & ~(digits * 255) == 0x2020202020202020 & ~(digits * 255)
+    return _eight_digits(word | 0x1010101010101010) if is_flush & is_clean else -1
+
+
+@compiled
+def _parse_standard_lines(text: Bytes, position: int, matrix: Floats) -> int:
+    """Store full lines in the usual columns, left of the diagonal or right; return their count.
+
+    Nine tenths of a file are such lines. Any other, faulty ones too, is left to `parse_matrix`.
+    """
+    lines = 0
+    while position + LINE_BYTES <= len(text) and _byte(text, position + LINE_BYTES - 1) == NEWLINE:
+        row = _standard_index(word_at(text, position))
+        column = _standard_index(word_at(text, position + MATRIX_INDEX_WIDTH))
+        first = _standard_real(text, position + FIRST_VALUE)
+        second = _standard_real(text, position + FIRST_VALUE + MATRIX_VALUE_WIDTH)
+        third = _standard_real(text, position + FIRST_VALUE + 2 * MATRIX_VALUE_WIDTH)
+        is_inside = 0 < row <= len(matrix) and 0 < column <= len(matrix) - 2
+        if not is_inside or column <= row <= column + 2 or math.isnan(first + second + third):
+            break
+        i, j = _U(row - 1), _U(column - 1)
+        if (matrix[i, j] != 0) | (matrix[i, j + _U(1)] != 0) | (matrix[i, j + _U(2)] != 0):
+            break
+        matrix[i, j], matrix[i, j + _U(1)], matrix[i, j + _U(2)] = first, second, third
+        position += LINE_BYTES
+        lines += 1
+    return lines
 
 
 @inlined
@@ -57,9 +115,9 @@ def _real(text: Bytes, position: int) -> tuple[int, float, int]:
     start = position + ((first == MINUS) | (first == PLUS))
     position, mantissa = _digits(text, start, 0)
     count, exponent = position - start, 0
-    if _byte(text, position) == _POINT:
+    if _byte(text, position) == POINT:
         fraction = position = position + 1
-        word = _eight_digits(text, position)
+        word = _eight_digits(word_at(text, position)) if position + 8 <= len(text) else -1
         if word >= 0:
             mantissa, position = mantissa * 100_000_000 + word, position + 8
         position, mantissa = _digits(text, position, mantissa)
@@ -80,9 +138,9 @@ def _real(text: Bytes, position: int) -> tuple[int, float, int]:
     if count == 0 or exponent > 290:
         return position, math.nan, 0
     if exponent >= 0:
-        value = mantissa * _POWERS[exponent]
+        value = mantissa * POWERS[exponent]
     else:
-        value = mantissa / _POWERS[-exponent] if exponent > -309 else 0.0
+        value = mantissa / POWERS[-exponent] if exponent > -309 else 0.0
     return position, value * (1 - 2 * (first == MINUS)), count
 
 
@@ -91,10 +149,10 @@ def _leading_digits(text: Bytes, start: int, end: int) -> tuple[int, int]:
     """Return as many digits as an integer holds, and the count of those dropped."""
     mantissa = dropped = 0
     for position in range(start, end):
-        if _byte(text, position) == _POINT:
+        if _byte(text, position) == POINT:
             continue
         if mantissa < 10**17:
-            mantissa = 10 * mantissa + _byte(text, position) - _ZERO
+            mantissa = 10 * mantissa + _byte(text, position) - ZERO
         else:
             dropped += 1
     return mantissa, dropped
@@ -119,6 +177,11 @@ def parse_matrix(
     """
     size, lines, digits = len(matrix), 0, 0
     while position < len(text) and not is_marker(_byte(text, position)):
+        standard = _parse_standard_lines(text, position, matrix)
+        if standard:
+            position, lines = position + standard * LINE_BYTES, lines + standard
+            digits = max(digits, 15)
+            continue
         start = position
         position = _skip_blanks(text, position)
         if _byte(text, start) == STAR:
@@ -132,11 +195,11 @@ def parse_matrix(
             if not 0 < row <= size:
                 return start, lines, digits, OUT_OF_RANGE, row
             position, slot = _skip_blanks(text, after), 0
-            if _byte(text, after) == _POINT or _byte(text, position) == NEWLINE:
+            if _byte(text, after) == POINT or _byte(text, position) == NEWLINE:
                 return start, lines, digits, BAD_INDEX, 0
             while _byte(text, position) != NEWLINE:
                 # A blank field is an omitted element, not a separator.
-                slot = max(slot, (position - start - _FIRST_VALUE) // MATRIX_VALUE_WIDTH)
+                slot = max(slot, (position - start - FIRST_VALUE) // MATRIX_VALUE_WIDTH)
                 position, value, count = _real(text, position)
                 follower = _byte(text, position)
                 if math.isnan(value) or (follower > BLANK and follower != MINUS):
@@ -161,6 +224,26 @@ def parse_matrix(
 
 
 @compiled
+def parse_column(cells: Bytes) -> Floats:
+    """Return a number per row of a field that ends in a blank column; NaN for any but the simple.
+
+    Up to 15 digits and a power of ten up to 22 are exact, so one operation rounds correctly.
+    """
+    values = np.full(len(cells), np.nan)
+    for row in range(len(cells)):
+        text, start = cells[row], 0
+        while start < len(text) and text[start] == BLANK:
+            start += 1
+        if start < len(text):
+            end, value, digits = _real(text, start)
+            while end < len(text) and text[end] == BLANK:
+                end += 1
+            if end == len(text) and digits <= 15 and (value == 0 or 1e-7 < abs(value) < 1e15):
+                values[row] = value
+    return values
+
+
+@compiled
 def mirror(matrix: Floats) -> tuple[int, int]:
     """Fill each triangle from the other. Returns an element on which they differ, or (0, 0)."""
     size, tile = len(matrix), 32
@@ -176,61 +259,3 @@ def mirror(matrix: Floats) -> tuple[int, int]:
                     elif abs(lower - upper) > 1e-9 * abs(lower):
                         return row + 1, column + 1
     return 0, 0
-
-
-@inlined
-def _put_digits(text: Bytes, end: int, number: int, least: int) -> None:
-    """Write ``number`` so that it ends before ``end``, with at least ``least`` digits."""
-    while number > 0 or least > 0:
-        end -= 1
-        text[end] = _ZERO + number % 10
-        number //= 10
-        least -= 1
-
-
-@inlined
-def _put_real(text: Bytes, start: int, value: float) -> None:
-    """Write a blank and 21 columns, as ``-1.23456789012345E-06``."""
-    mantissa = exponent = 0
-    if abs(value) >= 1e-99:
-        exponent = math.floor(math.log10(abs(value))) - 1
-        mantissa = 10**15
-        while mantissa >= 10**15:
-            exponent += 1
-            shift = 14 - exponent
-            scaled = abs(value) * _POWERS[shift] if shift >= 0 else abs(value) / _POWERS[-shift]
-            mantissa = int(scaled + 0.5)
-        if value < 0:
-            text[start + 1] = MINUS
-    text[start + 2] = _ZERO + mantissa // 10**14
-    text[start + 3] = _POINT
-    _put_digits(text, start + 18, mantissa % 10**14, 14)
-    text[start + 18] = 69
-    text[start + 19] = MINUS if exponent < 0 else PLUS
-    _put_digits(text, start + 22, abs(exponent), 2)
-
-
-@compiled
-def format_lower_rows(rows: Floats, first: int) -> Bytes:
-    """Return the lower-triangle lines of matrix rows that start at row ``first`` (from 0).
-
-    Lines of zeros are left out, except on the diagonal.
-    """
-    lines_per_row = (first + len(rows)) // MATRIX_VALUES_PER_LINE + 1
-    text = np.full(len(rows) * lines_per_row * LINE_BYTES, BLANK, np.uint8)
-    position = 0
-    for offset in range(len(rows)):
-        width = first + offset + 1
-        for column in range(0, width, MATRIX_VALUES_PER_LINE):
-            values = rows[offset, column : min(column + MATRIX_VALUES_PER_LINE, width)]
-            if column + len(values) < width and not values.any():
-                continue
-            _put_digits(text, position + MATRIX_INDEX_WIDTH, width, 1)
-            _put_digits(text, position + _FIRST_VALUE, column + 1, 1)
-            position += _FIRST_VALUE
-            for value in values:
-                _put_real(text, position, value)
-                position += MATRIX_VALUE_WIDTH
-            text[position] = NEWLINE
-            position += 1
-    return text[:position]

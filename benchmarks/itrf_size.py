@@ -1,0 +1,82 @@
+"""A one-step combination the size of ITRF2020, fed from the simulator in memory.
+
+It needs about 12 GB of memory, and 20 GB of temporary disk for the weights and the result.
+"""
+
+import argparse
+import resource
+import tempfile
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TypeVar
+
+import combine
+from combine.campaign.simulation.scoring import errors_against
+from combine.campaign.simulation.series import SeriesCampaign, SeriesDesign
+from combine.geodesy.epochs import iso_date
+
+Item = TypeVar("Item")
+
+
+class Timed(combine.Progress):
+    def track(self, items: Iterable[Item], label: str, total: int) -> Iterable[Item]:
+        start = time.perf_counter()
+        yield from items
+        self.say(f"{label:<13}{time.perf_counter() - start:6.0f} s")
+
+    def say(self, text: str) -> None:
+        print(text, flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scale", type=float, default=1.0, help="shrink the networks, for a trial")
+    scale = parser.parse_args().scale
+    stations = {"gnss": 1350, "slr": 130, "vlbi": 130, "doris": 190}
+    at_once = {"gnss": 700, "slr": 35, "vlbi": 25, "doris": 55}
+    design = SeriesDesign(
+        {name: round(scale * count) for name, count in stations.items()},
+        epochs=1400,
+        at_once={name: max(8, round(scale * count)) for name, count in at_once.items()},
+        breaks=2.4,
+        periods_days=(365.25, 182.625),
+        earthquakes=round(100 * scale),
+        start=1994.0,
+    )
+    start, campaign = time.perf_counter(), SeriesCampaign(design)
+    truth = campaign.truth.frame
+    result = combine.adjust(
+        [combine.Input(name, campaign.solutions(name)) for name in stations],
+        combine.Frame(
+            iso_date(campaign.mjd),
+            discontinuities=campaign.discontinuities(),
+            post_seismic=truth.post_seismic,
+            periods_days=design.periods_days,
+        ),
+        combine.Datum(combine.From(["slr"]), combine.From(["slr", "vlbi"]), combine.AlignTo(truth)),
+        ties=campaign.ties,
+        progress=Timed(),
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        combine.write_result(result, Path(folder) / "result.h5")
+        size = (Path(folder) / "result.h5").stat().st_size
+        minutes = (time.perf_counter() - start) / 60
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    frame, errors = result.frame, errors_against(result.frame, truth)
+    print(
+        f"{len(set(frame.segments.domes)):,} stations, {len(frame.segments):,} segments, {len(frame.covariance):,} unknowns"
+    )
+    print(
+        f"{len(result.residuals):,} residual rows, {len(result.eop):,} Earth orientation values, {len(result.ties)} ties"
+    )
+    print(
+        f"{minutes:.1f} minutes with simulation and a {size / 1e9:.1f} GB result; peak memory {peak / 1e9:.1f} GB"
+    )
+    print(f"variance factor {result.variance_factor:.4f}")
+    for term, name in enumerate(("position", "velocity", "annual cosine", "annual sine")):
+        print(f"{name:<14} RMS of error over stated sigma {errors.rms(term)[2]:.2f}")
+
+
+if __name__ == "__main__":
+    main()
