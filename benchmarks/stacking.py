@@ -8,6 +8,7 @@ import argparse
 import shutil
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import deflate
@@ -19,6 +20,10 @@ from scipy.linalg import lapack
 import combine
 import sinex
 from combine.numerics.threads import available_cores
+
+
+def recompress(path: Path) -> None:
+    path.write_bytes(deflate.gzip_compress(deflate.gzip_decompress(path.read_bytes()), 6))
 
 
 def inverse_seconds(size: int) -> float:
@@ -63,6 +68,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder, cache = Path(name), Path(name) / "cache"
         first = daily_files(folder, options.days, stations=300)
+        with ThreadPoolExecutor() as pool:  # as archives compress, which inflates faster than ours
+            list(pool.map(recompress, folder.glob("gnss/*")))
         second = folder / "intrinsic.toml"
         second.write_text(first.read_text().replace('align_to = "truth.snx"', 'from = "gnss"'))
         cold, warm = [], []

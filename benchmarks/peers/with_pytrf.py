@@ -28,7 +28,7 @@ if __name__ == "__main__":
     reading = time.perf_counter() - start
     frame = snxcmb.combine(
         [
-            SimpleNamespace(name=path.name[:9], snx=own, params="RST")
+            SimpleNamespace(name=path.name[:9], description="", snx=own, params="RST")
             for path, own in zip(paths, solutions, strict=True)
         ],
         epoch,

@@ -146,7 +146,7 @@ def _residuals(plan: Plan, fit: Fit, scale: float) -> Residuals:
     rows = np.flatnonzero(np.isfinite(fit.xyz[:, POSITION, 0]) & (plan.selection.active | rejected))
     columns = []
     for term in (POSITION, VELOCITY):
-        if term < fit.xyz.shape[1] and (term == POSITION or census.is_long_term.any()):
+        if term < fit.xyz.shape[1]:
             enu, sigma = fit.enu[rows, term], np.sqrt(scale * fit.variance[rows, term])
             columns += [fit.xyz[rows, term], enu, sigma, enu / sigma]
         else:

@@ -130,6 +130,7 @@ def _preparation(entry: Input, frame: Frame, is_tie: bool) -> Preparation:
         positions_at_mjd=None if frame.velocities or is_tie else parse_epoch(frame.epoch),
         periods_days=tuple(frame.periods_days),
         positions_only=is_tie,
+        stations=None if entry.stations is None else tuple(entry.stations),
     )
 
 

@@ -60,9 +60,8 @@ class _Outcome:
 def recover(plan: Plan, estimate: Floats, covariance: Floats, workers: Workers) -> Fit:
     """Go through the files again with the solved frame."""
     files = plan.survey.census.files
-    per_row = np.full(
-        (4, len(plan.survey.census.rows), min(plan.survey.terms, SEASONAL), 3), np.nan
-    )
+    terms = min(max(file.terms for file in files), SEASONAL)
+    per_row = np.full((4, len(plan.survey.census.rows), terms, 3), np.nan)
     squares, redundancy = np.zeros((2, len(files)))
     local, local_variance = np.zeros((2, plan.local_count))
     counts = np.zeros(len(files), np.int64)

@@ -140,7 +140,7 @@ def discordant_velocities(plan: Plan, fit: Fit, sizes: Floats, threshold: float)
         return []
     stretch = unknowns.stretch[unknowns.of_row]
     worst: dict[int, Finding] = {}
-    direct = np.flatnonzero(shared & (sizes[:, VELOCITY].max(axis=1) > threshold)).tolist()
+    direct = np.flatnonzero(shared & (sizes[:, VELOCITY:] > threshold).any(axis=(1, 2))).tolist()
     candidates = [_finding(fit, sizes, row, VELOCITY, int(stretch[row])) for row in direct]
     candidates += _drifts(
         plan, fit, sizes, np.flatnonzero(shared & ~census.is_long_term), threshold
@@ -180,6 +180,8 @@ def _drifts(plan: Plan, fit: Fit, sizes: Floats, rows: Ints, threshold: float) -
 
 def discordant_pairs(plan: Plan, fit: Fit, total: Overall, weighting: Weighting) -> list[str]:
     """Describe the shared velocities that are still discordant."""
+    if not _is_shared(plan).any():
+        return []
     unknowns, texts = plan.unknowns, []
     sizes = _sizes(plan, fit, total, weighting)
     for one in discordant_velocities(plan, fit, sizes, weighting.outlier_threshold or 4.0):

@@ -30,7 +30,7 @@ class Input:
     """One long-term solution, or a series of epoch solutions.
 
     ``earth_orientation`` lists the SINEX types to combine; None takes all. ``technique`` (a name
-    or SINEX letter) overrides what the files say.
+    or SINEX letter) overrides what the files say. With ``stations``, all others are eliminated.
     """
 
     name: str
@@ -41,6 +41,7 @@ class Input:
     variance_factor: float = 1.0
     earth_orientation: Sequence[str] | None = None
     technique: str | None = None
+    stations: Sequence[str] | None = None
 
 
 @dataclass(frozen=True)

@@ -86,6 +86,7 @@ class InputTable(_Table):
     variance_factor: Positive = 1.0
     technique: Annotated[str, AfterValidator(_technique)] | None = None
     earth_orientation: Annotated[list[str] | None, BeforeValidator(_eop_types)] = None
+    stations: SomeNames | None = None
     skip_unreadable: bool = False
 
 

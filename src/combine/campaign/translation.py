@@ -118,6 +118,7 @@ class Campaign:
             variance_factor=table.variance_factor,
             earth_orientation=table.earth_orientation,
             technique=table.technique,
+            stations=table.stations and self._stations(table.stations, "input.stations"),
         )
 
     def _ties(self) -> list[Solution | Source]:

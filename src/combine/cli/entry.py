@@ -18,6 +18,14 @@ COMMANDS = {
     "position": ("results", "give a station's position and covariance at any epoch"),
     "breaks": ("results", "propose unlisted position breaks from the residuals"),
     "eop": ("results", "compare a result's Earth orientation with IERS C04"),
+    "report": ("results", "write a result's HTML report and figures"),
+    "compare": ("framing", "estimate the Helmert parameters between two frames"),
+    "transform": ("framing", "change the frame and epoch of coordinates"),
+    "ellipsoid": ("framing", "print an ellipsoid's defining and derived constants"),
+    "orbits": ("watching", "estimate daily Helmert parameters between two sets of orbits"),
+    "monitor": ("watching", "set a station's observed motion against a frame's"),
+    "plates": ("deforming", "estimate the rotation poles of plates"),
+    "velocity-field": ("deforming", "fit a velocity field, validate it and predict with it"),
 }
 
 

@@ -72,6 +72,37 @@ def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
 
 
+def add_plot(parser: argparse.ArgumentParser) -> None:
+    """Declare ``--plot``."""
+    parser.add_argument(
+        "--plot", type=Path, metavar="FIGURE", help="draw a figure: .png, .pdf or .svg"
+    )
+
+
+def add_convention(parser: argparse.ArgumentParser) -> None:
+    """Declare ``--convention``. It has no default, since a user's own rotations must name theirs."""
+    choices = ["position-vector", "coordinate-frame"]
+    parser.add_argument(
+        "--convention",
+        choices=choices,
+        help="the sign of rotations; output defaults to position-vector (IERS)",
+    )
+
+
+def add_screening(parser: argparse.ArgumentParser) -> None:
+    """Declare ``--threshold`` and ``--keep-all``, which sets it to None."""
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument(
+        "--threshold",
+        type=positive,
+        default=4.0,
+        help="reject beyond this many standard deviations; default: 4",
+    )
+    group.add_argument(
+        "--keep-all", dest="threshold", action="store_const", const=None, help="reject nothing"
+    )
+
+
 def positive_integer(text: str) -> int:
     """Parse a count."""
     if not text.isdecimal() or int(text) < 1:

@@ -14,7 +14,7 @@ from combine.solutions.solution import Solution
 from sinex.table import Floats
 
 NOMINAL_SIGMA = 1e-3
-NO_SIGMAS = "no sigmas are given; 1 mm and 1 mm/yr are assumed where weights are needed"
+_NO_SIGMAS = "no sigmas are given; 1 mm and 1 mm/yr are assumed where weights are needed"
 _FASTEST = 0.5  # m/yr; twice the fastest plate
 _REQUIRED = {
     "name": ("code", "station", "site", "id"),
@@ -53,7 +53,8 @@ def find_coordinates(path: Path) -> Solution | None:
     variances = np.where(np.isnan(sigma), NOMINAL_SIGMA, sigma) ** 2
     solution = Solution.of(str(path), _segments(table), table.epochs("epoch"), values, variances)
     check_on_earth(solution, table.lines)
-    return solution.noted(*[NO_SIGMAS] * bool(np.isnan(sigma).any()))
+    notes = [_NO_SIGMAS] * bool(np.isnan(sigma).any())
+    return solution.replace(sigmas_given=bool(np.isfinite(sigma).any())).noted(*notes)
 
 
 def _vectors(table: TextTable, prefix: str, optional: bool = False) -> Floats:
@@ -94,9 +95,7 @@ def format_coordinates(solution: Solution) -> str:
     columns["epoch"] = (mjd_to_year(solution.mjd).round(8), "")
     if solution.has_velocities:
         columns |= {f"v{axis}": (solution.velocity[:, i], ".7f") for i, axis in enumerate("xyz")}
-    for term, prefix in enumerate(
-        ("s", "sv")[: sigmas.shape[1]] if NO_SIGMAS not in solution.notes else ()
-    ):
+    for term, prefix in enumerate(("s", "sv")[: sigmas.shape[1]] if solution.sigmas_given else ()):
         columns |= {prefix + axis: (sigmas[:, term, i], ".4e") for i, axis in enumerate("xyz")}
     if (table.domes != "").any() or np.isfinite([table.start, table.end]).any():
         columns |= {

@@ -8,7 +8,8 @@ from typing import Literal
 
 import sinex
 from combine.formats.coordinates import find_coordinates, format_coordinates
-from combine.formats.result_file import is_result, read_result
+from combine.formats.hdf5 import is_hdf5
+from combine.formats.result_file import read_result
 from combine.formats.ssc import format_ssc, is_ssc, read_ssc
 from combine.formats.to_sinex import solution_to_sinex
 from combine.solutions.from_sinex import ConstraintRule, solution_from_sinex
@@ -29,7 +30,7 @@ def start_of(path: Path) -> str:
 
 def kind_of(path: Path) -> Kind:
     """Tell the format. What is none of the others is tried as a table, unless named as SINEX."""
-    if is_result(path):
+    if is_hdf5(path):
         return "result"
     if sinex.is_sinex(path):
         return "sinex"

@@ -153,11 +153,11 @@ def _share_velocities(solution: Solution) -> Solution:
     """Keep one copy of terms that are a single unknown written for several segments."""
     if not solution.has_velocities:
         return solution
-    triples = solution.triples.copy()
+    triples, variances = solution.triples.copy(), solution.variances()
     first: dict[bytes, int] = {}
     for row, term in zip(*np.nonzero(triples[:, VELOCITY:] >= 0), strict=True):
         own = triples[row, term + VELOCITY]
-        twin = first.setdefault(solution.terms[row, term + VELOCITY].tobytes(), own)
+        twin = first.setdefault(variances[3 * own : 3 * own + 3].tobytes(), own)
         if twin != own:
             pair = solution.covariance_of(triple_rows(np.array([own, twin])))
             if np.trace(pair) - 2 * np.trace(pair[:3, 3:]) <= 1e-11 * np.trace(pair):

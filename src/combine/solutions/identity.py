@@ -55,7 +55,11 @@ def segment_at(segments: Segments, rows: Ints, mjd: float) -> int:
 
 
 def counterparts(
-    segments: Segments, position: Floats, other: Segments, other_position: Floats
+    segments: Segments,
+    position: Floats,
+    other: Segments,
+    other_position: Floats,
+    limit: float = SAME_STATION_METRES,
 ) -> tuple[list[Ints], list[str]]:
     """Return for each row the rows of the same station in another table.
 
@@ -77,7 +81,7 @@ def counterparts(
                 and other.point[candidate] == segments.point[row]
             ]
         found = np.array(rows, dtype=np.int64)
-        near = np.linalg.norm(other_position[found] - position[row], axis=1) < SAME_STATION_METRES
+        near = np.linalg.norm(other_position[found] - position[row], axis=1) < limit
         if len(found) and not near.any():
             far.append(f"{code} {domes}".strip())
         same_code = near & (other.code[found] == code)

@@ -38,7 +38,8 @@ class Solution:
     uncorrelated with everything. A one-dimensional covariance holds variances only.
 
     ``defects`` names the aspects of the datum that the data did not determine. ``weight`` is the
-    inverse covariance, where that was at hand anyway.
+    inverse covariance, where that was at hand anyway. Unless ``sigmas_given``, the covariance
+    is only nominal.
     """
 
     name: str
@@ -55,6 +56,7 @@ class Solution:
     defects: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     weight: Floats | None = None
+    sigmas_given: bool = True
 
     @classmethod
     def from_arrays(

@@ -11,6 +11,7 @@ from combine.geodesy.helmert import Group
 from combine.numerics import cholesky, symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions.defect import orthonormal_datum
+from combine.solutions.identity import named
 from combine.solutions.propagation import epochs_of_minimal_variance, positions_only, propagate
 from combine.solutions.solution import SEASONAL, Solution
 from combine.wording import counted, listed
@@ -38,6 +39,7 @@ class Preparation:
     positions_at_mjd: float | None = None
     periods_days: tuple[float, ...] = ()
     positions_only: bool = False
+    stations: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,8 @@ def weigh(solution: Solution, preparation: Preparation) -> Weighted:
 
 def _reduce(solution: Solution, preparation: Preparation) -> Solution:
     """Eliminate what the frame does not model."""
+    if preparation.stations is not None:
+        solution = solution.take(named(solution.segments, preparation.stations))
     if preparation.earth_orientation is not None:
         types, separate = preparation.earth_orientation, solution.separate_eop
         solution = solution.take(slice(None), eop=np.isin(solution.eop.type, types))

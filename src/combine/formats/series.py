@@ -1,0 +1,65 @@
+"""One station's coordinate series: IGN's .xyz files, a coordinate CSV, or epoch solutions."""
+
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from combine.formats.loading import read_stations, start_of
+from combine.formats.tables import parse_number
+from combine.frames.monitoring import Series
+from combine.geodesy.axes import is_on_earth
+from combine.solutions.identity import named
+from combine.solutions.solution import Solution
+from combine.wording import listed
+from sinex import InputError
+from sinex.errors import DAMAGED
+from sinex.source import read_text
+
+# GPS week, day, MJD, ISO time, then X, Y, Z and their errors.
+_XYZ_LINE = re.compile(r"^ *\d+ +\d +[\d.]+ +\d{4}-\d\d-\d\dT", re.MULTILINE)
+
+
+def read_series(
+    paths: Sequence[Path],
+    station: str | None,
+    align: Callable[[Solution], Solution] | None,
+    notes: list[str],
+) -> tuple[Series, str]:
+    """Return the positions in time order and the station's name, which may be left to the files."""
+    parts, absent = [], []
+    for path in paths:
+        if _XYZ_LINE.search(start_of(path)):
+            parts.append(_read_xyz(path))
+            station = station or path.name[:4].upper()
+            continue
+        solution = read_stations(path)
+        if station is None and len(set(solution.segments.code.tolist())) > 1:
+            raise InputError("holds several stations", "Name one with --station.", path)
+        station = station or str(solution.segments.code[0])
+        if not named(solution.segments, [station]).any():
+            absent.append(path)
+            continue
+        solution = align(solution) if align else solution
+        rows = solution.station_rows(station)
+        parts.append(Series(solution.mjd[rows], solution.position[rows]))
+    if not parts or station is None:
+        raise InputError(f"{station} is in none of the files", "Name it by code or DOMES number.")
+    notes += [f"{station} is not in {listed(absent)}"] * bool(absent)
+    series = Series.concatenate(parts)
+    return series.take(np.argsort(series.mjd, kind="stable")), station
+
+
+def _read_xyz(path: Path) -> Series:
+    rows = []
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        if line.strip() and not line.lstrip().startswith("#"):
+            words = line.split()
+            values = np.array([parse_number(word) for word in words[2:3] + words[4:7]])
+            if len(values) < 4 or not (15_000 < values[0] < 120_000 and is_on_earth(values[1:])):
+                raise InputError(
+                    f"{line.strip()[:60]!r} has no MJD and position", DAMAGED, path, number
+                )
+            rows.append(values)
+    return Series(np.array(rows)[:, 0], np.array(rows)[:, 1:])

@@ -1,0 +1,98 @@
+"""A whole solution into another frame and to another epoch."""
+
+import numpy as np
+
+from combine.frames.catalogue import FIXED_EPOCHS
+from combine.frames.transformation import Transformation
+from combine.geodesy.epochs import Epoch, mjd_to_year, parse_epoch
+from combine.geodesy.motion import PostSeismic
+from combine.solutions.propagation import positions_only, propagate
+from combine.solutions.segments import EarthOrientation
+from combine.solutions.solution import POSITION, SEASONAL, VELOCITY, Solution, triple_rows
+from combine.wording import counted
+from sinex import InputError
+
+_SAME_DAYS = 0.5
+_LARGEST_FULL_MATRIX = 3000
+
+
+def target_epoch(route: Transformation, solution: Solution, wanted: Epoch | None) -> Epoch | None:
+    """Return the epoch to end at. A frame such as CGCS2000 exists at one epoch only."""
+    if not route.steps:
+        return wanted
+    start, end = route.steps[0].start, route.steps[-1].end
+    if (
+        start in FIXED_EPOCHS
+        and np.abs(solution.mjd - parse_epoch(FIXED_EPOCHS[start])).max() > _SAME_DAYS
+    ):
+        cause = f"{start} coordinates refer to {FIXED_EPOCHS[start]}, but these have another epoch"
+        raise InputError(cause, f"Set their epoch to {FIXED_EPOCHS[start]}.", solution.name)
+    if (
+        end in FIXED_EPOCHS
+        and wanted is not None
+        and abs(parse_epoch(wanted) - parse_epoch(FIXED_EPOCHS[end])) > _SAME_DAYS
+    ):
+        raise InputError(
+            f"{end} exists at {FIXED_EPOCHS[end]} only", "Drop the epoch, or use ITRF97."
+        )
+    return FIXED_EPOCHS.get(end, wanted)
+
+
+def transform(
+    solution: Solution,
+    route: Transformation,
+    to_epoch: Epoch | None = None,
+    *,
+    post_seismic: PostSeismic | None = None,
+    linear: bool = True,
+) -> Solution:
+    """Return a solution in another frame, and at another epoch if one is given.
+
+    The covariance is carried along; that of the parameters is not added. With a change of epoch
+    post-seismic models (by default the solution's own) are added to the positions. If these are
+    not ``linear``, as a frame's are, they hold the deformation up to their own epoch already.
+    """
+    to_epoch = target_epoch(route, solution, to_epoch)
+    notes = []
+    if len(solution.eop) or len(solution.separate_eop):
+        notes.append("Earth orientation is left out")
+    if solution.periods_days:
+        notes.append("seasonal terms are left out")
+    solution = solution.take(slice(None), SEASONAL, np.zeros(len(solution.eop), bool))
+    solution = solution.replace(
+        separate_eop=EarthOrientation.none(), post_seismic=post_seismic or solution.post_seismic
+    )
+    if to_epoch is not None:
+        solution = _at_epoch(solution, parse_epoch(to_epoch), linear)
+    elif len(solution.post_seismic):
+        notes.append("with no change of epoch, the post-seismic models are not applied")
+    terms = solution.terms.copy()
+    position, velocity = route.apply_with_velocity(
+        solution.position, solution.velocity, mjd_to_year(solution.mjd)
+    )
+    terms[:, POSITION], terms[:, VELOCITY:] = position, velocity[:, None]
+    return solution.replace(terms=terms).noted(*notes)
+
+
+def _at_epoch(solution: Solution, target: float, linear: bool) -> Solution:
+    rows, mjd = np.arange(len(solution.mjd)), np.full(len(solution.mjd), target)
+    deformation = solution.post_seismic_offsets(rows, mjd)
+    if not linear:
+        deformation -= solution.post_seismic_offsets(rows, solution.mjd)
+    if solution.covariance.ndim == 1 and len(solution.covariance) > _LARGEST_FULL_MATRIX:
+        bare, variances = positions_only(solution, mjd), solution.variances()
+        variances[triple_rows(solution.triples[:, POSITION])] = bare.covariance[
+            triple_rows(bare.triples)
+        ]
+        terms = np.concatenate([bare.terms, solution.terms[:, VELOCITY:]], axis=1)
+        moved = solution.replace(terms=terms, covariance=variances)
+    else:
+        moved = propagate(solution, mjd)
+    terms = moved.terms.copy()
+    terms[:, POSITION] += deformation
+    deformed = np.count_nonzero(deformation.any(axis=1))
+    kind = "the linear part of a frame" if linear else "actual positions"
+    notes = [
+        f"post-seismic deformation added to {counted(deformed, 'row')}, read as {kind}"
+    ] * bool(deformed)
+    return moved.replace(mjd=mjd, terms=terms, post_seismic=PostSeismic.of()).noted(*notes)

@@ -1,0 +1,69 @@
+"""Reference ellipsoids, as boule objects, and the constants derived from them."""
+
+import re
+from typing import Any
+
+import boule
+import numpy as np
+
+from combine.wording import listed
+from sinex import InputError
+
+_SPIN = 7.292115e-5
+
+
+def flattening_from_j2(j2: float, semimajor_axis: float, gm: float, spin: float) -> float:
+    """Solve e² = 3 J2 + (4/15) (ω² a³ / GM) e³ / (2 q0) for a level ellipsoid (Moritz, GRS80)."""
+    squared, n = 3 * j2, np.arange(1, 12)
+    for _ in range(20):
+        second = np.sqrt(squared / (1 - squared))
+        # The series for q0; its closed form loses five digits.
+        q0 = np.sum(2 * n * (-1.0) ** (n + 1) * second ** (2 * n + 1) / ((2 * n + 1) * (2 * n + 3)))
+        squared = 3 * j2 + 2 / 15 * spin**2 * semimajor_axis**3 / gm * squared**1.5 / q0
+    return float(squared / (1 + np.sqrt(1 - squared)))
+
+
+ELLIPSOIDS = {
+    "GRS80": boule.GRS80,
+    "WGS 84": boule.WGS84,
+    "PZ-90": boule.Ellipsoid(
+        "PZ-90", 6_378_136.0, 1 / 298.25784, 398_600.4418e9, _SPIN, reference="Gusev, ICG-14, 2019"
+    ),
+    "CGCS2000": boule.Ellipsoid(
+        "CGCS2000",
+        6_378_137.0,
+        flattening_from_j2(0.001082629832258, 6_378_137.0, 3.986004418e14, _SPIN),
+        3.986004418e14,
+        _SPIN,
+        reference="Yang, ICG-5, 2010",
+    ),
+}
+
+
+def ellipsoid(name: str) -> Any:
+    """Return GRS80, WGS 84, PZ-90 or CGCS2000 as a `boule.Ellipsoid`."""
+    for known, found in ELLIPSOIDS.items():
+        if re.sub(r"\W", "", known) == re.sub(r"[\W_]", "", name.upper()):
+            return found
+    raise InputError(f'unknown ellipsoid "{name}"', f"Known: {listed(ELLIPSOIDS)}.")
+
+
+def constants(name: str) -> dict[str, tuple[float, str]]:
+    """Return the defining and derived constants, each with its unit."""
+    own = ellipsoid(name)
+    table = {
+        "semi_major_axis": (own.semimajor_axis, "m"),
+        "inverse_flattening": (1 / own.flattening, ""),
+        "gm": (own.geocentric_grav_const, "m³/s²"),
+        "angular_velocity": (own.angular_velocity, "rad/s"),
+        "semi_minor_axis": (own.semiminor_axis, "m"),
+        "axis_ratio": (1 - own.flattening, ""),
+        "first_eccentricity": (own.first_eccentricity, ""),
+        "second_eccentricity": (own.second_eccentricity, ""),
+        "mean_radius": (own.semiaxes_mean_radius, "m"),
+        "normal_potential": (own.reference_normal_gravity_potential, "m²/s²"),
+        "equatorial_gravity": (own.gravity_equator, "m/s²"),
+        "polar_gravity": (own.gravity_pole, "m/s²"),
+        "mass": (own.mass, "kg"),
+    }
+    return {key: (float(value), unit) for key, (value, unit) in table.items()}
