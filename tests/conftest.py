@@ -47,6 +47,7 @@ def cli(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def run(*words, status=0):
+        capsys.readouterr()
         try:
             returned = main([str(word) for word in words])
         except SystemExit as error:

@@ -188,7 +188,7 @@ def _summed(plan: Plan, fit: Fit, group_of_file: Ints, names: Texts, inputs: Tex
         wrms[term] = np.sqrt(squares / np.where(weights > 0, weights, np.nan))
     redundancy = grouping.sums(group_of_file, fit.redundancy, count)
     squares = grouping.sums(group_of_file, fit.squares * applied, count)
-    letters = plan.unknowns.segments.technique[plan.unknowns.of_row[active]].view(np.uint32)
+    letters = census.names.technique[census.rows.name[active]].view(np.uint32)
     least, greatest = grouping.extremes(group[active], letters.astype(float), count)
     size = plan.unknowns.of_row.max() + 1
     distinct = np.unique(group[active] * size + plan.unknowns.of_row[active]) // size

@@ -10,14 +10,17 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from combine.adjustment import grouping
-from combine.adjustment.result import Result
+from combine.adjustment.result import Residuals, Result
+from combine.geodesy import helmert
+from combine.geodesy.axes import local_axes
 from combine.geodesy.epochs import year_to_mjd
 from combine.geodesy.motion import motion_basis
-from sinex.table import Floats, Ints, Table
+from sinex.table import Bools, Floats, Ints, Table
 
 THRESHOLD = 6.0
 _LEAST_EPOCHS = 3  # on each side; fewer are outliers
 _MOST_BREAKS = 10
+_FEWEST_STATIONS = 10  # in a smaller file a similarity would take up the steps themselves
 _CLIP_SIGMAS = 3.0
 
 
@@ -46,32 +49,50 @@ def detect_breaks(
     result: Result, threshold: float = THRESHOLD, least_metres: float = 3e-3
 ) -> ProposedBreaks:
     """Return the steps that pass both a significance and a size. Rejected epochs count too."""
-    table, rows = result.residuals, []
+    table = result.residuals
     in_series = np.isnan(table.velocity_enu[:, 0]) & (table.file < len(result.transformations))
-    in_series &= np.isfinite(table.position_sigma_enu).all(axis=1)
-    for segment, own in enumerate(
-        grouping.members(np.where(in_series, table.segment, -1), len(result.frame.segments))
-    ):
+    table = table.take(in_series & np.isfinite(table.position_sigma_enu).all(axis=1))
+    rows, rest = _search(result, table, table.position_enu, threshold)
+    if rows:  # the steps have leaked into every other station, through their files' parameters
+        rows, _ = _search(
+            result, table, table.position_enu - _common_mode(result, table, rest), threshold
+        )
+    segments, dates, steps, scores = (np.array([row[i] for row in rows]) for i in range(4))
+    found = ProposedBreaks(segments.astype(np.int64), dates, steps.reshape(-1, 3), scores)
+    return found.take(np.linalg.norm(found.step_enu, axis=1) >= least_metres)
+
+
+def _search(
+    result: Result, table: Residuals, values: Floats, threshold: float
+) -> tuple[list[tuple[int, float, Floats, float]], Floats]:
+    """Return every segment's steps, and the residuals that are left beside them."""
+    rows, rest, frame = [], values.copy(), result.frame
+    for segment, own in enumerate(grouping.members(table.segment, len(frame.segments))):
         if len(own) >= 4 * _LEAST_EPOCHS:
             own = own[np.argsort(table.epoch[own], kind="stable")]
             mjd = year_to_mjd(table.epoch[own])
-            basis = motion_basis(mjd - mjd.mean(), result.frame.periods_days)[
-                :, : result.frame.terms.shape[1]
-            ]
-            series = _Series(
-                table.position_enu[own], table.position_sigma_enu[own], basis, np.diff(mjd) > 0
-            )
-            rows += [
-                (segment, (mjd[index - 1] + mjd[index]) / 2, step, score)
-                for index, step, score in series.steps(threshold)
-                if np.linalg.norm(step) >= least_metres
-            ]
-    segments, dates, steps, scores = (np.array([row[i] for row in rows]) for i in range(4))
-    return ProposedBreaks(segments.astype(np.int64), dates, steps.reshape(-1, 3), scores)
+            basis = motion_basis(mjd - mjd.mean(), frame.periods_days)[:, : frame.terms.shape[1]]
+            series = _Series(values[own], table.position_sigma_enu[own], basis, np.diff(mjd) > 0)
+            steps = series.steps(threshold)
+            rest[own] = series.rest([step[0] for step in steps])
+            rows += [(segment, (mjd[i - 1] + mjd[i]) / 2, size, score) for i, size, score in steps]
+    return rows, rest
+
+
+def _common_mode(result: Result, table: Residuals, values: Floats) -> Floats:
+    """Return the similarity that fits each file's residuals."""
+    position, fitted = result.frame.position, np.zeros_like(values)
+    design = local_axes(position) @ helmert.partials(position)
+    for own in grouping.members(table.file, len(result.files)):
+        if len(own) >= _FEWEST_STATIONS:
+            root, partials = 1 / table.position_sigma_enu[own], design[table.segment[own]]
+            weighted = (partials * root[:, :, None]).reshape(-1, 7)
+            fitted[own] = partials @ np.linalg.lstsq(weighted, (values[own] * root).ravel())[0]
+    return fitted
 
 
 class _Series:
-    def __init__(self, values: Floats, sigma: Floats, basis: Floats, advances: np.ndarray) -> None:
+    def __init__(self, values: Floats, sigma: Floats, basis: Floats, advances: Bools) -> None:
         # Differences give the noise whatever the steps; a running median keeps steps, not spikes.
         noise = np.abs(np.diff(values, axis=0)) / np.hypot(sigma[1:], sigma[:-1])
         self.sigma = sigma * np.maximum(1.4826 * np.median(noise, axis=0), 1.0)
@@ -96,11 +117,21 @@ class _Series:
                 steps.append((index, size[index], float(score[index])))
         return sorted(steps, key=lambda step: step[0])
 
+    def _design(self, known: list[int]) -> Floats:
+        return np.column_stack(
+            [self.basis, *(np.arange(len(self.basis)) >= start for start in known)]
+        )
+
+    def rest(self, known: list[int]) -> Floats:
+        """Return what a model with these steps leaves of the series."""
+        design = self._design(known)
+        return np.asarray(self.values - design @ np.linalg.lstsq(design, self.values)[0])
+
     def _scan(self, known: list[int]) -> tuple[Floats, Floats]:
         """Return the significance and size of one more step starting at each epoch."""
         count = len(self.values)
         index = np.arange(count)
-        design = np.column_stack([self.basis, *(index >= start for start in known)])
+        design = self._design(known)
         squares, size = np.zeros(count), np.empty((count, 3))
         for axis in range(3):
             root = 1 / self.sigma[:, axis]

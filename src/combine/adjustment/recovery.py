@@ -17,8 +17,8 @@ from combine.geodesy.axes import local_variances, to_local
 from combine.numerics import cholesky, symmetric
 from combine.numerics.sparse import sparse_product
 from combine.numerics.threads import SERIAL, Threads
-from combine.solutions.solution import SEASONAL
-from sinex.table import Floats, Ints
+from combine.solutions.solution import SEASONAL, VELOCITY
+from sinex.table import Bools, Floats, Ints
 
 # A residual whose variance is a smaller share of the observation's has no redundancy.
 _NO_REDUNDANCY, _ROUNDING = 1e-6, 1e-10
@@ -74,7 +74,29 @@ def recover(plan: Plan, estimate: Floats, covariance: Floats, workers: Workers) 
             counts[one.file] += one.count
             local[one.locals], local_variance[one.locals] = one.local, one.local_variance
     xyz, enu, variance, own = per_row
+    variance[_unchecked(plan)[:, :terms]] = np.nan
     return Fit(xyz, enu, variance, own, squares, redundancy, counts, local, local_variance)
+
+
+def _unchecked(plan: Plan) -> Bools:
+    """Tell which (row, position or velocity) observations their own unknowns absorb.
+
+    Correlation still gives such a one a residual, but that only mirrors its neighbours'.
+    """
+    unknowns, rows, active = plan.unknowns, plan.survey.census.rows, plan.selection.active
+    seen = np.bincount(unknowns.of_row[active], minlength=len(unknowns.segments))
+    absorbed = np.column_stack([seen == 1, np.zeros(len(seen), bool)])
+    if plan.survey.frame.velocities:
+        velocity, direct = unknowns.triples[:, VELOCITY], active & (rows.velocity_triple >= 0)
+        distinct = np.unique(
+            [rows.file[direct], rows.velocity_triple[direct]], axis=1, return_index=True
+        )[1]
+        given = np.bincount(
+            velocity[unknowns.of_row[direct][distinct]], minlength=velocity.max() + 1
+        )
+        information = (np.bincount(velocity, seen - 1) + given)[velocity]
+        absorbed |= ((information == 1) & unknowns.is_determined(VELOCITY))[:, None]
+    return np.asarray(absorbed[unknowns.of_row] & active[:, None])
 
 
 def _outcomes(

@@ -14,7 +14,8 @@ from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.solutions.solution import POSITION, VELOCITY
 from sinex.table import Bools, Floats, Ints
 
-_REMOTE_PULL = 0.5  # between different files and sites, of what is possible within one
+# The share of a blunder that can reach other sites, through its file's parameters.
+_PULL_OF_SMALL, _PULL_OF_LARGE, _LARGE_FILE = 0.5, 0.15, 30
 _TIE_FIRST = 1.5  # a bad tie shows as strongly in the stations that it joins
 # Coloured noise makes any drift of a long series look significant, so it must also be this large.
 _LEAST_DRIFT = 1.5e-3
@@ -47,31 +48,23 @@ def findings(plan: Plan, fit: Fit, total: Overall, weighting: Weighting) -> list
     pulls: dict[object, tuple[float, float]] = defaultdict(lambda: (0.0, 0.0))
     chosen = []
     for one in candidates:
-        places = (
-            ("file", census.rows.file[one.row]),
-            ("site", unknowns.site[unknowns.of_row[one.row]]),
-            "all",
-        )
-        reach = (1.0, 1.0, _REMOTE_PULL)
-        if census.is_long_term[one.row]:  # its many other stations hold its parameters
-            reach = (_REMOTE_PULL if _is_large(plan, one.row) else 1.0, 1.0, _REMOTE_PULL)
-        pull = max(
-            share * min(pulls[place][0], pulls[place][1] * one.leverage)
-            for place, share in zip(places, reach, strict=True)
-        )
+        number = census.rows.file[one.row]
+        own = census.files[number].rows
+        is_large = own.stop - own.start > _LARGE_FILE
+        remote = _PULL_OF_LARGE if is_large else _PULL_OF_SMALL
+        reaches = {
+            ("site", unknowns.site[unknowns.of_row[one.row]]): 1.0,
+            ("file", number): min(1.0, 2 * remote),
+            "anywhere": remote,
+        }
+        pull = max(min(pulls[place][0], pulls[place][1] * one.leverage) for place in reaches)
         if one.size - pull > threshold:
             chosen.append(one)
-        for place in places:
-            pulls[place] = (
-                max(pulls[place][0], one.size),
-                max(pulls[place][1], one.size * one.leverage),
-            )
+        for place, reach in reaches.items():
+            direct, levered = pulls[place]
+            most = one.size * (reach if is_large else 1.0)
+            pulls[place] = max(direct, most), max(levered, reach * one.size * one.leverage)
     return chosen
-
-
-def _is_large(plan: Plan, row: int) -> bool:
-    rows = plan.survey.census.files[plan.survey.census.rows.file[row]].rows
-    return rows.stop - rows.start > 20
 
 
 def _sizes(plan: Plan, fit: Fit, total: Overall, weighting: Weighting) -> Floats:

@@ -1,5 +1,7 @@
 """Tie diagnostics: discrepancies, what could not be used, and each tie's hold on the datum."""
 
+import itertools
+
 import numpy as np
 
 from combine.adjustment.chunks import Piece
@@ -64,8 +66,9 @@ def _vector(plan: Plan, fit: Fit, start: int, end: int, scale: float) -> tuple[o
         enu = to_local(local_axes(plan.unknowns.apriori[segments[0], POSITION]), xyz)
         normalised = fit.enu[end, POSITION] / np.sqrt(scale * fit.variance[end, POSITION])
         status = "used" if plan.selection.active[end] else "rejected"
-        remark = _fault(vector, vector - xyz) or _fault(
-            vector, _apriori_vector(plan, start, end), False
+        # A blunder that is still in use bends the frame, so the a-priori one has a say too.
+        remark = _fault(
+            vector, [vector - xyz] + [_apriori_vector(plan, start, end)] * (status == "used")
         )
     else:
         xyz = enu = normalised = _NONE
@@ -92,16 +95,17 @@ def _apriori_vector(plan: Plan, start: int, end: int) -> Floats:
     return np.asarray(terms[POSITION] + years * terms[VELOCITY : VELOCITY + 1].sum(axis=0))
 
 
-def _fault(observed: Floats, expected: Floats, name_any: bool = True) -> str:
-    """Recognise the usual slips in a vector that misses by far."""
-    miss = np.linalg.norm(observed - expected)
-    if miss < _BLUNDER_METRES:
-        return ""
+def _fault(observed: Floats, expectations: list[Floats]) -> str:
+    """Name a vector that misses every expectation by far, and recognise the usual slips."""
+    misses = np.linalg.norm(observed - expectations, axis=1)
     slips = {"its sign looks reversed": -1.0, "it looks like millimetres, not metres": 1e-3}
-    for text, factor in slips.items():
-        if np.linalg.norm(factor * observed - expected) < 0.1 * np.linalg.norm(expected):
+    for (text, factor), (miss, expected) in itertools.product(
+        slips.items(), zip(misses, expectations, strict=True)
+    ):
+        fits = np.linalg.norm(factor * observed - expected) < 0.1 * np.linalg.norm(expected)
+        if miss > _BLUNDER_METRES and fits:
             return f"a blunder: {text}"
-    return "a blunder" * name_any
+    return "a blunder" * bool(misses.min() > _BLUNDER_METRES)
 
 
 def _absence(plan: Plan, row: int) -> str:

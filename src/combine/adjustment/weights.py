@@ -61,7 +61,7 @@ class StationWeights:
         for numbers, weights, tasks, layout in self._laid_out():
             parts = threads.map(
                 lambda own: kernels.trace_batch(covariance, weights, own, *layout), tasks
-            )  # noqa: B023
+            )
             traces[numbers] = np.sum(parts, axis=0)
         for number in self._single:
             traces[number] = self._trace_single(covariance, self._pieces[number], threads)

@@ -34,6 +34,7 @@ from combine.tectonics.plate_models import MODELS, plate_code, plate_model
 from combine.tectonics.polygons import plates_at
 from combine.tectonics.updating import update_coordinates
 from combine.tectonics.velocities import Sites, Velocities
+from combine.wording import listed
 from sinex import InputError
 from sinex.atomic import write_text
 from sinex.table import Floats
@@ -259,6 +260,11 @@ def velocity_field(parser: argparse.ArgumentParser) -> Perform:
         elif options.output:
             _write_predictions(field, grid, options)
         own = Validation(field.sites, *field.leave_one_out())
+        suspects = listed(own.suspects())
+        warn(
+            [f"sites that disagree with their neighbours, and stay in the fit: {suspects}"]
+            * bool(suspects)
+        )
         if options.plot:
             from combine.report.figures import style, tectonic
 

@@ -89,14 +89,14 @@ def add_convention(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_screening(parser: argparse.ArgumentParser) -> None:
+def add_screening(parser: argparse.ArgumentParser, default: float = 4.0) -> None:
     """Declare ``--threshold`` and ``--keep-all``, which sets it to None."""
     group = parser.add_mutually_exclusive_group()
     group.add_argument(
         "--threshold",
         type=positive,
-        default=4.0,
-        help="reject beyond this many standard deviations; default: 4",
+        default=default,
+        help=f"reject beyond this many standard deviations; default: {default:g}",
     )
     group.add_argument(
         "--keep-all", dest="threshold", action="store_const", const=None, help="reject nothing"

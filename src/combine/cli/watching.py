@@ -26,6 +26,7 @@ from combine.frames import monitoring
 from combine.frames.comparison import compare
 from combine.frames.conversion import transform
 from combine.frames.orbit_comparison import (
+    BLUNDER_THRESHOLD,
     DailyParameters,
     compare_orbits,
     rss7_centimetres,
@@ -72,7 +73,8 @@ def orbits(parser: argparse.ArgumentParser) -> Perform:
         metavar="METRES",
         help="or by one offset, towards the Earth",
     )
-    for add in (add_screening, add_convention, add_plot, add_json):
+    add_screening(parser, BLUNDER_THRESHOLD)
+    for add in (add_convention, add_plot, add_json):
         add(parser)
 
     def perform(options: argparse.Namespace) -> None:

@@ -1,5 +1,6 @@
 """IGN's post-seismic models, as SINEX and as the .dat table."""
 
+import os
 import re
 from pathlib import Path
 
@@ -33,8 +34,9 @@ def is_post_seismic_table(start: str) -> bool:
     )
 
 
-def read_post_seismic(path: Path) -> PostSeismic:
+def read_post_seismic(path: str | os.PathLike[str]) -> PostSeismic:
     """Read either form, recognised by content."""
+    path = Path(path)
     terms = _from_sinex(path) if sinex.is_sinex(path) else _from_table(path)
     if not terms:
         raise InputError("holds no post-seismic terms", "Give IGN's SINEX or .dat model.", path)

@@ -195,4 +195,4 @@ def format_velocities(
         " ".join([*map(format, row, forms.values()), "_".join(name.split())]) + "\n"
         for row, name in zip(values.tolist(), sites.name.tolist(), strict=True)
     )
-    return "# lon lat ve vn se sn corr name; degrees and mm/yr\n" + "".join(lines)
+    return "# degrees and mm/yr\n# lon lat ve vn se sn corr name\n" + "".join(lines)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.frames.fitting import THRESHOLD, fit_similarity, inliers
+from combine.frames.fitting import fit_similarity, inliers
 from combine.frames.orbit_data import AntennaOffsets, Ephemerides, Orbits
 from combine.frames.orbit_models import (
     body_offsets,
@@ -24,6 +24,8 @@ _CENTIMETRES = 100 * np.array(
     [1e-3] * 3 + [1e-9 * MEAN_RADIUS] + [helmert.RADIANS_PER_MAS * MEAN_RADIUS] * 3
 )
 _LEAST_HOURS, _LEAST_SATELLITES = 3, 3
+# Sound satellites differ severalfold in accuracy, so a limit of 4 would drop whole ones.
+BLUNDER_THRESHOLD = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +71,7 @@ def compare_orbits(
     first: Ephemerides | Orbits,
     second: Orbits,
     antenna: AntennaOffsets | float | None = None,
-    threshold: float | None = THRESHOLD,
+    threshold: float | None = BLUNDER_THRESHOLD,
 ) -> tuple[DailyParameters, list[str]]:
     """Fit each day, from the first orbits to the second, at the second's epochs.
 
@@ -121,7 +123,7 @@ def compare_orbits(
             "; ".join(
                 [
                     f"the orbits have no overlap: the first cover {_span(first.seconds)}, the second {_span(second.seconds)}",
-                    *notes[-1:],
+                    *notes[-1:] * bool(lacking),
                 ]
             ),
             f"They need {_LEAST_SATELLITES} satellites and {_LEAST_HOURS} hours of one day in common.",

@@ -1,5 +1,7 @@
 """The terminal summary of a result."""
 
+from typing import Any
+
 import numpy as np
 
 from combine.adjustment.result import Result, Ties
@@ -31,7 +33,7 @@ def headline(result: Result) -> str:
 def summary(result: Result) -> str:
     """Return the datum, the fit of each input, its parameters and the worst ties."""
     parts = [headline(result) + "".join(f"\n  {line}" for line in result.provenance.datum)]
-    parts += [_fit(result), _parameters(result)]
+    parts += [table(*fit_table(result), 2), table(*parameter_table(result))]
     if len(result.ties):
         parts.append(_ties(result.ties))
     if result.provenance.rejections:
@@ -43,7 +45,8 @@ def summary(result: Result) -> str:
     return "\n\n".join(parts)
 
 
-def _fit(result: Result) -> str:
+def fit_table(result: Result) -> tuple[list[str], list[list[Any]]]:
+    """Return the headings and rows of each input's WRMS and variance factor."""
     inputs = result.inputs
     headings = ["Input", "Technique", "Files", "Segments", "Rejected"]
     headings += ["Position WRMS\nmm", "Velocity WRMS\nmm/yr", "Variance\nfactor"]
@@ -61,10 +64,11 @@ def _fit(result: Result) -> str:
         )
         for row in range(len(inputs))
     )
-    return table(headings, rows, 2)
+    return headings, [list(row) for row in rows]
 
 
-def _parameters(result: Result) -> str:
+def parameter_table(result: Result) -> tuple[list[str], list[list[Any]]]:
+    """Return the headings and rows of each input's parameters; for a series, their mean."""
     own, rows = result.transformations, []
     for name in dict.fromkeys(own.input.tolist()):
         values = own.value[own.input == name]
@@ -73,7 +77,7 @@ def _parameters(result: Result) -> str:
         rows.append([name + " (mean)" * (len(values) > 1), *parameter_cells(mean[:7])])
         if known[7:].any():
             rows.append(["  per year", *parameter_cells(mean[7:])])
-    return table(["From the frame to", *PARAMETER_HEADINGS], rows)
+    return ["From the frame to", *PARAMETER_HEADINGS], rows
 
 
 def worst_ties(ties: Ties) -> Ints:

@@ -131,6 +131,8 @@ def remove_constraints(
         stations = is_station[constraints.rows]
         fixed = np.isin(constraints.rows, fixed_parameters(constraints, covariance.diagonal()))
         choices = [stations | ~fixed] + [stations] * bool((~stations & ~fixed).any())
+        if not choices[0].any():
+            raise NotRemovable("they only fix parameters other than stations")
         for chosen in filter(np.any, choices):
             try:
                 with contextlib.suppress(NotPositiveDefinite):

@@ -105,7 +105,7 @@ def fit_covariance(
                 )
             )
         )
-        start = min(trials, key=lambda logs: misfit(logs, family))  # noqa: B023
+        start = min(trials, key=lambda logs: misfit(logs, family))
         found = minimize(
             misfit,
             start,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -88,8 +88,17 @@ class PlateFit:
         return EulerVector(choice @ self.value, choice @ self.covariance @ choice.T)
 
 
+class Places(Protocol):
+    """Any table of points, in degrees."""
+
+    @property
+    def longitude(self) -> Floats: ...
+    @property
+    def latitude(self) -> Floats: ...
+
+
 def rigid_velocity(
-    sites: Sites, rotation: Floats, origin_rate_bias: Sequence[float] | Floats
+    sites: Places, rotation: Floats, origin_rate_bias: Sequence[float] | Floats = (0, 0, 0)
 ) -> Floats:
     """Return east and north velocities (mm/yr) of a rotation in mas/yr and a bias in mm/yr."""
     shift = axes_at(sites.longitude, sites.latitude)[:, :2] @ np.asarray(origin_rate_bias)

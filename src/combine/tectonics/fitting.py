@@ -1,6 +1,6 @@
 """The three models of a velocity field, and their validation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -15,7 +15,7 @@ from sinex.table import Floats
 
 Method = Literal["euler", "collocation", "adaptive"]
 METHODS = ("euler", "collocation", "adaptive")
-_FEWEST_SITES, _FEWEST_FOR_A_FUNCTION = 3, 10
+_FEWEST_SITES, _FEWEST_FOR_A_FUNCTION, _FEWEST_TO_CALIBRATE = 3, 10, 100
 _ROUNDS, _SETTLED = 12, 0.01
 
 
@@ -73,7 +73,22 @@ def fit_velocity_field(
             for own, (of_signal, of_noise) in zip(field.components, ratios.tolist(), strict=True)
         )
         field = VelocityField(sites, (east, north), method)
-    return field
+    is_given = method != "euler" and isinstance(covariance, tuple)
+    return field if is_given or len(sites) < _FEWEST_TO_CALIBRATE else _calibrated(field)
+
+
+def _calibrated(field: VelocityField) -> VelocityField:
+    """Scale the covariance so that two sigmas hold 95.45% of the leave-one-out errors.
+
+    Real errors have longer tails than the normal law that the likelihood assumes.
+    """
+    error, sigma = field.leave_one_out()
+    factors = (np.quantile(np.abs(error / sigma), 0.9545, axis=0) / 2).clip(min=0.01) ** 2
+    east, north = (
+        replace(own, scale=own.scale * factor)
+        for own, factor in zip(field.components, factors.tolist(), strict=True)
+    )
+    return VelocityField(field.sites, (east, north), field.method)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +98,12 @@ class Validation:
     sites: Sites
     error: Floats
     sigma: Floats
+
+    def suspects(self) -> list[str]:
+        """Return the sites that miss by more than six sigmas."""
+        return [
+            str(name) for name in self.sites.name[(np.abs(self.error) > 6 * self.sigma).any(axis=1)]
+        ]
 
     def statistics(self) -> dict[str, Floats]:
         """Return the max, min, mean and RMS, and the share within two sigmas."""

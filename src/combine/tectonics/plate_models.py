@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from combine.geodesy.axes import axes_at
 from combine.geodesy.helmert import RADIANS_PER_MAS
 from combine.wording import suggestion
 from sinex import InputError
-from sinex.table import Floats
+from sinex.table import Bools, Floats, Texts
 
 MAS_PER_YEAR_IN_DEGREES_PER_MYR = 1 / 3.6
 _Vector = tuple[float, float, float]
@@ -36,7 +37,43 @@ class PlateModel:
         turning = np.cross(self.rotation(plate) * RADIANS_PER_MAS, position)
         return np.asarray(turning + np.array(self.origin_rate_bias) / 1e3)
 
+    def candidates(self, place: Floats, assigned: Texts | None = None) -> Bools:
+        """Tell by (plate, point) where a point may lie: on its assigned plate, or on any nearby."""
+        if assigned is not None:
+            codes = np.array([plate_code(name) for name in assigned.tolist()])
+            return np.array([codes == plate for plate in self.rotations])
+        caps = [np.array(_ROUGH_CAPS[plate], float) for plate in self.rotations]
+        up = axes_at(*place.T)[:, 2]
+        return np.array(
+            [
+                (up @ axes_at(*own.T[:2])[:, 2].T > np.cos(np.radians(own[:, 2]))).any(axis=1)
+                for own in caps
+            ]
+        )
 
+
+# Circles (longitude, latitude, radius in degrees) that generously cover each plate. They only
+# serve to keep a map from matching a site with a plate on the other side of the Earth.
+_ROUGH_CAPS = {
+    "AMUR": [(123, 46, 15)],
+    "ANTA": [(0, -90, 48)],
+    "ARAB": [(47, 25, 15)],
+    "AUST": [(135, -27, 42)],
+    "CARB": [(-75, 14, 16)],
+    "COCO": [(-93, 9, 12)],
+    "EURA": [(10, 55, 33), (85, 50, 45), (110, 10, 22)],
+    "INDI": [(77, 14, 22)],
+    "JUFU": [(-127, 45, 5)],
+    "NAZC": [(-92, -20, 25)],
+    "NOAM": [(-90, 55, 45), (170, 62, 25)],
+    "NUBI": [(8, 3, 45)],
+    "PCFC": [(-160, -5, 58), (165, 28, 28), (-125, 30, 15)],
+    "PHIL": [(134, 19, 16)],
+    "RIVR": [(-107, 20, 4)],
+    "SCOT": [(-50, -57, 15)],
+    "SOAM": [(-48, -20, 40)],
+    "SOMA": [(47, -14, 28)],
+}
 # Four-letter code, Bird's (2003) two-letter code, and names.
 _PLATES = {
     "AMUR": ("AM", "AMURIA", "AMURIAN"),

@@ -1,0 +1,101 @@
+"""Figures of plates and velocity-field."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from combine.report.figures.maps import Extent, arrows, map_panels
+from combine.report.figures.style import COLOURS, MARKERS, VERMILION, legend, styled
+from combine.tectonics.euler import PlateFit, rigid_velocity
+from combine.tectonics.field import VelocityField
+from combine.tectonics.fitting import Validation
+
+_GRID_COLUMNS = 36
+
+
+@styled()
+def plates(fit: PlateFit) -> Figure:
+    """Map the velocities by plate, and what the rotations leave of them."""
+    sites, kept = fit.sites, ~fit.rejected
+    extent, place = (
+        Extent(sites.longitude, sites.latitude),
+        np.column_stack([sites.longitude, sites.latitude]),
+    )
+    figure, (upper, lower) = map_panels("Plate rotations", extent, 2)
+    upper.set_title("Velocities")
+    lower.set_title("Minus each plate's rotation")
+    number = np.searchsorted(fit.plates, sites.plate)
+    colours = np.array(COLOURS[:6])[number % 6]
+    arrows(upper, extent, place[kept], sites.velocity[kept], "mm/yr", colours[kept])
+    arrows(lower, extent, place[kept], fit.residual[kept], "mm/yr", colours[kept])
+    for index, plate in enumerate(fit.plates):
+        rows = kept & (number == index)
+        style = {
+            "color": COLOURS[index % 6],
+            "markersize": 3 if len(sites) < 1000 else 1,
+            "label": plate,
+        }
+        lower.plot(
+            extent.x(sites.longitude[rows]), sites.latitude[rows], MARKERS[index % 7], **style
+        )  # type: ignore[arg-type]
+    if fit.rejected.any():
+        lower.plot(
+            extent.x(sites.longitude[~kept]),
+            sites.latitude[~kept],
+            "x",
+            color=VERMILION,
+            markersize=4,
+            label="rejected",
+        )
+    legend(figure, lower)
+    return figure
+
+
+@styled()
+def field(own: VelocityField, validation: Validation, is_withheld: bool) -> Figure:
+    """Map the data and the field beside the rigid rotation, the uncertainty and the errors."""
+    sites, extent = own.sites, Extent.of_bulk(own.sites.longitude, own.sites.latitude)
+    place = np.column_stack([sites.longitude, sites.latitude])
+    beyond = np.count_nonzero(~extent.holds(place))
+    title = f"Velocity field: {own.method}" + f" ({beyond} distant sites are off the map)" * bool(
+        beyond
+    )
+    figure, every = map_panels(title, extent, 2, 2)
+    x = np.linspace(extent.west, extent.east, _GRID_COLUMNS)
+    y = np.linspace(extent.south, extent.north, round(_GRID_COLUMNS * extent.shape))
+    found = own.predict(*np.meshgrid(x, y))
+    nodes = np.column_stack([found.longitude, found.latitude])[~found.outside]
+    titles = (
+        "Sites minus the rotation",
+        "Field minus the rotation",
+        "Uncertainty of the field",
+        "Errors at withheld sites" if is_withheld else "Leave-one-out errors",
+    )
+    for axes, title in zip(every, titles, strict=True):
+        axes.set_title(title)
+    rotation = own.euler_vector.rotation
+    arrows(every[0], extent, place, sites.velocity - rigid_velocity(sites, rotation), "mm/yr")
+    arrows(
+        every[1],
+        extent,
+        nodes,
+        (found.velocity - rigid_velocity(found, rotation))[~found.outside],
+        "mm/yr",
+    )
+    sigma = np.where(found.outside, np.nan, np.linalg.norm(found.sigma, axis=1)).reshape(
+        len(y), len(x)
+    )
+    mesh = every[2].pcolormesh(x, y, sigma, cmap="viridis", alpha=0.85, rasterized=True)
+    figure.colorbar(
+        mesh,
+        ax=every[2:],
+        label="Horizontal sigma (mm/yr)",
+        location="bottom",
+        shrink=0.4,
+        aspect=35,
+        anchor=(0.05, 1),
+    )
+    checked = np.column_stack([validation.sites.longitude, validation.sites.latitude])
+    arrows(every[3], extent, checked, validation.error, "mm/yr", VERMILION)
+    figure.set_figheight(figure.get_figheight() + 0.7)
+    legend(figure, max(every, key=lambda axes: len(axes.lines)))
+    return figure
