@@ -64,7 +64,8 @@ def breaks() -> None:
         on_clean += len(combine.detect_breaks(stack(seed, None)[1]))
     print(f"10 mm breaks: {found} of {planted} found within three weeks ({found / planted:.0%});")
     print(
-        f"  {false} other proposals beside them, and {on_clean} in {TRIALS * STATIONS} series without any"
+        f"  {false} other proposals beside them, "
+        f"and {on_clean} in {TRIALS * STATIONS} series without any"
     )
 
 

@@ -65,13 +65,16 @@ def main() -> None:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
     frame, errors = result.frame, errors_against(result.frame, truth)
     print(
-        f"{len(set(frame.segments.domes)):,} stations, {len(frame.segments):,} segments, {len(frame.covariance):,} unknowns"
+        f"{len(set(frame.segments.domes)):,} stations, {len(frame.segments):,} segments, "
+        f"{len(frame.covariance):,} unknowns"
     )
     print(
-        f"{len(result.residuals):,} residual rows, {len(result.eop):,} Earth orientation values, {len(result.ties)} ties"
+        f"{len(result.residuals):,} residual rows, {len(result.eop):,} Earth orientation values, "
+        f"{len(result.ties)} ties"
     )
     print(
-        f"{minutes:.1f} minutes with simulation and a {size / 1e9:.1f} GB result; peak memory {peak / 1e9:.1f} GB"
+        f"{minutes:.1f} minutes with simulation and a {size / 1e9:.1f} GB result; "
+        f"peak memory {peak / 1e9:.1f} GB"
     )
     print(f"variance factor {result.variance_factor:.4f}")
     for term, name in enumerate(("position", "velocity", "annual cosine", "annual sine")):

@@ -84,7 +84,8 @@ def main() -> None:
         combine.write_result(large_result(Path(name)), result)
         seconds, peak = whole_process("report", result, "-o", page)
         print(
-            f"built in {seconds:.1f} s and {peak / 1e9:.1f} GB; the page has {page.stat().st_size / 1e6:.1f} MB"
+            f"built in {seconds:.1f} s and {peak / 1e9:.1f} GB; "
+            f"the page has {page.stat().st_size / 1e6:.1f} MB"
         )
         if browser := shutil.which("chromium"):
             print(

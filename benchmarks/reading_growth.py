@@ -12,7 +12,8 @@ import sinex
 # In its own small process: warm up, then read, and print the seconds and the growth in memory.
 READ = """
 import re, sys, time, sinex
-def kilobytes(name): return int(re.search(name + r":\\s+(\\d+)", open("/proc/self/status").read())[1])
+def kilobytes(name):
+    return int(re.search(name + r":\\s+(\\d+)", open("/proc/self/status").read())[1])
 sinex.read(sys.argv[1]); before = kilobytes("VmRSS"); start = time.perf_counter()
 sinex.read(sys.argv[2]); print(time.perf_counter() - start, 1024 * (kilobytes("VmHWM") - before))
 """
@@ -46,7 +47,8 @@ def main() -> None:
                 )
             )
             print(
-                f"{size:5d} parameters, {8 * size**2 / 1e6:4.0f} MB matrix: {figures[-1][0]:.3f} s, {figures[-1][1] / 1e6:.0f} MB"
+                f"{size:5d} parameters, {8 * size**2 / 1e6:4.0f} MB matrix: "
+                f"{figures[-1][0]:.3f} s, {figures[-1][1] / 1e6:.0f} MB"
             )
     print(
         "the matrix grew 100 times, time {:.0f} times and memory {:.0f} times".format(

@@ -27,12 +27,14 @@ def main() -> None:
             size = sum(column.nbytes for column in result.residuals.columns().values())
             figures.append((seconds, peak, size, len(result.residuals)))
             print(
-                f"{days:5d} files: {seconds:5.1f} s, peak {peak / 1e6:.0f} MB, residual table {size / 1e6:.0f} MB"
+                f"{days:5d} files: {seconds:5.1f} s, peak {peak / 1e6:.0f} MB, "
+                f"residual table {size / 1e6:.0f} MB"
             )
     (short, low, small, few), (long, high, large, many) = figures
     print(f"time ratio {long / short:.1f}")
     print(
-        f"memory grew by {(high - low) / 1e6:.0f} MB, {(high - low) / (many - few):.0f} bytes a residual row;"
+        f"memory grew by {(high - low) / 1e6:.0f} MB, "
+        f"{(high - low) / (many - few):.0f} bytes a residual row;"
     )
     print(f"the residual table grew by {(large - small) / 1e6:.0f} MB")
 

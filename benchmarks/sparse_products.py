@@ -49,7 +49,7 @@ def main() -> None:
             )
             seconds.append(min(whole_process(*arguments)[0] for _ in range(4)))
     print(
-        f"{'rerun of 100 days, s':<28}{seconds[0]:8.2f}{seconds[1]:8.2f}{seconds[1] / seconds[0]:8.2f}"
+        f"{'100 days, s':<28}{seconds[0]:8.2f}{seconds[1]:8.2f}{seconds[1] / seconds[0]:8.2f}"
     )
 
 

@@ -44,7 +44,8 @@ def floor_seconds(folder: Path, unknowns: int) -> float:
         invert = inverse_seconds(sinex.read_header(paths[0]).parameter_count or 0)
     final = inverse_seconds(unknowns)
     print(
-        f"per file: inflate {1e3 * inflate:.1f} ms, invert {1e3 * invert:.1f} ms; final inverse {final:.2f} s"
+        f"per file: inflate {1e3 * inflate:.1f} ms, invert {1e3 * invert:.1f} ms; "
+        f"final inverse {final:.2f} s"
     )
     return len(paths) * (inflate + invert) / available_cores() + final
 
@@ -92,7 +93,8 @@ def main() -> None:
         )
         if other := peer(options.peer_python, "pytrf", *arguments):
             print(
-                f"pytrf                {other['seconds']:6.1f} s, of which {other['reading']:.1f} s reading"
+                f"pytrf                {other['seconds']:6.1f} s, "
+                f"of which {other['reading']:.1f} s reading"
             )
             print(f"ratio                {other['seconds'] / min(cold):6.1f}")
             compare(frame, folder / "peer.npz")

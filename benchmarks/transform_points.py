@@ -18,7 +18,8 @@ def main() -> None:
     print(f"ITRF2014 to ETRF2000, {len(route.steps)} steps")
     print(f"positions            {fastest(lambda: route.apply(position, epochs)):.3f} s")
     print(
-        f"with velocities      {fastest(lambda: route.apply_with_velocity(position, velocity, epochs)):.3f} s"
+        "with velocities      "
+        f"{fastest(lambda: route.apply_with_velocity(position, velocity, epochs)):.3f} s"
     )
 
 

@@ -19,7 +19,8 @@ def main() -> None:
             "velocity-field", table, *grid, "-o", Path(folder) / "grid.nc"
         )
     print(
-        f"{len(combine.read_velocities(table).sites):,} sites, 400 x 250 points: {seconds:.1f} s, {peak / 1e9:.2f} GB"
+        f"{len(combine.read_velocities(table).sites):,} sites, 400 x 250 points: {seconds:.1f} s, "
+        f"{peak / 1e9:.2f} GB"
     )
 
 

@@ -28,7 +28,10 @@ def block(title, lines):
 def parameter(
     index, kind, code, value, sigma=None, *, point=" A", solution=1, epoch=NOON, unit="m"
 ):
-    line = f" {index:5d} {kind:<6} {code:<4} {point:>2} {solution:>4} {epoch} {unit:<4} 2 {value:21.14E}"
+    line = (
+        f" {index:5d} {kind:<6} {code:<4} {point:>2} {solution:>4} {epoch} {unit:<4} 2 "
+        f"{value:21.14E}"
+    )
     return line if sigma is None else f"{line} {sigma:11.5E}"
 
 

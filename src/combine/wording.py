@@ -2,11 +2,12 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import SupportsIndex
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: SupportsIndex, noun: str) -> str:
     """Return "1 tie" or "2 ties"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(names: Iterable[object], most: int | None = None) -> str:

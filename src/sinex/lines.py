@@ -35,7 +35,7 @@ def line_end(text: Bytes, position: int) -> int:
 @inlined
 def is_marker(byte: int) -> bool:
     """Tell whether a line that starts with this byte may open or close a block."""
-    return byte == PLUS or byte == MINUS or byte == PERCENT
+    return (byte == PLUS) | (byte == MINUS) | (byte == PERCENT)
 
 
 @compiled

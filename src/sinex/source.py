@@ -70,8 +70,8 @@ def _wide_encoding(start: bytes) -> str | None:
         return "utf-32"
     if start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
         return "utf-16"
-    zeros = tuple(byte == 0 for byte in start)
-    return {(False, True) * 2: "utf-16-le", (True, False) * 2: "utf-16-be"}.get(zeros)
+    zeros = "".join("x" if byte else "0" for byte in start)
+    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros)
 
 
 def _inflated(path: Path, whole: bool) -> Generator[Piece, None, None]:
@@ -111,7 +111,7 @@ def _gzip(file: BinaryIO, path: Path, size: int) -> Iterator[Piece]:
     try:
         with igzip.IGzipFile(fileobj=file) as stream:  # type: ignore[no-untyped-call]
             yield from _read_all(cast(BinaryIO, stream), size)
-    except (EOFError, igzip.BadGzipFile, isal_zlib.error) as error:
+    except (EOFError, igzip.BadGzipFile, isal_zlib.error) as error:  # type: ignore[misc]
         cause = "is cut short" if isinstance(error, EOFError) else f"is corrupt ({error})"
         raise InputError(f"the gzip stream {cause}", DAMAGED, path) from error
 

@@ -25,7 +25,8 @@ _LEGENDS = {
     "sites": "*CODE PT __DOMES__ T _STATION DESCRIPTION__ _LONGITUDE_ _LATITUDE__ HEIGHT_",
     "epochs": "*CODE PT SOLN T _DATA_START_ __DATA_END__ _MEAN_EPOCH_",
     "discontinuities": "*CODE PT SOLN T _DATA_START_ __DATA_END__ M - REASON",
-    "parameters": "*INDEX TYPE__ CODE PT SOLN _REF_EPOCH__ UNIT S ________VALUE________ __STD_DEV__",
+    "parameters": "*INDEX TYPE__ CODE PT SOLN _REF_EPOCH__ UNIT S ________VALUE________ "
+    "__STD_DEV__",
 }
 
 

@@ -43,7 +43,7 @@ def relabelled(solution, /, **columns):
 
 
 def frame_table(name, extra=(), velocity=0.01):
-    """Seven stations at rest but for ``velocity``; each extra is (row, number, start, end, jump, velocity)."""
+    """Seven stations; each extra segment is (row, number, start, end, jump, velocity)."""
     rows = [
         (row, 1, -np.inf, np.inf, 0.0, velocity)
         for row in range(7)

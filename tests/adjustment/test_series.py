@@ -63,7 +63,7 @@ def test_the_geocentre_follows_the_translation():
 
 
 def test_a_long_term_input_ties_its_earth_orientation_to_rotation_rates():
-    truth, inputs, _ = long_term()
+    _, inputs, _ = long_term()
     (solution,) = inputs["gps1"]
     rate, years = np.array([0, 0, 0, 0, 0.3, -0.2, 0.5]), (50_000.5 - solution.mjd[0]) / 365.25
     turned = solution.terms + np.stack(

@@ -15,9 +15,18 @@ from combine.formats.tie_vectors import read_tie_vectors
 from combine.formats.velocity_tables import format_velocities
 from combine.geodesy.epochs import parse_epoch
 
-TIES = "from,to,dx,dy,dz,sigma,epoch\n20001M001,20001S002,-12.345,1200.5,0.004,0.002,2015-03-31\n20002M001,20002S001,1.5,2.5,3.5,0.003,2016.5\n"
-COORDINATES = "name,x,y,z,epoch,vx,vy,vz\nKötz,4075580.3,931854.1,4801568.3,2015.0,-0.016,0.017,0.01\nB,-2353614.4,-4641385.4,3676976.5,2016.5,,,\n"
-VELOCITIES = "name,lon,lat,ve,vn,se,sn\nKötz,12.879,49.144,20.3,15.5,0.1,0.2\nB,243.11,35.425,-18.0,-5.2,0.3,0.4\n"
+TIES = (
+    "from,to,dx,dy,dz,sigma,epoch\n20001M001,20001S002,-12.345,1200.5,0.004,0.002,2015-03-31\n"
+    "20002M001,20002S001,1.5,2.5,3.5,0.003,2016.5\n"
+)
+COORDINATES = (
+    "name,x,y,z,epoch,vx,vy,vz\nKötz,4075580.3,931854.1,4801568.3,2015.0,-0.016,0.017,0.01\n"
+    "B,-2353614.4,-4641385.4,3676976.5,2016.5,,,\n"
+)
+VELOCITIES = (
+    "name,lon,lat,ve,vn,se,sn\nKötz,12.879,49.144,20.3,15.5,0.1,0.2\n"
+    "B,243.11,35.425,-18.0,-5.2,0.3,0.4\n"
+)
 SSC = """\
        TEST STATION POSITIONS AT EPOCH 2010.0 AND VELOCITIES
 DOMES NB. SITE NAME        TECH. ID.        X/Vx       Y/Vy         Z/Vz         Sigmas      SOLN
@@ -28,7 +37,7 @@ DOMES NB. SITE NAME        TECH. ID.        X/Vx       Y/Vy         Z/Vz        
 20001M001                                  -.0160       0.0170       0.0100 .0001 .0001 .0002
 20002S001 Elsewhere       DORIS BBBB -2353614.400 -4641385.400  3676976.500 0.001 0.001 0.002  3 03:113:00000 00:000:00000
 20002S001                                  -.0160       0.0170       0.0100 .0001 .0001 .0002
-"""
+"""  # noqa: E501 (the format is this wide)
 
 
 def semicolons(text):
@@ -105,7 +114,8 @@ def test_units_in_headings_are_honoured(tmp_path):
     (tie,) = read_tie_vectors(
         snx.saved(
             tmp_path,
-            "from,to,dx (mm),dy_mm,dz [cm],sigma (mm),epoch\n20001m001,20001S002,1500,20,3,2,2005-11-31\n",
+            "from,to,dx (mm),dy_mm,dz [cm],sigma (mm),epoch\n"
+            "20001m001,20001S002,1500,20,3,2,2005-11-31\n",
             "t.csv",
         )
     )
@@ -167,7 +177,10 @@ def test_swapped_places_and_metres_are_pointed_out(tmp_path):
 
 
 def test_psvelo_and_globk_lines(tmp_path):
-    globk = "* Long. Lat. E & N Rate\n 12.879 49.144 20.30 15.50 9.9 9.9 0.10 0.20 -0.05 1.0 9.9 0.5 WTZR_GPS*\n"
+    globk = (
+        "* Long. Lat. E & N Rate\n"
+        " 12.879 49.144 20.30 15.50 9.9 9.9 0.10 0.20 -0.05 1.0 9.9 0.5 WTZR_GPS*\n"
+    )
     sites = read_velocities(snx.saved(tmp_path, globk, "a.vel")).sites
     again = read_velocities(
         snx.saved(tmp_path, format_velocities(sites, as_csv=False), "b.txt")
@@ -184,7 +197,10 @@ def test_psvelo_and_globk_lines(tmp_path):
 
 
 def test_polygons_in_three_forms(tmp_path):
-    geojson = '{"features": [{"properties": {"Code": "EU"}, "geometry": {"type": "Polygon", "coordinates": [[[0, 1], [5, 1], [5, 6]]]}}]}'
+    geojson = (
+        '{"features": [{"properties": {"Code": "EU"}, "geometry": {"type": "Polygon", '
+        '"coordinates": [[[0, 1], [5, 1], [5, 6]]]}}]}'
+    )
     for text in (
         "EU\n +0.0E+00,+1.0E+00\n 5,1\n 5,6\n*** end of line segment ***\n",
         "> EU\n0 1\n5 1\n5 6\n",
@@ -195,7 +211,10 @@ def test_polygons_in_three_forms(tmp_path):
 
 
 def test_a_post_seismic_table(tmp_path):
-    text = " AAAA  A 20001M001 11:070:20783 E 5   34.00  0.2000   54.80  0.0050     VLBI\n   N 0\n   U 2   -9.60  0.4000\n"
+    text = (
+        " AAAA  A 20001M001 11:070:20783 E 5   34.00  0.2000   54.80  0.0050     VLBI\n   N 0\n"
+        "   U 2   -9.60  0.4000\n"
+    )
     model = read_post_seismic(snx.saved(tmp_path, text, "psd.dat"))
     expected = [0.034 * np.log(6) + 0.0548 * np.log(201), 0, -0.0096 * (1 - np.exp(-2.5))]
     assert model.displacement_enu(model.earthquake_mjd[0] + 365.25) == pytest.approx(expected)
@@ -216,7 +235,7 @@ def test_csv_keeps_formulas_as_text():
 )
 def test_frames_round_trip(tmp_path_factory, kind, metres, seed, codes, moving):
     velocity = np.random.default_rng(seed).normal(0, 0.03, (7, 3)) if moving else None
-    domes = [snx.domes(code) for code in snx.PLACES][:6] + [""]
+    domes = [*map(snx.domes, list(snx.PLACES)[:6]), ""]
     covariance = snx.covariance(21 * (1 + moving), seed)
     solution = Solution.from_arrays(
         "a",

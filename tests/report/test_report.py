@@ -95,7 +95,8 @@ def test_the_page_in_a_browser(browser, hostile, tmp_path):
     assert page.locator("#series .rejected").count() == 3
     assert HOSTILE[0] in page.inner_text("#series-key")
     decoded = page.evaluate(
-        "(title) => unpack(data.stations.find((one) => one.title === title)).map((point) => point.enu)",
+        "(title) => unpack(data.stations.find((one) => one.title === title)).map((point) => "
+        "point.enu)",
         page.inner_text("#station-title"),
     )
     np.testing.assert_allclose(

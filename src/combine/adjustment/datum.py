@@ -148,7 +148,7 @@ def _regression(survey: Survey, mjd: Floats) -> Floats:
         centred = basis[:, 1:terms] - basis[:, 1:terms].mean(axis=0)
         spread = np.linalg.svd(centred, compute_uv=False) / np.sqrt(len(mjd))
         if len(mjd) >= terms and (spread > (0.05 if terms > 2 else 1e-4)).all():
-            return np.linalg.pinv(basis[:, :terms])
+            return np.asarray(np.linalg.pinv(basis[:, :terms]), np.float64)
     return np.full((1, len(mjd)), 1 / len(mjd))
 
 
@@ -248,7 +248,8 @@ class _Alignment:
         position = self.unknowns.apriori[self.segments[chosen], 0]
         if not helmert.spans_a_frame(position):
             return None
-        return np.linalg.pinv(helmert.partials(position).reshape(-1, 7)).reshape(7, -1, 3)
+        solver = np.linalg.pinv(helmert.partials(position).reshape(-1, 7))
+        return np.asarray(solver.reshape(7, -1, 3), np.float64)
 
     def conditions(self, parameter: int) -> list[OnFrame]:
         """Return one parameter's condition for each term."""

@@ -133,11 +133,11 @@ def iterate(plan: Plan, datum: Datum, weighting: Weighting, workers: Workers) ->
             f"round {number}: variance factor {total.variance_factor:.4g}, {change}"
         )
         del matrix, fit  # the next round needs their room
-    if pairs := discordant_pairs(plan, fit, total, weighting):
+    if pairs := discordant_pairs(plan, fit, total, weighting):  # noqa: F821 (the last round breaks)
         notes.append(
             f"discordant velocities within a site, which own_velocity unties: {listed(pairs)}"
         )
-    return assemble(plan, estimate, matrix, fit, total, notes, rejections)
+    return assemble(plan, estimate, matrix, fit, total, notes, rejections)  # noqa: F821
 
 
 def _next_verdicts(
@@ -162,7 +162,8 @@ def _describe(plan: Plan, finding: Finding) -> str:
     if finding.stretch is not None:
         action = f"untied the velocity of {name} from its site"
     elif file.is_tie:
-        action = f"rejected the tie to {census.names.domes[census.rows.name[finding.row]] or name} in {file.name}"
+        domes = census.names.domes[census.rows.name[finding.row]]
+        action = f"rejected the tie to {domes or name} in {file.name}"
     else:
         action = f"rejected {name} in {file.name}"
     size = 1e3 * np.linalg.norm(finding.residual)

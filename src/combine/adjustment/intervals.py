@@ -169,7 +169,7 @@ class _Matcher:
                     self._remark(row, "segments have no dates, so only the last is used at", label)
         self.of_row[rows] = place
         clean = {*place[~straddles].tolist(), *self.of_row[series].tolist()}
-        for index in np.flatnonzero(straddles):
+        for index in np.flatnonzero(straddles).tolist():
             if place[index] in clean:
                 self.usable[rows[index]] = False
                 self._remark(rows[index], "left out, as its span crosses a break", label)

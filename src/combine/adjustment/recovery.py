@@ -224,7 +224,7 @@ def _per_row(
 ) -> Floats:
     """Return the four (segments, terms, 3) arrays of a `Fit`."""
     equations, weighted = member.equations, member.equations.weighted
-    triples, first = len(equations.segment), np.count_nonzero(equations.piece.helmert >= 0)
+    triples, first = len(equations.segment), int((equations.piece.helmert >= 0).sum())
     axes = model.axes[equations.segment]
     design = axes @ equations.local[: 3 * triples, :first].reshape(triples, 3, first)
     cross = axes @ cross[:, :first].reshape(triples, 3, first)

@@ -52,7 +52,7 @@ class Rigidity:
 
     def _restrictions(self) -> Floats:
         stacked = np.vstack([np.zeros((1, np.prod(self.shape))), *self.rows])
-        return np.linalg.qr(stacked, mode="r")
+        return _triangle(stacked)
 
     def _follows(self, number: int) -> Floats:
         """Return how a file's parameters, by term, follow its network's terms."""
@@ -73,7 +73,7 @@ class Rigidity:
             for term in range(self.survey.terms):  # motions that move nothing, or only priors
                 moved = segments[self.unknowns.is_determined(term)[segments]]
                 design = helmert.partials(self.unknowns.apriori[moved, 0]).reshape(-1, 7)
-                idle = _null_space(np.linalg.qr(np.vstack([design, np.zeros(7)]), mode="r")).T
+                idle = _null_space(_triangle(np.vstack([design, np.zeros(7)]))).T
                 self._new_rows(len(idle))[:, network, term] = idle
 
     def _link(self, first: int, second: int, basis: Floats) -> None:
@@ -191,7 +191,8 @@ class Rigidity:
             remedy = 'Add co-located stations, and keep same_velocity = "site".'
         else:
             cause = (
-                f"it has no station in common with the other solutions and {counted(len(sites), 'tie')} "
+                "it has no station in common with the other solutions and "
+                f"{counted(len(sites), 'tie')} "
                 f"at {counted(len(set(sites)), 'site')}; 3 sites that are not on a line are needed"
             )
             remedy = (
@@ -209,6 +210,11 @@ class Rigidity:
         if any(census.files[number].input in inputs for number in used):
             return listed((census.files[number].name for number in files), 5)
         return listed(census.inputs[number].name for number in sorted(inputs))
+
+
+def _triangle(rows: Floats) -> Floats:
+    """Return a triangular matrix with the same null space, whatever the number of rows."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 def _null_space(rows: Floats) -> Floats:

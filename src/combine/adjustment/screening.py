@@ -181,7 +181,8 @@ def discordant_pairs(plan: Plan, fit: Fit, total: Overall, weighting: Weighting)
         segment, triples = unknowns.of_row[one.row], unknowns.triples[:, VELOCITY]
         others = (triples == triples[segment]) & (unknowns.station != unknowns.station[segment])
         texts.append(
-            f"{unknowns.segments.label(segment)} against {unknowns.segments.label(others.argmax())} "
+            f"{unknowns.segments.label(segment)} against "
+            f"{unknowns.segments.label(others.argmax())} "
             f"({1e3 * np.linalg.norm(one.residual):.1f} mm/yr)"
         )
     return texts

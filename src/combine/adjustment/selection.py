@@ -37,7 +37,7 @@ def select(census: Census, matching: Matching, rejected: Bools, velocities: bool
     while True:
         before = active.sum()
         _drop_unanchored(census, matching, active, wanted, velocities, remarks)
-        for number in np.flatnonzero(used):
+        for number in np.flatnonzero(used).tolist():
             file = census.files[number]
             estimated[number], surplus = _estimable(census, file, active, wanted[number])
             has_free_eop = len(file.eop) > 0 and not wanted[number].any()
@@ -62,7 +62,8 @@ def select(census: Census, matching: Matching, rejected: Bools, velocities: bool
     ]
     if partial:
         remarks[
-            "too few stations for all its parameters, so they and its Earth orientation are not reported"
+            "too few stations for all its parameters, "
+            "so they and its Earth orientation are not reported"
         ] = partial
     notes = [f"{text}: {listed(names)}" for text, names in remarks.items()]
     return Selection(active, used, estimated, complete, notes)
@@ -74,7 +75,7 @@ def _wanted(census: Census, file: File, remarks: dict[str, list[str]]) -> Bools:
     wanted = np.tile(helmert.chosen(entry.estimate), (file.terms, 1))
     for defect in () if file.is_tie else file.defects:
         aspect, _, rate = defect.partition(" ")
-        group = helmert.GROUPS[helmert.ASPECTS.index(aspect)]  # type: ignore[arg-type]
+        group = helmert.GROUPS[helmert.ASPECTS.index(aspect)]
         if group not in entry.estimate and bool(rate) < file.terms:
             wanted[int(bool(rate))] |= helmert.chosen([group])
             remarks[f"{group} is estimated after all, since the file does not determine it"].append(

@@ -112,7 +112,7 @@ def lay_out(survey: Survey, active: Bools, untied: frozenset[int]) -> Unknowns:
         solution=own.number,
         start=own.start,
         end=own.end,
-        **data.spans(),
+        **data.spans(),  # type: ignore[arg-type]
     )
     site = survey.stations.site[own.station]
     groups, apriori = [np.arange(len(present))], np.zeros((len(present), survey.terms, 3))
@@ -182,10 +182,9 @@ class _Data:
         """Group segments by velocity: across position breaks and a site, never a velocity break."""
         intervals, site_breaks = self.survey.matching.intervals, defaultdict(list)
         changes = (np.diff(intervals.stretch) > 0) & (np.diff(intervals.station) == 0)
-        for row in np.flatnonzero(changes):
-            site_breaks[self.survey.stations.site[intervals.station[row]]].append(
-                intervals.end[row]
-            )
+        for row in np.flatnonzero(changes).tolist():
+            own_site = self.survey.stations.site[intervals.station[row]]
+            site_breaks[own_site].append(intervals.end[row])
         first = grouping.extremes(stretch, segments.first, stretch.max() + 1)[0]
         last = grouping.extremes(stretch, segments.last, stretch.max() + 1)[1]
         station = self.survey.matching.intervals.station[
@@ -262,7 +261,7 @@ class _Data:
         in_series = np.where(is_epoch, group[self.segment], -1)
         for own, rows in enumerate(grouping.members(in_series, len(weak))):
             if len(rows) > basis.shape[1]:
-                waves = np.linalg.qr(basis[rows, VELOCITY:], mode="r")[1:, 1:]
+                waves = np.linalg.qr(basis[rows, VELOCITY:]).R[1:, 1:]
                 least = np.linalg.svd(waves, compute_uv=False)[-1]
                 weak[own] = least < _LEAST_SEASONAL_SIGNAL * np.sqrt(len(rows))
         weak[group[self.segment[self.table.has_seasonal[self.rows]]]] = False

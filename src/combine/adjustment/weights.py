@@ -57,11 +57,9 @@ class StationWeights:
 
     def traces(self, covariance: Floats, threads: Threads) -> Floats:
         """Return every piece's tr(W G Q Gᵀ)."""
-        traces = np.zeros(len(self._pieces))
+        traces, trace = np.zeros(len(self._pieces)), kernels.trace_batch
         for numbers, weights, tasks, layout in self._laid_out():
-            parts = threads.map(
-                lambda own: kernels.trace_batch(covariance, weights, own, *layout), tasks
-            )
+            parts = threads.map(lambda own: trace(covariance, weights, own, *layout), tasks)  # noqa: B023
             traces[numbers] = np.sum(parts, axis=0)
         for number in self._single:
             traces[number] = self._trace_single(covariance, self._pieces[number], threads)

@@ -34,7 +34,7 @@ class _Input:
 def draft_configuration(
     files: Sequence[str | os.PathLike[str]], folder: str | os.PathLike[str] = "."
 ) -> str:
-    """Sort files into inputs, ties, breaks and models, and return TOML with paths from ``folder``."""
+    """Sort files into inputs, ties, breaks and models; return TOML with paths from ``folder``."""
     roles: dict[str, list[Path]] = defaultdict(list)
     inputs: dict[object, _Input] = {}
     for path in dict.fromkeys(map(Path, files)):
@@ -65,7 +65,8 @@ def draft_configuration(
         sections.append(f"[ties]\nfiles = {_paths(roles['ties'], Path(folder))}\n")
     elif len({entry.technique for entry in entries}) > 1:
         sections.append(
-            '# Techniques have no stations in common, so they need ties.\n# [ties]\n# files = "ties/*"\n'
+            "# Techniques have no stations in common, so they need ties.\n# [ties]\n"
+            '# files = "ties/*"\n'
         )
     sections += [_datum(entries), _OPTIONS]
     sections += [
@@ -154,7 +155,8 @@ def _datum(entries: list[_Input]) -> str:
         ).name
 
     return (
-        '# Each entry is { from = "INPUT" }, or { align_to = "FRAME.snx", stations = "core.txt" }.\n'
+        '# Each entry is { from = "INPUT" }, or { align_to = "FRAME.snx", '
+        'stations = "core.txt" }.\n'
         "[datum]\n"
         f'origin = {{ from = "{first("slr", "gnss", "doris")}" }}\n'
         f'scale = {{ from = "{first("vlbi", "slr", "gnss")}" }}\n'

@@ -4,14 +4,14 @@ import dataclasses
 import json
 import mmap
 import typing
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xxhash
 
 from combine.solutions.solution import Solution
 from combine.solutions.weighting import Weighted
-from sinex.table import Table
+from sinex.table import Floats, Table
 
 _DIGEST, _LENGTH, _ALIGN = 16, 8, 64
 _TABLES = {
@@ -64,7 +64,7 @@ def decode(entry: bytes | mmap.mmap) -> tuple[Weighted, str] | None:
     for name, dtype, shape, offset in layout:
         table, _, column = name.rpartition(".")
         (columns[table] if table else fields)[column] = np.ndarray(shape, dtype, small, offset)
-    blocks = fields.pop("blocks")
+    blocks = cast(Floats, fields.pop("blocks"))
     outline = Solution(**fields, **{name: kind(**columns[name]) for name, kind in _TABLES.items()})  # type: ignore[arg-type]
-    weight = np.frombuffer(view[end + size :]) if has_weight else None
+    weight = np.frombuffer(view[end + size :], np.float64) if has_weight else None
     return Weighted(outline, blocks, weight), checksum

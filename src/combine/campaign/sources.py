@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import xxhash
 
@@ -51,10 +52,10 @@ def _stamp(path: Path) -> tuple[int, int] | None:
     return status.st_size, status.st_mtime_ns
 
 
-def _digest(path: Path, kind: Callable[[], object]) -> str:
+def _digest(path: Path, kind: Callable[[], Any]) -> str:
     try:
         with path.open("rb", buffering=0) as file:
-            return hashlib.file_digest(file, kind).hexdigest()  # type: ignore[arg-type]
+            return str(hashlib.file_digest(file, kind).hexdigest())
     except OSError as error:
         cause = f"cannot be read: {error.strerror}"
         raise InputError(cause, "Check the path and its permissions.", path) from error

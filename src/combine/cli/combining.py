@@ -3,6 +3,7 @@
 import argparse
 import sys
 from pathlib import Path
+from typing import Any
 
 from combine.cli.terminal import Perform, TerminalProgress, positive_integer, warn
 from combine.wording import counted
@@ -139,7 +140,7 @@ def simulate(parser: argparse.ArgumentParser) -> Perform:
         given = {name: getattr(options, name) for name in names if hasattr(options, name)}
         if given and options.kind == "long-term":
             raise InputError(f"--{next(iter(given))} applies to a series", "Use --kind series.")
-        kind = options.kind or ("series" if given else "long-term")
+        kind: Any = options.kind or ("series" if given else "long-term")
         path = write_campaign(
             options.folder,
             kind,

@@ -315,7 +315,8 @@ def _grid(
     if not is_box or (east - west) * (north - south) > _MOST_GRID_POINTS * step**2:
         raise InputError(
             "--grid is no usable grid",
-            f"Give west < east, south < north, and a step for {_MOST_GRID_POINTS:,} points at most.",
+            "Give west < east, south < north, "
+            f"and a step for {_MOST_GRID_POINTS:,} points at most.",
         )
     return (
         west + step * np.arange(int((east - west) / step + 1e-6) + 1),
@@ -339,7 +340,8 @@ def _write_predictions(
         found, names = field.predict(longitude, latitude), np.array(listed_names)
     warn(
         [
-            f"{found.outside.sum():,} of {len(found):,} points lie far outside the data; CSV and NetCDF flag them"
+            f"{found.outside.sum():,} of {len(found):,} points lie far outside the data; "
+            "CSV and NetCDF flag them"
         ]
         * bool(found.outside.any())
     )

@@ -12,6 +12,7 @@ from combine.cli.terminal import (
     add_plot,
     add_screening,
     finite,
+    output_convention,
     print_json,
     spare,
     warn,
@@ -89,7 +90,7 @@ def compare(parser: argparse.ArgumentParser) -> Perform:
             from combine.report.figures import relating, style
 
             style.save(relating.comparison(fit), options.plot)
-        convention = options.convention or "position-vector"
+        convention = output_convention(options)
         signs = convention_signs(convention, len(fit.value))
         if options.json:
             print_json(_comparison_json(fit, signs) | {"convention": convention})
@@ -97,7 +98,8 @@ def compare(parser: argparse.ArgumentParser) -> Perform:
             print(fit.transformation.proj_pipeline())
         else:
             print(
-                f"From {options.first} to {options.second} at {round(fit.epoch, 4)}, {convention} convention"
+                f"From {options.first} to {options.second} at {round(fit.epoch, 4)}, "
+                f"{convention} convention"
             )
             print(_comparison_text(fit, signs, options.residuals))
 
@@ -219,7 +221,8 @@ def transform(parser: argparse.ArgumentParser) -> Perform:
         if options.list:
             print("\n".join(Transformation(catalogue.STEPS).route()))
             print(
-                f"Aliases: {listed(f'{alias} = {frame}' for alias, frame in catalogue.ALIASES.items())}"
+                "Aliases: "
+                f"{listed(f'{alias} = {frame}' for alias, frame in catalogue.ALIASES.items())}"
             )
             return
         route = _route(options)
@@ -233,7 +236,7 @@ def transform(parser: argparse.ArgumentParser) -> Perform:
             print(f"Wrote {options.output}")
         else:
             epoch = options.to_epoch or (route.steps[0].epoch if route.steps else 2000.0)
-            convention = options.convention or "position-vector"
+            convention = output_convention(options)
             values = (route.parameters(epoch) * convention_signs(convention)).reshape(2, 7)
             rows = [
                 [f"at {epoch}", *parameter_cells(values[0])],

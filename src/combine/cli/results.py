@@ -265,7 +265,8 @@ def eop(parser: argparse.ArgumentParser) -> Perform:
             for kind, own in statistics.items()
         ]
         print(
-            f"Result minus IERS C04\n{table(['Type', 'Unit', 'Values', 'Mean', 'StD', 'RMS'], rows, 2)}"
+            "Result minus IERS C04\n"
+            f"{table(['Type', 'Unit', 'Values', 'Mean', 'StD', 'RMS'], rows, 2)}"
         )
 
     return perform

@@ -6,11 +6,12 @@ import math
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from combine.adjustment.workers import Progress
+from combine.frames.transformation import Convention
 from sinex import InputError
 
 Perform = Callable[[argparse.Namespace], int | None]
@@ -80,13 +81,18 @@ def add_plot(parser: argparse.ArgumentParser) -> None:
 
 
 def add_convention(parser: argparse.ArgumentParser) -> None:
-    """Declare ``--convention``. It has no default, since a user's own rotations must name theirs."""
+    """Declare ``--convention``. It has no default: a user's own rotations must name theirs."""
     choices = ["position-vector", "coordinate-frame"]
     parser.add_argument(
         "--convention",
         choices=choices,
         help="the sign of rotations; output defaults to position-vector (IERS)",
     )
+
+
+def output_convention(options: argparse.Namespace) -> Convention:
+    """Return the convention in which rotations are printed."""
+    return cast(Convention, options.convention or "position-vector")
 
 
 def add_screening(parser: argparse.ArgumentParser, default: float = 4.0) -> None:

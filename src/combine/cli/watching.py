@@ -13,6 +13,7 @@ from combine.cli.terminal import (
     add_plot,
     add_screening,
     finite,
+    output_convention,
     positive,
     print_json,
     warn,
@@ -87,7 +88,7 @@ def orbits(parser: argparse.ArgumentParser) -> Perform:
         offsets = read_antex(options.antex) if options.antex else options.antenna_offset
         days, remarks = compare_orbits(first, second, offsets, options.threshold)
         warn(notes + remarks)
-        convention = options.convention or "position-vector"
+        convention = output_convention(options)
         days = dataclasses.replace(days, value=days.value * convention_signs(convention, 7))
         if options.plot:
             from combine.report.figures import relating, style
@@ -96,7 +97,8 @@ def orbits(parser: argparse.ArgumentParser) -> Perform:
         if options.json:
             return print_json(_orbits_json(days) | {"convention": convention})
         print(
-            f"From the broadcast to the precise orbits, {convention} convention\n{_orbits_text(days)}"
+            f"From the broadcast to the precise orbits, {convention} convention\n"
+            f"{_orbits_text(days)}"
         )
 
     return perform

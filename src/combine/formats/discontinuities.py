@@ -1,6 +1,7 @@
 """Discontinuity lists."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,8 @@ def discontinuities_of(
     table, rows = frame.segments, []
     for own in rows_by_station(table).values():
         own = own[np.argsort(table.start[own], kind="stable")]
-        spans, stretches = [], [[table.start[own[0]], table.end[own[0]]]]
+        spans: list[Any] = []
+        stretches = [[table.start[own[0]], table.end[own[0]]]]
         for index, row in enumerate(own.tolist()):
             cuts = sorted((proposed or {}).get(row, []))
             edges = [table.start[row], *(mjd for mjd, _ in cuts), table.end[row]]

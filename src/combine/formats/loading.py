@@ -57,7 +57,10 @@ def read_solution(path: str | os.PathLike[str], constraints: ConstraintRule = "k
             return read_ssc(path)
     solution = find_coordinates(path)
     if solution is None:
-        cause = "is not SINEX, an SSC table or a result file, and no line has the headings name,x,y,z,epoch"
+        cause = (
+            "is not SINEX, an SSC table or a result file, "
+            "and no line has the headings name,x,y,z,epoch"
+        )
         raise InputError(cause, "Give one of these; trf-combine info says what a file is.", path, 1)
     return solution
 

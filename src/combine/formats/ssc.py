@@ -64,8 +64,8 @@ def read_ssc(path: Path) -> Solution:
         np.strings.str_len(texts) - np.strings.find(np.strings.replace(texts, ",", "."), ".") - 1
     )
     sigma = np.where(numbers == 0, 0.5 * 10.0**-decimals, numbers)[:, :, 3:]
-    for entry, wrong in zip(entries, ~(sigma > 0).all(axis=(1, 2)), strict=True):
-        if wrong:
+    for entry, own in zip(entries, sigma, strict=True):
+        if not (own > 0).all():
             raise InputError(f"{entry.domes} has a negative sigma", DAMAGED, path, entry.line)
     try:
         mjd = np.full(len(entries), parse_epoch(title[1].replace(",", ".")))
@@ -76,9 +76,8 @@ def read_ssc(path: Path) -> Solution:
     )
     check_on_earth(solution, np.array([entry.line for entry in entries]))
     zeros = np.count_nonzero(numbers[:, :, 3:] == 0)
-    notes = [f"{counted(zeros, 'sigma')} printed as zero taken as half the last digit"] * bool(
-        zeros
-    )
+    note = f"{counted(zeros, 'sigma')} printed as zero taken as half the last digit"
+    notes = [note] * bool(zeros)
     return solution.noted("no covariance matrix, so the sigmas are used alone", *notes)
 
 
@@ -185,7 +184,10 @@ def format_ssc(solution: Solution, title: str) -> str:
         )
         line += "".join(f" {sigma:.4f}" for sigma in sigmas[row, 0])
         if np.isfinite([table.start[row], table.end[row]]).any() or table.solution[row] != 1:
-            line += f"{table.solution[row]:3d} {format_epoch(table.start[row])} {format_epoch(table.end[row])}"
+            line += (
+                f"{table.solution[row]:3d} {format_epoch(table.start[row])} "
+                f"{format_epoch(table.end[row])}"
+            )
         lines.append(line)
         if solution.has_velocities:
             if np.isnan(solution.velocity[row, 0]):

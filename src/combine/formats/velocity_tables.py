@@ -69,19 +69,23 @@ def read_velocities(path: str | os.PathLike[str]) -> Velocities:
         plates = domes = [""] * len(lines)
     notes += _check(path, values, lines)
     names = [name or f"line{line}" for name, line in zip(names, lines, strict=True)]
-    texts = (
-        np.array(column) for column in (names, [domes_or_blank(text) for text in domes], plates)
+    sites = Sites(
+        name=np.array(names),
+        domes=np.array([domes_or_blank(text) for text in domes]),
+        plate=np.array(plates),
+        longitude=values[:, 0],
+        latitude=values[:, 1],
+        velocity=values[:, 2:4],
+        sigma=values[:, 4:6],
+        correlation=values[:, 6],
     )
-    return Velocities(
-        Sites(*texts, values[:, 0], values[:, 1], values[:, 2:4], values[:, 4:6], values[:, 6]),
-        None,
-        tuple(notes),
-    )  # type: ignore[misc]
+    return Velocities(sites, None, tuple(notes))
 
 
 def _bare_rows(path: Path) -> tuple[Floats, list[str], Ints]:
     """Read psvelo or GLOBK lines. Text above the first is a heading; later it is a fault."""
-    rows, names, lines, count = [], [], [], 0
+    rows: list[list[float]] = []
+    names, lines, count = [], [], 0
     for number, line in enumerate(read_text(path).split("\n"), 1):
         line = plain(line)
         words = (
@@ -101,7 +105,10 @@ def _bare_rows(path: Path) -> tuple[Floats, list[str], Ints]:
             and np.isfinite([parse_number(word) for word in words[count : count + 2]]).all()
         )
         if len(values) < count or np.isnan(values[:count]).any() or extra:
-            cause = f"{line[:60]!r} does not hold the {count} numbers of a {'GLOBK' if count == 12 else 'psvelo'} line"
+            cause = (
+                f"{line[:60]!r} does not hold the {count} numbers of a "
+                f"{'GLOBK' if count == 12 else 'psvelo'} line"
+            )
             remedy = (
                 overflow_remedy(line)
                 if rows
@@ -153,7 +160,8 @@ def _check(path: Path, values: Floats, lines: Ints) -> list[str]:
         )
         if swapped - land > 0.2:
             notes.append(
-                f"longitude and latitude look swapped: {land:.0%} of the sites are on land, and {swapped:.0%} would be"
+                f"longitude and latitude look swapped: {land:.0%} of the sites are on land, "
+                f"and {swapped:.0%} would be"
             )
     if zeros := np.count_nonzero(values[:, 4:6] == 0):
         notes.append(f"{counted(zeros, 'sigma')} of zero taken as the smallest other one")

@@ -46,7 +46,7 @@ class Comparison:
     @property
     def sigma(self) -> Floats:
         """The parameters' standard deviations."""
-        return np.sqrt(self.covariance.diagonal().clip(min=0))
+        return np.asarray(np.sqrt(self.covariance.diagonal().clip(min=0)))
 
     @property
     def correlation(self) -> Floats:
@@ -184,7 +184,8 @@ def _common(
                 & (terms > 1 or np.abs(frame.mjd[rows] - mjd) > _SAME_EPOCH_DAYS)
             )
             notes += [
-                f"{frame.name}: left out for lack of a velocity: {listed(frame.segments.code[rows[lacking]])}"
+                f"{frame.name}: left out for lack of a velocity: "
+                f"{listed(frame.segments.code[rows[lacking]])}"
             ] * bool(lacking.any())
             chosen &= ~lacking
     if not helmert.spans_a_frame(first.position[left[chosen]]):
@@ -209,7 +210,8 @@ class _Side:
         stays = np.isnan(frame.velocity[rows, 0]) & (gap <= _SAME_EPOCH_DAYS)
         if (stays & (gap > 0.5)).any():
             notes.append(
-                f"{frame.name}: has no velocities, so its positions of {iso_date(frame.mjd[rows[0]])} stand"
+                f"{frame.name}: has no velocities, "
+                f"so its positions of {iso_date(frame.mjd[rows[0]])} stand"
             )
         self.frame, self.rows, self.terms = frame, rows, terms
         self.mjd = np.where(stays, frame.mjd[rows], mjd)

@@ -167,7 +167,7 @@ def _fit(columns: list[Floats], values: Floats) -> tuple[Floats, Floats]:
             f"{len(values)} epochs cannot determine {len(columns)} terms", "Fit fewer terms."
         )
     design = np.array(columns).reshape(len(columns), len(values)).T
-    coefficients = np.linalg.lstsq(design, values)[0]
+    coefficients = np.asarray(np.linalg.lstsq(design, values)[0], np.float64)
     return coefficients, values - design @ coefficients
 
 
@@ -199,7 +199,8 @@ def _fit_relaxations(
         shapes[index] = min(best(index, True), best(index, False))[1]
     coefficients, residual = fit(shapes)
     texts = [
-        f"{iso_date(quake)}, {axis}: {'logarithmic' if logarithmic else 'exponential'}, {1e3 * size:.1f} mm, {time:.3f} years"
+        f"{iso_date(quake)}, {axis}: {'logarithmic' if logarithmic else 'exponential'}, "
+        f"{1e3 * size:.1f} mm, {time:.3f} years"
         for quake, size, (time, logarithmic) in zip(
             earthquakes, coefficients[len(columns) :], shapes, strict=True
         )

@@ -96,12 +96,10 @@ def compare_orbits(
         else:
             position = tabulated_positions(first.take(near), at)
         if antenna is not None:
-            is_table = isinstance(antenna, AntennaOffsets)
-            offsets = (
-                body_offsets(antenna, at)
-                if is_table
-                else np.tile([0.0, 0.0, antenna], (len(at), 1))
-            )  # type: ignore[arg-type]
+            if isinstance(antenna, AntennaOffsets):
+                offsets = body_offsets(antenna, at)
+            else:
+                offsets = np.tile([0.0, 0.0, antenna], (len(at), 1))
             lacking.update(at.satellite[np.isnan(offsets[:, 0])].tolist())
             position -= earth_fixed_offsets(offsets, at)
         valid = np.isfinite(position[:, 0])
@@ -122,11 +120,13 @@ def compare_orbits(
         raise InputError(
             "; ".join(
                 [
-                    f"the orbits have no overlap: the first cover {_span(first.seconds)}, the second {_span(second.seconds)}",
+                    f"the orbits have no overlap: the first cover {_span(first.seconds)}, "
+                    f"the second {_span(second.seconds)}",
                     *notes[-1:] * bool(lacking),
                 ]
             ),
-            f"They need {_LEAST_SATELLITES} satellites and {_LEAST_HOURS} hours of one day in common.",
+            f"They need {_LEAST_SATELLITES} satellites and {_LEAST_HOURS} hours of one day in "
+            "common.",
         )
     return DailyParameters(*(np.array(column) for column in zip(*rows, strict=True))), notes
 

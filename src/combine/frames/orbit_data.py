@@ -17,7 +17,7 @@ TIME_SCALES = (*_AHEAD_OF, "UTC", "GLO")
 def gps_seconds(mjd: ArrayLike, seconds: ArrayLike, scale: str) -> Floats:
     """Return GPS seconds since MJD 0. RINEX and SP3 mean UTC by GLONASS time."""
     offset = _AHEAD_OF[scale] if scale in _AHEAD_OF else tai_minus_utc_seconds(mjd) - 19.0
-    return np.asarray(np.multiply(mjd, float(SECONDS_PER_DAY)) + seconds + offset)
+    return np.asarray(np.multiply(mjd, float(SECONDS_PER_DAY)) + np.asarray(seconds) + offset)
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,15 +27,12 @@ def _rows_in_time(satellites: Texts, seconds: Floats, satellite: str) -> Ints:
 def broadcast_positions(records: Ephemerides, at: Orbits) -> Floats:
     """Integrate the nearest record to each row's time; NaN where none is valid and healthy."""
     source = np.full(len(at), -1)
-    records = records.take(
-        np.argsort(records.healthy, kind="stable")
-    )  # of twins, the warning counts
+    # Of two records for one time, the unhealthy one counts.
+    records = records.take(np.argsort(records.healthy, kind="stable"))
     for satellite in np.intersect1d(records.satellite, at.satellite).tolist():
-        own, rows = (
-            _rows_in_time(records.satellite, records.seconds, satellite),
-            at.satellite == satellite,
-        )
-        source[rows] = own[_nearest(records.seconds[own], at.seconds[rows])]
+        candidates = _rows_in_time(records.satellite, records.seconds, satellite)
+        rows = at.satellite == satellite
+        source[rows] = candidates[_nearest(records.seconds[candidates], at.seconds[rows])]
     elapsed = at.seconds - records.seconds[source]
     valid = (source >= 0) & (np.abs(elapsed) <= _VALID_SECONDS) & records.healthy[source]
     own, step = records.take(source[valid]), elapsed[valid, None] / _STEPS
@@ -44,11 +41,8 @@ def broadcast_positions(records: Ephemerides, at: Orbits) -> Floats:
         first = _rates(state, own.acceleration)
         second = _rates(state + step / 2 * first, own.acceleration)
         third = _rates(state + step / 2 * second, own.acceleration)
-        state += (
-            step
-            / 6
-            * (first + 2 * second + 2 * third + _rates(state + step * third, own.acceleration))
-        )
+        fourth = _rates(state + step * third, own.acceleration)
+        state += step / 6 * (first + 2 * second + 2 * third + fourth)
     position = np.full((len(at), 3), np.nan)
     position[valid] = state[:, :3]
     return position

@@ -29,7 +29,7 @@ UNITS_PER_METRE = np.array([1e3, 1e9 / SEMI_MAJOR_AXIS, 1 / (SEMI_MAJOR_AXIS * R
 def chosen(groups: Iterable[Group]) -> Bools:
     """Return which of the seven parameters belong to these groups."""
     wanted = set(groups)
-    return np.array([group in wanted for group in GROUPS])[GROUP_OF_PARAMETER]
+    return np.array([GROUPS[group] in wanted for group in GROUP_OF_PARAMETER])
 
 
 def partials(position: Floats) -> Floats:

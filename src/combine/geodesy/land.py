@@ -15,7 +15,7 @@ _CELLS_PER_DEGREE = 6
 
 @functools.cache
 def land_polygons(detail: Literal["c", "l", "i"]) -> list[tuple[Floats, bool]]:
-    """Return (longitude, latitude) outlines, crude, low or intermediate, and whether each is land."""
+    """Return crude, low or intermediate (longitude, latitude) outlines, and which are land."""
     folder = importlib.resources.files(_PACKAGE)
     points = np.frombuffer((folder / f"gshhs_{detail}.dat").read_bytes(), "<f4").reshape(-1, 2)
     polygons = []

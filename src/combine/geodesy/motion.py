@@ -29,7 +29,7 @@ def amplitude_and_phase(cosine: Floats, sine: Floats) -> tuple[Floats, Floats]:
 def relaxation(years: Floats, time_years: ArrayLike, logarithmic: ArrayLike) -> Floats:
     """Return ln(1 + t/τ) or 1 - exp(-t/τ), and zero before the earthquake."""
     ratio = np.maximum(years, 0.0) / np.asarray(time_years)
-    return np.where(logarithmic, np.log1p(ratio), -np.expm1(-ratio))
+    return np.asarray(np.where(logarithmic, np.log1p(ratio), -np.expm1(-ratio)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ _Argument = bytes | int | float | Floats | ctypes.c_int
 
 @functools.cache
 def _routine(name: str) -> Callable[..., None]:
-    capsule = (cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__)[name]
+    capsule = {**vars(cython_blas)["__pyx_capi__"], **vars(cython_lapack)["__pyx_capi__"]}[name]
     label = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
     pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
     signature = label(("PyCapsule_GetName", ctypes.pythonapi))(capsule)

@@ -5,7 +5,7 @@ matrix nor the number of threads is limited by BLAS, and the sums keep one order
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -28,7 +28,7 @@ def tiles(size: int) -> list[slice]:
     return [slice(start, min(start + width, size)) for start in range(0, size, width)]
 
 
-def _run(threads: Threads, steps: list[Callable[[], None]]) -> None:
+def _run(threads: Threads, steps: Sequence[Callable[[], None]]) -> None:
     threads.map(lambda step: step(), steps)
 
 

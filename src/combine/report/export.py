@@ -68,7 +68,7 @@ def export(
             notes.append(
                 "positions are the linear part; --format post-seismic writes the models to add"
             )
-        write_solution(frame, Path(path), format, name, result.provenance.datum)  # type: ignore[arg-type]
+        write_solution(frame, Path(path), format, name, result.provenance.datum)
     elif format == "discontinuities":
         sinex.write(
             sinex.Sinex(

@@ -1,5 +1,7 @@
 """The conventional text products of a result. ``chosen`` marks the frame segments to include."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from combine.adjustment.result import Result
@@ -125,8 +127,11 @@ def seasonal(result: Result, chosen: Bools) -> str:
     rows = first[chosen[first]]
     amplitude, phase = (part[rows].reshape(-1, 3) for part in result.seasonal())
     each = np.repeat(rows, len(periods))
-    columns = {"name": (segments.code[each], ""), "domes": (segments.domes[each], "")}
-    columns["period_days"] = (np.tile(periods, len(rows)), "g")
+    columns: dict[str, tuple[Iterable[object], str]] = {
+        "name": (segments.code[each], ""),
+        "domes": (segments.domes[each], ""),
+        "period_days": (np.tile(periods, len(rows)), "g"),
+    }
     for axis, name in enumerate(("east", "north", "up")):
         columns[f"{name}_amplitude_mm"] = (1e3 * amplitude[:, axis], ".3f")
         columns[f"{name}_phase_deg"] = (phase[:, axis], ".1f")

@@ -26,7 +26,7 @@ from sinex.table import Floats, Ints
 
 _WORST = 8
 _ENU = ("East", "North", "Up")
-# Year after 2000, east, north and up in the station's own step, and the input doubled plus rejection.
+# Year from 2000; east, north and up in the station's own step; twice the input, plus 1 if rejected.
 _POINT = np.dtype([("year", "<f4"), ("enu", "<i2", 3), ("tag", "u1")])
 
 
@@ -91,7 +91,7 @@ def worst_tie_rows(own: Ties) -> Ints:
 
 
 def links(own: Ties) -> Grid:
-    """Return by pair of techniques how many ties join them, and the most that one of them decides."""
+    """Return by pair of techniques how many ties join them, and the most that one decides."""
     joins = np.array([len(set(text.split("-"))) > 1 for text in own.techniques.tolist()], bool)
     used = own.take((own.status == "used") & joins)
     pairs = np.array(["-".join(sorted(text.split("-"))) for text in used.techniques.tolist()])

@@ -24,7 +24,8 @@ def headline(result: Result) -> str:
     """Return the frame's size and fit in a line."""
     segments = result.frame.segments
     return (
-        f"Frame at epoch {round(result.epoch, 4)}: {counted(len(set(segments.keys().tolist())), 'station')}, "
+        f"Frame at epoch {round(result.epoch, 4)}: "
+        f"{counted(len(set(segments.keys().tolist())), 'station')}, "
         f"{counted(len(segments), 'segment')}, variance factor {result.variance_factor:.4g}, "
         f"{result.degrees_of_freedom:,} degrees of freedom"
     )
@@ -39,7 +40,8 @@ def summary(result: Result) -> str:
     if result.provenance.rejections:
         untied = sum("untied" in text for text in result.provenance.rejections)
         parts.append(
-            f"Screening rejected {counted(len(result.provenance.rejections) - untied, 'observation')} "
+            "Screening rejected "
+            f"{counted(len(result.provenance.rejections) - untied, 'observation')} "
             f"and untied {untied:,} velocities; export --format log lists them."
         )
     return "\n\n".join(parts)

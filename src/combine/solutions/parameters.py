@@ -95,7 +95,7 @@ def _station_index(parameters: Parameters, slot: Ints, name: str) -> tuple[Ints,
         cause = f"{_describe(parameters, hidden[0])} is given again at another epoch"
         remedy = "Give each epoch its own file or its own solution number."
         raise InputError(cause, remedy, name, int(parameters.line[hidden[0]]))
-    index = index.reshape(len(numbers), index.shape[1] // 3, 3)
+    index = np.asarray(index.reshape(len(numbers), index.shape[1] // 3, 3))
     given = (index >= 0).sum(axis=2)
     incomplete = (given % 3 != 0).any(axis=1) | (given[:, 0] == 0)
     if incomplete.any():

@@ -56,7 +56,7 @@ class Segments(Table):
         """Return each row's station: its DOMES number where it has one, else code and point."""
         return np.where(self.domes != "", self.domes, np.strings.add(self.code + " ", self.point))
 
-    def label(self, row: int) -> str:
+    def label(self, row: int | np.integer) -> str:
         """Return a row's name for messages."""
         return f"{self.code[row]} {self.domes[row]}".strip()
 

@@ -115,7 +115,7 @@ class Solution:
     @property
     def has_velocities(self) -> bool:
         """Whether this is a long-term solution."""
-        return self.terms.shape[1] > VELOCITY
+        return bool(self.terms.shape[1] > VELOCITY)
 
     @property
     def velocity(self) -> Floats:

@@ -38,7 +38,7 @@ class EulerVector:
 
     @property
     def ellipse(self) -> tuple[float, float, float, float]:
-        """The pole's one-sigma semi-axes and the major one's azimuth (degrees); the rate's sigma."""
+        """The pole's one-sigma semi-axes, the major's azimuth (degrees), and the rate's sigma."""
         axes = axes_at(*self.pole[:2])
         local = axes @ self.covariance @ axes.T
         variances, directions = np.linalg.eigh(local[:2, :2])
@@ -116,7 +116,7 @@ def fit_plates(
     velocities, plate, notes = _assigned(velocities)
     sites, plates = velocities.sites, tuple(np.unique(plate).tolist())
     number = np.searchsorted(plates, plate)
-    design = np.zeros((len(sites), 2, len(plates) + 1, 3))
+    design: Floats = np.zeros((len(sites), 2, len(plates) + 1, 3))
     design[np.arange(len(sites)), :, number] = rotation_partials(sites.longitude, sites.latitude)
     design[:, :, -1] = axes_at(sites.longitude, sites.latitude)[:, :2]
     design = design.reshape(len(sites), 2, -1)

@@ -26,7 +26,7 @@ _LEAST_REACH_KM = 100.0
 
 @dataclass(frozen=True)
 class Component:
-    """How east or north is modelled: the signal is divided by ``alpha``, and all times ``scale``."""
+    """The model of east or north: the signal is divided by ``alpha``, and all times ``scale``."""
 
     covariance: Covariance
     alpha: float = 1.0
@@ -40,7 +40,7 @@ class Component:
 
     def noise(self, sigma: Floats) -> Floats:
         """Return the variance of sites about the smooth field."""
-        return self.scale * (sigma.clip(min=LEAST_SIGMA) ** 2 + self.covariance.nugget)
+        return np.asarray(self.scale * (sigma.clip(min=LEAST_SIGMA) ** 2 + self.covariance.nugget))
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +117,7 @@ class VelocityField:
         tree = KDTree(self._points)
         distance = tree.query(on_sphere(lon, lat))[0]
         spacing = np.percentile(tree.query(self._points, [2])[0], 95)
-        outside = distance > max(3 * spacing, _LEAST_REACH_KM)
+        outside = np.asarray(distance > max(3 * spacing, _LEAST_REACH_KM))
         return Prediction(
             lon, lat, velocity, np.sqrt(variance.clip(min=0)), np.asarray(distance), outside
         )
@@ -152,7 +152,7 @@ class VelocityField:
         ) - pulls @ self.euler_vector.covariance @ pulls.transpose(0, 2, 1)
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
-        """Return each site's prediction from all others minus its velocity, and that error's sigma."""
+        """Return each site's prediction from all others minus its velocity, and its sigma."""
         weighted, blocks = self._reduced_weights()
         covariance = np.linalg.inv(blocks)
         return -(covariance @ weighted[:, :, None])[:, :, 0], np.sqrt(
@@ -160,12 +160,13 @@ class VelocityField:
         )
 
     def variance_ratios(self) -> Floats:
-        """Return (east or north, signal or noise): each group's weighted squares over its redundancy."""
+        """Return weighted squares over redundancy, by (east or north, signal or noise)."""
         weighted, blocks = self._reduced_weights()
         ratios = np.empty((2, 2))
         for axis, component in enumerate(self.components):
             noise = component.noise(self.sites.sigma[:, axis])
-            squares, redundancy = noise @ weighted[:, axis] ** 2, noise @ blocks[:, axis, axis]
+            squares = float(noise @ weighted[:, axis] ** 2)
+            redundancy = float(noise @ blocks[:, axis, axis])
             total = (
                 len(noise)
                 - ((self._design[axis] @ self.euler_vector.covariance) * self._design[axis]).sum()

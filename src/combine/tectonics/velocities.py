@@ -99,5 +99,8 @@ def velocities_of(frame: Solution) -> Velocities:
         sigma,
         correlation,
     )
-    note = f"{len(frame.segments):,} segments give {len(rows):,} distinct velocities, each station's best"
+    note = (
+        f"{len(frame.segments):,} segments give {len(rows):,} distinct velocities, "
+        "each station's best"
+    )
     return Velocities(sites, covariance, (note,) * (len(rows) < len(frame.segments)))

@@ -73,7 +73,8 @@ def series_configurations(
             f"# First of two steps: the SIMULATED {name} series, stacked on its own.\n"
             f"# Write the result beside this file, as stack-{name}.h5.\n\n"
             f"{frame}{models}\n{series[name]}"
-            f"# Intrinsic constraints keep the technique's own origin and scale.\n[datum]\n{intrinsic}"
+            "# Intrinsic constraints keep the technique's own origin and scale.\n[datum]\n"
+            f"{intrinsic}"
         )
     stacks = "".join(_input(name, f"stack-{name}.h5") for name in techniques)
     texts["two-step.toml"] = (

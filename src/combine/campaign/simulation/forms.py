@@ -49,7 +49,7 @@ def as_sinex(solution: Solution, form: Form, free: Floats | None = None) -> sine
     covariance = inverse(normal + np.diag(held / _CONSTRAINT_SIGMAS[form] ** 2))
     return dataclasses.replace(
         content,
-        apriori=dataclasses.replace(apriori, sigma=sigma),
+        apriori=dataclasses.replace(apriori, sigma=sigma.astype(np.float64)),
         apriori_matrix=sinex.Matrix("COVA", np.diag(sigma**2)),
         estimates=dataclasses.replace(
             apriori, value=apriori.value + covariance @ vector, sigma=np.sqrt(covariance.diagonal())

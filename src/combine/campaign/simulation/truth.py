@@ -53,7 +53,8 @@ def make_truth(
 ) -> Truth:
     """Place each technique's stations. Most of the smaller networks share a site with GNSS."""
     sites = max(counts.values())
-    own_site, letters = [], []
+    own_site: list[Ints] = []
+    letters: list[str] = []
     for letter, count in counts.items():
         if count == max(counts.values()) and not own_site:
             chosen = np.arange(count)

@@ -29,14 +29,14 @@ def plates(fit: PlateFit) -> Figure:
     arrows(lower, extent, place[kept], fit.residual[kept], "mm/yr", colours[kept])
     for index, plate in enumerate(fit.plates):
         rows = kept & (number == index)
-        style = {
-            "color": COLOURS[index % 6],
-            "markersize": 3 if len(sites) < 1000 else 1,
-            "label": plate,
-        }
         lower.plot(
-            extent.x(sites.longitude[rows]), sites.latitude[rows], MARKERS[index % 7], **style
-        )  # type: ignore[arg-type]
+            extent.x(sites.longitude[rows]),
+            sites.latitude[rows],
+            MARKERS[index % 7],
+            color=COLOURS[index % 6],
+            markersize=3 if len(sites) < 1000 else 1,
+            label=plate,
+        )
     if fit.rejected.any():
         lower.plot(
             extent.x(sites.longitude[~kept]),
