@@ -48,9 +48,7 @@ def main() -> None:
                 folder / "cache",
             )
             seconds.append(min(whole_process(*arguments)[0] for _ in range(4)))
-    print(
-        f"{'100 days, s':<28}{seconds[0]:8.2f}{seconds[1]:8.2f}{seconds[1] / seconds[0]:8.2f}"
-    )
+    print(f"{'100 days, s':<28}{seconds[0]:8.2f}{seconds[1]:8.2f}{seconds[1] / seconds[0]:8.2f}")
 
 
 if __name__ == "__main__":

@@ -1,11 +1,13 @@
 """Runs the manual. A page's sh, python and "# file:" blocks run in order, in one empty folder."""
 
+import contextlib
 import glob
 import os
 import re
 import shlex
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 
 import h5py
 import pytest
@@ -31,6 +33,7 @@ def run_line(line, cli):
         subprocess.run(line, shell=True, check=True)
 
 
+@contextlib.contextmanager
 def local_stand_in(scheduler_options, **options):
     """Lets dask-jobqueue check the options by writing its job script, then runs on loopback."""
     from dask_jobqueue.slurm import SLURMJob
@@ -39,11 +42,10 @@ def local_stand_in(scheduler_options, **options):
     assert (
         "#SBATCH --cpus-per-task" in SLURMJob(scheduler="tcp://127.0.0.1:1", **options).job_script()
     )
-    cluster = LocalCluster(
+    with LocalCluster(
         n_workers=1, threads_per_worker=2, host="127.0.0.1", silence_logs=50, **scheduler_options
-    )
-    cluster.scale = lambda jobs: None
-    return cluster
+    ) as cluster:
+        yield SimpleNamespace(scheduler_address=cluster.scheduler_address, scale=lambda jobs: None)
 
 
 @pytest.mark.parametrize("page", [name for name, text in PAGES.items() if BLOCK.search(text)])

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import snx
 
 import combine
 import sinex
@@ -169,3 +170,12 @@ def test_the_itrf2008_combination(real, cli):
     )
     cli("report", real("itrf2008"), "-o", "report.html")
     assert "its sign looks reversed" in Path("report.html").read_text()
+
+
+def test_a_partly_aligned_regional_network_is_pointed_out(cli, data, tmp_path):
+    reference = f'{{ align_to = "{data}/frames/EPN_A_IGb08_no_COVA.SNX" }}'
+    whole = snx.configuration(f'"{data}/solutions/DSO1205*"', datum=reference)
+    whole = whole.replace(snx.NOON, "12:058:00000")
+    part = whole.replace(f"scale = {reference}", 'scale = { from = "gnss" }')
+    assert "regional" not in cli("run", snx.saved(tmp_path, whole, "whole.toml")).err
+    assert "regional" in cli("run", snx.saved(tmp_path, part, "part.toml")).err

@@ -1,5 +1,7 @@
+import contextlib
 import itertools
 import json
+import sqlite3
 
 import numpy as np
 import pyproj
@@ -106,8 +108,18 @@ def test_against_pyproj_years_from_the_reference_epoch(start, end):
     ],
 )
 def test_the_pz90_rotation_convention_against_pyproj(start, end, year):
-    (operation,) = published_by_epsg(start, end)
-    expected = np.column_stack(operation.transform(*snx.POSITIONS.T, np.full(7, year))[:3])
+    # PROJ builds no operation from EPSG's time-specific rows, so their values are looked up.
+    with contextlib.closing(sqlite3.connect(f"{pyproj.datadir.get_data_dir()}/proj.db")) as epsg:
+        ((x, y, z, rx, ry, rz, scale),) = epsg.execute(
+            "select tx, ty, tz, rx / 1e3, ry / 1e3, rz / 1e3, scale_difference"
+            " from helmert_transformation where name = ?",
+            [f"{start} to {end} (1)"],
+        )
+    operation = pyproj.Transformer.from_pipeline(
+        f"+proj=helmert +x={x} +y={y} +z={z} +rx={rx} +ry={ry} +rz={rz} +s={scale}"
+        " +convention=coordinate_frame"
+    )
+    expected = np.column_stack(operation.transform(*snx.POSITIONS.T))
     np.testing.assert_allclose(
         transformation(start, end).apply(snx.POSITIONS, year), expected, rtol=0, atol=1e-5
     )

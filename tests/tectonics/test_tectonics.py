@@ -123,9 +123,9 @@ def test_the_itrf2020_plate_model(cli, data):
     assert facts["relative"]["Nubia to Eurasia"]["value"] == pytest.approx(
         [0.175, -0.066, -0.036], abs=0.005
     )
-    assert json.loads(cli("plates", path, "--origin-rate-bias", "estimate", "--json").out)[
-        "origin_rate_bias"
-    ] == pytest.approx([0.37, 0.35, 0.74], abs=0.1)
+    free = json.loads(cli("plates", path, "--origin-rate-bias", "estimate", "--json").out)
+    miss = np.array(free["origin_rate_bias"]) - [0.37, 0.35, 0.74]
+    assert (np.abs(miss) < 2 * np.array(free["origin_rate_bias_sigma"])).all()
     for line in (data / "velocities/ITRF2020-PMM.dat").read_text().splitlines()[5:18]:
         plate, *degrees = line.replace(",", "").split()
         assert plate_model("ITRF2020").rotation(plate) == pytest.approx(

@@ -73,12 +73,19 @@ def datum_conditions(
             if key not in alignments:
                 alignments[key] = _Alignment(entry, survey, unknowns)
             alignment = alignments[key]
+            alignment.parameters += parameters
             rows += [row for parameter in parameters for row in alignment.conditions(parameter)]
             size = counted(len(alignment.segments), "segment")
             descriptions.append(f"{aspect}: aligned to {entry.reference.name} on {size}")
         else:
             descriptions.append(f"{aspect}: as the inputs that do not estimate it")
-    notes += [note for alignment in alignments.values() for note in alignment.notes]
+    for alignment in alignments.values():
+        notes += alignment.notes
+        if alignment.is_regional() and len(alignment.parameters) < 7:
+            notes.append(
+                f"{alignment.reference.name}: on a regional network, aligning only part of the "
+                "datum can leave the frame decimetres off; align origin, scale and orientation"
+            )
     aligned = np.unique([row for one in alignments.values() for row in one.segments]).astype(
         np.int64
     )
@@ -157,6 +164,7 @@ class _Alignment:
 
     def __init__(self, entry: AlignTo, survey: Survey, unknowns: Unknowns) -> None:
         self.survey, self.unknowns, self.notes = survey, unknowns, list[str]()
+        self.parameters: list[int] = []
         reference = self.reference = entry.reference
         if survey.frame.velocities and not reference.has_velocities:
             cause = "has no velocities, so it cannot fix the rates of the datum"
@@ -172,6 +180,11 @@ class _Alignment:
                 "Choose a reference or a station list that shares more with the inputs.",
                 reference.name,
             )
+
+    def is_regional(self) -> bool:
+        """Tell whether the stations lie so close that the seven parameters mimic each other."""
+        position = self.unknowns.apriori[self.segments, 0]
+        return bool(np.linalg.norm(position.mean(axis=0)) > 0.9 * np.linalg.norm(position[0]))
 
     def _pairs(self, entry: AlignTo) -> tuple[Ints, Ints]:
         own, reference = self.unknowns.segments, self.reference

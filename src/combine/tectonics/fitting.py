@@ -73,8 +73,8 @@ def fit_velocity_field(
             for own, (of_signal, of_noise) in zip(field.components, ratios.tolist(), strict=True)
         )
         field = VelocityField(sites, (east, north), method)
-    is_given = method != "euler" and isinstance(covariance, tuple)
-    return field if is_given or len(sites) < _FEWEST_TO_CALIBRATE else _calibrated(field)
+    is_fitted = method != "euler" and not isinstance(covariance, tuple)
+    return _calibrated(field) if is_fitted and len(sites) >= _FEWEST_TO_CALIBRATE else field
 
 
 def _calibrated(field: VelocityField) -> VelocityField:
