@@ -76,7 +76,9 @@ def _header(cursor: Cursor) -> Header | None:
             cause = "this is a web page, such as a login page, not SINEX"
             raise cursor.error(cause, "Log in to the data centre and download the file again.")
         cursor.skip_line()
-    cause = f"it starts with {first[:30]!r}, not with %=SNX" if first else "the file is empty"
+    if not first:
+        raise InputError("the file is empty", "Download or save it again.", cursor.path, 1)
+    cause = f"it starts with {first[:30]!r}, not with %=SNX"
     raise InputError(cause, "Give a SINEX file, or download it again.", cursor.path, 1)
 
 

@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import os
+import re
 import threading
 from collections.abc import Generator, Iterator
 from pathlib import Path
@@ -15,6 +16,8 @@ Piece = bytes | bytearray
 PIECE_BYTES = 32 * 2**20
 _WHOLE_BYTES = 128 * 2**20
 _GZIP, _COMPRESS = b"\x1f\x8b", b"\x1f\x9d"
+_AS_LATIN_1 = {0xDC00 + byte: byte for byte in range(128, 256)}
+_FOREIGN_WORD = re.compile("^[^#\n]*?[\udc80-\udcff]{3}", re.MULTILINE)
 _OTHER_ARCHIVES = {b"PK\x03\x04": "zip", b"BZh9": "bzip2", b"\xfd7zX": "xz", b"(\xb5/\xfd": "zstd"}
 
 
@@ -36,8 +39,11 @@ def pieces(path: str | os.PathLike[str], whole: bool = True) -> Generator[Piece,
             yield decoder.decode(piece).encode()
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
-    """Return a whole text file, with ``\\n`` as its only line ending."""
+def read_text(path: str | os.PathLike[str], names_matter: bool = False) -> str:
+    """Return a whole text file, with ``\\n`` as its only line ending.
+
+    With ``names_matter``, words outside comments that Latin-1 would garble are refused.
+    """
     content = bytearray()
     for piece in pieces(path):
         content += piece
@@ -45,6 +51,8 @@ def read_text(path: str | os.PathLike[str]) -> str:
             raise too_much_text(path)
     if b"\0" in content[:4096]:
         raise InputError("is a binary file, not text", "Save it as plain text or CSV.", path)
+    if names_matter:
+        _refuse_other_code_pages(content, path)
     return decode(content).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
@@ -58,11 +66,20 @@ def too_much_text(path: str | os.PathLike[str]) -> InputError:
 
 
 def decode(content: Piece) -> str:
-    """Decode as UTF-8 where that is valid, else as Latin-1."""
+    """Decode as UTF-8, and as Latin-1 each byte that is not part of valid UTF-8."""
     try:
         return content.decode()
     except UnicodeDecodeError:
-        return content.decode("latin-1")
+        return content.decode(errors="surrogateescape").translate(_AS_LATIN_1)
+
+
+def _refuse_other_code_pages(content: Piece, path: str | os.PathLike[str]) -> None:
+    """Western words seldom have three accents in a row; Cyrillic and Asian ones are all such."""
+    text = "" if content.isascii() else content.decode(errors="surrogateescape")
+    if found := _FOREIGN_WORD.search(text):
+        cause = "the text is in a code page that is neither Unicode nor Latin-1"
+        line = text.count("\n", 0, found.end()) + 1
+        raise InputError(cause, "Save the file as UTF-8.", path, line)
 
 
 def _wide_encoding(start: bytes) -> str | None:

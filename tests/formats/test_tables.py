@@ -258,3 +258,20 @@ def test_frames_round_trip(tmp_path_factory, kind, metres, seed, codes, moving):
     np.testing.assert_allclose(again.terms, solution.terms, rtol=0, atol=metres)
     np.testing.assert_allclose(again.sigmas(), solution.sigmas(), rtol=1e-4, atol=metres)
     np.testing.assert_allclose(again.mjd, solution.mjd, rtol=0, atol=1e-5)
+
+
+def test_a_spreadsheet_error_is_no_comment(tmp_path):
+    text = "lon,lat,ve,vn\n# a comment\n#DIV/0!,49,20,15\n13,48,20,15\n"
+    with pytest.raises(InputError, match="line 3"):
+        read_velocities(snx.saved(tmp_path, text, "v.csv"))
+
+
+def test_mixed_and_foreign_code_pages(tmp_path):
+    mixed = VELOCITIES.encode().replace(b"\nB,", b"\nS\xe3o,")
+    assert read_velocities(snx.saved(tmp_path, mixed, "a.csv")).sites.name.tolist() == [
+        "Kötz",
+        "São",
+    ]
+    foreign = VELOCITIES.replace("Kötz", "Менделеево").encode("cp1251")
+    with pytest.raises(InputError, match=r"line 2: .* code page"):
+        read_velocities(snx.saved(tmp_path, foreign, "b.csv"))

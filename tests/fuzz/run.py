@@ -43,7 +43,7 @@ def attempt(command, path):
     try:
         with silence(), warnings.catch_warnings(action="error", category=RuntimeWarning):
             return main(shlex.split(command.replace(samples.FILE, str(path)))), None
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
         last = [frame for frame in frames if "site-packages" not in frame.filename][-1]
         return f"{type(error).__name__}-{Path(last.filename).stem}-{last.lineno}", error
@@ -55,7 +55,8 @@ def fuzz(minutes, seed):
     with silence():
         commands = samples.prepare()
     for name, own in commands.items():  # a sample that is refused as it stands would test little
-        assert 0 in [attempt(command, name)[0] for command in own], name
+        statuses = [attempt(command, name)[0] for command in own]
+        assert 0 in statuses and set(statuses) <= {0, 2}, (name, statuses)
     outcomes, generator = Counter(), random.Random(seed)
     end = time.monotonic() + 60 * minutes
     while time.monotonic() < end:

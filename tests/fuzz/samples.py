@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import snx
 
+from combine import read_solution
 from combine.cli import main
 
 FILE = "@"  # stands for the mutated file in a command
@@ -80,9 +81,6 @@ def _written_by_hand():
         "core.txt": "AAAA\nBBBB\nCCCC\nDDDD # a comment\nEEEE\n",
         "psd.dat": " AAAA  A 20001M001 11:070:20783 E 5   34.00  0.2000   54.80  0.0050     VLBI\n"
         "   N 0\n   U 2   -9.60  0.4000\n",
-        "ties.csv": "from,to,dx,dy,dz,sigma,epoch\n{},{},{:.3f},{:.3f},{:.3f},0.002,2020\n".format(
-            snx.domes("AAAA"), snx.domes("BBBB"), *snx.POSITIONS[1] - snx.POSITIONS[0]
-        ),
     }
 
 
@@ -99,36 +97,48 @@ def prepare():
     """Write the samples into the current folder, and return each one's commands."""
     for name, text in _written_by_hand().items():
         Path(name).write_text(text)
-    _do("simulate series --stations 12 --epochs 4 --interval-days 200")
+    _do("simulate series --stations 12 --epochs 12 --interval-days 2")
     _do("simulate long --stations 24")
     _do("run series/one-step.toml --no-cache -o series.h5")
     for kind in ("sinex", "ssc", "csv"):
         _do(f"export series.h5 --format {kind} -o frame.{kind}")
     _do("velocity-field sites.vel --save field.h5")
+    truth = read_solution("series/truth.snx").select(["10001"])
+    vector = ",".join(f"{value:.3f}" for value in truth.position[1] - truth.position[0])
+    ends = ",".join(truth.segments.domes[:2])
+    Path("ties.csv").write_text(f"from,to,dx,dy,dz,sigma,epoch\n{ends},{vector},0.002,2000.0\n")
 
     pair = snx.configuration(f'["other.snx", "{FILE}"]')
     alone = _run_with("alone.toml", snx.configuration(f'"{FILE}"'))
     solution = [f"info {FILE}", alone, f"init {FILE}", f"compare {FILE} frame.sinex"]
     frame = [
         *solution,
-        f"transform {FILE} --from ITRF2020 --to ETRF2000 --to-epoch 2020",
+        f"transform {FILE} --from ITRF2020 --to ETRF2000 --to-epoch 2020 -o out.snx",
         f"plates {FILE} --polygons polygons.txt",
     ]
     sound = snx.configuration('"plain.snx"')
     with_frame = sound.replace("velocities = false", f'velocities = false\nKEY = "{FILE}"')
     breaks = _run_with("breaks.toml", with_frame.replace("KEY", "discontinuities"))
     models = _run_with("models.toml", with_frame.replace("KEY", "post_seismic"))
-    ties = _run_with("ties.toml", f'{sound}[ties]\nfiles = "{FILE}"\n')
+    series = Path("series/one-step.toml").read_text()
+    ties = _run_with("series/ties.toml", series.replace('"ties/*.snx"', f'["ties/*", "../{FILE}"]'))
     velocities = [f"plates {FILE} --sites plates.txt", f"velocity-field {FILE}", f"info {FILE}"]
     polygons = [f"plates sites.vel --polygons {FILE}"]
-    Path("sound.toml").write_text(f'{sound}[outliers]\nthreshold = 4\n[ties]\nfiles = "ties.csv"\n')
+    Path("sound.toml").write_text(
+        f"{sound}[outliers]\nthreshold = 4\n[weighting]\nmax_rounds = 9\n"
+    )
     commands = {
         "plain.snx": [*solution, _run_with("pair.toml", pair), f"monitor {FILE} --station AAAA"],
         "frame.sinex": frame,
         "frame.ssc": frame,
         "frame.csv": frame,
-        "series.h5": [f"info {FILE}", f"export {FILE} --format sinex", f"breaks {FILE}", alone],
-        "field.h5": [f"velocity-field {FILE} --grid 5 20 46 52 3"],
+        "series.h5": [
+            f"info {FILE}",
+            f"export {FILE} --format sinex -o out.snx",
+            f"breaks {FILE}",
+            alone,
+        ],
+        "field.h5": [f"velocity-field {FILE} --grid 5 20 46 52 3 -o out.csv"],
         "series/soln.snx": [f"info {FILE}", breaks],
         "series/psd.snx": [f"info {FILE}", models],
         "psd.dat": [f"info {FILE}", models],

@@ -219,7 +219,7 @@ def _line_of(text: str, pattern: str) -> int | None:
 def read_configuration(path: str | os.PathLike[str]) -> Configuration:
     """Read and validate a configuration. The error lists every key that is wrong."""
     path = Path(path)
-    text = read_text(path)
+    text = read_text(path, names_matter=True)
     try:
         content = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -3,6 +3,7 @@
 import argparse
 import gc
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -62,6 +63,8 @@ def launch() -> int:
     """Be the whole process. The collector is kept from walking the libraries' many objects."""
     if sys.argv[1:2] == ["run"]:  # its workers are the threads, so BLAS need not start any
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not fail in an ASCII locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     gc.set_threshold(200_000, 20, 20)
     status = main()
     gc.freeze()

@@ -97,6 +97,11 @@ class TextTable:
         return np.array([known[cell] for cell in self.cells[name]])
 
 
+def is_comment(cell: str) -> bool:
+    """Tell whether a first cell opens a comment, and is no spreadsheet error such as #DIV/0!."""
+    return bool(re.match(r"#(?!N/A$|[A-Z/0]+[!?]$)", cell))
+
+
 def parse_number(cell: str, decimal_mark: str | None = ".") -> float:
     """Return a finite number, or NaN. With no known mark, a comma could mean either thing."""
     if decimal_mark == "," or not _NUMBER.fullmatch(cell):
@@ -150,6 +155,8 @@ def find_table(
                         f'two columns mean "{twice[0]}"', "Keep one.", path, number + 1
                     )
                 columns = {name: (i, headings[i][1]) for i, name in enumerate(found) if name}
+                if "name" in columns:
+                    read_text(path, names_matter=True)
                 return _table(path, lines, number + 1, delimiter, cells, columns)
     return None
 
@@ -190,7 +197,7 @@ def _table(
     numbers, rows = [], []
     try:
         for number, row in _rows(lines[first:], delimiter):
-            if not any(row) or row[0].startswith("#") or row == header:
+            if not any(row) or is_comment(row[0]) or row == header:
                 continue
             if any(row[width:]) or len(row) < min(width, 2):
                 cause = f"{len(row)} fields under {width} headings"

@@ -7,7 +7,14 @@ import numpy as np
 
 from combine.formats.coordinates import find_coordinates
 from combine.formats.loading import kind_of, read_solution
-from combine.formats.tables import MILLIMETRES, find_table, format_csv, parse_number, plain
+from combine.formats.tables import (
+    MILLIMETRES,
+    find_table,
+    format_csv,
+    is_comment,
+    parse_number,
+    plain,
+)
 from combine.geodesy.axes import geodetic
 from combine.geodesy.land import is_on_land
 from combine.solutions.identity import domes_or_blank
@@ -93,7 +100,7 @@ def _bare_rows(path: Path) -> tuple[Floats, list[str], Ints]:
             if ";" in line or "." not in line.rpartition(" ")[0]
             else line.replace(",", " ")
         ).split()
-        if not words or words[0][0] in "#*>%":
+        if not words or words[0][0] in "*>%" or is_comment(words[0]):
             continue
         values = [parse_number(word) for word in words[:12]]
         if not rows:
