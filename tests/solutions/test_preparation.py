@@ -259,3 +259,12 @@ def test_empv_is_the_epoch_of_least_variance_and_changes_no_estimate():
     )
     np.testing.assert_allclose(on.frame.covariance, off.frame.covariance, rtol=0, atol=1e-12)
     assert len(set(on.residuals.epoch)) > 3 * len(set(off.residuals.epoch))
+
+
+@pytest.mark.parametrize(("written", "read"), [(-37177.0, [-177.0]), (-1859248.0, [])])
+def test_ut_against_tai_is_converted_and_any_other_is_eliminated(tmp_path, written, read):
+    lines = snx.parameters("ESTIMATE", snx.KEYS, snx.noisy(0), 1e-3)
+    lines.insert(-1, snx.parameter(22, "UT", "----", written, 0.01, unit="ms"))
+    solution = read_solution(snx.saved(tmp_path, snx.document(lines)))
+    assert solution.eop.value.tolist() == pytest.approx(read)
+    assert any("UT1 - TAI" in note for note in solution.notes)

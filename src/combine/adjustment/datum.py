@@ -207,7 +207,7 @@ class _Alignment:
         # Where the frame has breaks that the reference lacks, the segment nearest its data counts.
         claims: dict[int, list[int]] = {}
         for segment in np.flatnonzero(chosen).tolist():
-            row = segment_at(reference.segments, matches[segment], own.mean[segment])
+            row = reference.row_at(matches[segment], own.mean[segment])
             if not self.survey.frame.velocities or np.isfinite(reference.velocity[row, 0]):
                 claims.setdefault(row, []).append(segment)
         epochs = np.where(np.isnan(reference.segments.mean), reference.mjd, reference.segments.mean)

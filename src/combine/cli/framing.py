@@ -17,23 +17,34 @@ from combine.cli.terminal import (
     spare,
     warn,
 )
-from combine.formats.loading import kind_for_output, kind_of, read_stations, write_solution
+from combine.formats.loading import (
+    kind_for_output,
+    kind_of,
+    read_stations,
+    start_of,
+    write_solution,
+)
+from combine.formats.post_seismic import read_post_seismic
 from combine.formats.station_lists import stations_from
 from combine.frames import catalogue
 from combine.frames.comparison import Comparison
 from combine.frames.comparison import compare as compare_frames
-from combine.frames.conversion import target_epoch
+from combine.frames.conversion import deformed, target_epoch
 from combine.frames.conversion import transform as transform_solution
 from combine.frames.transformation import Transformation, convention_signs
-from combine.geodesy.epochs import parse_epoch
+from combine.geodesy.epochs import Epoch, parse_epoch
 from combine.geodesy.helmert import NAMES
 from combine.report.layout import numbers, table
 from combine.report.summary import PARAMETER_HEADINGS, parameter_cells
-from combine.solutions.identity import rows_by_station, segment_at
+from combine.solutions.identity import rows_by_station
+from combine.solutions.propagation import positions_only
+from combine.solutions.solution import Solution
 from combine.wording import counted, listed
 from sinex import InputError
 from sinex.table import Floats
 
+# In a written title, this keeps a later transform from adding the deformation again.
+_DEFORMED = " (post-seismic deformation included)"
 _FRAME_FILE = "SINEX, SSC, a result or CSV"
 
 
@@ -82,6 +93,10 @@ def compare(parser: argparse.ArgumentParser) -> Perform:
         if options.output:
             spare(options.first, options.output)
             spare(options.second, options.output)
+            if len(fit.value) == 7 and first.has_velocities:
+                warn(["seven parameters hold at one epoch, so only positions then are written"])
+                can_move = np.isfinite(first.velocity[:, 0])
+                first = positions_only(first, np.where(can_move, parse_epoch(fit.epoch), first.mjd))
             moved = transform_solution(first, fit.transformation)
             write_solution(
                 moved, options.output, kind_for_output(options.output, "sinex"), options.second.stem
@@ -200,7 +215,7 @@ def transform(parser: argparse.ArgumentParser) -> Perform:
     parser.add_argument(
         "--positions",
         choices=["linear", "actual"],
-        help="whether the file's positions lack that deformation; default: actual for CSV only",
+        help="whether the file's positions lack that deformation; default: linear for a frame only",
     )
     parser.add_argument(
         "--velocity-field",
@@ -252,7 +267,7 @@ def _route(options: argparse.Namespace) -> Transformation:
         return Transformation.from_parameters(
             options.helmert, epoch=options.helmert_epoch, convention=options.convention
         )
-    if options.helmert or not (options.start and options.end):
+    if options.helmert or options.helmert_epoch or not (options.start and options.end):
         raise InputError(
             "the transformation is not named once", "Give --from and --to, or else --helmert."
         )
@@ -260,44 +275,47 @@ def _route(options: argparse.Namespace) -> Transformation:
 
 
 def _transform_file(options: argparse.Namespace, route: Transformation) -> None:
-    from combine.formats.post_seismic import read_post_seismic
-
     if options.output is None:
         raise InputError("no output is named", "Add -o OUT.")
     spare(options.file, options.output)
     solution, kind = read_stations(options.file), kind_of(options.file)
-    own_notes, epoch = len(solution.notes), target_epoch(route, solution, options.to_epoch)
+    own_notes, epoch = solution.notes, target_epoch(route, solution, options.to_epoch)
     if epoch is None and (options.valid_only or options.velocity_field):
         raise InputError(
             "--valid-only and --velocity-field need an epoch to move to", "Add --to-epoch."
         )
-    if options.valid_only and epoch is not None:
+    if options.post_seismic:
+        solution = solution.replace(post_seismic=read_post_seismic(options.post_seismic))
+    is_marked = kind != "result" and _DEFORMED in start_of(options.file)
+    is_frame = kind == "result" or (kind != "csv" and solution.has_velocities and not is_marked)
+    linear = options.positions == "linear" if options.positions else is_frame
+    if epoch is not None:
+        is_marked |= len(solution.post_seismic) > 0
+        solution = _brought_to(solution, epoch, linear, options)
+    moved = transform_solution(solution, route, epoch)
+    wanted = kind_for_output(options.output, "sinex" if kind == "result" else kind)
+    shows_sigmas = wanted != "csv" or moved.sigmas_given
+    warn(n for n in moved.notes if shows_sigmas or n not in own_notes or "sigmas" not in n)
+    title = catalogue.frame_name(options.end) if options.end else "TRANSFORMED"
+    assumed = [] if solution.sigmas_given else ["The input had no sigmas; these are nominal."]
+    write_solution(moved, options.output, wanted, title + _DEFORMED * is_marked, assumed)
+
+
+def _brought_to(
+    solution: Solution, epoch: Epoch, linear: bool, options: argparse.Namespace
+) -> Solution:
+    """Choose the segments, then deform from the points' own epochs, before a field moves them."""
+    mjd = parse_epoch(epoch)
+    if options.valid_only:
         stations = rows_by_station(solution.segments).values()
-        solution = solution.take(
-            np.array([segment_at(solution.segments, rows, parse_epoch(epoch)) for rows in stations])
-        )
-    if options.velocity_field and epoch is not None:
+        solution = solution.take(np.array([solution.row_at(rows, mjd) for rows in stations]))
+    solution = deformed(solution, mjd, linear)
+    if options.velocity_field:
         from combine.formats.field_files import read_field
         from combine.tectonics.updating import update_coordinates
 
         solution = update_coordinates(solution, read_field(options.velocity_field), epoch)
-    moved = transform_solution(
-        solution,
-        route,
-        epoch,
-        post_seismic=options.post_seismic and read_post_seismic(options.post_seismic),
-        linear=options.positions == "linear" if options.positions else kind != "csv",
-    )
-    warn(
-        note for index, note in enumerate(moved.notes) if index >= own_notes or "sigmas" not in note
-    )
-    title = catalogue.frame_name(options.end) if options.end else "TRANSFORMED"
-    write_solution(
-        moved,
-        options.output,
-        kind_for_output(options.output, "sinex" if kind == "result" else kind),
-        title,
-    )
+    return solution
 
 
 def ellipsoid(parser: argparse.ArgumentParser) -> Perform:

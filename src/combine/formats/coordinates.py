@@ -97,7 +97,8 @@ def format_coordinates(solution: Solution) -> str:
         columns |= {f"v{axis}": (solution.velocity[:, i], ".7f") for i, axis in enumerate("xyz")}
     for term, prefix in enumerate(("s", "sv")[: sigmas.shape[1]] if solution.sigmas_given else ()):
         columns |= {prefix + axis: (sigmas[:, term, i], ".4e") for i, axis in enumerate("xyz")}
-    if (table.domes != "").any() or np.isfinite([table.start, table.end]).any():
+    is_plain = (table.domes == "") & (table.point == "A") & (table.solution == 1)
+    if not is_plain.all() or np.isfinite([table.start, table.end]).any():
         columns |= {
             "domes": (table.domes, ""),
             "point": (table.point, ""),

@@ -159,6 +159,23 @@ def _segments(entries: list[_Entry]) -> Segments:
     )
 
 
+def _check_names(solution: Solution) -> None:
+    """The table has no point codes, and its code is a line's last word."""
+    table, seen = solution.segments, set()
+    for row, code in enumerate(table.code.tolist()):
+        key = (
+            table.domes[row],
+            table.description[row],
+            code,
+            table.solution[row],
+            table.start[row],
+        )
+        if key in seen or len(code.split()) != 1:
+            cause = f"an SSC table cannot name {table.label(row)!r} so that it reads back"
+            raise InputError(cause, "Write CSV instead.", solution.name)
+        seen.add(key)
+
+
 def format_ssc(solution: Solution, title: str) -> str:
     """Return the table in the layout of ITRF2014, to 0.1 mm and 0.01 mm/yr."""
     if np.ptp(solution.mjd) > 1e-3:
@@ -175,6 +192,7 @@ def format_ssc(solution: Solution, title: str) -> str:
         "-" * 128,
     ]
     table, sigmas = solution.segments, solution.sigmas()
+    _check_names(solution)
     for row in range(len(table)):
         domes = table.domes[row] or "-" * 9
         technique = TECHNIQUES[table.technique[row]].replace("combined", "COMB")

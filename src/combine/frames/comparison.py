@@ -13,7 +13,7 @@ from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes, to_local
 from combine.geodesy.epochs import Epoch, iso_date, mjd_to_year, parse_epoch, years_between
 from combine.numerics import cholesky, symmetric
-from combine.solutions.identity import counterparts, named, rows_by_station, segment_at
+from combine.solutions.identity import counterparts, named, rows_by_station
 from combine.solutions.segments import Segments
 from combine.solutions.solution import POSITION, VELOCITY, Solution, triple_rows
 from combine.wording import counted, listed
@@ -154,10 +154,7 @@ def _common(
 ) -> tuple[Ints, Ints]:
     """Return one pair of rows per common station."""
     own = np.array(
-        [
-            segment_at(first.segments, rows, mjd)
-            for rows in rows_by_station(first.segments).values()
-        ],
+        [first.row_at(rows, mjd) for rows in rows_by_station(first.segments).values()],
         np.int64,
     )
     matches, far = counterparts(
@@ -165,7 +162,7 @@ def _common(
     )
     notes += [f"left out, as the two frames have them far apart: {listed(far)}"] * bool(far)
     pairs = [
-        (row, segment_at(second.segments, other, mjd))
+        (row, second.row_at(other, mjd))
         for row, other in zip(own, matches, strict=True)
         if len(other)
     ]

@@ -44,14 +44,17 @@ def transform(
     to_epoch: Epoch | None = None,
     *,
     post_seismic: PostSeismic | None = None,
-    linear: bool = True,
+    linear: bool | None = None,
 ) -> Solution:
     """Return a solution in another frame, and at another epoch if one is given.
 
     The covariance is carried along; that of the parameters is not added. With a change of epoch
     post-seismic models (by default the solution's own) are added to the positions. If these are
-    not ``linear``, as a frame's are, they hold the deformation up to their own epoch already.
+    not ``linear``, as a frame's are, they hold the deformation up to their own epoch already. By
+    default they are linear if they come with velocities or with models of their own.
     """
+    if linear is None:
+        linear = solution.has_velocities or len(solution.post_seismic) > 0
     to_epoch = target_epoch(route, solution, to_epoch)
     notes = []
     if len(solution.eop) or len(solution.separate_eop):
@@ -63,7 +66,8 @@ def transform(
         separate_eop=EarthOrientation.none(), post_seismic=post_seismic or solution.post_seismic
     )
     if to_epoch is not None:
-        solution = _at_epoch(solution, parse_epoch(to_epoch), linear)
+        target = parse_epoch(to_epoch)
+        solution = _at_epoch(deformed(solution, target, linear), target)
     elif len(solution.post_seismic):
         notes.append("with no change of epoch, the post-seismic models are not applied")
     terms = solution.terms.copy()
@@ -74,25 +78,27 @@ def transform(
     return solution.replace(terms=terms).noted(*notes)
 
 
-def _at_epoch(solution: Solution, target: float, linear: bool) -> Solution:
-    rows, mjd = np.arange(len(solution.mjd)), np.full(len(solution.mjd), target)
-    deformation = solution.post_seismic_offsets(rows, mjd)
+def deformed(solution: Solution, mjd: float, linear: bool) -> Solution:
+    """Add to the positions what their post-seismic models bring up to an epoch; drop the models."""
+    rows = np.arange(len(solution.mjd))
+    deformation = solution.post_seismic_offsets(rows, np.full(len(rows), mjd))
     if not linear:
         deformation -= solution.post_seismic_offsets(rows, solution.mjd)
-    if solution.covariance.ndim == 1 and len(solution.covariance) > _LARGEST_FULL_MATRIX:
-        bare, variances = positions_only(solution, mjd), solution.variances()
-        variances[triple_rows(solution.triples[:, POSITION])] = bare.covariance[
-            triple_rows(bare.triples)
-        ]
-        terms = np.concatenate([bare.terms, solution.terms[:, VELOCITY:]], axis=1)
-        moved = solution.replace(terms=terms, covariance=variances)
-    else:
-        moved = propagate(solution, mjd)
-    terms = moved.terms.copy()
+    terms, count = solution.terms.copy(), np.count_nonzero(deformation.any(axis=1))
     terms[:, POSITION] += deformation
-    deformed = np.count_nonzero(deformation.any(axis=1))
     kind = "the linear part of a frame" if linear else "actual positions"
-    notes = [
-        f"post-seismic deformation added to {counted(deformed, 'row')}, read as {kind}"
-    ] * bool(deformed)
-    return moved.replace(mjd=mjd, terms=terms, post_seismic=PostSeismic.of()).noted(*notes)
+    note = f"post-seismic deformation added to {counted(count, 'row')}, read as {kind}"
+    return solution.replace(terms=terms, post_seismic=PostSeismic.of()).noted(*[note] * bool(count))
+
+
+def _at_epoch(solution: Solution, target: float) -> Solution:
+    mjd = np.full(len(solution.mjd), target)
+    if solution.covariance.ndim == 2 or len(solution.covariance) <= _LARGEST_FULL_MATRIX:
+        return propagate(solution, mjd).replace(mjd=mjd)
+    bare, variances = positions_only(solution, mjd), solution.variances()
+    positions = triple_rows(solution.triples[:, POSITION])
+    variances[positions] = bare.covariance[triple_rows(bare.triples)]
+    terms = np.concatenate([bare.terms, solution.terms[:, VELOCITY:]], axis=1)
+    note = "sigmas are carried, but not the new correlation of positions with velocities"
+    moved = solution.replace(mjd=mjd, terms=terms, covariance=variances)
+    return moved.noted(*[note] * solution.has_velocities)

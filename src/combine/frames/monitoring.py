@@ -9,7 +9,6 @@ from scipy.optimize import minimize_scalar
 from combine.geodesy.axes import from_local, local_axes, to_local
 from combine.geodesy.epochs import iso_date, years_between
 from combine.geodesy.motion import PostSeismic, amplitude_and_phase, motion_basis, relaxation
-from combine.solutions.identity import segment_at
 from combine.solutions.solution import Solution
 from sinex import InputError
 from sinex.table import Floats, Table
@@ -88,7 +87,7 @@ def monitor(
         columns += list(basis[:, :2].T)
     else:
         own = frame.station_rows(station)
-        rows = np.array([segment_at(frame.segments, own, time) for time in mjd])
+        rows = np.array([frame.row_at(own, time) for time in mjd])
         values, name = (
             to_local(axes, series.position - frame.positions(rows, mjd, linear=True)),
             "frame",

@@ -57,6 +57,8 @@ def export(
         raise InputError(f'unknown format "{format}"', suggestion(format, FORMATS))
     notes: list[str] = []
     chosen = _chosen(result, technique, stations, notes)
+    if format in ("eop", "geocentre", "log") and (technique or stations):
+        notes.append(f"{format} belongs to the whole frame, so nothing is selected")
     if format in ("sinex", "ssc", "csv"):
         keeps_seasons = format == "sinex" and holds_periods(result.frame.periods_days)
         frame = result.frame.take(

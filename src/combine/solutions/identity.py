@@ -44,14 +44,16 @@ def named(segments: Segments, names: Iterable[str]) -> Bools:
     return np.asarray(np.any([np.isin(column, wanted) for column in columns], axis=0))
 
 
-def segment_at(segments: Segments, rows: Ints, mjd: float) -> int:
+def segment_at(segments: Segments, rows: Ints, mjd: float, epochs: Floats | None = None) -> int:
     """Return the one of a station's rows that holds at an epoch, or else the nearest in time.
 
-    A break belongs to the segment that it starts. Of nested spans the shortest wins.
+    A break belongs to the segment that it starts. Of nested spans the shortest wins, and of equal
+    ones that with the nearest of the ``epochs``.
     """
     start, end = segments.start[rows], segments.end[rows]
     outside = np.maximum(start - mjd, mjd - end).clip(min=0)
-    return int(rows[np.lexsort((end - start, mjd >= end, outside))[0]])
+    apart = np.zeros(len(rows)) if epochs is None else np.abs(epochs[rows] - mjd)
+    return int(rows[np.lexsort((apart, end - start, mjd >= end, outside))[0]])
 
 
 def counterparts(

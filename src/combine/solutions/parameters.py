@@ -225,4 +225,8 @@ def ut1_against_utc(solution: Solution) -> Solution:
     if not large.any():
         return solution
     value = eop.value + large * 1e3 * tai_minus_utc_seconds(eop.mjd)
+    senseless = large & (np.abs(value) > 5000)
+    if senseless.any():
+        note = "UT is neither UT1 - UTC nor UT1 - TAI, and is eliminated"
+        return solution.take(slice(None), eop=eop.type != "UT").noted(note)
     return solution.replace(eop=replace(eop, value=value)).noted("UT is read as UT1 - TAI")

@@ -236,6 +236,10 @@ class Solution:
             raise InputError(cause, "Name one by its DOMES number.", self.name)
         return rows
 
+    def row_at(self, rows: Ints, mjd: float) -> int:
+        """Return the one of a station's rows that holds at an epoch, or else the nearest."""
+        return segment_at(self.segments, rows, mjd, self.mjd)
+
     def position_at(self, station: str, epoch: Epoch) -> tuple[Floats, Floats]:
         """Return a station's position (m) and its 3 × 3 covariance at an epoch.
 
@@ -243,7 +247,7 @@ class Solution:
         post-seismic model counts as exact.
         """
         mjd = parse_epochs(epoch).reshape(1)
-        rows = np.array([segment_at(self.segments, self.station_rows(station), mjd[0])])
+        rows = np.array([self.row_at(self.station_rows(station), mjd[0])])
         return self.positions(rows, mjd)[0], self.position_covariances(rows, mjd)[0]
 
     def positions(self, rows: Ints, mjd: Floats, linear: bool = False) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.solutions.identity import counterparts, segment_at
+from combine.solutions.identity import counterparts
 from combine.solutions.solution import Solution
 from sinex.table import Floats
 
@@ -30,8 +30,5 @@ class Errors:
 def errors_against(frame: Solution, truth: Solution) -> Errors:
     """Compare each segment with the true one of its time. Both must have the same epoch."""
     matches, _ = counterparts(frame.segments, frame.position, truth.segments, truth.position)
-    rows = [
-        segment_at(truth.segments, own, mjd)
-        for own, mjd in zip(matches, frame.segments.mean, strict=True)
-    ]
+    rows = [truth.row_at(own, mjd) for own, mjd in zip(matches, frame.segments.mean, strict=True)]
     return Errors(frame.terms - truth.terms[rows, : frame.terms.shape[1]], frame.sigmas())
