@@ -351,3 +351,11 @@ def test_errors_match_the_stated_covariance_over_many_simulations():
     assert every.mean() == pytest.approx(1, abs=3 * np.sqrt(2 / len(every)))
     assert np.mean(every < 4) == pytest.approx(0.9545, abs=0.01)
     assert np.mean(factors) == pytest.approx(1, abs=0.05)
+
+
+def test_a_stray_reference_station_is_named():
+    truth, inputs, ties = long_term()
+    for offset in (0.0, 0.3):
+        result = combined(inputs, 1997.0, everything(moved(truth, 3, offset)), ties=ties)
+        named = f"the datum's stations without {truth.segments.code[3]} (5"
+        assert said(result, named) == said(result, "stray positions") == bool(offset)

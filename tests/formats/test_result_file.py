@@ -96,3 +96,11 @@ def test_other_and_damaged_files_are_refused(tmp_path):
             file.attrs.update(attributes)
         with pytest.raises(InputError, match=cause):
             read_result(path)
+
+
+def test_a_flipped_bit_in_a_position_is_noticed(demo, tmp_path):
+    content = bytearray((demo / "result.h5").read_bytes())
+    content[content.index(read_result(demo / "result.h5").frame.position[0].tobytes())] ^= 1
+    (tmp_path / "flipped.h5").write_bytes(content)
+    with pytest.raises(InputError, match="damaged"):
+        read_result(tmp_path / "flipped.h5")

@@ -6,6 +6,7 @@ import importlib.metadata
 import numpy as np
 
 from combine.adjustment import grouping
+from combine.adjustment.alignment_check import misfit_notes
 from combine.adjustment.plan import Plan
 from combine.adjustment.recovery import Fit
 from combine.adjustment.result import Provenance, Residuals, Result, Statistics, Transformations
@@ -37,7 +38,10 @@ def assemble(
     transformations = _transformations(plan, fit, total.scale)
     files, inputs = _statistics(plan, fit)
     in_datum = np.zeros(len(plan.unknowns.segments), bool)
-    in_datum[plan.conditions.aligned] = True
+    frame = _frame(plan, estimate, covariance, fit, total.scale)
+    for target in plan.conditions.targets:
+        in_datum[target.segments] = True
+        notes = misfit_notes(target, plan.unknowns, frame.terms - plan.unknowns.apriori) + notes
     if total.freedom <= 0 or total.variance_factor <= EXACT:
         reason = "there is no redundancy" if total.freedom <= 0 else "the inputs agree exactly"
         notes = [*notes, f"{reason}, so the covariance is that of the inputs, unscaled"]
@@ -53,7 +57,7 @@ def assemble(
     checksums = {file.name: file.checksum for file in census.files if file.checksum}
     return Result(
         epoch=float(mjd_to_year(survey.mjd)),
-        frame=_frame(plan, estimate, covariance, fit, total.scale),
+        frame=frame,
         in_datum=in_datum,
         transformations=transformations,
         residuals=_residuals(plan, fit, total.scale),

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from combine.adjustment.alignment_check import Target
 from combine.adjustment.selection import Selection
 from combine.adjustment.settings import AlignTo, Datum, From
 from combine.adjustment.unknowns import Survey, Unknowns
@@ -42,11 +43,11 @@ Condition = OnFrame | OnFiles
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """The conditions, a line describing each datum entry, and the segments aligned on."""
+    """The conditions, a line describing each datum entry, and what is aligned on."""
 
     rows: list[Condition]
     descriptions: list[str]
-    aligned: Ints
+    targets: list[Target]
     notes: list[str]
 
 
@@ -86,10 +87,8 @@ def datum_conditions(
                 f"{alignment.reference.name}: on a regional network, aligning only part of the "
                 "datum can leave the frame decimetres off; align origin, scale and orientation"
             )
-    aligned = np.unique([row for one in alignments.values() for row in one.segments]).astype(
-        np.int64
-    )
-    return Conditions(rows, descriptions, aligned, notes)
+    targets = [Target(one.reference.name, one.segments, one.target) for one in alignments.values()]
+    return Conditions(rows, descriptions, targets, notes)
 
 
 def _input_number(survey: Survey, name: str, aspect: str) -> int:

@@ -193,7 +193,9 @@ class Configuration:
             matches = [path] if os.path.isfile(path) else sorted(folder / name for name in names)  # noqa: PTH113
             matches = [match for match in matches if not match.is_dir()]
             if not matches:
-                remedy = f"Paths count from the configuration's folder; this one is {path}."
+                remedy = (
+                    f"Paths count from the configuration's folder; this one is {path.absolute()}."
+                )
                 raise self.error(pattern, f'{key}: "{pattern}" matches no file', remedy)
             found += matches
         return found
@@ -244,7 +246,10 @@ def _problem(path: Path, text: str, detail: Any) -> InputError:
     line = _line_of(text, rf"(^|[\s\[{{,.]){re.escape(names[-1])}\s*[=\]]")
     if detail["type"] == "extra_forbidden":
         known = keys_of(TABLES.get(names[-2], Document) if len(names) > 1 else Document)
-        return InputError(f'unknown key "{key}"', suggestion(names[-1].lower(), known), path, line)
+        homes = [f"[{name}]" for name, table in TABLES.items() if names[-1] in keys_of(table)]
+        remedy = f"It belongs under {' or '.join(homes)}. " * bool(homes)
+        remedy += suggestion(names[-1].lower(), known)
+        return InputError(f'unknown key "{key}"', remedy, path, line)
     if detail["type"] == "missing":
         return InputError(
             f'the key "{key}" is missing', "Add it; trf-combine init writes a start.", path

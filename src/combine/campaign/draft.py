@@ -63,7 +63,7 @@ def draft_configuration(
     ]
     if roles["ties"]:
         sections.append(f"[ties]\nfiles = {_paths(roles['ties'], Path(folder))}\n")
-    elif len({entry.technique for entry in entries}) > 1:
+    elif len({entry.technique for entry in entries} - {"combined"}) > 1:
         sections.append(
             "# Techniques have no stations in common, so they need ties.\n# [ties]\n"
             '# files = "ties/*"\n'

@@ -57,7 +57,7 @@ def run(parser: argparse.ArgumentParser) -> Perform:
 
 
 def _report_check(problems: list[str], warnings: list[str]) -> int:
-    warn(warnings)
+    warn(warnings, "the result of a run")
     if problems:
         lines = "".join(f"\n- {problem}" for problem in problems)
         print(

@@ -41,8 +41,9 @@ def summary(result: Result) -> str:
         untied = sum("untied" in text for text in result.provenance.rejections)
         parts.append(
             "Screening rejected "
-            f"{counted(len(result.provenance.rejections) - untied, 'observation')} "
-            f"and untied {untied:,} velocities; export --format log lists them."
+            f"{counted(len(result.provenance.rejections) - untied, 'observation')}"
+            + f" and untied {untied:,} velocities" * bool(untied)
+            + "; export --format log lists them."
         )
     return "\n\n".join(parts)
 
