@@ -1,6 +1,6 @@
 """A one-step combination the size of ITRF2020, fed from the simulator in memory.
 
-It needs about 12 GB of memory, and 20 GB of temporary disk for the weights and the result.
+It needs about 13 GB of memory, and 20 GB of temporary disk for the weights and the result.
 """
 
 import argparse

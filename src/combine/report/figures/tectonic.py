@@ -72,6 +72,8 @@ def field(own: VelocityField, validation: Validation, is_withheld: bool) -> Figu
     )
     for axes, title in zip(every, titles, strict=True):
         axes.set_title(title)
+    for axes in every[:2]:  # the titles below need the room
+        axes.set_xlabel("")
     rotation = own.euler_vector.rotation
     arrows(every[0], extent, place, sites.velocity - rigid_velocity(sites, rotation), "mm/yr")
     arrows(
