@@ -177,3 +177,8 @@ def test_monitoring_epoch_solutions_against_their_frame(cli, series):
         for options in ([], ["--align"])
     )
     assert max(aligned[:2]) < 2 < max(bare[:2])
+
+
+def test_a_series_of_another_station_is_refused(cli, data):
+    words = ["--station", "WTZR", "--frame", data / "frames/IGS14.ssc"]
+    assert "from the series" in cli("monitor", data / "series/CKSV_igs.xyz", *words, status=2).err

@@ -35,6 +35,7 @@ class File:
     rows: slice
     mjd: float
     terms: int
+    is_linear: bool
     eop: EarthOrientation
     separate_eop: EarthOrientation
     defects: tuple[str, ...]
@@ -172,6 +173,7 @@ class _Counter:
             rows=slice(start, start + len(outline.segments)),
             mjd=float(np.median(epochs)) if len(epochs) else np.nan,
             terms=outline.terms.shape[1],
+            is_linear=outline.is_linear,
             eop=copy.deepcopy(outline.eop),  # a view would keep the whole outline alive
             separate_eop=copy.deepcopy(outline.separate_eop),
             defects=outline.defects,

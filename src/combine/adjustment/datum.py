@@ -10,12 +10,12 @@ from combine.adjustment.settings import AlignTo, Datum, From
 from combine.adjustment.unknowns import Survey, Unknowns
 from combine.geodesy import helmert
 from combine.geodesy.epochs import iso_date
-from combine.geodesy.motion import motion_basis
+from combine.geodesy.motion import PostSeismic, motion_basis
 from combine.solutions.identity import counterparts, named, segment_at
 from combine.solutions.solution import SEASONAL, VELOCITY, Solution
 from combine.wording import counted, listed, suggestion
 from sinex import InputError
-from sinex.table import Floats, Ints
+from sinex.table import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,7 +202,12 @@ class _Alignment:
             self._note(
                 "not aligned on, for lack of a velocity", list(map(own.label, np.flatnonzero(weak)))
             )
-            chosen &= ~weak
+            unmodelled = chosen & self._only_the_reference_has_a_model()
+            self._note(
+                "not aligned on, as only the reference has their post-seismic model",
+                list(map(own.label, np.flatnonzero(unmodelled))),
+            )
+            chosen &= ~weak & ~unmodelled
         # Where the frame has breaks that the reference lacks, the segment nearest its data counts.
         claims: dict[int, list[int]] = {}
         for segment in np.flatnonzero(chosen).tolist():
@@ -215,6 +220,19 @@ class _Alignment:
         segments, rows = np.array(pairs, np.int64).reshape(-1, 2).T
         return segments, rows
 
+    def _only_the_reference_has_a_model(self) -> Bools:
+        own = self.unknowns.segments
+
+        def modelled(models: PostSeismic) -> Bools:
+            if not len(models):
+                return np.zeros(len(own), bool)
+            names = zip(own.code, own.point, own.domes, strict=True)
+            return np.array([len(models.of_station(*name)) > 0 for name in names])
+
+        if all(file.is_linear for file in self.survey.census.files if not file.is_tie):
+            return np.zeros(len(own), bool)
+        return modelled(self.reference.post_seismic) & ~modelled(self.survey.post_seismic)
+
     def _note(self, text: str, names: list[str]) -> None:
         if names:
             self.notes.append(f"{self.reference.name}: {text}: {listed(names)}")
@@ -226,8 +244,10 @@ class _Alignment:
         moves = np.isfinite(reference.velocity[rows, 0])
         mjd = np.where(moves, survey.mjd, reference.mjd[rows])
         terms[:, 0] = reference.positions(rows, mjd, linear=survey.frame.velocities)
-        if not survey.frame.velocities and len(reference.post_seismic):
-            terms[:, 0] -= self._own_post_seismic(mjd)
+        if not reference.is_linear:
+            terms[:, 0] -= self._own_post_seismic(self.segments, reference.mjd[rows])
+        elif not survey.frame.velocities and len(reference.post_seismic):
+            terms[:, 0] -= self._own_post_seismic(self.segments, mjd)
         if np.abs(mjd - survey.mjd).max(initial=0) > 7:
             self.notes.append(
                 f"{reference.name}: has no velocities, so its positions of "
@@ -248,13 +268,12 @@ class _Alignment:
                 )
         return terms
 
-    def _own_post_seismic(self, mjd: Floats) -> Floats:
+    def _own_post_seismic(self, segments: Ints, mjd: Floats) -> Floats:
         """The frame leaves out what its own models hold, so the reference has to as well."""
         unknowns = self.unknowns
         own = Solution.of("", unknowns.segments, mjd, unknowns.apriori, np.empty(0))
-        return own.replace(post_seismic=self.survey.post_seismic).post_seismic_offsets(
-            self.segments, mjd
-        )
+        own = own.replace(post_seismic=self.survey.post_seismic)
+        return own.post_seismic_offsets(segments, mjd)
 
     def _projector(self, chosen: np.ndarray) -> Floats | None:
         position = self.unknowns.apriori[self.segments[chosen], 0]

@@ -76,11 +76,12 @@ def post_seismic_models(
 ) -> tuple[PostSeismic, Floats]:
     """Return the models of the frame's stations, and their sum at each epoch observation.
 
-    A long-term solution holds the linear part already. Its own models apply where none is given.
+    A frame holds the linear part already. Its own models apply where none is given.
     """
     offsets, found, table = np.zeros((len(census.rows), 3)), [PostSeismic.of()], stations.table
     tables = [models for models in (given, *census.post_seismic) if models]
-    epoch_rows = np.where(census.is_long_term, -1, stations.of_row)
+    is_linear = np.array([file.is_linear for file in census.files])[census.rows.file]
+    epoch_rows = np.where(is_linear, -1, stations.of_row)
     for station, rows in enumerate(grouping.members(epoch_rows, len(table)) if tables else ()):
         domes = str(table.domes[station])
         candidates = (

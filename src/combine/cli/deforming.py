@@ -23,8 +23,9 @@ from combine.formats.loading import kind_for_output, read_stations, write_soluti
 from combine.formats.plate_files import read_plate_list, read_polygons
 from combine.formats.tables import parse_number
 from combine.formats.velocity_tables import format_velocities, read_places, read_velocities
-from combine.frames.conversion import transform
+from combine.frames.conversion import deformed, transform
 from combine.frames.transformation import Transformation
+from combine.geodesy.epochs import parse_epoch
 from combine.report import tectonic_text
 from combine.tectonics.covariance import FAMILIES, Covariance
 from combine.tectonics.euler import Bias, PlateFit, fit_plates, rigid_velocity
@@ -250,11 +251,9 @@ def velocity_field(parser: argparse.ArgumentParser) -> Perform:
             field_files.write_field(field, options.save)
         if options.update:
             points = read_stations(options.update)
-            moved = transform(
-                update_coordinates(points, field, options.to_epoch),
-                Transformation(()),
-                options.to_epoch,
-            )
+            moved = deformed(points, parse_epoch(options.to_epoch), points.is_linear)
+            moved = update_coordinates(moved, field, options.to_epoch)
+            moved = transform(moved, Transformation(()), options.to_epoch)
             warn(moved.notes[len(points.notes) :])
             write_solution(moved, options.output, kind_for_output(options.output, "csv"), "UPDATED")
         elif options.output:

@@ -21,7 +21,6 @@ from combine.formats.loading import (
     kind_for_output,
     kind_of,
     read_stations,
-    start_of,
     write_solution,
 )
 from combine.formats.post_seismic import read_post_seismic
@@ -43,8 +42,6 @@ from combine.wording import counted, listed
 from sinex import InputError
 from sinex.table import Floats
 
-# In a written title, this keeps a later transform from adding the deformation again.
-_DEFORMED = " (post-seismic deformation included)"
 _FRAME_FILE = "SINEX, SSC, a result or CSV"
 
 
@@ -284,21 +281,19 @@ def _transform_file(options: argparse.Namespace, route: Transformation) -> None:
         raise InputError(
             "--valid-only and --velocity-field need an epoch to move to", "Add --to-epoch."
         )
+    is_frame = solution.is_linear if kind != "csv" else bool(solution.linear)
+    linear = options.positions == "linear" if options.positions else is_frame
     if options.post_seismic:
         solution = solution.replace(post_seismic=read_post_seismic(options.post_seismic))
-    is_marked = kind != "result" and _DEFORMED in start_of(options.file)
-    is_frame = kind == "result" or (kind != "csv" and solution.has_velocities and not is_marked)
-    linear = options.positions == "linear" if options.positions else is_frame
     if epoch is not None:
-        is_marked |= len(solution.post_seismic) > 0
         solution = _brought_to(solution, epoch, linear, options)
-    moved = transform_solution(solution, route, epoch)
+    moved = transform_solution(solution, route, epoch, linear=linear)
     wanted = kind_for_output(options.output, "sinex" if kind == "result" else kind)
     shows_sigmas = wanted != "csv" or moved.sigmas_given
     warn(n for n in moved.notes if shows_sigmas or n not in own_notes or "sigmas" not in n)
     title = catalogue.frame_name(options.end) if options.end else "TRANSFORMED"
     assumed = [] if solution.sigmas_given else ["The input had no sigmas; these are nominal."]
-    write_solution(moved, options.output, wanted, title + _DEFORMED * is_marked, assumed)
+    write_solution(moved, options.output, wanted, title, assumed)
 
 
 def _brought_to(

@@ -87,7 +87,7 @@ def _segments(table: TextTable) -> Segments:
     )
 
 
-def format_coordinates(solution: Solution) -> str:
+def format_coordinates(solution: Solution, note: str = "") -> str:
     """Return the table to a micrometre. Sigmas and segment columns follow where there are any."""
     table, sigmas = solution.segments, solution.sigmas()
     columns: dict[str, tuple[Iterable[object], str]] = {"name": (table.code, "")}
@@ -107,4 +107,6 @@ def format_coordinates(solution: Solution) -> str:
             "start": (mjd_to_year(table.start), ".8f"),
             "end": (mjd_to_year(table.end), ".8f"),
         }
+    if note:
+        columns["note"] = ([note] * len(table), "")
     return format_csv(columns)

@@ -19,6 +19,8 @@ from sinex.atomic import write_text
 from sinex.source import decode, pieces
 
 Kind = Literal["result", "sinex", "ssc", "csv"]
+# Written near a file's start, so that deformation is neither added nor removed twice.
+_MARKS = {True: "post-seismic deformation left out", False: "post-seismic deformation included"}
 _SUFFIXES: dict[str, Kind] = {".snx": "sinex", ".ssc": "ssc", ".csv": "csv"}
 
 
@@ -47,14 +49,19 @@ def read_solution(path: str | os.PathLike[str], constraints: ConstraintRule = "k
     By default the positions are the published ones; "auto" or "remove" frees them of the
     constraints that a SINEX file states.
     """
-    path = Path(path)
-    match kind_of(path):
-        case "result":
-            return read_result(path).frame
-        case "sinex":
-            return solution_from_sinex(sinex.read(path), constraints)
-        case "ssc":
-            return read_ssc(path)
+    path, kind = Path(path), kind_of(Path(path))
+    if kind == "result":
+        return read_result(path).frame
+    solution, start = _read_text(path, kind, constraints), start_of(path)
+    stated = [linear for linear, mark in _MARKS.items() if mark in start]
+    return solution.replace(linear=stated[0]) if stated else solution
+
+
+def _read_text(path: Path, kind: Kind, constraints: ConstraintRule) -> Solution:
+    if kind == "sinex":
+        return solution_from_sinex(sinex.read(path), constraints)
+    if kind == "ssc":
+        return read_ssc(path)
     solution = find_coordinates(path)
     if solution is None:
         cause = (
@@ -82,9 +89,13 @@ def write_solution(
     solution: Solution, path: Path, kind: Kind, title: str, comments: Sequence[str] = ()
 ) -> None:
     """Write SINEX, SSC or CSV atomically. ``title`` names the frame."""
+    mark = ""
+    if solution.linear is not None or len(solution.post_seismic):
+        mark = _MARKS[solution.is_linear]
+        title += f" ({mark})"
     if kind == "ssc":
         write_text(path, format_ssc(solution, title))
     elif kind == "csv":
-        write_text(path, format_coordinates(solution))
+        write_text(path, format_coordinates(solution, mark))
     else:
         sinex.write(solution_to_sinex(solution, [f"Reference frame: {title}", *comments]), path)

@@ -10,7 +10,7 @@ from combine.formats.loading import read_stations, start_of
 from combine.formats.tables import parse_number
 from combine.frames.monitoring import Series
 from combine.geodesy.axes import is_on_earth
-from combine.solutions.identity import named
+from combine.solutions.identity import SAME_STATION_METRES, named
 from combine.solutions.solution import Solution
 from combine.wording import listed
 from sinex import InputError
@@ -33,6 +33,9 @@ def read_series(
         if _XYZ_LINE.search(start_of(path)):
             parts.append(_read_xyz(path))
             station = station or path.name[:4].upper()
+            if len(station) == 4 and not path.name.upper().startswith(station.upper()):
+                notes.append(f"{path} names no station inside, and is taken to be {station}")
+            notes += [f"{path} holds one station, so it is not aligned"] * bool(align)
             continue
         solution = read_stations(path)
         if station is None and len(set(solution.segments.code.tolist())) > 1:
@@ -48,6 +51,8 @@ def read_series(
         raise InputError(f"{station} is in none of the files", "Name it by code or DOMES number.")
     notes += [f"{station} is not in {listed(absent)}"] * bool(absent)
     series = Series.concatenate(parts)
+    if np.ptp(series.position, axis=0).max() > SAME_STATION_METRES:
+        raise InputError(f"the files put {station} in several places", "Give one station's files.")
     return series.take(np.argsort(series.mjd, kind="stable")), station
 
 

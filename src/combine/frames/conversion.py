@@ -51,10 +51,10 @@ def transform(
     The covariance is carried along; that of the parameters is not added. With a change of epoch
     post-seismic models (by default the solution's own) are added to the positions. If these are
     not ``linear``, as a frame's are, they hold the deformation up to their own epoch already. By
-    default they are linear if they come with velocities or with models of their own.
+    default that is as `Solution.is_linear` says.
     """
     if linear is None:
-        linear = solution.has_velocities or len(solution.post_seismic) > 0
+        linear = solution.is_linear
     to_epoch = target_epoch(route, solution, to_epoch)
     notes = []
     if len(solution.eop) or len(solution.separate_eop):
@@ -69,6 +69,7 @@ def transform(
         target = parse_epoch(to_epoch)
         solution = _at_epoch(deformed(solution, target, linear), target)
     elif len(solution.post_seismic):
+        solution = solution.replace(linear=linear)
         notes.append("with no change of epoch, the post-seismic models are not applied")
     terms = solution.terms.copy()
     position, velocity = route.apply_with_velocity(
@@ -88,7 +89,8 @@ def deformed(solution: Solution, mjd: float, linear: bool) -> Solution:
     terms[:, POSITION] += deformation
     kind = "the linear part of a frame" if linear else "actual positions"
     note = f"post-seismic deformation added to {counted(count, 'row')}, read as {kind}"
-    return solution.replace(terms=terms, post_seismic=PostSeismic.of()).noted(*[note] * bool(count))
+    solution = solution.replace(terms=terms, post_seismic=PostSeismic.of())
+    return solution.replace(linear=False).noted(note) if count else solution
 
 
 def _at_epoch(solution: Solution, target: float) -> Solution:

@@ -9,6 +9,7 @@ from scipy.optimize import minimize_scalar
 from combine.geodesy.axes import from_local, local_axes, to_local
 from combine.geodesy.epochs import iso_date, years_between
 from combine.geodesy.motion import PostSeismic, amplitude_and_phase, motion_basis, relaxation
+from combine.solutions.identity import SAME_STATION_METRES
 from combine.solutions.solution import Solution
 from sinex import InputError
 from sinex.table import Floats, Table
@@ -43,7 +44,8 @@ class Stage:
 class Monitoring:
     """The XYZ motion (m) between the two ends of a series, and ever fuller models of it.
 
-    Each end is the mean of up to ten epochs. ``predicted`` is by the first model.
+    Each end is the mean of up to ten epochs. ``predicted`` is by the frame with its seasonal and
+    post-seismic terms, or else by the fitted line.
     """
 
     station: str
@@ -88,11 +90,11 @@ def monitor(
     else:
         own = frame.station_rows(station)
         rows = np.array([frame.row_at(own, time) for time in mjd])
-        values, name = (
-            to_local(axes, series.position - frame.positions(rows, mjd, linear=True)),
-            "frame",
-        )
-        post_seismic = post_seismic or frame.post_seismic
+        values = to_local(axes, series.position - frame.positions(rows, mjd, linear=True))
+        name, apart = "frame", np.median(np.linalg.norm(values, axis=1))
+        if apart > SAME_STATION_METRES:
+            cause = f"its {station} lies {apart:,.0f} m from the series"
+            raise InputError(cause, "Name the series' own station with --station.", frame.name)
     stages = [Stage(name + " with steps" * bool(steps), _fit(columns, values)[1])]
     if frame is not None and frame.periods_days:
         waves = frame.replace(post_seismic=PostSeismic.of()).positions(rows, mjd) - frame.positions(
@@ -100,10 +102,13 @@ def monitor(
         )
         values = values - to_local(axes, waves)
         stages.append(Stage("and its seasonal terms", _fit(columns, values)[1]))
-    if model := _model_of(station, frame, post_seismic):
+    own_models = None if frame is None else frame.post_seismic
+    if model := _model_of(station, frame, post_seismic) or _model_of(station, frame, own_models):
         values = values - model.displacement_enu(mjd)
+        if frame is not None and not frame.is_linear:
+            values += model.displacement_enu(frame.mjd[rows])
         stages.append(Stage("and the post-seismic model", _fit(columns, values)[1]))
-    fitted = []
+    fitted, prediction = [], stages[0 if frame is None else -1]
     if frame is not None and (periods_days or earthquakes_mjd):
         columns.append(basis[:, 0])
     if periods_days:
@@ -130,7 +135,7 @@ def monitor(
         fitted.append(f"{period:g} days, phase from {iso_date(mjd[0])}: {sizes}")
     count = int(np.clip(len(mjd) // 4, 1, _END_EPOCHS))
     ends = (slice(count), slice(-count, None))
-    misfit = from_local(axes, stages[0].residual_enu)
+    misfit = from_local(axes, prediction.residual_enu)
     observed, residual = (
         part[ends[1]].mean(axis=0) - part[ends[0]].mean(axis=0)
         for part in (series.position, misfit)

@@ -39,7 +39,8 @@ class Solution:
 
     ``defects`` names the aspects of the datum that the data did not determine. ``weight`` is the
     inverse covariance, where that was at hand anyway. Unless ``sigmas_given``, the covariance
-    is only nominal.
+    is only nominal. ``linear`` says whether the positions lack their post-seismic deformation,
+    where that is known; `is_linear` has the default.
     """
 
     name: str
@@ -57,6 +58,7 @@ class Solution:
     notes: tuple[str, ...] = ()
     weight: Floats | None = None
     sigmas_given: bool = True
+    linear: bool | None = None
 
     @classmethod
     def from_arrays(
@@ -116,6 +118,13 @@ class Solution:
     def has_velocities(self) -> bool:
         """Whether this is a long-term solution."""
         return bool(self.terms.shape[1] > VELOCITY)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether post-seismic deformation is left out: by default in a frame, or beside models."""
+        if self.linear is not None:
+            return self.linear
+        return self.has_velocities or len(self.post_seismic) > 0
 
     @property
     def velocity(self) -> Floats:

@@ -57,6 +57,10 @@ class Weighted:
 
 def weigh(solution: Solution, preparation: Preparation) -> Weighted:
     """Prepare a solution and invert its covariance."""
+    moves = preparation.empv or preparation.positions_at_mjd is not None
+    if moves and solution.has_velocities and not solution.is_linear:
+        cause = "holds post-seismic deformation up to its epoch, so velocities cannot move it"
+        raise InputError(cause, "Give the frame that it was made from.", solution.name)
     solution = _reduce(solution, preparation)
     if preparation.project:
         solution = project(solution, preparation.project)
@@ -81,6 +85,7 @@ def _reduce(solution: Solution, preparation: Preparation) -> Solution:
     if preparation.positions_at_mjd is not None and solution.has_velocities:
         can_move = np.isfinite(solution.velocity[:, 0])
         mjd = np.where(can_move, preparation.positions_at_mjd, solution.mjd)
+        solution = solution.replace(linear=solution.is_linear)
         return positions_only(solution, mjd).noted("moved to the frame's epoch by its velocities")
     wanted, own = preparation.periods_days, solution.periods_days
     if own and (len(own) > len(wanted) or not np.allclose(own, wanted[: len(own)])):

@@ -1,0 +1,88 @@
+"""Deformation is removed exactly once, whatever form an input or a reference takes."""
+
+import json
+
+import numpy as np
+import pytest
+import snx
+from campaigns import combined, everything, said
+
+from combine import Frame, InputError, Solution, Transformation, read_solution, transform
+from combine.formats.loading import write_solution
+from combine.formats.post_seismic import post_seismic_sinex
+from combine.geodesy.axes import local_axes
+from combine.geodesy.epochs import parse_epoch
+from combine.geodesy.motion import PostSeismic
+from sinex import write
+
+CODES = list(snx.PLACES)
+MODEL = PostSeismic.of([("AAAA", "A", snx.domes("AAAA"), parse_epoch(2011.0), 0, True, 0.05, 1.0)])
+
+
+def solution(name, position, year, velocity=None):
+    variances = np.full(21 if velocity is None else 42, 1e-6)
+    domes = [snx.domes(code) for code in CODES]
+    return Solution.from_arrays(
+        name, CODES, position, year, variances, velocity=velocity, domes=domes
+    )
+
+
+def actual(year):
+    position = snx.POSITIONS.copy()
+    years = (parse_epoch(year) - parse_epoch(2011.0)) / 365.25
+    position[0] += 0.05 * np.log1p(years) * local_axes(position[:1])[0, 0]
+    return position
+
+
+LINEAR = solution("linear", snx.POSITIONS, 2015.0, np.zeros((7, 3)))
+WITH_MODEL = LINEAR.replace(post_seismic=MODEL)
+DAYS = [solution(f"day{year}", actual(year), year) for year in (2012.0, 2013.0, 2014.0, 2015.0)]
+DEFORMED = transform(WITH_MODEL, Transformation(()), 2015.0)
+MOVING, STILL = Frame(2015.0, post_seismic=MODEL), Frame(2015.0, False, post_seismic=MODEL)
+
+
+def assert_true(frame):
+    found = [frame.position_at(code, 2015.0)[0] for code in CODES]
+    np.testing.assert_allclose(found, actual(2015.0), rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("inputs", "frame", "datum"),
+    [
+        ([WITH_MODEL], Frame(2015.0, velocities=False), ["a"]),
+        ([LINEAR], STILL, ["a"]),
+        ([WITH_MODEL.take(slice(None), terms=1)], Frame(2015.0, velocities=False), ["a"]),
+        ([DEFORMED], MOVING, ["a"]),
+        (DAYS, MOVING, DEFORMED),
+        (DAYS[-1:], STILL, DAYS[-1]),
+        (DAYS[-1:], STILL, LINEAR),
+        (DAYS[-1:], STILL, WITH_MODEL),
+    ],
+)
+def test_inputs_and_references(inputs, frame, datum):
+    assert_true(combined({"a": inputs}, frame, everything(datum)).frame)
+
+
+def test_what_cannot_be_reconciled_is_said():
+    result = combined({"a": DAYS}, Frame(2015.0), everything(WITH_MODEL))
+    assert said(result, "only the reference has their post-seismic model: AAAA")
+    with pytest.raises(InputError, match="velocities cannot move it"):
+        combined({"a": [DEFORMED]}, STILL, everything(["a"]))
+
+
+@pytest.mark.parametrize("kind", ["sinex", "ssc", "csv"])
+def test_files_say_what_they_hold(tmp_path, kind):
+    for own in (DEFORMED, WITH_MODEL.take(slice(None), terms=1)):
+        write_solution(own, tmp_path / "out", kind, "TEST")
+        assert read_solution(tmp_path / "out").is_linear == own.is_linear
+
+
+@pytest.mark.parametrize("frame", [LINEAR, DEFORMED])
+def test_monitor_predicts_with_the_model(cli, tmp_path, frame):
+    for own in (*DAYS, frame.replace(name="frame")):
+        write_solution(own, tmp_path / f"{own.name}.snx", "sinex", "TEST")
+    write(post_seismic_sinex(MODEL), tmp_path / "psd.snx")
+    words = ["--station", "AAAA", "--frame", "frame.snx", "--post-seismic", "psd.snx", "--json"]
+    found = json.loads(cli("monitor", *tmp_path.glob("day*"), *words).out)
+    assert np.abs([found["residual"], found["models"][-1]["rms_enu"]]).max() < 0.01
+    assert np.abs(found["predicted"]).max() > 20
