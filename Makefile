@@ -34,5 +34,5 @@ lint: $(STAMP)-lint
 	$(VENV)/bin/lint-imports
 
 # Installs from a wheel and from a git URL, outside the checkout, and runs the demo there.
-packaging: $(STAMP)
+packaging: $(STAMP)-lint
 	PYTHON=$(abspath $(VENV))/bin/python bash .ci/packaging
