@@ -1,6 +1,9 @@
 import csv
 import hashlib
 import json
+import os
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -255,3 +258,13 @@ def test_a_reversed_tie_and_one_in_millimetres_are_pointed_out(cli, demo, tmp_pa
     ).err
     assert "its sign looks reversed" in error
     assert "looks like millimetres" in error
+
+
+def test_a_name_prints_in_an_ascii_locale(tmp_path):
+    done = subprocess.run(
+        [sys.executable, "-m", "combine", "info", snx.saved(tmp_path, snx.plain(), "Kötz.snx")],
+        env=os.environ | {"PYTHONIOENCODING": "ascii"},
+        capture_output=True,
+        check=True,
+    )
+    assert rb"K\xf6tz" in done.stdout
