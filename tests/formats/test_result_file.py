@@ -22,8 +22,9 @@ def assert_equal(first, second):
 @pytest.mark.parametrize("mapped", [False, True])
 def test_a_result_comes_back_whole(series, tmp_path, monkeypatch, mapped):
     result = read_result(series / "one-step.h5")
-    write_result(result, tmp_path / "copy.h5")
     monkeypatch.setattr(result_file, "_MAP_FROM_BYTES", 0 if mapped else 2**40)
+    monkeypatch.setattr(result_file, "LARGEST_CHECKED", 0 if mapped else 2**40)
+    write_result(result, tmp_path / "copy.h5")
     assert_equal(result, read_result(tmp_path / "copy.h5"))
 
 
@@ -98,9 +99,11 @@ def test_other_and_damaged_files_are_refused(tmp_path):
             read_result(path)
 
 
-def test_a_flipped_bit_in_a_position_is_noticed(demo, tmp_path):
+@pytest.mark.parametrize("array", ["position", "covariance"])
+def test_a_flipped_bit_is_noticed(demo, tmp_path, array):
     content = bytearray((demo / "result.h5").read_bytes())
-    content[content.index(read_result(demo / "result.h5").frame.position[0].tobytes())] ^= 1
+    row = getattr(read_result(demo / "result.h5").frame, array)[0]
+    content[content.index(row.tobytes())] ^= 1
     (tmp_path / "flipped.h5").write_bytes(content)
     with pytest.raises(InputError, match="damaged"):
         read_result(tmp_path / "flipped.h5")

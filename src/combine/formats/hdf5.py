@@ -17,7 +17,7 @@ from sinex.table import Table
 
 _AnyTable = TypeVar("_AnyTable", bound=Table)
 # A checksum needs chunks, and a large covariance is of more use in one piece.
-_LARGEST_CHECKED = 2**24
+LARGEST_CHECKED = 2**24
 _DAMAGE = (OSError, KeyError, ValueError, RuntimeError, TypeError, IndexError)
 
 
@@ -67,7 +67,7 @@ def put(group: h5py.Group, name: str, values: Any, units: str | None = None) -> 
     if array.size and not array.strides[0]:  # a column that is NaN throughout takes no room
         dataset = group.create_dataset(name, array.shape, array.dtype, fillvalue=array.flat[0])
     else:
-        checked = array.ndim > 0 and 0 < array.nbytes <= _LARGEST_CHECKED
+        checked = array.ndim > 0 and 0 < array.nbytes <= LARGEST_CHECKED
         chunks = (min(len(array), 2**16), *array.shape[1:]) if checked else None
         dataset = group.create_dataset(name, data=array, chunks=chunks, fletcher32=checked)
     if units:

@@ -16,7 +16,7 @@ from combine.adjustment.result import (
     Ties,
     Transformations,
 )
-from combine.formats.hdf5 import get, get_table, put, put_table, reading, writing
+from combine.formats.hdf5 import LARGEST_CHECKED, get, get_table, put, put_table, reading, writing
 from combine.geodesy.epochs import mjd_to_year
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.segments import EOP_UNITS, EarthOrientation, Segments
@@ -56,7 +56,14 @@ def _write_frame(group: h5py.Group, result: Result) -> None:
         put(group, f"{name}_sigma", getattr(frame, f"{name}_sigma"), units)
     put(group, "covariance_index", 3 * frame.triples[:, :, None] + np.arange(3))
     size = len(frame.covariance)
-    covariance = group.create_dataset("covariance", (size, size), np.float64)
+    checked = frame.covariance.nbytes <= LARGEST_CHECKED
+    covariance = group.create_dataset(
+        "covariance",
+        (size, size),
+        np.float64,
+        chunks=(size, size) if checked else None,
+        fletcher32=checked,
+    )
     covariance.attrs["units"] = "products of m and m/yr"
     step = max(1, _PANEL_BYTES // (8 * size))
     for first in range(0, size, step):
