@@ -12,8 +12,9 @@ from pathlib import Path
 import numpy as np
 
 import sinex
-from combine.formats.loading import kind_of, read_solution, start_of
+from combine.formats.loading import read_solution
 from combine.formats.post_seismic import is_post_seismic, is_post_seismic_table
+from combine.formats.recognition import kind_of, start_of
 from combine.formats.tie_vectors import is_tie_vectors
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, iso_date, mjd_to_year
 from combine.solutions.identity import TECHNIQUES

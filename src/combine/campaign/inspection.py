@@ -9,8 +9,9 @@ import numpy as np
 
 import sinex
 from combine.formats.coordinates import find_coordinates
-from combine.formats.loading import kind_of, read_solution, start_of
+from combine.formats.loading import read_solution
 from combine.formats.post_seismic import is_post_seismic, is_post_seismic_table, read_post_seismic
+from combine.formats.recognition import kind_of, start_of
 from combine.formats.result_file import read_result
 from combine.formats.station_lists import read_station_list
 from combine.formats.tie_vectors import is_tie_vectors, read_tie_vectors

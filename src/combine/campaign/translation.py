@@ -10,8 +10,9 @@ from combine.campaign.cache import Store
 from combine.campaign.configuration import Configuration, DatumEntry, InputTable
 from combine.campaign.sources import FileSource, sha256
 from combine.formats.discontinuities import read_discontinuities
-from combine.formats.loading import kind_of, read_stations
+from combine.formats.loading import read_stations
 from combine.formats.post_seismic import read_post_seismic
+from combine.formats.recognition import kind_of
 from combine.formats.station_lists import read_station_list
 from combine.formats.tie_vectors import read_tie_vectors
 from combine.geodesy.helmert import ASPECTS

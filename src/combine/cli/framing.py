@@ -17,13 +17,9 @@ from combine.cli.terminal import (
     spare,
     warn,
 )
-from combine.formats.loading import (
-    kind_for_output,
-    kind_of,
-    read_stations,
-    write_solution,
-)
+from combine.formats.loading import kind_for_output, read_stations, write_solution
 from combine.formats.post_seismic import read_post_seismic
+from combine.formats.recognition import kind_of
 from combine.formats.station_lists import stations_from
 from combine.frames import catalogue
 from combine.frames.comparison import Comparison

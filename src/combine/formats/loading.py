@@ -1,46 +1,23 @@
 """Any file that holds station positions, recognised by its content."""
 
-import contextlib
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal
 
 import sinex
 from combine.formats.coordinates import find_coordinates, format_coordinates
-from combine.formats.hdf5 import is_hdf5
+from combine.formats.recognition import Kind, kind_of, start_of
 from combine.formats.result_file import read_result
-from combine.formats.ssc import format_ssc, is_ssc, read_ssc
+from combine.formats.ssc import format_ssc, read_ssc
 from combine.formats.to_sinex import solution_to_sinex
 from combine.solutions.from_sinex import ConstraintRule, solution_from_sinex
 from combine.solutions.solution import Solution
 from sinex import InputError
 from sinex.atomic import write_text
-from sinex.source import decode, pieces
 
-Kind = Literal["result", "sinex", "ssc", "csv"]
 # Written near a file's start, so that deformation is neither added nor removed twice.
 _MARKS = {True: "post-seismic deformation left out", False: "post-seismic deformation included"}
 _SUFFIXES: dict[str, Kind] = {".snx": "sinex", ".ssc": "ssc", ".csv": "csv"}
-
-
-def start_of(path: Path) -> str:
-    """Return the first few thousand characters of a text file."""
-    with contextlib.closing(pieces(path, whole=False)) as stream:
-        return decode(next(stream, b"")[:4096])
-
-
-def kind_of(path: Path) -> Kind:
-    """Tell the format. What is none of the others is tried as a table, unless named as SINEX."""
-    if is_hdf5(path):
-        return "result"
-    if sinex.is_sinex(path):
-        return "sinex"
-    start = start_of(path)
-    if is_ssc(start):
-        return "ssc"
-    is_no_table = start.lstrip()[:1] in ("", "<") or ".snx" in path.name.lower()
-    return "sinex" if is_no_table else "csv"
 
 
 def read_solution(path: str | os.PathLike[str], constraints: ConstraintRule = "keep") -> Solution:

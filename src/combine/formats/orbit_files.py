@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.formats.loading import start_of
+from combine.formats.recognition import start_of
 from combine.frames.orbit_data import TIME_SCALES, AntennaOffsets, Ephemerides, Orbits, gps_seconds
 from combine.geodesy.epochs import date_to_mjd
 from sinex import InputError

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.formats.loading import read_stations, start_of
+from combine.formats.loading import read_stations
+from combine.formats.recognition import start_of
 from combine.formats.tables import parse_number
 from combine.frames.monitoring import Series
 from combine.geodesy.axes import is_on_earth

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from combine.formats.coordinates import find_coordinates
-from combine.formats.loading import kind_of, read_solution
+from combine.formats.loading import read_solution
+from combine.formats.recognition import kind_of
 from combine.formats.tables import (
     MILLIMETRES,
     find_table,

@@ -40,7 +40,8 @@ class Solution:
     ``defects`` names the aspects of the datum that the data did not determine. ``weight`` is the
     inverse covariance, where that was at hand anyway. Unless ``sigmas_given``, the covariance
     is only nominal. ``linear`` says whether the positions lack their post-seismic deformation,
-    where that is known; `is_linear` has the default.
+    where that is known; `is_linear` has the default. ``frame_name`` is the reference frame that
+    the file says its coordinates are in, or "".
     """
 
     name: str
@@ -59,6 +60,7 @@ class Solution:
     weight: Floats | None = None
     sigmas_given: bool = True
     linear: bool | None = None
+    frame_name: str = ""
 
     @classmethod
     def from_arrays(
