@@ -1,12 +1,15 @@
-"""Published plate rotation models. A site's velocity is ω × X, plus the origin rate bias."""
+"""Published plate rotation models. A site's velocity is ω × X, plus the origin rate bias.
+
+Only ITRF2020's model has a bias, and only its horizontal part is to be used.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from combine.geodesy.axes import axes_at
+from combine.geodesy.axes import axes_at, local_axes
 from combine.geodesy.helmert import RADIANS_PER_MAS
-from combine.wording import suggestion
+from combine.wording import listed, suggestion
 from sinex import InputError
 from sinex.table import Bools, Floats, Texts
 
@@ -35,21 +38,23 @@ class PlateModel:
     def velocity(self, plate: str, position: Floats) -> Floats:
         """Return the XYZ velocities (m/yr) that the model predicts at positions on a plate."""
         turning = np.cross(self.rotation(plate) * RADIANS_PER_MAS, position)
-        return np.asarray(turning + np.array(self.origin_rate_bias) / 1e3)
+        bias = np.array(self.origin_rate_bias) / 1e3
+        # The bias was fitted to horizontal velocities; its vertical part is not a motion.
+        up = local_axes(np.asarray(position, dtype=np.float64))[..., 2, :]
+        return np.asarray(turning + bias - (up @ bias)[..., None] * up)
 
     def candidates(self, place: Floats, assigned: Texts | None = None) -> Bools:
         """Tell by (plate, point) where a point may lie: on its assigned plate, or on any nearby."""
         if assigned is not None:
             codes = np.array([plate_code(name) for name in assigned.tolist()])
             return np.array([codes == plate for plate in self.rotations])
-        caps = [np.array(_ROUGH_CAPS[plate], float) for plate in self.rotations]
         up = axes_at(*place.T)[:, 2]
-        return np.array(
-            [
-                (up @ axes_at(*own.T[:2])[:, 2].T > np.cos(np.radians(own[:, 2]))).any(axis=1)
-                for own in caps
-            ]
-        )
+        is_near = []
+        for plate in self.rotations:
+            longitude, latitude, radius = np.array(_ROUGH_CAPS[plate], float).T
+            centres = axes_at(longitude, latitude)[:, 2]
+            is_near.append((up @ centres.T > np.cos(np.radians(radius))).any(axis=1))
+        return np.array(is_near)
 
 
 # Circles (longitude, latitude, radius in degrees) that generously cover each plate. They only
@@ -141,12 +146,11 @@ MODELS = (
             "SOAM": (-0.261, -0.282, -0.157),
             "SOMA": (-0.081, -0.719, 0.864),
         },
-        (0.37, 0.35, 0.74),
+        origin_rate_bias=(0.37, 0.35, 0.74),
     ),
     PlateModel(
         "ITRF2014",
-        "Altamimi et al. 2017, doi:10.1093/gji/ggx136, as tabulated by PROJ; "
-        "origin rate bias from van der Marel's ITRF toolbox",
+        "Altamimi et al. 2017, doi:10.1093/gji/ggx136, as tabulated by PROJ",
         {
             "ANTA": (-0.248, -0.324, 0.675),
             "ARAB": (1.154, -0.136, 1.444),
@@ -160,7 +164,7 @@ MODELS = (
             "SOAM": (-0.270, -0.301, -0.140),
             "SOMA": (-0.121, -0.794, 0.884),
         },
-        (0.20, 0.00, 0.30),
+        # No origin rate bias: the authors found it insignificant, and published pure rotations.
     ),
     PlateModel(
         "NNR-NUVEL-1A",
@@ -176,5 +180,5 @@ def plate_model(name: str) -> PlateModel:
         if model.name.replace("-", "") == name.upper().replace("-", "").removesuffix("PMM"):
             return model
     raise InputError(
-        f'unknown plate model "{name}"', f"Known: {', '.join(m.name for m in MODELS)}."
+        f'unknown plate model "{name}"', f"Known: {listed(model.name for model in MODELS)}."
     )
