@@ -66,15 +66,15 @@ def published_by_epsg(start, end):
     codes = {crs.name: crs.code for crs in pyproj.database.query_crs_info("EPSG", "GEOCENTRIC_CRS")}
     group = pyproj.transformer.TransformerGroup(f"EPSG:{codes[start]}", f"EPSG:{codes[end]}")
     return [
-        one
-        for one in group.transformers
-        if "+" not in one.description and "Ballpark" not in one.description
+        operation
+        for operation in group.transformers
+        if "+" not in operation.description and "Ballpark" not in operation.description
     ]
 
 
 @pytest.mark.parametrize(
     ("start", "end"),
-    [("ITRF2020", name) for name in FRAMES if name.startswith("ITRF") and name != "ITRF2020"]
+    [("ITRF2020", name) for name in FRAMES if name.startswith("ITRF") and "2020" not in name]
     + [("I" + name[1:], name) for name in FRAMES if name.startswith("ETRF")]
     + [
         ("ITRF2014", "ITRF93"),

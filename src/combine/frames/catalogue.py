@@ -1,182 +1,150 @@
-"""Published transformations, each with its source, and the routes between frames."""
+"""The names of the frames, and the routes between them over the published transformations."""
 
 import heapq
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from combine.frames.transformation import Step, Transformation, convention_signs
+from combine.frames import agency_tables, epsg_tables
+from combine.frames.transformation import Step, Transformation
 from combine.wording import listed
 from sinex import InputError
 
-_EUREF = "EUREF Technical Note 1 (Altamimi and Collilieux, 4 March 2024)"
-_GUSEV = "Gusev, ICG-13, 2018"
-_DRIFT = (0.1, -0.6, -3.1, 0.12, 0, 0, 0.02)
-# From ITRF2020, at 2015.0.
-_ITRF = {
-    "ITRF2014": (-1.4, -0.9, 1.4, -0.42, 0, 0, 0, 0.0, -0.1, 0.2, 0.00, 0, 0, 0),
-    "ITRF2008": (0.2, 1.0, 3.3, -0.29, 0, 0, 0, 0.0, -0.1, 0.1, 0.03, 0, 0, 0),
-    "ITRF2005": (2.7, 0.1, -1.4, 0.65, 0, 0, 0, 0.3, -0.1, 0.1, 0.03, 0, 0, 0),
-    "ITRF2000": (-0.2, 0.8, -34.2, 2.25, 0, 0, 0, 0.1, 0.0, -1.7, 0.11, 0, 0, 0),
-    "ITRF97": (6.5, -3.9, -77.9, 3.98, 0, 0, 0.36, *_DRIFT),
-    "ITRF96": (6.5, -3.9, -77.9, 3.98, 0, 0, 0.36, *_DRIFT),
-    "ITRF94": (6.5, -3.9, -77.9, 3.98, 0, 0, 0.36, *_DRIFT),
-    "ITRF93": (
-        -65.8,
-        1.9,
-        -71.3,
-        4.47,
-        -3.36,
-        -4.33,
-        0.75,
-        -2.8,
-        -0.2,
-        -2.3,
-        0.12,
-        -0.11,
-        -0.19,
-        0.07,
-    ),
-    "ITRF92": (14.5, -1.9, -85.9, 3.27, 0, 0, 0.36, *_DRIFT),
-    "ITRF91": (26.5, 12.1, -91.9, 4.67, 0, 0, 0.36, *_DRIFT),
-    "ITRF90": (24.5, 8.1, -107.9, 4.97, 0, 0, 0.36, *_DRIFT),
-    "ITRF89": (29.5, 32.1, -145.9, 8.37, 0, 0, 0.36, *_DRIFT),
-    "ITRF88": (24.5, -3.9, -169.9, 11.47, 0.10, 0, 0.36, *_DRIFT),
-}
-# From the ITRF of the same year, at 1989.0: translations, then rotation rates.
-_ETRF = {
-    "2020": (0, 0, 0, 0.086, 0.519, -0.753),
-    "2014": (0, 0, 0, 0.085, 0.531, -0.770),
-    "2005": (56, 48, -37, 0.054, 0.518, -0.781),
-    "2000": (54, 51, -48, 0.081, 0.490, -0.792),
-    "97": (41, 41, -49, 0.200, 0.500, -0.650),
-    "96": (41, 41, -49, 0.200, 0.500, -0.650),
-    "94": (41, 41, -49, 0.200, 0.500, -0.650),
-    "93": (19, 53, -21, 0.320, 0.780, -0.670),
-    "92": (38, 40, -37, 0.210, 0.520, -0.680),
-    "91": (21, 25, -37, 0.210, 0.520, -0.680),
-    "90": (19, 28, -23, 0.110, 0.570, -0.710),
-    "89": (0, 0, 0, 0.110, 0.570, -0.710),
-}
-# Published for one epoch, without rates, and with rotations in the coordinate-frame convention.
-# Of equally long routes the one through the earlier row is taken.
-_PZ90 = (
-    (
-        "PZ-90.11",
-        "ITRF2014",
-        (-5.3, -4.0, -3.2, 0, 0.035, -0.087, 0.036),
-        2010.0,
-        _GUSEV,
-        "2 mm, 0.09 mas; RMS 12 mm",
-    ),
-    (
-        "PZ-90.11",
-        "ITRF2008",
-        (-3, -1, 0, 0, 0.019, -0.042, 0.002),
-        2010.0,
-        _GUSEV,
-        "2 mm, 0.09 mas",
-    ),
-    (
-        "PZ-90.02",
-        "PZ-90.11",
-        (-373, 186, 202, -8, -2.30, 3.54, -4.21),
-        2010.0,
-        "EPSG:7703",
-        "0.07 m",
-    ),
-    (
-        "PZ-90",
-        "PZ-90.02",
-        (-1070, -30, 20, -220, 0, 0, -130),
-        2002.0,
-        _GUSEV,
-        "0.1 m, 20 ppb, 10 mas",
-    ),
-    ("WGS 84 (G1150)", "PZ-90.02", (360, -80, -180, 0, 0, 0, 0), 2002.0, _GUSEV, "0.1 m"),
+# The rows that any route may use. Of equally long routes the one through earlier rows is taken.
+_COMMON_STEPS = (
+    *agency_tables.ITRF_TO_ITRF,
+    *agency_tables.ITRF_UPDATES,
+    *agency_tables.ITRF_TO_ETRF,
+    *agency_tables.PZ90_TO_ITRF,
+    *agency_tables.PZ90_TO_PZ90,
+    *agency_tables.ITRF_TO_CGCS2000,
 )
-_STILL = (0.0,) * 7
-_EXACT = "exact, by definition"
+# The rows of frames at which a route may start or end, but through which none passes.
+_END_STEPS = (*epsg_tables.WGS84_TO_ITRF, *epsg_tables.ITRF_TO_NATIONAL)
+STEPS = (*_COMMON_STEPS, *_END_STEPS, *epsg_tables.WGS84_TO_WGS84, *agency_tables.WGS84_TO_PZ90)
 
-STEPS = (
-    *(
-        Step("ITRF2020", name, values, 2015.0, f"IGN, in {_EUREF}, appendix A")
-        for name, values in _ITRF.items()
-    ),
-    Step(
-        "ITRF2005",
-        "ITRF2000",
-        (0.1, -0.8, -5.8, 0.40, 0, 0, 0, -0.2, 0.1, -1.8, 0.08, 0, 0, 0),
-        2000.0,
-        "IGN, ITRF2005",
-        "0.3 mm, 0.05 ppb, 0.012 mas, and the same a year",
-    ),
-    *(
-        Step(
-            f"ITRF{year}",
-            f"ETRF{year}",
-            (*row[:3], *[0] * 8, *row[3:]),
-            1989.0,
-            f"{_EUREF}, table 1",
-            _EXACT,
-        )
-        for year, row in _ETRF.items()
-    ),
-    *(
-        Step(
-            start,
-            end,
-            (*(np.array(values) * convention_signs("coordinate-frame", 7)).tolist(), *_STILL),
-            epoch,
-            source,
-            f"{accuracy}, at {epoch}; no rates are published",
-        )
-        for start, end, values, epoch, source, accuracy in _PZ90
-    ),
-    Step("ITRF97", "CGCS2000", _STILL * 2, 2000.0, "Yang, ICG-5, 2010: ITRF97 at 2000.0", _EXACT),
-)
+
+def _frames_of(steps: Sequence[Step]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(frame for step in steps for frame in (step.start, step.end)))
+
+
+FRAMES = _frames_of(STEPS)
+_COMMON_FRAMES = _frames_of(_COMMON_STEPS)
+_WGS84_FRAMES = _frames_of(epsg_tables.WGS84_TO_WGS84)
+_ITRF2020_AND_UPDATES = _frames_of(agency_tables.ITRF_UPDATES)
+
 FIXED_EPOCHS = {"CGCS2000": 2000.0}
 ALIASES = {
     "IGS97": "ITRF97",
-    **dict.fromkeys(("IGS00", "IGb00"), "ITRF2000"),
+    "IGS00": "ITRF2000",
+    "IGb00": "ITRF2000",
     "IGS05": "ITRF2005",
-    **dict.fromkeys(("IGS08", "IGb08"), "ITRF2008"),
-    **dict.fromkeys(("IGS14", "IGb14"), "ITRF2014"),
-    **dict.fromkeys(("IGS20", "IGb20"), "ITRF2020"),
+    "IGS08": "ITRF2008",
+    "IGb08": "ITRF2008",
+    "IGS14": "ITRF2014",
+    "IGb14": "ITRF2014",
+    "IGS20": "ITRF2020",
+    "IGb20": "ITRF2020-u2023",
+    "IGc20": "ITRF2020-u2024",
 }
-FRAMES = tuple(dict.fromkeys(name for step in STEPS for name in (step.start, step.end)))
+# Names that stand for several frames, and how the names of those frames begin.
+_SYSTEMS = {
+    "ITRS": "ITRF",
+    "ITRF": "ITRF",
+    "ETRS89": "ETRF",
+    "ETRF": "ETRF",
+    "WGS 84": "WGS 84",
+    "NAD83": "NAD83",
+    "NAD83(CSRS)": "NAD83(CSRS",
+    "GDA": "GDA",
+}
+# A row without rates is never a short cut between two frames that have them, so it counts as
+# longer than any chain of rows with rates.
+_LENGTH_WITHOUT_RATES = 10
+
+
+def _spelling(name: str) -> str:
+    """Drop case, punctuation and the century, so that "itrf-1997" is "ITRF97"."""
+    letters_and_digits = re.sub(r"[\W_]", "", name.upper())
+    return re.sub(r"^([IE]TRF)(19(?=[89]\d$)|20(?=[0-7]\d$))", r"\1", letters_and_digits)
+
+
+_FRAME_BY_SPELLING = {_spelling(frame): frame for frame in FRAMES} | {
+    _spelling(alias): frame for alias, frame in ALIASES.items()
+}
+
+
+def known_frame(name: str) -> str | None:
+    """Return the catalogue's name for a frame or alias, or None if it names no single frame."""
+    return _FRAME_BY_SPELLING.get(_spelling(name))
 
 
 def frame_name(name: str) -> str:
     """Return the catalogue's name for a frame or alias, whatever its case and punctuation."""
+    if frame := known_frame(name):
+        return frame
+    for system, beginning in _SYSTEMS.items():
+        if _spelling(system) == _spelling(name):
+            realisations = listed(frame for frame in FRAMES if frame.startswith(beginning))
+            raise InputError(
+                f'"{name}" does not say which frame is meant',
+                f"{system} has several; name a realisation: {realisations}.",
+            )
+    raise InputError(
+        f'unknown frame "{name}"', f"Known: {listed(FRAMES)}; and as aliases {listed(ALIASES)}."
+    )
 
-    def bare(text: str) -> str:
-        return re.sub(r"^([IE]TRF)(19|20)(?=\d\d$)", r"\1", re.sub(r"[\W_]", "", text.upper()))
 
-    for spelling, frame in ({frame: frame for frame in FRAMES} | ALIASES).items():
-        if bare(spelling) == bare(name):
-            return frame
-    hints = {
-        "ETRS89": "ETRS89 is a system; name a realisation, such as ETRF2000. ",
-        "WGS84": "Name the realisation. ",
-    }
-    known = f"Known: {listed(FRAMES)}; and as aliases {listed(ALIASES)}."
-    raise InputError(f'unknown frame "{name}"', hints.get(bare(name), "") + known)
+def same_frame(first: str, second: str) -> bool:
+    """Tell whether two known names are one frame, or differ only by an update of the ITRF.
+
+    A null transformation to WGS 84 or to a national frame does not make the two one.
+    """
+    frames = {known_frame(first), known_frame(second)}
+    if None in frames:
+        return False
+    return len(frames) == 1 or frames.issubset(_ITRF2020_AND_UPDATES)
 
 
 def transformation(start: str, end: str) -> Transformation:
     """Return the published route between two frames. A direct row wins over a chain."""
     start, end = frame_name(start), frame_name(end)
-    queue: list[tuple[float, int, str, tuple[Step, ...]]] = [(0.0, 0, start, ())]
+    return Transformation(_shortest_route(start, end, _usable_steps({start, end})))
+
+
+def _usable_steps(ends: set[str]) -> Sequence[Step]:
+    """Return the rows that a route may use. The tables do not close, so a detour changes it."""
+    if ends.issubset(_WGS84_FRAMES):
+        return epsg_tables.WGS84_TO_WGS84
+    within_pz90 = (*agency_tables.PZ90_TO_PZ90, *agency_tables.WGS84_TO_PZ90)
+    if ends.issubset(_frames_of(within_pz90)):
+        return within_pz90
+    outer_ends = ends.difference(_COMMON_FRAMES)
+    return [*_COMMON_STEPS, *(step for step in _END_STEPS if outer_ends & {step.start, step.end})]
+
+
+@dataclass(frozen=True, order=True)
+class _Route:
+    """A route under way. The shorter sorts first, and then the one through earlier rows."""
+
+    length: int
+    sum_of_rows: int
+    end: str
+    steps: tuple[Step, ...] = field(compare=False)
+
+
+def _shortest_route(start: str, end: str, steps: Sequence[Step]) -> tuple[Step, ...]:
+    """Search by Dijkstra's method. The steps must join the two frames."""
+    routes = [_Route(0, 0, start, ())]
     reached: set[str] = set()
-    while True:  # the catalogue is connected
-        cost, _, frame, steps = heapq.heappop(queue)
-        if frame == end:
-            return Transformation(steps)
-        reached.add(frame)
-        for number, step in enumerate(STEPS):
-            for way in (step, step.reversed()):
-                if way.start == frame and way.end not in reached:
-                    # A row without rates is never a short cut between two frames that have them.
-                    length = (1 if any(step.values[7:]) else 10) + number / 1000
-                    heapq.heappush(queue, (cost + length, id(way), way.end, (*steps, way)))
+    while (route := heapq.heappop(routes)).end != end:
+        reached.add(route.end)
+        for row, published in enumerate(steps):
+            if route.end not in (published.start, published.end):
+                continue
+            step = published if published.start == route.end else published.reversed()
+            if step.end not in reached:
+                length = route.length + (1 if step.has_rates else _LENGTH_WITHOUT_RATES)
+                longer = _Route(length, route.sum_of_rows + row, step.end, (*route.steps, step))
+                heapq.heappush(routes, longer)
+    return route.steps

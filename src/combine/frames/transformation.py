@@ -16,6 +16,11 @@ from sinex.table import Floats
 
 Convention = Literal["position-vector", "coordinate-frame"]
 CONVENTIONS = ("position-vector", "coordinate-frame")
+# T1 T2 T3, D and R1 R2 R3, or their rates.
+Seven = tuple[float, float, float, float, float, float, float]
+ZEROS: Seven = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+# Each pass shrinks the inverse's error by the size of the rotation, 1e-5 for an old datum.
+_INVERSE_PASSES = 3
 _TO_SI = np.tile([1e-3] * 3 + [1e-9] + [RADIANS_PER_MAS] * 3, 2)
 _PROJ_NAMES = ("x", "y", "z", "s", "rx", "ry", "rz")
 
@@ -24,6 +29,11 @@ def convention_signs(convention: Convention, count: int = 14) -> Floats:
     """Return the factors between the IERS convention and another: rotations change sign."""
     flip = -1.0 if convention == "coordinate-frame" else 1.0
     return np.tile([1.0] * 4 + [flip] * 3, 2)[:count]
+
+
+def iers_values(convention: Convention, values: Seven, rates: Seven = ZEROS) -> tuple[float, ...]:
+    """Return published parameters and rates as a `Step` holds them, in the IERS convention."""
+    return tuple((np.array(values + rates) * convention_signs(convention)).tolist())
 
 
 @dataclass(frozen=True)
@@ -41,6 +51,11 @@ class Step:
     source: str
     accuracy: str = "not stated"
     backwards: bool = False
+
+    @property
+    def has_rates(self) -> bool:
+        """Whether the parameters change with time."""
+        return any(self.values[7:])
 
     def reversed(self) -> Self:
         """Return the step from its end to its start."""
@@ -128,19 +143,22 @@ class Transformation:
 
     def proj_pipeline(self) -> str:
         """Return the PROJ pipeline, on geocentric X, Y, Z and a decimal year."""
-        parts = ["+proj=pipeline"]
+        if not self.steps:
+            return "+proj=noop"
+        names = [*_PROJ_NAMES, *(f"d{name}" for name in _PROJ_NAMES)]
+        words = ["+proj=pipeline"]
         for step in self.steps:
-            names = [*_PROJ_NAMES, *(f"d{name}" for name in _PROJ_NAMES)]
-            # PROJ's m, ppm and arcseconds are each a thousand of mm, ppb and mas.
-            terms = [f"+{n}={v / 1e3:.12g}" for n, v in zip(names, step.values, strict=True) if v]
-            parts += ["+step", *["+inv"] * step.backwards, "+proj=helmert", *terms]
-            parts += [f"+t_epoch={step.epoch:.12g}", "+convention=position_vector"]
-        return " ".join(parts) if self.steps else "+proj=noop"
+            words.append("+step +inv +proj=helmert" if step.backwards else "+step +proj=helmert")
+            for name, value in zip(names, step.values, strict=True):
+                if value:  # PROJ's m, ppm and arcseconds are each a thousand of mm, ppb and mas
+                    words.append(f"+{name}={value / 1e3:.12g}")
+            words += [f"+t_epoch={step.epoch:.12g}", "+convention=position_vector"]
+        return " ".join(words)
 
     def route(self) -> list[str]:
         """Return a line per step, with its source and stated accuracy."""
         return [
-            f"{step.start} -> {step.end}{' (inverted)' * step.backwards}: {step.source}; "
+            f"{step.start} -> {step.end}{' (inverted)' if step.backwards else ''}: {step.source}; "
             f"accuracy {step.accuracy}"
             for step in self.steps
         ]
@@ -148,6 +166,7 @@ class Transformation:
 
 @compiled
 def _shift(p: Floats, x: float, y: float, z: float) -> tuple[float, float, float]:
+    """Return X' - X for the seven parameters p, in metres and radians."""
     scale = 1 + p[3]
     return (
         p[0] + p[3] * x + scale * (p[5] * z - p[6] * y),
@@ -166,7 +185,7 @@ def _move(
             now[k] = values[k] + years[i] * rates[k]
         x, y, z = position[i, 0], position[i, 1], position[i, 2]
         dx, dy, dz = _shift(now, x, y, z)
-        for _ in range(3 if backwards else 0):  # each pass gains the size of the rotation
+        for _ in range(_INVERSE_PASSES if backwards else 0):
             dx, dy, dz = _shift(now, x - dx, y - dy, z - dz)
         vx, vy, vz = _shift(rates, x, y, z)
         position[i, 0], position[i, 1], position[i, 2] = x + sign * dx, y + sign * dy, z + sign * dz
