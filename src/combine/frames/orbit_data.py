@@ -14,9 +14,14 @@ _AHEAD_OF = {"GPS": 0.0, "GAL": 0.0, "QZS": 0.0, "IRN": 0.0, "BDT": 14.0, "TAI":
 TIME_SCALES = (*_AHEAD_OF, "UTC", "GLO")
 
 
+def gps_minus_utc_seconds(mjd: ArrayLike) -> Floats:
+    """Return the leap seconds since GPS time began."""
+    return np.asarray(tai_minus_utc_seconds(mjd) + _AHEAD_OF["TAI"])
+
+
 def gps_seconds(mjd: ArrayLike, seconds: ArrayLike, scale: str) -> Floats:
     """Return GPS seconds since MJD 0. RINEX and SP3 mean UTC by GLONASS time."""
-    offset = _AHEAD_OF[scale] if scale in _AHEAD_OF else tai_minus_utc_seconds(mjd) - 19.0
+    offset = _AHEAD_OF[scale] if scale in _AHEAD_OF else gps_minus_utc_seconds(mjd)
     return np.asarray(np.multiply(mjd, float(SECONDS_PER_DAY)) + np.asarray(seconds) + offset)
 
 

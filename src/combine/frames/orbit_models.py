@@ -8,9 +8,11 @@ from sinex.table import Floats, Ints, Texts
 
 # PZ-90, as the GLONASS equations of motion use it.
 _GM, _RADIUS, _J2, _SPIN = 398_600.4418e9, 6_378_136.0, 1_082_625.75e-9, 7.292115e-5
-_VALID_SECONDS = 900.0
-_STEPS = 30
-_NODES = 10
+_VALID_SECONDS = 900.0  # records come every 30 minutes
+_STEPS = 30  # of 30 s at most, which keeps the integration's error under a millimetre
+_NODES = 10  # enough for a centimetre between epochs 15 minutes apart
+_SAME_EPOCH_SECONDS = 1e-5  # ten times what a double resolves of the seconds since MJD 0
+_UNEVEN_SECONDS = 1.0  # a leap second is no gap in a table
 
 
 def _nearest(times: Floats, wanted: Floats) -> Ints:
@@ -35,13 +37,13 @@ def broadcast_positions(records: Ephemerides, at: Orbits) -> Floats:
         source[rows] = candidates[_nearest(records.seconds[candidates], at.seconds[rows])]
     elapsed = at.seconds - records.seconds[source]
     valid = (source >= 0) & (np.abs(elapsed) <= _VALID_SECONDS) & records.healthy[source]
-    own, step = records.take(source[valid]), elapsed[valid, None] / _STEPS
-    state = np.hstack([own.position, own.velocity])
+    nearest, step = records.take(source[valid]), elapsed[valid, None] / _STEPS
+    state = np.hstack([nearest.position, nearest.velocity])
     for _ in range(_STEPS):  # Runge-Kutta
-        first = _rates(state, own.acceleration)
-        second = _rates(state + step / 2 * first, own.acceleration)
-        third = _rates(state + step / 2 * second, own.acceleration)
-        fourth = _rates(state + step * third, own.acceleration)
+        first = _rates(state, nearest.acceleration)
+        second = _rates(state + step / 2 * first, nearest.acceleration)
+        third = _rates(state + step / 2 * second, nearest.acceleration)
+        fourth = _rates(state + step * third, nearest.acceleration)
         state += step / 6 * (first + 2 * second + 2 * third + fourth)
     position = np.full((len(at), 3), np.nan)
     position[valid] = state[:, :3]
@@ -64,20 +66,20 @@ def tabulated_positions(table: Orbits, at: Orbits) -> Floats:
     """Return tabulated positions, by a polynomial through ten epochs between them; else NaN."""
     position = np.full((len(at), 3), np.nan)
     for satellite in np.intersect1d(table.satellite, at.satellite).tolist():
-        own = table.take(_rows_in_time(table.satellite, table.seconds, satellite))
+        track = table.take(_rows_in_time(table.satellite, table.seconds, satellite))
         rows = np.flatnonzero(at.satellite == satellite)
-        nearest = _nearest(own.seconds, at.seconds[rows])
-        exact = np.abs(own.seconds[nearest] - at.seconds[rows]) < 1e-5
-        position[rows[exact]] = own.position[nearest[exact]]
-        first = np.searchsorted(own.seconds, at.seconds[rows]) - _NODES // 2
-        between = ~exact & (first >= 0) & (first + _NODES <= len(own))
+        nearest = _nearest(track.seconds, at.seconds[rows])
+        exact = np.abs(track.seconds[nearest] - at.seconds[rows]) < _SAME_EPOCH_SECONDS
+        position[rows[exact]] = track.position[nearest[exact]]
+        first = np.searchsorted(track.seconds, at.seconds[rows]) - _NODES // 2
+        between = ~exact & (first >= 0) & (first + _NODES <= len(track))
         nodes = first[between, None] + np.arange(_NODES)
-        offsets = own.seconds[nodes] - at.seconds[rows[between], None]
+        offsets = track.seconds[nodes] - at.seconds[rows[between], None]
         others = ~np.eye(_NODES, dtype=bool)
         gaps = np.where(others, offsets[:, None, :] - offsets[:, :, None], 1.0)
         weights = np.where(others, offsets[:, None, :] / gaps, 1.0).prod(axis=2)
-        weights[np.ptp(np.diff(offsets), axis=1) > 1] = np.nan  # an epoch is missing
-        position[rows[between]] = np.einsum("nk,nki->ni", weights, own.position[nodes])
+        weights[np.ptp(np.diff(offsets), axis=1) > _UNEVEN_SECONDS] = np.nan  # an epoch is missing
+        position[rows[between]] = np.einsum("nk,nki->ni", weights, track.position[nodes])
     return position
 
 
