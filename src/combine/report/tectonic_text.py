@@ -13,6 +13,8 @@ from combine.tectonics.plate_models import PlateModel
 from combine.wording import listed
 
 _Facts = dict[str, Any]
+_AXES = ("east", "north")
+_MOST_NAMES = 60  # a few lines; the JSON has them all
 
 
 def _euler_facts(vector: EulerVector) -> _Facts:
@@ -26,35 +28,30 @@ def _euler_tables(vectors: dict[str, _Facts]) -> str:
     angles = [
         f"{name}\ndeg" for name in ("Longitude", "Latitude", "Semi-major", "Semi-minor", "Azimuth")
     ]
-    poles = (
-        [
-            name,
-            *numbers((p["longitude"], p["latitude"], p["semi_major"], p["semi_minor"]), 3),
-            number(p["azimuth"], 0),
-            *numbers((p["rate"], p["rate_sigma"]), 4),
-        ]
-        for name, p in ((name, own["pole"]) for name, own in vectors.items())
-    )
-    cartesian = (
-        [name, *numbers((*own["value"], *own["sigma"]), 4)] for name, own in vectors.items()
-    )
-    return f"{table(['Rotation', *rates], cartesian)}\n\n" + table(
-        ["Pole", *angles, "Rate\ndeg/Myr", "Sigma\ndeg/Myr"], poles
-    )
+    cartesian_rows, pole_rows = [], []
+    for name, vector in vectors.items():
+        pole = vector["pole"]
+        degrees = [pole[key] for key in ("longitude", "latitude", "semi_major", "semi_minor")]
+        rate = [pole["rate"], pole["rate_sigma"]]
+        cartesian_rows.append([name, *numbers((*vector["value"], *vector["sigma"]), 4)])
+        pole_rows.append(
+            [name, *numbers(degrees, 3), number(pole["azimuth"], 0), *numbers(rate, 4)]
+        )
+    cartesian = table(["Rotation", *rates], cartesian_rows)
+    poles = table(["Pole", *angles, "Rate\ndeg/Myr", "Sigma\ndeg/Myr"], pole_rows)
+    return f"{cartesian}\n\n{poles}"
 
 
 def plate_facts(fit: PlateFit, model: PlateModel | None, relative: list[str] | None) -> _Facts:
     """Return each plate's vector, pole and fit, in mas/yr, degrees and mm/yr."""
     plates = {}
     for plate in fit.plates:
-        own = fit.sites.plate == plate
-        weight, residual = (
-            fit.sites.sigma[own & ~fit.rejected] ** -2,
-            fit.residual[own & ~fit.rejected],
-        )
+        on_plate = fit.sites.plate == plate
+        kept = on_plate & ~fit.rejected
+        weight, residual = fit.sites.sigma[kept] ** -2, fit.residual[kept]
         plates[plate] = _euler_facts(fit.euler_vector(plate)) | {
             "sites": len(residual),
-            "rejected": fit.sites.name[own & fit.rejected],
+            "rejected": fit.sites.name[on_plate & fit.rejected],
             "wrms": np.sqrt((weight * residual**2).sum(axis=0) / weight.sum(axis=0)),
         }
         if model and plate in model.rotations:
@@ -77,31 +74,23 @@ def plate_facts(fit: PlateFit, model: PlateModel | None, relative: list[str] | N
 def plate_text(facts: _Facts) -> str:
     """Return `plate_facts` as tables."""
     headings = ["Fit", "Sites", "Rejected", "WRMS east\nmm/yr", "WRMS north\nmm/yr"]
-    headings += [
-        f"{axis} - {facts['model']}\nmas/yr" for axis in ("wX", "wY", "wZ") if facts["model"]
-    ]
-    rows = (
-        [
-            name,
-            own["sites"],
-            len(own["rejected"]),
-            *numbers(own["wrms"], 2),
-            *numbers(own.get("minus_model", [np.nan] * 3), 4),
-        ][: len(headings)]
-        for name, own in facts["plates"].items()
-    )
-    bias = f"Origin rate bias {' '.join(numbers(facts['origin_rate_bias'], 2))} mm/yr"
+    if facts["model"]:
+        headings += [f"{axis} - {facts['model']}\nmas/yr" for axis in ("wX", "wY", "wZ")]
+    rows = []
+    for name, plate in facts["plates"].items():
+        row = [name, plate["sites"], len(plate["rejected"]), *numbers(plate["wrms"], 2)]
+        if facts["model"]:
+            row += numbers(plate.get("minus_model", [np.nan] * 3), 4)
+        rows.append(row)
+    summary = f"Origin rate bias {' '.join(numbers(facts['origin_rate_bias'], 2))} mm/yr"
     if facts["origin_rate_bias_sigma"].any():
-        bias += f", sigma {' '.join(numbers(facts['origin_rate_bias_sigma'], 2))}"
-    rejected = listed((name for own in facts["plates"].values() for name in own["rejected"]), 60)
-    parts = [_euler_tables(facts["plates"] | facts["relative"]), table(headings, rows)]
-    return "\n\n".join(
-        [
-            *parts,
-            f"{bias}; variance factor {facts['variance_factor']:.3g}"
-            + f"\nRejected: {rejected}" * bool(rejected),
-        ]
-    )
+        summary += f", sigma {' '.join(numbers(facts['origin_rate_bias_sigma'], 2))}"
+    summary += f"; variance factor {facts['variance_factor']:.3g}"
+    rejected = [name for plate in facts["plates"].values() for name in plate["rejected"]]
+    if rejected:
+        summary += f"\nRejected: {listed(rejected, _MOST_NAMES)}"
+    vectors = _euler_tables(facts["plates"] | facts["relative"])
+    return "\n\n".join([vectors, table(headings, rows), summary])
 
 
 def field_facts(
@@ -114,8 +103,9 @@ def field_facts(
         "euler_vector": _euler_facts(field.euler_vector),
     }
     facts["covariance"] = [
-        dataclasses.asdict(own.covariance) | {"alpha": own.alpha, "scale": own.scale}
-        for own in field.components
+        dataclasses.asdict(component.covariance)
+        | {"alpha": component.alpha, "scale": component.scale}
+        for component in field.components
     ]
     for prefix, validation in (("leave_one_out", leave_one_out), ("check", check)):
         if validation:
@@ -128,31 +118,31 @@ def field_facts(
 
 def field_text(facts: _Facts) -> str:
     """Return `field_facts` as tables."""
-    parts = [
+    sections = [
         f"Method {facts['method']}, {facts['sites']:,} sites",
         _euler_tables({"field": facts["euler_vector"]}),
     ]
     if facts["method"] != "euler":
-        headings = [
-            "Covariance",
-            "Function",
-            "Variance\n(mm/yr)²",
-            "Length\nkm",
-            "Nugget\n(mm/yr)²",
-            "Alpha",
-            "Scale",
-        ]
-        functions = zip(("east", "north"), facts["covariance"], strict=True)
-        parts.append(
-            table(
-                headings,
-                (
-                    [axis, own["family"], *numbers(list(own.values())[1:], 3)]
-                    for axis, own in functions
-                ),
-                2,
-            )
-        )
+        sections.append(_covariance_table(facts["covariance"]))
+    return "\n\n".join([*sections, _validation_table(facts)])
+
+
+def _covariance_table(functions: list[_Facts]) -> str:
+    columns = {
+        "variance": "Variance\n(mm/yr)²",
+        "length_km": "Length\nkm",
+        "nugget": "Nugget\n(mm/yr)²",
+        "alpha": "Alpha",
+        "scale": "Scale",
+    }
+    rows = [
+        [axis, function["family"], *numbers([function[key] for key in columns], 3)]
+        for axis, function in zip(_AXES, functions, strict=True)
+    ]
+    return table(["Covariance", "Function", *columns.values()], rows, 2)
+
+
+def _validation_table(facts: _Facts) -> str:
     rows = [
         [
             label,
@@ -163,7 +153,7 @@ def field_text(facts: _Facts) -> str:
         ]
         for prefix, label in (("leave_one_out", "leave one out"), ("check", "withheld"))
         if f"{prefix}_sites" in facts
-        for i, axis in enumerate(("east", "north"))
+        for i, axis in enumerate(_AXES)
     ]
     headings = [
         "Predicted - observed",
@@ -172,4 +162,4 @@ def field_text(facts: _Facts) -> str:
         *(f"{name}\nmm/yr" for name in ("Max", "Min", "Mean", "RMS")),
         "Within\n2 sigma",
     ]
-    return "\n\n".join([*parts, table(headings, rows, 2)])
+    return table(headings, rows, 2)

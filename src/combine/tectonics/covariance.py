@@ -4,7 +4,7 @@ Distances are chords. Each family is positive definite in space, and so on the s
 the Hirvonen and Gaussian forms of the arc length are not.
 """
 
-import itertools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -24,7 +24,13 @@ FAMILIES: dict[str, Callable[[Floats], Floats]] = {
     "matern32": lambda r: (1 + np.sqrt(3) * r) * np.exp(-np.sqrt(3) * r),
     "gaussian": lambda r: np.exp(-0.5 * r * r),
 }
+# The likelihood costs the cube of a block's size, and more blocks hardly change three parameters.
 _BLOCK_SITES, _MOST_BLOCKS = 200, 32
+# The search, in shares of the data's mean square and of the network's extent. The likelihood can
+# have several maxima, so it starts from the best of a few trials.
+_VARIANCE_BOUNDS, _LENGTH_BOUNDS, _NUGGET_BOUNDS = (1e-4, 30), (1e-3, 5), (1e-6, 2)
+_TRIAL_LENGTHS, _TRIAL_NUGGETS = (0.02, 0.1, 0.5), (0.003, 0.1)
+_LEAST_MEAN_SQUARE, _LEAST_EXTENT_KM = 1e-6, 1.0  # the search is over logarithms
 
 
 @dataclass(frozen=True)
@@ -64,6 +70,23 @@ def on_sphere(longitude: Floats, latitude: Floats) -> Floats:
     return np.asarray(axes_at(longitude, latitude)[:, 2] * MEAN_RADIUS / 1e3)
 
 
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """Sites whose likelihood is taken jointly."""
+
+    distance_km: Floats
+    values: Floats
+    noise: Floats
+
+    def misfit(self, function: Covariance) -> float:
+        """Return vᵀ C⁻¹ v + ln det C, which is -2 ln(likelihood) but for a constant."""
+        factor = function(self.distance_km)
+        factor[np.diag_indices(len(factor))] += self.noise + function.nugget
+        cholesky.factorise(factor)
+        squares = (cholesky.solve_lower(factor, self.values) ** 2).sum()
+        return float(squares + 2 * np.log(factor.diagonal()).sum())
+
+
 def fit_covariance(
     points: Floats, values: Floats, noise: Floats, families: Sequence[str]
 ) -> Covariance:
@@ -72,41 +95,28 @@ def fit_covariance(
     The likelihood is summed over neighbourhoods, which is what interpolation relies on, and over
     one thin sample of the whole network for the long distances.
     """
-    blocks = _neighbourhoods(points, np.arange(len(points)))
-    if len(blocks) > 1:
-        thin = np.concatenate(blocks)[:: len(points) // _BLOCK_SITES + 1]
-        blocks = [*blocks[:: -(-len(blocks) // _MOST_BLOCKS)], thin]
-    parts = [(cdist(points[rows], points[rows]), values[rows], noise[rows]) for rows in blocks]
-    spread, extent = (
-        max(float(np.mean(values**2)), 1e-6),
-        max(float(np.ptp(points, axis=0).max()), 1.0),
-    )
-    bounds = np.log(
-        [[1e-4 * spread, 30 * spread], [1e-3 * extent, 5 * extent], [1e-6 * spread, 2 * spread]]
-    )
+    blocks = [
+        _Block(cdist(points[rows], points[rows]), values[rows], noise[rows])
+        for rows in _block_rows(points)
+    ]
+    mean_square = max(float(np.mean(values**2)), _LEAST_MEAN_SQUARE)
+    extent_km = max(float(np.ptp(points, axis=0).max()), _LEAST_EXTENT_KM)
+    units = np.array([mean_square, extent_km, mean_square])
+    bounds = np.log(units[:, None] * [_VARIANCE_BOUNDS, _LENGTH_BOUNDS, _NUGGET_BOUNDS])
+    trials = [
+        np.log(units * [1, length, nugget])
+        for length in _TRIAL_LENGTHS
+        for nugget in _TRIAL_NUGGETS
+    ]
 
-    def misfit(logs: Floats, family: str) -> float:
-        function, total = Covariance(family, *np.exp(logs)), 0.0
-        for distance, own, variance in parts:
-            factor = function(distance)
-            factor[np.diag_indices(len(own))] += variance + function.nugget
-            cholesky.factorise(factor)
-            total += (cholesky.solve_lower(factor, own) ** 2).sum() + 2 * np.log(
-                factor.diagonal()
-            ).sum()
-        return total / len(values)
+    def misfit(logarithms: Floats, family: str) -> float:
+        function = Covariance(family, *np.exp(logarithms))
+        return sum(block.misfit(function) for block in blocks) / len(values)
 
-    fits = []
-    for family in families:
-        trials = np.log(
-            list(
-                itertools.product(
-                    [spread], extent * np.array([0.02, 0.1, 0.5]), spread * np.array([0.003, 0.1])
-                )
-            )
-        )
-        start = min(trials, key=lambda logs: misfit(logs, family))
-        found = minimize(
+    misfits: dict[Covariance, float] = {}
+    for family in sorted(families):
+        start = min(trials, key=lambda logarithms: misfit(logarithms, family))
+        minimum = minimize(
             misfit,
             start,
             (family,),
@@ -114,12 +124,21 @@ def fit_covariance(
             bounds=bounds.tolist(),
             options={"ftol": 1e-6, "eps": 1e-5},
         )
-        fits.append((float(found.fun), family, np.exp(found.x).tolist()))
-    _, family, parameters = min(fits)
-    return Covariance(family, *parameters)
+        misfits[Covariance(family, *np.exp(minimum.x).tolist())] = float(minimum.fun)
+    return min(misfits, key=lambda function: misfits[function])
+
+
+def _block_rows(points: Floats) -> list[Ints]:
+    """Return the rows of evenly chosen neighbourhoods, then of a thin sample of them all."""
+    neighbourhoods = _neighbourhoods(points, np.arange(len(points)))
+    if len(neighbourhoods) == 1:
+        return neighbourhoods
+    thin_sample = np.concatenate(neighbourhoods)[:: len(points) // _BLOCK_SITES + 1]
+    return [*neighbourhoods[:: math.ceil(len(neighbourhoods) / _MOST_BLOCKS)], thin_sample]
 
 
 def _neighbourhoods(points: Floats, rows: Ints) -> list[Ints]:
+    """Halve the sites across their longest axis until each half is small enough."""
     if len(rows) <= _BLOCK_SITES:
         return [rows]
     along = rows[np.argsort(points[rows, np.ptp(points[rows], axis=0).argmax()], kind="stable")]

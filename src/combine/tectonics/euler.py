@@ -12,10 +12,18 @@ from combine.tectonics.plate_models import MAS_PER_YEAR_IN_DEGREES_PER_MYR, plat
 from combine.tectonics.velocities import LEAST_SIGMA, Sites, Velocities, rotation_partials
 from combine.wording import listed, suggestion
 from sinex import InputError
-from sinex.table import Bools, Floats, Ints, Texts
+from sinex.table import Bools, Floats, Ints
 
 Bias = Sequence[float] | Literal["estimate"] | None
-_FEWEST_TO_SCREEN = 4
+_FEWEST_TO_SCREEN = 4  # with fewer, the other sites of a plate give no scatter
+_LEAST_SPAN_RADIANS = 1e-3  # 6 km: sites any closer leave the spin about them free
+_LEAST_RESIDUAL_VARIANCE = 1e-12  # (mm/yr)²; a site without redundancy has none
+_MEAN_SQUARE_OF_LARGER = 1.64  # of the larger of two normal deviates, as east and north are
+_SMALL_SAMPLE_SITES = 6  # the scatter of n sites is uncertain, so its square grows by 1 + 6 / n
+# One blunder hardly bends a plate of many sites, so those near its size can go in the same round.
+_MANY_SITES, _NEAR_THE_WORST = 50, 0.7
+_ONLY_THE_WORST = 1 - 1e-12
+_RANK_TOLERANCE = 1e-9  # well above rounding, and below any real geometry
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +92,16 @@ class PlateFit:
                     raise InputError(
                         f'no plate "{name}" was fitted', suggestion(name.upper(), self.plates)
                     )
-                choice[:, 3 * self.plates.index(plate_code(name)) :][:, :3] += sign * np.eye(3)
+                first = 3 * self.plates.index(plate_code(name))
+                choice[:, first : first + 3] += sign * np.eye(3)
         return EulerVector(choice @ self.value, choice @ self.covariance @ choice.T)
+
+
+@dataclass(frozen=True, eq=False)
+class _Estimate:
+    value: Floats
+    cofactor: Floats
+    variance_factor: float
 
 
 class Places(Protocol):
@@ -113,109 +129,115 @@ def fit_plates(
     The bias is three rates in mm/yr to hold, "estimate", or None for zero. The worst site of each
     plate is rejected, again and again, while it passes ``threshold`` standard deviations.
     """
-    velocities, plate, notes = _assigned(velocities)
-    sites, plates = velocities.sites, tuple(np.unique(plate).tolist())
-    number = np.searchsorted(plates, plate)
-    design: Floats = np.zeros((len(sites), 2, len(plates) + 1, 3))
-    design[np.arange(len(sites)), :, number] = rotation_partials(sites.longitude, sites.latitude)
-    design[:, :, -1] = axes_at(sites.longitude, sites.latitude)[:, :2]
-    design = design.reshape(len(sites), 2, -1)
-    value, free = np.zeros(design.shape[2]), design.shape[2]
-    if not isinstance(origin_rate_bias, str):
-        value[-3:], free = (0.0 if origin_rate_bias is None else origin_rate_bias), free - 3
-    observed = sites.velocity - design[:, :, free:] @ value[free:]
+    velocities = _on_fittable_plates(velocities)
+    sites = velocities.sites
+    plates, plate_number = np.unique(sites.plate, return_inverse=True)
+    design = _design(sites, plate_number, len(plates))
+    value = np.zeros(design.shape[2])
+    unknowns = len(value)
+    if not isinstance(origin_rate_bias, str):  # the bias is held
+        value[-3:] = 0.0 if origin_rate_bias is None else origin_rate_bias
+        unknowns -= 3
+    free_design = design[:, :, :unknowns]
+    observed = sites.velocity - design[:, :, unknowns:] @ value[unknowns:]
     kept = np.ones(len(sites), bool)
     while True:
-        value[:free], cofactor, factor = _solve(
-            velocities.take(kept), design[kept, :, :free], observed[kept]
-        )
+        estimate = _solve(velocities.take(kept), free_design[kept], observed[kept])
+        value[:unknowns] = estimate.value
         residual = sites.velocity - design @ value
-        variance = sites.sigma.clip(min=LEAST_SIGMA) ** 2 - (
-            (design[:, :, :free] @ cofactor) * design[:, :, :free]
-        ).sum(axis=2)
-        size = (np.abs(residual) / np.sqrt(variance.clip(min=1e-12))).max(axis=1) * kept
-        worst = _worst(size, kept, number, threshold or np.inf)
+        fitted_variance = ((free_design @ estimate.cofactor) * free_design).sum(axis=2)
+        variance = sites.sigma.clip(min=LEAST_SIGMA) ** 2 - fitted_variance
+        normalised = np.abs(residual) / np.sqrt(variance.clip(min=_LEAST_RESIDUAL_VARIANCE))
+        worst = _worst(normalised.max(axis=1), kept, plate_number, threshold or np.inf)
         if not worst:
             break
         kept[worst] = False
     covariance = np.zeros((len(value), len(value)))
-    covariance[:free, :free] = cofactor * factor
+    covariance[:unknowns, :unknowns] = estimate.cofactor * estimate.variance_factor
     return PlateFit(
-        plates,
-        value,
-        covariance,
-        replace(sites, plate=plate),
-        residual,
-        ~kept,
-        factor,
-        (*velocities.notes, *notes),
+        plates=tuple(plates.tolist()),
+        value=value,
+        covariance=covariance,
+        sites=sites,
+        residual=residual,
+        rejected=~kept,
+        variance_factor=estimate.variance_factor,
+        notes=velocities.notes,
     )
 
 
-def _assigned(velocities: Velocities) -> tuple[Velocities, Texts, list[str]]:
-    sites = velocities.sites
+def _design(sites: Sites, plate_number: Ints, plate_count: int) -> Floats:
+    """Return the partials of east and north by each plate's rotation, and then by the bias."""
+    design = np.zeros((len(sites), 2, plate_count + 1, 3))
+    rows = np.arange(len(sites))
+    design[rows, :, plate_number] = rotation_partials(sites.longitude, sites.latitude)
+    design[:, :, -1] = axes_at(sites.longitude, sites.latitude)[:, :2]
+    return design.reshape(len(sites), 2, -1)
+
+
+def _on_fittable_plates(velocities: Velocities) -> Velocities:
+    """Return the sites whose plate can be fitted, with plates by code, and note the others."""
+    sites, notes = velocities.sites, []
     plate = np.array([plate_code(name) for name in sites.plate.tolist()])
-    notes = [f"{np.count_nonzero(plate == ''):,} sites are on no plate and are left out"] * (
-        "" in plate
-    )
+    if "" in plate:
+        notes.append(f"{np.count_nonzero(plate == ''):,} sites are on no plate and are left out")
     up = axes_at(sites.longitude, sites.latitude)[:, 2]
     narrow = [
         name
         for name in np.unique(plate).tolist()
-        if name and np.ptp(up[plate == name], axis=0).max() < 1e-3
+        if name and np.ptp(up[plate == name], axis=0).max() < _LEAST_SPAN_RADIANS
     ]
-    notes += [f"left out, as a pole needs two sites some way apart: {listed(narrow)}"] * bool(
-        narrow
-    )
+    if narrow:
+        notes.append(f"left out, as a pole needs two sites some way apart: {listed(narrow)}")
     chosen = ~np.isin(plate, ["", *narrow])
     if not chosen.any():
         raise InputError(
             "; ".join(["no plate can be fitted", *notes]), "Assign at least two sites to a plate."
         )
-    return velocities.take(chosen), plate[chosen], notes
+    coded = replace(
+        velocities, sites=replace(sites, plate=plate), notes=(*velocities.notes, *notes)
+    )
+    return coded.take(chosen)
 
 
-def _worst(size: Floats, kept: Bools, number: Ints, threshold: float) -> list[int]:
-    """Judge each plate by its own scatter, since plates are not equally rigid."""
+def _worst(normalised: Floats, kept: Bools, plate_number: Ints, threshold: float) -> list[int]:
+    """Return the rows to reject. Each plate has its own scatter, as they are not equally rigid."""
     worst = []
-    for plate in np.unique(number):
-        rows = np.flatnonzero(kept & (number == plate))
-        if len(rows) >= _FEWEST_TO_SCREEN:
-            rows = rows[np.argsort(-size[rows])]
-            # The larger of two normal deviates has a mean square of 1.64.
-            scatter = max(np.sqrt(np.mean(size[rows[1:]] ** 2) / 1.64 * (1 + 6 / len(rows))), 1.0)
-            limit = max(
-                threshold * scatter,
-                0.7 * size[rows[0]] if len(rows) > 50 else size[rows[0]] * (1 - 1e-12),
-            )
-            worst += rows[size[rows] > limit].tolist()
+    for plate in np.unique(plate_number):
+        rows = np.flatnonzero(kept & (plate_number == plate))
+        if len(rows) < _FEWEST_TO_SCREEN:
+            continue
+        rows = rows[np.argsort(-normalised[rows])]
+        variance_of_others = np.mean(normalised[rows[1:]] ** 2) / _MEAN_SQUARE_OF_LARGER
+        scatter = max(np.sqrt(variance_of_others * (1 + _SMALL_SAMPLE_SITES / len(rows))), 1.0)
+        share_of_worst = _NEAR_THE_WORST if len(rows) > _MANY_SITES else _ONLY_THE_WORST
+        limit = max(threshold * scatter, share_of_worst * normalised[rows[0]])
+        worst += rows[normalised[rows] > limit].tolist()
     return worst
 
 
-def _solve(
-    velocities: Velocities, design: Floats, observed: Floats
-) -> tuple[Floats, Floats, float]:
-    """Return the estimates, their cofactors and the variance factor."""
-    both = np.concatenate([design, observed[:, :, None]], axis=2)
+def _solve(velocities: Velocities, design: Floats, observed: Floats) -> _Estimate:
+    """Solve by least squares, after whitening the design and the observations together."""
+    augmented = np.concatenate([design, observed[:, :, None]], axis=2)
     if velocities.covariance is None:
-        white = np.linalg.solve(np.linalg.cholesky(velocities.sites.blocks()), both).reshape(
-            2 * len(both), -1
+        white = np.linalg.solve(np.linalg.cholesky(velocities.sites.blocks()), augmented).reshape(
+            2 * len(augmented), -1
         )
     else:  # an exact datum makes a frame's covariance singular
-        factor = velocities.covariance + LEAST_SIGMA**2 * np.eye(2 * len(both))
+        factor = velocities.covariance + LEAST_SIGMA**2 * np.eye(2 * len(augmented))
         try:
             cholesky.factorise(factor)
         except cholesky.NotPositiveDefinite:
             raise InputError(
                 "the velocities' covariance is not positive definite", "Use their sigmas alone."
             ) from None
-        white = cholesky.solve_lower(factor, both.reshape(2 * len(both), -1))
-    if np.linalg.matrix_rank(white[:, :-1], rtol=1e-9) < design.shape[2]:
+        white = cholesky.solve_lower(factor, augmented.reshape(2 * len(augmented), -1))
+    if np.linalg.matrix_rank(white[:, :-1], rtol=_RANK_TOLERANCE) < design.shape[2]:
         raise InputError(
             "the sites cannot tell an origin rate bias from the rotations",
             "Add plates, or hold the bias.",
         )
-    back = np.linalg.pinv(white[:, :-1])
-    value, freedom = back @ white[:, -1], len(white) - design.shape[2]
+    estimator = np.linalg.pinv(white[:, :-1])
+    value, freedom = estimator @ white[:, -1], len(white) - design.shape[2]
     squares = ((white[:, -1] - white[:, :-1] @ value) ** 2).sum()
-    return value, back @ back.T, float(squares / freedom) if freedom else 1.0
+    return _Estimate(value, estimator @ estimator.T, float(squares / freedom) if freedom else 1.0)
