@@ -8,6 +8,15 @@ from pathlib import Path
 MAX_PARAMETERS = 99_999  # the index field has five digits
 MAX_LINE_BYTES = 4096
 MAX_TEXT_BYTES = 128 * 2**20  # inflated text outside the matrix blocks
+MAX_ARCHIVE_ENTRIES = 200_000  # thirty years of daily files from eighteen centres
+
+
+def max_unpacked_bytes(packed_bytes: int) -> int:
+    """Return the most that a tar archive or a zip member may inflate to.
+
+    SINEX shrinks to a third or a tenth; the margin is for matrices that are mostly zeros.
+    """
+    return 2 * MAX_TEXT_BYTES + 200 * packed_bytes
 
 
 def max_matrix_bytes(size: int) -> int:

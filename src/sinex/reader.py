@@ -36,7 +36,7 @@ _LINES_BEFORE_HEADER = 20
 
 
 def read(path: str | os.PathLike[str], *, matrices: bool = True) -> Sinex:
-    """Read a plain, gzip or .Z SINEX file. With ``matrices`` false none is parsed.
+    """Read a SINEX file: plain, compressed or in an archive. ``matrices`` false parses none.
 
     Raises `InputError`, with file and line, if the file is damaged.
     """

@@ -1,29 +1,29 @@
-"""A file's content as a stream of bytes, however it is compressed or encoded."""
+"""A file's content as a stream of bytes, however it is archived, compressed or encoded."""
 
 import codecs
 import contextlib
 import os
 import re
-import threading
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from pathlib import Path
-from typing import BinaryIO, cast
 
-from sinex.errors import DAMAGED, InputError
+from sinex import archives
+from sinex.compression import Piece as Piece
+from sinex.compression import inflate
+from sinex.errors import InputError
 from sinex.limits import MAX_TEXT_BYTES
 
-Piece = bytes | bytearray
 PIECE_BYTES = 32 * 2**20
-_WHOLE_BYTES = 128 * 2**20
-_GZIP, _COMPRESS = b"\x1f\x8b", b"\x1f\x9d"
+_START_BYTES = 2**16
 _AS_LATIN_1 = {0xDC00 + byte: byte for byte in range(128, 256)}
 _FOREIGN_WORD = re.compile("^[^#\n]*?[\udc80-\udcff]{3}", re.MULTILINE)
-_OTHER_ARCHIVES = {b"PK\x03\x04": "zip", b"BZh9": "bzip2", b"\xfd7zX": "xz", b"(\xb5/\xfd": "zstd"}
+_HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
 def pieces(path: str | os.PathLike[str], whole: bool = True) -> Generator[Piece, None, None]:
     """Yield the inflated content in pieces; UTF-16 and UTF-32 come as UTF-8, with no mark.
 
+    The path may lead through an archive, and an archive of one file stands for that file.
     With ``whole`` false the pieces are small, for a reader that only wants the start.
     """
     with contextlib.closing(_inflated(Path(path), whole)) as stream:
@@ -92,82 +92,26 @@ def _wide_encoding(start: bytes) -> str | None:
 
 
 def _inflated(path: Path, whole: bool) -> Generator[Piece, None, None]:
-    size = PIECE_BYTES if whole else 2**16
-    try:
-        with path.open("rb") as file:
-            magic = file.peek(4)[:4]
-            if magic in _OTHER_ARCHIVES:
-                cause = f"is a {_OTHER_ARCHIVES[magic]} archive or a spreadsheet"
-                remedy = "Unpack it, or save it as text; plain, gzip and .Z files are read."
-                raise InputError(cause, remedy, path)
-            if magic[:2] == _GZIP:
-                yield from _gzip(file, path, size)
-            elif magic[:2] == _COMPRESS:
-                yield from _unix_compress(file, path, size)
-            else:
-                # Asking for more than the file has would allocate the whole piece.
-                yield from _read_all(file, min(size, path.stat().st_size + 1 or size))
-    except OSError as error:
-        cause = f"cannot be read: {error.strerror or error}"
-        raise InputError(cause, "Check the path and its permissions.", path) from error
-
-
-def _read_all(file: BinaryIO, size: int) -> Iterator[bytes]:
-    while piece := file.read(max(size, 4096)):
-        yield piece
-
-
-def _gzip(file: BinaryIO, path: Path, size: int) -> Iterator[Piece]:
-    if size == PIECE_BYTES and path.stat().st_size <= _WHOLE_BYTES // 2:
-        if content := _single_member(file.read()):
-            yield content
+    piece_bytes = PIECE_BYTES if whole else _START_BYTES
+    with (
+        archives.opened(path) as file,
+        contextlib.closing(inflate(file.stream, file.size, path, piece_bytes, whole)) as stream,
+    ):
+        first = next(stream, b"")
+        start = bytes(first[: archives.TAR_BLOCK_BYTES])
+        if start.startswith(_HDF5) and not _is_plain_hdf5(path):
+            cause = "is an HDF5 file that is compressed or in an archive"
+            raise InputError(cause, "Unpack it; a result is read in place.", path)
+        if not archives.starts_archive(start):
+            yield first
+            yield from stream
             return
-        file.seek(0)
-    from isal import igzip, isal_zlib
-
-    try:
-        with igzip.IGzipFile(fileobj=file) as stream:  # type: ignore[no-untyped-call]
-            yield from _read_all(cast(BinaryIO, stream), size)
-    except (EOFError, igzip.BadGzipFile, isal_zlib.error) as error:  # type: ignore[misc]
-        cause = "is cut short" if isinstance(error, EOFError) else f"is corrupt ({error})"
-        raise InputError(f"the gzip stream {cause}", DAMAGED, path) from error
+    del first  # it may be large, and the member is read afresh
+    yield from _inflated(archives.only_member(path), whole)
 
 
-def _single_member(packed: bytes) -> Piece | None:
-    """Inflate with libdeflate, which is fastest but stops after the first member."""
-    import deflate
-
-    trailer = packed[-8:]
-    if not 0 < int.from_bytes(trailer[4:], "little") <= _WHOLE_BYTES:
-        return None
-    try:
-        content: Piece = deflate.gzip_decompress(packed)
-    except (deflate.DeflateError, ValueError):
-        return None
-    is_last_member = deflate.crc32(content) == int.from_bytes(trailer[:4], "little")
-    return content if is_last_member else None
-
-
-def _unix_compress(file: BinaryIO, path: Path, size: int) -> Iterator[bytes]:
-    """Inflate a .Z file through a pipe, because ncompress only pushes its output."""
-    import ncompress
-
-    failures: list[Exception] = []
-    read_end, write_end = os.pipe()
-
-    def pump() -> None:
-        try:
-            with os.fdopen(write_end, "wb") as sink:
-                ncompress.decompress(file, sink)
-        except (OSError, ValueError) as error:
-            failures.append(error)
-
-    thread = threading.Thread(target=pump, daemon=True)
-    thread.start()
-    try:
-        with os.fdopen(read_end, "rb") as stream:
-            yield from _read_all(stream, size)
-    finally:
-        thread.join()
-    if failures:
-        raise InputError(f"the .Z stream is corrupt ({failures[0]})", DAMAGED, path)
+def _is_plain_hdf5(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with archives.opened(path) as file:
+        return file.stream.read(len(_HDF5)) == _HDF5

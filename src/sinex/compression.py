@@ -1,0 +1,171 @@
+"""Inflating a stream in pieces. Its first bytes tell the compression."""
+
+import io
+import os
+import re
+import threading
+from collections.abc import Callable, Generator, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO, cast
+
+from sinex.errors import DAMAGED, InputError
+
+if TYPE_CHECKING:
+    from bz2 import BZ2Decompressor
+    from lzma import LZMADecompressor
+
+Piece = bytes | bytearray
+_WHOLE_BYTES = 128 * 2**20
+_PACKED_READ_BYTES = 2**16
+# A stream states how much memory its decoder is to take. "xz -9" asks for 65 MiB.
+_XZ_MEMORY_BYTES = 512 * 2**20
+_GZIP, _COMPRESS, _XZ, _ZSTD = b"\x1f\x8b", b"\x1f\x9d", b"\xfd7zX", b"(\xb5/\xfd"
+_BZIP2 = re.compile(rb"BZh[1-9]")
+
+
+def is_compressed(start: bytes) -> bool:
+    """Tell from its first four bytes whether `inflate` changes a stream."""
+    return start.startswith((_GZIP, _COMPRESS, _XZ)) or _BZIP2.match(start) is not None
+
+
+def inflate(
+    file: io.BufferedReader, stored_bytes: int, path: Path, piece_bytes: int, whole: bool = False
+) -> Generator[Piece, None, None]:
+    """Yield the content in pieces. With ``whole``, a gzip file of usual size comes as one."""
+    magic = file.peek(4)[:4]
+    if magic.startswith(_GZIP):
+        if whole and stored_bytes <= _WHOLE_BYTES // 2:
+            if content := _single_gzip_member(file.read()):
+                yield content
+                return
+            file.seek(0)
+        yield from _gzip(file, path, piece_bytes)
+    elif magic.startswith(_COMPRESS):
+        yield from _unix_compress(file, path, piece_bytes)
+    elif _BZIP2.match(magic):
+        yield from _bzip2(file, path, piece_bytes)
+    elif magic == _XZ:
+        yield from _xz(file, path, piece_bytes)
+    elif magic == _ZSTD:
+        remedy = "Unpack it; gzip, .Z, bzip2, xz, zip and tar are read."
+        raise InputError("is a zstd archive", remedy, path)
+    else:
+        # Asking for more than the file has would allocate the whole piece.
+        yield from _read_all(file, min(piece_bytes, stored_bytes + 1))
+
+
+def _read_all(file: BinaryIO, piece_bytes: int) -> Iterator[bytes]:
+    while piece := file.read(max(piece_bytes, 4096)):
+        yield piece
+
+
+def _gzip(file: BinaryIO, path: Path, piece_bytes: int) -> Iterator[Piece]:
+    from isal import igzip, isal_zlib
+
+    try:
+        with igzip.IGzipFile(fileobj=file, mode="rb") as stream:  # type: ignore[no-untyped-call]
+            yield from _read_all(cast(BinaryIO, stream), piece_bytes)
+    except (EOFError, igzip.BadGzipFile, isal_zlib.error) as error:  # type: ignore[misc]
+        cause = "is cut short" if isinstance(error, EOFError) else f"is corrupt ({error})"
+        raise InputError(f"the gzip stream {cause}", DAMAGED, path) from error
+
+
+def _single_gzip_member(packed: bytes) -> Piece | None:
+    """Inflate with libdeflate, which is fastest but stops after the first member."""
+    import deflate
+
+    trailer = packed[-8:]
+    if not 0 < int.from_bytes(trailer[4:], "little") <= _WHOLE_BYTES:
+        return None
+    try:
+        content: Piece = deflate.gzip_decompress(packed)
+    except (deflate.DeflateError, ValueError):
+        return None
+    is_last_member = deflate.crc32(content) == int.from_bytes(trailer[:4], "little")
+    return content if is_last_member else None
+
+
+def _unix_compress(file: BinaryIO, path: Path, piece_bytes: int) -> Iterator[bytes]:
+    """Inflate a .Z file through a pipe, because ncompress only pushes its output."""
+    import ncompress
+
+    failures: list[Exception] = []
+    read_end, write_end = os.pipe()
+
+    def pump() -> None:
+        try:
+            with os.fdopen(write_end, "wb") as sink:
+                ncompress.decompress(file, sink)
+        except (OSError, ValueError) as error:
+            failures.append(error)
+
+    thread = threading.Thread(target=pump, daemon=True)
+    thread.start()
+    try:
+        with os.fdopen(read_end, "rb") as stream:
+            yield from _read_all(stream, piece_bytes)
+    finally:
+        thread.join()
+    if failures and isinstance(failures[0], InputError):  # from the archive around the file
+        raise failures[0]
+    if failures:
+        raise InputError(f"the .Z stream is corrupt ({failures[0]})", DAMAGED, path)
+
+
+def _bzip2(file: BinaryIO, path: Path, piece_bytes: int) -> Iterator[Piece]:
+    import bz2
+
+    return _joined_streams(file, path, piece_bytes, "bzip2", bz2.BZ2Decompressor, OSError)
+
+
+def _xz(file: BinaryIO, path: Path, piece_bytes: int) -> Iterator[Piece]:
+    import lzma
+
+    def new_decoder() -> lzma.LZMADecompressor:
+        return lzma.LZMADecompressor(lzma.FORMAT_XZ, _XZ_MEMORY_BYTES)
+
+    return _joined_streams(file, path, piece_bytes, "xz", new_decoder, lzma.LZMAError)
+
+
+def _joined_streams(
+    file: BinaryIO,
+    path: Path,
+    piece_bytes: int,
+    compression: str,
+    new_decoder: "Callable[[], BZ2Decompressor | LZMADecompressor]",
+    corruption: type[Exception],
+) -> Iterator[Piece]:
+    """Inflate one stream after another, as parallel compressors write them.
+
+    ``bz2.open`` and ``lzma.open`` would take a corrupt later stream for the end of the file.
+    """
+    decoder, piece = new_decoder(), bytearray()
+    while True:
+        packed = b""
+        if decoder.eof:
+            packed = _after_padding(decoder.unused_data, file)
+            if not packed:
+                break
+            decoder = new_decoder()
+        elif decoder.needs_input:
+            packed = file.read(_PACKED_READ_BYTES)
+            if not packed:
+                raise InputError(f"the {compression} stream is cut short", DAMAGED, path)
+        try:
+            piece += decoder.decompress(packed, piece_bytes - len(piece))
+        except corruption as error:
+            cause = f"the {compression} stream is corrupt ({error})"
+            raise InputError(cause, DAMAGED, path) from error
+        if len(piece) == piece_bytes:
+            yield piece
+            piece = bytearray()
+    if piece:
+        yield piece
+
+
+def _after_padding(unused: bytes, file: BinaryIO) -> bytes:
+    """Return the first bytes past the zeros that may follow a stream; none at the file's end."""
+    packed = unused.lstrip(b"\0")
+    while not packed and (more := file.read(_PACKED_READ_BYTES)):
+        packed = more.lstrip(b"\0")
+    return packed
