@@ -6,6 +6,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from sinex.machine_code import check_cache_of
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -29,6 +31,8 @@ def _compile(function: Function, **options: Any) -> Function:
     cache = not os.environ.get("NUMBA_BOUNDSCHECK")
     options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(cache=cache, **options)(function))
+        dispatcher = numba.njit(cache=cache, **options)(function)
     except RuntimeError:  # no folder for the cache is writable
         return cast(Function, numba.njit(**options)(function))
+    check_cache_of(dispatcher)
+    return cast(Function, dispatcher)
