@@ -14,6 +14,8 @@ from combine.numerics.threads import SERIAL, Threads
 from sinex.table import Floats, Ints
 
 PANEL_ROWS = 192
+# Longer tasks would send fewer matrices, but leave nothing for workers that join during a pass.
+_MOST_CHUNKS_PER_TASK = 4
 
 
 def accumulate(model: Model, chunks: list[Chunk], workers: Workers) -> tuple[Floats, Floats]:
@@ -34,7 +36,7 @@ def accumulate(model: Model, chunks: list[Chunk], workers: Workers) -> tuple[Flo
 
 def share_out(chunks: list[Chunk], count: int) -> list[list[Chunk]]:
     """Join neighbouring chunks into remote tasks, as long as their matrix hardly grows."""
-    most = math.ceil(len(chunks) / (2 * count))
+    most = min(math.ceil(len(chunks) / (2 * count)), _MOST_CHUNKS_PER_TASK)
     shares = [[chunks[0]]]
     for chunk in chunks[1:]:
         joined = [*shares[-1], chunk]

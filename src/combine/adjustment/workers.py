@@ -28,7 +28,7 @@ class Remote(Protocol):
 
     @property
     def count(self) -> int:
-        """How many tasks can run at once."""
+        """How many tasks can run at once. It changes as workers come and go, but is never 0."""
 
     def stream(self, work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
         """Yield the outcomes in order, running only a few items ahead."""

@@ -16,10 +16,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO, Protocol
 
-import xxhash
-
-import sinex
 from combine.campaign import entries
+from combine.campaign.code_digests import code_digest as code_digest
 from combine.solutions.weighting import Weighted
 from sinex import InputError
 
@@ -42,20 +40,6 @@ def default_folder() -> Path:
     """Return ``$TRF_COMBINE_CACHE``, or ``trf-combine`` in the user's cache folder."""
     home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
     return Path(os.environ.get("TRF_COMBINE_CACHE") or Path(home) / "trf-combine")
-
-
-@functools.cache
-def code_digest() -> str:
-    """Return a hash of the code that prepares a solution, so that no entry outlives it."""
-    package = Path(__file__).parent.parent
-    folders = [
-        Path(sinex.__file__).parent,
-        *(package / n for n in ("geodesy", "numerics", "solutions", "formats")),
-    ]
-    paths = [path for folder in folders for path in sorted(folder.glob("*.py"))]
-    return xxhash.xxh3_64_hexdigest(
-        b"".join(path.read_bytes() for path in [*paths, Path(entries.__file__)])
-    )
 
 
 def _content(file: BinaryIO, offset: int, size: int) -> bytes | mmap.mmap:
