@@ -1,7 +1,7 @@
 """The TOML configuration: its keys, and errors that name them."""
 
+import contextlib
 import datetime
-import glob
 import os
 import re
 import tomllib
@@ -12,6 +12,8 @@ from typing import Annotated, Any, Literal, Self
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from combine.campaign.patterns import matching_files
+from combine.campaign.toml_depth import refuse_deep_nesting
 from combine.geodesy.epochs import parse_epoch
 from combine.geodesy.helmert import GROUPS, Group
 from combine.numerics.sparse import Backend
@@ -20,6 +22,7 @@ from combine.solutions.identity import TECHNIQUES, technique_letter
 from combine.solutions.segments import EOP_UNITS, GEOCENTRE_UNITS
 from combine.wording import listed, suggestion
 from sinex import InputError
+from sinex.archives import file_on_disk, member_names, shown
 from sinex.source import read_text
 
 _VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
@@ -184,18 +187,14 @@ class Configuration:
         return self.path.parent / os.path.expanduser(_VARIABLE.sub(value, text))  # noqa: PTH111
 
     def files(self, patterns: list[str], key: str) -> list[Path]:
-        """Return the files that paths and globs name, each glob's in sorted order."""
+        """Return the files that paths and globs name, each glob's and archive's in sorted order."""
         found = []
         for pattern in patterns:
             path, folder = self.resolve(pattern), self.path.parent
             relative = path.relative_to(folder) if path.is_relative_to(folder) else path
-            names = glob.glob(str(relative), root_dir=folder, recursive=True)  # noqa: PTH207
-            matches = [path] if os.path.isfile(path) else sorted(folder / name for name in names)  # noqa: PTH113
-            matches = [match for match in matches if not match.is_dir()]
+            matches = matching_files(relative, folder)
             if not matches:
-                remedy = (
-                    f"Paths count from the configuration's folder; this one is {path.absolute()}."
-                )
+                remedy = _where_it_looked(path)
                 raise self.error(pattern, f'{key}: "{pattern}" matches no file', remedy)
             found += matches
         return found
@@ -211,6 +210,14 @@ class Configuration:
         return InputError(cause, remedy, self.path, _line_of(self.text, re.escape(text)))
 
 
+def _where_it_looked(pattern: Path) -> str:
+    archive = file_on_disk(pattern)
+    with contextlib.suppress(InputError):
+        if names := member_names(archive):
+            return f"{archive.name} holds {shown(names)}."
+    return f"Paths count from the configuration's folder; this one is {pattern.absolute()}."
+
+
 def _line_of(text: str, pattern: str) -> int | None:
     lines = (line.partition("#")[0] for line in text.split("\n"))
     return next(
@@ -222,9 +229,10 @@ def read_configuration(path: str | os.PathLike[str]) -> Configuration:
     """Read and validate a configuration. The error lists every key that is wrong."""
     path = Path(path)
     text = read_text(path, names_matter=True)
+    refuse_deep_nesting(text, path)
     try:
         content = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except ValueError as error:  # bad syntax, or an integer of thousands of digits
         place = re.search(r" \(at line (\d+), column \d+\)", str(error))
         cause = f"not valid TOML: {str(error).replace(place[0], '') if place else error}"
         remedy = 'Put text in straight quotes, paths with "/", and numbers with a decimal point.'

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import sinex
+from combine.campaign.patterns import matching_files
 from combine.formats.loading import read_solution
 from combine.formats.post_seismic import is_post_seismic, is_post_seismic_table
 from combine.formats.recognition import kind_of, start_of
@@ -21,6 +22,7 @@ from combine.solutions.identity import TECHNIQUES
 from combine.solutions.parameters import modelled_parameters
 from combine.solutions.solution import Solution
 from sinex import InputError
+from sinex.archives import expanded, file_on_disk
 
 
 @dataclass
@@ -38,8 +40,17 @@ def draft_configuration(
     """Sort files into inputs, ties, breaks and models; return TOML with paths from ``folder``."""
     roles: dict[str, list[Path]] = defaultdict(list)
     inputs: dict[object, _Input] = {}
-    for path in dict.fromkeys(map(Path, files)):
-        role, solution = _role(path)
+    named = set(map(Path, files))
+    unrecognised = []
+    for path in dict.fromkeys(expanded(files)):
+        try:
+            role, solution = _role(path)
+        except InputError as error:
+            # An archive may bring a README or a list of checksums. A damaged solution is refused.
+            if path in named or kind_of(path) != "csv":
+                raise
+            unrecognised.append(f"# Left out: {json.dumps(f'{path}: {error.cause}')}\n")
+            continue
         roles[role].append(path)
         if role == "input":
             assert solution is not None
@@ -73,7 +84,7 @@ def draft_configuration(
     sections += [
         f"# Left out, as it has no stations: {json.dumps(str(path))}\n" for path in roles["other"]
     ]
-    return "\n".join(sections)
+    return "\n".join(sections + unrecognised)
 
 
 def _role(path: Path) -> tuple[str, Solution | None]:
@@ -100,12 +111,14 @@ def _role(path: Path) -> tuple[str, Solution | None]:
 
 def _paths(paths: list[Path], folder: Path) -> str:
     """Return TOML for some paths: a glob, where one matches just these."""
-    names = [Path(os.path.relpath(path, folder)).as_posix() for path in paths]
+    relative_paths = {Path(os.path.relpath(path, folder)) for path in paths}
+    wanted = {folder / path for path in relative_paths}
+    names = [Path(os.path.relpath(path, folder)).as_posix() for path in _by_archive(paths)]
     prefix = os.path.commonprefix(names)  # noqa: RUF071
     suffix = os.path.commonprefix([name[len(prefix) :][::-1] for name in names])[::-1]  # noqa: RUF071
     for start in (prefix[: prefix.rfind("/") + 1], prefix) if len(names) > 2 else ():
         pattern = f"{glob.escape(start)}*{glob.escape(re.sub(r'^[^.]*', '', suffix))}"
-        if set(glob.glob(pattern, root_dir=folder)) == set(names):  # noqa: PTH207
+        if set(matching_files(Path(pattern), folder)) == wanted:
             names = [pattern]
             break
     quoted = [json.dumps(name, ensure_ascii=False) for name in names]
@@ -114,6 +127,18 @@ def _paths(paths: list[Path], folder: Path) -> str:
         if len(quoted) == 1
         else "[\n" + "".join(f"    {name},\n" for name in quoted) + "]"
     )
+
+
+def _by_archive(paths: list[Path]) -> list[Path]:
+    """Return the paths, with an archive in place of its members where all of them are there."""
+    by_file: dict[Path, list[Path]] = defaultdict(list)
+    for path in paths:
+        by_file[file_on_disk(path)].append(path)
+    shortened = []
+    for file, members in by_file.items():
+        is_complete = members == [file] or set(members) == set(expanded([file]))
+        shortened += [file] if is_complete else members
+    return shortened
 
 
 def _frame(entries: list[_Input], roles: dict[str, list[Path]], folder: Path) -> str:

@@ -23,6 +23,7 @@ from combine.solutions.parameters import modelled_parameters
 from combine.solutions.solution import Solution
 from combine.solutions.weighting import Preparation, weigh
 from sinex import InputError
+from sinex.archives import member_names
 
 _Facts = dict[str, Any]
 _LARGEST_TO_ANALYSE = 3000
@@ -35,6 +36,15 @@ def describe(path: str | os.PathLike[str]) -> _Facts:
     """
     path = Path(path)
     facts: _Facts = {"file": str(path), "format": "", "parameters": 0, "segments": 0}
+    members = member_names(path)
+    if members is not None and len(members) > 1:
+        note = f"a member is named by its path through the archive, such as {path / members[0]}"
+        return facts | {
+            "format": "archive",
+            "files": len(members),
+            "members": members,
+            "notes": [note],
+        }
     match kind_of(path):
         case "sinex":
             return facts | _sinex(path)

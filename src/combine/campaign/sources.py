@@ -11,11 +11,13 @@ import xxhash
 
 from combine.adjustment.settings import Surveyed
 from combine.adjustment.workers import Held
-from combine.campaign.cache import Spill, Store, code_digest
+from combine.campaign.cache import Spill, Store
+from combine.campaign.code_digests import code_digest
 from combine.formats.loading import read_solution
 from combine.solutions.from_sinex import ConstraintRule
 from combine.solutions.weighting import Preparation, Weighted, weigh
 from sinex import InputError
+from sinex.archives import file_on_disk, opened
 
 
 @dataclass(frozen=True)
@@ -46,23 +48,19 @@ class FileSource:
 
 def _stamp(path: Path) -> tuple[int, int] | None:
     try:
-        status = path.stat()
+        status = file_on_disk(path).stat()
     except OSError:
         return None
     return status.st_size, status.st_mtime_ns
 
 
 def _digest(path: Path, kind: Callable[[], Any]) -> str:
-    try:
-        with path.open("rb", buffering=0) as file:
-            return str(hashlib.file_digest(file, kind).hexdigest())
-    except OSError as error:
-        cause = f"cannot be read: {error.strerror}"
-        raise InputError(cause, "Check the path and its permissions.", path) from error
+    with opened(path) as file:
+        return str(hashlib.file_digest(file.stream, kind).hexdigest())
 
 
 def sha256(path: Path) -> str:
-    """Return a file's checksum, as sha256sum prints it."""
+    """Return a file's checksum, as sha256sum prints it; for a member, once it is unpacked."""
     return _digest(path, hashlib.sha256)
 
 
