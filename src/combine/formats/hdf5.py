@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 
 from sinex import InputError
+from sinex.archives import expanded, file_on_disk
 from sinex.atomic import atomic_path
 from sinex.table import Table
 
@@ -96,9 +97,24 @@ def is_hdf5(path: Path) -> bool:
         return False
 
 
+def _open(path: Path) -> h5py.File:
+    """Open a file to read, even one that is open already, here or in another process.
+
+    Without a lock, another process is no obstacle, nor is a file system that has no locks. Within
+    one process, though, HDF5 opens a file again only with the locking that it was opened with.
+    """
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError:
+        for locking in (None, True, "best-effort"):
+            with contextlib.suppress(OSError):
+                return h5py.File(path, "r", locking=locking)
+        raise
+
+
 def format_of(path: Path) -> str | None:
     """Return the format that a file names, if it is sound HDF5."""
-    with contextlib.suppress(*_DAMAGE), h5py.File(path, "r", locking=False) as file:
+    with contextlib.suppress(*_DAMAGE), _open(path) as file:
         return str(file.attrs["format"])
     return None
 
@@ -108,9 +124,12 @@ def reading(path: Path, format: str, version: int, command: str) -> Iterator[h5p
     """Yield a file of this format. Whatever then goes wrong in it is refused as damage."""
     remedy = f"Give a file written by trf-combine {command}."
     if not is_hdf5(path):
+        if file_on_disk(path) != path or expanded([path]) != [path]:
+            cause = "is an archive, or lies in one, and HDF5 files are read only in place"
+            raise InputError(cause, "Unpack it.", path)
         raise InputError("is not an HDF5 file" if path.exists() else "does not exist", remedy, path)
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with _open(path) as file:
             if file.attrs.get("format") != format:
                 raise InputError(f'is HDF5, but not of the format "{format}"', remedy, path)
             if (found := file.attrs["format_version"]) > version:
