@@ -13,7 +13,8 @@ from combine.campaign.simulation.configurations import (
     long_term_configuration,
     series_configurations,
 )
-from combine.campaign.simulation.forms import SIMULATED, as_sinex
+from combine.campaign.simulation.folder import SimulationFolder
+from combine.campaign.simulation.forms import as_sinex
 from combine.campaign.simulation.long_term import long_term_campaign
 from combine.campaign.simulation.noise import displacement
 from combine.campaign.simulation.series import (
@@ -28,10 +29,7 @@ from combine.numerics.threads import worker_threads
 from combine.solutions.solution import Solution
 from combine.wording import listed
 from sinex import InputError
-from sinex.atomic import write_text
 
-_MARKER = "SIMULATED.txt"
-_PARTS = ("solutions", "ties", *TECHNIQUES)
 _LAST_YEAR = 2050
 
 
@@ -50,6 +48,7 @@ def simulate(
     """Write a campaign and its truth, and return the configuration that combines it.
 
     "long-term" is shaped like ITRF97. "series" has ``epochs`` solutions for each technique.
+    An earlier simulation in the folder is replaced, unless one of its files was edited.
     """
     names = [name for name in TECHNIQUES if name in techniques]
     if not names or set(techniques) - set(names):
@@ -63,7 +62,7 @@ def simulate(
     if 2000 + epochs * interval_days / 365 > _LAST_YEAR:
         raise InputError(f"the series would run past {_LAST_YEAR}, where SINEX ends", "Shorten it.")
     if kind == "long-term":
-        return _write_long_term(_cleared(Path(folder)), stations, seed)
+        return _write_long_term(Path(folder), stations, seed)
     total = sum(TECHNIQUES[name].share for name in names)
     design = SeriesDesign(
         {
@@ -79,70 +78,40 @@ def simulate(
     return write_series(SeriesCampaign(design), Path(folder), progress or Progress())
 
 
-def _cleared(folder: Path) -> Path:
-    """Take an empty folder, or clear an earlier simulation out of one."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        ours = [
-            *_PARTS,
-            "truth.snx",
-            "soln.snx",
-            "psd.snx",
-            "combine.toml",
-            "one-step.toml",
-            "two-step.toml",
-        ]
-        if not (folder / _MARKER).exists() and any((folder / name).exists() for name in ours):
-            raise InputError(
-                "holds files that a simulation would overwrite", "Name a new folder.", folder
-            )
-        for part in _PARTS:
-            for path in (folder / part).glob("*.snx*"):
-                if any(
-                    SIMULATED in block.text
-                    for block in sinex.read(path, matrices=False).other_blocks
-                ):
-                    path.unlink()
-    except OSError as error:
-        raise InputError(
-            f"cannot be used as a folder: {error.strerror}", "Name another.", folder
-        ) from None
-    write_text(folder / _MARKER, f"{SIMULATED}\n")
-    return folder
-
-
-def _write(content: sinex.Sinex, path: Path) -> None:
-    path.parent.mkdir(exist_ok=True)
-    sinex.write(content, path)
-
-
-def _write_truth_and_ties(folder: Path, truth: Solution, ties: list[Solution]) -> None:
-    _write(as_sinex(truth, "covariance"), folder / "truth.snx")
+def _write_truth_and_ties(folder: SimulationFolder, truth: Solution, ties: list[Solution]) -> None:
+    folder.write_sinex("truth.snx", as_sinex(truth, "covariance"))
     for tie in ties:
-        _write(as_sinex(tie, "covariance"), folder / "ties" / f"{tie.name}.snx")
+        folder.write_sinex(f"ties/{tie.name}.snx", as_sinex(tie, "covariance"))
 
 
-def _write_long_term(folder: Path, stations: int, seed: int) -> Path:
-    truth, delivered, ties = long_term_campaign(seed, stations)
+def _write_long_term(path: Path, stations: int, seed: int) -> Path:
+    folder = SimulationFolder(path, ["truth.snx", "combine.toml"])
+    truth, deliveries, ties = long_term_campaign(seed, stations)
     _write_truth_and_ties(folder, truth.frame, ties)
-    for one in delivered:
-        _write(
-            as_sinex(one.solution, one.form, one.free),
-            folder / "solutions" / f"{one.solution.name}.snx",
-        )
-    write_text(
-        folder / "combine.toml", long_term_configuration([one.solution.name for one in delivered])
-    )
-    return folder / "combine.toml"
+    for delivery in deliveries:
+        content = as_sinex(delivery.solution, delivery.form, delivery.free)
+        folder.write_sinex(f"solutions/{delivery.solution.name}.snx", content)
+    names = [delivery.solution.name for delivery in deliveries]
+    folder.write_text("combine.toml", long_term_configuration(names))
+    return path / "combine.toml"
 
 
 def write_series(campaign: SeriesCampaign, folder: Path, progress: Progress) -> Path:
     """Write every series, and the configurations of both routes; return the one-step one."""
     design, truth = campaign.design, campaign.truth.frame
-    _write_truth_and_ties(_cleared(folder), truth, campaign.ties)
-    sinex.write(sinex.Sinex(discontinuities=campaign.discontinuities()), folder / "soln.snx")
+    configurations = series_configurations(
+        list(design.stations),
+        iso_date(campaign.mjd),
+        design.periods_days,
+        len(truth.post_seismic) > 0,
+    )
+    models = {"soln.snx": sinex.Sinex(discontinuities=campaign.discontinuities())}
     if len(truth.post_seismic):
-        sinex.write(post_seismic_sinex(truth.post_seismic), folder / "psd.snx")
+        models["psd.snx"] = post_seismic_sinex(truth.post_seismic)
+    output = SimulationFolder(folder, ["truth.snx", *models, *configurations])
+    _write_truth_and_ties(output, truth, campaign.ties)
+    for name, model in models.items():
+        output.write_sinex(name, model)
 
     def write_one(job: tuple[str, int]) -> None:
         solution, form, free = campaign.solution(*job), TECHNIQUES[job[0]].form, None
@@ -151,17 +120,11 @@ def write_series(campaign: SeriesCampaign, folder: Path, progress: Progress) -> 
                 [displacement(unit, solution.position).ravel() for unit in np.eye(7)]
             )
             free = np.delete(np.vstack([moved, eop_response(solution.eop.type)]), 3, axis=1)
-        _write(as_sinex(solution, form, free), folder / job[0] / f"{solution.name}.snx.gz")
+        output.write_sinex(f"{job[0]}/{solution.name}.snx.gz", as_sinex(solution, form, free))
 
     jobs = [(name, number) for name in design.stations for number in range(design.epochs)]
     with worker_threads() as threads:
         list(progress.track(threads.stream(write_one, jobs), "Simulating", len(jobs)))
-    texts = series_configurations(
-        list(design.stations),
-        iso_date(campaign.mjd),
-        design.periods_days,
-        len(truth.post_seismic) > 0,
-    )
-    for name, text in texts.items():
-        write_text(folder / name, text)
+    for name, text in configurations.items():
+        output.write_text(name, text)
     return folder / "one-step.toml"
