@@ -126,6 +126,6 @@ def _resources(
             stack.callback(folder.trim)
         elif scheduler is None:
             store = stack.enter_context(contextlib.closing(Spill(cap)))
-        remote = stack.enter_context(cluster.connect(scheduler)) if scheduler else None
+        remote = stack.enter_context(cluster.connect(scheduler, progress)) if scheduler else None
         threads = stack.enter_context(worker_threads(workers))
         yield Workers(threads, remote, progress or Progress(), sparse), store
