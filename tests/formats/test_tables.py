@@ -171,7 +171,8 @@ def test_unclear_tables_are_refused_with_their_line(tmp_path, read, text, cause)
 def test_swapped_places_and_metres_are_pointed_out(tmp_path):
     places = [(2.3, 48.8), (-3.7, 40.4), (-1.5, 52.5), (11.6, 48.1), (4.8, 45.8), (-6, 38)]
     text = "".join(f"{lat} {lon} 0.02 0.015 0.0002 0.0002 0 S\n" for lon, lat in places)
-    units, swapped = read_velocities(snx.saved(tmp_path, text, "v.vel")).notes
+    layout, units, swapped = read_velocities(snx.saved(tmp_path, text, "v.vel")).notes
+    assert "read by position" in layout
     assert "look like metres a year" in units
     assert "look swapped" in swapped
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from combine.formats.tables import parse_number, plain
+from combine.formats.cells import parse_number, plain
+from combine.formats.workbooks import read_text_or_sheet
 from sinex import InputError
 from sinex.errors import DAMAGED
 from sinex.source import read_text
@@ -17,7 +18,7 @@ from sinex.table import Floats
 def read_plate_list(path: Path) -> dict[str, str]:
     """Return the plate by site, from lines of a code or DOMES number and a plate."""
     plates = {}
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+    for number, line in enumerate(read_text_or_sheet(path).split("\n"), 1):
         words = re.findall(r"[^\s,;\"]+", plain(line).partition("#")[0])
         if len(words) == 1:
             raise InputError(

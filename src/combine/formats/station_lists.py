@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-from combine.formats.tables import plain
+from combine.formats.cells import plain
+from combine.formats.workbooks import read_text_or_sheet
 from sinex import InputError
-from sinex.source import read_text
 
 _NAME = re.compile(r"[A-Z0-9_]{4}(\d\d[A-Z]{3})?|\d{5}([MS]\d{3})?")
 _HEADINGS = {"CODE", "SITE", "NAME", "STATION", "STATIONS", "DOMES", "SEP="}
@@ -14,7 +14,7 @@ _HEADINGS = {"CODE", "SITE", "NAME", "STATION", "STATIONS", "DOMES", "SEP="}
 def read_station_list(path: Path) -> list[str]:
     """Return the names in upper case. ``#`` starts a comment; a title may stand above the list."""
     names: list[str] = []
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+    for number, line in enumerate(read_text_or_sheet(path).split("\n"), 1):
         words = re.findall(r"[^\s,;|\"']+", plain(line).partition("#")[0].upper())
         odd = [word for word in words if not _NAME.fullmatch(word) and len(word) > 2]
         if line.startswith("*") or (not names and (odd or _HEADINGS.issuperset(words))):

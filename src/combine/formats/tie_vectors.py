@@ -7,38 +7,58 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.formats.tables import METRES, find_table, read_table
+from combine.formats import columns
+from combine.formats.columns import Column, Layout
+from combine.formats.tables import TextTable, has_table, read_table
 from combine.solutions.identity import domes_or_blank
 from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution
+from sinex.table import Floats
 
-_COLUMNS = {
-    "from": (),
-    "to": (),
-    "dx": (),
-    "dy": (),
-    "dz": (),
-    "sigma": (),
-    "epoch": ("date",),
-}
+_MARKER = "(domes|site|station|marker|point)"
+_VECTOR, _SIGMAS = ("dx", "dy", "dz"), ("sx", "sy", "sz")
+_TIES = Layout(
+    {
+        **{end: Column("text", (end, f"{end}{_MARKER}|{_MARKER}{end}")) for end in ("from", "to")},
+        **{f"d{axis}": Column("length", (f"d{axis}", f"delta{axis}")) for axis in "xyz"},
+        "sigma": Column("length", ("sigma", f"s|{columns.SIGMA}")),
+        **{
+            f"s{axis}": Column(
+                "length",
+                (
+                    columns.sigma_spelling(axis),
+                    f"(s|{columns.SIGMA})d{axis}|d{axis}{columns.SIGMA}",
+                ),
+            )
+            for axis in "xyz"
+        },
+        "epoch": columns.EPOCH,
+        "remark": columns.REMARK,
+    },
+    required=(
+        ("from", "to", *_VECTOR, "sigma", "epoch"),
+        ("from", "to", *_VECTOR, *_SIGMAS, "epoch"),
+    ),
+)
 _LONGEST_METRES = 1e5
 _VAGUEST_METRES = 0.5
 
 
 def is_tie_vectors(path: Path) -> bool:
     """Tell whether a file has the headings of tie vectors."""
-    return find_table(path, _COLUMNS, {}) is not None
+    return has_table(path, _TIES)
 
 
 def read_tie_vectors(path: Path, name: str | None = None) -> list[Solution]:
     """Return each vector as two points that share its variance, named by file and line."""
-    table = read_table(path, _COLUMNS, {})
+    table = read_table(path, _TIES)
     ends = np.strings.upper(np.column_stack([table.texts("from"), table.texts("to")]))
-    vectors = np.column_stack([table.numbers(axis, METRES) for axis in ("dx", "dy", "dz")])
+    vectors = np.column_stack([table.numbers(axis, "m") for axis in _VECTOR])
+    table_notes = [*table.notes, *table.check_units(_VECTOR, ("sigma", *_SIGMAS), "m")]
     dates = table.cells["epoch"]
     mended = [_within_month(date) for date in dates]
     table = dataclasses.replace(table, cells=table.cells | {"epoch": mended})
-    sigma, mjd = table.numbers("sigma", METRES), table.epochs("epoch")
+    sigma, mjd = _sigmas(table, table_notes), table.epochs("epoch")
     in_metres = 'Give metres, or state the unit in the heading, as "dx (mm)".'
     ties = []
     for row, pair in enumerate(ends.tolist()):
@@ -48,8 +68,9 @@ def read_tie_vectors(path: Path, name: str | None = None) -> list[Solution]:
             raise table.error(row, cause, "Name both ends like 10002M006.")
         if domes[0] == domes[1]:
             raise table.error(row, f"the tie joins {domes[0]} to itself", "Correct one end.")
-        if not 1e-7 < sigma[row] < 1e4:
-            raise table.error(row, f"sigma is {sigma[row]:g}", "Give a positive sigma in metres.")
+        for value in sigma[row]:
+            if not 1e-7 < value < 1e4:
+                raise table.error(row, f"sigma is {value:g}", "Give a positive sigma in metres.")
         if np.abs(vectors[row]).max() > _LONGEST_METRES:
             cause = f"a tie of {np.abs(vectors[row]).max():.0f} m; the values look like millimetres"
             raise table.error(row, cause, in_metres)
@@ -57,13 +78,26 @@ def read_tie_vectors(path: Path, name: str | None = None) -> list[Solution]:
         label = f"{name or path}:{table.lines[row]}"
         segments = Segments.of(["tie", "tie"], domes=domes)
         tie = Solution.of(
-            label, segments, np.full(2, mjd[row]), points, np.full(6, sigma[row] ** 2 / 2)
+            label, segments, np.full(2, mjd[row]), points, np.tile(sigma[row] ** 2 / 2, 2)
         )
-        vague = "a sigma of half a metre or more; if it is in millimetres, give it in metres"
-        notes = [vague] * bool(sigma[row] >= _VAGUEST_METRES)
-        notes += [f"there is no {dates[row]}; taken as {mended[row]}"] * (dates[row] != mended[row])
+        notes = list(table_notes) if row == 0 else []  # what concerns the file is said once
+        if sigma[row].max() >= _VAGUEST_METRES:
+            notes.append(
+                "a sigma of half a metre or more; if it is in millimetres, give it in metres"
+            )
+        if dates[row] != mended[row]:
+            notes.append(f"there is no {dates[row]}; taken as {mended[row]}")
         ties.append(tie.noted(*notes))
     return ties
+
+
+def _sigmas(table: TextTable, notes: list[str]) -> Floats:
+    """Return the (n, 3) sigmas of dx, dy and dz in metres."""
+    if "sigma" not in table:
+        return np.column_stack([table.numbers(name, "m") for name in _SIGMAS])
+    if any(name in table for name in _SIGMAS):
+        notes.append('"sigma" is used, and the sigmas of single components are ignored')
+    return np.column_stack([table.numbers("sigma", "m")] * 3)
 
 
 def _within_month(date: str) -> str:

@@ -1,46 +1,76 @@
 """Velocity tables: GMT psvelo, GLOBK .vel and CSV, in degrees and mm/yr; and frames."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from combine.formats.coordinates import find_coordinates
+from combine.formats import columns
+from combine.formats.bare_velocities import QUANTITIES, VelocityRows, read_bare_velocities
+from combine.formats.cells import BLANKS, check_writable, escaped
+from combine.formats.columns import Column, Layout
+from combine.formats.coordinates import (
+    LIKE_A_SIGMA,
+    find_coordinates,
+    has_position_sigmas,
+    is_coordinate_table,
+    local_velocity_unit,
+)
 from combine.formats.loading import read_solution
 from combine.formats.recognition import kind_of
-from combine.formats.tables import (
-    MILLIMETRES,
-    find_table,
-    format_csv,
-    is_comment,
-    parse_number,
-    plain,
-)
+from combine.formats.tables import TextTable, check_places, find_table, format_csv, read_table
 from combine.geodesy.axes import geodetic
 from combine.geodesy.land import is_on_land
 from combine.solutions.identity import domes_or_blank
+from combine.solutions.solution import Solution
 from combine.tectonics.velocities import Sites, Velocities, velocities_of
 from combine.wording import counted
 from sinex import InputError
-from sinex.fields import overflow_remedy
-from sinex.source import read_text
 from sinex.table import Floats, Ints
 
-_PLACE = {"lon": ("long", "longitude"), "lat": ("latitude",)}
-_NAME = {"name": ("code", "site", "station", "stat", "sta", "id")}
-_REQUIRED = _PLACE | {
-    "ve": ("east", "evel", "veast", "vele"),
-    "vn": ("north", "nvel", "vnorth", "veln"),
-}
-_OPTIONAL = _NAME | {
-    "se": ("sve", "esig", "sige", "sigmae", "sigmaeast", "sigmave"),
-    "sn": ("svn", "nsig", "sign", "sigman", "sigmanorth", "sigmavn"),
-    "corr": ("correlation", "rho", "corren"),
-    "plate": (),
-    "domes": (),
-}
-# Longitude, latitude, east, north, their sigmas and correlation, by the count of numbers in a line.
-_COLUMNS = {7: [0, 1, 2, 3, 4, 5, 6], 12: [0, 1, 2, 3, 6, 7, 8]}
+
+def _sigma_column(axis: str, used: bool = True) -> Column:
+    spellings = (columns.velocity_sigma_spelling(axis), columns.sigma_spelling(axis))
+    return Column("rate", spellings, used=used)
+
+
+_VELOCITIES = Layout(
+    {
+        **columns.PLACE,
+        "ve": Column("rate", (columns.velocity_spelling("e"), "east", "e"), sigma="se"),
+        "vn": Column("rate", (columns.velocity_spelling("n"), "north", "n"), sigma="sn"),
+        "se": _sigma_column("e"),
+        "sn": _sigma_column("n"),
+        "corr": Column(
+            "number",
+            ("(cor|corr|correl|correlation|rho)(en|ne|coef|coeff)?", "[rc](en|ne)|(en|ne)corr?"),
+        ),
+        "name": columns.NAME,
+        "plate": Column("text", ("plate",)),
+        "domes": columns.DOMES,
+        "vu": Column("rate", (columns.velocity_spelling("u"), "up|u|vz"), sigma="su", used=False),
+        "su": _sigma_column("u", used=False),
+        "residual": Column("rate", ("[enuh](adj|res)|(r|res|adj)[enu]",), used=False),
+        "height": replace(columns.HEIGHT, used=False),
+        "orthometric": columns.ORTHOMETRIC,
+        "epoch": replace(columns.EPOCH, used=False),
+        "other": Column(
+            "number",
+            ("[rc](eu|ue|nu|un)|span|duration|years|nobs|rejected|outside|distancekm",),
+            used=False,
+        ),
+        "remark": columns.REMARK,
+    },
+    required=(("lon", "lat", "ve", "vn"),),
+)
+_PLACES = Layout(
+    {
+        name: replace(column, used=name in ("lon", "lat", "name"))
+        for name, column in _VELOCITIES.columns.items()
+    },
+    required=(("lon", "lat"),),
+)
 _FASTEST = 1000.0  # mm/yr
 
 
@@ -49,38 +79,20 @@ def read_velocities(path: str | os.PathLike[str]) -> Velocities:
     path = Path(path)
     if kind_of(path) != "csv":
         return velocities_of(read_solution(path))
-    notes = []
-    if table := find_table(path, _REQUIRED, _OPTIONAL):
-        has_sigmas = "se" in table or "sn" in table
-        notes += ["no sigmas are given; 1 mm/yr is assumed"] * (not has_sigmas)
-        blank = [""] * len(table.lines)
-        columns = [
-            table.numbers("lon"),
-            table.numbers("lat"),
-            *(table.numbers(name, MILLIMETRES) for name in ("ve", "vn")),
-        ]
-        columns += [
-            table.numbers(name, MILLIMETRES) if has_sigmas else np.ones(len(blank))
-            for name in ("se", "sn")
-        ]
-        values = np.column_stack([*columns, np.nan_to_num(table.numbers("corr", optional=True))])
-        names = table.texts("name").tolist() if "name" in table else blank
-        plates, domes, lines = (
-            table.cells.get("plate", blank),
-            table.cells.get("domes", blank),
-            table.lines,
-        )
-    elif frame := find_coordinates(path):
-        return velocities_of(frame)
-    else:
-        values, names, lines = _bare_rows(path)
-        plates = domes = [""] * len(lines)
-    notes += _check(path, values, lines)
-    names = [name or f"line{line}" for name, line in zip(names, lines, strict=True)]
+    table = find_table(path, _VELOCITIES)
+    is_frame = (table is None or has_position_sigmas(table)) and is_coordinate_table(path)
+    if is_frame and (frame := find_coordinates(path)):
+        return _velocities_with_notes(frame)
+    rows = _headed_rows(table) if table else read_bare_velocities(path, _VELOCITIES)
+    values, blank = rows.values.copy(), [""] * len(rows.lines)
+    notes = rows.notes + _check(path, values, rows.lines)
+    domes = table.optional_texts("domes") if table else blank
     sites = Sites(
-        name=np.array(names),
+        name=np.array(
+            [name or f"line{line}" for name, line in zip(rows.names, rows.lines, strict=True)]
+        ),
         domes=np.array([domes_or_blank(text) for text in domes]),
-        plate=np.array(plates),
+        plate=np.array(table.optional_texts("plate") if table else blank),
         longitude=values[:, 0],
         latitude=values[:, 1],
         velocity=values[:, 2:4],
@@ -90,59 +102,43 @@ def read_velocities(path: str | os.PathLike[str]) -> Velocities:
     return Velocities(sites, None, tuple(notes))
 
 
-def _bare_rows(path: Path) -> tuple[Floats, list[str], Ints]:
-    """Read psvelo or GLOBK lines. Text above the first is a heading; later it is a fault."""
-    rows: list[list[float]] = []
-    names, lines, count = [], [], 0
-    for number, line in enumerate(read_text(path).split("\n"), 1):
-        line = plain(line)
-        words = (
-            line.replace(",", ".").replace(";", " ")
-            if ";" in line or "." not in line.rpartition(" ")[0]
-            else line.replace(",", " ")
-        ).split()
-        if not words or words[0][0] in "*>%" or is_comment(words[0]):
-            continue
-        values = [parse_number(word) for word in words[:12]]
-        if not rows:
-            if np.isnan(values[:2]).any():
-                continue
-            count = 12 if len(values) == 12 and np.isfinite(values[7:]).all() else 7
-        extra = (
-            len(words) > count + 1
-            and np.isfinite([parse_number(word) for word in words[count : count + 2]]).all()
-        )
-        if len(values) < count or np.isnan(values[:count]).any() or extra:
-            cause = (
-                f"{line[:60]!r} does not hold the {count} numbers of a "
-                f"{'GLOBK' if count == 12 else 'psvelo'} line"
-            )
-            remedy = (
-                overflow_remedy(line)
-                if rows
-                else "Give other layouts the headings lon,lat,ve,vn,se,sn."
-            )
-            raise InputError(cause, remedy, path, number)
-        rows.append([values[column] for column in _COLUMNS[count]])
-        names.append(" ".join(words[count:]).rstrip("*"))
-        lines.append(number)
-    if not rows:
-        remedy = "Give GMT psvelo, GLOBK .vel, or CSV with the headings lon,lat,ve,vn,se,sn."
-        raise InputError("holds no velocities", remedy, path, 1)
-    return np.array(rows), names, np.array(lines)
+def _velocities_with_notes(frame: Solution) -> Velocities:
+    velocities = velocities_of(frame)
+    return replace(velocities, notes=tuple(dict.fromkeys(frame.notes + velocities.notes)))
 
 
-def _check_places(path: Path, longitude: Floats, latitude: Floats, lines: Ints) -> None:
-    if (wrong := (np.abs(latitude) > 90) | (np.abs(longitude) > 360)).any():
-        row = int(wrong.argmax())
-        swapped = "; longitude and latitude look swapped" * bool(np.abs(longitude).max() <= 90)
-        cause = f"longitude {longitude[row]:g}, latitude {latitude[row]:g} is no place{swapped}"
-        raise InputError(cause, "Give longitude first, in degrees.", path, int(lines[row]))
+def _headed_rows(table: TextTable) -> VelocityRows:
+    notes, unit, millimetres = list(table.notes), "mm/yr", 1.0
+    # Beside a height and an epoch, the velocities are read as in a table of coordinates.
+    if "height" in table and "epoch" in table and local_velocity_unit(table) == "m/yr":
+        unit, millimetres = "m/yr", 1e3
+        notes.append("ve and vn state no unit, and are read as m/yr because of their size")
+    notes += table.check_units(("ve", "vn"), ("se", "sn"), unit)
+    velocity = [millimetres * table.numbers(name, unit) for name in ("ve", "vn")]
+    if "se" in table and "sn" in table:
+        sigma = [millimetres * table.numbers(name, unit) for name in ("se", "sn")]
+    elif "se" in table or "sn" in table:
+        given = table.headings["se" if "se" in table else "sn"].text
+        texts = ", ".join(f'"{column.heading.text}"' for column in table.ignored) or "none"
+        cause = f'"{given}" is the only sigma; the columns that are not understood: {texts}'
+        raise table.heading_error(cause, "Give both se and sn, or neither.")
+    else:
+        table.refuse_lookalikes(("se", "sn"), LIKE_A_SIGMA)
+        sigma = [np.ones(len(table.lines))] * 2
+        notes.append("no sigmas are given; 1 mm/yr is assumed")
+    correlation = np.nan_to_num(table.numbers("corr", optional=True))
+    if table.unit("corr") == "%":
+        correlation /= 100
+    values = np.column_stack(
+        [table.angles("lon"), table.angles("lat"), *velocity, *sigma, correlation]
+    )
+    names = table.texts("name").tolist() if "name" in table else [""] * len(table.lines)
+    return VelocityRows(values, names, table.lines, notes)
 
 
 def _check(path: Path, values: Floats, lines: Ints) -> list[str]:
     longitude, latitude, speed = values[:, 0], values[:, 1], np.abs(values[:, 2:4]).max(axis=1)
-    _check_places(path, longitude, latitude, lines)
+    check_places(path, longitude, latitude, lines)
     faults = {
         "a sigma is negative or absurd": ((values[:, 4:6] < 0) | (values[:, 4:6] > 1e6)).any(
             axis=1
@@ -178,12 +174,20 @@ def _check(path: Path, values: Floats, lines: Ints) -> list[str]:
     return notes
 
 
-def read_places(path: Path) -> tuple[list[str], Floats, Floats]:
-    """Return names, longitudes and latitudes from a table of lon,lat, or from any frame."""
-    if kind_of(path) == "csv" and (table := find_table(path, _PLACE, _NAME)):
-        _check_places(path, table.numbers("lon"), table.numbers("lat"), table.lines)
+def read_places(path: Path, notes: list[str] | None = None) -> tuple[list[str], Floats, Floats]:
+    """Return names, longitudes and latitudes from a table of lon,lat, or from any frame.
+
+    What was left out or assumed in a table is added to ``notes``.
+    """
+    if kind_of(path) == "csv" and (table := find_table(path, _PLACES)):
+        longitude, latitude = table.angles("lon"), table.angles("lat")
+        check_places(path, longitude, latitude, table.lines)
         names = table.texts("name") if "name" in table else table.lines.astype(str)
-        return names.tolist(), table.numbers("lon"), table.numbers("lat")
+        if notes is not None:
+            notes.extend(table.notes)
+        return names.tolist(), longitude, latitude
+    if kind_of(path) == "csv" and not is_coordinate_table(path):
+        read_table(path, _PLACES)  # its refusal names the headings that are lacking
     frame = read_solution(path)
     longitude, latitude, _ = geodetic(frame.position)
     return frame.segments.code.tolist(), longitude, latitude
@@ -193,14 +197,11 @@ def format_velocities(
     sites: Sites, as_csv: bool, extra: dict[str, tuple[np.ndarray, str]] | None = None
 ) -> str:
     """Return CSV with any extra columns, or psvelo."""
+    check_writable(sites.name.tolist())
     values = np.column_stack(
         [sites.longitude, sites.latitude, sites.velocity, sites.sigma, sites.correlation]
     )
-    forms = {
-        "lon": "z.6f",
-        "lat": "z.6f",
-        **dict.fromkeys(("ve", "vn", "se", "sn", "corr"), "z.4f"),
-    }
+    forms = dict.fromkeys(QUANTITIES, "z.4f") | {"lon": "z.6f", "lat": "z.6f"}
     if as_csv:
         numbers = {
             name: (column, form)
@@ -208,7 +209,7 @@ def format_velocities(
         }
         return format_csv({"name": (sites.name, "")} | numbers | (extra or {}))
     lines = (
-        " ".join([*map(format, row, forms.values()), "_".join(name.split())]) + "\n"
+        " ".join([*map(format, row, forms.values()), escaped(name, BLANKS)]) + "\n"
         for row, name in zip(values.tolist(), sites.name.tolist(), strict=True)
     )
     return "# degrees and mm/yr\n# lon lat ve vn se sn corr name\n" + "".join(lines)
