@@ -61,6 +61,8 @@ def values_of(sites):
         (f"# {PLAIN} Source", PSVELO + " Own data, 2019 to 2021"),
         (f"{PLAIN} Bemerkung", PSVELO + " 3 Kampagnen"),
         ("# GPS velocities of the Alps relative to Eurasia", PSVELO),
+        ("# Eastern Mediterranean campaign GPS site velocities", PSVELO),
+        ("# GMT psvelo: lon lat vn ve sn se corr name", NORTH_FIRST),
         ("", PSVELO.replace(" ", ",")),
         (GLOBK_HEADINGS + "\n* (deg) (deg) (mm/yr) (mm/yr)", GLOBK),
     ],
@@ -95,6 +97,7 @@ def test_units_with_their_time(tmp_path, headings, unit, factor):
     [
         ("Lon Lat Vb Va Sb Sa R Site", NORTH_FIRST, 'none means ve, vn; unknown are "Vb", "Va"'),
         ("# Länge Breite hoch rechts mh mr Korr Punkt", NORTH_FIRST, '"Länge"'),
+        ("# lon lat Va and Vb", NORTH_FIRST, "not understood"),
         ("# Columns: a b c", NORTH_FIRST, "not understood"),
         ("# Velocities to the north and the east", NORTH_FIRST, "not understood"),
         (GLOBK_HEADINGS.replace("E & N", "N & E"), GLOBK, "line 1"),
@@ -184,3 +187,9 @@ def test_remarks_with_commas(tmp_path):
     headings, row = (text.replace(" ", ",") for text in (PLAIN + " remarks", PSVELO + " moved"))
     sites = velocities(tmp_path, headings, row + ", then rebuilt").sites
     assert (sites.name.tolist(), sites.correlation.tolist()) == (["AAAA", "BBBB"], [-0.1, 0.05])
+
+
+def test_a_name_that_starts_like_a_comment_keeps_its_row(tmp_path):
+    names = ("**new** pillar on the roof of the old school house", "%2")
+    row = "{name},{lon},{lat},{ve},{vn}\n* a comment"
+    assert tuple(velocities(tmp_path, "name,lon,lat,ve,vn", row, names).sites.name) == names

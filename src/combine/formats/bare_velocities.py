@@ -179,10 +179,12 @@ def _names_columns(line: str, field_count: int, layout: Layout) -> bool:
     )
     if is_legend:
         return True
-    if is_prose(text) and not {"lon", "lat"} <= set(meanings[:3]):
+    if meanings[:2] == ["lon", "lat"]:
+        return True
+    if is_prose(text):
         return False
     if len(quantities) >= 2:
-        return not is_prose(text) or len(words) >= field_count - 1
+        return True
     if any(map(is_number, words)):
         return False
     is_abbreviated = all(len(word) <= _LONGEST_ABBREVIATION for word in words)

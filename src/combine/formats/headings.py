@@ -35,6 +35,7 @@ LABEL = re.compile(
     r"(?: \w+)? *[:=]\s*|(?:columns|fields)(?: are)?\s+",
     re.IGNORECASE,
 )
+_ANY_LABEL = re.compile(r"(?!col)[a-z]+(?: [a-z]+){0,2}: ", re.IGNORECASE)  # "GMT psvelo: lon lat"
 # "1:lon", "(1) lon", "1. lon", "[1] lon" or "column 1 = lon".
 _NUMBERING = re.compile(
     r"(?:^|(?<=[\s,;|]))(?:col(?:umn)?\.? *)?"
@@ -45,7 +46,8 @@ _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _SYMBOLS = {"σ": "sigma", "±": "sigma", "+/-": "sigma", "+-": "sigma", "δ": "d", "∆": "d"}
 _SYMBOLS |= {"ρ": "rho", "φ": "phi", "λ": "lambda"}
 _PROSE = re.compile(
-    r"\b(of|the|in|to|from|by|with|and|for|at|on|is|are|et|wrt|relative|fixed|field|solution)\b",
+    r"\b(of|the|in|to|from|by|with|and|for|at|on|is|are|et|wrt"
+    r"|relative|fixed|field|solution|velocities)\b",
     re.IGNORECASE,
 )
 
@@ -184,7 +186,7 @@ def _interpreted(texts: Sequence[str], layout: Layout) -> tuple[Heading, ...]:
 def read_heading_line(line: str, number: int, layout: Layout) -> HeadingLine:
     """Return the reading of a line in which most headings are understood."""
     text = without_comment_mark(line)
-    if label := LABEL.match(text):
+    if label := LABEL.match(text) or _ANY_LABEL.match(text):
         text = text[label.end() :]
     mark = comment_mark_of(line)
     readings = []
@@ -235,7 +237,9 @@ def _groupings(words: list[str], count: int, layout: Layout) -> Iterator[list[st
     if len(words) == count:
         yield words
     elif 0 < count < len(words) <= count * _MOST_WORDS_IN_A_HEADING:
-        for size in range(1, _MOST_WORDS_IN_A_HEADING + 1):
+        # In "Lat North rate", the direction goes with the rate.
+        is_angle = parse_heading(words[0], layout).name in ("lon", "lat")
+        for size in range(1, 2 if is_angle else _MOST_WORDS_IN_A_HEADING + 1):
             text = " ".join(words[:size])
             if size <= len(words) and (size == 1 or parse_heading(text, layout).name):
                 yield from ([text, *rest] for rest in _groupings(words[size:], count - 1, layout))

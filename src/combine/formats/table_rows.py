@@ -110,7 +110,8 @@ def _is_remark(line: str, header: HeadingLine) -> bool:
         return is_comment(first_cell)
     after_mark = line.lstrip()[len(mark) :]
     may_be_name = header.names[0] == "name" and mark != header.comment_mark
-    return not (may_be_name and after_mark[:1].strip() and holds_values(after_mark))
+    has_values = sum(map(is_number, split_cells(line, header.delimiter))) >= 2
+    return not (may_be_name and after_mark[:1].strip() and has_values)
 
 
 def _delimiter_of(line: str, header: HeadingLine) -> str:
@@ -211,12 +212,16 @@ def _rows(
                 raise InputError("a quote is not closed", "Check its quotes.", path, number)
             text += "\n" + following[1]
         cells = split_cells(text, delimiter)
-        for cell in cells if "\n" in text else ():
-            inner = split_cells(cell.partition("\n")[2], delimiter)
-            if len(inner) >= len(header.headings) - 1 and sum(map(is_measurement, inner)) >= 2:
-                raise InputError("a quote runs over the next row", "Remove it.", path, number)
+        if "\n" in text and _holds_several_rows(text, delimiter, len(header.headings)):
+            raise InputError("a quote runs over the next row", "Remove it.", path, number)
         if any(cells) and cells != [heading.text for heading in header.headings]:
             yield Row(number, cells)
+
+
+def _holds_several_rows(text: str, delimiter: str, width: int) -> bool:
+    """Two stray quotes, such as ditto marks, would make one cell of the row between them."""
+    lines = [split_cells(line.replace('"', "?"), delimiter) for line in text.split("\n")]
+    return sum(len(cells) >= width and sum(map(is_number, cells)) >= 2 for cells in lines) > 1
 
 
 def _refuse_new_headings(
