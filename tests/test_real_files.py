@@ -14,7 +14,7 @@ import sinex
 from combine import read_result, read_solution
 from combine.adjustment.earth_orientation import helmert_partials
 from combine.formats.orbit_files import read_antex, read_orbits
-from combine.frames.c04 import c04
+from combine.geodesy.c04 import c04
 from combine.numerics.symmetric import eliminate
 from combine.solutions.identity import counterparts, segment_at
 from combine.solutions.parameters import modelled_parameters

@@ -150,9 +150,16 @@ def _format_column(field: Field, column: Any) -> list[str]:
     if too_long := next((cell for cell in cells if len(cell) > width), None):
         cause = f"the {field.name} {too_long!r} does not fit SINEX's {width} columns"
         raise InputError(cause, "Shorten it, or write another format.")
+    if garbled := next((cell for cell in dict.fromkeys(cells) if not _reads_back(cell)), None):
+        cause = f"the {field.name} {garbled!r} has characters that SINEX cannot hold"
+        raise InputError(cause, "Use Latin letters and digits, or write CSV.")
     return [cell.ljust(width) if field.kind == "key" else cell.rjust(width) for cell in cells]
+
+
+def _reads_back(key: str) -> bool:
+    return key.isprintable() and decode(key.encode("latin-1", "replace")) == key
 
 
 def _ascii(text: str) -> str:
     plain = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    return "".join(plain).encode("ascii", "replace").decode()
+    return "".join(c if c.isprintable() else " " for c in plain).encode("ascii", "replace").decode()

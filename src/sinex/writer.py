@@ -1,17 +1,15 @@
 """Writing SINEX 2.02."""
 
-import contextlib
 import dataclasses
 import math
 import os
 import time
 from collections.abc import Iterator
-from typing import IO
 
 import numpy as np
 
 from sinex import layout
-from sinex.atomic import atomic_path
+from sinex.atomic import atomic_stream
 from sinex.epochs import SECONDS_PER_DAY
 from sinex.errors import InputError
 from sinex.fields import format_rows
@@ -31,13 +29,8 @@ _LEGENDS = {
 
 
 def write(content: Sinex, path: str | os.PathLike[str]) -> None:
-    """Write SINEX 2.02 atomically, with lower-triangle matrices; gzipped if named ``*.gz``."""
-    with atomic_path(path) as scratch, contextlib.ExitStack() as stack:
-        file: IO[bytes] = stack.enter_context(scratch.open("wb"))
-        if os.fspath(path).endswith(".gz"):
-            from isal import igzip
-
-            file = stack.enter_context(igzip.IGzipFile("", "wb", 2, file, mtime=0))  # type: ignore[no-untyped-call, arg-type]
+    """Write SINEX 2.02 atomically, with lower-triangle matrices; compressed if named ``*.gz``."""
+    with atomic_stream(path) as file:
         for piece in _pieces(content):
             file.write(piece.encode("latin-1", "replace") if isinstance(piece, str) else piece)
 

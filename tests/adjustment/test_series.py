@@ -37,7 +37,7 @@ def with_eop(name, kinds, mjd, values, shift=0.0):
     solution = Solution.from_arrays(
         name, list(snx.PLACES), snx.POSITIONS + shift, 2017.0, np.full(21, 1e-6)
     )
-    return solution.replace(eop=eop, covariance=np.full(21 + len(kinds), 1e-6))
+    return solution.replace(eop=eop, covariance=np.full(21 + len(kinds), 1e-6), is_simulated=True)
 
 
 def test_values_move_to_noon_of_their_own_day_beside_a_leap_second():

@@ -20,7 +20,20 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-@pytest.mark.parametrize("name", ["one-step.toml", "stack-slr.toml", "soln.snx", "ties/*.snx"])
+@pytest.mark.parametrize("has_checksums", [True, False])
+def test_a_simulation_keeps_an_edited_configuration(cli, tmp_path, has_checksums):
+    words = ("simulate", ".", "--stations", 24, "--epochs", 3, "--techniques", "gnss", "slr")
+    cli(*words)
+    edited, record = tmp_path / "one-step.toml", tmp_path / "SIMULATED.txt"
+    edited.write_text(text := edited.read_text() + "[outliers]\n")
+    if not has_checksums:
+        record.write_text(record.read_text().split("\n")[0] + "\n")
+    for _ in range(2):
+        assert cli(*words, "--seed", 2).err.count("was edited, so it is kept") == 1
+        assert edited.read_text() == text
+
+
+@pytest.mark.parametrize("name", ["soln.snx", "ties/*.snx"])
 def test_a_simulation_keeps_edited_files(tmp_path, name):
     combine.simulate(tmp_path, "series", **SMALL)
     edited = next(tmp_path.glob(name))
@@ -37,8 +50,7 @@ def test_a_simulation_replaces_only_what_it_wrote(tmp_path):
     mine = [snx.saved(tmp_path, snx.plain(), name) for name in ("ties/mine.snx", "combine.toml")]
     combine.simulate(tmp_path, "series", **SMALL)
     assert len(list(tmp_path.glob("gnss/*"))) == 3
-    with pytest.raises(combine.InputError, match=r"no record of writing them: combine\.toml"):
-        combine.simulate(tmp_path)
+    combine.simulate(tmp_path)
     assert [path.read_text() for path in mine] == [snx.plain()] * 2
 
 

@@ -233,7 +233,9 @@ def test_cgcs2000_is_itrf97_at_2000(cli, tmp_path):
         "-o",
         "b.csv",
     )
-    assert (tmp_path / "a.csv").read_text() == (tmp_path / "b.csv").read_text()
+    assert (tmp_path / "a.csv").read_text() == (tmp_path / "b.csv").read_text().replace(
+        "ITRF97", "CGCS2000"
+    )
 
 
 def test_covariance_and_post_seismic_models_go_along(cli, series, tmp_path):

@@ -379,4 +379,5 @@ def test_a_saved_field_makes_grids_and_moves_points(cli, tmp_path):
         "-o",
         "cgcs.csv",
     )
-    assert Path("cgcs.csv").read_text() == Path("moved.csv").read_text()
+    heading, row = Path("moved.csv").read_text().splitlines()
+    assert Path("cgcs.csv").read_text() == f"{heading},frame\n{row},CGCS2000\n"

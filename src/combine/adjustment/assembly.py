@@ -13,7 +13,7 @@ from combine.adjustment.result import Provenance, Residuals, Result, Statistics,
 from combine.adjustment.statistics import EXACT, Overall
 from combine.adjustment.ties import tie_notes, tie_table
 from combine.geodesy import helmert
-from combine.geodesy.epochs import mjd_to_year
+from combine.geodesy.epochs import SAME_EPOCH_DAYS, iso_date, mjd_to_year
 from combine.solutions.solution import POSITION, SEASONAL, VELOCITY, Solution
 from combine.wording import listed
 from sinex.table import Floats, Ints, Texts
@@ -52,7 +52,13 @@ def assemble(
             *notes,
         ]
     warnings = (
-        tie_notes(ties) + notes + _weak_links(plan, transformations) + plan.notes + census.notes
+        _relabelled_epochs(plan)
+        + _mixed_frames(plan)
+        + tie_notes(ties)
+        + notes
+        + _weak_links(plan, transformations)
+        + plan.notes
+        + census.notes
     )
     checksums = {file.name: file.checksum for file in census.files if file.checksum}
     return Result(
@@ -77,6 +83,38 @@ def assemble(
     )
 
 
+def _relabelled_epochs(plan: Plan) -> list[str]:
+    """Without velocities nothing moves a position, yet the result carries the frame's epoch."""
+    survey, census = plan.survey, plan.survey.census
+    is_far = np.abs(census.rows.mjd - survey.mjd) > SAME_EPOCH_DAYS
+    is_far &= plan.selection.active & ~census.is_tie
+    if survey.frame.velocities or not is_far.any():
+        return []
+    dates = dict.fromkeys(map(iso_date, np.sort(census.rows.mjd[is_far])[[0, -1]]))
+    names = listed(census.inputs[number].name for number in np.unique(census.input_of_row[is_far]))
+    return [
+        f"{names}: positions of {' to '.join(dates)} have no velocities, so they are used unmoved "
+        f"but labelled with the frame's epoch, {iso_date(survey.mjd)}; set epoch in [frame] to the "
+        "date of the data, or estimate velocities"
+    ]
+
+
+def _mixed_frames(plan: Plan) -> list[str]:
+    """A file whose parameters are not all estimated brings its own frame along."""
+    census = plan.survey.census
+    names = {
+        file.frame_name
+        for file in census.files
+        if file.frame_name and not file.is_tie and len(set(census.inputs[file.input].estimate)) < 3
+    }
+    if len(names) < 2:
+        return []
+    return [
+        f"inputs that do not estimate all their parameters are in different frames "
+        f"({listed(sorted(names))}); transform them to one, or estimate their parameters"
+    ]
+
+
 def _frame(plan: Plan, estimate: Floats, covariance: Floats, fit: Fit, scale: float) -> Solution:
     unknowns, survey = plan.unknowns, plan.survey
     size = 3 * len(unknowns.prior_sigma)
@@ -97,6 +135,8 @@ def _frame(plan: Plan, estimate: Floats, covariance: Floats, fit: Fit, scale: fl
         periods_days=tuple(survey.frame.periods_days),
         seasonal_mjd=survey.mjd,
         post_seismic=survey.post_seismic,
+        frame_name=plan.conditions.frame_name,
+        is_simulated=all(file.is_simulated for file in survey.census.files if not file.is_tie),
     )
 
 

@@ -1,5 +1,6 @@
 """One station's breaks: from a discontinuity list, and from the spans that files give."""
 
+import functools
 import itertools
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -7,8 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from combine.adjustment.census import Observations
+from combine.solutions.identity import HANDOVER_DAYS
+from combine.station_names import short_code
 from sinex import Discontinuities
-from sinex.table import Floats, Ints
+from sinex.table import Bools, Floats, Ints, Texts
 
 _SAME_BREAK_DAYS = 7.0  # weekly solutions date one break this far apart
 _SAME_VELOCITY = 2e-5  # m/yr; under the last digit of most tables, over equality constraints
@@ -45,21 +48,71 @@ class BreakList:
 
     def __init__(self, table: Discontinuities | None) -> None:
         self._table = table
-        self._rows: dict[tuple[str, str], list[int]] = defaultdict(list)
-        if table:
-            for row, key in enumerate(zip(table.code.tolist(), table.point.tolist(), strict=True)):
-                self._rows[key].append(row)
+        self._rows: dict[str, list[int]] = defaultdict(list)
+        for row, code in enumerate(table.code.tolist() if table else ()):
+            self._rows[code].append(row)
+
+    def _rows_of(self, code: str) -> Discontinuities | None:
+        rows = self._rows.get(short_code(code))
+        return self._table.take(np.array(rows)) if self._table and rows else None
 
     def lookup(self, aliases: list[tuple[str, str]], technique: str) -> Listed | None:
-        """Return the entry of the first alias that has one. Codes recur between techniques."""
-        for alias in aliases if self._table else ():
-            assert self._table is not None
-            entry = self._table.take(np.array(self._rows.get(alias, []), np.int64))
-            if technique != "C":
-                entry = entry.take(np.isin(entry.technique, [technique, "C", "", "-"]))
-            if len(entry):
-                return _listed(entry)
-        return None
+        """Return what the list says of a station, under any of its codes."""
+        entries = []
+        for code, point in aliases:
+            if rows := self._rows_of(code):
+                fits = (rows.point == point) & _fits_technique(rows.technique, technique)
+                if fits.any():
+                    entries.append(_listed(rows.take(fits)))
+        return functools.reduce(_joined, entries) if entries else None
+
+    def near_misses(self, stations: list[tuple[str, str, str]]) -> list[str]:
+        """Describe the rows that have a station's code but fit none of (code, point, technique).
+
+        Codes recur between techniques and points, so such a row cannot simply be used.
+        """
+        by_code = defaultdict(list)
+        for code, point, technique in stations:
+            by_code[short_code(code)].append((point, technique))
+        texts = []
+        for code, known in by_code.items():
+            if not (rows := self._rows_of(code)):
+                continue
+            fits = [(rows.point == p) & _fits_technique(rows.technique, t) for p, t in known]
+            is_dated = np.isfinite(rows.start) | np.isfinite(rows.end)
+            unused = is_dated & ~np.any(fits, axis=0)
+            for (point, technique), used in zip(known, fits, strict=True):
+                # Rows for a code's other points are normal, once this point has its own.
+                missed = np.flatnonzero(unused & ((rows.point == point) | ~used.any()))
+                if len(missed):
+                    listed_as = (
+                        f"point {rows.point[missed[0]]}, technique {rows.technique[missed[0]]}"
+                    )
+                    texts.append(
+                        f"{code} (listed as {listed_as}; the station has {point}, {technique})"
+                    )
+        return texts
+
+
+def _fits_technique(letters: Texts, technique: str) -> Bools:
+    return np.asarray(np.isin(letters, [technique, "C", "", "-"]) | (technique == "C"))
+
+
+def _joined(first: Listed, second: Listed) -> Listed:
+    """Add what a station's second code has to what its first has."""
+
+    def union(known: list[float], others: list[float]) -> list[float]:
+        new = [mjd for mjd in others if all(abs(mjd - old) > _SAME_BREAK_DAYS for old in known)]
+        return sorted(known + new)
+
+    positions = union(first.position_breaks, second.position_breaks)
+    is_same = positions == first.position_breaks
+    return Listed(
+        positions,
+        first.numbers if is_same else list(range(1, len(positions) + 2)),
+        union(first.velocity_breaks, second.velocity_breaks),
+        first.excluded + second.excluded,
+    )
 
 
 def _listed(entry: Discontinuities) -> Listed:
@@ -82,8 +135,9 @@ def breaks_in_long_term(rows: Observations, origin: object) -> list[Break]:
     order = np.lexsort((-rows.end, rows.start))
     found = []
     for before, after in itertools.pairwise(order.tolist()):
-        if rows.number[before] == rows.number[after]:  # one antenna under two codes
-            continue
+        is_successor = rows.end[before] - rows.start[after] <= HANDOVER_DAYS
+        if rows.number[before] == rows.number[after] and not is_successor:
+            continue  # two receivers on one antenna
         differ = bool(np.abs(rows.velocity[before] - rows.velocity[after]).max() > _SAME_VELOCITY)
         edges = [(rows.end[before], rows.start[after])]
         if rows.end[after] < rows.end[before] or np.isinf(rows.end[before]):

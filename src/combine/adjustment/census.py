@@ -36,6 +36,8 @@ class File:
     mjd: float
     terms: int
     is_linear: bool
+    is_simulated: bool
+    frame_name: str
     eop: EarthOrientation
     separate_eop: EarthOrientation
     defects: tuple[str, ...]
@@ -174,6 +176,8 @@ class _Counter:
             mjd=float(np.median(epochs)) if len(epochs) else np.nan,
             terms=outline.terms.shape[1],
             is_linear=outline.is_linear,
+            is_simulated=outline.is_simulated,
+            frame_name=outline.frame_name,
             eop=copy.deepcopy(outline.eop),  # a view would keep the whole outline alive
             separate_eop=copy.deepcopy(outline.separate_eop),
             defects=outline.defects,

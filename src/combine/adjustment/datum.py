@@ -11,7 +11,7 @@ from combine.adjustment.unknowns import Survey, Unknowns
 from combine.geodesy import helmert
 from combine.geodesy.epochs import iso_date
 from combine.geodesy.motion import PostSeismic, motion_basis
-from combine.solutions.identity import counterparts, named, segment_at
+from combine.solutions.identity import counterparts, domes_conflicts, named, segment_at
 from combine.solutions.solution import SEASONAL, VELOCITY, Solution
 from combine.wording import counted, listed, suggestion
 from sinex import InputError
@@ -49,6 +49,7 @@ class Conditions:
     descriptions: list[str]
     targets: list[Target]
     notes: list[str]
+    frame_name: str
 
 
 def datum_conditions(
@@ -88,7 +89,29 @@ def datum_conditions(
                 "datum can leave the frame decimetres off; align origin, scale and orientation"
             )
     targets = [Target(one.reference.name, one.segments, one.target) for one in alignments.values()]
-    return Conditions(rows, descriptions, targets, notes)
+    return Conditions(rows, descriptions, targets, notes, _frame_name(datum, survey))
+
+
+def _frame_name(datum: Datum, survey: Survey) -> str:
+    """Return the frame that origin, scale and orientation all come from, if that has a name."""
+    census, names = survey.census, set()
+    for aspect, group in zip(helmert.ASPECTS, helmert.GROUPS, strict=True):
+        entry = getattr(datum, aspect)
+        if isinstance(entry, AlignTo):
+            names.add(entry.reference.frame_name)
+            continue
+        for file in census.files:
+            source = census.inputs[file.input]
+            chosen = (
+                []
+                if entry is None
+                else [entry.inputs]
+                if isinstance(entry.inputs, str)
+                else entry.inputs
+            )
+            if not file.is_tie and (source.name in chosen or group not in source.estimate):
+                names.add(file.frame_name)
+    return names.pop() if len(names) == 1 else ""
 
 
 def _input_number(survey: Survey, name: str, aspect: str) -> int:
@@ -191,6 +214,10 @@ class _Alignment:
             own, self.unknowns.apriori[:, 0], reference.segments, reference.position
         )
         self._note("not aligned on, as the reference has them far away", far)
+        conflicts = domes_conflicts(
+            own, self.unknowns.apriori[:, 0], reference.segments, reference.position
+        )
+        self.notes += [f"{reference.name}: {text}" for text in conflicts]
         chosen = np.array([len(rows) > 0 for rows in matches])
         if entry.stations is not None:
             chosen &= named(own, entry.stations)

@@ -18,6 +18,7 @@ from combine.adjustment.census import Census
 from combine.adjustment.grouping import members
 from combine.adjustment.stations import Stations
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, iso_date
+from combine.station_names import short_codes
 from combine.wording import listed
 from sinex import Discontinuities
 from sinex.table import Bools, Floats, Ints, Table
@@ -66,6 +67,14 @@ def match_intervals(census: Census, stations: Stations, table: Discontinuities |
             Intervals(np.full(len(numbers), station), numbers, edges[:-1], edges[1:], stretch)
         )
         offset, stretches = offset + len(numbers), stretch[-1] + 1
+    every_name = [
+        (code, point, technique)
+        for aliases, technique in zip(stations.aliases, techniques, strict=True)
+        for code, point in aliases
+    ]
+    if missed := book.near_misses(every_name):
+        text = "rows of the discontinuity list are not used, as their point or technique differs"
+        matcher.remarks[text] = missed
     census.notes += [f"{text}: {listed(names)}" for text, names in matcher.remarks.items()]
     return Matching(Intervals.concatenate(parts), matcher.of_row, matcher.usable)
 
@@ -74,6 +83,7 @@ class _Matcher:
     def __init__(self, census: Census, listed_inputs: set[int]) -> None:
         self.census = census
         self.listed_inputs = listed_inputs
+        self.code_of_name = np.unique(short_codes(census.names.code), return_inverse=True)[1]
         self.of_row = np.full(len(census.rows), -1)
         self.usable = np.zeros(len(census.rows), bool)
         self.remarks: dict[str, list[str]] = defaultdict(list)
@@ -95,7 +105,7 @@ class _Matcher:
             if len(inside):
                 period = f"{label} from {iso_date(start)} to {iso_date(end)}"
                 self.remarks["excluded by the discontinuity list"].append(period)
-        if entry and any(not one.is_listed for one in breaks):
+        if entry and len(long_term) and any(not one.is_listed for one in breaks):
             self.remarks["a long-term input has a break that the list lacks; kept"].append(label)
         self._compare_numbers(series, label)
         if entry and len(entry.numbers) == len(breaks) + 1:
@@ -117,7 +127,24 @@ class _Matcher:
             if mixed:
                 text = f"{name}: segment numbers overlap in time and are taken as one segment at"
                 self.remarks[text].append(label)
-        return shown
+        return shown + self._changes_of_code(series, label)
+
+    def _changes_of_code(self, series: Ints, label: str) -> list[Break]:
+        """Return a break wherever one code ends and another begins, within one input."""
+        census, changes = self.census, []
+        names = census.rows.name[series]
+        if (names == names[:1]).all():
+            return []
+        inputs = census.input_of_row[series]
+        for number in np.unique(inputs).tolist():
+            rows = series[inputs == number]
+            code = self.code_of_name[census.rows.name[rows]]
+            found, _ = breaks_in_series(code, census.rows.when[rows], object())
+            if found:
+                text = "a new code on one DOMES number starts a segment at"
+                self.remarks[f"{census.inputs[number].name}: {text}"].append(label)
+            changes += found
+        return changes
 
     def _by_input_and_code(self, series: Ints, is_listed: bool) -> Iterator[tuple[int, Ints]]:
         """Receivers on one antenna share a station, but each has its own segment numbers."""

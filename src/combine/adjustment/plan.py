@@ -67,7 +67,10 @@ def make_plan(survey: Survey, datum: Datum, verdicts: Verdicts, sparse: Backend)
         count += int(own.sum())
     eop = EopUnknowns(count)
     tables = _earth_orientation_tables(survey, selection)
-    links = [(number, table, eop.link(table)) for number, table, _ in tables]
+    links = [
+        (number, table, eop.link(table, survey.census.files[number].is_simulated))
+        for number, table, _ in tables
+    ]
     rigidity = Rigidity(survey, selection, unknowns)
     rigidity.restrict_by_earth_orientation(links)
     seasonal, notes = rigidity.check(conditions.rows)
@@ -96,7 +99,7 @@ def make_plan(survey: Survey, datum: Datum, verdicts: Verdicts, sparse: Backend)
                 offset=survey.post_seismic_offset[rows],
                 helmert=helmert[number],
                 eop=link,
-                eop_misclosure=table.value - predicted,
+                eop_misclosure=table.value - predicted - link.curvature,
                 conditions=None
                 if is_separate or not on_locals[:, own].any()
                 else on_locals[:, own],

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from combine.geodesy.axes import local_axes, to_local
+from combine.geodesy.epochs import Epoch, parse_epoch
 from combine.geodesy.motion import amplitude_and_phase
+from combine.solutions.seasons import waves_from
 from combine.solutions.segments import GEOCENTRE_UNITS, EarthOrientation
 from combine.solutions.solution import SEASONAL, Solution
 from sinex.table import Bools, Floats, Ints, Table, Texts
@@ -138,10 +140,14 @@ class Result:
         table = self.frame.separate_eop
         return table.take(np.isin(table.type, list(GEOCENTRE_UNITS)))
 
-    def seasonal(self) -> tuple[Floats, Floats]:
+    def seasonal(self, origin: Epoch | None = None) -> tuple[Floats, Floats]:
         """Return (segment, period, ENU) amplitudes (m) and phases (degrees).
 
-        Each wave is A cos(2π (t - t0) / period - φ), with t0 the frame's epoch.
+        Each wave is A cos(2π (t - t0) / period - φ), with t0 the ``origin``, by default the
+        frame's epoch.
         """
-        waves = to_local(local_axes(self.frame.position)[:, None], self.frame.terms[:, SEASONAL:])
+        frame = self.frame
+        waves = to_local(local_axes(frame.position)[:, None], frame.terms[:, SEASONAL:])
+        if origin is not None:
+            waves = waves_from(parse_epoch(origin), waves, frame.periods_days, frame.seasonal_mjd)
         return amplitude_and_phase(waves[:, 0::2], waves[:, 1::2])

@@ -13,6 +13,9 @@ _PREPARATION = (
     "combine.numerics",
     "combine.solutions",
     "combine.formats",
+    "combine.frames",
+    "combine.station_names",
+    "combine.wording",
     "combine.campaign.entries",
 )
 

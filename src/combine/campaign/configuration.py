@@ -100,12 +100,16 @@ class TiesTable(_Table):
 class DatumEntry(_Table):
     inputs: SomeNames | None = Field(None, alias="from")
     align_to: str | None = None
+    seasonal: str | None = None
     stations: SomeNames | None = None
 
     @pydantic.model_validator(mode="after")
     def _one_way(self) -> Self:
-        if (self.inputs is None) == (self.align_to is None) or (self.inputs and self.stations):
-            raise ValueError("it takes either from, or align_to with optional stations")
+        has_reference_keys = self.stations or self.seasonal
+        if (self.inputs is None) == (self.align_to is None) or (self.inputs and has_reference_keys):
+            raise ValueError(
+                "it takes either from, or align_to with optional stations and seasonal"
+            )
         return self
 
 

@@ -19,7 +19,7 @@ from combine.formats.recognition import kind_of, start_of
 from combine.formats.tie_vectors import is_tie_vectors
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, iso_date, mjd_to_year
 from combine.solutions.identity import TECHNIQUES
-from combine.solutions.parameters import modelled_parameters
+from combine.solutions.parameters import holds_seasonal_terms_alone, modelled_parameters
 from combine.solutions.solution import Solution
 from sinex import InputError
 from sinex.archives import expanded, file_on_disk
@@ -93,6 +93,8 @@ def _role(path: Path) -> tuple[str, Solution | None]:
         content = sinex.read(path, matrices=False)
         if is_post_seismic(content):
             return "post_seismic", None
+        if content.parameters and holds_seasonal_terms_alone(content.parameters):
+            return "other", None
         if not content.parameters:
             return "discontinuities" if content.discontinuities else "other", None
         solution = modelled_parameters(content, content.parameters, str(path)).solution

@@ -9,17 +9,18 @@ import numpy as np
 
 import sinex
 from combine.formats.coordinates import find_coordinates
-from combine.formats.loading import read_solution
+from combine.formats.loading import label_of_sinex, read_solution
 from combine.formats.post_seismic import is_post_seismic, is_post_seismic_table, read_post_seismic
 from combine.formats.recognition import kind_of, start_of
 from combine.formats.result_file import read_result
+from combine.formats.seasonal_file import read_seasonal_terms
 from combine.formats.station_lists import read_station_list
 from combine.formats.tie_vectors import is_tie_vectors, read_tie_vectors
 from combine.geodesy.epochs import iso_date
 from combine.numerics.threads import worker_threads
 from combine.solutions.from_sinex import solution_from_sinex
 from combine.solutions.identity import TECHNIQUES
-from combine.solutions.parameters import modelled_parameters
+from combine.solutions.parameters import holds_seasonal_terms_alone, modelled_parameters
 from combine.solutions.solution import Solution
 from combine.solutions.weighting import Preparation, weigh
 from sinex import InputError
@@ -82,6 +83,10 @@ def _stations(solution: Solution) -> _Facts:
             "positions_at": " to ".join(dates),
             "velocities": solution.has_velocities,
         }
+    if solution.frame_name:
+        facts["frame"] = solution.frame_name
+    if solution.linear is not None:
+        facts["post_seismic_deformation"] = "left out" if solution.linear else "included"
     return facts | {"notes": list(solution.notes)}
 
 
@@ -96,8 +101,14 @@ def _sinex(path: Path) -> _Facts:
             collections.Counter(content.discontinuities.kind.tolist())
         )
     notes = list(content.warnings)
-    if parameters:
+    if parameters and holds_seasonal_terms_alone(parameters):
+        seasons = read_seasonal_terms(path)
+        facts |= {"parameters": len(parameters), "segments": len(seasons.segments)}
+        facts["seasonal_periods_days"] = list(seasons.periods_days)
+        notes.append("holds seasonal terms alone; name it beside its frame with --seasonal")
+    elif parameters:
         solution = modelled_parameters(content, parameters, str(path)).solution
+        solution = label_of_sinex(content).applied_to(solution)
         facts |= _stations(solution) | {"parameters": len(parameters)}
         facts["types"] = dict(collections.Counter(parameters.type.tolist()))
         facts["matrices"] = list(content.matrix_titles)

@@ -15,6 +15,7 @@ from combine.campaign.cache import Cache, Spill, Store, default_folder
 from combine.campaign.configuration import Configuration, read_configuration
 from combine.campaign.sources import spilling
 from combine.campaign.translation import Campaign
+from combine.formats.outputs import check_outputs, check_plain_file
 from combine.formats.result_file import write_result
 from combine.numerics.sparse import sparse_product
 from combine.numerics.threads import worker_threads
@@ -58,12 +59,9 @@ def run(
     ``cache`` is a folder, True for the configured or default one, or False for none.
     """
     settings = read_configuration(configuration)
-    if output is not None and not Path(output).parent.is_dir():
-        raise InputError("its folder does not exist", "Make the folder first.", output)
     with _resources(settings, workers, scheduler, cache, progress) as (pool, store):
         campaign = Campaign(settings, store)
-        if output is not None and Path(output).resolve() in campaign.paths:
-            raise InputError("is also an input of this run", "Write the result elsewhere.", output)
+        _check_output(output, campaign)
         plan = first_plan(campaign.inputs, campaign.ties, campaign.frame, campaign.datum, pool)
         result = iterate(plan, campaign.datum, campaign.weighting, pool)
     provenance = dataclasses.replace(
@@ -78,15 +76,31 @@ def run(
     return result
 
 
+def _check_output(output: AnyPath | None, campaign: Campaign) -> None:
+    if output is None:
+        return
+    path = Path(output)
+    check_plain_file(path)
+    if not path.parent.is_dir():
+        raise InputError("its folder does not exist", "Make the folder first.", output)
+    if path.resolve() in campaign.paths:
+        raise InputError("is also an input of this run", "Write the result elsewhere.", output)
+    check_outputs([path], campaign.paths)
+
+
 def check(
     configuration: AnyPath,
+    output: AnyPath | None = None,
     *,
     workers: int | None = None,
     scheduler: str | None = None,
     cache: AnyPath | bool = True,
     progress: Progress | None = None,
 ) -> tuple[list[str], list[str]]:
-    """Read a whole campaign without solving it; return all its problems, and its warnings."""
+    """Read a whole campaign without solving it; return all its problems, and its warnings.
+
+    An ``output`` that could not be written is one of the problems.
+    """
     settings = read_configuration(configuration)
     problems: list[InputError] = []
     skipped: list[str] = []
@@ -101,6 +115,10 @@ def check(
         except InputError as error:
             if not problems:  # otherwise it only follows from them
                 problems.append(error)
+    try:
+        _check_output(output, campaign)
+    except InputError as error:
+        problems.append(error)
     found = skipped + [str(problem).replace("\n", " ") for problem in problems]
     return found, [text for text in warnings + campaign.notes if not text.startswith("skipped ")]
 

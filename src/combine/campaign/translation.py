@@ -10,7 +10,7 @@ from combine.campaign.cache import Store
 from combine.campaign.configuration import Configuration, DatumEntry, InputTable
 from combine.campaign.sources import FileSource, sha256
 from combine.formats.discontinuities import read_discontinuities
-from combine.formats.loading import read_stations
+from combine.formats.loading import read_stations, reading_notes
 from combine.formats.post_seismic import read_post_seismic
 from combine.formats.recognition import kind_of
 from combine.formats.station_lists import read_station_list
@@ -20,6 +20,7 @@ from combine.geodesy.motion import PostSeismic
 from combine.solutions.solution import Solution
 from combine.wording import suggestion
 from sinex import InputError
+from sinex.archives import file_on_disk
 
 
 class Campaign:
@@ -29,7 +30,7 @@ class Campaign:
         self, settings: Configuration, store: Store | None, problems: list[InputError] | None = None
     ) -> None:
         self._settings, self._store, self._problems = settings, store, problems
-        self._references: dict[Path, Solution] = {}
+        self._references: dict[tuple[Path, Path | None], Solution] = {}
         self.paths = {settings.path.resolve()}
         self.checksums: dict[str, str] = {}
         self.notes: list[str] = []
@@ -61,7 +62,7 @@ class Campaign:
         for pattern in patterns:
             with self._attempt():
                 paths += self._settings.files([pattern], key)
-        self.paths.update(path.resolve() for path in paths)
+        self.paths.update(file_on_disk(path).resolve() for path in paths)
         return paths
 
     def _recorded(self, path: Path) -> Path:
@@ -143,18 +144,25 @@ class Campaign:
                     raise self._settings.error(f'"{name}"', cause, suggestion(name, known))
                 return From(entry.inputs or ())
             stations = entry.stations and self._stations(entry.stations, f"datum.{aspect}.stations")
-            paths = self._files([entry.align_to], f"datum.{aspect}.align_to")
-            if len(paths) > 1:
-                cause = f"datum.{aspect}.align_to matches {len(paths)} files"
-                raise self._settings.error(entry.align_to, cause, "Name one.")
-            for path in paths:
-                return AlignTo(self._reference(path), stations)
+            path = self._one_file(entry.align_to, f"datum.{aspect}.align_to")
+            seasonal = self._one_file(entry.seasonal, f"datum.{aspect}.seasonal")
+            if path is not None:
+                return AlignTo(self._reference(path, seasonal), stations)
         return None
 
-    def _reference(self, path: Path) -> Solution:
-        if path not in self._references:
-            reference = read_stations(self._recorded(path))
-            name = self._settings.label(path)
-            self.notes += [f"{name}: {note}" for note in reference.notes if "%ENDSNX" in note]
-            self._references[path] = reference.replace(name=name, covariance=reference.variances())
-        return self._references[path]
+    def _one_file(self, pattern: str | None, key: str) -> Path | None:
+        paths = self._files([pattern], key) if pattern is not None else []
+        if len(paths) > 1:
+            raise self._settings.error(
+                pattern or "", f"{key} matches {len(paths)} files", "Name one."
+            )
+        return self._recorded(paths[0]) if paths else None
+
+    def _reference(self, path: Path, seasonal: Path | None) -> Solution:
+        if (path, seasonal) not in self._references:
+            reference = read_stations(path, seasonal=seasonal).replace(
+                name=self._settings.label(path)
+            )
+            self.notes += reading_notes(reference)
+            self._references[path, seasonal] = reference.replace(covariance=reference.variances())
+        return self._references[path, seasonal]

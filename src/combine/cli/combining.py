@@ -8,7 +8,7 @@ from typing import Any
 from combine.cli.terminal import Perform, TerminalProgress, positive_integer, warn
 from combine.wording import counted
 from sinex import InputError
-from sinex.atomic import write_text
+from sinex.atomic import STANDARD_OUTPUT, write_text
 
 
 def run(parser: argparse.ArgumentParser) -> Perform:
@@ -45,9 +45,9 @@ def run(parser: argparse.ArgumentParser) -> Perform:
             "cache": options.cache or not options.no_cache,
             "progress": TerminalProgress(),
         }
-        if options.check:
-            return _report_check(*campaign.check(options.config, **where))
         output = options.output or Path(f"{options.config.stem}.h5")
+        if options.check:
+            return _report_check(*campaign.check(options.config, output, **where))
         result = campaign.run(options.config, output, **where)
         warn(result.provenance.warnings, "export --format log")
         print(f"{summary(result)}\n\nWrote {output}")
@@ -82,7 +82,10 @@ def demo(parser: argparse.ArgumentParser) -> Perform:
         folder, progress = options.folder, TerminalProgress()
         progress.say(f"Simulating a campaign in {folder}; a first run also compiles its loops.")
         result = run_campaign(
-            write_campaign(folder), folder / "result.h5", cache=False, progress=progress
+            write_campaign(folder, progress=progress),
+            folder / "result.h5",
+            cache=False,
+            progress=progress,
         )
         errors = errors_against(result.frame, read_solution(folder / "truth.snx"))
         rows = [
@@ -171,7 +174,7 @@ def init(parser: argparse.ArgumentParser) -> Perform:
         if options.output is None:
             print(draft_configuration(options.files), end="")
             return
-        if options.output.exists():
+        if options.output != STANDARD_OUTPUT and options.output.exists():
             raise InputError("exists already", "Remove it, or name another file.", options.output)
         write_text(options.output, draft_configuration(options.files, options.output.parent))
         print(f"Wrote {options.output}. Check its datum, then: trf-combine run {options.output}")

@@ -15,11 +15,11 @@ from combine.cli.terminal import (
     finite,
     positive_integer,
     print_json,
-    spare,
     warn,
 )
 from combine.formats import field_files
-from combine.formats.loading import kind_for_output, read_stations, write_solution
+from combine.formats.loading import kind_for_output, read_stations, reading_notes, write_solution
+from combine.formats.outputs import check_plain_file
 from combine.formats.plate_files import read_plate_list, read_polygons
 from combine.formats.tables import parse_number
 from combine.formats.velocity_tables import format_velocities, read_places, read_velocities
@@ -30,14 +30,20 @@ from combine.report import tectonic_text
 from combine.tectonics.covariance import FAMILIES, Covariance
 from combine.tectonics.euler import Bias, PlateFit, fit_plates, rigid_velocity
 from combine.tectonics.field import Prediction, VelocityField
-from combine.tectonics.fitting import METHODS, Validation, fit_velocity_field, validate
+from combine.tectonics.fitting import (
+    METHODS,
+    Validation,
+    fit_velocity_field,
+    validate,
+    withheld_rows,
+)
 from combine.tectonics.plate_models import MODELS, plate_code, plate_model
 from combine.tectonics.polygons import plates_at
 from combine.tectonics.updating import update_coordinates
 from combine.tectonics.velocities import Sites, Velocities
 from combine.wording import listed
 from sinex import InputError
-from sinex.atomic import write_text
+from sinex.atomic import format_suffix, write_text
 from sinex.table import Floats
 
 _VELOCITY_FILE = "a result, SINEX, SSC, GMT psvelo, GLOBK .vel or CSV"
@@ -95,7 +101,6 @@ def plates(parser: argparse.ArgumentParser) -> Perform:
         add(parser)
 
     def perform(options: argparse.Namespace) -> None:
-        spare(options.file, options.output)
         if options.fixed and not options.output:
             raise InputError("--fixed has no file to write", "Add -o OUT.")
         every, model = read_velocities(options.file), options.model and plate_model(options.model)
@@ -107,6 +112,8 @@ def plates(parser: argparse.ArgumentParser) -> Perform:
             threshold=options.threshold,
         )
         warn(fit.notes)
+        if model and every.frame_name and not every.frame_name.startswith("ITRF"):
+            warn([f"the velocities are in {every.frame_name}, but {model.name} is a global model"])
         facts = tectonic_text.plate_facts(fit, model, options.relative)
         if options.output:
             _write_plate_velocities(every.sites, fit, options)
@@ -181,7 +188,7 @@ def _write_plate_velocities(every: Sites, fit: PlateFit, options: argparse.Names
     if options.fixed:
         sites, extra = dataclasses.replace(every, velocity=every.velocity - rigid), {}
     write_text(
-        options.output, format_velocities(sites, options.output.suffix.lower() == ".csv", extra)
+        options.output, format_velocities(sites, format_suffix(options.output) == ".csv", extra)
     )
 
 
@@ -201,7 +208,7 @@ def velocity_field(parser: argparse.ArgumentParser) -> Perform:
         "--check-every",
         type=positive_integer,
         metavar="N",
-        help="withhold rows 0, N, 2N... and predict them",
+        help="withhold rows 0, N, 2N... with their co-located sites, and predict them",
     )
     parser.add_argument(
         "--save", type=Path, metavar="FIELD.h5", help="keep the field for later use"
@@ -242,9 +249,8 @@ def velocity_field(parser: argparse.ArgumentParser) -> Perform:
             )
         if bool(options.update) != bool(options.to_epoch):
             raise InputError("--update and --to-epoch go together", "Give both.")
-        for source in filter(None, (options.file, options.predict, options.update)):
-            spare(source, options.output)
-            spare(source, options.save)
+        if options.save:
+            check_plain_file(options.save)
         grid = options.grid and _grid(*options.grid)
         field, check = _field(options)
         if options.save:
@@ -254,7 +260,7 @@ def velocity_field(parser: argparse.ArgumentParser) -> Perform:
             moved = deformed(points, parse_epoch(options.to_epoch), points.is_linear)
             moved = update_coordinates(moved, field, options.to_epoch)
             moved = transform(moved, Transformation(()), options.to_epoch)
-            warn(moved.notes[len(points.notes) :])
+            warn([*reading_notes(points), *moved.notes[len(points.notes) :]])
             write_solution(moved, options.output, kind_for_output(options.output, "csv"), "UPDATED")
         elif options.output:
             _write_predictions(field, grid, options)
@@ -299,8 +305,7 @@ def _field(options: argparse.Namespace) -> tuple[VelocityField, Validation | Non
         covariance = (Covariance(covariance, *options.east), Covariance(covariance, *options.north))
     velocities = read_velocities(options.file)
     warn(f"{options.file}: {note}" for note in velocities.notes)
-    withheld = np.zeros(len(velocities.sites), bool)
-    withheld[:: options.check_every] = bool(options.check_every)
+    withheld = withheld_rows(velocities.sites, options.check_every)
     field = fit_velocity_field(
         velocities.take(~withheld), options.method or "collocation", covariance
     )
@@ -311,7 +316,7 @@ def _grid(
     west: float, east: float, south: float, north: float, step: float
 ) -> tuple[Floats, Floats]:
     is_box = step > 0 and 0 < east - west <= 360 and -90 <= south < north <= 90
-    if not is_box or (east - west) * (north - south) > _MOST_GRID_POINTS * step**2:
+    if not is_box or ((east - west) / step + 1) * ((north - south) / step + 1) > _MOST_GRID_POINTS:
         raise InputError(
             "--grid is no usable grid",
             "Give west < east, south < north, "
@@ -326,7 +331,7 @@ def _grid(
 def _write_predictions(
     field: VelocityField, grid: tuple[Floats, Floats] | None, options: argparse.Namespace
 ) -> None:
-    suffix = options.output.suffix.lower()
+    suffix = format_suffix(options.output)
     if grid:
         found: Prediction = field.predict(*np.meshgrid(*grid))
         names = np.arange(len(found)).astype(str)
@@ -335,7 +340,9 @@ def _write_predictions(
             "NetCDF holds a grid, not points", "Use --grid, or write .csv.", options.output
         )
     else:
-        listed_names, longitude, latitude = read_places(options.predict)
+        notes: list[str] = []
+        listed_names, longitude, latitude = read_places(options.predict, notes)
+        warn(f"{options.predict}: {note}" for note in notes)
         found, names = field.predict(longitude, latitude), np.array(listed_names)
     warn(
         [

@@ -5,6 +5,7 @@ import gc
 import importlib
 import io
 import os
+import signal
 import sys
 from collections.abc import Sequence
 
@@ -66,19 +67,45 @@ def launch() -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not fail in an ASCII locale
         sys.stdout.reconfigure(errors="backslashreplace")
     gc.set_threshold(200_000, 20, 20)
-    status = main()
+    interrupts = []
+
+    def interrupt(number: int, _: object) -> None:
+        interrupts.append(number)
+        raise KeyboardInterrupt
+
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, interrupt)
+    try:
+        status = main()
+    except Exception:  # a library that is interrupted while it loads raises what it likes
+        if not interrupts:
+            raise
+        status = _interrupted()
     gc.freeze()
     return status
 
 
+def _interrupted() -> int:
+    print("interrupted; earlier files are intact", file=sys.stderr)
+    return 130
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit status."""
-    words = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        return _run(list(sys.argv[1:] if arguments is None else arguments))
+    except KeyboardInterrupt:
+        return _interrupted()
+
+
+def _run(words: list[str]) -> int:
     options = build_parser(words[0] if words else None).parse_args(words)
+    from combine.cli.files import guarded_outputs
     from sinex import InputError
 
     try:
-        status: int | None = options.perform(options)
+        with guarded_outputs(options):
+            status: int | None = options.perform(options)
         sys.stdout.flush()
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
@@ -95,7 +122,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         print(f"error: {error}.\nCheck the path, its permissions and the disk.", file=sys.stderr)
         return 2
-    except KeyboardInterrupt:
-        print("interrupted; earlier files are intact", file=sys.stderr)
-        return 130
     return status or 0

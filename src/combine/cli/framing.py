@@ -10,29 +10,30 @@ from combine.cli.terminal import (
     add_convention,
     add_json,
     add_plot,
+    add_positions,
+    add_post_seismic,
     add_screening,
+    add_seasonal,
     finite,
     output_convention,
     print_json,
-    spare,
     warn,
 )
-from combine.formats.loading import kind_for_output, read_stations, write_solution
-from combine.formats.post_seismic import read_post_seismic
+from combine.formats.loading import kind_for_output, read_stations, reading_notes, write_solution
 from combine.formats.recognition import kind_of
+from combine.formats.seasonal_file import read_seasonal_terms, with_seasonal_terms
 from combine.formats.station_lists import stations_from
 from combine.frames import catalogue
 from combine.frames.comparison import Comparison
 from combine.frames.comparison import compare as compare_frames
-from combine.frames.conversion import deformed, target_epoch
+from combine.frames.conversion import deformed, starting_in, target_epoch
 from combine.frames.conversion import transform as transform_solution
 from combine.frames.transformation import Transformation, convention_signs
 from combine.geodesy.epochs import Epoch, parse_epoch
 from combine.geodesy.helmert import NAMES
 from combine.report.layout import numbers, table
 from combine.report.summary import PARAMETER_HEADINGS, parameter_cells
-from combine.solutions.identity import rows_by_station
-from combine.solutions.propagation import positions_only
+from combine.solutions.propagation import positions_only, valid_segments
 from combine.solutions.solution import Solution
 from combine.wording import counted, listed
 from sinex import InputError
@@ -68,11 +69,18 @@ def compare(parser: argparse.ArgumentParser) -> Perform:
         metavar="OUT",
         help="write A transformed to B (.snx, .ssc or .csv)",
     )
+    add_post_seismic(parser, "models that bring both to one post-seismic state")
+    add_seasonal(parser, "the long-term frame's")
     for add in (add_screening, add_convention, add_plot, add_json):
         add(parser)
 
     def perform(options: argparse.Namespace) -> None:
-        first, second = read_stations(options.first), read_stations(options.second)
+        first, second = (
+            read_stations(path, post_seismic=options.post_seismic)
+            for path in (options.first, options.second)
+        )
+        if options.seasonal:
+            first, second = _with_seasons(first, second, options.seasonal)
         fit = compare_frames(
             first,
             second,
@@ -82,15 +90,16 @@ def compare(parser: argparse.ArgumentParser) -> Perform:
             stations=options.stations and stations_from(options.stations),
             threshold=options.threshold,
         )
-        warn(fit.notes)
+        warn([*reading_notes(first), *reading_notes(second), *fit.notes])
         if options.output:
-            spare(options.first, options.output)
-            spare(options.second, options.output)
             if len(fit.value) == 7 and first.has_velocities:
                 warn(["seven parameters hold at one epoch, so only positions then are written"])
                 can_move = np.isfinite(first.velocity[:, 0])
+                if not first.is_linear:
+                    first = deformed(first, parse_epoch(fit.epoch), linear=False)
                 first = positions_only(first, np.where(can_move, parse_epoch(fit.epoch), first.mjd))
             moved = transform_solution(first, fit.transformation)
+            moved = moved.replace(frame_name=second.frame_name)
             write_solution(
                 moved, options.output, kind_for_output(options.output, "sinex"), options.second.stem
             )
@@ -112,6 +121,16 @@ def compare(parser: argparse.ArgumentParser) -> Perform:
             print(_comparison_text(fit, signs, options.residuals))
 
     return perform
+
+
+def _with_seasons(first: Solution, second: Solution, path: Path) -> tuple[Solution, Solution]:
+    if first.has_velocities == second.has_velocities:
+        cause = "seasonal terms count only where a long-term frame meets an epoch solution"
+        raise InputError(cause, "Drop --seasonal.")
+    terms = read_seasonal_terms(path)
+    if first.has_velocities:
+        return with_seasonal_terms(first, terms), second
+    return first, with_seasonal_terms(second, terms)
 
 
 def _comparison_json(fit: Comparison, signs: Floats) -> dict[str, object]:
@@ -184,7 +203,9 @@ def transform(parser: argparse.ArgumentParser) -> Perform:
     parser.add_argument(
         "file", type=Path, nargs="?", help=f"{_FRAME_FILE}; without one, only the route is printed"
     )
-    parser.add_argument("--from", dest="start", metavar="F", help="the file's frame")
+    parser.add_argument(
+        "--from", dest="start", metavar="F", help="the file's frame; default: the one it names"
+    )
     parser.add_argument("--to", dest="end", metavar="G", help="the frame wanted")
     parser.add_argument("--to-epoch", metavar="T", help="default: each point stays at its own")
     parser.add_argument(
@@ -202,14 +223,8 @@ def transform(parser: argparse.ArgumentParser) -> Perform:
         help="your own 7 or 14 parameters in mm, ppb and mas",
     )
     parser.add_argument("--helmert-epoch", metavar="T", help="their epoch, if they have rates")
-    parser.add_argument(
-        "--post-seismic", type=Path, metavar="FILE", help="models to apply with --to-epoch"
-    )
-    parser.add_argument(
-        "--positions",
-        choices=["linear", "actual"],
-        help="whether the file's positions lack that deformation; default: linear for a frame only",
-    )
+    add_post_seismic(parser, "models to apply with --to-epoch")
+    add_positions(parser)
     parser.add_argument(
         "--velocity-field",
         type=Path,
@@ -233,9 +248,14 @@ def transform(parser: argparse.ArgumentParser) -> Perform:
                 f"{listed(f'{alias} = {frame}' for alias, frame in catalogue.ALIASES.items())}"
             )
             return
+        solution = options.file and read_stations(
+            options.file, post_seismic=options.post_seismic, positions=options.positions
+        )
+        if solution and options.end and not options.start:
+            options.start = catalogue.known_frame(solution.frame_name)
         route = _route(options)
-        if options.file:
-            _transform_file(options, route)
+        if solution:
+            _transform_file(solution, options, route)
         if options.proj:
             print(route.proj_pipeline())
             return
@@ -267,23 +287,21 @@ def _route(options: argparse.Namespace) -> Transformation:
     return catalogue.transformation(options.start, options.end)
 
 
-def _transform_file(options: argparse.Namespace, route: Transformation) -> None:
+def _transform_file(solution: Solution, options: argparse.Namespace, route: Transformation) -> None:
     if options.output is None:
         raise InputError("no output is named", "Add -o OUT.")
-    spare(options.file, options.output)
-    solution, kind = read_stations(options.file), kind_of(options.file)
-    own_notes, epoch = solution.notes, target_epoch(route, solution, options.to_epoch)
+    own_notes, kind = solution.notes, kind_of(options.file)
+    if options.start:
+        solution = starting_in(solution, catalogue.frame_name(options.start))
+    epoch = target_epoch(route, solution, options.to_epoch)
     if epoch is None and (options.valid_only or options.velocity_field):
         raise InputError(
             "--valid-only and --velocity-field need an epoch to move to", "Add --to-epoch."
         )
-    is_frame = solution.is_linear if kind != "csv" else bool(solution.linear)
-    linear = options.positions == "linear" if options.positions else is_frame
-    if options.post_seismic:
-        solution = solution.replace(post_seismic=read_post_seismic(options.post_seismic))
+    linear = solution.is_linear
     if epoch is not None:
         solution = _brought_to(solution, epoch, linear, options)
-    moved = transform_solution(solution, route, epoch, linear=linear)
+    moved = transform_solution(solution, route, epoch)
     wanted = kind_for_output(options.output, "sinex" if kind == "result" else kind)
     shows_sigmas = wanted != "csv" or moved.sigmas_given
     warn(n for n in moved.notes if shows_sigmas or n not in own_notes or "sigmas" not in n)
@@ -298,8 +316,7 @@ def _brought_to(
     """Choose the segments, then deform from the points' own epochs, before a field moves them."""
     mjd = parse_epoch(epoch)
     if options.valid_only:
-        stations = rows_by_station(solution.segments).values()
-        solution = solution.take(np.array([solution.row_at(rows, mjd) for rows in stations]))
+        solution = valid_segments(solution, mjd)
     solution = deformed(solution, mjd, linear)
     if options.velocity_field:
         from combine.formats.field_files import read_field

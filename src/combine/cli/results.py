@@ -6,13 +6,23 @@ from pathlib import Path
 import numpy as np
 
 import sinex
-from combine.cli.terminal import Perform, add_json, positive, print_json, spare, warn
-from combine.formats.loading import read_stations
+from combine.cli.terminal import (
+    Perform,
+    add_json,
+    add_positions,
+    add_post_seismic,
+    add_seasonal,
+    positive,
+    print_json,
+    warn,
+)
+from combine.formats.loading import read_stations, reading_notes
 from combine.formats.result_file import read_result
 from combine.formats.station_lists import stations_from
 from combine.geodesy.epochs import iso_date, mjd_to_year, parse_epoch
 from combine.report import export as products
 from combine.report.layout import number, numbers, table
+from combine.solutions.solution import LACKS_MODELS
 from combine.wording import counted, listed
 
 
@@ -48,7 +58,7 @@ def export(parser: argparse.ArgumentParser) -> Perform:
         type=Path,
         required=True,
         metavar="OUT",
-        help="SINEX named *.gz is compressed",
+        help="a name in .gz is compressed, and - is standard output",
     )
     parser.add_argument("--technique", help="GNSS, SLR, VLBI or DORIS, or its SINEX letter")
     parser.add_argument(
@@ -61,11 +71,15 @@ def export(parser: argparse.ArgumentParser) -> Perform:
         "--positions-only", action="store_true", help="leave velocities out of the frame"
     )
     parser.add_argument(
+        "--epoch",
+        metavar="T",
+        help="write that day's actual coordinates, with seasonal and post-seismic motion",
+    )
+    parser.add_argument(
         "--name", help="what SINEX and SSC call the frame; default: the result's file name"
     )
 
     def perform(options: argparse.Namespace) -> None:
-        spare(options.result, options.output)
         notes = products.export(
             read_result(options.result),
             options.format,
@@ -74,6 +88,7 @@ def export(parser: argparse.ArgumentParser) -> Perform:
             stations=options.stations and stations_from(options.stations),
             positions_only=options.positions_only,
             name=options.name or options.result.stem,
+            epoch=options.epoch,
         )
         warn(notes)
         print(f"Wrote {options.output}")
@@ -117,7 +132,6 @@ def report(parser: argparse.ArgumentParser) -> Perform:
         from combine.report.page import write_report
 
         output = options.output or options.result.with_suffix(".html")
-        spare(options.result, output)
         write_report(
             read_result(options.result),
             output,
@@ -142,10 +156,21 @@ def position(parser: argparse.ArgumentParser) -> Perform:
     parser.add_argument(
         "epochs", nargs="+", metavar="epoch", help="a decimal year, an ISO date or YY:DDD:SSSSS"
     )
+    add_post_seismic(parser, "models to add to the frame's linear motion")
+    add_positions(parser)
+    add_seasonal(parser, "the frame's")
     add_json(parser)
 
     def perform(options: argparse.Namespace) -> None:
-        frame = read_stations(options.frame)
+        frame = read_stations(
+            options.frame,
+            seasonal=options.seasonal,
+            post_seismic=options.post_seismic,
+            positions=options.positions,
+        )
+        warn(reading_notes(frame))
+        if frame.lacks_its_models:
+            warn([f"{options.frame}: {LACKS_MODELS}"])
         found = [frame.position_at(options.station, epoch) for epoch in options.epochs]
         years = mjd_to_year([parse_epoch(epoch) for epoch in options.epochs])
         spans = frame.segments.take(frame.station_rows(options.station))
@@ -210,7 +235,6 @@ def breaks(parser: argparse.ArgumentParser) -> Perform:
     )
 
     def perform(options: argparse.Namespace) -> None:
-        spare(options.result, options.output)
         result = read_result(options.result)
         found = detect_breaks(result, options.threshold, options.least_mm / 1e3)
         labels = map(result.frame.segments.label, found.segment)

@@ -12,7 +12,6 @@ import numpy as np
 
 from combine.adjustment.workers import Progress
 from combine.frames.transformation import Convention
-from sinex import InputError
 
 Perform = Callable[[argparse.Namespace], int | None]
 Item = TypeVar("Item")
@@ -130,7 +129,25 @@ def positive(text: str) -> float:
     return value
 
 
-def spare(source: Path, output: Path | None) -> None:
-    """Refuse to write over an input."""
-    if output is not None and output.resolve() == source.resolve():
-        raise InputError("is both input and output", "Write to another file.", output)
+def add_post_seismic(parser: argparse.ArgumentParser, purpose: str) -> None:
+    """Declare ``--post-seismic``."""
+    parser.add_argument("--post-seismic", type=Path, metavar="FILE", help=purpose)
+
+
+def add_seasonal(parser: argparse.ArgumentParser, whose: str) -> None:
+    """Declare ``--seasonal``."""
+    parser.add_argument(
+        "--seasonal",
+        type=Path,
+        metavar="FILE",
+        help=f"{whose} seasonal terms, as ITRF2020 has them",
+    )
+
+
+def add_positions(parser: argparse.ArgumentParser) -> None:
+    """Declare ``--positions``."""
+    parser.add_argument(
+        "--positions",
+        choices=["linear", "actual"],
+        help="whether the file's positions lack that deformation; default: linear for a frame only",
+    )

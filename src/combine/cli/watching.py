@@ -12,6 +12,7 @@ from combine.cli.terminal import (
     add_json,
     add_plot,
     add_screening,
+    add_seasonal,
     finite,
     output_convention,
     positive,
@@ -19,7 +20,7 @@ from combine.cli.terminal import (
     warn,
 )
 from combine.formats.discontinuities import read_discontinuities
-from combine.formats.loading import read_stations
+from combine.formats.loading import read_stations, reading_notes
 from combine.formats.orbit_files import read_antex, read_orbits
 from combine.formats.post_seismic import read_post_seismic
 from combine.formats.series import read_series
@@ -39,8 +40,10 @@ from combine.geodesy.epochs import iso_date, mjd_to_year, parse_epoch
 from combine.geodesy.helmert import NAMES
 from combine.report.layout import number, numbers, table
 from combine.report.summary import PARAMETER_HEADINGS
-from combine.solutions.solution import Solution
+from combine.solutions.solution import LACKS_MODELS, Solution
+from combine.station_names import short_code
 from sinex import InputError
+from sinex.archives import expanded
 
 
 def orbits(parser: argparse.ArgumentParser) -> Perform:
@@ -80,7 +83,9 @@ def orbits(parser: argparse.ArgumentParser) -> Perform:
 
     def perform(options: argparse.Namespace) -> None:
         notes: list[str] = []
-        first, second = read_orbits(options.broadcast, notes), read_orbits(options.precise, notes)
+        first, second = (
+            read_orbits(expanded(paths), notes) for paths in (options.broadcast, options.precise)
+        )
         if not isinstance(second, Orbits):
             raise InputError("is a navigation file", "Give SP3 as --precise.", options.precise[0])
         if options.systems:
@@ -165,6 +170,7 @@ def monitor(parser: argparse.ArgumentParser) -> Perform:
     parser.add_argument(
         "--post-seismic", type=Path, metavar="FILE", help="a published model to try"
     )
+    add_seasonal(parser, "the frame's")
     parser.add_argument(
         "--periods", type=positive, nargs="+", default=[], metavar="DAYS", help="fit periodic terms"
     )
@@ -179,7 +185,12 @@ def monitor(parser: argparse.ArgumentParser) -> Perform:
     add_json(parser)
 
     def perform(options: argparse.Namespace) -> None:
-        frame, notes = options.frame and read_stations(options.frame), list[str]()
+        if options.seasonal and not options.frame:
+            raise InputError("--seasonal has no frame to go with", "Add --frame.")
+        frame = options.frame and read_stations(options.frame, seasonal=options.seasonal)
+        notes = reading_notes(frame) if frame else []
+        if frame and frame.lacks_its_models and not options.post_seismic:
+            notes.append(f"{options.frame}: {LACKS_MODELS}")
         if options.align and not frame:
             raise InputError("--align has no frame to align to", "Add --frame.")
 
@@ -187,14 +198,18 @@ def monitor(parser: argparse.ArgumentParser) -> Perform:
             return transform(solution, compare(solution, frame, parameters=7).transformation)
 
         series, station = read_series(
-            options.files, options.station, align if options.align else None, notes
+            expanded(options.files),
+            options.station,
+            align if options.align else None,
+            notes,
+            frame.frame_name if frame else "",
         )
         models = options.post_seismic and read_post_seismic(options.post_seismic)
         found = monitoring.monitor(
             series,
             station,
             frame,
-            breaks_mjd=_listed_breaks(options.discontinuities, station, notes),
+            breaks_mjd=_listed_breaks(options.discontinuities, station, frame, notes),
             post_seismic=models,
             periods_days=options.periods,
             earthquakes_mjd=[parse_epoch(epoch) for epoch in options.earthquakes],
@@ -211,11 +226,14 @@ def monitor(parser: argparse.ArgumentParser) -> Perform:
     return perform
 
 
-def _listed_breaks(path: Path | None, station: str, notes: list[str]) -> list[float]:
+def _listed_breaks(
+    path: Path | None, station: str, frame: Solution | None, notes: list[str]
+) -> list[float]:
     if path is None:
         return []
     listing = read_discontinuities([path])
-    own = listing.take((listing.code == station.upper()) & (listing.kind == "P"))
+    names = [station] + (frame.segments.names(frame.station_rows(station)[0]) if frame else [])
+    own = listing.take(np.isin(listing.code, list(map(short_code, names))) & (listing.kind == "P"))
     notes += [f"{path} does not list the code {station}"] * (not len(own))
     return [float(mjd) for mjd in own.start if np.isfinite(mjd)]
 

@@ -7,9 +7,12 @@ import numpy as np
 
 import sinex
 from combine.solutions.identity import rows_by_station
+from combine.solutions.segments import Segments
 from combine.solutions.solution import VELOCITY, Solution
+from combine.station_names import short_code
 from sinex import Discontinuities, InputError
 from sinex.errors import DAMAGED
+from sinex.table import Ints
 
 
 def read_discontinuities(paths: list[Path]) -> Discontinuities:
@@ -39,7 +42,7 @@ def discontinuities_of(
     A station that gains a break is numbered anew.
     """
     table, rows = frame.segments, []
-    for own in rows_by_station(table).values():
+    for own in _rows_by_listed_name(table):
         own = own[np.argsort(table.start[own], kind="stable")]
         spans: list[Any] = []
         stretches = [[table.start[own[0]], table.end[own[0]]]]
@@ -52,7 +55,7 @@ def discontinuities_of(
                 stretches.append([table.start[row], table.end[row]])
             stretches[-1][1] = table.end[row]
         numbers = table.solution[own] if len(spans) == len(own) else np.arange(1, len(spans) + 1)
-        name = (table.code[own[0]], table.point[own[0]])
+        name = (short_code(table.code[own[0]]), table.point[own[0]])
         technique = table.technique[own[0]]
         rows += [
             (*name, str(n), technique, a, b, "P", why)
@@ -61,3 +64,12 @@ def discontinuities_of(
         rows += [(*name, str(n), technique, a, b, "V", "") for n, (a, b) in enumerate(stretches, 1)]
     columns = (np.array(column) for column in zip(*rows, strict=True))
     return Discontinuities(*columns, line=np.zeros(len(rows), np.int64))  # type: ignore[misc]
+
+
+def _rows_by_listed_name(table: Segments) -> list[Ints]:
+    """The list goes by code, so a station that was renamed has an entry under each of its codes."""
+    return [
+        rows[table.code[rows] == code]
+        for rows in rows_by_station(table).values()
+        for code in dict.fromkeys(table.code[rows].tolist())
+    ]

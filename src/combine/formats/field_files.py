@@ -28,7 +28,7 @@ def is_field(path: Path) -> bool:
 def write_field(field: VelocityField, path: str | os.PathLike[str]) -> None:
     """Write a field's sites and covariance functions atomically."""
     with hdf5.writing(path, FORMAT, FORMAT_VERSION) as file:
-        file.attrs["method"] = field.method
+        file.attrs.update(method=field.method, reference_frame=field.frame_name)
         hdf5.put_table(file, "sites", field.sites, **_UNITS)
         for axis, own in zip(_AXES, field.components, strict=True):
             file.create_group(axis).attrs.update(
@@ -46,7 +46,11 @@ def read_field(path: str | os.PathLike[str]) -> VelocityField:
 
     with hdf5.reading(Path(path), FORMAT, FORMAT_VERSION, "velocity-field --save") as file:
         components = (component(file["east"]), component(file["north"]))
-        return VelocityField(hdf5.get_table(file["sites"], Sites), components, file.attrs["method"])
+        sites, frame_name = (
+            hdf5.get_table(file["sites"], Sites),
+            file.attrs.get("reference_frame", ""),
+        )
+        return VelocityField(sites, components, file.attrs["method"], str(frame_name))
 
 
 def write_grid(longitude: Floats, latitude: Floats, found: Prediction, path: Path) -> None:

@@ -1,5 +1,6 @@
 """IGN's post-seismic models, as SINEX and as the .dat table."""
 
+import dataclasses
 import os
 import re
 from pathlib import Path
@@ -10,6 +11,8 @@ import sinex
 from combine.formats.tables import parse_number
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.identity import domes_or_blank
+from combine.solutions.units import unit_scales
+from combine.station_names import short_codes
 from sinex import InputError
 from sinex.errors import DAMAGED
 from sinex.source import read_text
@@ -64,7 +67,7 @@ def _from_sinex(path: Path) -> list[_Term]:
             raise InputError("an amplitude lacks its relaxation time or epoch", DAMAGED, path, line)
         for amplitude, time in zip(own["A"], own["T"], strict=True):
             station = (str(code), str(point), domes_or_blank(domes.get((code, point), "")))
-            metres = rows.value[amplitude] * (1e-3 if rows.unit[amplitude] == "mm" else 1.0)
+            metres = rows.value[amplitude] * unit_scales(rows, np.array([amplitude]), str(path))[0]
             years = _relaxation(rows.value[time], path, line)
             terms.append((*station, float(mjd), _AXES[str(axis)], shape == "LOG", metres, years))  # type: ignore[arg-type]
     return terms
@@ -128,6 +131,7 @@ def _relaxation(years: float, path: Path, line: int) -> float:
 
 def post_seismic_sinex(models: PostSeismic) -> sinex.Sinex:
     """Return the models in IGN's SINEX form, in which a relaxation time in years says "m"."""
+    models = dataclasses.replace(models, code=short_codes(models.code))
     shapes = np.where(models.logarithmic, "LOG_", "EXP_") + np.array(list("ENU"))[models.axis]
     estimates = sinex.Parameters.of(
         np.column_stack([models.amplitude, models.relaxation_years]).ravel(),

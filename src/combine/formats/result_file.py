@@ -17,6 +17,7 @@ from combine.adjustment.result import (
     Transformations,
 )
 from combine.formats.hdf5 import LARGEST_CHECKED, get, get_table, put, put_table, reading, writing
+from combine.formats.outputs import check_plain_file
 from combine.geodesy.epochs import mjd_to_year
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.segments import EOP_UNITS, EarthOrientation, Segments
@@ -35,6 +36,7 @@ _LISTS = ("datum", "warnings", "rejections", "skipped")
 
 def write_result(result: Result, path: str | os.PathLike[str]) -> None:
     """Write a result atomically: an earlier file stays until the new one is complete."""
+    check_plain_file(Path(path))
     with writing(path, FORMAT, FORMAT_VERSION) as file:
         _write_frame(file.create_group("frame"), result)
         _write_diagnostics(file, result)
@@ -43,7 +45,12 @@ def write_result(result: Result, path: str | os.PathLike[str]) -> None:
 
 def _write_frame(group: h5py.Group, result: Result) -> None:
     frame = result.frame
-    group.attrs.update(epoch=result.epoch, epoch_mjd=frame.seasonal_mjd)
+    group.attrs.update(
+        epoch=result.epoch,
+        epoch_mjd=frame.seasonal_mjd,
+        reference_frame=frame.frame_name,
+        simulated=frame.is_simulated,
+    )
     for name, column in frame.segments.columns().items():
         if name in _TIMES:
             put(group, name, mjd_to_year(column), "year")
@@ -148,7 +155,9 @@ def _read(file: h5py.File, path: Path) -> Result:
 def _read_frame(file: h5py.File, path: Path) -> Solution:
     group = file["frame"]
     names = [field.name for field in dataclasses.fields(Segments)]
-    segments = Segments(**{n: get(group, f"{n}_mjd" if n in _TIMES else n) for n in names})
+    if "aliases" not in group:  # an optional column
+        names.remove("aliases")
+    segments = Segments.of(**{n: get(group, f"{n}_mjd" if n in _TIMES else n) for n in names})
     triples, mjd = get(group, "covariance_index")[:, :, 0] // 3, float(group.attrs["epoch_mjd"])
     linear = np.stack([get(group, "position"), get(group, "velocity")], axis=1)
     terms = np.concatenate([linear, get(group["seasonal"], "coefficient")], axis=1)
@@ -164,6 +173,8 @@ def _read_frame(file: h5py.File, path: Path) -> Solution:
         periods_days=tuple(get(group["seasonal"], "period").tolist()),
         seasonal_mjd=mjd,
         post_seismic=get_table(group["post_seismic"], PostSeismic),
+        frame_name=str(group.attrs.get("reference_frame", "")),
+        is_simulated=bool(group.attrs.get("simulated", False)),
     )
 
 

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.formats.loading import read_stations
+from combine.formats.loading import read_stations, reading_notes
 from combine.formats.recognition import start_of
 from combine.formats.tables import parse_number
+from combine.frames.catalogue import known_frame, same_frame
 from combine.frames.monitoring import Series
 from combine.geodesy.axes import is_on_earth
 from combine.solutions.identity import SAME_STATION_METRES, named
@@ -27,9 +28,13 @@ def read_series(
     station: str | None,
     align: Callable[[Solution], Solution] | None,
     notes: list[str],
+    frame_name: str = "",
 ) -> tuple[Series, str]:
-    """Return the positions in time order and the station's name, which may be left to the files."""
-    parts, absent = [], []
+    """Return the positions in time order and the station's name, which may be left to the files.
+
+    ``frame_name`` is that of the frame that the series will be set against.
+    """
+    parts, absent, frames = [], [], {frame_name} - {""}
     for path in paths:
         if _XYZ_LINE.search(start_of(path)):
             parts.append(_read_xyz(path))
@@ -39,18 +44,30 @@ def read_series(
             notes += [f"{path} holds one station, so it is not aligned"] * bool(align)
             continue
         solution = read_stations(path)
-        if station is None and len(set(solution.segments.code.tolist())) > 1:
+        notes += reading_notes(solution)
+        if station is None and len(set(solution.segments.keys().tolist())) > 1:
             raise InputError("holds several stations", "Name one with --station.", path)
         station = station or str(solution.segments.code[0])
         if not named(solution.segments, [station]).any():
             absent.append(path)
             continue
+        if solution.linear:
+            cause = (
+                "says that post-seismic deformation is left out, so it holds no observed position"
+            )
+            raise InputError(cause, "Give the day's actual coordinates.", path)
+        if solution.frame_name and not align:
+            frames.add(solution.frame_name)
         solution = align(solution) if align else solution
         rows = solution.station_rows(station)
         parts.append(Series(solution.mjd[rows], solution.position[rows]))
     if not parts or station is None:
         raise InputError(f"{station} is in none of the files", "Name it by code or DOMES number.")
     notes += [f"{station} is not in {listed(absent)}"] * bool(absent)
+    known = sorted(filter(known_frame, frames))
+    if not all(same_frame(known[0], name) for name in known):
+        cause = f"the files are in different frames: {listed(known)}"
+        raise InputError(cause, "Transform them to one, or use --align.")
     series = Series.concatenate(parts)
     if np.ptp(series.position, axis=0).max() > SAME_STATION_METRES:
         raise InputError(f"the files put {station} in several places", "Give one station's files.")

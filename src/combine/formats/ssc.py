@@ -1,4 +1,4 @@
-"""ITRF position and velocity tables (SSC), in the layouts of ITRF2000 to ITRF2020."""
+"""ITRF position and velocity tables (SSC), in the layouts of ITRF2000 to ITRF2020 and EUREF."""
 
 import re
 from dataclasses import dataclass, field
@@ -6,34 +6,53 @@ from pathlib import Path
 
 import numpy as np
 
+from combine.formats.labels import Label, find_label, label_in_title, one_line
+from combine.formats.short_names import with_short_codes
 from combine.formats.tables import parse_number, plain
 from combine.geodesy.epochs import mjd_to_year, parse_epoch
 from combine.solutions.identity import TECHNIQUES, domes_or_blank, technique_letter
 from combine.solutions.parameters import check_on_earth
 from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution
-from combine.wording import counted
+from combine.wording import counted, listed
 from sinex import InputError, format_epoch
 from sinex import parse_epoch as parse_sinex_epoch
 from sinex.errors import DAMAGED
 from sinex.fields import overflow_remedy
 from sinex.source import read_text
+from sinex.table import Texts
 
-_EPOCH = re.compile(r"EPOCH\s+(\d{4}(?:[.,]\d*)?)", re.IGNORECASE)
+_EPOCH = re.compile(r"EPOCH\s+(?:OF\s+)?(\d{4}(?:[.,]\d*)?)", re.IGNORECASE)
+_TITLE_WORDS = "STATION POSITIONS"
 _REAL = r"[+-]?\d*[.,]\d+"
 _SIX = rf"({_REAL}) +({_REAL}) +({_REAL}) +({_REAL}) +({_REAL}) +({_REAL})"
 _POSITION = re.compile(rf"(\S{{9}}) +(\S.*?) +{_SIX}(?: +(.*))?")
 _VELOCITY = re.compile(rf"(\S{{9}}) +{_SIX}")
 _STARTS_DATA = re.compile(r"(\d{5}[A-Za-z]\d{3}|-{9}) ")
 _TIME = r"(\d\d:\d{3}(?::\d{5})?)"
+# EUREF adds each position's epoch after the two dates.
 _SPAN = re.compile(
-    rf"(\d+)? *(?:{_TIME} +{_TIME}|AFTER +{_TIME}|BEFORE +{_TIME}|BETWEEN +{_TIME}-{_TIME})?"
+    rf"(\d+)? *(?:{_TIME} +{_TIME}(?: +{_TIME})?|AFTER +{_TIME}|BEFORE +{_TIME}"
+    rf"|BETWEEN +{_TIME}-{_TIME})?"
 )
 
 
 def is_ssc(start: str) -> bool:
     """Tell from the start of a file whether it is such a table."""
-    return re.search(r"STATION POSITIONS|DOMES NB", start, re.IGNORECASE) is not None
+    lines = [plain(line.expandtabs()) for line in start.upper().splitlines()]
+    return any(re.match(r"\W*DOMES NB", line) for line in lines) or (
+        _TITLE_WORDS in start.upper() and any(map(_STARTS_DATA.match, lines))
+    )
+
+
+@dataclass(frozen=True)
+class _Span:
+    """What follows the sigmas: a segment's number and dates, and perhaps its position's epoch."""
+
+    number: int
+    start: float
+    end: float
+    mjd: float | None
 
 
 @dataclass
@@ -41,18 +60,17 @@ class _Entry:
     line: int
     domes: str
     name: str
-    span: tuple[int, float, float]
+    span: _Span
     numbers: list[tuple[str, ...]] = field(default_factory=list)
 
 
 def read_ssc(path: Path) -> Solution:
     """Read a table. A sigma printed as zero is taken as half its last digit."""
     lines = [plain(line.expandtabs()) for line in read_text(path).split("\n")]
-    first = next((n for n, line in enumerate(lines) if _STARTS_DATA.match(line)), len(lines))
-    title = _EPOCH.search("\n".join(lines[:first]))
-    if title is None or first == len(lines):
-        cause = "no title with AT EPOCH 2010.0 or the like, followed by stations"
-        raise InputError(cause, "Give an SSC table with its heading.", path, 1)
+    is_data = (_STARTS_DATA.match(line) and not _is_title(line) for line in lines)
+    first = next((number for number, found in enumerate(is_data) if found), len(lines))
+    if first == len(lines):
+        raise _no_title(path)
     entries = _entries(path, lines, first)
     terms = max(len(entry.numbers) for entry in entries)
     for entry in entries:
@@ -67,18 +85,48 @@ def read_ssc(path: Path) -> Solution:
     for entry, own in zip(entries, sigma, strict=True):
         if not (own > 0).all():
             raise InputError(f"{entry.domes} has a negative sigma", DAMAGED, path, entry.line)
-    try:
-        mjd = np.full(len(entries), parse_epoch(title[1].replace(",", ".")))
-    except InputError as error:
-        raise InputError(error.cause, error.remedy, path, 1) from None
+    stated = [entry.span.mjd for entry in entries]
+    common = _epoch_of_heading(lines[:first], path) if None in stated else np.nan
+    mjd = np.array([common if epoch is None else epoch for epoch in stated])
     solution = Solution.of(
         str(path), _segments(entries), mjd, numbers[:, :, :3], sigma.ravel() ** 2
     )
     check_on_earth(solution, np.array([entry.line for entry in entries]))
+    solution = _label(lines[:first]).applied_to(solution)
     zeros = np.count_nonzero(numbers[:, :, 3:] == 0)
     note = f"{counted(zeros, 'sigma')} printed as zero taken as half the last digit"
     notes = [note] * bool(zeros)
     return solution.noted("no covariance matrix, so the sigmas are used alone", *notes)
+
+
+def _is_title(line: str) -> bool:
+    return _TITLE_WORDS in line.upper()
+
+
+def _no_title(path: Path) -> InputError:
+    cause = "no title with AT EPOCH 2010.0 or the like, followed by stations"
+    return InputError(cause, "Give an SSC table with its heading.", path, 1)
+
+
+def _epoch_of_heading(heading: list[str], path: Path) -> float:
+    """Return the MJD in the title. What stands before its standard words is only a name."""
+    after_name = [line.upper().rpartition(_TITLE_WORDS)[2] for line in heading]
+    in_title = [text for text, line in zip(after_name, heading, strict=True) if _is_title(line)]
+    years = _EPOCH.findall("\n".join(in_title)) or _EPOCH.findall("\n".join(after_name))
+    if not years:
+        raise _no_title(path)
+    if len({float(year.replace(",", ".")) for year in years}) > 1:
+        cause = f"the heading names several epochs: {listed(years)}"
+        raise InputError(cause, "Keep the one that the positions refer to.", path, 1)
+    try:
+        return parse_epoch(years[0].replace(",", "."))
+    except InputError as error:
+        raise InputError(error.cause, error.remedy, path, 1) from None
+
+
+def _label(heading: list[str]) -> Label:
+    stated = find_label(line for line in heading if not _is_title(line))
+    return stated or label_in_title(next(filter(_is_title, heading), ""))
 
 
 def _entries(path: Path, lines: list[str], first: int) -> list[_Entry]:
@@ -106,11 +154,11 @@ def _entries(path: Path, lines: list[str], first: int) -> list[_Entry]:
     return entries
 
 
-def _span(text: str, path: Path, line: int) -> tuple[int, float, float]:
+def _span(text: str, path: Path, line: int) -> _Span:
     match = _SPAN.fullmatch(text.upper())
     if match is None:
         raise InputError(f"{text!r} is not a solution number with its dates", DAMAGED, path, line)
-    number, start, end, after, before, since, until = match.groups()
+    number, start, end, epoch, after, before, since, until = match.groups()
 
     def bound(time: str | None, unbounded: float) -> float:
         try:
@@ -120,10 +168,12 @@ def _span(text: str, path: Path, line: int) -> tuple[int, float, float]:
         return unbounded if np.isnan(mjd) else mjd
 
     default = 2 if after or since else 1
-    return (
+    mjd = bound(epoch, np.nan)
+    return _Span(
         int(number or default),
         bound(start or after or since, -np.inf),
         bound(end or before or until, np.inf),
+        None if np.isnan(mjd) else mjd,
     )
 
 
@@ -133,12 +183,12 @@ def _segments(entries: list[_Entry]) -> Segments:
         name, _, code = entry.name.rpartition(" ")
         match = re.fullmatch(r"(.*?) ?(GNSS|GPS|VLBI|SLR|DORIS|LLR|COMB)?", name, re.IGNORECASE)
         assert match is not None
-        codes.append(code.upper())
+        codes.append(code.upper() if code.isascii() else code)
         techniques.append(technique_letter(match[2] or "") or "C")
         descriptions.append(match[1])
-    number, start, end = (
-        np.array(column) for column in zip(*(entry.span for entry in entries), strict=True)
-    )
+    number = np.array([entry.span.number for entry in entries])
+    start = np.array([entry.span.start for entry in entries])
+    end = np.array([entry.span.end for entry in entries])
     domes = np.array([domes_or_blank(entry.domes) for entry in entries])
     # ITRF2000 dates only the later segment: "2 AFTER 98:361".
     follows = (
@@ -159,20 +209,23 @@ def _segments(entries: list[_Entry]) -> Segments:
     )
 
 
-def _check_names(solution: Solution) -> None:
-    """The table has no point codes, and its code is a line's last word."""
-    table, seen = solution.segments, set()
-    for row, code in enumerate(table.code.tolist()):
+def _check_names(table: Segments, stations: Texts, name: str) -> None:
+    """The table has no point codes, and its code is the last word before the numbers."""
+    station_of: dict[str, str] = {}
+    seen = set()
+    for row, (code, station) in enumerate(zip(table.code.tolist(), stations.tolist(), strict=True)):
         key = (
             table.domes[row],
-            table.description[row],
             code,
+            table.description[row],
             table.solution[row],
             table.start[row],
         )
-        if key in seen or len(code.split()) != 1:
+        is_one_word = code.split() == [plain(code)] and code.isprintable()
+        is_distinct = station_of.setdefault(table.domes[row] or code, station) == station
+        if key in seen or not is_one_word or not is_distinct or re.fullmatch(_REAL, code):
             cause = f"an SSC table cannot name {table.label(row)!r} so that it reads back"
-            raise InputError(cause, "Write CSV instead.", solution.name)
+            raise InputError(cause, "Write CSV instead.", name)
         seen.add(key)
 
 
@@ -185,21 +238,20 @@ def format_ssc(solution: Solution, title: str) -> str:
     lines = [
         f"{'':22}{title} STATION POSITIONS AT EPOCH {epoch}"
         + " AND VELOCITIES" * solution.has_velocities,
-        "",
+        f"{'':22}{Label.of(solution).line()}",
         "DOMES NB. SITE NAME        TECH. ID.        X/Vx          Y/Vy          Z/Vz    "
         "     Sigmas        SOLN  DATA_START   DATA_END",
         f"{'':44}{'m, m/y':-^55}",
         "-" * 128,
     ]
-    table, sigmas = solution.segments, solution.sigmas()
-    _check_names(solution)
+    table, sigmas = with_short_codes(solution.segments), solution.sigmas()
+    _check_names(table, solution.segments.keys(), solution.name)
     for row in range(len(table)):
         domes = table.domes[row] or "-" * 9
         technique = TECHNIQUES[table.technique[row]].replace("combined", "COMB")
         values = "".join(f"{value:14.4f}" for value in solution.position[row])
-        line = (
-            f"{domes} {table.description[row][:15]:<15} {technique:>5} {table.code[row]:<4}{values}"
-        )
+        description = one_line(table.description[row])[:15]
+        line = f"{domes} {description:<15} {technique:>5} {table.code[row]:<4}{values}"
         line += "".join(f" {sigma:.4f}" for sigma in sigmas[row, 0])
         if np.isfinite([table.start[row], table.end[row]]).any() or table.solution[row] != 1:
             line += (

@@ -1,20 +1,27 @@
 """From a `Solution` to the content of a SINEX file."""
 
 import dataclasses
-import string
+import itertools
+import textwrap
 from collections.abc import Sequence
-from typing import cast
+from typing import Self, cast
 
 import numpy as np
 
 import sinex
 from combine.formats.discontinuities import discontinuities_of
+from combine.formats.labels import one_line
+from combine.formats.short_names import with_sinex_keys
 from combine.geodesy.axes import geodetic
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.numerics.symmetric import gather
+from combine.solutions.seasons import new_year_before, waves_from
 from combine.solutions.segments import EOP_UNITS, GEOCENTRE_UNITS, Segments
-from combine.solutions.solution import SEASONAL, Solution, triple_rows
+from combine.solutions.solution import SEASONAL, VELOCITY, Solution, triple_rows
+from sinex import InputError
 from sinex.table import Floats, Ints
+
+_COMMENT_WIDTH = 79  # after the blank in column 1
 
 
 def holds_periods(periods_days: Sequence[float]) -> bool:
@@ -24,11 +31,17 @@ def holds_periods(periods_days: Sequence[float]) -> bool:
 
 
 def solution_to_sinex(solution: Solution, comments: Sequence[str] = ()) -> sinex.Sinex:
-    """Return a solution with its covariance. A shared velocity is written for each segment."""
+    """Return a solution with its covariance. A shared velocity is written for each segment.
+
+    Seasonal phases count from 1 January, which is what readers that go by the decimal year need.
+    """
     if not holds_periods(solution.periods_days):
         solution = solution.take(slice(None), terms=SEASONAL)
-    table = _with_distinct_codes(solution.segments)
-    estimates, rows = _estimates(solution, table)
+    table = with_sinex_keys(solution.segments)
+    _check_codes(table, solution.name)
+    origin_mjd = new_year_before(solution.seasonal_mjd)
+    covariance = _WrittenCovariance.of(solution, origin_mjd)
+    estimates = _estimates(solution, table, origin_mjd, covariance.variances())
     first, last = table.first[np.isfinite(table.first)], table.last[np.isfinite(table.last)]
     letters = set(table.technique.tolist())
     header = sinex.Header(
@@ -41,6 +54,7 @@ def solution_to_sinex(solution: Solution, comments: Sequence[str] = ()) -> sinex
     lines = np.zeros(len(table), np.int64)
     numbers = table.solution.astype(str)
     has_own_spans = (table.start != table.first).any() or (table.end != table.last).any()
+    is_full = solution.covariance.ndim == 2
     reference = " SOFTWARE           trf-combine\n"
     comment = "".join(f" {line}\n" for line in comments)
     return sinex.Sinex(
@@ -60,7 +74,7 @@ def solution_to_sinex(solution: Solution, comments: Sequence[str] = ()) -> sinex
         if has_own_spans
         else None,
         estimates=estimates,
-        estimate_matrix=_matrix(solution, rows),
+        estimate_matrix=sinex.Matrix("COVA", cast(Floats, covariance)) if is_full else None,
         other_blocks=(
             sinex.Block("FILE/REFERENCE", reference),
             *[sinex.Block("FILE/COMMENT", comment)] * bool(comment),
@@ -68,20 +82,19 @@ def solution_to_sinex(solution: Solution, comments: Sequence[str] = ()) -> sinex
     )
 
 
-def _with_distinct_codes(table: Segments) -> Segments:
-    """Give another point code to a station whose code and point another one has."""
-    owners: dict[tuple[str, str], str] = {}
-    taken: set[tuple[str, str, int]] = set()
-    point = table.point.astype("U2")
-    for row, key in enumerate(table.keys().tolist()):
-        code, number = str(table.code[row]), int(table.solution[row])
-        point[row] = next(
-            letter
-            for letter in (str(point[row]), *string.ascii_uppercase, *map(str, range(100)))
-            if owners.setdefault((code, letter), key) == key and (code, letter, number) not in taken
-        )
-        taken.add((code, str(point[row]), number))
-    return dataclasses.replace(table, point=point)
+def comment_lines(heading: str, text: str) -> list[str]:
+    """Return free text as lines of FILE/COMMENT, each of which starts with the heading."""
+    prefix = f"{heading}: "
+    return [prefix + line for line in textwrap.wrap(one_line(text), _COMMENT_WIDTH - len(prefix))]
+
+
+def _check_codes(table: Segments, name: str) -> None:
+    """Dashes stand for no station, and the reader takes the blanks off a code."""
+    for code in table.code.tolist():
+        if not code.strip("-") or code != code.strip():
+            raise InputError(
+                f"SINEX cannot name a station {code!r}", "Rename it, or write CSV.", name
+            )
 
 
 def _sites(table: Segments, position: Floats) -> sinex.Sites:
@@ -94,51 +107,94 @@ def _sites(table: Segments, position: Floats) -> sinex.Sites:
     )
 
 
-def _estimates(solution: Solution, table: Segments) -> tuple[sinex.Parameters, Ints]:
+def _estimates(
+    solution: Solution, table: Segments, origin_mjd: float, variances: Floats
+) -> sinex.Parameters:
     cycles = [round(JULIAN_YEAR_DAYS / period) for period in solution.periods_days]
     prefixes = np.array(["STA", "VEL", *(f"A{k}{wave}" for k in cycles for wave in ("COS", "SIN"))])
     segment, term = (np.repeat(index, 3) for index in np.nonzero(solution.triples >= 0))
-    rows, variances = triple_rows(solution.triples[solution.triples >= 0]), solution.variances()
+    terms, sigma = solution.terms.copy(), np.sqrt(variances.clip(min=0))
+    if cycles:
+        terms[:, SEASONAL:] = waves_from(
+            origin_mjd, terms[:, SEASONAL:], solution.periods_days, solution.seasonal_mjd
+        )
     stations = sinex.Parameters.of(
-        solution.terms[solution.triples >= 0].ravel(),
+        terms[solution.triples >= 0].ravel(),
         type=prefixes[term] + np.resize(list("XYZ"), len(term)),
         code=table.code[segment],
         point=table.point[segment],
         solution=table.solution[segment].astype(str),
-        epoch=np.where(term < SEASONAL, solution.mjd[segment], solution.seasonal_mjd),
-        unit=np.where(term == 1, "m/y", "m"),
-        sigma=np.sqrt(variances[rows].clip(min=0)),
+        epoch=np.where(term < SEASONAL, solution.mjd[segment], origin_mjd),
+        unit=np.where(term == VELOCITY, "m/y", "m"),
+        sigma=sigma[: len(term)],
     )
-    eop, eop_rows = solution.eop, np.arange(3 * solution.triple_count, len(variances))
+    eop = solution.eop
     orientation = sinex.Parameters.of(
         eop.value,
         type=eop.type,
         solution=(np.unique(eop.mjd, return_inverse=True)[1] + 1).astype(str),
         epoch=eop.mjd,
         unit=np.array([(EOP_UNITS | GEOCENTRE_UNITS)[kind] for kind in eop.type], str),
-        sigma=np.sqrt(variances[eop_rows]),
+        sigma=sigma[len(term) :],
     )
-    return sinex.Parameters.concatenate([stations, orientation]), np.concatenate([rows, eop_rows])
+    return sinex.Parameters.concatenate([stations, orientation])
 
 
 @dataclasses.dataclass(frozen=True)
-class _Expanded:
-    """Stands in for a matrix too large to copy: the writer takes it a few rows at a time."""
+class _WrittenCovariance:
+    """Stands in for a matrix too large to copy: the writer takes it a few rows at a time.
+
+    Written parameter i is ``share[i]`` of the solution's row ``rows[i]``, plus ``partner_share[i]``
+    of row ``partners[i]``: a change of the phase origin mixes each cosine with its sine.
+    """
 
     covariance: Floats
     rows: Ints
+    partners: Ints
+    share: Floats
+    partner_share: Floats
+
+    @classmethod
+    def of(cls, solution: Solution, origin_mjd: float) -> Self:
+        segment, term = np.nonzero(solution.triples >= 0)
+        is_wave = term >= SEASONAL
+        periods = np.repeat([np.inf, *solution.periods_days], 2)[term]
+        angle = 2 * np.pi * (origin_mjd - solution.seasonal_mjd) / periods
+        sign = np.where(term % 2, -1, 1) * is_wave  # from a cosine to its sine, and back
+        eop_rows = np.arange(3 * solution.triple_count, len(solution.covariance))
+        return cls(
+            solution.covariance,
+            np.append(triple_rows(solution.triples[segment, term]), eop_rows),
+            np.append(triple_rows(solution.triples[segment, term + sign]), eop_rows),
+            np.append(np.repeat(np.cos(angle), 3), np.ones(len(eop_rows))),
+            np.append(np.repeat(sign * np.sin(angle), 3), np.zeros(len(eop_rows))),
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.rows), len(self.rows)
 
-    def __getitem__(self, part: slice) -> Floats:
-        panel = np.empty((len(self.rows[part]), len(self.rows)))
-        gather(np.asarray(self.covariance), self.rows[part], self.rows, panel)
-        return panel
+    def variances(self) -> Floats:
+        full = self.covariance.ndim == 2
+        diagonal = self.covariance.diagonal() if full else self.covariance
+        mixed = self.covariance[self.rows, self.partners] if full else 0.0
+        return np.asarray(
+            self.share**2 * diagonal[self.rows]
+            + self.partner_share**2 * diagonal[self.partners]
+            + 2 * self.share * self.partner_share * mixed
+        )
 
+    def __getitem__(self, wanted: slice) -> Floats:
+        if not self.partner_share.any():
+            return self._block(self.rows[wanted], self.rows)
+        sources = ((self.rows, self.share), (self.partners, self.partner_share))
+        blocks = [
+            left[wanted, None] * self._block(rows[wanted], columns) * right
+            for (rows, left), (columns, right) in itertools.product(sources, sources)
+        ]
+        return np.asarray(np.sum(blocks, axis=0))
 
-def _matrix(solution: Solution, rows: Ints) -> sinex.Matrix | None:
-    if solution.covariance.ndim == 1:
-        return None
-    return sinex.Matrix("COVA", cast(Floats, _Expanded(solution.covariance, rows)))
+    def _block(self, rows: Ints, columns: Ints) -> Floats:
+        block = np.empty((len(rows), len(columns)))
+        gather(np.asarray(self.covariance), rows, columns, block)
+        return block

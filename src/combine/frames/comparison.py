@@ -11,17 +11,23 @@ from combine.frames.fitting import THRESHOLD, fit_similarity, inliers
 from combine.frames.transformation import Transformation
 from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes, to_local
-from combine.geodesy.epochs import Epoch, iso_date, mjd_to_year, parse_epoch, years_between
+from combine.geodesy.epochs import (
+    SAME_EPOCH_DAYS,
+    Epoch,
+    iso_date,
+    mjd_to_year,
+    parse_epoch,
+    years_between,
+)
 from combine.numerics import cholesky, symmetric
-from combine.solutions.identity import counterparts, named, rows_by_station
+from combine.solutions.identity import counterparts, domes_conflicts, named, rows_by_station
 from combine.solutions.segments import Segments
-from combine.solutions.solution import POSITION, VELOCITY, Solution, triple_rows
+from combine.solutions.solution import LACKS_MODELS, POSITION, VELOCITY, Solution, triple_rows
 from combine.wording import counted, listed
 from sinex import InputError
 from sinex.table import Bools, Floats, Ints
 
 Weights = Literal["none", "diagonal", "full"]
-_SAME_EPOCH_DAYS = 10.0  # plates move under 2 mm in this time
 _LEAST_VARIANCE = 1e-14
 _DATUM_VARIANCE = 1e-6
 
@@ -84,7 +90,8 @@ def compare(
     The epoch defaults to that of a frame without velocities, else of the first. ``threshold`` is
     in robust standard deviations; None keeps every station.
     """
-    frames, notes = (first, second), list[str]()
+    notes = _notes_on_deformation(first, second)
+    frames = first, second = _sharing_models(first, second), _sharing_models(second, first)
     fixed = [frame for frame in frames if not frame.has_velocities]
     if parameters not in (None, 7, 14) or weights not in ("none", "diagonal", "full"):
         raise InputError(
@@ -144,6 +151,27 @@ def compare(
     )
 
 
+def _sharing_models(frame: Solution, other: Solution) -> Solution:
+    """A frame with no post-seismic models borrows the other's, so both reach the same state."""
+    if len(frame.post_seismic) or not len(other.post_seismic):
+        return frame
+    return frame.with_post_seismic(other.post_seismic)
+
+
+def _notes_on_deformation(first: Solution, second: Solution) -> list[str]:
+    if first.is_linear == second.is_linear or len(first.post_seismic) or len(second.post_seismic):
+        return []
+    linear, actual = (first, second) if first.is_linear else (second, first)
+    if linear.lacks_its_models:
+        return [f"{linear.name}: {LACKS_MODELS}"]
+    if actual.linear is None:
+        return []
+    return [
+        f"{actual.name} includes post-seismic deformation, which {linear.name} as a frame is taken "
+        "to leave out; name the models with --post-seismic"
+    ]
+
+
 def _common(
     first: Solution,
     second: Solution,
@@ -161,6 +189,7 @@ def _common(
         first.segments.take(own), first.position[own], second.segments, second.position, 1e4
     )
     notes += [f"left out, as the two frames have them far apart: {listed(far)}"] * bool(far)
+    notes += domes_conflicts(first.segments, first.position, second.segments, second.position)
     pairs = [
         (row, second.row_at(other, mjd))
         for row, other in zip(own, matches, strict=True)
@@ -178,7 +207,7 @@ def _common(
             lacking = (
                 chosen
                 & np.isnan(frame.velocity[rows, 0])
-                & (terms > 1 or np.abs(frame.mjd[rows] - mjd) > _SAME_EPOCH_DAYS)
+                & (terms > 1 or np.abs(frame.mjd[rows] - mjd) > SAME_EPOCH_DAYS)
             )
             notes += [
                 f"{frame.name}: left out for lack of a velocity: "
@@ -204,7 +233,7 @@ class _Side:
         self, frame: Solution, rows: Ints, mjd: Floats, terms: int, linear: bool, notes: list[str]
     ) -> None:
         gap = np.abs(mjd - frame.mjd[rows])
-        stays = np.isnan(frame.velocity[rows, 0]) & (gap <= _SAME_EPOCH_DAYS)
+        stays = np.isnan(frame.velocity[rows, 0]) & (gap <= SAME_EPOCH_DAYS)
         if (stays & (gap > 0.5)).any():
             notes.append(
                 f"{frame.name}: has no velocities, "
@@ -212,9 +241,10 @@ class _Side:
             )
         self.frame, self.rows, self.terms = frame, rows, terms
         self.mjd = np.where(stays, frame.mjd[rows], mjd)
-        self.values = np.stack([frame.positions(rows, self.mjd, linear), frame.velocity[rows]])[
-            :terms
-        ]
+        position = frame.positions(rows, self.mjd, linear)
+        if linear and not frame.is_linear:
+            position -= frame.post_seismic_offsets(rows, frame.mjd[rows])
+        self.values = np.stack([position, frame.velocity[rows]])[:terms]
 
     def variances(self) -> Floats:
         blocks = self.frame.position_covariances(self.rows, self.mjd, linear=True)

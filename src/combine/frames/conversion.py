@@ -2,13 +2,20 @@
 
 import numpy as np
 
-from combine.frames.catalogue import FIXED_EPOCHS
+from combine.frames.catalogue import FIXED_EPOCHS, known_frame, same_frame
 from combine.frames.transformation import Transformation
 from combine.geodesy.epochs import Epoch, mjd_to_year, parse_epoch
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.propagation import positions_only, propagate
 from combine.solutions.segments import EarthOrientation
-from combine.solutions.solution import POSITION, SEASONAL, VELOCITY, Solution, triple_rows
+from combine.solutions.solution import (
+    LACKS_MODELS,
+    POSITION,
+    SEASONAL,
+    VELOCITY,
+    Solution,
+    triple_rows,
+)
 from combine.wording import counted
 from sinex import InputError
 
@@ -38,6 +45,19 @@ def target_epoch(route: Transformation, solution: Solution, wanted: Epoch | None
     return FIXED_EPOCHS.get(end, wanted)
 
 
+def starting_in(solution: Solution, frame_name: str) -> Solution:
+    """Return a solution known to be in a frame of the catalogue; refuse one that names another."""
+    stated = solution.frame_name
+    if stated and known_frame(stated) is None:
+        note = f'its frame "{stated}" is not in the catalogue, and is taken to be {frame_name}'
+        solution = solution.noted(note)
+    elif stated and not same_frame(stated, frame_name):
+        cause = f"the file says that it is in {stated}, not in {frame_name}"
+        remedy = f"Transform it from {stated}. If the file is wrong, correct its frame there."
+        raise InputError(cause, remedy, solution.name)
+    return solution.replace(frame_name=frame_name)
+
+
 def transform(
     solution: Solution,
     route: Transformation,
@@ -55,6 +75,10 @@ def transform(
     """
     if linear is None:
         linear = solution.is_linear
+    if route.steps and known_frame(route.steps[0].start):
+        solution = starting_in(solution, route.steps[0].start)
+    if route.steps:
+        solution = solution.replace(frame_name=known_frame(route.steps[-1].end) or "")
     to_epoch = target_epoch(route, solution, to_epoch)
     notes = []
     if len(solution.eop) or len(solution.separate_eop):
@@ -81,6 +105,8 @@ def transform(
 
 def deformed(solution: Solution, mjd: float, linear: bool) -> Solution:
     """Add to the positions what their post-seismic models bring up to an epoch; drop the models."""
+    if linear and solution.lacks_its_models:
+        return solution if LACKS_MODELS in solution.notes else solution.noted(LACKS_MODELS)
     rows = np.arange(len(solution.mjd))
     deformation = solution.post_seismic_offsets(rows, np.full(len(rows), mjd))
     if not linear:
@@ -89,8 +115,9 @@ def deformed(solution: Solution, mjd: float, linear: bool) -> Solution:
     terms[:, POSITION] += deformation
     kind = "the linear part of a frame" if linear else "actual positions"
     note = f"post-seismic deformation added to {counted(count, 'row')}, read as {kind}"
-    solution = solution.replace(terms=terms, post_seismic=PostSeismic.of())
-    return solution.replace(linear=False).noted(note) if count else solution
+    state = False if len(solution.post_seismic) else solution.linear
+    solution = solution.replace(terms=terms, post_seismic=PostSeismic.of(), linear=state)
+    return solution.noted(note) if count else solution
 
 
 def _at_epoch(solution: Solution, target: float) -> Solution:

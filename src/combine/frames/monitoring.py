@@ -11,6 +11,7 @@ from combine.geodesy.epochs import iso_date, years_between
 from combine.geodesy.motion import PostSeismic, amplitude_and_phase, motion_basis, relaxation
 from combine.solutions.identity import SAME_STATION_METRES
 from combine.solutions.solution import Solution
+from combine.station_names import short_code
 from sinex import InputError
 from sinex.table import Floats, Table
 
@@ -157,7 +158,7 @@ def _model_of(
     if not models:
         return None
     if frame is None:
-        return models.of_station(station.upper(), "A", "") or models.of_station(
+        return models.of_station(short_code(station), "A", "") or models.of_station(
             "", "", station.upper()
         )
     own = frame.segments.take(frame.station_rows(station)[:1])

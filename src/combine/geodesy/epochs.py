@@ -14,6 +14,7 @@ from sinex.epochs import MJD_ORIGIN, SECONDS_PER_DAY
 from sinex.table import Floats
 
 JULIAN_YEAR_DAYS = 365.25
+SAME_EPOCH_DAYS = 10.0  # plates move under 2 mm in this time
 Epoch = float | str | datetime.date
 
 _ORIGIN = datetime.datetime.combine(MJD_ORIGIN, datetime.time())

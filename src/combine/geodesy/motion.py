@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
+from combine.station_names import short_code
 from sinex.table import Bools, Floats, Ints, Table, Texts
 
 
@@ -62,13 +63,14 @@ class PostSeismic(Table):
 
     def of_station(self, code: str, point: str, domes: str) -> Self:
         """Return one station's terms: by DOMES number where both have one, else code and point."""
+        code = code if code in self.code else short_code(code)
         by_code = (self.code == code) & (self.point == point)
         if not domes:
             return self.take(by_code)
         rows = np.flatnonzero(np.where(self.domes != "", self.domes == domes, by_code))
         # Receivers that share an antenna are each listed with the same terms.
-        own = code if by_code[rows].any() or not len(rows) else self.code[rows[0]]
-        return self.take(rows[self.code[rows] == own])
+        receiver = code if by_code[rows].any() or not len(rows) else self.code[rows[0]]
+        return self.take(rows[self.code[rows] == receiver])
 
     def displacement_enu(self, mjd: ArrayLike) -> Floats:
         """Return the sum of all terms, (..., 3) in metres."""

@@ -4,7 +4,7 @@ import os
 import typing
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
@@ -12,11 +12,16 @@ import sinex
 from combine.adjustment.result import Result
 from combine.formats.discontinuities import discontinuities_of
 from combine.formats.loading import write_solution
+from combine.formats.outputs import check_outputs
 from combine.formats.post_seismic import post_seismic_sinex
+from combine.formats.recognition import Kind
 from combine.formats.to_sinex import holds_periods
+from combine.frames.catalogue import known_frame
+from combine.geodesy.epochs import Epoch, parse_epoch
 from combine.report import products
 from combine.solutions.identity import TECHNIQUES, named, technique_letter
-from combine.solutions.solution import SEASONAL
+from combine.solutions.propagation import actual_positions
+from combine.solutions.solution import SEASONAL, Solution
 from combine.wording import listed, suggestion
 from sinex import InputError
 from sinex.atomic import write_text
@@ -37,6 +42,7 @@ Format = Literal[
     "log",
 ]
 FORMATS: tuple[str, ...] = typing.get_args(Format)
+_COORDINATES = ("sinex", "ssc", "csv")
 
 
 def export(
@@ -48,29 +54,29 @@ def export(
     stations: Sequence[str] | None = None,
     positions_only: bool = False,
     name: str = "COMBINED",
+    epoch: Epoch | None = None,
 ) -> list[str]:
     """Write one product atomically, whole or for some stations; return notes on what it omits.
 
-    ``name`` is what SINEX and SSC call the frame.
+    ``name`` is what SINEX and SSC call the frame. With an ``epoch``, the formats of coordinates
+    hold each station's actual position then, seasonal and post-seismic motion included.
     """
     if format not in FORMATS:
         raise InputError(f'unknown format "{format}"', suggestion(format, FORMATS))
+    if epoch is not None and format not in _COORDINATES:
+        raise InputError(f"{format} has no epoch to choose", f"Use one of {listed(_COORDINATES)}.")
+    check_outputs([Path(path)], [Path(result.frame.name)])
     notes: list[str] = []
     chosen = _chosen(result, technique, stations, notes)
     if format in ("eop", "geocentre", "log") and (technique or stations):
         notes.append(f"{format} belongs to the whole frame, so nothing is selected")
-    if format in ("sinex", "ssc", "csv"):
-        keeps_seasons = format == "sinex" and holds_periods(result.frame.periods_days)
-        frame = result.frame.take(
-            chosen, 1 if positions_only else None if keeps_seasons else SEASONAL
-        )
-        if result.frame.periods_days and not frame.periods_days:
-            notes.append("seasonal terms are left out; --format seasonal writes them")
-        if np.isin(frame.post_seismic.code, frame.segments.code).any():
-            notes.append(
-                "positions are the linear part; --format post-seismic writes the models to add"
-            )
-        write_solution(frame, Path(path), format, name, result.provenance.datum)
+    if format in _COORDINATES:
+        if epoch is None:
+            frame = _linear_frame(result, chosen, format, positions_only, notes)
+        else:
+            frame = actual_positions(result.frame.take(chosen), parse_epoch(epoch))
+        frame = frame.replace(frame_name=frame.frame_name or known_frame(name) or "")
+        write_solution(frame, Path(path), cast(Kind, format), name, result.provenance.datum)
     elif format == "discontinuities":
         sinex.write(
             sinex.Sinex(
@@ -101,6 +107,21 @@ def export(
             products.log(result) if format == "log" else getattr(products, format)(result, chosen),
         )
     return notes
+
+
+def _linear_frame(
+    result: Result, chosen: Bools, format: Format, positions_only: bool, notes: list[str]
+) -> Solution:
+    keeps_seasons = format == "sinex" and holds_periods(result.frame.periods_days)
+    frame = result.frame.take(chosen, 1 if positions_only else None if keeps_seasons else SEASONAL)
+    if result.frame.periods_days and not frame.periods_days:
+        notes.append("seasonal terms are left out; --format seasonal writes them")
+    if np.isin(frame.post_seismic.code, frame.segments.code).any():
+        notes.append(
+            "positions are the linear part; --format post-seismic writes the models to add, "
+            "and --epoch writes one day's actual coordinates"
+        )
+    return frame
 
 
 def _chosen(

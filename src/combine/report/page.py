@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from combine.adjustment.result import Result
+from combine.formats.outputs import check_outputs
 from combine.formats.plate_files import read_polygons
 from combine.frames.c04 import differences_from_c04
 from combine.report import sections
@@ -79,10 +80,16 @@ def write_report(
             "map": _places_in_figure(drawn["network"], network),
         },
     )
+    files = {}
     if figures is not None:
         Path(figures).mkdir(parents=True, exist_ok=True)
-        for name, figure in (drawn | series).items():
-            style.save(figure, Path(figures) / f"{name}.{figure_format}")
+        files = {
+            Path(figures, f"{n}.{figure_format}"): drawing
+            for n, drawing in (drawn | series).items()
+        }
+    check_outputs([Path(path), *files], map(Path, filter(None, (result.frame.name, polygons))))
+    for file, figure in files.items():
+        style.save(figure, file)
     write_text(path, page)
 
 

@@ -9,6 +9,7 @@ from combine.formats.tables import format_csv
 from combine.geodesy.epochs import iso_date
 from combine.report.layout import number, numbers, table
 from combine.report.summary import PARAMETER_HEADINGS, headline, parameter_cells
+from combine.solutions.seasons import new_year_before
 from combine.solutions.segments import EOP_UNITS, GEOCENTRE_UNITS, EarthOrientation
 from sinex import InputError
 from sinex.table import Bools
@@ -119,13 +120,16 @@ def earth_orientation(own: EarthOrientation, what: str) -> str:
 
 
 def seasonal(result: Result, chosen: Bools) -> str:
-    """Return CSV of each station's amplitudes and phases."""
+    """Return CSV of each station's amplitudes, and phases from 1 January."""
     periods, segments = result.frame.periods_days, result.frame.segments
     if not periods:
         raise InputError("the result has no seasonal terms", "Set periods_days in [frame].")
     first = np.sort(np.unique(segments.keys(), return_index=True)[1])
     rows = first[chosen[first]]
-    amplitude, phase = (part[rows].reshape(-1, 3) for part in result.seasonal())
+    origin_mjd = new_year_before(result.frame.seasonal_mjd)
+    amplitude, phase = (
+        values[rows].reshape(-1, 3) for values in result.seasonal(iso_date(origin_mjd))
+    )
     each = np.repeat(rows, len(periods))
     columns: dict[str, tuple[Iterable[object], str]] = {
         "name": (segments.code[each], ""),
@@ -135,6 +139,7 @@ def seasonal(result: Result, chosen: Bools) -> str:
     for axis, name in enumerate(("east", "north", "up")):
         columns[f"{name}_amplitude_mm"] = (1e3 * amplitude[:, axis], ".3f")
         columns[f"{name}_phase_deg"] = (phase[:, axis], ".1f")
+    columns["phase_origin"] = ([iso_date(origin_mjd)] * len(each), "")
     return format_csv(columns)
 
 

@@ -1,10 +1,9 @@
-"""Removing the constraints that a SINEX file states.
+"""Removing the constraints that a SINEX file states (docs/method.md, "Constraints").
 
 With K the covariance of the estimates x, and Kc that of the constraints towards x0, the free
 normal equations are N = K⁻¹ - Kc⁻¹ and b = K⁻¹ (x - x0).
 """
 
-import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -15,11 +14,24 @@ from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions.defect import solve_free
 from combine.solutions.parameters import Modelled
 from combine.solutions.solution import Solution
-from sinex import Parameters, Sinex
-from sinex.table import Bools, Floats, Ints
+from combine.solutions.stated_constraints import Constraints, Statement
+from combine.wording import counted, listed
+from sinex import Parameters
+from sinex.table import Bools, Floats
 
+# The bound on N's rounding is of first order and takes errors as independent, so it gets a margin.
 _ROUNDING_MARGIN = 10.0
-_FIXED = 0.99  # share of its a-priori variance that a fixed parameter retains
+# A value rounded to its last digit is off by that unit over √12.
+_UNIT_OVER_ROUNDING_SIGMA = 3.5
+# A loose datum widens a parameter's sigma without making the network's shape any less certain, so
+# a sigma counts only up to this many times what it is with all other parameters held.
+_WIDEST_SIGMA_RATIO = 10.0
+# The share of a free weight that may be rounding.
+_LARGEST_WEIGHT_ERROR = 0.01
+# Constraints this loose (m) move nothing by a factor more or less, so readings need no comparison.
+_LOOSE_SIGMA = 0.1
+# Two readings that agree to this share of each sigma are as good as one.
+_SAME_SOLUTION_SIGMAS = 0.1
 
 
 class NotRemovable(ArithmeticError):
@@ -27,166 +39,202 @@ class NotRemovable(ArithmeticError):
 
 
 @dataclass(frozen=True)
-class Constraints:
-    """Constraints on the file's parameters ``rows``, with their covariance or their weight.
+class Constrained:
+    """A file's solution over all its parameters, in the file's units.
 
-    ``precision`` is the relative rounding of that matrix.
+    ``covariance`` is K and ``weight`` is K⁻¹. ``precision`` is the relative rounding of the matrix.
     """
 
-    rows: Ints
-    apriori: Floats
-    matrix: Floats
-    is_weight: bool
+    estimates: Parameters
+    modelled: Modelled
+    covariance: Floats
+    weight: Floats
     precision: float
 
-    def variances(self) -> Floats:
-        """Return the variance with which each parameter is held."""
-        return np.asarray(self.matrix.diagonal() ** (-1 if self.is_weight else 1))
 
-    def weight(self, chosen: Bools) -> Floats:
-        """Return the weight matrix of some of the constraints."""
-        matrix = symmetric.submatrix(self.matrix, np.flatnonzero(chosen))
-        if self.is_weight:
-            return matrix
-        if np.count_nonzero(matrix) == len(matrix):
-            return np.diag(1 / matrix.diagonal())
-        return symmetric.inverse(matrix)
+@dataclass(frozen=True)
+class Freed:
+    """A free solution, and what stays constrained: stations by code, other parameters by type."""
+
+    solution: Solution
+    held_stations: list[str]
+    held_others: list[str]
 
 
-def match_rows(parameters: Parameters, other: Parameters) -> Ints:
-    """Return for each parameter its row in another block, found by key, or -1."""
-
-    def keys(block: Parameters) -> list[tuple[object, ...]]:
-        columns = (block.type, block.code, block.point, block.solution, np.nan_to_num(block.epoch))
-        return list(zip(*(column.tolist() for column in columns), strict=True))
-
-    rows = {key: row for row, key in enumerate(keys(other))}
-    return np.array([rows.get(key, -1) for key in keys(parameters)], np.int64)
-
-
-def states_constraints(content: Sinex) -> bool:
-    """Tell whether the file gives a-priori information on any of its estimates."""
-    if not content.apriori or not content.estimates:
-        return False
-    return next(stated_constraints(content, 1.0), None) is not None
+def remove_constraints(constrained: Constrained, statement: Statement) -> Freed:
+    """Free a solution by the likeliest reading of its constraints that can be right."""
+    if not statement.readings:
+        raise NotRemovable(f"those on {listed(statement.unplaced, 10)} fit no estimate")
+    possible = _possible_outcomes(constrained, statement.readings)
+    freed, notes = next(possible), list[str]()
+    if statement.is_ambiguous and not _are_loose(statement.readings[0], constrained):
+        freed, notes = _judge_ambiguity([freed, *possible])
+    held_stations = [*freed.held_stations, *statement.unplaced]
+    note = _note_on_removal(held_stations, freed.held_others)
+    return Freed(freed.solution.noted(note, *notes), held_stations, freed.held_others)
 
 
-def stated_constraints(content: Sinex, info_factor: float) -> Iterator[Constraints]:
-    """Yield the readings of the file's constraints, the likelier first.
-
-    Producers differ on where the variance factor is included. ``info_factor`` is what an INFO
-    matrix of the estimates had to be divided by.
-    """
-    apriori, matrix = content.apriori, content.apriori_matrix
-    assert apriori is not None and content.estimates is not None
-    spread = apriori.sigma if matrix is None else matrix.values.diagonal()
-    if not spread.any():
-        return
-    found = match_rows(content.estimates, apriori)
-    rows = np.flatnonzero((found >= 0) & (spread[found] > 0))
-    if not len(rows):
-        return
-    factor = content.statistics.get("VARIANCE FACTOR", 0.0)
-    factor = factor if factor > 0 else 1.0
-    if matrix is None:
-        values = np.diag(spread[found[rows]] ** 2)
-        factors = [factor] if _is_bernese(content) else [1.0, factor]
-        is_round = all(float(f"{sigma:.3g}") == sigma for sigma in set(spread.tolist()))
-        precision = 1e-15 if is_round else 1e-6
-    else:
-        is_info = matrix.kind == "INFO"
-        values = symmetric.submatrix(matrix.values if is_info else matrix.covariance(), found[rows])
-        factors = [1 / info_factor, 1 / factor] if is_info else [1.0]
-        precision = 10.0 ** -min(matrix.digits, 15)
-    is_weight = matrix is not None and matrix.kind == "INFO"
-    for scale in dict.fromkeys(factors):
-        yield Constraints(rows, apriori.value[found[rows]], values * scale, is_weight, precision)
-
-
-def _is_bernese(content: Sinex) -> bool:
-    """Bernese leaves the variance factor out of its a-priori sigmas."""
-    return any(
-        block.title == "FILE/REFERENCE" and "BERNESE" in block.text.upper()
-        for block in content.other_blocks
+def _possible_outcomes(constrained: Constrained, readings: list[Constraints]) -> Iterator[Freed]:
+    """Yield the outcome of each reading that leaves a sound system; raise if there is none."""
+    failure: NotRemovable | None = NotRemovable(
+        "without them the system is not positive semi-definite"
     )
-
-
-def fixed_parameters(constraints: Constraints, variances: Floats) -> Ints:
-    """Return the parameters to which the data added nothing beyond their constraint."""
-    return constraints.rows[variances[constraints.rows] > _FIXED * constraints.variances()]
-
-
-def remove_constraints(
-    content: Sinex, modelled: Modelled, covariance: Floats, total: Floats, info_factor: float
-) -> Solution:
-    """Return the free solution, given K and K⁻¹ over all the file's parameters.
-
-    Fixed parameters other than stations, such as satellite offsets, stay fixed: they are
-    conventions. If the rest cannot all be freed, the stations alone are.
-    """
-    is_station = np.zeros(len(total), bool)
-    is_station[modelled.rows[: 3 * modelled.solution.triple_count]] = True
-    failure = NotRemovable("without them the system is not positive semi-definite")
-    for constraints in stated_constraints(content, info_factor):
-        stations = is_station[constraints.rows]
-        fixed = np.isin(constraints.rows, fixed_parameters(constraints, covariance.diagonal()))
-        choices = [stations | ~fixed] + [stations] * bool((~stations & ~fixed).any())
-        if not choices[0].any():
-            raise NotRemovable("they only fix parameters other than stations")
-        for chosen in filter(np.any, choices):
-            try:
-                with contextlib.suppress(NotPositiveDefinite):
-                    free = _free(content, modelled, covariance, total, constraints, chosen)
-                    kept = f"; those on {(~chosen).sum()} other parameters kept" * (
-                        not chosen.all()
-                    )
-                    return free.noted(f"constraints removed{kept}")
-            except NotRemovable as error:
-                failure = error
+    # A sigma beside a matrix is given up as a constraint only if no reading can remove it.
+    for with_sigmas in (True, False):
+        for reading in readings:
+            for chosen in _removable_subsets(constrained, reading, with_sigmas):
+                try:
+                    solution = _free_solution(constrained, reading.take(chosen))
+                except NotPositiveDefinite:
+                    continue
+                except NotRemovable as error:
+                    failure = failure and error
+                    continue
+                failure = None
+                yield _with_remainder(constrained, solution, reading.rows[~chosen])
+                break
+        if failure is None:
+            return
+    assert failure is not None
     raise failure
 
 
-def _free(
-    content: Sinex,
-    modelled: Modelled,
-    covariance: Floats,
-    total: Floats,
-    constraints: Constraints,
-    chosen: Bools,
-) -> Solution:
-    assert content.estimates is not None and content.estimate_matrix is not None
-    rows, held = constraints.rows[chosen], constraints.weight(chosen)
-    normal = total.copy()
-    normal[np.ix_(rows, rows)] -= held
-    if (normal.diagonal() < 0).any():
-        raise NotPositiveDefinite(int(np.argmin(normal.diagonal())))
-    # Expanded about the estimates, b = Kc⁻¹ (x - x0): smaller, and free of K's rounding.
-    vector = np.zeros(len(normal))
-    vector[rows] = held @ (content.estimates.value[rows] - constraints.apriori[chosen])
-    reduced, reduced_vector = symmetric.eliminate(normal, vector, modelled.rows)
-    stations = modelled.rows[: 3 * modelled.solution.triple_count]
-    precision = 10.0 ** -min(content.estimate_matrix.digits, 15)
-    variances = constraints.variances()[chosen]
+def _removable_subsets(
+    constrained: Constrained, reading: Constraints, with_sigmas: bool
+) -> list[Bools]:
+    """Return the constraints to try to remove: as many as may be, and then the stations' alone.
+
+    Fixed parameters other than stations, such as satellite offsets, stay fixed: they are
+    conventions.
+    """
+    is_station = np.isin(reading.rows, constrained.modelled.station_rows)
+    wanted = is_station | ~reading.fixes(constrained.covariance.diagonal())
+    if not wanted.any():
+        raise NotRemovable("they only fix parameters other than stations")
+    subsets = [wanted] if np.array_equal(wanted, is_station) else [wanted, is_station]
+    if not with_sigmas:
+        subsets = [s & ~reading.beside_matrix for s in subsets if (s & reading.beside_matrix).any()]
+    return [subset for subset in subsets if subset.any()]
+
+
+def _with_remainder(constrained: Constrained, solution: Solution, held_rows: np.ndarray) -> Freed:
+    is_station = np.isin(held_rows, constrained.modelled.station_rows)
+    estimates = constrained.estimates
+    return Freed(
+        solution,
+        estimates.code[held_rows[is_station]].tolist(),
+        estimates.type[held_rows[~is_station]].tolist(),
+    )
+
+
+def _note_on_removal(held_stations: list[str], held_others: list[str]) -> str:
+    others = f"{counted(len(held_others), 'other parameter')} ({listed(held_others, 10)})"
+    if held_stations:
+        return (
+            f"constraints kept in part: those on {listed(held_stations, 10)} are not stated in a "
+            "way that lets them be removed" + (f", and {others} stay held" if held_others else "")
+        )
+    if held_others:
+        return f"the stations are freed of their constraints; those on {others} are kept"
+    return "constraints removed"
+
+
+def _are_loose(reading: Constraints, constrained: Constrained) -> bool:
+    is_station = np.isin(reading.rows, constrained.modelled.station_rows)
+    return bool((reading.variances()[is_station] >= _LOOSE_SIGMA**2).all())
+
+
+def _judge_ambiguity(outcomes: list[Freed]) -> tuple[Freed, list[str]]:
+    """Choose between readings that are all possible, and say so if that is a guess.
+
+    Only the right one can leave a datum defect: any other leaves some constraint behind.
+    """
+    likeliest = outcomes[0]
+    proven = [freed for freed in outcomes if freed.solution.defects]
+    if proven:
+        return proven[0], []
+    values, sigma = likeliest.solution.values(), np.sqrt(likeliest.solution.variances())
+    if all(
+        (np.abs(other.solution.values() - values) < _SAME_SOLUTION_SIGMAS * sigma).all()
+        for other in outcomes[1:]
+    ):
+        return likeliest, []
+    return likeliest, [
+        "ambiguous constraints: the file does not show whether they include its VARIANCE FACTOR, "
+        "and the positions depend on it; as in the SINEX standard, sigmas are taken to include it "
+        'and an INFO matrix to lack it; constraints = "keep" avoids the choice'
+    ]
+
+
+def _free_solution(constrained: Constrained, constraints: Constraints) -> Solution:
+    """Form the free normal equations, eliminate what is not modelled, and solve them."""
+    modelled, constraint_weight = constrained.modelled, constraints.weight()
+    normal, vector = _free_normal_equations(constrained, constraints, constraint_weight)
+    normal, vector = symmetric.eliminate(normal, vector, modelled.rows)
 
     def rounding(direction: Floats) -> float:
-        """Bound |δN v|, from δ(K⁻¹) = K⁻¹ δK K⁻¹ and the like for Kc."""
-        full = np.zeros(len(total))
-        full[stations] = direction
-        own = precision * covariance.diagonal() @ (total @ full) ** 2
-        constraint = constraints.precision * variances @ (held @ full[rows]) ** 2
-        return float(_ROUNDING_MARGIN * (own + constraint))
+        return _rounding_along(direction, constrained, constraints, constraint_weight)
 
-    scale = modelled.scale
+    to_standard = modelled.scale
     free = solve_free(
-        modelled.solution, reduced / np.outer(scale, scale), reduced_vector / scale, rounding
+        modelled.solution,
+        normal / np.outer(to_standard, to_standard),
+        vector / to_standard,
+        rounding,
     )
-    # Rounding of the printed estimates and matrices, as a share of the free solution's sigma.
-    held_rows = np.zeros(len(total))
-    held_rows[rows] = held.diagonal()
-    sigma = np.sqrt(free.covariance.diagonal()) / scale
-    damage = held_rows[modelled.rows] * content.estimates.resolution[modelled.rows] / 3.5
-    conditional = 1 / (free.weight.diagonal() * scale**2)  # type: ignore[union-attr]
-    noise = held_rows[modelled.rows] * max(precision, constraints.precision) * conditional
-    if (damage * np.minimum(sigma, 10 * np.sqrt(conditional))).max() > 1 or noise.max() > 0.01:
+    if not _digits_hold_the_data(free, constrained, constraints, constraint_weight):
         raise NotRemovable("they are so tight that the printed digits no longer hold the data")
     return free
+
+
+def _free_normal_equations(
+    constrained: Constrained, constraints: Constraints, constraint_weight: Floats
+) -> tuple[Floats, Floats]:
+    """Return N = K⁻¹ - Kc⁻¹, and b for corrections to the estimates x.
+
+    Expanded about x rather than x0, b is Kc⁻¹ (x - x0): smaller, and free of K's rounding.
+    """
+    rows = constraints.rows
+    normal = constrained.weight.copy()
+    normal[np.ix_(rows, rows)] -= constraint_weight
+    if (normal.diagonal() < 0).any():
+        raise NotPositiveDefinite(int(np.argmin(normal.diagonal())))
+    vector = np.zeros(len(normal))
+    vector[rows] = constraint_weight @ (constrained.estimates.value[rows] - constraints.apriori)
+    return normal, vector
+
+
+def _rounding_along(
+    direction: Floats, constrained: Constrained, constraints: Constraints, constraint_weight: Floats
+) -> float:
+    """Bound |δN v| for a unit direction v of the stations, from δ(K⁻¹) = K⁻¹ δK K⁻¹."""
+    motion = np.zeros(len(constrained.weight))
+    motion[constrained.modelled.station_rows] = direction
+    of_estimates = constrained.covariance.diagonal() @ (constrained.weight @ motion) ** 2
+    of_constraints = constraints.variances() @ (constraint_weight @ motion[constraints.rows]) ** 2
+    return float(
+        _ROUNDING_MARGIN
+        * (constrained.precision * of_estimates + constraints.precision * of_constraints)
+    )
+
+
+def _digits_hold_the_data(
+    free: Solution, constrained: Constrained, constraints: Constraints, constraint_weight: Floats
+) -> bool:
+    """Tell whether the printed digits still hold the data beneath the constraints.
+
+    Removal multiplies the rounding δx of an estimate by its constraint's weight w, so the free
+    value moves by w δx σ², which has to stay under σ. The free weight is a difference of two
+    weights of size w, whose rounding has to stay small beside it.
+    """
+    assert free.weight is not None
+    rows, to_standard = constrained.modelled.rows, constrained.modelled.scale
+    held = np.zeros(len(constrained.weight))
+    held[constraints.rows] = constraint_weight.diagonal()
+    free_weight = free.weight.diagonal() * to_standard**2
+    sigma = np.sqrt(free.covariance.diagonal()) / to_standard
+    sigma = np.minimum(sigma, _WIDEST_SIGMA_RATIO / np.sqrt(free_weight))
+    value_rounding = constrained.estimates.resolution[rows] / _UNIT_OVER_ROUNDING_SIGMA
+    shift_in_sigmas = held[rows] * value_rounding * sigma
+    weight_error = held[rows] * max(constrained.precision, constraints.precision) / free_weight
+    return bool(shift_in_sigmas.max() <= 1 and weight_error.max() <= _LARGEST_WEIGHT_ERROR)

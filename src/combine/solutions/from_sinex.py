@@ -7,15 +7,16 @@ import numpy as np
 
 from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
-from combine.solutions import constraints as stated
-from combine.solutions.defect import solve_free
-from combine.solutions.parameters import (
-    Modelled,
-    check_on_earth,
-    modelled_parameters,
-    ut1_against_utc,
+from combine.solutions.constraints import Constrained, NotRemovable, remove_constraints
+from combine.solutions.from_normal_equations import from_normal_equations, solve_normal_equations
+from combine.solutions.orientation_checks import (
+    checked_earth_orientation,
+    has_the_sigma_of_a_constraint,
 )
+from combine.solutions.parameters import Modelled, modelled_solution
+from combine.solutions.seasons import with_seasons_across_segments
 from combine.solutions.solution import VELOCITY, Solution, triple_rows
+from combine.solutions.stated_constraints import Statement, statement_of, variance_factor
 from combine.wording import counted, listed
 from sinex import InputError, Parameters, Sinex
 from sinex.errors import DAMAGED
@@ -25,6 +26,13 @@ ConstraintRule = Literal["auto", "remove", "keep"]
 
 _KEEP = 'Set constraints = "keep" or "auto" for this input.'
 _ZERO_SIGMA = 5e-7  # half the last digit of 0.000000E+00
+_DOUBLE_DIGITS = 15
+_LEAST_PIVOT = 1e-13  # of a weight matrix printed to 15 digits; a smaller one is rounding
+# A printed sigma, squared, repeats its matrix's variance far more closely than this.
+_SAME_VARIANCE = 1e-3
+# Two velocities are one unknown if their difference has under this share of their variance.
+_SAME_UNKNOWN = 1e-11
+_SATELLITE_TECHNIQUES = ("P", "L", "D")
 
 
 def solution_from_sinex(content: Sinex, constraints: ConstraintRule = "auto") -> Solution:
@@ -32,46 +40,37 @@ def solution_from_sinex(content: Sinex, constraints: ConstraintRule = "auto") ->
 
     "auto" removes the stated constraints where that is numerically sound, and else says so.
     """
-    name, parameters = content.path or "SINEX", content.parameters
-    if not parameters:
+    name = content.path or "SINEX"
+    if not content.parameters:
         raise InputError("holds no parameters", "Give a file with SOLUTION/ESTIMATE.", name)
     has_normals = content.normal_matrix is not None and content.normal_vector is not None
     if has_normals and not (constraints == "keep" and content.estimate_matrix):
-        solution = _from_normal_equations(content, name)
+        solution = from_normal_equations(content, name)
     elif not content.estimates:
         cause = "holds neither estimates nor complete normal equations"
         raise InputError(cause, "It needs SOLUTION/ESTIMATE, or both matrix and vector.", name)
     else:
-        modelled = _modelled(content, content.estimates, name)
-        if content.estimate_matrix is None:
-            solution = _from_sigmas(content, modelled, constraints)
-        else:
-            solution = _from_matrix(content, modelled, constraints)
+        modelled = modelled_solution(content, content.estimates, name)
+        read = _from_sigmas if content.estimate_matrix is None else _from_matrix
+        solution = read(content, modelled, constraints)
     if len(solution.eop):
         sigma = np.sqrt(solution.variances()[3 * solution.triple_count :])
         solution = solution.replace(eop=dataclasses.replace(solution.eop, sigma=sigma))
     remarks = [warning.removeprefix(name).lstrip(",: ") for warning in content.warnings]
-    return ut1_against_utc(solution).noted(*remarks)
-
-
-def _modelled(content: Sinex, parameters: Parameters, name: str) -> Modelled:
-    modelled = modelled_parameters(content, parameters, name)
-    if not len(modelled.rows):
-        cause = (
-            f"holds no station positions or Earth orientation, only {listed(parameters.type, 5)}"
-        )
-        raise InputError(cause, "Give a solution file.", name)
-    solution = modelled.solution
-    check_on_earth(solution, parameters.line[modelled.rows[3 * solution.triples[:, 0]]])
-    return modelled
+    return checked_earth_orientation(with_seasons_across_segments(solution)).noted(*remarks)
 
 
 def _from_sigmas(content: Sinex, modelled: Modelled, rule: ConstraintRule) -> Solution:
+    assert content.estimates is not None
     solution = modelled.solution.noted("no covariance matrix, so the sigmas are used alone")
-    if rule != "keep" and stated.states_constraints(content):
+    variances = content.estimates.sigma**2
+    statement = statement_of(content, modelled, variances)
+    if rule != "keep" and statement:
         if rule == "remove":
             raise InputError("constraints cannot be removed without a matrix", _KEEP, solution.name)
         solution = solution.noted("constraints kept: there is no matrix to remove them from")
+    if variances.any():  # a file that prints no sigma at all says nothing by a zero
+        solution = _without_fixed_eop(solution, content, modelled, variances, statement)
     zero = solution.covariance == 0
     if zero.any():
         solution = solution.replace(covariance=np.where(zero, _ZERO_SIGMA**2, solution.covariance))
@@ -82,46 +81,91 @@ def _from_sigmas(content: Sinex, modelled: Modelled, rule: ConstraintRule) -> So
 def _from_matrix(content: Sinex, modelled: Modelled, rule: ConstraintRule) -> Solution:
     matrix, estimates, name = content.estimate_matrix, content.estimates, modelled.solution.name
     assert matrix is not None and estimates is not None
-    total, factor, notes = None, 1.0, []
-    if matrix.kind == "INFO":
-        try:
-            covariance = symmetric.inverse(matrix.values, 1e-13)
-        except NotPositiveDefinite:
-            nothing = np.zeros(len(estimates))
-            return _solve(modelled, matrix.values, nothing, estimates, "weight matrix")
-        factor = _info_factor(content, covariance)
-        covariance, total = covariance * factor, matrix.values / factor
-    else:
-        covariance = matrix.covariance()
+    try:
+        is_info = matrix.kind == "INFO"
+        covariance = (
+            symmetric.inverse(matrix.values, _LEAST_PIVOT) if is_info else matrix.covariance()
+        )
+    except NotPositiveDefinite:
+        return _from_singular_weights(content, modelled, rule)
+    factor, notes = _factor_that_the_matrix_lacks(content, covariance)
+    if factor != 1:
+        covariance = covariance * factor
     _check_variances(estimates, covariance, modelled)
-    if rule != "keep" and stated.states_constraints(content):
+    variances = covariance.diagonal()
+    statement = statement_of(content, modelled, variances, factor)
+    if statement and rule != "keep":
         try:
-            total = symmetric.inverse(covariance) if total is None else total
-            free = stated.remove_constraints(content, modelled, covariance, total, factor)
-            return _without_fixed_eop(free, content, modelled, covariance, factor)
-        except (stated.NotRemovable, NotPositiveDefinite) as error:
-            is_singular = isinstance(error, NotPositiveDefinite)
-            reason = "the covariance is not positive definite" if is_singular else error
+            free = _free(content, modelled, covariance, factor, statement, rule).noted(*notes)
+            return _without_fixed_eop(free, content, modelled, variances, statement)
+        except NotRemovable as reason:
             if rule == "remove":
                 raise InputError(f"constraints cannot be removed: {reason}", _KEEP, name) from None
             notes.append(f"constraints kept: {reason}")
     elif rule == "remove":
         notes.append("no constraints are stated, so none were removed")
-    rows, scale = modelled.rows, modelled.scale
-    in_order = np.array_equal(rows, np.arange(len(covariance)))
-    chosen = covariance if in_order else symmetric.submatrix(covariance, rows)
-    if (scale != 1).any():
-        chosen = chosen * np.outer(scale, scale)
-    kept = modelled.solution.replace(covariance=chosen).noted(*notes)
-    return _share_velocities(_without_fixed_eop(kept, content, modelled, covariance, factor))
+    kept = modelled.solution.replace(covariance=modelled.covariance_from(covariance)).noted(*notes)
+    return _share_velocities(_without_fixed_eop(kept, content, modelled, variances, statement))
 
 
-def _info_factor(content: Sinex, inverse: Floats) -> float:
-    """Return the variance factor if the printed sigmas show that INFO lacks it, else 1."""
-    assert content.estimates is not None
-    factor = content.statistics.get("VARIANCE FACTOR", 1.0)
-    ratio = np.median(content.estimates.sigma**2 / inverse.diagonal())
-    return factor if factor > 0 and ratio > 0 and abs(ratio - factor) < abs(ratio - 1) else 1.0
+def _from_singular_weights(content: Sinex, modelled: Modelled, rule: ConstraintRule) -> Solution:
+    """Take an INFO matrix with no inverse as normal equations about the estimates."""
+    matrix, estimates = content.estimate_matrix, content.estimates
+    assert matrix is not None and estimates is not None
+    nothing, notes = np.zeros(len(estimates)), []
+    if rule != "keep" and statement_of(content, modelled, nothing):
+        reason = "the weight matrix is singular"
+        if rule == "remove":
+            name = modelled.solution.name
+            raise InputError(f"constraints cannot be removed: {reason}", _KEEP, name)
+        notes.append(f"constraints kept: {reason}")
+    weights = matrix.values / variance_factor(content)
+    return solve_normal_equations(modelled, weights, nothing, estimates, "weight matrix").noted(
+        *notes
+    )
+
+
+def _free(
+    content: Sinex,
+    modelled: Modelled,
+    covariance: Floats,
+    factor: float,
+    statement: Statement,
+    rule: ConstraintRule,
+) -> Solution:
+    matrix, estimates = content.estimate_matrix, content.estimates
+    assert matrix is not None and estimates is not None
+    try:
+        weight = matrix.values / factor if matrix.kind == "INFO" else symmetric.inverse(covariance)
+    except NotPositiveDefinite:
+        raise NotRemovable("the covariance is not positive definite") from None
+    precision = 10.0 ** -min(matrix.digits, _DOUBLE_DIGITS)
+    freed = remove_constraints(
+        Constrained(estimates, modelled, covariance, weight, precision), statement
+    )
+    if freed.held_stations and rule == "remove":
+        raise NotRemovable(f"those on {listed(freed.held_stations, 10)} are not stated in full")
+    return freed.solution
+
+
+def _factor_that_the_matrix_lacks(content: Sinex, covariance: Floats) -> tuple[float, list[str]]:
+    """Return the variance factor if the printed sigmas show that the matrix lacks it, else 1.
+
+    By the standard an INFO matrix lacks it and a covariance has it, so that needs the firmer proof.
+    """
+    assert content.estimates is not None and content.estimate_matrix is not None
+    factor, is_info = variance_factor(content), content.estimate_matrix.kind == "INFO"
+    known = (content.estimates.sigma > 0) & (covariance.diagonal() > 0)
+    if not known.any():
+        return (factor if is_info else 1.0), []
+    ratio = np.median(content.estimates.sigma[known] ** 2 / covariance.diagonal()[known])
+    if is_info:
+        return (factor if abs(ratio - factor) < abs(ratio - 1) else 1.0), []
+    if abs(ratio / factor - 1) < _SAME_VARIANCE < abs(ratio - 1):
+        return factor, [
+            "the sigmas show that the covariance lacks the VARIANCE FACTOR; it is applied"
+        ]
+    return 1.0, []
 
 
 def _check_variances(estimates: Parameters, covariance: Floats, modelled: Modelled) -> None:
@@ -135,18 +179,32 @@ def _check_variances(estimates: Parameters, covariance: Floats, modelled: Modell
 
 
 def _without_fixed_eop(
-    solution: Solution, content: Sinex, modelled: Modelled, covariance: Floats, factor: float
+    solution: Solution,
+    content: Sinex,
+    modelled: Modelled,
+    variances: Floats,
+    statement: Statement | None,
 ) -> Solution:
-    """Eliminate Earth orientation that only repeats its a-priori value, as UT does in GNSS."""
-    rows = modelled.rows[3 * solution.triple_count :]
-    fixed = covariance.diagonal()[rows] == 0
-    if len(rows) and stated.states_constraints(content):
-        constraints = next(stated.stated_constraints(content, factor))
-        fixed |= np.isin(rows, stated.fixed_parameters(constraints, covariance.diagonal()))
-    if not fixed.any():
+    """Eliminate Earth orientation that only repeats its a-priori value, as UT does in GNSS.
+
+    ``variances`` are those of all the file's estimates, with their constraints.
+    """
+    if not len(solution.eop):
         return solution
-    note = f"{listed(solution.eop.type[fixed])} left out: fixed, not estimated"
-    return solution.take(slice(None), eop=~fixed).noted(note)
+    assert content.estimates is not None
+    first = 3 * solution.triple_count
+    rows = modelled.rows[first:]
+    sigma = np.sqrt(variances[rows].clip(min=0)) * modelled.scale[first:]
+    is_fixed = has_the_sigma_of_a_constraint(dataclasses.replace(solution.eop, sigma=sigma))
+    if content.header.technique in _SATELLITE_TECHNIQUES:  # their orbits absorb UT
+        is_fixed |= (solution.eop.type == "UT") & (content.estimates.constraint[rows] == "0")
+    if statement and statement.readings:
+        reading = statement.readings[0]
+        is_fixed |= np.isin(rows, reading.rows[reading.fixes(variances)])
+    if not is_fixed.any():
+        return solution
+    note = f"{listed(solution.eop.type[is_fixed])} left out: fixed, not estimated"
+    return solution.take(slice(None), eop=~is_fixed).noted(note)
 
 
 def _share_velocities(solution: Solution) -> Solution:
@@ -154,89 +212,14 @@ def _share_velocities(solution: Solution) -> Solution:
     if not solution.has_velocities:
         return solution
     triples, variances = solution.triples.copy(), solution.variances()
-    first: dict[bytes, int] = {}
+    first_with_variances: dict[bytes, int] = {}
     for row, term in zip(*np.nonzero(triples[:, VELOCITY:] >= 0), strict=True):
-        own = triples[row, term + VELOCITY]
-        twin = first.setdefault(variances[3 * own : 3 * own + 3].tobytes(), own)
-        if twin != own:
-            pair = solution.covariance_of(triple_rows(np.array([own, twin])))
-            if np.trace(pair) - 2 * np.trace(pair[:3, 3:]) <= 1e-11 * np.trace(pair):
+        triple = triples[row, term + VELOCITY]
+        twin = first_with_variances.setdefault(
+            variances[3 * triple : 3 * triple + 3].tobytes(), triple
+        )
+        if twin != triple:
+            pair = solution.covariance_of(triple_rows(np.array([triple, twin])))
+            if np.trace(pair) - 2 * np.trace(pair[:3, 3:]) <= _SAME_UNKNOWN * np.trace(pair):
                 triples[row, term + VELOCITY] = twin
     return solution.replace(triples=triples).take(slice(None))
-
-
-def _from_normal_equations(content: Sinex, name: str) -> Solution:
-    vector, matrix = content.normal_vector, content.normal_matrix
-    assert vector is not None and matrix is not None
-    if not content.apriori:
-        cause = "normal equations without SOLUTION/APRIORI, about which they are expanded"
-        raise InputError(cause, DAMAGED, name, matrix.line)
-    keyed = vector if (vector.type != "").any() else content.parameters
-    assert keyed is not None
-    rows = stated.match_rows(keyed, content.apriori)
-    if len(keyed) != len(vector) or (rows < 0).any():
-        line = int(keyed.line[np.argmax(rows < 0)])
-        raise InputError("a normal-equation parameter has no a-priori value", DAMAGED, name, line)
-    apriori = content.apriori.take(rows)
-    factor, notes = _unit_variance(content, matrix.values, vector.value)
-    normal, right = matrix.values / factor, vector.value / factor
-    return _solve(_modelled(content, apriori, name), normal, right, apriori).noted(*notes)
-
-
-def _unit_variance(content: Sinex, normal: Floats, vector: Floats) -> tuple[float, list[str]]:
-    """Return the variance factor that normal equations must be divided by."""
-    statistics = content.statistics
-    if statistics.get("VARIANCE FACTOR", 0) > 0:
-        return statistics["VARIANCE FACTOR"], []
-    freedom = statistics.get("NUMBER OF DEGREES OF FREEDOM") or (
-        statistics.get("NUMBER OF OBSERVATIONS", 0) - statistics.get("NUMBER OF UNKNOWNS", np.inf)
-    )
-    squares = statistics.get("SQUARE SUM OF RESIDUALS (VTPV)", 0.0)
-    if not squares and "WEIGHTED SQUARE SUM OF O-C" in statistics:
-        explained = vector @ symmetric.solve_semidefinite(normal, vector)
-        squares = statistics["WEIGHTED SQUARE SUM OF O-C"] - float(explained)
-    if squares > 0 and freedom > 0:
-        return squares / freedom, ["no VARIANCE FACTOR; computed from the other statistics"]
-    return 1.0, ["no VARIANCE FACTOR; the normal equations are taken as weights"]
-
-
-def _solve(
-    modelled: Modelled,
-    normal: Floats,
-    vector: Floats,
-    parameters: Parameters,
-    what: str = "normal matrix",
-) -> Solution:
-    """Solve free equations. Stations and Earth orientation with no data are left out."""
-    solution, rows = modelled.solution, modelled.rows
-    observed = normal.diagonal()[rows] != 0
-    has_data = (solution.triples >= 0) & observed[3 * solution.triples.clip(min=0)]
-    if not has_data[solution.triples >= 0].all():
-        names = (solution.segments.label(row) for row in np.flatnonzero(~has_data[:, 0]))
-        solution = solution.noted(f"left out for lack of data: {listed(names) or 'velocities'}")
-    eop = observed[3 * solution.triple_count :]
-    # Carrying the row numbers through as "variances" shows which rows each selection keeps.
-    numbered = solution.replace(
-        covariance=np.arange(len(rows), dtype=np.float64),
-        triples=np.where(has_data, solution.triples, -1),
-    )
-    for eop_kept in (eop, np.zeros_like(eop)):
-        apriori = numbered.take(has_data[:, 0], eop=eop_kept)
-        kept = apriori.covariance.astype(np.int64)
-        scale = modelled.scale[kept]
-        reduced, right = symmetric.eliminate(normal, vector, rows[kept])
-        try:
-            free = solve_free(apriori, reduced / np.outer(scale, scale), right / scale)
-        except NotPositiveDefinite as error:
-            row = rows[kept[error.row]]
-            if error.row >= 3 * apriori.triple_count > 0:
-                continue
-            break
-        lost = solution.eop.type[~eop_kept]
-        return free.noted(*[f"{listed(lost)} left out: not determined"] * bool(len(lost)))
-    cause = (
-        f"the {what} is not positive definite at {parameters.type[row]} {parameters.code[row]}, "
-        "even with a datum"
-    )
-    remedy = "The data do not determine that parameter, or the matrix is damaged."
-    raise InputError(cause, remedy, solution.name, int(parameters.line[row]))

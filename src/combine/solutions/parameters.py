@@ -8,20 +8,19 @@ import numpy as np
 
 from combine.geodesy.axes import is_on_earth
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
-from combine.geodesy.leap_seconds import tai_minus_utc_seconds
+from combine.numerics import symmetric
 from combine.solutions.identity import TECHNIQUES, domes_or_blank
 from combine.solutions.segments import EOP_UNITS, GEOCENTRE_UNITS, EarthOrientation, Segments
 from combine.solutions.solution import SEASONAL, VELOCITY, Solution
+from combine.solutions.units import unit_scales
 from combine.wording import counted, listed
 from sinex import InputError, Parameters, Sinex
 from sinex.errors import DAMAGED, located
 from sinex.table import Floats, Ints, Texts
 
-_SEASONAL_TYPE = re.compile(r"A([1-9])(COS|SIN)[XYZ]")
-_LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "": 1.0}
-_ANGLES = {"mas": 1.0, "ma": 1.0, "as": 1e3, "uas": 1e-3, "rad": 648e6 / np.pi, "": 1.0}
-_TIMES = {"ms": 1.0, "msec": 1.0, "s": 1e3, "sec": 1e3, "us": 1e-3, "": 1.0}
-_PER_TIME = re.compile(r"/(yr?|a|d|da|day)?$|(?<=s)d$")
+# Cycles a year, the wave, and the axis: geocentric, or east, north and up (also H).
+SEASONAL_TYPE = re.compile(r"A([1-9])(COS|SIN)([XYZENUH])")
+_SIMULATED = re.compile(r"^ SIMULATED by trf-combine", re.MULTILINE)
 _Key = tuple[str, str, str]
 
 
@@ -37,12 +36,47 @@ class Modelled:
     rows: Ints
     scale: Floats
 
+    @property
+    def station_rows(self) -> Ints:
+        """The file's parameters that belong to stations."""
+        return self.rows[: 3 * self.solution.triple_count]
+
+    def covariance_from(self, whole: Floats) -> Floats:
+        """Return the solution's covariance, given that of all the file's parameters."""
+        in_order = np.array_equal(self.rows, np.arange(len(whole)))
+        chosen = whole if in_order else symmetric.submatrix(whole, self.rows)
+        return chosen * np.outer(self.scale, self.scale) if (self.scale != 1).any() else chosen
+
+
+def holds_seasonal_terms_alone(parameters: Parameters) -> bool:
+    """Tell whether these are seasonal terms without their frame, as ITRF2020 publishes them."""
+    kinds = set(parameters.type.tolist())
+    return "STAX" not in kinds and any(map(SEASONAL_TYPE.fullmatch, kinds))
+
+
+def modelled_solution(content: Sinex, parameters: Parameters, name: str) -> Modelled:
+    """Like `modelled_parameters`, but refuse a file that is no solution."""
+    modelled = modelled_parameters(content, parameters, name)
+    if not len(modelled.rows):
+        cause = (
+            f"holds no station positions or Earth orientation, only {listed(parameters.type, 5)}"
+        )
+        raise InputError(cause, "Give a solution file.", name)
+    solution = modelled.solution
+    check_on_earth(solution, parameters.line[modelled.rows[3 * solution.triples[:, 0]]])
+    return modelled
+
 
 def modelled_parameters(content: Sinex, parameters: Parameters, name: str) -> Modelled:
     """Find stations and Earth orientation by key, whatever their order."""
+    if holds_seasonal_terms_alone(parameters):
+        cause = "holds seasonal terms without the positions that they belong to"
+        remedy = "Name their frame, and this file beside it with --seasonal or the key seasonal."
+        raise InputError(cause, remedy, name)
     types = np.where(parameters.type == "UT1", "UT", parameters.type)
     distinct, type_of = np.unique(types, return_inverse=True)
-    cycles = sorted({int(m[1]) for kind in distinct if (m := _SEASONAL_TYPE.fullmatch(kind))})
+    waves = filter(None, map(SEASONAL_TYPE.fullmatch, distinct.tolist()))
+    cycles = sorted({int(wave[1]) for wave in waves if wave[3] in "XYZ"})
     prefixes = ["STA", "VEL"] + [f"A{k}{wave}" for k in cycles for wave in ("COS", "SIN")]
     slots = {
         prefix + axis: 3 * j + i
@@ -56,11 +90,11 @@ def modelled_parameters(content: Sinex, parameters: Parameters, name: str) -> Mo
     eop_rows = np.flatnonzero(is_eop & np.isfinite(parameters.epoch))
     rows = np.concatenate([index[index >= 0], eop_rows])
     scale = np.ones(len(parameters))
-    scale[rows] = _unit_scales(parameters, types, rows, name)
+    scale[rows] = unit_scales(parameters, rows, name)
     values = np.append(parameters.value * scale, np.nan)
     variances = (parameters.sigma * scale) ** 2
     notes: list[str] = []
-    segments = _segments(content, keys, parameters.line[index[:, 0, 0]], notes)
+    segments = segments_of(content, keys, parameters.line[index[:, 0, 0]], notes)
     mjd = _position_epochs(parameters, index, segments, name)
     if len(rows) < len(parameters):
         others = collections.Counter(np.delete(types, rows).tolist())
@@ -77,6 +111,7 @@ def modelled_parameters(content: Sinex, parameters: Parameters, name: str) -> Mo
         periods_days=tuple(JULIAN_YEAR_DAYS / k for k in cycles),
         seasonal_mjd=_seasonal_epoch(parameters, seasonal[seasonal >= 0], name),
         notes=tuple(notes),
+        is_simulated=any(_SIMULATED.search(block.text) for block in content.other_blocks),
     )
     return Modelled(solution, rows, scale[rows])
 
@@ -110,23 +145,6 @@ def _describe(parameters: Parameters, row: int) -> str:
     return " ".join(column[row] for column in columns)
 
 
-def _unit_scales(parameters: Parameters, types: Texts, rows: Ints, name: str) -> Floats:
-    family = np.isin(types[rows], ["XPO", "YPO", "XPOR", "YPOR"]) + 2 * np.isin(
-        types[rows], ["UT", "LOD"]
-    )
-    scales = np.empty(len(rows))
-    units = parameters.unit[rows]
-    for unit in set(units.tolist()):
-        bare = _PER_TIME.sub("", unit.lower())
-        factors = np.array([table.get(bare, np.nan) for table in (_LENGTHS, _ANGLES, _TIMES)])
-        scales[units == unit] = factors[family[units == unit]]
-    if np.isnan(scales).any():
-        row = rows[np.isnan(scales).argmax()]
-        cause = f"{_describe(parameters, row)} has the unknown unit {str(parameters.unit[row])!r}"
-        raise InputError(cause, "Use m, m/y, mas, ma/d or ms.", name, int(parameters.line[row]))
-    return scales
-
-
 def _position_epochs(parameters: Parameters, index: Ints, segments: Segments, name: str) -> Floats:
     mjd = parameters.epoch[index[:, 0, 0]]
     mjd = np.where(np.isnan(mjd), segments.mean, mjd)
@@ -152,7 +170,8 @@ def _lookup(keys: list[tuple[str, ...]], *columns: Texts) -> Ints:
     return np.array([rows.get(key, -1) for key in keys], np.int64)
 
 
-def _segments(content: Sinex, keys: list[_Key], lines: Ints, notes: list[str]) -> Segments:
+def segments_of(content: Sinex, keys: list[_Key], lines: Ints, notes: list[str]) -> Segments:
+    """Return the segments with these (code, point, solution) keys, as the file describes them."""
     code, point, number = (np.array([key[i] for key in keys], str) for i in range(3))
     stations: list[tuple[str, ...]] = [key[:2] for key in keys]
     solution = np.array([int(n) if n.isdecimal() else 1 for n in number.tolist()], np.int64)
@@ -216,17 +235,3 @@ def check_on_earth(solution: Solution, lines: Ints | None = None) -> None:
             solution.name,
             None if lines is None else int(lines[row]),
         )
-
-
-def ut1_against_utc(solution: Solution) -> Solution:
-    """Turn UT1 - TAI, which some VLBI software writes as UT, into UT1 - UTC."""
-    eop = solution.eop
-    large = (eop.type == "UT") & (np.abs(eop.value) > 5000)
-    if not large.any():
-        return solution
-    value = eop.value + large * 1e3 * tai_minus_utc_seconds(eop.mjd)
-    senseless = large & (np.abs(value) > 5000)
-    if senseless.any():
-        note = "UT is neither UT1 - UTC nor UT1 - TAI, and is eliminated"
-        return solution.take(slice(None), eop=eop.type != "UT").noted(note)
-    return solution.replace(eop=replace(eop, value=value)).noted("UT is read as UT1 - TAI")

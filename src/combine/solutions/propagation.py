@@ -3,6 +3,7 @@
 import numpy as np
 
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
+from combine.solutions.identity import rows_by_station
 from combine.solutions.solution import POSITION, VELOCITY, Solution, triple_rows
 from sinex.table import Floats
 
@@ -51,3 +52,33 @@ def positions_only(solution: Solution, mjd: Floats) -> Solution:
     covariance[triple_rows(bare.triples)] = variances.ravel()
     terms = solution.positions(rows, mjd, linear=True)[:, None]
     return bare.replace(mjd=mjd, terms=terms, covariance=covariance)
+
+
+def valid_segments(solution: Solution, mjd: float) -> Solution:
+    """Return of each station the segment that holds at an epoch, or else the nearest."""
+    stations = rows_by_station(solution.segments).values()
+    return solution.take(np.array([solution.row_at(rows, mjd) for rows in stations]))
+
+
+def actual_positions(solution: Solution, mjd: float) -> Solution:
+    """Return where each station is at an epoch, with its seasonal and post-seismic motion.
+
+    X(t) is a sum of the station's terms with known factors F, so its covariance is F C Fᵀ.
+    """
+    valid = valid_segments(solution, mjd)
+    rows, epochs = np.arange(len(valid.mjd)), np.full(len(valid.mjd), mjd)
+    if valid.covariance.ndim == 1:
+        covariance = valid.position_covariances(rows, epochs).diagonal(axis1=1, axis2=2).ravel()
+    else:
+        factors = np.repeat(valid.motion_factors(rows, epochs) * (valid.triples >= 0), 3, axis=0)
+        columns = [triple_rows(term.clip(min=0)) for term in valid.triples.T]
+        pairs = list(zip(factors.T, columns, strict=True))
+        half = np.sum([f[:, None] * valid.covariance[term] for f, term in pairs], axis=0)
+        covariance = np.sum([half[:, term] * f for f, term in pairs], axis=0)
+    actual = Solution.of(
+        valid.name, valid.segments, epochs, valid.positions(rows, epochs)[:, None], covariance
+    )
+    linear = False if len(valid.post_seismic) else valid.linear
+    return actual.replace(
+        linear=linear, frame_name=valid.frame_name, is_simulated=valid.is_simulated
+    )

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from combine.station_names import without_needless_length
 from sinex.table import Floats, Ints, Table, Texts
 
 EOP_UNITS = {"XPO": "mas", "YPO": "mas", "XPOR": "ma/d", "YPOR": "ma/d", "UT": "ms", "LOD": "ms"}
@@ -18,7 +19,8 @@ class Segments(Table):
 
     A segment holds from ``start`` to ``end`` and has data from ``first`` to ``last``; each is
     infinite where open or unknown. ``mean`` is the data's mean epoch, or NaN. ``domes`` is ""
-    where there is none, and ``technique`` the SINEX letter.
+    where there is none, and ``technique`` the SINEX letter. ``aliases`` holds the other codes
+    under which a combination met the station, separated by commas.
     """
 
     code: Texts
@@ -32,6 +34,7 @@ class Segments(Table):
     first: Floats
     last: Floats
     mean: Floats
+    aliases: Texts
 
     @classmethod
     def of(cls, code: ArrayLike, **columns: ArrayLike) -> Self:
@@ -48,13 +51,19 @@ class Segments(Table):
             "first": columns.get("start", -np.inf),
             "last": columns.get("end", np.inf),
             "mean": np.nan,
+            "aliases": "",
         }
         given |= columns
         return cls(**{n: np.array(np.broadcast_to(c, np.size(code))) for n, c in given.items()})
 
     def keys(self) -> Texts:
         """Return each row's station: its DOMES number where it has one, else code and point."""
-        return np.where(self.domes != "", self.domes, np.strings.add(self.code + " ", self.point))
+        code = without_needless_length(self.code)
+        return np.where(self.domes != "", self.domes, np.strings.add(code + " ", self.point))
+
+    def names(self, row: int | np.integer) -> list[str]:
+        """Return a row's code and its aliases."""
+        return [str(self.code[row]), *filter(None, str(self.aliases[row]).split(","))]
 
     def label(self, row: int | np.integer) -> str:
         """Return a row's name for messages."""

@@ -20,6 +20,10 @@ from sinex import InputError
 from sinex.table import Bools, Floats, Ints
 
 POSITION, VELOCITY, SEASONAL = 0, 1, 2
+LACKS_MODELS = (
+    "the file says that post-seismic deformation is left out, and no models are given, so stations "
+    "near earthquakes can be decimetres off; name the models with --post-seismic"
+)
 
 
 def triple_rows(triples: Ints) -> Ints:
@@ -41,7 +45,8 @@ class Solution:
     inverse covariance, where that was at hand anyway. Unless ``sigmas_given``, the covariance
     is only nominal. ``linear`` says whether the positions lack their post-seismic deformation,
     where that is known; `is_linear` has the default. ``frame_name`` is the reference frame that
-    the file says its coordinates are in, or "".
+    the file says its coordinates are in, or "". A simulated solution's Earth orientation is not the
+    real Earth's.
     """
 
     name: str
@@ -61,6 +66,7 @@ class Solution:
     sigmas_given: bool = True
     linear: bool | None = None
     frame_name: str = ""
+    is_simulated: bool = False
 
     @classmethod
     def from_arrays(
@@ -263,13 +269,27 @@ class Solution:
 
     def positions(self, rows: Ints, mjd: Floats, linear: bool = False) -> Floats:
         """Return segments' positions at epochs; if ``linear``, from the velocity alone."""
-        basis = self._basis(rows, mjd, linear)
+        basis = self.motion_factors(rows, mjd, linear)
         position: Floats = np.einsum("nj,nji->ni", basis, np.nan_to_num(self.terms[rows]))
-        return position if linear else position + self.post_seismic_offsets(rows, mjd)
+        if linear:
+            return position
+        position += self.post_seismic_offsets(rows, mjd)
+        if not self.is_linear:  # the positions hold the deformation up to their own epoch
+            position -= self.post_seismic_offsets(rows, self.mjd[rows])
+        return position
+
+    def with_post_seismic(self, models: PostSeismic) -> Self:
+        """Return a copy with other models. Whether its positions hold the deformation stays."""
+        return self.replace(post_seismic=models, linear=self.is_linear)
+
+    @property
+    def lacks_its_models(self) -> bool:
+        """Whether its file says that deformation is left out, and no model is there to add it."""
+        return bool(self.linear) and not len(self.post_seismic)
 
     def position_covariances(self, rows: Ints, mjd: Floats, linear: bool = False) -> Floats:
         """Return the (n, 3, 3) covariances of `positions`."""
-        basis, triples = self._basis(rows, mjd, linear), self.triples[rows]
+        basis, triples = self.motion_factors(rows, mjd, linear), self.triples[rows]
         blocks = self.blocks(triples[:, :, None], triples[:, None, :])
         return np.asarray(np.einsum("na,nb,nabij->nij", basis, basis, blocks))
 
@@ -285,7 +305,8 @@ class Solution:
                 offsets[rows == row] = from_local(local_axes(self.position[row]), local)
         return offsets
 
-    def _basis(self, rows: Ints, mjd: Floats, linear: bool) -> Floats:
+    def motion_factors(self, rows: Ints, mjd: Floats, linear: bool = False) -> Floats:
+        """Return what each term of these segments is multiplied by in the position at an epoch."""
         basis = motion_basis(mjd - self.seasonal_mjd, self.periods_days)
         basis[:, :SEASONAL] = motion_basis(mjd - self.mjd[rows])
         stuck = np.isnan(self.velocity[rows, 0]) & (np.abs(mjd - self.mjd[rows]) > 1e-3)

@@ -106,8 +106,15 @@ class Prediction(Table):
 class VelocityField:
     """A fitted field. It is defined by its sites and components, from which it can be rebuilt."""
 
-    def __init__(self, sites: Sites, components: tuple[Component, Component], method: str) -> None:
+    def __init__(
+        self,
+        sites: Sites,
+        components: tuple[Component, Component],
+        method: str,
+        frame_name: str = "",
+    ) -> None:
         self.sites, self.components, self.method = sites, components, method
+        self.frame_name = frame_name
         if _BYTES_PER_SITE_PAIR * len(sites) ** 2 > memory_bytes():
             raise InputError(
                 f"{len(sites):,} sites need more memory than there is",

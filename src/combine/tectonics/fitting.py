@@ -57,7 +57,7 @@ def fit_velocity_field(
     components = (Component(east), Component(north))
     if method == "adaptive":
         components = _adapted(distinct, components)
-    field = VelocityField(sites, components, method)
+    field = VelocityField(sites, components, method, velocities.frame_name)
     return _calibrated(field) if fits_functions and len(distinct) >= _FEWEST_TO_CALIBRATE else field
 
 
@@ -123,7 +123,7 @@ def _calibrated(field: VelocityField) -> VelocityField:
         replace(component, scale=component.scale * factor)
         for component, factor in zip(field.components, factors.tolist(), strict=True)
     )
-    return VelocityField(field.sites, (east, north), field.method)
+    return VelocityField(field.sites, (east, north), field.method, field.frame_name)
 
 
 def withheld_rows(sites: Sites, every: int | None) -> Bools:

@@ -41,6 +41,11 @@ def update_coordinates(solution: Solution, field: VelocityField, epoch: Epoch) -
         f"{solution.segments.code[rows[i]]} ({found.distance_km[i]:,.0f} km)"
         for i in np.flatnonzero(found.outside)
     ]
+    if field.frame_name and solution.frame_name not in ("", field.frame_name):
+        notes.append(
+            f"the velocity field is in {field.frame_name}, but the points are in "
+            f"{solution.frame_name}; they move wrongly by as much as these frames drift apart"
+        )
     notes += [f"far outside the field's data, so extrapolated: {listed(far)}"] * bool(far)
     return solution.replace(mjd=mjd, terms=terms, covariance=covariance, sigmas_given=True).noted(
         *notes

@@ -43,6 +43,7 @@ class Velocities:
     sites: Sites
     covariance: Floats | None = None
     notes: tuple[str, ...] = ()
+    frame_name: str = ""
 
     def take(self, rows: Ints | Bools) -> Self:
         """Return some of the sites."""
@@ -103,4 +104,5 @@ def velocities_of(frame: Solution) -> Velocities:
         f"{len(frame.segments):,} segments give {len(rows):,} distinct velocities, "
         "each station's best"
     )
-    return Velocities(sites, covariance, (note,) * (len(rows) < len(frame.segments)))
+    notes = (note,) if len(rows) < len(frame.segments) else ()
+    return Velocities(sites, covariance, notes, frame.frame_name)

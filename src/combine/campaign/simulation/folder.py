@@ -26,11 +26,13 @@ _NAMES_SHOWN = 8
 class SimulationFolder:
     """Takes a folder, clearing an earlier simulation out of it unless that was edited.
 
-    ``top_files`` are the names that will be written outside the subfolders.
+    ``top_files`` are the names that will be written outside the subfolders. An edited
+    configuration stays as it is, and is listed in ``kept``.
     """
 
     def __init__(self, path: Path, top_files: Sequence[str]) -> None:
         self.path = path
+        self.kept: list[str] = []
         self._lock = threading.Lock()
         try:
             path.mkdir(parents=True, exist_ok=True)
@@ -47,9 +49,21 @@ class SimulationFolder:
             sinex.write(content, path)
 
     def write_text(self, name: str, text: str) -> None:
-        """Write and record a text file."""
+        """Write and record a configuration, unless an edited one is there."""
+        if (self.path / name).exists():
+            if (self.path / name).read_bytes() != text.encode():
+                self.kept.append(name)
+                return
+            (self.path / name).unlink()
         with self._new_file(name) as path:
             write_text(path, text)
+
+    def remarks(self) -> list[str]:
+        """Return what the user should know of the files that were kept."""
+        return [
+            f"{self.path / name} was edited, so it is kept; delete it to have it written anew"
+            for name in self.kept
+        ]
 
     @contextlib.contextmanager
     def _new_file(self, name: str) -> Iterator[Path]:
@@ -66,18 +80,24 @@ class SimulationFolder:
 
     def _replaceable_files(self, top_files: Sequence[str]) -> list[Path]:
         """Return the earlier simulation's files; refuse if it would cost anybody's work."""
-        recorded = self._recorded_checksums()
+        recorded, is_ours = self._recorded_checksums(), (self.path / _RECORD).exists()
         paths = [self.path / name for name in _TOP_FILES if (self.path / name).exists()]
         for subfolder in _SUBFOLDERS:
             paths += sorted((self.path / subfolder).glob("*.snx*"))
         unchanged, edited, unknown = [], [], []
         for path in paths:
             name = path.relative_to(self.path).as_posix()
-            if name not in recorded:
+            is_intact = name in recorded and _sha256(path) == recorded[name]
+            if is_ours and name.endswith(".toml") and not is_intact:
+                continue
+            if is_ours and not recorded:  # a record without checksums cannot show an edit
+                if name in _TOP_FILES or _is_simulated(path):
+                    unchanged.append(path)
+            elif name not in recorded:
                 # Left in a subfolder, a simulated file would join a campaign of another truth.
                 if name in top_files or (name not in _TOP_FILES and _is_simulated(path)):
                     unknown.append(name)
-            elif _sha256(path) == recorded[name]:
+            elif is_intact:
                 unchanged.append(path)
             else:
                 edited.append(name)
@@ -93,7 +113,7 @@ class SimulationFolder:
         except FileNotFoundError:
             return {}
         rows = (line.partition("  ") for line in text.splitlines())
-        return {name: checksum for checksum, _, name in rows}
+        return {name: checksum for checksum, _, name in rows if name}
 
     def _would_overwrite(self, names: list[str], reason: str) -> InputError:
         return InputError(

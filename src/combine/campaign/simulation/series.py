@@ -216,7 +216,7 @@ class SeriesCampaign:
         value = true_eop(kinds, dates) + eop_response(kinds) @ parameters + error[position.size :]
         eop = EarthOrientation(kinds, dates, value, np.sqrt(covariance.diagonal()[position.size :]))
         solution = Solution.of(label, segments, epochs, position[:, None], covariance).replace(
-            eop=eop
+            eop=eop, is_simulated=True
         )
         return self._with_outliers(random, solution)
 

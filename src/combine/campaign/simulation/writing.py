@@ -48,7 +48,8 @@ def simulate(
     """Write a campaign and its truth, and return the configuration that combines it.
 
     "long-term" is shaped like ITRF97. "series" has ``epochs`` solutions for each technique.
-    An earlier simulation in the folder is replaced, unless one of its files was edited.
+    An earlier simulation in the folder is replaced. An edited configuration is kept, and other
+    edited files are refused.
     """
     names = [name for name in TECHNIQUES if name in techniques]
     if not names or set(techniques) - set(names):
@@ -62,7 +63,7 @@ def simulate(
     if 2000 + epochs * interval_days / 365 > _LAST_YEAR:
         raise InputError(f"the series would run past {_LAST_YEAR}, where SINEX ends", "Shorten it.")
     if kind == "long-term":
-        return _write_long_term(Path(folder), stations, seed)
+        return _write_long_term(Path(folder), stations, seed, progress or Progress())
     total = sum(TECHNIQUES[name].share for name in names)
     design = SeriesDesign(
         {
@@ -84,7 +85,7 @@ def _write_truth_and_ties(folder: SimulationFolder, truth: Solution, ties: list[
         folder.write_sinex(f"ties/{tie.name}.snx", as_sinex(tie, "covariance"))
 
 
-def _write_long_term(path: Path, stations: int, seed: int) -> Path:
+def _write_long_term(path: Path, stations: int, seed: int, progress: Progress) -> Path:
     folder = SimulationFolder(path, ["truth.snx", "combine.toml"])
     truth, deliveries, ties = long_term_campaign(seed, stations)
     _write_truth_and_ties(folder, truth.frame, ties)
@@ -93,6 +94,8 @@ def _write_long_term(path: Path, stations: int, seed: int) -> Path:
         folder.write_sinex(f"solutions/{delivery.solution.name}.snx", content)
     names = [delivery.solution.name for delivery in deliveries]
     folder.write_text("combine.toml", long_term_configuration(names))
+    for remark in folder.remarks():
+        progress.say(remark)
     return path / "combine.toml"
 
 
@@ -127,4 +130,6 @@ def write_series(campaign: SeriesCampaign, folder: Path, progress: Progress) -> 
         list(progress.track(threads.stream(write_one, jobs), "Simulating", len(jobs)))
     for name, text in configurations.items():
         output.write_text(name, text)
+    for remark in output.remarks():
+        progress.say(remark)
     return folder / "one-step.toml"

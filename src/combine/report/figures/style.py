@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sinex import InputError
-from sinex.atomic import atomic_path
+from sinex.atomic import atomic_path, format_suffix
 from sinex.table import Floats
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Shape always backs them up.
@@ -110,7 +110,7 @@ def render(figure: Figure, form: str) -> bytes:
 
 def save(figure: Figure, path: Path) -> None:
     """Write a figure atomically, in the format that its name ends in."""
-    form = path.suffix.lower().lstrip(".")
+    form = format_suffix(path).lstrip(".")
     if form not in FORMATS:
         raise InputError("is not named as a figure", "End the name in .png, .pdf or .svg.", path)
     with atomic_path(path) as scratch:
