@@ -9,8 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from combine import Progress
-from combine.campaign.simulation.series import SeriesCampaign, SeriesDesign
-from combine.campaign.simulation.writing import write_series
+from combine.simulation.series import SeriesCampaign, SeriesDesign
+from combine.simulation.writing import write_series
 
 PEERS = Path(__file__).parent / "peers"
 

@@ -9,8 +9,8 @@ import dataclasses
 import numpy as np
 
 import combine
-from combine.campaign.simulation.series import SeriesCampaign, SeriesDesign
 from combine.geodesy.epochs import iso_date
+from combine.simulation.series import SeriesCampaign, SeriesDesign
 
 TRIALS, STATIONS, WEEKS = 8, 60, 150
 

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import TypeVar
 
 import combine
-from combine.campaign.simulation.scoring import errors_against
-from combine.campaign.simulation.series import SeriesCampaign, SeriesDesign
 from combine.geodesy.epochs import iso_date
+from combine.simulation.scoring import errors_against
+from combine.simulation.series import SeriesCampaign, SeriesDesign
 
 Item = TypeVar("Item")
 

@@ -15,8 +15,8 @@ from common import whole_process
 
 import combine
 from combine.adjustment.result import Residuals
-from combine.campaign.simulation.series import SeriesCampaign, SeriesDesign
 from combine.geodesy.epochs import iso_date
+from combine.simulation.series import SeriesCampaign, SeriesDesign
 
 STATIONS = {"gnss": 1350, "slr": 130, "vlbi": 130, "doris": 190}
 WEEKS = 1400
@@ -49,7 +49,7 @@ def large_result(folder: Path) -> combine.Result:
     frame = truth.frame.replace(
         triples=np.tile(np.arange(6), (len(truth.station), 1)),
         covariance=1e-7 * np.eye(18),
-        separate_eop=small.frame.separate_eop,
+        separate_others=small.frame.separate_others,
     )
     print(f"{len(truth.site):,} stations from {iso_date(mjd[0])}, {len(week):,} residual rows")
     return dataclasses.replace(

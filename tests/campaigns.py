@@ -3,9 +3,9 @@
 import numpy as np
 
 from combine import AlignTo, Datum, Frame, From, Input, adjust
-from combine.campaign.simulation.long_term import long_term_campaign
-from combine.campaign.simulation.series import SeriesCampaign, SeriesDesign
 from combine.geodesy.epochs import mjd_to_year
+from combine.simulation.long_term import long_term_campaign
+from combine.simulation.series import SeriesCampaign, SeriesDesign
 
 ASPECTS = ("origin", "scale", "orientation")
 FOUR = {"gnss": 14, "slr": 7, "vlbi": 7, "doris": 7}

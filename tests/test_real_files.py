@@ -12,11 +12,12 @@ import snx
 import combine
 import sinex
 from combine import read_result, read_solution
-from combine.adjustment.earth_orientation import helmert_partials
+from combine.adjustment.parameters import FAMILIES_IN_FILES
+from combine.adjustment.parameters.earth_orientation import similarity_partials
 from combine.formats.orbit_files import read_antex, read_orbits
 from combine.geodesy.c04 import c04
-from combine.numerics.symmetric import eliminate
 from combine.solutions.identity import counterparts, segment_at
+from combine.solutions.normal_equations import Keys, NormalEquations
 from combine.solutions.parameters import modelled_parameters
 
 
@@ -106,10 +107,16 @@ def test_the_same_post_seismic_model_in_two_files(data):
 
 def test_the_vlbi_null_space_confirms_the_signs_of_earth_orientation(data):
     content = sinex.read(data / "solutions/21DEC20XA.snx")
-    modelled = modelled_parameters(content, content.apriori, "")
-    normal, _ = eliminate(content.normal_matrix.values, content.normal_vector.value, modelled.rows)
+    modelled = modelled_parameters(content, content.apriori, "", FAMILIES_IN_FILES)
+    equations = NormalEquations(
+        Keys.of_parameters(content.apriori),
+        content.apriori.value,
+        content.normal_matrix.values,
+        content.normal_vector.value,
+    )
+    normal = equations.reduced(modelled.rows).matrix
     stations = modelled.solution.datum_directions()[:, 4:]
-    eop = helmert_partials(modelled.solution.eop, np.ones((6, 1)))[:, 0, 4:]
+    eop = similarity_partials(modelled.solution.eop.type, np.ones((6, 1)))[:, 0, 4:]
     right, wrong = (
         np.diag(own.T @ normal @ own)
         for own in (np.vstack([stations, eop]), np.vstack([stations, -eop]))

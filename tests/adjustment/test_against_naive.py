@@ -6,9 +6,9 @@ from campaigns import FOUR, combined, datum_of, everything, frame_of, long_term,
 from naive import Naive
 
 from combine import Frame, Input, adjust
-from combine.adjustment import chunks
 from combine.adjustment.engine import first_plan, iterate
 from combine.adjustment.settings import Weighting
+from combine.adjustment.solver import blocks
 from combine.adjustment.workers import Workers
 from combine.geodesy.epochs import mjd_to_year
 from combine.numerics.sparse import has_mkl
@@ -63,20 +63,22 @@ def test_four_techniques_with_earth_orientation_in_one_step(backend):
 
 
 def test_overlapping_weeks_are_cut_into_groups_without_changing_the_answer(monkeypatch):
-    monkeypatch.setattr(chunks, "_GROUP_PIECES", 4)
-    monkeypatch.setattr(chunks, "_CHUNK_PIECES", 8)
+    monkeypatch.setattr(blocks, "GROUP_BLOCKS", 4)
+    monkeypatch.setattr(blocks, "BATCH_BLOCKS", 8)
     campaign, inputs = series({"slr": 9}, epochs=18, interval_days=3)
     for number, solution in enumerate(
         inputs["slr"]
     ):  # its first day becomes the last of the one before
         mjd = solution.eop.mjd - (solution.eop.mjd == solution.eop.mjd[0])
-        inputs["slr"][number] = solution.replace(eop=dataclasses.replace(solution.eop, mjd=mjd))
+        inputs["slr"][number] = solution.replace(
+            others=dataclasses.replace(solution.others, mjd=mjd)
+        )
     datum = everything(["slr"])
     plan = first_plan(
         [Input("slr", inputs["slr"])], [], frame_of(campaign), datum_of(datum), Workers()
     )
-    assert len(plan.chunks) > 1
-    assert plan.model.size == 6 * 9 + 4 * 3
+    assert len(plan.batches) > 1
+    assert len(plan.layout.kept) == 6 * 9 + 4 * 3
     Naive(inputs, campaign.mjd, datum).assert_agrees(combined(inputs, frame_of(campaign), datum))
 
 

@@ -20,9 +20,9 @@ from campaigns import (
 import sinex
 from combine import Datum, Frame, From, Input, InputError, Solution, adjust
 from combine.adjustment import engine
-from combine.campaign.simulation.scoring import errors_against
-from combine.campaign.simulation.truth import true_ties
 from combine.geodesy.epochs import parse_epoch
+from combine.simulation.scoring import errors_against
+from combine.simulation.truth import true_ties
 from combine.solutions.segments import Segments
 
 CODES, DOMES = list(snx.PLACES), [snx.domes(code) for code in snx.PLACES]
@@ -142,7 +142,7 @@ def test_settings_that_cannot_work(frame, datum, cause):
 
 def test_what_cannot_fit_is_refused_before_the_matrix_is_built(monkeypatch):
     monkeypatch.setattr(engine, "memory_bytes", lambda: 10**8)
-    monkeypatch.setattr(engine, "accumulate", None)
+    monkeypatch.setattr(engine, "adjust", None)
     with pytest.raises(InputError, match=r"21 unknowns need 0.3 GB of memory, but 0.1 GB"):
         combined({"a": [day("a")]}, DAY, everything(["a"]))
 

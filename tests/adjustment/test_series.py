@@ -19,16 +19,16 @@ from campaigns import (
 from naive import similarity
 
 from combine import Frame, Solution, Weighting, detect_breaks
-from combine.campaign.simulation.scoring import errors_against
-from combine.campaign.simulation.series import true_eop
 from combine.formats.discontinuities import discontinuities_of
 from combine.geodesy.axes import local_axes
 from combine.geodesy.epochs import mjd_to_year, year_to_mjd
-from combine.solutions.segments import EarthOrientation
+from combine.simulation.scoring import errors_against
+from combine.simulation.series import true_eop
+from combine.solutions.other_parameters import OtherParameters
 
 
 def with_eop(name, kinds, mjd, values, shift=0.0):
-    eop = EarthOrientation(
+    eop = OtherParameters.of(
         np.array(kinds),
         np.full(len(kinds), mjd),
         np.array(values, float),
@@ -37,7 +37,9 @@ def with_eop(name, kinds, mjd, values, shift=0.0):
     solution = Solution.from_arrays(
         name, list(snx.PLACES), snx.POSITIONS + shift, 2017.0, np.full(21, 1e-6)
     )
-    return solution.replace(eop=eop, covariance=np.full(21 + len(kinds), 1e-6), is_simulated=True)
+    return solution.replace(
+        others=eop, covariance=np.full(21 + len(kinds), 1e-6), is_simulated=True
+    )
 
 
 def test_values_move_to_noon_of_their_own_day_beside_a_leap_second():
@@ -79,12 +81,12 @@ def test_a_long_term_input_ties_its_earth_orientation_to_rotation_rates():
         rate[4] * per_day,
         rate[6] * per_day / 15.04107,
     ]
-    table = EarthOrientation(kinds, np.full(6, 50_000.5), np.ones(6), np.full(6, 1e-5))
+    table = OtherParameters.of(kinds, np.full(6, 50_000.5), np.ones(6), np.full(6, 1e-5))
     other = solution.replace(
-        terms=turned, separate_eop=dataclasses.replace(table, value=1 + np.array(change))
+        terms=turned, separate_others=dataclasses.replace(table, value=1 + np.array(change))
     )
     result = combined(
-        {"a": [solution.replace(separate_eop=table)], "b": [other]},
+        {"a": [solution.replace(separate_others=table)], "b": [other]},
         Frame(1997.0, same_velocity="station"),
         everything(["a"]),
     )

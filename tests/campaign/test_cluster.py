@@ -133,7 +133,9 @@ def test_what_each_digest_covers(tmp_path):
             "from combine.campaign.code_digests import *; print(INSTALLATION_DIGEST, code_digest())"
         )
         environment = os.environ | {"PYTHONPATH": str(tmp_path)}
-        printed = subprocess.check_output([sys.executable, "-c", script], env=environment)
+        printed = subprocess.check_output(
+            [sys.executable, "-c", script], env=environment, cwd=tmp_path
+        )
         return printed.decode().split()
 
     installation, preparation = digests_after_editing("combine/.#lock.py")

@@ -14,12 +14,12 @@ import snx
 import combine
 import sinex
 from combine import read_result, read_solution
-from combine.campaign.simulation.configurations import (
+from combine.cli.entry import COMMANDS
+from combine.simulation.configurations import (
     long_term_configuration,
     series_configurations,
 )
-from combine.campaign.simulation.scoring import errors_against
-from combine.cli.entry import COMMANDS
+from combine.simulation.scoring import errors_against
 
 
 @pytest.mark.parametrize("command", COMMANDS)

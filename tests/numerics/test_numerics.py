@@ -4,8 +4,8 @@ import scipy.sparse
 import snx
 
 from combine import InputError
-from combine.adjustment.grouping import components
 from combine.numerics import cholesky, sparse, symmetric
+from combine.numerics.grouping import components
 from combine.numerics.threads import worker_threads
 
 

@@ -8,7 +8,7 @@ from campaigns import combined, everything
 from combine import Frame, InputError, Solution, read_solution
 from combine.geodesy.c04 import c04, c04_of
 from combine.geodesy.zonal_tides import zonal_tides
-from combine.solutions.segments import EarthOrientation
+from combine.solutions.other_parameters import OtherParameters
 
 KINDS = np.array(["XPO", "YPO", "UT", "XPOR", "YPOR", "LOD"])
 UNITS = dict(zip(KINDS, ["mas", "mas", "ms", "ma/d", "ma/d", "ms"], strict=True))
@@ -26,9 +26,9 @@ def read(tmp_path, values, sigmas=None, units=None, extra=()):
 
 
 def session(mjd, values):
-    eop = EarthOrientation(KINDS, np.full(6, mjd), values, np.full(6, 0.01))
+    eop = OtherParameters.of(KINDS, np.full(6, mjd), values, np.full(6, 0.01))
     stations = Solution.from_arrays("s", list(snx.PLACES), snx.POSITIONS, 2020.0, np.full(21, 1e-6))
-    solution = stations.replace(eop=eop, covariance=np.append(stations.covariance, eop.sigma**2))
+    solution = stations.replace(others=eop, covariance=np.append(stations.covariance, eop.sigma**2))
     found = combined({"a": [solution]}, Frame(2020.0, False), everything(["a"])).eop
     assert (found.mjd == np.floor(mjd) + 0.5).all()
     return np.array([found.value[found.type == kind][0] for kind in KINDS])

@@ -200,7 +200,7 @@ def test_components_are_found_by_key_and_units_are_converted(read):
     solution = read(
         snx.document(snx.sites(), estimates, snx.matrix("MATRIX_ESTIMATE L COVA", covariance))
     )
-    assert_is_free(solution.take(slice(None), eop=np.zeros(6, bool)))
+    assert_is_free(solution.take(slice(None), others=np.zeros(6, bool)))
     assert solution.eop.value[solution.eop.type == "XGC"] == pytest.approx([0.002, 0.005])
     assert solution.eop.sigma == pytest.approx(np.full(6, 0.002))
 

@@ -379,5 +379,8 @@ def test_a_saved_field_makes_grids_and_moves_points(cli, tmp_path):
         "-o",
         "cgcs.csv",
     )
-    heading, row = Path("moved.csv").read_text().splitlines()
-    assert Path("cgcs.csv").read_text() == f"{heading},frame\n{row},CGCS2000\n"
+    heading, *rows = Path("moved.csv").read_text().splitlines()
+    assert Path("cgcs.csv").read_text().splitlines() == [
+        f"{heading},frame",
+        *(f"{row},CGCS2000" for row in rows),
+    ]

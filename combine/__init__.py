@@ -1,0 +1,116 @@
+"""Build terrestrial reference frames the way the ITRF is built.
+
+The public API is ``__all__``. A name is imported when first used, which keeps start-up short.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from combine.adjustment.result import Result
+    from combine.adjustment.settings import AlignTo, Datum, Frame, From, Input, Weighting
+    from combine.adjustment.workers import Progress
+    from combine.campaign.draft import draft_configuration
+    from combine.campaign.inspection import describe
+    from combine.campaign.run import adjust, check, run
+    from combine.formats.field_files import read_field, write_field
+    from combine.formats.loading import read_solution
+    from combine.formats.post_seismic import read_post_seismic
+    from combine.formats.result_file import read_result, write_result
+    from combine.formats.velocity_tables import read_velocities
+    from combine.frames.catalogue import transformation
+    from combine.frames.comparison import compare
+    from combine.frames.conversion import transform
+    from combine.frames.transformation import Transformation
+    from combine.geodesy.ellipsoids import ellipsoid
+    from combine.report.export import export
+    from combine.report.page import write_report
+    from combine.simulation.writing import simulate
+    from combine.solutions.solution import Solution
+    from combine.tectonics.covariance import Covariance
+    from combine.tectonics.euler import fit_plates
+    from combine.tectonics.fitting import fit_velocity_field
+    from combine.tectonics.plate_models import plate_model
+    from combine.tectonics.updating import update_coordinates
+    from combine.trajectories.break_detection import detect_breaks
+    from sinex import InputError
+
+__all__ = [
+    "AlignTo",
+    "Covariance",
+    "Datum",
+    "Frame",
+    "From",
+    "Input",
+    "InputError",
+    "Progress",
+    "Result",
+    "Solution",
+    "Transformation",
+    "Weighting",
+    "adjust",
+    "check",
+    "compare",
+    "describe",
+    "detect_breaks",
+    "draft_configuration",
+    "ellipsoid",
+    "export",
+    "fit_plates",
+    "fit_velocity_field",
+    "plate_model",
+    "read_field",
+    "read_post_seismic",
+    "read_result",
+    "read_solution",
+    "read_velocities",
+    "run",
+    "simulate",
+    "transform",
+    "transformation",
+    "update_coordinates",
+    "write_field",
+    "write_report",
+    "write_result",
+]
+
+_MODULES = {
+    "combine.trajectories.break_detection": "detect_breaks",
+    "combine.adjustment.result": "Result",
+    "combine.adjustment.settings": "AlignTo Datum Frame From Input Weighting",
+    "combine.adjustment.workers": "Progress",
+    "combine.campaign.draft": "draft_configuration",
+    "combine.campaign.inspection": "describe",
+    "combine.campaign.run": "adjust check run",
+    "combine.simulation.writing": "simulate",
+    "combine.formats.field_files": "read_field write_field",
+    "combine.formats.loading": "read_solution",
+    "combine.formats.post_seismic": "read_post_seismic",
+    "combine.formats.result_file": "read_result write_result",
+    "combine.formats.velocity_tables": "read_velocities",
+    "combine.frames.catalogue": "transformation",
+    "combine.frames.comparison": "compare",
+    "combine.frames.conversion": "transform",
+    "combine.frames.transformation": "Transformation",
+    "combine.geodesy.ellipsoids": "ellipsoid",
+    "combine.report.export": "export",
+    "combine.report.page": "write_report",
+    "combine.solutions.solution": "Solution",
+    "combine.tectonics.covariance": "Covariance",
+    "combine.tectonics.euler": "fit_plates",
+    "combine.tectonics.fitting": "fit_velocity_field",
+    "combine.tectonics.plate_models": "plate_model",
+    "combine.tectonics.updating": "update_coordinates",
+    "sinex": "InputError",
+}
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _MODULES.items():
+        if name in names.split():
+            return getattr(importlib.import_module(module), name)
+    raise AttributeError(f"module 'combine' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,109 @@
+"""From the last adjustment to the `Result`."""
+
+import importlib.metadata
+from typing import Any
+
+import numpy as np
+
+from combine.adjustment.parameters.family import AnyTable, Unknowns
+from combine.adjustment.quality import warnings
+from combine.adjustment.quality.alignment_check import stray_station_notes
+from combine.adjustment.quality.statistics import file_and_input_statistics, overall
+from combine.adjustment.quality.tie_diagnostics import tie_notes, tie_table
+from combine.adjustment.result import Provenance, Residuals, Result
+from combine.adjustment.solver.adjustment import Adjustment
+from combine.adjustment.solver.fit import Fit
+from combine.adjustment.solver.plan import Plan, numbers_of
+from combine.arrays import Floats
+from combine.geodesy.epochs import mjd_to_year
+from combine.solutions.other_parameters import OtherParameters
+from combine.solutions.solution import POSITION, VELOCITY, Solution
+
+
+def assemble(adjustment: Adjustment, notes: list[str], rejections: list[str]) -> Result:
+    """Build the result. The adjustment's covariance is scaled in place and becomes the frame's."""
+    plan, fit, data = adjustment.plan, adjustment.fit, adjustment.plan.network.data
+    total = overall(plan, fit)
+    ties = tie_table(adjustment, total.scale)
+    frame = _frame(adjustment, total.scale)
+    transformations = _table_of(plan.families.helmert, fit, total.scale)
+    files, inputs = file_and_input_statistics(plan, fit)
+    in_datum, strays = np.zeros(len(plan.segments), bool), []
+    for alignment in plan.datum.alignments:
+        in_datum[alignment.segments] = True
+        strays += stray_station_notes(alignment, plan.segments, frame.terms)
+    every_warning = [
+        *warnings.on_relabelled_epochs(plan),
+        *warnings.on_mixed_frames(plan),
+        *tie_notes(ties),
+        *warnings.on_the_variance_factor(total),
+        *strays,
+        *notes,
+        *warnings.on_weak_links(transformations),
+        *plan.notes,
+        *data.notes,
+    ]
+    checksums = {file.name: file.checksum for file in data.files if file.checksum}
+    return Result(
+        epoch=float(mjd_to_year(plan.network.mjd)),
+        frame=frame,
+        in_datum=in_datum,
+        transformations=transformations,
+        residuals=_residuals(plan, fit, total.scale),
+        ties=ties,
+        files=files,
+        inputs=inputs,
+        variance_factor=total.variance_factor,
+        degrees_of_freedom=total.freedom,
+        provenance=Provenance(
+            version=importlib.metadata.version("trf-combine"),
+            datum=tuple(plan.datum.descriptions),
+            warnings=tuple(every_warning),
+            rejections=tuple(rejections),
+            skipped=tuple(data.skipped),
+            checksums=tuple(checksums.items()),
+        ),
+    )
+
+
+def _table_of(family: Unknowns[Any, AnyTable], fit: Fit, scale: float) -> AnyTable:
+    numbers = numbers_of(family)
+    return family.table(fit.correction[numbers], np.sqrt(scale * fit.variance[numbers].clip(min=0)))
+
+
+def _frame(adjustment: Adjustment, scale: float) -> Solution:
+    plan, fit = adjustment.plan, adjustment.fit
+    stations = numbers_of(plan.families.stations)
+    covariance = adjustment.covariance[stations, stations]
+    covariance *= scale
+    others = [_table_of(family, fit, scale) for family in plan.families.others]
+    return _table_of(plan.families.stations, fit, scale).replace(
+        covariance=covariance,
+        separate_others=OtherParameters.concatenate(others),
+        frame_name=plan.datum.frame_name,
+        is_simulated=all(file.is_simulated for file in plan.network.data.files if not file.is_tie),
+    )
+
+
+def _residuals(plan: Plan, fit: Fit, scale: float) -> Residuals:
+    data, residuals, is_active = plan.network.data, fit.residuals, plan.selection.is_active
+    is_rejected = plan.decisions.is_rejected.copy()
+    for file in data.files:
+        if file.is_tie and is_active[file.rows].sum() == 1:  # one end of a vector is nothing alone
+            is_rejected[file.rows] = True
+    rows = np.flatnonzero(np.isfinite(residuals.xyz[:, POSITION, 0]) & (is_active | is_rejected))
+
+    def columns(term: int) -> list[Floats]:
+        if term >= residuals.xyz.shape[1]:
+            return [np.broadcast_to(np.nan, (len(rows), 3))] * 4
+        enu, sigma = residuals.enu[rows, term], np.sqrt(scale * residuals.variance[rows, term])
+        return [residuals.xyz[rows, term], enu, sigma, enu / sigma]
+
+    return Residuals(
+        data.observations.file[rows],
+        plan.segments.of_row[rows],
+        is_rejected[rows],
+        mjd_to_year(data.observations.mjd[rows]),
+        *columns(POSITION),
+        *columns(VELOCITY),
+    )

@@ -1,0 +1,166 @@
+"""Aligning to a reference frame: which segments it shares with ours, and its values for them."""
+
+import numpy as np
+
+from combine.adjustment.network.network import Network
+from combine.adjustment.network.segments import FrameSegments
+from combine.adjustment.parameters.family import Alignment
+from combine.adjustment.settings import AlignTo
+from combine.arrays import Bools, Floats, Ints
+from combine.geodesy import helmert
+from combine.geodesy.epochs import SAME_EPOCH_DAYS, iso_date
+from combine.geodesy.motion import PostSeismic
+from combine.solutions.identity import counterparts, domes_conflicts, named, segment_at
+from combine.solutions.seasons import waves_from
+from combine.solutions.solution import POSITION, SEASONAL, VELOCITY, Solution
+from combine.wording import counted, listed
+from sinex import InputError
+
+# A network whose centroid lies this near the surface, as a share of the Earth's radius, is under
+# about 8,000 km wide. On it translations, scale and rotations mimic each other.
+_REGIONAL_CENTROID = 0.9
+
+
+def align(entry: AlignTo, network: Network, segments: FrameSegments, notes: list[str]) -> Alignment:
+    """Return an alignment, as yet of no parameter. Remarks on its stations go to ``notes``."""
+    reference, remarks = entry.reference, list[str]()
+    if network.frame.velocities and not reference.has_velocities:
+        cause = "has no velocities, so it cannot fix the rates of the datum"
+        remedy = "Align to a frame with velocities, or set velocities = false in [frame]."
+        raise InputError(cause, remedy, reference.name)
+    aligned, reference_rows = _common_segments(entry, network, segments, remarks)
+    if not helmert.spans_a_frame(segments.apriori[aligned, POSITION]):
+        raise InputError(
+            f"{counted(len(aligned), 'usable station')} in common with the inputs "
+            f"({segments.labels(aligned, 6) or 'none'}); "
+            "an alignment needs 3 that are not on a line",
+            "Choose a reference or a station list that shares more with the inputs.",
+            reference.name,
+        )
+    terms = _reference_terms(reference, reference_rows, network, segments, aligned, remarks)
+    notes += [f"{reference.name}: {text}" for text in remarks]
+    return Alignment(reference.name, aligned, terms - segments.apriori[aligned], [])
+
+
+def partial_alignment_notes(alignment: Alignment, segments: FrameSegments) -> list[str]:
+    """Warn where only some of the seven parameters are aligned on a regional network."""
+    position = segments.apriori[alignment.segments, POSITION]
+    centroid = np.linalg.norm(position.mean(axis=0)) / np.linalg.norm(position[0])
+    if centroid <= _REGIONAL_CENTROID or len(alignment.parameters) == 7:
+        return []
+    return [
+        f"{alignment.name}: on a regional network, aligning only part of the "
+        "datum can leave the frame decimetres off; align origin, scale and orientation"
+    ]
+
+
+def _common_segments(
+    entry: AlignTo, network: Network, segments: FrameSegments, remarks: list[str]
+) -> tuple[Ints, Ints]:
+    """Return our segments to align on, and the reference's row for each."""
+    table, reference, position = segments.table, entry.reference, segments.apriori[:, POSITION]
+    matches, far = counterparts(table, position, reference.segments, reference.position)
+    if far:
+        remarks.append(f"not aligned on, as the reference has them far away: {listed(far)}")
+    remarks += domes_conflicts(table, position, reference.segments, reference.position)
+    is_chosen = np.array([len(rows) > 0 for rows in matches])
+    if entry.stations is not None:
+        is_chosen &= named(table, entry.stations)
+        present = table.take(is_chosen)
+        if absent := [name for name in entry.stations if not named(present, [name]).any()]:
+            text = "in the datum's station list, but not in both inputs and reference"
+            remarks.append(f"{text}: {listed(absent)}")
+    if network.frame.velocities:
+        unfit = {
+            "for lack of a velocity": is_chosen & ~segments.is_determined[:, VELOCITY],
+            "as only the reference has their post-seismic model": is_chosen
+            & _lacks_a_model_of_the_reference(reference, network, segments),
+        }
+        for reason, is_unfit in unfit.items():
+            if is_unfit.any():
+                remarks.append(f"not aligned on, {reason}: {segments.labels(is_unfit)}")
+            is_chosen &= ~is_unfit
+    return _one_segment_per_row(reference, matches, np.flatnonzero(is_chosen), network, segments)
+
+
+def _one_segment_per_row(
+    reference: Solution,
+    matches: list[Ints],
+    chosen: Ints,
+    network: Network,
+    segments: FrameSegments,
+) -> tuple[Ints, Ints]:
+    """Each segment meets the reference's row of its mean epoch.
+
+    Where we have breaks that the reference lacks, several meet one row, and the segment nearest
+    that row's data counts.
+    """
+    table, spans = segments.table, reference.segments
+    segments_of_row: dict[int, list[int]] = {}
+    for segment in chosen.tolist():
+        row = reference.row_at(matches[segment], table.mean[segment])
+        if not network.frame.velocities or np.isfinite(reference.velocity[row, 0]):
+            segments_of_row.setdefault(row, []).append(segment)
+    epochs = np.where(np.isnan(spans.mean), reference.mjd, spans.mean)
+    epochs = epochs.clip(spans.start, np.nextafter(spans.end, -np.inf))
+    pairs = sorted(
+        (segment_at(table, np.array(candidates), epochs[row]), row)
+        for row, candidates in segments_of_row.items()
+    )
+    aligned, rows = np.array(pairs, np.int64).reshape(-1, 2).T
+    return aligned, rows
+
+
+def _lacks_a_model_of_the_reference(
+    reference: Solution, network: Network, segments: FrameSegments
+) -> Bools:
+    """Without the model, our velocity takes up deformation that the reference's does not."""
+    table = segments.table
+
+    def has_model(models: PostSeismic) -> Bools:
+        names = zip(table.code, table.point, table.domes, strict=True)
+        return np.array([len(models) > 0 and len(models.of_station(*name)) > 0 for name in names])
+
+    if all(file.is_linear for file in network.data.files if not file.is_tie):
+        return np.zeros(len(table), bool)
+    return has_model(reference.post_seismic) & ~has_model(network.post_seismic)
+
+
+def _reference_terms(
+    reference: Solution,
+    rows: Ints,
+    network: Network,
+    segments: FrameSegments,
+    aligned: Ints,
+    remarks: list[str],
+) -> Floats:
+    """Return the reference's terms at the frame's epoch; absent seasonal ones are zero."""
+    has_velocities = network.frame.velocities
+    terms = np.zeros((len(rows), network.terms, 3))
+    mjd = np.where(np.isfinite(reference.velocity[rows, 0]), network.mjd, reference.mjd[rows])
+    if np.abs(mjd - network.mjd).max(initial=0) > SAME_EPOCH_DAYS:
+        date = iso_date(float(np.median(mjd)))
+        remarks.append(f"has no velocities, so its positions of {date} are used as they stand")
+    terms[:, POSITION] = reference.positions(rows, mjd, linear=has_velocities)
+    # The frame leaves out what its own models hold, so the reference has to as well.
+    if not reference.is_linear:
+        terms[:, POSITION] -= _our_deformation(network, segments, aligned, reference.mjd[rows])
+    elif not has_velocities and len(reference.post_seismic):
+        terms[:, POSITION] -= _our_deformation(network, segments, aligned, mjd)
+    if has_velocities:
+        terms[:, VELOCITY] = reference.velocity[rows]
+    if reference.periods_days:
+        waves = np.nan_to_num(reference.terms[rows, SEASONAL:])
+        waves = waves_from(network.mjd, waves, reference.periods_days, reference.seasonal_mjd)
+        for ours, period in enumerate(network.frame.periods_days):
+            for theirs in np.flatnonzero(np.isclose(reference.periods_days, period)):
+                cosine = SEASONAL + 2 * ours
+                terms[:, cosine : cosine + 2] = waves[:, 2 * theirs : 2 * theirs + 2]
+    return terms
+
+
+def _our_deformation(
+    network: Network, segments: FrameSegments, aligned: Ints, mjd: Floats
+) -> Floats:
+    frame = Solution.of("", segments.table, mjd, segments.apriori, np.empty(0))
+    return frame.replace(post_seismic=network.post_seismic).post_seismic_offsets(aligned, mjd)

@@ -1,0 +1,98 @@
+"""The three entries of a datum, resolved against the network."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from combine.adjustment.datum.alignment import align, partial_alignment_notes
+from combine.adjustment.network.input_data import InputData
+from combine.adjustment.network.network import Network
+from combine.adjustment.network.segments import FrameSegments
+from combine.adjustment.parameters.family import Alignment, ResolvedDatum
+from combine.adjustment.settings import AlignTo, Datum, From
+from combine.geodesy import helmert
+from combine.wording import counted, listed, suggestion
+from sinex import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class FrameDatum(ResolvedDatum):
+    """With a line describing each entry, warnings, and the named frame that all three come from."""
+
+    descriptions: list[str]
+    notes: list[str]
+    frame_name: str
+
+
+def resolve_datum(datum: Datum, network: Network, segments: FrameSegments) -> FrameDatum:
+    """Find the inputs and the reference stations that origin, scale and orientation come from."""
+    data, descriptions, notes = network.data, [], []
+    alignments: dict[object, Alignment] = {}
+    inputs_by_parameter: dict[int, list[int]] = {}
+    for group, aspect in enumerate(helmert.ASPECTS):
+        entry: From | AlignTo | None = getattr(datum, aspect)
+        parameters = np.flatnonzero(group == helmert.GROUP_OF_PARAMETER).tolist()
+        if isinstance(entry, From):
+            names = _input_names(entry)
+            inputs = [_input_number(data, name, aspect) for name in names]
+            inputs_by_parameter |= dict.fromkeys(parameters, inputs)
+            notes += _notes_on_undetermined(data, inputs, aspect)
+            source = f"the mean of {listed(names)}" if len(names) > 1 else listed(names)
+            descriptions.append(f"{aspect}: from {source}")
+        elif isinstance(entry, AlignTo):
+            key = (id(entry.reference), entry.stations and tuple(entry.stations))
+            alignment = alignments.get(key) or align(entry, network, segments, notes)
+            alignments[key] = dataclasses.replace(
+                alignment, parameters=alignment.parameters + parameters
+            )
+            size = counted(len(alignment.segments), "segment")
+            descriptions.append(f"{aspect}: aligned to {alignment.name} on {size}")
+        else:
+            descriptions.append(f"{aspect}: as the inputs that do not estimate it")
+    for alignment in alignments.values():
+        notes += partial_alignment_notes(alignment, segments)
+    return FrameDatum(
+        datum,
+        list(alignments.values()),
+        inputs_by_parameter,
+        descriptions,
+        notes,
+        _frame_name(datum, data),
+    )
+
+
+def _input_names(entry: From) -> list[str]:
+    return [entry.inputs] if isinstance(entry.inputs, str) else list(entry.inputs)
+
+
+def _input_number(data: InputData, name: str, aspect: str) -> int:
+    names = [entry.name for entry in data.inputs[:-1]]
+    if name not in names:
+        raise InputError(f'datum.{aspect}: there is no input "{name}"', suggestion(name, names))
+    return names.index(name)
+
+
+def _notes_on_undetermined(data: InputData, inputs: list[int], aspect: str) -> list[str]:
+    blind = {file.input for file in data.files if file.input in inputs and aspect in file.defects}
+    return [
+        f"the {aspect} is taken from {data.inputs[number].name}, whose data do not "
+        "determine it; it is that of the a-priori values in its files"
+        for number in sorted(blind)
+    ]
+
+
+def _frame_name(datum: Datum, data: InputData) -> str:
+    """Return the frame that origin, scale and orientation all come from, if that has a name."""
+    names = set()
+    for aspect, group in zip(helmert.ASPECTS, helmert.GROUPS, strict=True):
+        entry = getattr(datum, aspect)
+        if isinstance(entry, AlignTo):
+            names.add(entry.reference.frame_name)
+            continue
+        chosen = [] if entry is None else _input_names(entry)
+        for file in data.files:
+            source = data.inputs[file.input]
+            if not file.is_tie and (source.name in chosen or group not in source.estimate):
+                names.add(file.frame_name)
+    return names.pop() if len(names) == 1 else ""

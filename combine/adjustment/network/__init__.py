@@ -1,0 +1,1 @@
+"""What was observed: files, stations, breaks, segments, and which observations take part."""

@@ -1,0 +1,331 @@
+"""Every input file and what it observes, gathered before any matrix is touched."""
+
+import collections
+import copy
+import functools
+import hashlib
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from combine.adjustment.settings import Frame, Input, Prepared, Source
+from combine.adjustment.workers import Keeper, Workers
+from combine.arrays import Bools, Floats, Ints, Table, Texts
+from combine.geodesy.epochs import parse_epoch
+from combine.geodesy.motion import PostSeismic
+from combine.solutions.identity import technique_letter
+from combine.solutions.other_parameters import OtherParameters
+from combine.solutions.segments import Segments
+from combine.solutions.solution import SEASONAL, VELOCITY, Solution
+from combine.solutions.weighting import Preparation, Weighted, weigh
+from combine.wording import counted, listed
+from sinex import InputError
+
+TIES = "ties"
+
+
+@dataclass(frozen=True, eq=False)
+class InputFile:
+    """One solution or tie. ``rows`` are its rows of the observations; ``load`` gives its weights.
+
+    The other fields are those of its `Solution`.
+    """
+
+    name: str
+    input: int
+    is_tie: bool
+    rows: slice
+    mjd: float
+    terms: int
+    is_linear: bool
+    is_simulated: bool
+    frame_name: str
+    others: OtherParameters
+    separate_others: OtherParameters
+    defects: tuple[str, ...]
+    checksum: str
+    load: Callable[[], Weighted]
+
+    @property
+    def is_long_term(self) -> bool:
+        """Whether it has velocities."""
+        return self.terms > VELOCITY
+
+
+@dataclass(frozen=True, eq=False)
+class Observations(Table):
+    """A row per file and segment. ``name`` is a row of the table of names.
+
+    ``mjd`` is the epoch of the position, and ``mean`` the mean epoch of its data. ``number`` is
+    the file's segment number. ``velocity_triple`` tells which rows of a file share one velocity,
+    and is -1 for a row without one. The other columns are those of `Segments` and `Solution`.
+    """
+
+    file: Ints
+    name: Ints
+    number: Ints
+    mjd: Floats
+    mean: Floats
+    start: Floats
+    end: Floats
+    first: Floats
+    last: Floats
+    position: Floats
+    velocity: Floats
+    velocity_triple: Ints
+    has_seasonal: Bools
+
+
+@dataclass(eq=False)
+class InputData:
+    """All files and their observations. The ties come last, as one more input.
+
+    ``names`` has a row for each combination of code, point, DOMES number and technique.
+    """
+
+    inputs: list[Input]
+    files: list[InputFile]
+    observations: Observations
+    names: Segments
+    post_seismic: list[PostSeismic]
+    notes: list[str]
+    skipped: list[str]
+
+    @functools.cached_property
+    def input_of_file(self) -> Ints:
+        """The input that each file belongs to."""
+        return np.array([file.input for file in self.files])
+
+    @functools.cached_property
+    def input_names(self) -> Texts:
+        """The name of each file's input."""
+        return np.array([self.inputs[file.input].name for file in self.files])
+
+    @functools.cached_property
+    def stated_factors(self) -> Floats:
+        """The variance factor that the configuration gives each file."""
+        return np.array([self.inputs[file.input].variance_factor for file in self.files], float)
+
+    @functools.cached_property
+    def file_is_tie(self) -> Bools:
+        """Which files are ties."""
+        return np.array([file.is_tie for file in self.files])
+
+    @functools.cached_property
+    def input_of_row(self) -> Ints:
+        """The input that each observation belongs to."""
+        return self.input_of_file[self.observations.file]
+
+    @functools.cached_property
+    def is_tie(self) -> Bools:
+        """Which observations are points of a tie."""
+        return self.file_is_tie[self.observations.file]
+
+    @functools.cached_property
+    def is_long_term(self) -> Bools:
+        """Which observations come from a solution with velocities."""
+        return np.array([file.is_long_term for file in self.files])[self.observations.file]
+
+    def file_of(self, row: int | np.integer) -> InputFile:
+        """Return an observation's file."""
+        return self.files[int(self.observations.file[row])]
+
+    def label(self, row: int | np.integer) -> str:
+        """Return an observation's station name for messages."""
+        return self.names.label(self.observations.name[row])
+
+
+def read_inputs(
+    inputs: Sequence[Input],
+    ties: Iterable[Solution | Source],
+    frame: Frame,
+    other_types: Callable[[Input], tuple[str, ...]],
+    workers: Workers,
+    skipped: list[str],
+) -> InputData:
+    """Prepare every solution once, and keep only its outline in memory.
+
+    ``other_types`` gives the SINEX types that an input contributes beside its stations.
+    """
+    preparations = [_preparation(entry, frame, other_types(entry)) for entry in inputs]
+    preparations.append(
+        Preparation(other_types=(), periods_days=tuple(frame.periods_days), positions_only=True)
+    )
+    entries = [*inputs, Input(TIES, ties, estimate=("translation",))]
+    jobs = (
+        _Job(number, solution, preparations[number])
+        for number, entry in enumerate(entries)
+        for solution in entry.solutions
+    )
+    total = sum(operator.length_hint(entry.solutions) for entry in entries)
+    pool = workers.remote or workers.threads
+    outcomes = pool.stream(functools.partial(_prepare, workers.keep), jobs)
+    collector = _Collector(entries, skipped)
+    for number, prepared in workers.progress.track(outcomes, "Reading", total):
+        collector.add(number, prepared)
+    return collector.finish()
+
+
+def _preparation(entry: Input, frame: Frame, other_types: tuple[str, ...]) -> Preparation:
+    return Preparation(
+        project=tuple(entry.project),
+        empv=entry.empv,
+        other_types=other_types,
+        positions_at_mjd=None if frame.velocities else parse_epoch(frame.epoch),
+        periods_days=tuple(frame.periods_days),
+        stations=None if entry.stations is None else tuple(entry.stations),
+    )
+
+
+@dataclass(frozen=True)
+class _Job:
+    input: int
+    solution: Solution | Source
+    preparation: Preparation
+
+
+def _prepare(keep: Keeper, job: _Job) -> tuple[int, Prepared | str]:
+    if not isinstance(job.solution, Solution):
+        return job.input, job.solution(job.preparation)
+    weighted = weigh(job.solution, job.preparation)
+    return job.input, Prepared(weighted.outline, keep(weighted))
+
+
+@dataclass
+class _Collector:
+    """Takes the prepared solutions in order."""
+
+    inputs: list[Input]
+    skipped: list[str]
+    duplicate: InputError | None = None
+    files: list[InputFile] = field(default_factory=list)
+    tables: list[Observations] = field(default_factory=list)
+    names: dict[tuple[str, str, str, str], int] = field(default_factory=dict)
+    descriptions: list[str] = field(default_factory=list)
+    aliases: list[str] = field(default_factory=list)
+    post_seismic: list[PostSeismic] = field(default_factory=list)
+    files_by_remark: dict[tuple[int, str], list[str]] = field(default_factory=dict)
+    file_by_digest: dict[bytes, InputFile] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def add(self, number: int, prepared: Prepared | str) -> None:
+        if isinstance(prepared, str):
+            self.skipped.append(prepared)
+            return
+        outline = prepared.outline
+        start = self.files[-1].rows.stop if self.files else 0
+        epochs = outline.mjd if len(outline.mjd) else outline.others.mjd
+        file = InputFile(
+            name=outline.name,
+            input=number,
+            is_tie=number == len(self.inputs) - 1,
+            rows=slice(start, start + len(outline.segments)),
+            mjd=float(np.median(epochs)) if len(epochs) else np.nan,
+            terms=outline.terms.shape[1],
+            is_linear=outline.is_linear,
+            is_simulated=outline.is_simulated,
+            frame_name=outline.frame_name,
+            others=copy.deepcopy(outline.others),  # a view would keep the whole outline alive
+            separate_others=copy.deepcopy(outline.separate_others),
+            defects=outline.defects,
+            checksum=prepared.checksum,
+            load=prepared.load,
+        )
+        self._check_is_new(file, outline)
+        self.tables.append(self._observations(outline, self.inputs[number]))
+        self.files.append(file)
+        if len(outline.post_seismic):
+            self.post_seismic.append(outline.post_seismic)
+        for text in outline.notes:
+            self.files_by_remark.setdefault((number, text), []).append(outline.name)
+
+    def _check_is_new(self, file: InputFile, outline: Solution) -> None:
+        content = (outline.terms, outline.mjd, outline.others.value, outline.segments.keys())
+        digest = hashlib.sha256(b"".join(array.tobytes() for array in content)).digest()
+        twin = self.file_by_digest.setdefault(digest, file)
+        if twin is file:
+            return
+        where = self.inputs[twin.input].name
+        if twin.input == file.input and not file.is_tie:
+            cause = f'the same solution as {twin.name} is listed twice in input "{where}"'
+            remedy = "Keep one: a duplicate would count double."
+            if self.duplicate is not None:
+                remedy += f"\n{self.duplicate}"
+            self.duplicate = InputError(cause, remedy, file.name)
+            return
+        self.notes.append(
+            f"{file.name}: a duplicate of {twin.name} in {where}; listed twice, it counts double"
+        )
+
+    def _name_numbers(self, table: Segments, entry: Input) -> Ints:
+        letter = technique_letter(entry.technique or "")
+        techniques = [letter] * len(table) if letter else table.technique.tolist()
+        columns = (table.code.tolist(), table.point.tolist(), table.domes.tolist(), techniques)
+        keys = zip(*columns, strict=True)
+        name = np.array([self.names.setdefault(key, len(self.names)) for key in keys], np.int64)
+        numbers, first_rows = np.unique(name, return_index=True)
+        new_rows = first_rows[numbers >= len(self.descriptions)]
+        self.descriptions += table.description[new_rows].tolist()
+        self.aliases += table.aliases[new_rows].tolist()
+        return name
+
+    def _observations(self, outline: Solution, entry: Input) -> Observations:
+        table, count = outline.segments, len(outline.segments)
+        triples = np.column_stack([outline.triples, np.full((count, SEASONAL), -1)])
+        has_span = np.isfinite(table.first) & np.isfinite(table.last)
+        middle = np.add(table.first, table.last, out=2 * outline.mjd, where=has_span) / 2
+        return Observations(
+            file=np.full(count, len(self.files)),
+            name=self._name_numbers(table, entry),
+            number=table.solution.copy(),
+            mjd=outline.mjd.copy(),
+            mean=np.where(np.isfinite(table.mean), table.mean, middle),
+            start=table.start.copy(),
+            end=table.end.copy(),
+            first=table.first.copy(),
+            last=table.last.copy(),
+            position=outline.position.copy(),
+            velocity=outline.velocity.copy(),
+            velocity_triple=triples[:, VELOCITY].copy(),
+            has_seasonal=triples[:, SEASONAL] >= 0,
+        )
+
+    def finish(self) -> InputData:
+        if self.duplicate:
+            raise self.duplicate
+        file_counts = collections.Counter(file.input for file in self.files)
+        for number, entry in enumerate(self.inputs[:-1]):
+            if not file_counts[number]:
+                cause = f'input "{entry.name}" has no readable solution'
+                raise InputError(
+                    "; ".join([cause, *self.skipped[:1]]), "Mend its files, or remove the input."
+                )
+        remarks = [
+            _remark(self.inputs[number].name, text, names, file_counts[number])
+            for (number, text), names in self.files_by_remark.items()
+        ]
+        code, point, domes, technique = np.array(list(self.names), str).reshape(-1, 4).T
+        names = Segments.of(
+            code,
+            point=point,
+            domes=domes,
+            technique=technique.astype("U1"),
+            description=np.array(self.descriptions, str),
+            aliases=np.array(self.aliases, str),
+        )
+        notes = [f"skipped {reason}" for reason in self.skipped] + self.notes + remarks
+        rows = Observations.concatenate(self.tables)
+        return InputData(
+            self.inputs, self.files, rows, names, self.post_seismic, notes, self.skipped
+        )
+
+
+def _remark(input_name: str, text: str, files: list[str], file_count: int) -> str:
+    """Say once what holds for many files of an input."""
+    if len(files) == 1:
+        return f"{files[0]}: {text}"
+    if len(files) == file_count:
+        return f"{input_name}, all {file_count:,} files: {text}"
+    return f"{input_name}, {counted(len(files), 'file')}: {text} ({listed(files)})"

@@ -1,0 +1,141 @@
+"""What the solver knows of a family of parameters: keys, blocks of partials, and conditions.
+
+The unknowns of an adjustment are numbered family by family: stations first, then the files'
+Helmert parameters, then the families that files list beside their stations.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol, Self, TypeVar
+
+import numpy as np
+
+from combine.adjustment.network.network import Network
+from combine.adjustment.settings import Datum, Input
+from combine.arrays import Floats, Ints, Table
+from combine.solutions.normal_equations import Keys
+from combine.solutions.other_parameters import OtherParameters, Readable
+
+AnyPartials = TypeVar("AnyPartials", covariant=True)
+AnyTable = TypeVar("AnyTable", covariant=True)
+
+
+@dataclass(frozen=True, eq=False)
+class FilePart:
+    """Observations of one file that are correlated with each other, and with no others.
+
+    ``rows`` are its stations' rows among all observations, and ``others`` its further values.
+    """
+
+    file: int
+    rows: slice
+    others: OtherParameters
+
+
+@dataclass(frozen=True, eq=False)
+class Partials(Table):
+    """A row per non-zero derivative of a part's value ``others[row]`` by an unknown."""
+
+    row: Ints
+    unknown: Ints
+    derivative: Floats
+
+    @classmethod
+    def none(cls) -> Self:
+        """Return the empty table."""
+        return cls(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """An exact datum condition: Σ weights · (corrections to ``unknowns``) = target."""
+
+    unknowns: Ints
+    weights: Floats
+    target: float
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """The frame's ``segments`` that a reference also has, and the Helmert ``parameters`` to align.
+
+    ``target`` is the reference's (segment, term, XYZ) values minus the a-priori ones.
+    """
+
+    name: str
+    segments: Ints
+    target: Floats
+    parameters: list[int]
+
+
+@dataclass(frozen=True, eq=False)
+class ResolvedDatum:
+    """The datum entries as given, and in the network's own numbers.
+
+    ``inputs_by_parameter`` has, for each Helmert parameter taken from inputs, those inputs.
+    """
+
+    entries: Datum
+    alignments: list[Alignment]
+    inputs_by_parameter: dict[int, list[int]]
+
+
+class Unknowns(Protocol[AnyPartials, AnyTable]):
+    """One family's unknowns in one adjustment, numbered from ``first``."""
+
+    @property
+    def first(self) -> int:
+        """The number of its first unknown."""
+
+    @property
+    def apriori(self) -> Floats:
+        """The values about which its equations are expanded."""
+
+    @property
+    def is_global(self) -> bool:
+        """Whether they hold for all time, and so stay in the normal matrix.
+
+        Those of one file or epoch are eliminated as soon as their files have been added.
+        """
+
+    def keys(self) -> Keys:
+        """Return what tells each unknown from all others."""
+
+    def partials(self, part: FilePart) -> AnyPartials:
+        """Return how a part's observations depend on these unknowns."""
+
+    def conditions(self, datum: ResolvedDatum) -> Sequence[Condition]:
+        """Return what the datum asks of these unknowns."""
+
+    def table(self, correction: Floats, sigma: Floats) -> AnyTable:
+        """Return the family's table in the result, given its corrections and their sigmas."""
+
+
+class UnknownsInFiles(Unknowns[Partials, OtherParameters], Protocol):
+    """The unknowns of a family whose values files list beside their stations."""
+
+    def observed(self, part: FilePart) -> Ints:
+        """Return the unknown that each of a part's other values is a value of, or -1."""
+
+    def known_terms(self, part: FilePart) -> Floats:
+        """Return what is modelled of each of those values without any unknown."""
+
+    def similarity_partials(self, part: FilePart, basis: Floats) -> Floats:
+        """Return their (rows, terms, 7) partials by the file's Helmert parameters.
+
+        ``basis`` holds what each term of the parameters amounts to at each row's epoch.
+        """
+
+
+class FamilyInFiles(Readable, Protocol):
+    """Such a family, from the reader to the result."""
+
+    @property
+    def result_groups(self) -> Mapping[str, Sequence[str]]:
+        """The family's groups in the result file, each with the types that it holds."""
+
+    def chosen_types(self, entry: Input) -> Sequence[str]:
+        """Return the types to combine from an input. The rest are eliminated."""
+
+    def unknowns(self, network: Network, parts: Sequence[FilePart], first: int) -> UnknownsInFiles:
+        """Number the unknowns that these parts observe."""

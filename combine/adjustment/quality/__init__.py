@@ -1,0 +1,1 @@
+"""How well the inputs fit: statistics, variance components, screening and diagnostics."""

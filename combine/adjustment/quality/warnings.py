@@ -1,0 +1,76 @@
+"""Warnings that only the finished adjustment can give."""
+
+import numpy as np
+
+from combine.adjustment.quality.statistics import Overall
+from combine.adjustment.result import Transformations
+from combine.adjustment.solver.plan import Plan
+from combine.geodesy import helmert
+from combine.geodesy.epochs import SAME_EPOCH_DAYS, iso_date
+from combine.wording import listed
+
+# Ties and common stations place an input to centimetres; ten times that is no longer a link.
+_WEAK_LINK_METRES = 0.1
+# Formal sigmas are optimistic by a factor of 2 to 10. A misfit beyond that has another cause.
+_IMPLAUSIBLE_FACTOR = 100.0
+
+
+def on_the_variance_factor(total: Overall) -> list[str]:
+    """Say if it is implausibly large, or could not be applied."""
+    if total.freedom <= 0 or total.is_exact:
+        reason = "there is no redundancy" if total.freedom <= 0 else "the inputs agree exactly"
+        return [f"{reason}, so the covariance is that of the inputs, unscaled"]
+    if total.variance_factor <= _IMPLAUSIBLE_FACTOR:
+        return []
+    return [
+        f"the variance factor is {total.variance_factor:,.0f}: look for blunders, unlisted "
+        "breaks, or Earth orientation that is not in the frame of its file's stations"
+    ]
+
+
+def on_weak_links(table: Transformations) -> list[str]:
+    """Name inputs whose place in the frame is poorly known. A loose datum of their own is too."""
+    metres, notes = np.nan_to_num(table.sigma[:, :7] / helmert.UNITS_PER_METRE), []
+    for name in dict.fromkeys(table.input.tolist()):
+        typical = np.median(metres[table.input == name], axis=0)
+        if typical.max() > _WEAK_LINK_METRES:
+            groups = np.unique(helmert.GROUP_OF_PARAMETER[typical > _WEAK_LINK_METRES])
+            notes.append(
+                f"weak datum link: the {listed(helmert.ASPECTS[group] for group in groups)} of "
+                f"{name} against the frame is known to {typical.max():.2f} m only, through loose "
+                "constraints, a small network or few ties"
+            )
+    return notes
+
+
+def on_relabelled_epochs(plan: Plan) -> list[str]:
+    """Without velocities nothing moves a position, yet the result carries the frame's epoch."""
+    network, data = plan.network, plan.network.data
+    is_far = np.abs(data.observations.mjd - network.mjd) > SAME_EPOCH_DAYS
+    is_far &= plan.selection.is_active & ~data.is_tie
+    if network.frame.velocities or not is_far.any():
+        return []
+    dates = dict.fromkeys(map(iso_date, np.sort(data.observations.mjd[is_far])[[0, -1]]))
+    names = listed(data.inputs[number].name for number in np.unique(data.input_of_row[is_far]))
+    return [
+        f"{names}: positions of {' to '.join(dates)} have no velocities, so they are used unmoved "
+        f"but labelled with the frame's epoch, {iso_date(network.mjd)}; set epoch in [frame] to "
+        "the date of the data, or estimate velocities"
+    ]
+
+
+def on_mixed_frames(plan: Plan) -> list[str]:
+    """A file whose parameters are not all estimated brings its own frame along."""
+    data = plan.network.data
+    names = {
+        file.frame_name
+        for file in data.files
+        if file.frame_name and not file.is_tie
+        if not helmert.chosen(data.inputs[file.input].estimate).all()
+    }
+    if len(names) < 2:
+        return []
+    return [
+        "inputs that do not estimate all their parameters are in different frames "
+        f"({listed(sorted(names))}); transform them to one, or estimate their parameters"
+    ]

@@ -1,0 +1,149 @@
+"""What a combination gives. Epochs are decimal years, except the MJD of Earth orientation."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from combine.arrays import Bools, Floats, Ints, Table, Texts
+from combine.geodesy.axes import local_axes, to_local
+from combine.geodesy.epochs import Epoch, parse_epoch
+from combine.geodesy.motion import amplitude_and_phase
+from combine.solutions.other_parameters import EOP_UNITS, GEOCENTRE_UNITS, EarthOrientation
+from combine.solutions.seasons import waves_from
+from combine.solutions.solution import SEASONAL, Solution
+
+HELMERT_UNITS = "mm mm mm ppb mas mas mas, then the same per year"
+
+
+def _in(units: str) -> Any:
+    return field(metadata={"units": units})
+
+
+@dataclass(frozen=True, eq=False)
+class Transformations(Table):
+    """A row per file: T1 T2 T3 D R1 R2 R3 and their rates, from the frame to the solution."""
+
+    input: Texts
+    file: Texts
+    epoch: Floats = _in("year")
+    value: Floats = _in(HELMERT_UNITS)
+    sigma: Floats = _in(HELMERT_UNITS)
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals(Table):
+    """A row per file and segment, ties included: observed minus modelled.
+
+    ``file`` is a row of the file statistics and ``segment`` a row of the frame. A sigma is the
+    residual's own; it and the normalised residual are NaN where there is no redundancy.
+    """
+
+    file: Ints
+    segment: Ints
+    rejected: Bools
+    epoch: Floats = _in("year")
+    position_xyz: Floats = _in("m")
+    position_enu: Floats = _in("m")
+    position_sigma_enu: Floats = _in("m")
+    position_normalised_enu: Floats = _in("1")
+    velocity_xyz: Floats = _in("m/yr")
+    velocity_enu: Floats = _in("m/yr")
+    velocity_sigma_enu: Floats = _in("m/yr")
+    velocity_normalised_enu: Floats = _in("1")
+
+
+@dataclass(frozen=True, eq=False)
+class Ties(Table):
+    """A row per vector, from a tie's first point to each other one.
+
+    ``status`` is used, rejected or unused. The discrepancy is the tie minus the frame. The last
+    four columns belong to the whole tie file; the shifts are those of the frame without it.
+    """
+
+    file: Texts
+    start: Texts
+    end: Texts
+    techniques: Texts
+    status: Texts
+    remark: Texts
+    epoch: Floats = _in("year")
+    length: Floats = _in("m")
+    discrepancy_xyz: Floats = _in("m")
+    discrepancy_enu: Floats = _in("m")
+    normalised_enu: Floats = _in("1")
+    redundancy: Floats = _in("1")
+    applied_factor: Floats = _in("1")
+    origin_shift: Floats = _in("mm")
+    scale_shift: Floats = _in("ppb")
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics(Table):
+    """A row per file, or per input. WRMS is east, north, up, and then over all three.
+
+    ``variance_factor`` is vᵀWv over the redundancy, against the covariance as configured.
+    ``applied_factor`` is what that covariance was multiplied by.
+    """
+
+    name: Texts
+    input: Texts
+    technique: Texts
+    segments: Ints
+    rejected: Ints
+    epoch: Floats = _in("year")
+    position_wrms: Floats = _in("m")
+    velocity_wrms: Floats = _in("m/yr")
+    redundancy: Floats = _in("1")
+    variance_factor: Floats = _in("1")
+    applied_factor: Floats = _in("1")
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """How the result came about. ``checksums`` pairs each file read with its hash."""
+
+    version: str
+    datum: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    rejections: tuple[str, ...] = ()
+    skipped: tuple[str, ...] = ()
+    checksums: tuple[tuple[str, str], ...] = ()
+    configuration: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A combined frame with its diagnostics. Covariances include the variance factor."""
+
+    epoch: float
+    frame: Solution
+    in_datum: Bools
+    transformations: Transformations
+    residuals: Residuals
+    ties: Ties
+    files: Statistics
+    inputs: Statistics
+    variance_factor: float
+    degrees_of_freedom: int
+    provenance: Provenance
+
+    @property
+    def eop(self) -> EarthOrientation:
+        """Combined Earth orientation, by date."""
+        return self.frame.separate_others.as_earth_orientation(EOP_UNITS)
+
+    @property
+    def geocentre(self) -> EarthOrientation:
+        """Combined geocentre coordinates, by date."""
+        return self.frame.separate_others.as_earth_orientation(GEOCENTRE_UNITS)
+
+    def seasonal(self, origin: Epoch | None = None) -> tuple[Floats, Floats]:
+        """Return (segment, period, ENU) amplitudes (m) and phases (degrees).
+
+        Each wave is A cos(2π (t - t0) / period - φ), with t0 the ``origin``, by default the
+        frame's epoch.
+        """
+        frame = self.frame
+        waves = to_local(local_axes(frame.position)[:, None], frame.terms[:, SEASONAL:])
+        if origin is not None:
+            waves = waves_from(parse_epoch(origin), waves, frame.periods_days, frame.seasonal_mjd)
+        return amplitude_and_phase(waves[:, 0::2], waves[:, 1::2])

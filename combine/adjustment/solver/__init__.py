@@ -1,0 +1,1 @@
+"""One exact least-squares adjustment, in two passes over the files."""

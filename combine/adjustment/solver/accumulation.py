@@ -1,0 +1,109 @@
+"""Step 3, the first pass over the files: their reduced normal equations, summed in a fixed order.
+
+The loops add each contribution once, in whichever triangle it falls. That gives a matrix M whose
+sum with its transpose is the normal matrix.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from combine.adjustment.solver import kernels
+from combine.adjustment.solver.blocks import Batch, Layout
+from combine.adjustment.solver.elimination import eliminate
+from combine.adjustment.solver.plan import Plan
+from combine.adjustment.solver.sharing import places_among, rows_of, share_out
+from combine.adjustment.solver.station_weights import StationWeights
+from combine.adjustment.workers import Workers
+from combine.arrays import Floats, Ints
+from combine.numerics import symmetric
+from combine.numerics.threads import SERIAL, Threads
+from combine.solutions.normal_equations import Keys, NormalEquations
+
+# Dense products go this many rows at a time, which stays in the processor's cache.
+PANEL_ROWS = 192
+
+
+@dataclass(frozen=True, eq=False)
+class _HalfSum:
+    """M and the right-hand side, over some ``rows`` of the whole system."""
+
+    rows: Ints
+    matrix: Floats
+    vector: Floats
+
+    @classmethod
+    def zero(cls, rows: Ints) -> "_HalfSum":
+        return cls(rows, np.zeros((len(rows), len(rows))), np.zeros(len(rows)))
+
+
+def accumulate(plan: Plan, workers: Workers) -> NormalEquations:
+    """Return the normal equations of the kept unknowns, bordered by the datum's conditions."""
+    layout, track = plan.layout, workers.progress.track
+    total = _HalfSum.zero(np.arange(layout.size))
+    if workers.remote is None:
+        for batch in track(plan.batches, "Accumulating", len(plan.batches)):
+            _add_batch(total, batch, layout, workers.threads)
+    else:
+        tasks = share_out(plan.batches, workers.remote.count)
+        sums = workers.remote.stream(functools.partial(_sum_of_batches, layout), tasks)
+        for partial_sum in track(sums, "Accumulating", len(tasks)):
+            kernels.add_rows(total.matrix, partial_sum.rows, partial_sum.rows, partial_sum.matrix)
+            total.vector[partial_sum.rows] += partial_sum.vector
+    _add_priors(total, plan)
+    _add_conditions(total, plan)
+    symmetric.add_transpose(total.matrix, workers.threads)
+    multipliers = Keys.of(
+        ["LAMBDA"] * layout.condition_count, solution=range(layout.condition_count)
+    )
+    return NormalEquations(
+        Keys.concatenate([plan.families.keys().take(layout.kept), multipliers]),
+        np.append(plan.families.apriori()[layout.kept], np.zeros(layout.condition_count)),
+        total.matrix,
+        total.vector,
+    )
+
+
+def _sum_of_batches(layout: Layout, batches: list[Batch]) -> _HalfSum:
+    partial_sum = _HalfSum.zero(rows_of(batches))
+    for batch in batches:
+        _add_batch(partial_sum, batch, layout, SERIAL)
+    return partial_sum
+
+
+def _add_batch(total: _HalfSum, batch: Batch, layout: Layout, threads: Threads) -> None:
+    """Add Gᵀ W G - Zᵀ Z, and the rows of the other unknowns that stay."""
+    groups = threads.map(lambda group: eliminate(group, batch, layout), batch.groups)
+    place = places_among(total.rows, layout)
+    rows = place[batch.rows]
+    for group in groups:
+        total.vector[rows] += group.vector
+        kernels.add_rows(total.matrix, rows[group.kept_rows], rows, group.kept_normals)
+    equations = [block.equations for group in groups for block in group.blocks]
+    StationWeights(equations, layout.stations, place).add_to(total.matrix, threads)
+    z_matrix = np.vstack([group.z_matrix for group in groups])
+
+    def subtract_panel(first: int) -> None:
+        last = first + PANEL_ROWS
+        panel = z_matrix[:, first:last].T @ z_matrix[:, :last]
+        kernels.subtract_lower_panel(total.matrix, rows, first, panel)
+
+    threads.map(subtract_panel, reversed(range(0, len(rows), PANEL_ROWS)))  # the longest first
+
+
+def _add_priors(total: _HalfSum, plan: Plan) -> None:
+    """Hold the station terms that the data cannot give, loosely, at their a-priori values."""
+    weights = np.repeat(plan.families.stations.prior_sigma**-2, 3)
+    rows = np.arange(len(weights))
+    total.matrix[rows, rows] += weights / 2
+
+
+def _add_conditions(total: _HalfSum, plan: Plan) -> None:
+    """Border the matrix with each condition's weights on the unknowns that it has rows for."""
+    kept = plan.layout.kept
+    for row, condition in enumerate(plan.conditions, len(kept)):
+        is_kept = np.isin(condition.unknowns, kept)
+        columns = np.searchsorted(kept, condition.unknowns[is_kept])
+        np.add.at(total.matrix[row], columns, condition.weights[is_kept])
+        total.vector[row] += condition.target

@@ -1,0 +1,83 @@
+"""One exact adjustment: the numbered steps of docs/method.md, "The solve", in their order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from combine.adjustment.solver.accumulation import accumulate
+from combine.adjustment.solver.blocks import Batch
+from combine.adjustment.solver.fit import Fit
+from combine.adjustment.solver.plan import Plan
+from combine.adjustment.solver.recovery import Solved, recover
+from combine.adjustment.solver.solve import Singular, factorise
+from combine.adjustment.workers import Workers
+from combine.arrays import Floats
+from combine.wording import listed
+from sinex import InputError
+
+# Measured: the interpreter with its libraries, and the tables that grow with each observation.
+_BASE_BYTES = 300 * 2**20
+_BYTES_PER_OBSERVATION = 900
+# An unknown that moves by under this share of a free motion's largest is only dragged along.
+_MOVES_WITH_IT = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Adjustment:
+    """A plan's solution. ``covariance`` has the rows of its matrix, and no variance factor."""
+
+    plan: Plan
+    covariance: Floats
+    fit: Fit
+
+
+def adjust(plan: Plan, workers: Workers) -> Adjustment:
+    """Accumulate the normal equations, solve and invert them, and go through the files again."""
+    equations = accumulate(plan, workers)
+    for _ in workers.progress.track([plan], "Solving", 1):
+        try:
+            system = factorise(equations, plan.layout.condition_count, workers.threads)
+        except Singular as error:
+            raise _refusal(plan, error.motion) from None
+        estimate = system.solve(equations.vector)
+        covariance = system.invert(workers.threads)
+    solved = Solved(np.arange(plan.layout.size), estimate, covariance)
+    return Adjustment(plan, covariance, recover(plan, solved, workers))
+
+
+def memory_needed(plan: Plan) -> int:
+    """Return the bytes for the matrix, the largest batch of files, and the residuals."""
+
+    def batch_bytes(batch: Batch) -> int:
+        weights = sum(block.weight_bytes() for block in batch.blocks)
+        weights = min(weights, 4 * len(batch.rows) ** 2 * len(batch.blocks))
+        # Four dense arrays have a row per unknown of its groups: N_uk, Z, Q Zᵀ and Q_xp.
+        return weights + 4 * 8 * len(batch.rows) * sum(len(g.unknowns) for g in batch.groups)
+
+    residuals = _BYTES_PER_OBSERVATION * len(plan.network.data.observations)
+    return _BASE_BYTES + 8 * plan.layout.size**2 + max(map(batch_bytes, plan.batches)) + residuals
+
+
+def _refusal(plan: Plan, motion: Floats) -> InputError:
+    """Name what can move without any observation noticing."""
+    stations, data = plan.families.stations, plan.network.data
+    moves = np.abs(motion) > _MOVES_WITH_IT * np.abs(motion).max()
+    by_term = moves[: len(stations.apriori)].reshape(-1, 3).any(axis=1)[stations.triples]
+    if not by_term.any():
+        names = listed(map(plan.families.keys().label, plan.layout.kept[moves]), 6)
+        return InputError(
+            f"nothing fixes {names}", "Add data or a datum for them, or leave them out."
+        )
+    kinds = ["positions", "velocities", *["seasonal terms"] * by_term.shape[1]]
+    what = listed(kinds[term] for term in np.flatnonzero(by_term.any(axis=0)))
+    segments = np.flatnonzero(by_term.any(axis=1))
+    rows = plan.selection.is_active & np.isin(plan.segments.of_row, segments)
+    files = listed(
+        (data.files[number].name for number in np.unique(data.observations.file[rows])), 3
+    )
+    return InputError(
+        f"nothing fixes the {what} of {plan.segments.labels(segments, 6)} "
+        f"(in {files}) against the rest of the frame: they have too few stations in common with it",
+        "3 common stations or ties are needed, seen at two epochs if there are velocities. "
+        "Add some, or leave these files out.",
+    )

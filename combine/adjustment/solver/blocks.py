@@ -1,0 +1,235 @@
+"""The order of work: blocks of observations, joined in groups, and groups taken in batches.
+
+A *block* is a diagonal block of the weight matrix: a file, as a rule. Blocks that share unknowns
+of one epoch form a *group*, whose unknowns are eliminated together. A *batch* of groups is added
+to the normal matrix in one go.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from combine.adjustment.parameters.family import Condition, Partials
+from combine.adjustment.parameters.stations import StationModel, StationPartials
+from combine.arrays import Bools, Floats, Ints
+from combine.numerics import grouping
+from combine.numerics.sparse import Backend
+from combine.solutions.solution import triple_rows
+from combine.solutions.weighting import Weighted
+
+# These sizes bound time and memory, and change no result.
+# Overlapping weeks chain all files into one group, whose elimination costs the cube of its size.
+# So it is cut, and the few unknowns shared across a cut stay in the normal matrix.
+GROUP_BLOCKS, GROUP_UNKNOWNS = 64, 1500
+# A batch is held in memory whole, with a dense row for each of its groups' unknowns.
+BATCH_BLOCKS, BATCH_UNKNOWNS, BATCH_BYTES = 160, 1500, 640 * 2**20
+# The compiled loops add this many files of one input at once, so more large ones gain nothing.
+FILES_AT_ONCE, _LARGE_FILE_STATIONS = 32, 100
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Correlated observations of one file, with their partials by every family.
+
+    ``helmert`` holds the (terms, 7) numbers of the file's parameters, -1 where not estimated.
+    ``others`` are the partials of the values beside the stations, and ``other_misclosure`` those
+    values less their a-priori model; it is empty if they are not used. ``unknowns`` lists all its
+    unknowns but the stations', in order, so Helmert's come first.
+    """
+
+    file: int
+    name: str
+    input: int
+    mjd: float
+    load: Callable[[], Weighted]
+    variance_factor: float
+    stations: StationPartials
+    helmert: Ints
+    others: Partials
+    other_misclosure: Floats
+    unknowns: Ints
+
+    @property
+    def helmert_count(self) -> int:
+        """How many Helmert parameters it has."""
+        return int(np.count_nonzero(self.helmert >= 0))
+
+    def weight_bytes(self) -> int:
+        """Return about how much memory its packed weight takes."""
+        rows = 3 * len(self.stations.segment) * len(self.helmert) + len(self.other_misclosure)
+        return 4 * rows**2
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Blocks with their sorted ``unknowns``, and the ``matrix_row`` of each, or -1 if eliminated.
+
+    ``conditions`` holds every datum condition's weights on the eliminated ones, if any has some.
+    """
+
+    blocks: list[Block]
+    unknowns: Ints
+    matrix_row: Ints
+    conditions: Floats | None
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Groups that are reduced together, and the sorted triples and matrix rows they touch."""
+
+    groups: list[Group]
+    triples: Ints
+    rows: Ints
+
+    @property
+    def blocks(self) -> list[Block]:
+        """The blocks of all groups."""
+        return [block for group in self.groups for block in group.blocks]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """What a worker must know of the whole system.
+
+    The matrix has a row for each of the ``kept`` unknowns, stations first, and then one for each
+    condition's Lagrange multiplier.
+    """
+
+    stations: StationModel
+    sparse: Backend
+    kept: Ints
+    condition_count: int
+
+    @property
+    def size(self) -> int:
+        """The rows of the matrix, multipliers included."""
+        return len(self.kept) + self.condition_count
+
+
+def arrange(
+    blocks: list[Block],
+    is_global: Bools,
+    conditions: Sequence[Condition],
+    stations: StationModel,
+    sparse: Backend,
+) -> tuple[Layout, list[Batch]]:
+    """Order the blocks in time, and cut them into groups and batches.
+
+    ``is_global`` says of every unknown whether its family keeps it in the matrix.
+    """
+    block_lists = _linked_blocks(blocks, is_global)
+    unknown_lists = [
+        np.unique(np.concatenate([block.unknowns for block in linked])) for linked in block_lists
+    ]
+    groups_of_unknown = np.bincount(np.concatenate(unknown_lists), minlength=len(is_global))
+    is_kept = is_global | (groups_of_unknown > 1)
+    matrix_row = np.where(is_kept, is_kept.cumsum() - 1, -1)
+    layout = Layout(stations, sparse, np.flatnonzero(is_kept), len(conditions))
+    first_eliminated = int(np.argmin(is_kept))
+    weights = _condition_weights(conditions, ~is_kept, first_eliminated)
+    groups = []
+    for linked, unknowns in zip(block_lists, unknown_lists, strict=True):
+        on_group = weights[:, unknowns[~is_kept[unknowns]] - first_eliminated]
+        groups.append(
+            Group(linked, unknowns, matrix_row[unknowns], on_group if on_group.any() else None)
+        )
+    return layout, [_batch(together, layout) for together in _batched(groups)]
+
+
+def _condition_weights(conditions: Sequence[Condition], is_eliminated: Bools, first: int) -> Floats:
+    """Return the conditions' weights on the eliminated unknowns, in columns from ``first`` on."""
+    weights = np.zeros((len(conditions), len(is_eliminated) - first))
+    for row, condition in zip(weights, conditions, strict=True):
+        chosen = is_eliminated[condition.unknowns]
+        np.add.at(row, condition.unknowns[chosen] - first, condition.weights[chosen])
+    return weights
+
+
+def _linked_blocks(blocks: list[Block], is_global: Bools) -> list[list[Block]]:
+    """Return the lists of blocks that share values of one epoch, by input and in time order."""
+    shared = [block.unknowns[block.helmert_count :] for block in blocks]
+    shared = [unknowns[~is_global[unknowns]] for unknowns in shared]
+    owner = np.repeat(np.arange(len(blocks)), [len(unknowns) for unknowns in shared])
+    label = grouping.components(
+        len(blocks) + len(is_global), owner, len(blocks) + np.concatenate(shared)
+    )[: len(blocks)]
+    lists: list[list[Block]] = []
+    for numbers in grouping.members(label, label.max() + 1):
+        lists += _cut(sorted((blocks[number] for number in numbers), key=lambda block: block.mjd))
+    return sorted(lists, key=lambda linked: (linked[0].input, linked[0].mjd))
+
+
+def _cut(chain: list[Block]) -> Iterable[list[Block]]:
+    blocks: list[Block] = []
+    unknowns: set[int] = set()
+    for block in chain:
+        unknowns.update(block.unknowns.tolist())
+        is_full = (
+            len(blocks) == GROUP_BLOCKS
+            or len(unknowns) > GROUP_UNKNOWNS
+            or sum(earlier.weight_bytes() for earlier in blocks) > BATCH_BYTES
+        )
+        if blocks and is_full:
+            yield blocks
+            blocks, unknowns = [], set(block.unknowns.tolist())
+        blocks.append(block)
+    yield blocks
+
+
+@dataclass(frozen=True)
+class _Load:
+    """What groups add up to. ``large_files`` counts by input."""
+
+    blocks: int
+    unknowns: int
+    weight_bytes: int
+    large_files: Ints
+
+    @classmethod
+    def of(cls, group: Group, inputs: int) -> "_Load":
+        large = [b.input for b in group.blocks if len(b.stations.segment) > _LARGE_FILE_STATIONS]
+        weight_bytes = sum(block.weight_bytes() for block in group.blocks)
+        counts = np.bincount(np.array(large, np.int64), minlength=inputs)
+        return cls(len(group.blocks), len(group.unknowns), weight_bytes, counts)
+
+    def __add__(self, other: "_Load") -> "_Load":
+        return _Load(
+            self.blocks + other.blocks,
+            self.unknowns + other.unknowns,
+            self.weight_bytes + other.weight_bytes,
+            self.large_files + other.large_files,
+        )
+
+    def fits_a_batch(self) -> bool:
+        return bool(
+            self.blocks <= BATCH_BLOCKS
+            and self.unknowns <= BATCH_UNKNOWNS
+            and self.weight_bytes <= BATCH_BYTES
+            and self.large_files.max() <= FILES_AT_ONCE
+        )
+
+
+def _batched(groups: list[Group]) -> Iterable[list[Group]]:
+    inputs = 1 + max(block.input for group in groups for block in group.blocks)
+    together, load = groups[:1], _Load.of(groups[0], inputs)
+    for group in groups[1:]:
+        added = _Load.of(group, inputs)
+        if (load + added).fits_a_batch():
+            together, load = [*together, group], load + added
+        else:
+            yield together
+            together, load = [group], added
+    yield together
+
+
+def _batch(groups: list[Group], layout: Layout) -> Batch:
+    segments = np.concatenate(
+        [block.stations.segment for group in groups for block in group.blocks]
+    )
+    triples = np.unique(layout.stations.triples[np.unique(segments[segments >= 0])])
+    others = np.unique(np.concatenate([group.matrix_row for group in groups]))
+    multipliers = np.arange(len(layout.kept), layout.size)
+    return Batch(
+        groups, triples, np.concatenate([triple_rows(triples), others[others >= 0], multipliers])
+    )

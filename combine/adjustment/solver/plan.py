@@ -1,0 +1,219 @@
+"""The plan of one adjustment: its unknowns, its conditions, and its blocks of observations."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from combine.adjustment import parameters
+from combine.adjustment.datum.entries import FrameDatum, resolve_datum
+from combine.adjustment.datum.solvability import SmallModel
+from combine.adjustment.network.network import Network
+from combine.adjustment.network.segments import FrameSegments, frame_segments
+from combine.adjustment.network.selection import Selection, select
+from combine.adjustment.parameters.family import (
+    Condition,
+    FilePart,
+    Partials,
+    Unknowns,
+    UnknownsInFiles,
+)
+from combine.adjustment.parameters.helmert import Helmert
+from combine.adjustment.parameters.stations import Stations
+from combine.adjustment.settings import Datum
+from combine.adjustment.solver.blocks import Batch, Block, Layout, arrange
+from combine.adjustment.workers import Held
+from combine.arrays import Bools, Floats
+from combine.numerics.sparse import Backend
+from combine.solutions.normal_equations import Keys
+from combine.solutions.other_parameters import OtherParameters
+from combine.solutions.weighting import uncorrelated_values
+from sinex import InputError
+
+# Decades of uncorrelated values in a long-term input are cut into parts of this many days, so that
+# they are eliminated a few at a time, like a series. It changes no result.
+PART_DAYS = 32
+_NO_ROWS = slice(0, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Decisions:
+    """What screening and reweighting have decided.
+
+    That is the rejected observations, the velocity spans untied from their sites, and the factor
+    on each file's covariance.
+    """
+
+    is_rejected: Bools
+    untied: frozenset[int]
+    variance_factors: Floats
+
+    @classmethod
+    def none(cls, network: Network) -> "Decisions":
+        """Return the state before any screening."""
+        data = network.data
+        return cls(np.zeros(len(data.observations), bool), frozenset(), data.stated_factors)
+
+
+@dataclass(frozen=True, eq=False)
+class Families:
+    """The unknowns of all families, in the order of their numbers."""
+
+    stations: Stations
+    helmert: Helmert
+    others: list[UnknownsInFiles]
+
+    @property
+    def every(self) -> list[Unknowns[Any, Any]]:
+        """Stations, Helmert parameters, and then the others."""
+        return [self.stations, self.helmert, *self.others]
+
+    @property
+    def count(self) -> int:
+        """The number of unknowns."""
+        return int(numbers_of(self.every[-1]).stop)
+
+    def apriori(self) -> Floats:
+        """Return every unknown's a-priori value."""
+        return np.concatenate([family.apriori for family in self.every])
+
+    def keys(self) -> Keys:
+        """Return every unknown's key."""
+        return Keys.concatenate([family.keys() for family in self.every])
+
+    def is_global(self) -> Bools:
+        """Tell which unknowns their family keeps in the normal matrix."""
+        return np.concatenate(
+            [np.full(len(family.apriori), family.is_global) for family in self.every]
+        )
+
+
+def numbers_of(family: Unknowns[Any, Any]) -> slice:
+    """Return the numbers of a family's unknowns."""
+    return slice(family.first, family.first + len(family.apriori))
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Everything that an adjustment needs but the files' weights."""
+
+    network: Network
+    decisions: Decisions
+    selection: Selection
+    families: Families
+    datum: FrameDatum
+    conditions: list[Condition]
+    layout: Layout
+    batches: list[Batch]
+    notes: list[str]
+
+    @property
+    def segments(self) -> FrameSegments:
+        """The frame's segments."""
+        return self.families.stations.segments
+
+    @property
+    def blocks(self) -> list[Block]:
+        """The blocks of all batches."""
+        return [block for batch in self.batches for block in batch.blocks]
+
+
+def make_plan(network: Network, datum: Datum, decisions: Decisions, sparse: Backend) -> Plan:
+    """Lay out an adjustment, or refuse one that cannot be solved."""
+    selection = select(network, decisions.is_rejected)
+    if not (selection.is_active & ~network.data.is_tie).any():
+        cause = "no station is left to combine; " + "; ".join(selection.notes)
+        raise InputError(cause, "Give solutions of at least 3 stations.")
+    segments = frame_segments(network, selection.is_active, decisions.untied)
+    parts = _file_parts(network, selection)
+    families = _families(network, selection, segments, parts)
+    resolved = resolve_datum(datum, network, segments)
+    conditions, datum_notes = _conditions(families, resolved, selection, parts)
+    apriori = families.apriori()
+    blocks = [_block(part, families, apriori, decisions) for part in parts]
+    layout, batches = arrange(
+        blocks, families.is_global(), conditions, families.stations.model, sparse
+    )
+    notes = selection.notes + families.stations.notes() + resolved.notes + datum_notes
+    return Plan(
+        network, decisions, selection, families, resolved, conditions, layout, batches, notes
+    )
+
+
+def _file_parts(network: Network, selection: Selection) -> list[FilePart]:
+    """A file that cannot tell all its parameters apart gives its stations alone."""
+    parts = []
+    for number in np.flatnonzero(selection.is_used).tolist():
+        file = network.data.files[number]
+        if not selection.is_complete[number]:
+            parts.append(FilePart(number, file.rows, OtherParameters.none()))
+            continue
+        parts.append(FilePart(number, file.rows, file.others))
+        if len(separate := file.separate_others):
+            period = np.nan_to_num(separate.mjd) // PART_DAYS
+            parts += [
+                FilePart(number, _NO_ROWS, separate.take(period == p)) for p in np.unique(period)
+            ]
+    return parts
+
+
+def _families(
+    network: Network, selection: Selection, segments: FrameSegments, parts: list[FilePart]
+) -> Families:
+    stations = Stations(network, segments, selection.is_active)
+    helmert = Helmert(network, selection, numbers_of(stations).stop)
+    others, first = [], numbers_of(helmert).stop
+    for family in parameters.FAMILIES_IN_FILES:
+        others.append(family.unknowns(network, parts, first))
+        first = numbers_of(others[-1]).stop
+    return Families(stations, helmert, others)
+
+
+def _conditions(
+    families: Families, datum: FrameDatum, selection: Selection, parts: list[FilePart]
+) -> tuple[list[Condition], list[str]]:
+    """Return every family's datum conditions, once the small model has shown that they suffice."""
+    conditions = [condition for family in families.every for condition in family.conditions(datum)]
+    small_model = SmallModel(selection, families.stations, families.helmert)
+    for family in families.others:
+        small_model.link_by(family, parts)
+    small_model.check(conditions)
+    seasonal, notes = small_model.seasonal_conditions()
+    return [*conditions, *seasonal], notes
+
+
+def _block(part: FilePart, families: Families, apriori: Floats, decisions: Decisions) -> Block:
+    file = families.stations.network.data.files[part.file]
+    is_separate = part.rows is _NO_ROWS
+    helmert = families.helmert.partials(part)
+    others, misclosure = _other_equations(part, families, apriori)
+    return Block(
+        file=part.file,
+        name=file.name,
+        input=file.input,
+        mjd=float(part.others.mjd[0]) if is_separate else file.mjd,
+        load=Held(uncorrelated_values(part.others)) if is_separate else file.load,
+        variance_factor=float(decisions.variance_factors[part.file]),
+        stations=families.stations.partials(part),
+        helmert=helmert,
+        others=others,
+        other_misclosure=misclosure,
+        unknowns=np.union1d(helmert[helmert >= 0], others.unknown),
+    )
+
+
+def _other_equations(
+    part: FilePart, families: Families, apriori: Floats
+) -> tuple[Partials, Floats]:
+    """Return the partials of a part's values beside its stations, and their misclosures."""
+    if not len(part.others):
+        return Partials.none(), np.empty(0)
+    helmert = families.helmert.partials(part)
+    basis = families.stations.network.basis(part.others.mjd)[:, : len(helmert)]
+    similarity = np.sum([family.similarity_partials(part, basis) for family in families.others], 0)
+    row, term, parameter = np.nonzero(similarity * (helmert >= 0))
+    by_helmert = Partials(row, helmert[term, parameter], similarity[row, term, parameter])
+    partials = Partials.concatenate([by_helmert, *(f.partials(part) for f in families.others)])
+    modelled = np.sum([family.known_terms(part) for family in families.others], axis=0)
+    np.add.at(modelled, partials.row, partials.derivative * apriori[partials.unknown])
+    return partials, part.others.value - modelled

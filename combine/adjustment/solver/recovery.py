@@ -1,0 +1,144 @@
+"""Step 5, the second pass over the files: the eliminated unknowns, with their exact covariance.
+
+With x the solved rows of the matrix, Q their covariance, and R, Z and z from the elimination:
+
+    p = R⁻ᵀ (z - Z x)        Q_xp = -Q Zᵀ R⁻¹        Q_pp = R⁻ᵀ (I + Z Q Zᵀ) R⁻¹
+
+`residuals` then takes each block from there.
+"""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from combine.adjustment.solver.accumulation import PANEL_ROWS
+from combine.adjustment.solver.blocks import Batch, Layout
+from combine.adjustment.solver.elimination import Eliminated, eliminate
+from combine.adjustment.solver.fit import BlockFit, Fit, gather_fit
+from combine.adjustment.solver.plan import Plan
+from combine.adjustment.solver.residuals import SolvedBlock, StationShare, block_fit
+from combine.adjustment.solver.sharing import places_among, rows_of, share_out
+from combine.adjustment.solver.station_weights import StationWeights
+from combine.adjustment.workers import Workers
+from combine.arrays import Floats, Ints
+from combine.numerics import cholesky, symmetric
+from combine.numerics.threads import SERIAL, Threads
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """The estimate x and its covariance Q, over some ``rows`` of the whole system."""
+
+    rows: Ints
+    estimate: Floats
+    covariance: Floats
+
+    def subset(self, rows: Ints) -> "Solved":
+        """Return a copy of some rows of the whole system."""
+        return Solved(rows, self.estimate[rows], symmetric.submatrix(self.covariance, rows))
+
+
+@dataclass(frozen=True, eq=False)
+class GroupEstimate:
+    """A group's unknowns p, their covariance Q_pp, and Q_xp against the rows of its batch."""
+
+    value: Floats
+    covariance: Floats
+    cross_covariance: Floats
+
+
+def recover(plan: Plan, solved: Solved, workers: Workers) -> Fit:
+    """Go through the files again with the solved frame."""
+    fits = (fit for of_batch in _fits_by_batch(plan, solved, workers) for fit in of_batch)
+    return gather_fit(plan, solved.estimate, solved.covariance.diagonal(), fits)
+
+
+def _fits_by_batch(plan: Plan, solved: Solved, workers: Workers) -> Iterator[list[BlockFit]]:
+    track, layout = workers.progress.track, plan.layout
+    if workers.remote is None:
+        for batch in track(plan.batches, "Residuals", len(plan.batches)):
+            yield _recover_batch(batch, solved, layout, workers.threads)
+        return
+    shares = share_out(plan.batches, workers.remote.count)
+    tasks = ((batches, solved.subset(rows_of(batches))) for batches in shares)
+    outcomes = workers.remote.stream(functools.partial(_recover_batches, layout), tasks)
+    yield from track(outcomes, "Residuals", len(shares))
+
+
+def _recover_batches(layout: Layout, task: tuple[list[Batch], Solved]) -> list[BlockFit]:
+    batches, solved = task
+    return [fit for batch in batches for fit in _recover_batch(batch, solved, layout, SERIAL)]
+
+
+def _recover_batch(
+    batch: Batch, solved: Solved, layout: Layout, threads: Threads
+) -> list[BlockFit]:
+    """Repeat the elimination, which is cheaper than keeping it, and undo it."""
+    groups = threads.map(lambda group: eliminate(group, batch, layout), batch.groups)
+    place = places_among(solved.rows, layout)
+    rows = place[batch.rows]
+    q_times_z = _covariance_times_z(solved.covariance, rows, groups, threads)
+    blocks = [block for group in groups for block in group.blocks]
+    weights = StationWeights([block.equations for block in blocks], layout.stations, place)
+    trace_of = dict(zip(blocks, weights.traces(solved.covariance, threads).tolist(), strict=True))
+    station_rows = 3 * len(batch.triples)
+
+    def finish(number: int) -> list[BlockFit]:
+        unknowns = back_substitute(groups[number], solved, rows, q_times_z[number])
+        fits = []
+        for block in groups[number].blocks:
+            stations = StationShare(
+                batch.triples,
+                solved.estimate[rows[:station_rows]],
+                weights.modelled_blocks(block.equations, solved.covariance),
+                trace_of[block],
+            )
+            solved_block = SolvedBlock(
+                block,
+                unknowns.value[block.columns],
+                unknowns.covariance[np.ix_(block.columns, block.columns)],
+                unknowns.cross_covariance[:station_rows, block.columns],
+            )
+            fits.append(block_fit(solved_block, stations, layout))
+        return fits
+
+    return [fit for of_group in threads.map(finish, range(len(groups))) for fit in of_group]
+
+
+def _covariance_times_z(
+    covariance: Floats, rows: Ints, groups: list[Eliminated], threads: Threads
+) -> list[Floats]:
+    """Return Q Zᵀ for each group. One product serves them all, so Q is read once."""
+    z_matrix = np.vstack([group.z_matrix for group in groups])
+    product = np.empty((len(rows), len(z_matrix)))
+
+    def multiply_panel(first: int) -> None:
+        panel_rows = rows[first : first + PANEL_ROWS]
+        panel = np.empty((len(panel_rows), len(rows)))
+        symmetric.gather(covariance, panel_rows, rows, panel)
+        np.matmul(panel, z_matrix.T, out=product[first : first + PANEL_ROWS])
+
+    threads.map(multiply_panel, range(0, len(rows), PANEL_ROWS))
+    return np.split(product, np.cumsum([len(group.z_matrix) for group in groups[:-1]]), axis=1)
+
+
+def back_substitute(
+    group: Eliminated, solved: Solved, rows: Ints, q_times_z: Floats
+) -> GroupEstimate:
+    """Apply the equations at the top of this module. ``rows`` are the batch's, within ``solved``.
+
+    The group's unknowns that stayed in the matrix are read from it.
+    """
+    is_kept, size, estimate = group.is_kept, len(group.is_kept), solved.estimate[rows]
+    inverse_root = cholesky.solve_lower(group.root, np.eye(len(group.root)))
+    value, cross, among = np.empty(size), np.empty((len(rows), size)), np.empty((size, size))
+    value[~is_kept] = (group.z_vector - group.z_matrix @ estimate) @ inverse_root
+    cross[:, ~is_kept] = -q_times_z @ inverse_root
+    middle = np.eye(len(inverse_root)) + group.z_matrix @ q_times_z
+    among[np.ix_(~is_kept, ~is_kept)] = inverse_root.T @ middle @ inverse_root
+    value[is_kept] = estimate[group.kept_rows]
+    cross[:, is_kept] = solved.covariance[np.ix_(rows, rows[group.kept_rows])]
+    among[is_kept], among[:, is_kept] = cross[group.kept_rows], cross[group.kept_rows].T
+    return GroupEstimate(value, among, cross)

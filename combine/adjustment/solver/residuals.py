@@ -1,0 +1,136 @@
+"""Step 6: a block's residuals, their variances, and its redundancy.
+
+With A = [G L] its design and Q the covariance of all unknowns:
+
+    v = l - G x - L p        Q_v = W⁻¹ - A Q Aᵀ        redundancy = n - tr(W A Q Aᵀ)
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from combine.adjustment.parameters.stations import StationModel
+from combine.adjustment.solver.blocks import Layout
+from combine.adjustment.solver.elimination import BlockNormals
+from combine.adjustment.solver.fit import BlockFit, StationResiduals
+from combine.arrays import Floats, Ints
+from combine.geodesy.axes import local_variances, to_local
+from combine.numerics import symmetric
+from combine.numerics.sparse import sparse_product
+from combine.solutions.solution import SEASONAL
+
+# A residual whose variance is under this share of its observation's is checked by nothing.
+_NO_REDUNDANCY = 1e-6
+# A loose datum can be a million times a station's own sigma, and what is left when its variance is
+# taken off is rounding below this share of it.
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedBlock:
+    """A block with its unknowns p, their covariance Q_pp, and Q_xp against the stations."""
+
+    normals: BlockNormals
+    value: Floats
+    covariance: Floats
+    cross_covariance: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class StationShare:
+    """What the stations alone contribute.
+
+    ``estimate`` is x over the sorted ``triples``, ``modelled_blocks`` the 3 × 3 diagonal blocks of
+    G Q Gᵀ, and ``trace`` is tr(W G Q Gᵀ).
+    """
+
+    triples: Ints
+    estimate: Floats
+    modelled_blocks: Floats
+    trace: float
+
+
+def block_fit(block: SolvedBlock, stations: StationShare, layout: Layout) -> BlockFit:
+    """Return the block's residuals and statistics."""
+    equations = block.normals.equations
+    modelled, station_cross = _on_station_rows(block, stations, layout)
+    residual = equations.misclosure - equations.design @ block.value
+    residual[: len(modelled)] -= modelled
+    return BlockFit(
+        file=equations.block.file,
+        stations=_station_residuals(block, stations, residual, station_cross, layout.stations),
+        squares=float(equations.weigh(residual[None])[0] @ residual),
+        redundancy=redundancy(block, stations, station_cross),
+        count=equations.count,
+        unknowns=equations.block.unknowns,
+        correction=block.value,
+        variance=block.covariance.diagonal(),
+    )
+
+
+def _on_station_rows(
+    block: SolvedBlock, stations: StationShare, layout: Layout
+) -> tuple[Floats, Floats]:
+    """Return G x and G Q_xp."""
+    equations = block.normals.equations
+    if not equations.station_row_count:
+        return np.empty(0), np.empty((0, len(block.value)))
+    both = np.column_stack([block.cross_covariance, stations.estimate])
+    design = equations.stations.design(layout.stations, stations.triples)
+    product = sparse_product(layout.sparse)(design, both.reshape(len(stations.triples), -1), False)
+    product = product.reshape(equations.station_row_count, -1)
+    return product[:, -1], product[:, :-1]
+
+
+def redundancy(block: SolvedBlock, stations: StationShare, station_cross: Floats) -> float:
+    """Return n - tr(W G Q Gᵀ) - 2 tr(Lᵀ W G Q_xp) - tr(Lᵀ W L Q_pp)."""
+    normals = block.normals
+    mixed = float((normals.weighted_design.T * station_cross).sum())
+    of_unknowns = float((normals.normal * block.covariance).sum())
+    return normals.equations.count - stations.trace - 2 * mixed - of_unknowns
+
+
+def _station_residuals(
+    block: SolvedBlock,
+    stations: StationShare,
+    residual: Floats,
+    station_cross: Floats,
+    model: StationModel,
+) -> StationResiduals | None:
+    """Return the positions' and velocities' residuals, by row of the file."""
+    equations = block.normals.equations
+    segment, helmert = equations.stations.segment, equations.block.helmert_count
+    if not len(segment):
+        return None
+    axes, shape = model.axes[segment], (len(segment), 3, helmert)
+    # Of L, only the Helmert columns reach station rows. Here they are in east, north and up.
+    design = axes @ equations.design[: 3 * len(segment), :helmert].reshape(shape)
+    cross = axes @ station_cross[:, :helmert].reshape(shape)
+    modelled = local_variances(axes, stations.modelled_blocks)
+    modelled += ((2 * cross + design @ block.covariance[:helmert, :helmert]) * design).sum(axis=2)
+    observed = local_variances(axes, equations.weighted.blocks) * equations.block.variance_factor
+    datum_covariance = symmetric.solve_semidefinite(
+        block.normals.normal[:helmert, :helmert], np.eye(helmert)
+    )
+    of_datum = ((design @ datum_covariance) * design).sum(axis=2)
+    # An observation that is not in use is independent of the model, so their variances add.
+    sign = np.where(equations.stations.is_active, -1.0, 1.0)[:, None]
+    variance, without_datum = observed + sign * modelled, observed + sign * of_datum
+    variance[variance <= _NO_REDUNDANCY * without_datum + _ROUNDING * observed] = np.nan
+    xyz = residual[: 3 * len(segment)].reshape(-1, 3)
+    by_triple = (xyz, to_local(axes, xyz), variance, _wrms_variance(observed, without_datum))
+    triples = equations.weighted.outline.triples[:, :SEASONAL]
+    is_absent = (triples < 0) | (segment[triples] < 0)
+    return StationResiduals(
+        *(np.where(is_absent[..., None], np.nan, array[triples]) for array in by_triple)
+    )
+
+
+def _wrms_variance(observed: Floats, without_datum: Floats) -> Floats:
+    """Return the variances that weight a WRMS: the observations', less a loose datum's share.
+
+    Taking the datum off leaves the stations that define it with almost nothing, so the median
+    station's variance is added back, up to the observation's own.
+    """
+    typical = np.median(without_datum, axis=0).clip(min=_ROUNDING * observed.max())
+    return np.asarray(np.minimum(observed, without_datum + typical))

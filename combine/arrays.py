@@ -1,0 +1,35 @@
+"""Array types, and tables held as NumPy columns."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Texts = NDArray[np.str_]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Table:
+    """Base of the frozen dataclasses whose fields are arrays with one row per entry."""
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """Return the columns by name."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def __len__(self) -> int:
+        return len(getattr(self, dataclasses.fields(self)[0].name))
+
+    def take(self, rows: NDArray[Any] | slice) -> Self:
+        """Return the rows chosen by an index array, a mask or a slice."""
+        return type(self)(**{name: column[rows] for name, column in self.columns().items()})
+
+    @classmethod
+    def concatenate(cls, tables: Sequence[Self]) -> Self:
+        """Return one table holding the rows of all."""
+        names = [field.name for field in dataclasses.fields(cls)]
+        return cls(**{n: np.concatenate([getattr(table, n) for table in tables]) for n in names})

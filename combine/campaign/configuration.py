@@ -1,0 +1,277 @@
+"""The TOML configuration: its keys, and errors that name them."""
+
+import contextlib
+import datetime
+import os
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import pydantic
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from combine.campaign.patterns import matching_files
+from combine.campaign.toml_depth import refuse_deep_nesting
+from combine.geodesy.epochs import parse_epoch
+from combine.geodesy.helmert import GROUPS, Group
+from combine.numerics.sparse import Backend
+from combine.solutions.from_sinex import ConstraintRule
+from combine.solutions.identity import TECHNIQUES, technique_letter
+from combine.solutions.other_parameters import EOP_UNITS, GEOCENTRE_UNITS
+from combine.wording import listed, suggestion
+from sinex import InputError
+from sinex.archives import file_on_disk, member_names, shown
+from sinex.source import read_text
+
+_VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
+def _epoch(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, int | float | str | datetime.date):
+        raise ValueError("it must be a decimal year, a date or YY:DDD:SSSSS")
+    parse_epoch(value)
+    return value
+
+
+def _technique(name: str) -> str:
+    if technique_letter(name) is None:
+        raise ValueError(f"it must be one of {listed(TECHNIQUES.values())}")
+    return name
+
+
+def _eop_types(value: object) -> object:
+    known = [*EOP_UNITS, *GEOCENTRE_UNITS]
+    if isinstance(value, bool):
+        return None if value else []
+    if not isinstance(value, list) or not all(kind in known for kind in value):
+        raise ValueError(f"it must be true, false or a list out of {listed(known)}")
+    return value
+
+
+def _components(value: object) -> object:
+    return ("input" if value else "none") if isinstance(value, bool) else value
+
+
+Names = Annotated[list[str], BeforeValidator(_as_list)]
+SomeNames = Annotated[Names, Field(min_length=1)]
+Groups = Annotated[list[Group], BeforeValidator(_as_list)]
+Positive = Annotated[float, Field(gt=0, lt=1e12)]
+
+
+class _Table(pydantic.BaseModel):
+    model_config = pydantic.ConfigDict(extra="forbid", strict=True, frozen=True, defer_build=True)
+
+
+class FrameTable(_Table):
+    epoch: Annotated[Any, AfterValidator(_epoch)]
+    velocities: bool = True
+    same_velocity: Literal["site", "station"] = "site"
+    own_velocity: Names = []
+    discontinuities: Names = []
+    post_seismic: Names = []
+    periods_days: list[Positive] = []
+    shortest_span_days: Annotated[float, Field(ge=0)] | None = None
+
+
+class InputTable(_Table):
+    name: Annotated[str, Field(min_length=1)]
+    files: SomeNames
+    estimate: Groups = list(GROUPS)
+    constraints: ConstraintRule = "auto"
+    project: Groups = []
+    empv: bool = False
+    variance_factor: Positive = 1.0
+    technique: Annotated[str, AfterValidator(_technique)] | None = None
+    earth_orientation: Annotated[list[str] | None, BeforeValidator(_eop_types)] = None
+    stations: SomeNames | None = None
+    skip_unreadable: bool = False
+
+
+class TiesTable(_Table):
+    files: Names = []
+
+
+class DatumEntry(_Table):
+    inputs: SomeNames | None = Field(None, alias="from")
+    align_to: str | None = None
+    seasonal: str | None = None
+    stations: SomeNames | None = None
+
+    @pydantic.model_validator(mode="after")
+    def _one_way(self) -> Self:
+        has_reference_keys = self.stations or self.seasonal
+        if (self.inputs is None) == (self.align_to is None) or (self.inputs and has_reference_keys):
+            raise ValueError(
+                "it takes either from, or align_to with optional stations and seasonal"
+            )
+        return self
+
+
+class DatumTable(_Table):
+    origin: DatumEntry | None = None
+    scale: DatumEntry | None = None
+    orientation: DatumEntry | None = None
+
+
+class WeightingTable(_Table):
+    variance_components: Annotated[
+        Literal["none", "input", "file"], BeforeValidator(_components)
+    ] = "none"
+    tie_components: Literal["none", "together", "each"] | None = None
+    max_rounds: Annotated[int, Field(ge=1)] = 100
+
+
+class OutliersTable(_Table):
+    threshold: Positive = 4.0
+
+
+class CacheTable(_Table):
+    directory: str | None = None
+    size_gb: Positive = 20.0
+
+
+class SolverTable(_Table):
+    sparse: Backend = "auto"
+
+
+class Document(_Table):
+    frame: FrameTable
+    input: Annotated[list[InputTable], Field(min_length=1)]
+    ties: TiesTable = Field(default_factory=TiesTable)
+    datum: DatumTable = Field(default_factory=DatumTable)
+    weighting: WeightingTable = Field(default_factory=WeightingTable)
+    outliers: OutliersTable | None = None
+    cache: CacheTable = Field(default_factory=CacheTable)
+    solver: SolverTable = Field(default_factory=SolverTable)
+
+
+TABLES: dict[str, type[_Table]] = {
+    "frame": FrameTable,
+    "input": InputTable,
+    "ties": TiesTable,
+    "datum": DatumTable,
+    **dict.fromkeys(("origin", "scale", "orientation"), DatumEntry),
+    "weighting": WeightingTable,
+    "outliers": OutliersTable,
+    "cache": CacheTable,
+    "solver": SolverTable,
+}
+
+
+def keys_of(table: type[pydantic.BaseModel]) -> list[str]:
+    """Return a table's keys as they are written."""
+    return [field.alias or name for name, field in table.model_fields.items()]
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """A configuration file, its text, and what it says."""
+
+    path: Path
+    text: str
+    document: Document
+
+    def resolve(self, text: str) -> Path:
+        """Return a path as the file means it, with ``~`` and ``${NAME:-default}`` filled in."""
+
+        def value(match: re.Match[str]) -> str:
+            found = os.environ.get(match[1]) or match[2]
+            if found is None:
+                raise self.error(text, f"the environment variable {match[1]} is not set", "Set it.")
+            return found
+
+        if "\0" in text:
+            raise self.error("", "a path holds a null character", "Correct it.")
+        return self.path.parent / os.path.expanduser(_VARIABLE.sub(value, text))  # noqa: PTH111
+
+    def files(self, patterns: list[str], key: str) -> list[Path]:
+        """Return the files that paths and globs name, each glob's and archive's in sorted order."""
+        found = []
+        for pattern in patterns:
+            path, folder = self.resolve(pattern), self.path.parent
+            relative = path.relative_to(folder) if path.is_relative_to(folder) else path
+            matches = matching_files(relative, folder)
+            if not matches:
+                remedy = _where_it_looked(path)
+                raise self.error(pattern, f'{key}: "{pattern}" matches no file', remedy)
+            found += matches
+        return found
+
+    def label(self, path: Path) -> str:
+        """Return a file's name for messages and the result: from this folder, if it lies in it."""
+        folder = self.path.parent
+        is_below = path.is_relative_to(folder) and ".." not in path.relative_to(folder).parts
+        return str(path.relative_to(folder)) if is_below else os.path.normpath(path)
+
+    def error(self, text: str, cause: str, remedy: str) -> InputError:
+        """Return a refusal that names the line on which ``text`` stands."""
+        return InputError(cause, remedy, self.path, _line_of(self.text, re.escape(text)))
+
+
+def _where_it_looked(pattern: Path) -> str:
+    archive = file_on_disk(pattern)
+    with contextlib.suppress(InputError):
+        if names := member_names(archive):
+            return f"{archive.name} holds {shown(names)}."
+    return f"Paths count from the configuration's folder; this one is {pattern.absolute()}."
+
+
+def _line_of(text: str, pattern: str) -> int | None:
+    lines = (line.partition("#")[0] for line in text.split("\n"))
+    return next(
+        (n for n, line in enumerate(lines, 1) if pattern and re.search(pattern, line)), None
+    )
+
+
+def read_configuration(path: str | os.PathLike[str]) -> Configuration:
+    """Read and validate a configuration. The error lists every key that is wrong."""
+    path = Path(path)
+    text = read_text(path, names_matter=True)
+    refuse_deep_nesting(text, path)
+    try:
+        content = tomllib.loads(text)
+    except ValueError as error:  # bad syntax, or an integer of thousands of digits
+        place = re.search(r" \(at line (\d+), column \d+\)", str(error))
+        cause = f"not valid TOML: {str(error).replace(place[0], '') if place else error}"
+        remedy = 'Put text in straight quotes, paths with "/", and numbers with a decimal point.'
+        raise InputError(cause, remedy, path, int(place[1]) if place else None) from None
+    try:
+        return Configuration(path, text, Document.model_validate(content))
+    except pydantic.ValidationError as error:
+        details = sorted(error.errors(), key=lambda one: one["type"] != "extra_forbidden")
+        first, *others = (_problem(path, text, detail) for detail in details)
+        more = "".join(f"\n{other}" for other in others if not (first.line and other.line is None))
+        raise InputError(first.cause, first.remedy + more, path, first.line) from None
+
+
+def _problem(path: Path, text: str, detail: Any) -> InputError:
+    names = [part for part in detail["loc"] if isinstance(part, str)]
+    key = "".join(
+        f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in detail["loc"]
+    )[1:]
+    line = _line_of(text, rf"(^|[\s\[{{,.]){re.escape(names[-1])}\s*[=\]]")
+    if detail["type"] == "extra_forbidden":
+        known = keys_of(TABLES.get(names[-2], Document) if len(names) > 1 else Document)
+        homes = [f"[{name}]" for name, table in TABLES.items() if names[-1] in keys_of(table)]
+        remedy = f"It belongs under {' or '.join(homes)}. " * bool(homes)
+        remedy += suggestion(names[-1].lower(), known)
+        return InputError(f'unknown key "{key}"', remedy, path, line)
+    if detail["type"] == "missing":
+        return InputError(
+            f'the key "{key}" is missing', "Add it; trf-combine init writes a start.", path
+        )
+    reason = detail["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    if detail["type"] == "model_type":
+        reason = "it must be a table"
+    elif key == "input":
+        reason = "it must be one or more [[input]] tables"
+    cause, _, remedy = reason.partition("\n")
+    return InputError(
+        f"{key} = {detail['input']!r:.60}: {cause}", remedy or "Correct it.", path, line
+    )

@@ -1,0 +1,70 @@
+"""A prepared solution as bytes: a checksum, a JSON description, then the arrays. No pickles."""
+
+import dataclasses
+import json
+import mmap
+import typing
+from typing import Any, cast
+
+import numpy as np
+import xxhash
+
+from combine.arrays import Floats, Table
+from combine.solutions.solution import Solution
+from combine.solutions.weighting import Weighted
+
+_DIGEST, _LENGTH, _ALIGN = 16, 8, 64
+_TABLES = {
+    name: kind
+    for name, kind in typing.get_type_hints(Solution).items()
+    if isinstance(kind, type) and issubclass(kind, Table)
+}
+
+
+def encode(weighted: Weighted, checksum: str) -> list[bytes | memoryview]:
+    """Return the parts of an entry, which also records its input file's checksum."""
+    arrays = {"blocks": weighted.blocks}
+    values: dict[str, Any] = {}
+    for field in dataclasses.fields(Solution):
+        value = getattr(weighted.outline, field.name)
+        if isinstance(value, Table):
+            arrays |= {f"{field.name}.{name}": column for name, column in value.columns().items()}
+        elif isinstance(value, np.ndarray):
+            arrays[field.name] = value
+        else:
+            values[field.name] = value
+    layout, small = [], bytearray()
+    for name, array in arrays.items():
+        layout.append((name, array.dtype.str, array.shape, len(small)))
+        small += array.tobytes() + bytes(-array.nbytes % 8)
+    head = json.dumps([checksum, values, layout, len(small), weighted.weight is not None]).encode()
+    head += b" " * (-(_DIGEST + _LENGTH + len(head) + len(small)) % _ALIGN)
+    parts: list[bytes | memoryview] = [len(head).to_bytes(_LENGTH, "little") + head + small]
+    if weighted.weight is not None:
+        parts.append(weighted.weight.data.cast("B"))
+    digest = xxhash.xxh3_128()
+    for part in parts:
+        digest.update(part)
+    return [digest.digest(), *parts]
+
+
+def decode(entry: bytes | mmap.mmap) -> tuple[Weighted, str] | None:
+    """Return the solution and checksum, or None if damaged. Only the weight stays a view."""
+    view = memoryview(entry)
+    if xxhash.xxh3_128_digest(view[_DIGEST:]) != view[:_DIGEST]:
+        return None
+    start = _DIGEST + _LENGTH
+    end = start + int.from_bytes(view[_DIGEST:start], "little")
+    checksum, values, layout, size, has_weight = json.loads(bytes(view[start:end]))
+    small = bytearray(view[end : end + size])
+    fields = {
+        name: tuple(value) if isinstance(value, list) else value for name, value in values.items()
+    }
+    columns: dict[str, dict[str, Any]] = {name: {} for name in _TABLES}
+    for name, dtype, shape, offset in layout:
+        table, _, column = name.rpartition(".")
+        (columns[table] if table else fields)[column] = np.ndarray(shape, dtype, small, offset)
+    blocks = cast(Floats, fields.pop("blocks"))
+    outline = Solution(**fields, **{name: kind(**columns[name]) for name, kind in _TABLES.items()})  # type: ignore[arg-type]
+    weight = np.frombuffer(view[end + size :], np.float64) if has_weight else None
+    return Weighted(outline, blocks, weight), checksum

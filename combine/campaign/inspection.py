@@ -1,0 +1,146 @@
+"""What a file holds, found without parsing its matrices."""
+
+import collections
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import sinex
+from combine.adjustment.parameters import FAMILIES_IN_FILES
+from combine.formats.coordinates import find_coordinates
+from combine.formats.loading import label_of_sinex, read_solution
+from combine.formats.post_seismic import is_post_seismic, is_post_seismic_table, read_post_seismic
+from combine.formats.recognition import kind_of, start_of
+from combine.formats.result_file import read_result
+from combine.formats.seasonal_file import read_seasonal_terms
+from combine.formats.station_lists import read_station_list
+from combine.formats.tie_vectors import is_tie_vectors, read_tie_vectors
+from combine.geodesy.epochs import iso_date
+from combine.numerics.threads import worker_threads
+from combine.solutions.from_sinex import solution_from_sinex
+from combine.solutions.identity import TECHNIQUES
+from combine.solutions.parameters import holds_seasonal_terms_alone, modelled_parameters
+from combine.solutions.solution import Solution
+from combine.solutions.weighting import Preparation, weigh
+from sinex import InputError
+from sinex.archives import member_names
+
+_Facts = dict[str, Any]
+_LARGEST_TO_ANALYSE = 3000
+
+
+def describe(path: str | os.PathLike[str]) -> _Facts:
+    """Return facts about a file, ready for JSON; ``parameters`` and ``segments`` are counts.
+
+    A SINEX matrix of up to 3,000 rows is also checked, and its constraints and datum defect found.
+    """
+    path = Path(path)
+    facts: _Facts = {"file": str(path), "format": "", "parameters": 0, "segments": 0}
+    members = member_names(path)
+    if members is not None and len(members) > 1:
+        note = f"a member is named by its path through the archive, such as {path / members[0]}"
+        return facts | {
+            "format": "archive",
+            "files": len(members),
+            "members": members,
+            "notes": [note],
+        }
+    match kind_of(path):
+        case "sinex":
+            return facts | _sinex(path)
+        case "result":
+            result = read_result(path)
+            return (
+                facts
+                | {"format": "result"}
+                | _stations(result.frame)
+                | {
+                    "epoch": result.epoch,
+                    "inputs": result.inputs.name.tolist(),
+                    "files": len(result.transformations),
+                    "earth_orientation": len(result.eop),
+                    "variance_factor": result.variance_factor,
+                    "degrees_of_freedom": result.degrees_of_freedom,
+                    "datum": list(result.provenance.datum),
+                    "notes": list(result.provenance.warnings),
+                }
+            )
+        case "ssc":
+            return facts | {"format": "SSC"} | _stations(read_solution(path))
+    return facts | _table(path)
+
+
+def _stations(solution: Solution) -> _Facts:
+    table = solution.segments
+    facts: _Facts = {"parameters": int(np.isfinite(solution.terms).sum()), "segments": len(table)}
+    if len(table):
+        techniques = collections.Counter(TECHNIQUES[letter] for letter in table.technique.tolist())
+        dates = dict.fromkeys(iso_date(mjd) for mjd in (solution.mjd.min(), solution.mjd.max()))
+        facts |= {
+            "stations": len(set(table.keys().tolist())),
+            "segments_by_technique": dict(techniques),
+            "positions_at": " to ".join(dates),
+            "velocities": solution.has_velocities,
+        }
+    if solution.frame_name:
+        facts["frame"] = solution.frame_name
+    if solution.linear is not None:
+        facts["post_seismic_deformation"] = "left out" if solution.linear else "included"
+    return facts | {"notes": list(solution.notes)}
+
+
+def _sinex(path: Path) -> _Facts:
+    content = sinex.read(path, matrices=False)
+    header, parameters = content.header, content.parameters
+    facts: _Facts = {"format": f"SINEX {header.version}".strip(), "agency": header.agency}
+    if np.isfinite([header.start, header.end]).all():
+        facts["data"] = f"{iso_date(header.start)} to {iso_date(header.end)}"
+    if content.discontinuities:
+        facts["discontinuity_rows"] = dict(
+            collections.Counter(content.discontinuities.kind.tolist())
+        )
+    notes = list(content.warnings)
+    if parameters and holds_seasonal_terms_alone(parameters):
+        seasons = read_seasonal_terms(path)
+        facts |= {"parameters": len(parameters), "segments": len(seasons.segments)}
+        facts["seasonal_periods_days"] = list(seasons.periods_days)
+        notes.append("holds seasonal terms alone; name it beside its frame with --seasonal")
+    elif parameters:
+        solution = modelled_parameters(content, parameters, str(path), FAMILIES_IN_FILES).solution
+        solution = label_of_sinex(content).applied_to(solution)
+        facts |= _stations(solution) | {"parameters": len(parameters)}
+        facts["types"] = dict(collections.Counter(parameters.type.tolist()))
+        facts["matrices"] = list(content.matrix_titles)
+        if is_post_seismic(content):
+            facts["post_seismic_terms"] = len(read_post_seismic(path))
+        elif len(solution.covariance) and (
+            len(parameters) <= _LARGEST_TO_ANALYSE or not content.matrix_titles
+        ):
+            with worker_threads(1):
+                notes = list(
+                    weigh(
+                        solution_from_sinex(sinex.read(path), FAMILIES_IN_FILES), Preparation()
+                    ).outline.notes
+                )
+        elif content.matrix_titles:
+            notes.append("the matrix was not checked; trf-combine run --check does that")
+    return facts | {"notes": notes}
+
+
+def _table(path: Path) -> _Facts:
+    if is_tie_vectors(path):
+        ties = read_tie_vectors(path)
+        notes = [f"{tie.name}: {note}" for tie in ties for note in tie.notes]
+        return {"format": "tie vectors", "vectors": len(ties), "notes": notes}
+    if is_post_seismic_table(start_of(path)):
+        return {"format": "post-seismic table", "post_seismic_terms": len(read_post_seismic(path))}
+    if solution := find_coordinates(path):
+        return {"format": "coordinate CSV"} | _stations(solution)
+    try:
+        return {"format": "station list", "stations": len(read_station_list(path))}
+    except InputError:
+        cause = "is not SINEX, an SSC table, a result, a coordinate or tie table, or a station list"
+        remedy = "Orbits, velocity tables and series are read by orbits, plates and monitor."
+        raise InputError(cause, remedy, path, 1) from None

@@ -1,0 +1,149 @@
+"""A combination from start to finish: of a configuration file, or of solutions in memory."""
+
+import contextlib
+import dataclasses
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from combine.adjustment.engine import first_plan, iterate
+from combine.adjustment.result import Result
+from combine.adjustment.settings import Datum, Frame, Input, Weighting
+from combine.adjustment.workers import Progress, Workers
+from combine.campaign import cluster
+from combine.campaign.cache import Cache, Spill, Store, default_folder
+from combine.campaign.configuration import Configuration, read_configuration
+from combine.campaign.sources import spilling
+from combine.campaign.translation import Campaign
+from combine.formats.outputs import check_outputs, check_plain_file
+from combine.formats.result_file import write_result
+from combine.numerics.sparse import sparse_product
+from combine.numerics.threads import worker_threads
+from combine.solutions.solution import Solution
+from sinex import InputError
+
+AnyPath = str | os.PathLike[str]
+
+
+def adjust(
+    inputs: Sequence[Input],
+    frame: Frame,
+    datum: Datum,
+    *,
+    ties: Iterable[Solution] = (),
+    weighting: Weighting | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Combine solutions from memory. Each input is iterated once, so it may be a generator.
+
+    Large weight matrices wait in a temporary file. ``workers`` defaults to a thread per core.
+    """
+    with worker_threads(workers) as threads, contextlib.closing(Spill()) as spill:
+        pool = Workers(threads, progress=progress or Progress(), keep=spilling(spill))
+        plan = first_plan(inputs, ties, frame, datum, pool)
+        return iterate(plan, datum, weighting or Weighting(), pool)
+
+
+def run(
+    configuration: AnyPath,
+    output: AnyPath | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cache: AnyPath | bool = True,
+    progress: Progress | None = None,
+) -> Result:
+    """Combine what a configuration file describes, and write the result if ``output`` is given.
+
+    ``cache`` is a folder, True for the configured or default one, or False for none.
+    """
+    settings = read_configuration(configuration)
+    with _resources(settings, workers, scheduler, cache, progress) as (pool, store):
+        campaign = Campaign(settings, store)
+        _check_output(output, campaign)
+        plan = first_plan(campaign.inputs, campaign.ties, campaign.frame, campaign.datum, pool)
+        result = iterate(plan, campaign.datum, campaign.weighting, pool)
+    provenance = dataclasses.replace(
+        result.provenance,
+        configuration=settings.text,
+        checksums=(*result.provenance.checksums, *campaign.checksums.items()),
+        warnings=(*result.provenance.warnings, *campaign.notes),
+    )
+    result = dataclasses.replace(result, provenance=provenance)
+    if output is not None:
+        write_result(result, output)
+    return result
+
+
+def _check_output(output: AnyPath | None, campaign: Campaign) -> None:
+    if output is None:
+        return
+    path = Path(output)
+    check_plain_file(path)
+    if not path.parent.is_dir():
+        raise InputError("its folder does not exist", "Make the folder first.", output)
+    if path.resolve() in campaign.paths:
+        raise InputError("is also an input of this run", "Write the result elsewhere.", output)
+    check_outputs([path], campaign.paths)
+
+
+def check(
+    configuration: AnyPath,
+    output: AnyPath | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cache: AnyPath | bool = True,
+    progress: Progress | None = None,
+) -> tuple[list[str], list[str]]:
+    """Read a whole campaign without solving it; return all its problems, and its warnings.
+
+    An ``output`` that could not be written is one of the problems.
+    """
+    settings = read_configuration(configuration)
+    problems: list[InputError] = []
+    skipped: list[str] = []
+    warnings: list[str] = []
+    with _resources(settings, workers, scheduler, cache, progress) as (pool, store):
+        campaign = Campaign(settings, store, problems)
+        try:
+            plan = first_plan(
+                campaign.inputs, campaign.ties, campaign.frame, campaign.datum, pool, skipped
+            )
+            warnings = plan.notes + plan.network.data.notes
+        except InputError as error:
+            if not problems:  # otherwise it only follows from them
+                problems.append(error)
+    try:
+        _check_output(output, campaign)
+    except InputError as error:
+        problems.append(error)
+    found = skipped + [str(problem).replace("\n", " ") for problem in problems]
+    return found, [text for text in warnings + campaign.notes if not text.startswith("skipped ")]
+
+
+@contextlib.contextmanager
+def _resources(
+    settings: Configuration,
+    workers: int | None,
+    scheduler: str | None,
+    cache: AnyPath | bool,
+    progress: Progress | None,
+) -> Iterator[tuple[Workers, Store | None]]:
+    table, sparse = settings.document.cache, settings.document.solver.sparse
+    cap = int(table.size_gb * 1e9)
+    if sparse != "auto":
+        sparse_product(sparse)
+    with contextlib.ExitStack() as stack:
+        store: Store | None = None
+        if cache is not False:
+            configured = settings.resolve(table.directory) if table.directory else default_folder()
+            store = folder = Cache((configured if cache is True else Path(cache)).absolute(), cap)
+            folder.create()
+            stack.callback(folder.trim)
+        elif scheduler is None:
+            store = stack.enter_context(contextlib.closing(Spill(cap)))
+        remote = stack.enter_context(cluster.connect(scheduler, progress)) if scheduler else None
+        threads = stack.enter_context(worker_threads(workers))
+        yield Workers(threads, remote, progress or Progress(), sparse), store

@@ -1,0 +1,113 @@
+"""Solutions that are prepared once, kept in a store, and loaded for each pass."""
+
+import hashlib
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import xxhash
+
+from combine.adjustment.settings import Prepared
+from combine.adjustment.workers import Held
+from combine.campaign.cache import Spill, Store
+from combine.campaign.code_digests import code_digest
+from combine.formats.loading import read_solution
+from combine.solutions.from_sinex import ConstraintRule
+from combine.solutions.weighting import Preparation, Weighted, weigh
+from sinex import InputError
+from sinex.archives import file_on_disk, opened
+
+
+@dataclass(frozen=True)
+class FileSource:
+    """One input file. If ``may_skip``, a refusal is returned as the reason to skip it."""
+
+    path: Path
+    label: str
+    constraints: ConstraintRule
+    store: Store | None
+    may_skip: bool = False
+
+    def __call__(self, preparation: Preparation) -> Prepared | str:
+        try:
+            loader = _Loader(self, preparation, _stamp(self.path), self.key(preparation))
+            weighted, checksum = loader.fetch()
+        except InputError as error:
+            if self.may_skip:
+                return str(error).replace("\n", " ")
+            raise
+        return Prepared(weighted.outline.replace(name=self.label), loader, checksum)
+
+    def key(self, preparation: Preparation) -> str:
+        """Return a hash of the content and of all that affects its preparation."""
+        settings = f"{code_digest()} {self.constraints} {preparation}".encode()
+        return _digest(self.path, lambda: xxhash.xxh3_128(settings))
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    try:
+        status = file_on_disk(path).stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
+def _digest(path: Path, kind: Callable[[], Any]) -> str:
+    with opened(path) as file:
+        return str(hashlib.file_digest(file.stream, kind).hexdigest())
+
+
+def sha256(path: Path) -> str:
+    """Return a file's checksum, as sha256sum prints it; for a member, once it is unpacked."""
+    return _digest(path, hashlib.sha256)
+
+
+@dataclass(frozen=True)
+class _Loader:
+    source: FileSource
+    preparation: Preparation
+    stamp: tuple[int, int] | None
+    key: str
+
+    def __call__(self) -> Weighted:
+        return self.fetch()[0]
+
+    def fetch(self) -> tuple[Weighted, str]:
+        source = self.source
+        if source.store and (entry := source.store.get(self.key)):
+            return entry
+        weighted = weigh(read_solution(source.path, source.constraints), self.preparation)
+        checksum = sha256(source.path)
+        if _stamp(source.path) != self.stamp:
+            raise InputError("changed while the run was reading it", "Run again.", source.path)
+        if source.store:
+            source.store.put(self.key, weighted, checksum)
+        return weighted, checksum
+
+
+def spilling(spill: Spill) -> Callable[[Weighted], Callable[[], Weighted]]:
+    """Return a keeper that moves large weights out of memory."""
+    numbers = itertools.count()
+
+    def keep(weighted: Weighted) -> Callable[[], Weighted]:
+        key = str(next(numbers))
+        if (
+            weighted.weight is None
+            or weighted.weight.nbytes < 2**16
+            or not spill.put(key, weighted, "")
+        ):
+            return Held(weighted)
+
+        def load() -> Weighted:
+            entry = spill.get(key)
+            if entry is None:
+                raise InputError(
+                    "the run's temporary file was damaged", "Check the disk of TMPDIR."
+                )
+            return entry[0]
+
+        return load
+
+    return keep

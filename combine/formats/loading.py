@@ -1,0 +1,143 @@
+"""Any file that holds station positions, recognised by its content."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+import sinex
+from combine.adjustment.parameters import FAMILIES_IN_FILES
+from combine.formats.coordinates import find_coordinates, format_coordinates
+from combine.formats.labels import Label, find_label, one_line
+from combine.formats.post_seismic import read_post_seismic
+from combine.formats.recognition import Kind, kind_of
+from combine.formats.result_file import read_result
+from combine.formats.seasonal_file import read_seasonal_terms, with_seasonal_terms
+from combine.formats.ssc import format_ssc, read_ssc
+from combine.formats.to_sinex import comment_lines, solution_to_sinex
+from combine.frames.catalogue import known_frame
+from combine.solutions.from_sinex import ConstraintRule, solution_from_sinex
+from combine.solutions.solution import Solution
+from sinex import InputError
+from sinex.atomic import format_suffix, write_text
+
+AnyPath = str | os.PathLike[str]
+Positions = Literal["linear", "actual"]
+_SUFFIXES: dict[str, Kind] = {".snx": "sinex", ".ssc": "ssc", ".csv": "csv"}
+# A title longer than this would push the rest of the heading out of the part that tells the format.
+_LONGEST_TITLE = 200
+_ON_WEIGHTS_AND_OTHER_PARAMETERS = (
+    "sigmas are",
+    "of zero",
+    "as zero",
+    "eliminated",
+    "left out: fixed",
+    "C04",
+    "SITE/ID",
+)
+
+
+def read_solution(
+    path: AnyPath,
+    constraints: ConstraintRule = "keep",
+    *,
+    seasonal: AnyPath | None = None,
+    post_seismic: AnyPath | None = None,
+    positions: Positions | None = None,
+) -> Solution:
+    """Read SINEX, an SSC table, a coordinate table or a result file.
+
+    By default the positions are the published ones; "auto" or "remove" frees them of the
+    constraints that a SINEX file states. ``seasonal`` and ``post_seismic`` name files of terms
+    and models that go with it. ``positions`` says whether the file's positions lack the
+    post-seismic deformation ("linear") or hold it up to their epoch ("actual"), and overrides
+    what the file says. If neither says, only a frame's are linear, and a table's never.
+    """
+    kind = kind_of(Path(path))
+    solution = _read(Path(path), kind, constraints)
+    if positions is not None:
+        solution = solution.replace(linear=positions == "linear")
+    if post_seismic is not None:
+        if kind == "csv" and solution.linear is None:
+            solution = solution.replace(linear=False)
+        solution = solution.with_post_seismic(read_post_seismic(post_seismic))
+    if seasonal is not None:
+        solution = with_seasonal_terms(solution, read_seasonal_terms(Path(seasonal)))
+    return solution
+
+
+def _read(path: Path, kind: Kind, constraints: ConstraintRule) -> Solution:
+    if kind == "result":
+        return read_result(path).frame
+    if kind == "ssc":
+        return read_ssc(path)
+    if kind == "sinex":
+        content = sinex.read(path)
+        return label_of_sinex(content).applied_to(
+            solution_from_sinex(content, FAMILIES_IN_FILES, constraints)
+        )
+    solution = find_coordinates(path)
+    if solution is None:
+        cause = (
+            "is not SINEX, an SSC table or a result file, "
+            "and no line has the headings name,x,y,z,epoch or name,lat,lon,h,epoch"
+        )
+        raise InputError(cause, "Give one of these; trf-combine info says what a file is.", path, 1)
+    return solution.replace(frame_name=known_frame(solution.frame_name) or solution.frame_name)
+
+
+def label_of_sinex(content: sinex.Sinex) -> Label:
+    """Return what the FILE blocks say of the frame and of post-seismic deformation."""
+    blocks = (block for block in content.other_blocks if block.title.startswith("FILE/"))
+    return find_label(line for block in blocks for line in block.lines) or Label()
+
+
+def read_stations(
+    path: AnyPath,
+    *,
+    seasonal: AnyPath | None = None,
+    post_seismic: AnyPath | None = None,
+    positions: Positions | None = None,
+) -> Solution:
+    """Like `read_solution`, but refuse a file of Earth orientation alone."""
+    solution = read_solution(
+        path, seasonal=seasonal, post_seismic=post_seismic, positions=positions
+    )
+    if not len(solution.segments):
+        raise InputError("holds no station positions", "Give a solution or a frame.", path)
+    return solution
+
+
+def reading_notes(solution: Solution) -> list[str]:
+    """Return the notes that bear on a file's positions, for a command that weighs nothing."""
+    return [
+        f"{solution.name}: {note}"
+        for note in solution.notes
+        if not any(words in note for words in _ON_WEIGHTS_AND_OTHER_PARAMETERS)
+    ]
+
+
+def kind_for_output(path: Path, default: Kind) -> Kind:
+    """Return the format that a file name asks for."""
+    if format_suffix(path) in (".xlsx", ".xls", ".h5"):
+        raise InputError(
+            "coordinates are not written in this format", "Use .csv, .snx or .ssc.", path
+        )
+    return _SUFFIXES.get(format_suffix(path), default)
+
+
+def write_solution(
+    solution: Solution, path: Path, kind: Kind, title: str, comments: Sequence[str] = ()
+) -> None:
+    """Write SINEX, SSC or CSV atomically. ``title`` is free text that names the product."""
+    title, label = one_line(title), Label.of(solution)
+    if len(title) > _LONGEST_TITLE:
+        raise InputError(f"the name has {len(title)} characters", f"Keep it to {_LONGEST_TITLE}.")
+    if kind == "ssc":
+        write_text(path, format_ssc(solution, title))
+    elif kind == "csv":
+        write_text(path, format_coordinates(solution, label.mark))
+    else:
+        lines = [label.line(), *comment_lines("Reference frame", title)]
+        lines += [line for comment in comments for line in comment_lines("Note", comment)]
+        sinex.write(solution_to_sinex(solution, lines), path)

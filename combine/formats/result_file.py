@@ -1,0 +1,209 @@
+"""The HDF5 result file. docs/result-file.md describes it for readers who use h5py alone."""
+
+import dataclasses
+import os
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from combine.adjustment.parameters import FAMILIES_IN_FILES
+from combine.adjustment.result import (
+    Provenance,
+    Residuals,
+    Result,
+    Statistics,
+    Ties,
+    Transformations,
+)
+from combine.arrays import Floats
+from combine.formats.hdf5 import LARGEST_CHECKED, get, get_table, put, put_table, reading, writing
+from combine.formats.outputs import check_plain_file
+from combine.geodesy.epochs import mjd_to_year
+from combine.geodesy.motion import PostSeismic
+from combine.solutions.other_parameters import OtherParameters
+from combine.solutions.segments import Segments
+from combine.solutions.solution import SEASONAL, Solution
+from combine.wording import listed
+
+FORMAT, FORMAT_VERSION = "trf-combine", 1
+
+_TIMES = ("start", "end", "first", "last", "mean")
+_MAP_FROM_BYTES = 64 * 2**20
+_PANEL_BYTES = 32 * 2**20
+_POST_SEISMIC_UNITS = {"earthquake_mjd": "MJD", "amplitude": "m", "relaxation_years": "year"}
+_LISTS = ("datum", "warnings", "rejections", "skipped")
+
+
+def write_result(result: Result, path: str | os.PathLike[str]) -> None:
+    """Write a result atomically: an earlier file stays until the new one is complete."""
+    check_plain_file(Path(path))
+    with writing(path, FORMAT, FORMAT_VERSION) as file:
+        _write_frame(file.create_group("frame"), result)
+        _write_diagnostics(file, result)
+        _write_provenance(file.create_group("provenance"), result.provenance)
+
+
+def _write_frame(group: h5py.Group, result: Result) -> None:
+    frame = result.frame
+    group.attrs.update(
+        epoch=result.epoch,
+        epoch_mjd=frame.seasonal_mjd,
+        reference_frame=frame.frame_name,
+        simulated=frame.is_simulated,
+    )
+    for name, column in frame.segments.columns().items():
+        if name in _TIMES:
+            put(group, name, mjd_to_year(column), "year")
+            put(group, f"{name}_mjd", column, "MJD")
+        else:
+            put(group, name, column)
+    put(group, "in_datum", result.in_datum)
+    for name, units in (("position", "m"), ("velocity", "m/yr")):
+        put(group, name, getattr(frame, name), units)
+        put(group, f"{name}_sigma", getattr(frame, f"{name}_sigma"), units)
+    put(group, "covariance_index", 3 * frame.triples[:, :, None] + np.arange(3))
+    size = len(frame.covariance)
+    checked = frame.covariance.nbytes <= LARGEST_CHECKED
+    covariance = group.create_dataset(
+        "covariance",
+        (size, size),
+        np.float64,
+        chunks=(size, size) if checked else None,
+        fletcher32=checked,
+    )
+    covariance.attrs["units"] = "products of m and m/yr"
+    step = max(1, _PANEL_BYTES // (8 * size))
+    for first in range(0, size, step):
+        covariance[first : first + step] = frame.covariance[first : first + step]
+    put_table(group, "post_seismic", frame.post_seismic, **_POST_SEISMIC_UNITS)
+    seasonal = group.create_group("seasonal")
+    amplitude, phase = result.seasonal()
+    put(seasonal, "period", np.array(frame.periods_days, float), "day")
+    put(seasonal, "coefficient", frame.terms[:, SEASONAL:], "m")
+    put(seasonal, "coefficient_sigma", frame.sigmas()[:, SEASONAL:], "m")
+    put(seasonal, "amplitude_enu", amplitude, "m")
+    put(seasonal, "phase_enu", phase, "degree")
+
+
+def _write_diagnostics(file: h5py.File, result: Result) -> None:
+    put_table(file, "transformations", result.transformations)
+    put_table(file, "ties", result.ties)
+    _write_other_parameters(file, result.frame.separate_others)
+    residuals = put_table(file, "residuals", result.residuals)
+    for name, column in (
+        ("code", result.frame.segments.code),
+        ("domes", result.frame.segments.domes),
+    ):
+        put(residuals, name, column[result.residuals.segment])
+    put(residuals, "input", result.files.input[result.residuals.file])
+    statistics = file.create_group("statistics")
+    statistics.attrs.update(
+        variance_factor=result.variance_factor, degrees_of_freedom=result.degrees_of_freedom
+    )
+    put_table(statistics, "files", result.files)
+    put_table(statistics, "inputs", result.inputs)
+
+
+def _write_other_parameters(file: h5py.File, values: OtherParameters) -> None:
+    """Write each family's groups. Values of the Earth as a whole have no column of names."""
+    for family in FAMILIES_IN_FILES:
+        for name, kinds in family.result_groups.items():
+            rows, group = values.take(np.isin(values.type, kinds)), file.create_group(name)
+            by_type = {kind: family.types[kind].quantity.standard for kind in kinds}
+            units = listed(by_type.values())
+            if len(set(by_type.values())) > 1:
+                units = listed(f"{kind} {unit}" for kind, unit in by_type.items())
+            put(group, "type", rows.type)
+            if (rows.name != "").any():
+                put(group, "name", rows.name)
+            put(group, "mjd", rows.mjd, "MJD")
+            put(group, "value", rows.value, units)
+            put(group, "sigma", rows.sigma, units)
+
+
+def _read_other_parameters(file: h5py.File) -> OtherParameters:
+    """A file from before a family existed lacks its groups."""
+    names = [name for family in FAMILIES_IN_FILES for name in family.result_groups if name in file]
+    groups = [{column: get(file[name], column) for column in file[name]} for name in names]
+    return OtherParameters.concatenate([OtherParameters.of(**columns) for columns in groups])
+
+
+def _write_provenance(group: h5py.Group, provenance: Provenance) -> None:
+    def put_texts(name: str, texts: Any) -> None:
+        # Lengths vary widely here, and a name from the file system need not be valid UTF-8.
+        clean = [
+            text.replace("\0", " ").encode(errors="replace")
+            for text in np.ravel(np.array(texts, object))
+        ]
+        data = np.array(clean, object).reshape(np.shape(texts))
+        group.create_dataset(name, data=data, dtype=h5py.string_dtype())
+
+    put_texts("version", provenance.version)
+    put_texts("configuration", provenance.configuration)
+    for name in _LISTS:
+        put_texts(name, getattr(provenance, name))
+    put_texts("file", [name for name, _ in provenance.checksums])
+    put_texts("sha256", [checksum for _, checksum in provenance.checksums])
+
+
+def read_result(path: str | os.PathLike[str]) -> Result:
+    """Read a result file. A large covariance is mapped, and read only where it is used."""
+    with reading(Path(path), FORMAT, FORMAT_VERSION, "run") as file:
+        return _read(file, Path(path))
+
+
+def _read(file: h5py.File, path: Path) -> Result:
+    record, statistics = file["provenance"], file["statistics"]
+    texts = {name: record[name].asstr()[()] for name in record}
+    return Result(
+        epoch=float(file["frame"].attrs["epoch"]),
+        frame=_read_frame(file, path),
+        in_datum=get(file["frame"], "in_datum"),
+        transformations=get_table(file["transformations"], Transformations),
+        residuals=get_table(file["residuals"], Residuals),
+        ties=get_table(file["ties"], Ties),
+        files=get_table(statistics["files"], Statistics),
+        inputs=get_table(statistics["inputs"], Statistics),
+        variance_factor=float(statistics.attrs["variance_factor"]),
+        degrees_of_freedom=int(statistics.attrs["degrees_of_freedom"]),
+        provenance=Provenance(
+            version=texts["version"],
+            configuration=texts["configuration"],
+            checksums=tuple(zip(texts["file"], texts["sha256"], strict=True)),
+            **{name: tuple(texts[name]) for name in _LISTS},
+        ),
+    )
+
+
+def _read_frame(file: h5py.File, path: Path) -> Solution:
+    group = file["frame"]
+    names = [field.name for field in dataclasses.fields(Segments)]
+    if "aliases" not in group:  # an optional column
+        names.remove("aliases")
+    segments = Segments.of(**{n: get(group, f"{n}_mjd" if n in _TIMES else n) for n in names})
+    triples, mjd = get(group, "covariance_index")[:, :, 0] // 3, float(group.attrs["epoch_mjd"])
+    linear = np.stack([get(group, "position"), get(group, "velocity")], axis=1)
+    terms = np.concatenate([linear, get(group["seasonal"], "coefficient")], axis=1)
+    return Solution(
+        name=str(path),
+        segments=segments,
+        mjd=np.full(len(segments), mjd),
+        terms=terms[:, : triples.shape[1]],
+        triples=triples,
+        covariance=_covariance(group["covariance"], path),
+        separate_others=_read_other_parameters(file),
+        periods_days=tuple(get(group["seasonal"], "period").tolist()),
+        seasonal_mjd=mjd,
+        post_seismic=get_table(group["post_seismic"], PostSeismic),
+        frame_name=str(group.attrs.get("reference_frame", "")),
+        is_simulated=bool(group.attrs.get("simulated", False)),
+    )
+
+
+def _covariance(dataset: h5py.Dataset, path: Path) -> Floats:
+    offset = dataset.id.get_offset()
+    if dataset.nbytes < _MAP_FROM_BYTES or offset is None:
+        return np.asarray(dataset[()], dtype=np.float64)
+    return np.asarray(np.memmap(path, dataset.dtype, "r", offset, dataset.shape))

@@ -1,0 +1,150 @@
+"""Seasonal terms in a SINEX file of their own, as ITRF2020 publishes them beside its frame."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy.linalg import block_diag
+
+import sinex
+from combine.arrays import Floats, Ints
+from combine.geodesy.axes import from_local, local_axes
+from combine.geodesy.epochs import JULIAN_YEAR_DAYS
+from combine.solutions.identity import counterparts, segment_at
+from combine.solutions.parameters import SEASONAL_TYPE, segments_of
+from combine.solutions.seasons import new_year_before
+from combine.solutions.segments import Segments
+from combine.solutions.solution import SEASONAL, Solution
+from combine.solutions.units import unit_scales
+from combine.wording import counted, listed
+from sinex import InputError
+from sinex.errors import DAMAGED
+
+_AXIS = {"X": 0, "Y": 1, "Z": 2, "E": 0, "N": 1, "U": 2, "H": 2}
+
+
+@dataclass(frozen=True, eq=False)
+class SeasonalTerms:
+    """A set of (2 × periods, 3) cosine and sine terms (m) per row of ``segments``; NaN if absent.
+
+    They are along east, north and up if ``is_local``. Phases count from ``origin_mjd``, which is
+    NaN where the file gives no epoch and so means 1 January.
+    """
+
+    name: str
+    segments: Segments
+    periods_days: tuple[float, ...]
+    origin_mjd: float
+    value: Floats
+    sigma: Floats
+    is_local: bool
+
+
+def read_seasonal_terms(path: Path) -> SeasonalTerms:
+    """Read the parameters A1COSX, A2SINE and the like. Their covariance is not used."""
+    content = sinex.read(path, matrices=False)
+    kinds = content.estimates.type.tolist() if content.estimates else []
+    waves = {row: wave for row, kind in enumerate(kinds) if (wave := SEASONAL_TYPE.fullmatch(kind))}
+    if not content.estimates or not waves:
+        raise InputError(
+            "holds no seasonal terms", "Give a SINEX file with A1COSX or A1COSE.", path
+        )
+    table = content.estimates.take(np.array(list(waves)))
+    systems = {wave[3] in "XYZ" for wave in waves.values()}
+    origins = np.unique(table.epoch)
+    if len(systems) > 1 or len(origins) > 1:
+        cause = "the seasonal terms do not share one set of axes and one epoch for their phase"
+        raise InputError(cause, "Refer them all to the same.", path, int(table.line[0]))
+    keys = list(
+        zip(table.code.tolist(), table.point.tolist(), table.solution.tolist(), strict=True)
+    )
+    number_of = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+    cycles = sorted({int(wave[1]) for wave in waves.values()})
+    places = (
+        [number_of[key] for key in keys],
+        [2 * cycles.index(int(wave[1])) + (wave[2] == "SIN") for wave in waves.values()],
+        [_AXIS[wave[3]] for wave in waves.values()],
+    )
+    metres = unit_scales(table, np.arange(len(table)), str(path))
+    value, sigma = np.full((2, len(number_of), 2 * len(cycles), 3), np.nan)
+    value[places], sigma[places] = table.value * metres, table.sigma * metres
+    lines = table.line[np.unique(places[0], return_index=True)[1]]
+    is_partial = (np.isnan(value).reshape(len(value), len(cycles), 6).sum(axis=2) % 6).any(axis=1)
+    if is_partial.any():
+        row = int(is_partial.argmax())
+        cause = f"{list(number_of)[row][0]} lacks one of the six terms of a wave"
+        raise InputError(cause, DAMAGED, path, int(lines[row]))
+    return SeasonalTerms(
+        name=str(path),
+        segments=segments_of(content, list(number_of), lines, []),
+        periods_days=tuple(JULIAN_YEAR_DAYS / count for count in cycles),
+        origin_mjd=float(origins[0]),
+        value=value,
+        sigma=sigma,
+        is_local=not systems.pop(),
+    )
+
+
+def with_seasonal_terms(frame: Solution, seasons: SeasonalTerms) -> Solution:
+    """Return a frame with these terms in place of its own, uncorrelated with the rest."""
+    if not frame.has_velocities:
+        cause = "has no velocities, so its positions already hold the season of their epoch"
+        raise InputError(cause, "Give the seasonal terms beside a long-term frame.", frame.name)
+    frame = frame.stations_alone(SEASONAL)
+    chosen = _set_of_each_segment(frame, seasons)
+    if (chosen < 0).all():
+        raise InputError(f"has no station of {frame.name}", "Give that frame's file.", seasons.name)
+    used, first, which = np.unique(chosen[chosen >= 0], return_index=True, return_inverse=True)
+    value, variance = seasons.value[used], seasons.sigma[used] ** 2
+    if seasons.is_local:
+        axes = local_axes(frame.position[chosen >= 0][first])[:, None]
+        value, variance = from_local(axes, value), from_local(axes**2, variance)
+    is_given = np.isfinite(value[:, :, 0])
+    numbers = frame.triple_count + is_given.cumsum().reshape(is_given.shape) - 1
+    terms = np.full((len(chosen), *value.shape[1:]), np.nan)
+    triples = np.full(terms.shape[:2], -1)
+    terms[chosen >= 0], triples[chosen >= 0] = value[which], np.where(is_given, numbers, -1)[which]
+    added = variance[is_given].ravel()
+    covariance: Floats = (
+        np.append(frame.covariance, added)
+        if frame.covariance.ndim == 1
+        else block_diag(frame.covariance, np.diag(added))
+    )
+    has_origin = np.isfinite(seasons.origin_mjd)
+    frame = frame.replace(
+        terms=np.concatenate([frame.terms, terms], axis=1),
+        triples=np.hstack([frame.triples, triples]),
+        covariance=covariance,
+        periods_days=seasons.periods_days,
+        seasonal_mjd=seasons.origin_mjd if has_origin else new_year_before(frame.mjd[0]),
+    )
+    lacking = np.unique(frame.segments.code[chosen < 0])
+    if not len(lacking):
+        return frame
+    return frame.noted(
+        f"{seasons.name} has no seasonal terms for {counted(len(lacking), 'station')}: "
+        f"{listed(lacking, 10)}"
+    )
+
+
+def _set_of_each_segment(frame: Solution, seasons: SeasonalTerms) -> Ints:
+    """Return the row of seasonal terms that holds in each segment, or -1.
+
+    A station with several sets is matched by date where they have dates, and else by number.
+    """
+    table, sets = frame.segments, seasons.segments
+    anywhere = np.zeros((len(sets), 3))  # the file has no positions to check the names by
+    matches, _ = counterparts(table, frame.position, sets, anywhere, limit=np.inf)
+    chosen = np.full(len(table), -1)
+    for row, candidates in enumerate(matches):
+        if not len(candidates):
+            continue
+        if np.isfinite([sets.start[candidates], sets.end[candidates]]).any():
+            inside = frame.mjd[row].clip(table.start[row] + 1, table.end[row] - 1)
+            when = table.mean[row] if np.isfinite(table.mean[row]) else inside
+            chosen[row] = segment_at(sets, candidates, when)
+        else:
+            candidates = candidates[np.argsort(sets.solution[candidates])]
+            begun = np.searchsorted(sets.solution[candidates], table.solution[row], side="right")
+            chosen[row] = candidates[max(begun - 1, 0)]
+    return chosen

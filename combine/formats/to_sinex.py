@@ -1,0 +1,203 @@
+"""From a `Solution` to the content of a SINEX file."""
+
+import dataclasses
+import itertools
+import textwrap
+from collections.abc import Sequence
+from typing import Self, cast
+
+import numpy as np
+
+import sinex
+from combine.adjustment.parameters import FAMILIES_IN_FILES
+from combine.arrays import Floats, Ints
+from combine.formats.discontinuities import discontinuities_of
+from combine.formats.labels import one_line
+from combine.formats.short_names import with_sinex_keys
+from combine.geodesy.axes import geodetic
+from combine.geodesy.epochs import JULIAN_YEAR_DAYS
+from combine.numerics.symmetric import gather
+from combine.solutions.seasons import new_year_before, waves_from
+from combine.solutions.segments import Segments
+from combine.solutions.solution import SEASONAL, VELOCITY, Solution, triple_rows
+from sinex import InputError
+
+_COMMENT_WIDTH = 79  # after the blank in column 1
+
+
+def holds_periods(periods_days: Sequence[float]) -> bool:
+    """Tell whether SINEX can name these periods: 1 to 9 whole cycles a year."""
+    cycles = JULIAN_YEAR_DAYS / np.array(periods_days)
+    return bool(np.allclose(cycles, cycles.round().clip(1, 9), rtol=1e-9))
+
+
+def solution_to_sinex(solution: Solution, comments: Sequence[str] = ()) -> sinex.Sinex:
+    """Return a solution with its covariance. A shared velocity is written for each segment.
+
+    Seasonal phases count from 1 January, which is what readers that go by the decimal year need.
+    """
+    if not holds_periods(solution.periods_days):
+        solution = solution.take(slice(None), terms=SEASONAL)
+    table = with_sinex_keys(solution.segments)
+    _check_codes(table, solution.name)
+    origin_mjd = new_year_before(solution.seasonal_mjd)
+    covariance = _WrittenCovariance.of(solution, origin_mjd)
+    estimates = _estimates(solution, table, origin_mjd, covariance.variances())
+    first, last = table.first[np.isfinite(table.first)], table.last[np.isfinite(table.last)]
+    letters = set(table.technique.tolist())
+    header = sinex.Header(
+        start=first.min() if len(first) else np.nan,
+        end=last.max() if len(last) else np.nan,
+        technique=letters.pop() if len(letters) == 1 else "C",
+        constraint="1",
+        contents="SE" if len(solution.eop) else "S",
+    )
+    lines = np.zeros(len(table), np.int64)
+    numbers = table.solution.astype(str)
+    has_own_spans = (table.start != table.first).any() or (table.end != table.last).any()
+    is_full = solution.covariance.ndim == 2
+    reference = " SOFTWARE           trf-combine\n"
+    comment = "".join(f" {line}\n" for line in comments)
+    return sinex.Sinex(
+        header=header,
+        sites=_sites(table, solution.position),
+        epochs=sinex.Epochs(
+            table.code,
+            table.point,
+            numbers,
+            table.technique,
+            table.first,
+            table.last,
+            table.mean,
+            lines,
+        ),
+        discontinuities=discontinuities_of(solution.replace(segments=table))
+        if has_own_spans
+        else None,
+        estimates=estimates,
+        estimate_matrix=sinex.Matrix("COVA", cast(Floats, covariance)) if is_full else None,
+        other_blocks=(
+            sinex.Block("FILE/REFERENCE", reference),
+            *[sinex.Block("FILE/COMMENT", comment)] * bool(comment),
+        ),
+    )
+
+
+def comment_lines(heading: str, text: str) -> list[str]:
+    """Return free text as lines of FILE/COMMENT, each of which starts with the heading."""
+    prefix = f"{heading}: "
+    return [prefix + line for line in textwrap.wrap(one_line(text), _COMMENT_WIDTH - len(prefix))]
+
+
+def _check_codes(table: Segments, name: str) -> None:
+    """Dashes stand for no station, and the reader takes the blanks off a code."""
+    for code in table.code.tolist():
+        if not code.strip("-") or code != code.strip():
+            raise InputError(
+                f"SINEX cannot name a station {code!r}", "Rename it, or write CSV.", name
+            )
+
+
+def _sites(table: Segments, position: Floats) -> sinex.Sites:
+    first = np.sort(np.unique(table.code + " " + table.point, return_index=True)[1])
+    own = table.take(first)
+    domes = np.where(own.domes == "", "-" * 9, own.domes)
+    place = geodetic(position[first])
+    return sinex.Sites(
+        own.code, own.point, domes, own.technique, own.description, *place, 0 * first
+    )
+
+
+def _estimates(
+    solution: Solution, table: Segments, origin_mjd: float, variances: Floats
+) -> sinex.Parameters:
+    cycles = [round(JULIAN_YEAR_DAYS / period) for period in solution.periods_days]
+    prefixes = np.array(["STA", "VEL", *(f"A{k}{wave}" for k in cycles for wave in ("COS", "SIN"))])
+    segment, term = (np.repeat(index, 3) for index in np.nonzero(solution.triples >= 0))
+    terms, sigma = solution.terms.copy(), np.sqrt(variances.clip(min=0))
+    if cycles:
+        terms[:, SEASONAL:] = waves_from(
+            origin_mjd, terms[:, SEASONAL:], solution.periods_days, solution.seasonal_mjd
+        )
+    stations = sinex.Parameters.of(
+        terms[solution.triples >= 0].ravel(),
+        type=prefixes[term] + np.resize(list("XYZ"), len(term)),
+        code=table.code[segment],
+        point=table.point[segment],
+        solution=table.solution[segment].astype(str),
+        epoch=np.where(term < SEASONAL, solution.mjd[segment], origin_mjd),
+        unit=np.where(term == VELOCITY, "m/y", "m"),
+        sigma=sigma[: len(term)],
+    )
+    values = solution.others
+    types = {kind: known for family in FAMILIES_IN_FILES for kind, known in family.types.items()}
+    others = sinex.Parameters.of(
+        values.value,
+        type=values.type,
+        code=np.where(values.name == "", "----", values.name),
+        solution=(np.unique(values.mjd, return_inverse=True)[1] + 1).astype(str),
+        epoch=values.mjd,
+        unit=np.array([types[kind].quantity.standard for kind in values.type], str),
+        sigma=sigma[len(term) :],
+    )
+    return sinex.Parameters.concatenate([stations, others])
+
+
+@dataclasses.dataclass(frozen=True)
+class _WrittenCovariance:
+    """Stands in for a matrix too large to copy: the writer takes it a few rows at a time.
+
+    Written parameter i is ``share[i]`` of the solution's row ``rows[i]``, plus ``partner_share[i]``
+    of row ``partners[i]``: a change of the phase origin mixes each cosine with its sine.
+    """
+
+    covariance: Floats
+    rows: Ints
+    partners: Ints
+    share: Floats
+    partner_share: Floats
+
+    @classmethod
+    def of(cls, solution: Solution, origin_mjd: float) -> Self:
+        segment, term = np.nonzero(solution.triples >= 0)
+        is_wave = term >= SEASONAL
+        periods = np.repeat([np.inf, *solution.periods_days], 2)[term]
+        angle = 2 * np.pi * (origin_mjd - solution.seasonal_mjd) / periods
+        sign = np.where(term % 2, -1, 1) * is_wave  # from a cosine to its sine, and back
+        other_rows = np.arange(3 * solution.triple_count, len(solution.covariance))
+        return cls(
+            solution.covariance,
+            np.append(triple_rows(solution.triples[segment, term]), other_rows),
+            np.append(triple_rows(solution.triples[segment, term + sign]), other_rows),
+            np.append(np.repeat(np.cos(angle), 3), np.ones(len(other_rows))),
+            np.append(np.repeat(sign * np.sin(angle), 3), np.zeros(len(other_rows))),
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), len(self.rows)
+
+    def variances(self) -> Floats:
+        full = self.covariance.ndim == 2
+        diagonal = self.covariance.diagonal() if full else self.covariance
+        mixed = self.covariance[self.rows, self.partners] if full else 0.0
+        return np.asarray(
+            self.share**2 * diagonal[self.rows]
+            + self.partner_share**2 * diagonal[self.partners]
+            + 2 * self.share * self.partner_share * mixed
+        )
+
+    def __getitem__(self, wanted: slice) -> Floats:
+        if not self.partner_share.any():
+            return self._block(self.rows[wanted], self.rows)
+        sources = ((self.rows, self.share), (self.partners, self.partner_share))
+        blocks = [
+            left[wanted, None] * self._block(rows[wanted], columns) * right
+            for (rows, left), (columns, right) in itertools.product(sources, sources)
+        ]
+        return np.asarray(np.sum(blocks, axis=0))
+
+    def _block(self, rows: Ints, columns: Ints) -> Floats:
+        block = np.empty((len(rows), len(columns)))
+        gather(np.asarray(self.covariance), rows, columns, block)
+        return block

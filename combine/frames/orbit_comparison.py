@@ -1,0 +1,176 @@
+"""Daily similarities between two sets of orbits, and their yearly statistics (Gusev 2019)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from combine.arrays import Floats, Ints, Table
+from combine.frames.fitting import fit_similarity, inliers
+from combine.frames.orbit_data import AntennaOffsets, Ephemerides, Orbits
+from combine.frames.orbit_models import (
+    body_offsets,
+    broadcast_positions,
+    earth_fixed_offsets,
+    tabulated_positions,
+)
+from combine.geodesy import helmert
+from combine.geodesy.axes import MEAN_RADIUS
+from combine.geodesy.epochs import SECONDS_PER_DAY, iso_date, mjd_to_year
+from combine.wording import counted, listed
+from sinex import InputError
+
+_CENTIMETRES = 100 * np.array(
+    [1e-3] * 3 + [1e-9 * MEAN_RADIUS] + [helmert.RADIANS_PER_MAS * MEAN_RADIUS] * 3
+)
+# Less than this covers too little of the sky to tell translations from rotations.
+_LEAST_HOURS, _LEAST_SATELLITES = 3, 3
+_REACH_DAYS = 0.6  # from noon: the day, and enough of its neighbours to interpolate at midnight
+# Broadcast orbits are good to some tens of metres, and a satellite flies over 3 km in a second.
+_MISMATCH_METRES = 1000.0
+# Sound satellites differ severalfold in accuracy, so a limit of 4 would drop whole ones.
+BLUNDER_THRESHOLD = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class DailyParameters(Table):
+    """A row per GPS day: seven parameters (mm, ppb, mas), the 3D RMS (m), and what was used."""
+
+    mjd: Floats
+    value: Floats
+    sigma: Floats
+    rms: Floats
+    satellites: Ints
+    points: Ints
+    rejected: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class YearlyParameters(Table):
+    """A row per calendar year: the mean and standard deviation of the daily parameters."""
+
+    year: Ints
+    days: Ints
+    mean: Floats
+    std: Floats
+
+
+def rss7_centimetres(parameters: Floats) -> Floats:
+    """Return the root sum of squares of (..., 7) parameters, at the Earth's mean radius."""
+    return np.asarray(np.linalg.norm(parameters * _CENTIMETRES, axis=-1))
+
+
+def yearly(days: DailyParameters) -> YearlyParameters:
+    """Return each year's statistics. One day has no standard deviation."""
+    year = np.floor(mjd_to_year(days.mjd)).astype(np.int64)
+    years, counts = np.unique(year, return_counts=True)
+    by_year = [days.value[year == calendar_year] for calendar_year in years]
+    mean = [daily.mean(axis=0) for daily in by_year]
+    std = [daily.std(axis=0, ddof=1) if len(daily) > 1 else np.full(7, np.nan) for daily in by_year]
+    return YearlyParameters(years, counts, np.array(mean), np.array(std))
+
+
+def compare_orbits(
+    first: Ephemerides | Orbits,
+    second: Orbits,
+    antenna: AntennaOffsets | float | None = None,
+    threshold: float | None = BLUNDER_THRESHOLD,
+) -> tuple[DailyParameters, list[str]]:
+    """Fit each day, from the first orbits to the second, at the second's epochs.
+
+    ``antenna`` moves the first from the antenna to the centre of mass: by a table, or by one
+    offset in metres towards the Earth.
+    """
+    second = second.take(np.isin(second.satellite, first.satellite))
+    notes = []
+    if isinstance(first, Ephemerides):
+        if unhealthy := listed(np.unique(first.satellite[~first.healthy])):
+            notes.append(f"records flagged unhealthy are not used: {unhealthy}")
+        if antenna is None:
+            notes.append("no antenna offset is applied, so it shows in the scale")
+    fits: list[DailyParameters] = []
+    without_offset: set[str] = set()
+    day = second.seconds // SECONDS_PER_DAY
+    for mjd in np.unique(day).tolist():
+        at = second.take(day == mjd)
+        position = _positions_on_day(first, at, mjd)
+        if antenna is not None:
+            offsets = _antenna_offsets(antenna, at)
+            without_offset.update(at.satellite[np.isnan(offsets[:, 0])].tolist())
+            position -= earth_fixed_offsets(offsets, at)
+        is_common = np.isfinite(position[:, 0])
+        common = at.take(is_common)
+        if _is_enough(common):
+            fits.append(_fit_day(mjd, position[is_common], common, threshold))
+        elif np.ptp(at.seconds) > 0:  # some files end with the next midnight, which is no day
+            too_few = counted(len(common), "common position")
+            notes.append(f"{iso_date(mjd)} is skipped: {too_few} are too few")
+    if without_offset:
+        notes.append(f"left out for lack of an antenna offset: {listed(sorted(without_offset))}")
+    if not fits:
+        cause = (
+            f"the orbits have no overlap: the first cover {_span(first.seconds)}, "
+            f"the second {_span(second.seconds)}"
+        )
+        raise InputError(
+            f"{cause}; {notes[-1]}" if without_offset else cause,
+            f"They need {_LEAST_SATELLITES} satellites and {_LEAST_HOURS} hours of one day in "
+            "common.",
+        )
+    days = DailyParameters.concatenate(fits)
+    for mjd, rms in zip(days.mjd.tolist(), days.rms.tolist(), strict=True):
+        if rms > _MISMATCH_METRES:
+            notes.append(
+                f"{iso_date(mjd)}: the orbits are {rms / 1e3:,.1f} km apart after the fit, so its "
+                "parameters mean nothing; check the files' time scales and satellite numbers"
+            )
+    return days, notes
+
+
+def _positions_on_day(orbits: Ephemerides | Orbits, at: Orbits, mjd: float) -> Floats:
+    is_near = np.abs(orbits.seconds / SECONDS_PER_DAY - mjd - 0.5) < _REACH_DAYS
+    if not is_near.any():
+        return np.full((len(at), 3), np.nan)
+    if isinstance(orbits, Ephemerides):
+        return broadcast_positions(orbits.take(is_near), at)
+    return tabulated_positions(orbits.take(is_near), at)
+
+
+def _antenna_offsets(antenna: AntennaOffsets | float, at: Orbits) -> Floats:
+    if isinstance(antenna, AntennaOffsets):
+        return body_offsets(antenna, at)
+    return np.tile([0.0, 0.0, antenna], (len(at), 1))
+
+
+def _is_enough(common: Orbits) -> bool:
+    if len(np.unique(common.satellite)) < _LEAST_SATELLITES:
+        return False
+    return bool(np.ptp(common.seconds) >= 3600 * _LEAST_HOURS)
+
+
+def _span(seconds: Floats) -> str:
+    if not len(seconds):
+        return "none of their satellites"
+    return " to ".join(iso_date(time / SECONDS_PER_DAY) for time in (seconds.min(), seconds.max()))
+
+
+def _fit_day(mjd: float, position: Floats, at: Orbits, threshold: float | None) -> DailyParameters:
+    """Return the day's row."""
+    difference = at.position - position
+    kept = (
+        inliers(at.position, [difference], [np.ones_like(difference)], threshold)
+        if threshold
+        else np.ones(len(at), bool)
+    )
+    design = helmert.partials(position[kept])
+    value, cofactor = fit_similarity(design, difference[kept], np.ones_like(difference[kept]))
+    squares = ((difference[kept] - design @ value) ** 2).sum()
+    sigma = np.sqrt(cofactor.diagonal() * squares / (3 * kept.sum() - 7))
+    return DailyParameters(
+        mjd=np.array([mjd]),
+        value=np.array([value * helmert.UNITS_PER_METRE]),
+        sigma=np.array([sigma * helmert.UNITS_PER_METRE]),
+        rms=np.array([np.sqrt(squares / kept.sum())]),
+        satellites=np.array([len(np.unique(at.satellite[kept]))]),
+        points=np.array([kept.sum()]),
+        rejected=np.array([(~kept).sum()]),
+    )

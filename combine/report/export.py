@@ -1,0 +1,148 @@
+"""Writing a result's products."""
+
+import os
+import typing
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal, cast
+
+import numpy as np
+
+import sinex
+from combine.adjustment.result import Result
+from combine.arrays import Bools
+from combine.formats.discontinuities import discontinuities_of
+from combine.formats.loading import write_solution
+from combine.formats.outputs import check_outputs
+from combine.formats.post_seismic import post_seismic_sinex
+from combine.formats.recognition import Kind
+from combine.formats.to_sinex import holds_periods
+from combine.frames.catalogue import known_frame
+from combine.geodesy.epochs import Epoch, parse_epoch
+from combine.report import products
+from combine.solutions.identity import TECHNIQUES, named, technique_letter
+from combine.solutions.propagation import actual_positions
+from combine.solutions.solution import SEASONAL, Solution
+from combine.wording import listed, suggestion
+from sinex import InputError
+from sinex.atomic import write_text
+
+Format = Literal[
+    "sinex",
+    "ssc",
+    "csv",
+    "transformations",
+    "residuals",
+    "eop",
+    "geocentre",
+    "seasonal",
+    "ties",
+    "discontinuities",
+    "post-seismic",
+    "log",
+]
+FORMATS: tuple[str, ...] = typing.get_args(Format)
+_COORDINATES = ("sinex", "ssc", "csv")
+
+
+def export(
+    result: Result,
+    format: Format,
+    path: str | os.PathLike[str],
+    *,
+    technique: str | None = None,
+    stations: Sequence[str] | None = None,
+    positions_only: bool = False,
+    name: str = "COMBINED",
+    epoch: Epoch | None = None,
+) -> list[str]:
+    """Write one product atomically, whole or for some stations; return notes on what it omits.
+
+    ``name`` is what SINEX and SSC call the frame. With an ``epoch``, the formats of coordinates
+    hold each station's actual position then, seasonal and post-seismic motion included.
+    """
+    if format not in FORMATS:
+        raise InputError(f'unknown format "{format}"', suggestion(format, FORMATS))
+    if epoch is not None and format not in _COORDINATES:
+        raise InputError(f"{format} has no epoch to choose", f"Use one of {listed(_COORDINATES)}.")
+    check_outputs([Path(path)], [Path(result.frame.name)])
+    notes: list[str] = []
+    chosen = _chosen(result, technique, stations, notes)
+    if format in ("eop", "geocentre", "log") and (technique or stations):
+        notes.append(f"{format} belongs to the whole frame, so nothing is selected")
+    if format in _COORDINATES:
+        if epoch is None:
+            frame = _linear_frame(result, chosen, format, positions_only, notes)
+        else:
+            frame = actual_positions(result.frame.take(chosen), parse_epoch(epoch))
+        frame = frame.replace(frame_name=frame.frame_name or known_frame(name) or "")
+        write_solution(frame, Path(path), cast(Kind, format), name, result.provenance.datum)
+    elif format == "discontinuities":
+        sinex.write(
+            sinex.Sinex(
+                discontinuities=discontinuities_of(
+                    result.frame.replace(
+                        segments=result.frame.segments.take(chosen),
+                        triples=result.frame.triples[chosen],
+                    )
+                )
+            ),
+            path,
+        )
+    elif format == "post-seismic":
+        models = result.frame.post_seismic
+        models = models.take(np.isin(models.code, result.frame.segments.code[chosen]))
+        if not len(models):
+            raise InputError(
+                "these stations have no post-seismic models", "Set post_seismic in [frame]."
+            )
+        sinex.write(post_seismic_sinex(models), path)
+    elif format == "eop":
+        write_text(path, products.earth_orientation(result.eop, "Earth orientation"))
+    elif format == "geocentre":
+        write_text(path, products.earth_orientation(result.geocentre, "geocentre coordinates"))
+    else:
+        write_text(
+            path,
+            products.log(result) if format == "log" else getattr(products, format)(result, chosen),
+        )
+    return notes
+
+
+def _linear_frame(
+    result: Result, chosen: Bools, format: Format, positions_only: bool, notes: list[str]
+) -> Solution:
+    keeps_seasons = format == "sinex" and holds_periods(result.frame.periods_days)
+    frame = result.frame.take(chosen, 1 if positions_only else None if keeps_seasons else SEASONAL)
+    if result.frame.periods_days and not frame.periods_days:
+        notes.append("seasonal terms are left out; --format seasonal writes them")
+    if np.isin(frame.post_seismic.code, frame.segments.code).any():
+        notes.append(
+            "positions are the linear part; --format post-seismic writes the models to add, "
+            "and --epoch writes one day's actual coordinates"
+        )
+    return frame
+
+
+def _chosen(
+    result: Result, technique: str | None, stations: Sequence[str] | None, notes: list[str]
+) -> Bools:
+    segments = result.frame.segments
+    chosen = np.ones(len(segments), bool)
+    if technique is not None:
+        chosen &= segments.technique == (technique_letter(technique) or "")
+        if not chosen.any():
+            present = listed(TECHNIQUES[letter] for letter in segments.technique)
+            raise InputError(
+                f'the frame has no station of technique "{technique}"', f"It has {present}."
+            )
+    if stations is not None:
+        absent = [name for name in stations if not (named(segments, [name]) & chosen).any()]
+        chosen &= named(segments, stations)
+        if not chosen.any():
+            raise InputError(
+                f"the frame has none of {listed(stations, 5)}",
+                "Name stations by code or DOMES number.",
+            )
+        notes += [f"not in the frame: {listed(absent)}"] * bool(absent)
+    return chosen

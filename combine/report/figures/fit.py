@@ -1,0 +1,195 @@
+"""Figures of how the inputs fit: parameters, WRMS, ties, the pole and residuals."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from combine.adjustment.result import Result
+from combine.arrays import Ints
+from combine.geodesy.epochs import mjd_to_year
+from combine.geodesy.helmert import NAMES, UNITS
+from combine.report.figures.style import (
+    AXES,
+    BLUE,
+    GREY,
+    VERMILION,
+    dots,
+    legend,
+    panels,
+    styled,
+)
+from combine.report.summary import worst_ties
+from combine.solutions.other_parameters import EarthOrientation
+
+_TIES_DRAWN = 40
+
+
+def series_names(result: Result) -> list[str]:
+    """Return the inputs that have several epochs."""
+    own = result.transformations
+    return [
+        name
+        for name in dict.fromkeys(own.input.tolist())
+        if np.ptp(own.epoch[own.input == name]) > 0
+    ]
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= 28 else f"{name[:27]}…"
+
+
+@styled()
+def parameters_by_solution(result: Result) -> Figure:
+    """Show translation and scale of each input that has one epoch, with their rates."""
+    own = result.transformations.take(~np.isin(result.transformations.input, series_names(result)))
+    rates = 1 + bool(np.isfinite(own.value[:, 7:]).any())
+    figure, every = panels(
+        "Translation and scale per solution, with one sigma",
+        rates * (1.0 + 0.2 * len(own)) + 0.6,
+        rates,
+        4,
+        sharey=True,
+    )
+    for index, axes in enumerate(every):
+        rate, parameter = divmod(index, 4)
+        column = 7 * rate + parameter
+        axes.axvline(0, color=GREY, linewidth=0.8)
+        axes.errorbar(
+            own.value[:, column],
+            np.arange(len(own)),
+            xerr=own.sigma[:, column],
+            fmt="o",
+            color=BLUE,
+            markersize=4,
+        )
+        axes.set_xlabel(f"{NAMES[parameter]}{' rate' * rate} ({UNITS[parameter]}{'/yr' * rate})")
+        axes.set_yticks(np.arange(len(own)), [_short(name) for name in own.input])
+        axes.set_ylim(len(own) - 0.4, -0.6)
+        axes.locator_params(axis="x", nbins=4)
+    return figure
+
+
+def over_time(title: str, labels: list[str]) -> tuple[Figure, list[Axes]]:
+    """Return a column of panels against the year."""
+    figure, every = panels(title, 1.2 + 1.55 * len(labels), len(labels), sharex=True)
+    for axes, label in zip(every, labels, strict=True):
+        axes.set_ylabel(label)
+    every[-1].set_xlabel("Year")
+    figure.align_ylabels()
+    return figure, every
+
+
+@styled()
+def parameters_over_time(result: Result) -> Figure:
+    """Show the translation and scale series."""
+    figure, every = over_time(
+        "Translation and scale over time", [f"{NAMES[i]} ({UNITS[i]})" for i in range(4)]
+    )
+    for index, name in reversed(list(enumerate(series_names(result)))):
+        own = result.transformations.take(result.transformations.input == name)
+        for column, axes in enumerate(every):
+            dots(axes, own.epoch, own.value[:, column], index, _short(name))
+    legend(figure, every[0])
+    return figure
+
+
+@styled()
+def wrms_over_time(result: Result) -> Figure:
+    """Show each file's WRMS."""
+    figure, every = over_time("WRMS over time", [f"{axis} (mm)" for axis in AXES])
+    for index, name in reversed(list(enumerate(series_names(result)))):
+        own = result.files.take(result.files.input == name)
+        for column, axes in enumerate(every):
+            dots(axes, own.epoch, 1e3 * own.position_wrms[:, column], index, _short(name))
+    for axes in every:
+        axes.set_ylim(bottom=0)
+    legend(figure, every[0])
+    return figure
+
+
+@styled()
+def tie_discrepancies(result: Result) -> Figure:
+    """Show the largest discrepancies. Past 10 mm the scale is logarithmic, so blunders fit in."""
+    order = worst_ties(result.ties)
+    own = result.ties.take(order[:_TIES_DRAWN])
+    title = "Tie minus frame" + f", the {len(own)} largest of {len(order)}" * (
+        len(order) > len(own)
+    )
+    figure, every = panels(title, 1.6 + 0.19 * len(own), 1, 3, sharex=True, sharey=True)
+    values, rows = 1e3 * own.discrepancy_enu, np.arange(len(own))
+    for axis, axes in enumerate(every):
+        axes.axvline(0, color=GREY, linewidth=0.8)
+        for status, marker, colour in (("used", "o", BLUE), ("rejected", "x", VERMILION)):
+            if (chosen := own.status == status).any():
+                axes.plot(
+                    values[chosen, axis],
+                    rows[chosen],
+                    marker,
+                    color=colour,
+                    markersize=5,
+                    label=status,
+                )
+        axes.set_xlabel(f"{AXES[axis]} (mm)")
+        if np.abs(values).max() > 50:
+            axes.set_xscale("symlog", linthresh=10, linscale=2)
+            ticks = [10**power for power in range(1, int(np.log10(np.abs(values).max())) + 1, 2)]
+            names = [f"{tick:g}" if tick < 1000 else f"{tick // 1000:g}k" for tick in ticks]
+            axes.set_xticks(
+                [*(-tick for tick in ticks), 0, *ticks],
+                [*(f"\u2212{name}" for name in names), "0", *names],
+                fontsize=8,
+            )
+            axes.set_xlabel(f"{AXES[axis]} (mm; logarithmic past 10)")
+    labels = [
+        f"{start} to {end[5:] if end[:5] == start[:5] else end}, {kind}"
+        for start, end, kind in zip(own.start, own.end, own.techniques, strict=True)
+    ]
+    every[0].set_yticks(rows, labels, fontsize=8)
+    every[0].set_ylim(len(own) - 0.4, -0.6)
+    legend(figure, every[0])
+    return figure
+
+
+@styled()
+def pole_differences(differences: EarthOrientation) -> Figure:
+    """Show the combined pole minus a reference series."""
+    figure, every = over_time("Pole minus IERS C04", ["x pole (mas)", "y pole (mas)"])
+    for kind, axes in zip(("XPO", "YPO"), every, strict=True):
+        own = differences.take(differences.type == kind)
+        dots(axes, mjd_to_year(own.mjd), own.value)
+        if len(own):
+            axes.set_title(
+                f"mean {own.value.mean():.3f} mas, standard deviation {own.value.std():.3f} mas"
+            )
+    return figure
+
+
+@styled()
+def station_residuals(result: Result, segments: Ints) -> Figure:
+    """Show one station's position residuals, with its breaks and rejected epochs."""
+    own, table = (
+        result.residuals.take(np.isin(result.residuals.segment, segments)),
+        result.frame.segments,
+    )
+    figure, every = over_time(
+        f"Residuals of {table.label(segments[0])}", [f"{axis} (mm)" for axis in AXES]
+    )
+    inputs, starts = result.files.input[own.file], table.start[segments]
+    for axis, axes in enumerate(every):
+        for index, name in enumerate(dict.fromkeys(inputs.tolist())):
+            rows = (inputs == name) & ~own.rejected
+            dots(axes, own.epoch[rows], 1e3 * own.position_enu[rows, axis], index, _short(name))
+        if own.rejected.any():
+            axes.plot(
+                own.epoch[own.rejected],
+                1e3 * own.position_enu[own.rejected, axis],
+                "x",
+                color=VERMILION,
+                label="rejected",
+            )
+        for index, year in enumerate(mjd_to_year(starts[np.isfinite(starts)])):
+            axes.axvline(
+                year, color=GREY, linestyle="--", linewidth=1, label=None if index else "break"
+            )
+    legend(figure, every[0])
+    return figure

@@ -1,0 +1,223 @@
+"""Figures of the frame itself: its network, its motion and its precision."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from combine.adjustment.result import Result
+from combine.arrays import Bools, Floats, Ints
+from combine.geodesy.axes import geodetic, local_axes, to_local
+from combine.report.figures.maps import Extent, arrows, map_panels, vertical_arrows
+from combine.report.figures.style import AXES, TECHNIQUE_STYLES, legend, panels, styled
+from combine.solutions.identity import TECHNIQUES, rows_by_station
+from combine.tectonics.plate_models import PlateModel
+from combine.tectonics.polygons import plates_at
+
+_WELL_KNOWN = 3e-3  # m/yr; the limit of the ITRF velocity maps
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A result's stations: each one's segments, the best determined of them, and its place."""
+
+    result: Result
+    segments: list[Ints]
+    best: Ints
+    place: Floats
+    extent: Extent
+
+    @classmethod
+    def of(cls, result: Result) -> "Network":
+        """Gather the stations of a result."""
+        frame = result.frame
+        spread = np.linalg.norm(
+            frame.velocity_sigma if frame.has_velocities else frame.position_sigma, axis=1
+        )
+        segments = list(rows_by_station(frame.segments).values())
+        best = np.array([rows[spread[rows].argmin()] for rows in segments])
+        longitude, latitude, _ = geodetic(frame.position[best])
+        return cls(
+            result,
+            segments,
+            best,
+            np.column_stack([longitude, latitude]),
+            Extent(longitude, latitude),
+        )
+
+    def local(self, vectors: Floats) -> Floats:
+        """Return one XYZ vector per station as east, north, up in thousandths."""
+        return 1e3 * to_local(local_axes(self.result.frame.position[self.best]), vectors)
+
+    def well_known(self) -> tuple[Bools, str]:
+        """Return the stations whose velocity is worth drawing, and a remark on the others."""
+        sigma = self.result.frame.velocity_sigma[self.best].max(axis=1)
+        limit = max(_WELL_KNOWN, float(np.median(sigma)))
+        shown = sigma <= limit
+        return (
+            shown,
+            f"{shown.sum():,} stations"
+            + f"; {(~shown).sum():,} with a sigma over {1e3 * limit:.0f} mm/yr are left out"
+            * (not shown.all()),
+        )
+
+
+@styled()
+def network(own: Network) -> Figure:
+    """Map the stations by technique, and ring the sites that have several."""
+    table = own.result.frame.segments.take(own.best)
+    figure, (axes,) = map_panels("Network and co-locations", own.extent)
+    x, y = own.extent.x(own.place[:, 0]), own.place[:, 1]
+    base = 5.0 if len(table) < 400 else 3.2
+    present = [letter for letter in TECHNIQUE_STYLES if letter in table.technique]
+    for order, letter in enumerate(present):
+        (colour, marker), rows = TECHNIQUE_STYLES[letter], table.technique == letter
+        size = base * (
+            1.0 if order == 0 else 1.55
+        )  # open shapes leave what lies under them visible
+        label = f"{TECHNIQUES[letter]} ({rows.sum():,})"
+        axes.plot(
+            x[rows],
+            y[rows],
+            marker,
+            color=colour,
+            markersize=size,
+            fillstyle="none" if order else "full",
+            markeredgewidth=1.1 * bool(order),
+            label=label,
+        )
+    site = table.domes.astype("U5")
+    shared = [
+        rows[0]
+        for name in np.unique(site[site != ""])
+        if len(set(table.technique[rows := np.flatnonzero(site == name)])) > 1
+    ]
+    if shared:
+        axes.plot(
+            x[shared],
+            y[shared],
+            "o",
+            color="black",
+            fillstyle="none",
+            markersize=2.7 * base,
+            markeredgewidth=0.5,
+            label=f"co-location site ({len(shared)})",
+        )
+    legend(figure, axes)
+    return figure
+
+
+@styled()
+def horizontal_velocities(own: Network) -> Figure:
+    """Map the horizontal velocities."""
+    shown, remark = own.well_known()
+    figure, (axes,) = map_panels("Horizontal velocities", own.extent)
+    axes.set_title(remark)
+    arrows(
+        axes,
+        own.extent,
+        own.place[shown],
+        own.local(own.result.frame.velocity[own.best])[shown, :2],
+        "mm/yr",
+    )
+    legend(figure, axes)
+    return figure
+
+
+@styled()
+def velocities_minus_plates(
+    own: Network, model: PlateModel, polygons: list[tuple[str, Floats]] | None
+) -> Figure:
+    """Map what is left of the horizontal velocities beside a plate model."""
+    frame, (shown, _) = own.result.frame, own.well_known()
+    position, velocity = frame.position[own.best], frame.velocity[own.best]
+    rest = np.array(
+        [own.local(velocity - model.velocity(plate, position))[:, :2] for plate in model.rotations]
+    )
+    allowed = model.candidates(
+        own.place, None if polygons is None else plates_at(polygons, *own.place.T)
+    )
+    choice = np.where(allowed, np.linalg.norm(rest, axis=2), np.inf).argmin(axis=0)
+    shown &= allowed.any(axis=0)
+    figure, (axes,) = map_panels(
+        f"Horizontal velocities minus the {model.name} plate model", own.extent
+    )
+    how = "on the plate of its polygon" if polygons else "on the nearby plate that fits it best"
+    axes.set_title(f"{shown.sum():,} stations, each {how}")
+    arrows(axes, own.extent, own.place[shown], rest[choice, np.arange(len(choice))][shown], "mm/yr")
+    legend(figure, axes)
+    return figure
+
+
+@styled()
+def vertical_velocities(own: Network) -> Figure:
+    """Map the vertical velocities."""
+    shown, remark = own.well_known()
+    figure, (axes,) = map_panels("Vertical velocities", own.extent)
+    axes.set_title(remark)
+    vertical_arrows(
+        axes,
+        own.extent,
+        own.place[shown],
+        own.local(own.result.frame.velocity[own.best])[shown, 2],
+        "mm/yr",
+    )
+    legend(figure, axes)
+    return figure
+
+
+@styled()
+def errors(own: Network) -> Figure:
+    """Show the distribution of the 3D formal errors, by technique."""
+    frame = own.result.frame
+    kinds = [(f"Position error at {own.result.epoch:.1f} (mm)", frame.position_sigma)]
+    kinds += [("Velocity error (mm/yr)", frame.velocity_sigma)] * frame.has_velocities
+    figure, every = panels("Distribution of 3D formal errors", 3.8, 1, len(kinds), sharey=True)
+    for axes, (label, sigma) in zip(every, kinds, strict=True):
+        size = 1e3 * np.linalg.norm(sigma, axis=1).clip(min=1e-9)
+        for letter, (colour, marker) in TECHNIQUE_STYLES.items():
+            if len(values := np.sort(size[frame.segments.technique == letter])):
+                share = 100 * np.arange(1, len(values) + 1) / len(values)
+                axes.step(
+                    values,
+                    share,
+                    where="post",
+                    color=colour,
+                    marker=marker,
+                    markevery=0.15,
+                    markersize=5,
+                    label=TECHNIQUES[letter],
+                )
+        axes.set(
+            xscale="log", xlabel=label, ylim=(0, 102), xlim=(size.min() / 2.5, size.max() * 2.5)
+        )
+        decades = np.log10(size.max() / size.min())
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        sparse = FuncFormatter(lambda value, _: f"{value:g}" * (f"{value:e}"[0] in "25"))
+        axes.xaxis.set_minor_formatter(sparse if decades < 2 else NullFormatter())
+    every[0].set_ylabel("Segments with a smaller error (%)")
+    legend(figure, every[0])
+    return figure
+
+
+@styled()
+def seasonal(own: Network, index: int) -> Figure:
+    """Map one period's amplitude and phase as arrows."""
+    amplitude, phase = (part[own.best, index] for part in own.result.seasonal())
+    title = f"Seasonal amplitude and phase, {own.result.frame.periods_days[index]:g} days"
+    figure, every = map_panels(title, own.extent, 3)
+    for axis, axes in enumerate(every):
+        angle = np.radians(phase[:, axis])
+        axes.set_title(
+            f"{AXES[axis]}; the phase from {own.result.epoch:.2f} turns anticlockwise from east"
+        )
+        arrows(
+            axes,
+            own.extent,
+            own.place,
+            1e3 * amplitude[:, axis, None] * np.column_stack([np.cos(angle), np.sin(angle)]),
+            "mm",
+        )
+    legend(figure, every[-1])
+    return figure

@@ -1,0 +1,123 @@
+"""Figures of compare, orbits and monitor."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from combine.frames.comparison import Comparison
+from combine.frames.orbit_comparison import DailyParameters
+from combine.geodesy.axes import geodetic, local_axes, to_local
+from combine.geodesy.epochs import iso_date, mjd_to_year
+from combine.geodesy.helmert import NAMES, UNITS
+from combine.report.figures.maps import Extent, arrows, map_panels, vertical_arrows
+from combine.report.figures.style import (
+    AXES,
+    BLUE,
+    GREY,
+    VERMILION,
+    dots,
+    legend,
+    panels,
+    styled,
+)
+from combine.trajectories.monitoring import Monitoring
+
+_DAYS_BY_NAME = 5
+
+
+@styled()
+def comparison(fit: Comparison) -> Figure:
+    """Map the residuals of a comparison, horizontal and vertical."""
+    longitude, latitude, _ = geodetic(fit.position)
+    extent, place, kept = (
+        Extent(longitude, latitude),
+        np.column_stack([longitude, latitude]),
+        ~fit.rejected,
+    )
+    terms = fit.residual_enu.shape[1]
+    layout = (2, 1) if terms == 1 and extent.shape < 0.6 else (terms, 2)
+    figure, every = map_panels(
+        f"Residuals after {len(fit.value)} parameters, at {fit.epoch:.2f}", extent, *layout
+    )
+    for index, axes in enumerate(every):
+        term, is_vertical = divmod(index, 2)
+        values, unit = 1e3 * fit.residual_enu[kept, term], "mm" + "/yr" * term
+        axes.set_title(
+            f"{('Position', 'Velocity')[term]}, {('horizontal', 'vertical')[is_vertical]}"
+        )
+        if is_vertical:
+            vertical_arrows(axes, extent, place[kept], values[:, 2], unit)
+        else:
+            arrows(axes, extent, place[kept], values[:, :2], unit)
+        if fit.rejected.any():
+            axes.plot(
+                extent.x(longitude[~kept]),
+                latitude[~kept],
+                "x",
+                color=VERMILION,
+                markersize=4,
+                label="rejected",
+            )
+    legend(figure, every[-1])
+    return figure
+
+
+@styled()
+def orbits(days: DailyParameters, convention: str) -> Figure:
+    """Show the daily parameters with one sigma, and the RMS."""
+    figure, every = panels(
+        f"From the broadcast to the precise orbits, {convention} convention", 7.2, 4, 2, sharex=True
+    )
+    few = len(days) <= _DAYS_BY_NAME
+    time = np.arange(len(days)) if few else mjd_to_year(days.mjd + 0.5)
+    for parameter, axes in enumerate(every[0::2] + every[1:7:2]):
+        axes.errorbar(
+            time,
+            days.value[:, parameter],
+            days.sigma[:, parameter],
+            fmt="o",
+            color=BLUE,
+            markersize=4 if len(days) < 100 else 1.5,
+            elinewidth=0.6,
+        )
+        axes.set_ylabel(f"{NAMES[parameter]} ({UNITS[parameter]})")
+    dots(every[-1], time.astype(float), days.rms)
+    every[-1].set_ylabel("3D RMS (m)")
+    for axes in every[-2:]:
+        axes.set_xlabel("Date" if few else "Year")
+        axes.locator_params(axis="x", nbins=5)
+        if few:
+            axes.set_xticks(time, [iso_date(mjd) for mjd in days.mjd], fontsize=8)
+    figure.align_ylabels()
+    return figure
+
+
+@styled()
+def monitoring(found: Monitoring) -> Figure:
+    """Show the series with the fullest model, and the residuals of the first and the last."""
+    figure, every = panels(f"{found.station}: observed and modelled motion", 7.0, 3, 2, sharex=True)
+    position, years = found.series.position, mjd_to_year(found.series.mjd)
+    motion = 1e3 * to_local(local_axes(position[0]), position - position[0])
+    first, last = found.stages[0], found.stages[-1]
+    for axis, name in enumerate(AXES):
+        left, right = every[2 * axis : 2 * axis + 2]
+        dots(left, years, motion[:, axis], 4)
+        left.plot(
+            years, motion[:, axis] - 1e3 * last.residual_enu[:, axis], color="black", linewidth=1
+        )
+        left.set_ylabel(f"{name} (mm)")
+        right.set_ylabel(f"{name} residual (mm)")
+        dots(right, years, 1e3 * first.residual_enu[:, axis], 1, first.name)
+        if last is not first:
+            dots(right, years, 1e3 * last.residual_enu[:, axis], 0, "with all terms")
+        for index, year in enumerate(mjd_to_year(found.breaks_mjd)):
+            right.axvline(
+                year, color=GREY, linestyle="--", linewidth=1, label=None if index else "step"
+            )
+    every[0].set_title("Observed, and the fullest model")
+    every[1].set_title("Residuals")
+    for axes in every[-2:]:
+        axes.set_xlabel("Year")
+        axes.locator_params(axis="x", nbins=5)
+    figure.align_ylabels()
+    legend(figure, every[1])
+    return figure

@@ -1,0 +1,184 @@
+"""The conventional text products of a result. ``chosen`` marks the frame segments to include."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from combine.adjustment.result import Result
+from combine.arrays import Bools
+from combine.formats.tables import format_csv
+from combine.geodesy.epochs import iso_date
+from combine.report.layout import number, numbers, table
+from combine.report.summary import PARAMETER_HEADINGS, headline, parameter_cells
+from combine.solutions.other_parameters import EOP_UNITS, GEOCENTRE_UNITS, EarthOrientation
+from combine.solutions.seasons import new_year_before
+from sinex import InputError
+
+
+def _word(text: str) -> str:
+    """Keep a name in one blank-separated column."""
+    return "_".join(text.split()) or "-"
+
+
+def transformations(result: Result, chosen: Bools) -> str:
+    """Return each file's parameters, rates and their sigmas."""
+    own, rows = result.transformations, []
+    observing = np.unique(result.residuals.file[chosen[result.residuals.segment]])
+    for row in range(len(own)) if chosen.all() else observing[observing < len(own)]:
+        lines = {"value": own.value[row, :7], "sigma": own.sigma[row, :7]}
+        if np.isfinite(own.value[row, 7:]).any():
+            lines |= {"rate": own.value[row, 7:], "rate_sigma": own.sigma[row, 7:]}
+        names = (_word(own.input[row]), _word(own.file[row]))
+        rows += [
+            (*names, kind, number(own.epoch[row], 4), *parameter_cells(values))
+            for kind, values in lines.items()
+        ]
+    return (
+        "# From the combined frame to each solution: X_s = X + T + D X + R x X, IERS convention.\n"
+        "# Rates are per year; a dash means not estimated.\n"
+        f"{table(['Input', 'File', 'Kind', 'Epoch', *PARAMETER_HEADINGS], rows, 3)}\n"
+    )
+
+
+def residuals(result: Result, chosen: Bools) -> str:
+    """Return the residuals site by site."""
+    own, segments = result.residuals, result.frame.segments
+    rows = np.flatnonzero(chosen[own.segment])
+    site = np.unique(segments.domes.astype("U5"), return_inverse=True)[1]
+    rows = rows[np.lexsort((own.epoch[rows], own.segment[rows], site[own.segment[rows]]))]
+    kinds = {
+        "P": np.hstack(
+            [1e3 * own.position_xyz, 1e3 * own.position_enu, own.position_normalised_enu]
+        ),
+        "V": np.hstack(
+            [1e3 * own.velocity_xyz, 1e3 * own.velocity_enu, own.velocity_normalised_enu]
+        ),
+    }
+    names = [
+        (segments.domes[n] or "-" * 9, segments.code[n], str(segments.solution[n]))
+        for n in range(len(segments))
+    ]
+    inputs = [_word(name) for name in result.files.input]
+    lines = (
+        (
+            *names[own.segment[row]],
+            inputs[own.file[row]],
+            kind,
+            number(own.epoch[row], 3),
+            *numbers(values[row].tolist(), 2),
+            "rejected" * bool(own.rejected[row]),
+        )
+        for row in rows
+        for kind, values in kinds.items()
+        if np.isfinite(values[row, 0])
+    )
+    headings = [
+        "DOMES",
+        "Code",
+        "Soln",
+        "Input",
+        "Kind",
+        "Epoch",
+        "RX",
+        "RY",
+        "RZ",
+        "RE",
+        "RN",
+        "RU",
+        "NE",
+        "NN",
+        "NU",
+        "",
+    ]
+    return (
+        "# Observed minus modelled, site by site: positions (P) in mm, velocities (V) in mm/yr.\n"
+        "# NE NN NU are divided by their own standard deviation; a dash means no redundancy.\n"
+        f"{table(headings, lines, 5)}\n"
+    )
+
+
+def earth_orientation(own: EarthOrientation, what: str) -> str:
+    """Return a line per epoch, with a value and a sigma for each type."""
+    if not len(own):
+        raise InputError(f"the result has no {what}", "Its inputs held none.")
+    units = {kind: unit for kind, unit in (EOP_UNITS | GEOCENTRE_UNITS).items() if kind in own.type}
+    dates, row = np.unique(own.mjd, return_inverse=True)
+    cells = np.full((len(dates), len(units), 2), np.nan)
+    cells[row, [list(units).index(kind) for kind in own.type]] = np.column_stack(
+        [own.value, own.sigma]
+    )
+    headings = [
+        "Date",
+        "MJD",
+        *(f"{name}\n{unit}" for kind, unit in units.items() for name in (kind, f"sigma_{kind}")),
+    ]
+    lines = (
+        (iso_date(mjd), number(mjd, 5), *numbers(values.ravel(), 5))
+        for mjd, values in zip(dates, cells, strict=True)
+    )
+    return f"# Combined {what}; a dash means not estimated.\n{table(headings, lines)}\n"
+
+
+def seasonal(result: Result, chosen: Bools) -> str:
+    """Return CSV of each station's amplitudes, and phases from 1 January."""
+    periods, segments = result.frame.periods_days, result.frame.segments
+    if not periods:
+        raise InputError("the result has no seasonal terms", "Set periods_days in [frame].")
+    first = np.sort(np.unique(segments.keys(), return_index=True)[1])
+    rows = first[chosen[first]]
+    origin_mjd = new_year_before(result.frame.seasonal_mjd)
+    amplitude, phase = (
+        values[rows].reshape(-1, 3) for values in result.seasonal(iso_date(origin_mjd))
+    )
+    each = np.repeat(rows, len(periods))
+    columns: dict[str, tuple[Iterable[object], str]] = {
+        "name": (segments.code[each], ""),
+        "domes": (segments.domes[each], ""),
+        "period_days": (np.tile(periods, len(rows)), "g"),
+    }
+    for axis, name in enumerate(("east", "north", "up")):
+        columns[f"{name}_amplitude_mm"] = (1e3 * amplitude[:, axis], ".3f")
+        columns[f"{name}_phase_deg"] = (phase[:, axis], ".1f")
+    columns["phase_origin"] = ([iso_date(origin_mjd)] * len(each), "")
+    return format_csv(columns)
+
+
+def ties(result: Result, chosen: Bools) -> str:
+    """Return CSV of every tie with its diagnostics."""
+    own, segments = result.ties, result.frame.segments.take(chosen)
+    if not chosen.all():
+        names = np.concatenate([segments.domes, segments.code])
+        own = own.take(np.isin(own.start, names) | np.isin(own.end, names))
+    columns = {
+        "file": own.file,
+        "from": own.start,
+        "to": own.end,
+        "techniques": own.techniques,
+        "status": own.status,
+    }
+    reals = {"epoch": own.epoch, "length_m": own.length}
+    for axis, name in enumerate(("east", "north", "up")):
+        reals |= {
+            f"{name}_mm": 1e3 * own.discrepancy_enu[:, axis],
+            f"{name}_normalised": own.normalised_enu[:, axis],
+        }
+    reals |= {"redundancy": own.redundancy, "applied_factor": own.applied_factor}
+    reals |= {f"t{axis + 1}_without_mm": own.origin_shift[:, axis] for axis in range(3)}
+    reals["scale_without_ppb"] = own.scale_shift
+    return format_csv(
+        {name: (values, "") for name, values in columns.items()}
+        | {name: (values, "z.4f") for name, values in reals.items()}
+        | {"remark": (own.remark, "")}
+    )
+
+
+def log(result: Result) -> str:
+    """Return every warning and rejection in full."""
+    record = result.provenance
+    lines = [
+        headline(result),
+        *record.datum,
+        *(f"warning: {text}" for text in record.warnings),
+        *record.rejections,
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,273 @@
+"""The report's tables, and the data behind its station plots."""
+
+import base64
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from combine.adjustment.result import Result, Ties
+from combine.arrays import Floats, Ints
+from combine.geodesy.axes import local_axes, local_variances
+from combine.geodesy.epochs import iso_date, mjd_to_year
+from combine.numerics import grouping
+from combine.report.figures.frame import Network
+from combine.report.layout import number, numbers
+from combine.report.summary import (
+    PARAMETER_HEADINGS,
+    fit_table,
+    parameter_cells,
+    parameter_table,
+    worst_ties,
+)
+from combine.solutions.identity import TECHNIQUES
+from combine.solutions.solution import POSITION
+
+_WORST = 8
+_ENU = ("East", "North", "Up")
+# Year from 2000; east, north and up in the station's own step; twice the input, plus 1 if rejected.
+_POINT = np.dtype([("year", "<f4"), ("enu", "<i2", 3), ("tag", "u1")])
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table whose first ``text_columns`` are words. ``stations`` links each row to a station."""
+
+    headings: list[str]
+    rows: list[list[Any]]
+    text_columns: int = 1
+    stations: list[int] | None = None
+
+
+def ties(own: Ties, rows: Ints, in_full: bool = True) -> Grid:
+    """Return some ties, perhaps with their diagnostics."""
+    headings = [
+        "From",
+        "To",
+        "Techniques",
+        "Status",
+        "Remark",
+        "Epoch",
+        *(f"{axis}\nmm" for axis in _ENU),
+        "Normalised\nlargest",
+    ]
+    headings += ["Redundancy", "Origin\nwithout it, mm", "Scale\nwithout it, ppb"] * in_full
+    lines = [
+        [
+            *(
+                column[row]
+                for column in (own.start, own.end, own.techniques, own.status, own.remark)
+            ),
+            *numbers(
+                [
+                    own.epoch[row],
+                    *1e3 * own.discrepancy_enu[row],
+                    np.abs(own.normalised_enu[row]).max(),
+                ],
+                1,
+            ),
+            *numbers(
+                [
+                    own.redundancy[row],
+                    float(np.linalg.norm(own.origin_shift[row])),
+                    own.scale_shift[row],
+                ],
+                2,
+            ),
+        ][: len(headings)]
+        for row in rows
+    ]
+    return Grid(headings, lines, 5)
+
+
+def worst_tie_rows(own: Ties) -> Ints:
+    """Return the largest discrepancies; those still in use matter most, so they come first."""
+    order = worst_ties(own)
+    used = own.status[order] == "used"
+    return np.concatenate(
+        [order[used][: _WORST // 2 + (_WORST // 2) * used.all()], order[~used][:_WORST]]
+    )
+
+
+def links(own: Ties) -> Grid:
+    """Return by pair of techniques how many ties join them, and the most that one decides."""
+    joins = np.array([len(set(text.split("-"))) > 1 for text in own.techniques.tolist()], bool)
+    used = own.take((own.status == "used") & joins)
+    pairs = np.array(["-".join(sorted(text.split("-"))) for text in used.techniques.tolist()])
+    rows = []
+    for pair, count in sorted(Counter(pairs.tolist()).items(), key=lambda item: item[1]):
+        some = used.take(pairs == pair)
+        shift = np.nan_to_num(np.linalg.norm(some.origin_shift, axis=1), nan=np.inf)
+        row, sites = int(shift.argmax()), len(set(some.start.astype("U5").tolist()))
+        size = (
+            numbers([shift[row], some.scale_shift[row]], 2)
+            if np.isfinite(shift[row])
+            else ["not fixed"] * 2
+        )
+        rows.append([pair, f"{some.start[row]} to {some.end[row]}", count, sites, *size])
+    return Grid(
+        [
+            "Techniques",
+            "Most influential tie",
+            "Ties",
+            "Sites",
+            "Origin\nwithout it, mm",
+            "Scale\nwithout it, ppb",
+        ],
+        rows,
+        2,
+    )
+
+
+def inputs(result: Result) -> tuple[Grid, Grid]:
+    """Return each input's fit, and its parameters."""
+    return Grid(*fit_table(result), 2), Grid(*parameter_table(result))
+
+
+def files(result: Result) -> Grid:
+    """Return each file's fit and parameters."""
+    own, fit = result.transformations, result.files
+    rows = [
+        [
+            own.input[row],
+            own.file[row],
+            number(own.epoch[row], 3),
+            *numbers([1e3 * fit.position_wrms[row, 3], fit.variance_factor[row]], 2),
+            *parameter_cells(own.value[row, :7]),
+        ]
+        for row in range(len(own))
+    ]
+    return Grid(
+        ["Input", "File", "Epoch", "WRMS\nmm", "Variance\nfactor", *PARAMETER_HEADINGS], rows, 2
+    )
+
+
+class Stations:
+    """Residuals gathered by station."""
+
+    def __init__(self, network: Network) -> None:
+        self.network, result, count = network, network.result, len(network.best)
+        of_segment = np.empty(len(result.frame.segments), np.int64)
+        for station, segments in enumerate(network.segments):
+            of_segment[segments] = station
+        own = result.residuals
+        self.of_row, kept = of_segment[own.segment], ~own.rejected
+        self.counts, self.rejected = (
+            np.bincount(self.of_row[rows], minlength=count) for rows in (slice(None), own.rejected)
+        )
+        self.rms: Floats = 1e3 * np.sqrt(
+            grouping.means(self.of_row[kept], own.position_enu[kept] ** 2, count)
+        )
+        largest = np.fmax.reduce(
+            np.abs(np.hstack([own.position_normalised_enu, own.velocity_normalised_enu])), axis=1
+        )
+        self.largest = grouping.extremes(
+            self.of_row[kept], np.nan_to_num(largest[kept], nan=-np.inf), count
+        )[1]
+
+    def _names(self, station: int) -> list[Any]:
+        table, row = self.network.result.frame.segments, self.network.best[station]
+        return [table.code[row], table.domes[row], TECHNIQUES[table.technique[row]]]
+
+    def _fit(self, station: int) -> list[Any]:
+        return [
+            self.counts[station],
+            self.rejected[station],
+            *numbers([*self.rms[station], self.largest[station]], 1),
+        ]
+
+    _FIT_HEADINGS = (
+        "Residuals",
+        "Rejected",
+        *(f"RMS {axis[0]}\nmm" for axis in _ENU),
+        "Normalised\nlargest",
+    )
+
+    def worst(self) -> Grid:
+        """Return the stations with the largest normalised residual that is still in use."""
+        order = [
+            n for n in np.argsort(-self.largest)[:_WORST].tolist() if np.isfinite(self.largest[n])
+        ]
+        return Grid(
+            ["Code", "DOMES", "Technique", *self._FIT_HEADINGS],
+            [self._names(n) + self._fit(n) for n in order],
+            3,
+            order,
+        )
+
+    def table(self) -> Grid:
+        """Return every station, with the velocity of its best determined segment."""
+        network, frame = self.network, self.network.result.frame
+        headings = [
+            "Code",
+            "DOMES",
+            "Technique",
+            "Longitude\n°E",
+            "Latitude\n°N",
+            "Segments",
+            *self._FIT_HEADINGS,
+        ]
+        headings += [
+            *(f"V {axis[0]}\nmm/yr" for axis in _ENU),
+            "Sigma 3D\nmm/yr",
+        ] * frame.has_velocities
+        motion = np.column_stack(
+            [
+                network.local(frame.velocity[network.best]),
+                1e3 * np.linalg.norm(frame.velocity_sigma[network.best], axis=1),
+            ]
+        )
+        rows = [
+            [
+                *self._names(n),
+                *numbers(network.place[n], 2),
+                len(segments),
+                *self._fit(n),
+                *numbers(motion[n], 2),
+            ][: len(headings)]
+            for n, segments in enumerate(network.segments)
+        ]
+        return Grid(headings, rows, 3, list(range(len(rows))))
+
+    def plots(self) -> list[dict[str, Any]]:
+        """Return what the page needs to draw each station; the series are packed as base64."""
+        result = self.network.result
+        own, frame, table = result.residuals, result.frame, result.frame.segments
+        names = {name: number for number, name in enumerate(result.inputs.name.tolist())}
+        input_of_file = np.array([min(names[name], 127) for name in result.files.input.tolist()])
+        triples = frame.triples[:, POSITION]
+        sigma = 1e3 * np.sqrt(
+            local_variances(local_axes(frame.position), frame.blocks(triples, triples)).clip(min=0)
+        )
+        plots = []
+        for segments, rows in zip(
+            self.network.segments, grouping.members(self.of_row, len(self.counts)), strict=True
+        ):
+            points = np.empty(len(rows), _POINT)
+            step = max(1e3 * float(np.abs(own.position_enu[rows]).max(initial=0)) / 32_000, 1e-3)
+            points["year"], points["enu"] = (
+                own.epoch[rows] - 2000,
+                np.round(1e3 * own.position_enu[rows] / step),
+            )
+            points["tag"] = 2 * input_of_file[own.file[rows]] + own.rejected[rows]
+            edges = np.unique([table.start[segments], table.end[segments]])
+            plots.append(
+                {
+                    "title": f"{table.label(segments[0])} {table.description[segments[0]]}",
+                    "breaks": mjd_to_year(edges[np.isfinite(edges)]).tolist(),
+                    "step": step,
+                    "points": base64.b64encode(points.tobytes()).decode(),
+                    "segments": [
+                        [
+                            str(table.solution[row]),
+                            iso_date(table.start[row]),
+                            iso_date(table.end[row]),
+                            *numbers(frame.position[row], 4),
+                            *numbers(sigma[row], 1),
+                        ]
+                        for row in segments
+                    ],
+                }
+            )
+        return plots

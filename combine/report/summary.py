@@ -1,0 +1,112 @@
+"""The terminal summary of a result."""
+
+from typing import Any
+
+import numpy as np
+
+from combine.adjustment.result import Result, Ties
+from combine.arrays import Floats, Ints
+from combine.geodesy.helmert import NAMES, UNITS
+from combine.report.layout import number, numbers, table
+from combine.solutions.identity import TECHNIQUES
+from combine.wording import counted
+
+PARAMETER_HEADINGS = [f"{name}\n{unit}" for name, unit in zip(NAMES, UNITS, strict=True)]
+_TIES_SHOWN = 15
+
+
+def parameter_cells(values: Floats) -> list[str]:
+    """Format seven parameters to about 0.01 mm."""
+    return [*numbers(values[:3], 2), *numbers(values[3:], 3)]
+
+
+def headline(result: Result) -> str:
+    """Return the frame's size and fit in a line."""
+    segments = result.frame.segments
+    return (
+        f"Frame at epoch {round(result.epoch, 4)}: "
+        f"{counted(len(set(segments.keys().tolist())), 'station')}, "
+        f"{counted(len(segments), 'segment')}, variance factor {result.variance_factor:.4g}, "
+        f"{result.degrees_of_freedom:,} degrees of freedom"
+    )
+
+
+def summary(result: Result) -> str:
+    """Return the datum, the fit of each input, its parameters and the worst ties."""
+    parts = [headline(result) + "".join(f"\n  {line}" for line in result.provenance.datum)]
+    parts += [table(*fit_table(result), 2), table(*parameter_table(result))]
+    if len(result.ties):
+        parts.append(_ties(result.ties))
+    if result.provenance.rejections:
+        untied = sum("untied" in text for text in result.provenance.rejections)
+        parts.append(
+            "Screening rejected "
+            f"{counted(len(result.provenance.rejections) - untied, 'observation')}"
+            + f" and untied {untied:,} velocities" * bool(untied)
+            + "; export --format log lists them."
+        )
+    return "\n\n".join(parts)
+
+
+def fit_table(result: Result) -> tuple[list[str], list[list[Any]]]:
+    """Return the headings and rows of each input's WRMS and variance factor."""
+    inputs = result.inputs
+    headings = ["Input", "Technique", "Files", "Segments", "Rejected"]
+    headings += ["Position WRMS\nmm", "Velocity WRMS\nmm/yr", "Variance\nfactor"]
+    rows = (
+        (
+            inputs.name[row],
+            TECHNIQUES[inputs.technique[row]],
+            np.count_nonzero(result.files.input == inputs.name[row]),
+            inputs.segments[row],
+            inputs.rejected[row],
+            *numbers(
+                1e3 * np.array([inputs.position_wrms[row, 3], inputs.velocity_wrms[row, 3]]), 2
+            ),
+            number(inputs.variance_factor[row], 2),
+        )
+        for row in range(len(inputs))
+    )
+    return headings, [list(row) for row in rows]
+
+
+def parameter_table(result: Result) -> tuple[list[str], list[list[Any]]]:
+    """Return the headings and rows of each input's parameters; for a series, their mean."""
+    own, rows = result.transformations, []
+    for name in dict.fromkeys(own.input.tolist()):
+        values = own.value[own.input == name]
+        known = np.isfinite(values).sum(axis=0)
+        mean = np.nansum(values, axis=0) / np.where(known, known, np.nan)
+        rows.append([name + " (mean)" * (len(values) > 1), *parameter_cells(mean[:7])])
+        if known[7:].any():
+            rows.append(["  per year", *parameter_cells(mean[7:])])
+    return ["From the frame to", *PARAMETER_HEADINGS], rows
+
+
+def worst_ties(ties: Ties) -> Ints:
+    """Return the ties that have a discrepancy, the largest first."""
+    size = np.linalg.norm(ties.discrepancy_enu, axis=1)
+    return np.argsort(-size)[: np.isfinite(size).sum()]
+
+
+def _ties(ties: Ties) -> str:
+    order = worst_ties(ties)
+    counts = ", ".join(
+        f"{np.count_nonzero(ties.status == kind)} {kind}" for kind in ("used", "rejected", "unused")
+    )
+    title = f"Ties: {counts}. Tie minus frame" + f", the {_TIES_SHOWN} largest" * (
+        len(order) > _TIES_SHOWN
+    )
+    rows = (
+        (
+            ties.start[row],
+            ties.end[row],
+            ties.techniques[row],
+            ties.status[row],
+            number(ties.epoch[row], 1),
+            *numbers(1e3 * ties.discrepancy_enu[row], 1),
+        )
+        for row in order[:_TIES_SHOWN]
+    )
+    headings = ["From", "To", "Techniques", "Status", "Epoch", "East\nmm", "North\nmm", "Up\nmm"]
+    return f"{title}:\n{table(headings, rows, 4)}"

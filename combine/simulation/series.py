@@ -1,0 +1,249 @@
+"""Series of epoch solutions from the four techniques, made one at a time."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from combine.arrays import Floats, Ints, Texts
+from combine.formats.discontinuities import discontinuities_of
+from combine.geodesy.axes import from_local, local_axes, local_variances
+from combine.geodesy.epochs import parse_epoch
+from combine.simulation.forms import Form
+from combine.simulation.noise import displacement, draw, station_errors
+from combine.simulation.truth import make_truth, true_ties, with_breaks, with_earthquakes
+from combine.solutions.other_parameters import OtherParameters
+from combine.solutions.segments import Segments
+from combine.solutions.solution import Solution
+from sinex import Discontinuities
+
+
+@dataclass(frozen=True)
+class Technique:
+    """How a technique observes. Parameters with a zero sigma keep their true value of zero."""
+
+    letter: str
+    sigma_enu: tuple[float, float, float]
+    parameter_sigmas: tuple[float, ...]
+    eop_sigmas: Mapping[str, float]
+    form: Form
+    share: float
+
+
+TECHNIQUES = {
+    "gnss": Technique(
+        "P",
+        (1e-3, 1e-3, 3e-3),
+        (3, 3, 5, 0.3, 0.1, 0.1, 0.1),
+        {"XPO": 0.02, "YPO": 0.02, "XPOR": 0.1, "YPOR": 0.1, "LOD": 0.01},
+        "covariance",
+        0.7,
+    ),
+    "slr": Technique(
+        "L",
+        (5e-3, 5e-3, 5e-3),
+        (0, 0, 0, 0, 3, 3, 3),
+        {"XPO": 0.1, "YPO": 0.1, "LOD": 0.03},
+        "loose",
+        0.1,
+    ),
+    "vlbi": Technique(
+        "R",
+        (2e-3, 2e-3, 5e-3),
+        (9, 9, 9, 0, 0.3, 0.3, 0.3),
+        {"XPO": 0.1, "YPO": 0.1, "XPOR": 0.2, "YPOR": 0.2, "UT": 0.005, "LOD": 0.01},
+        "normal equations",
+        0.1,
+    ),
+    "doris": Technique(
+        "D",
+        (1e-2, 8e-3, 9e-3),
+        (5, 5, 15, 0.6, 0.5, 0.5, 0.5),
+        {"XPO": 0.4, "YPO": 0.4},
+        "covariance",
+        0.1,
+    ),
+}
+_SIDEREAL = 15 * 1.002737909350795  # mas of rotation per ms of UT1
+
+
+@dataclass(frozen=True)
+class SeriesDesign:
+    """The size of a campaign and what is planted in it.
+
+    ``stations`` and ``at_once`` go by technique. With ``at_once``, a network grows to that many
+    stations a file while older ones close. ``breaks`` is their mean number per GNSS station.
+    """
+
+    stations: Mapping[str, int]
+    epochs: int
+    interval_days: int = 7
+    seed: int = 1
+    at_once: Mapping[str, int] = field(default_factory=dict)
+    breaks: float = 0.3
+    break_metres: float = 0.01
+    periods_days: tuple[float, ...] = ()
+    earthquakes: int = 0
+    earth_orientation: bool = True
+    outlier_share: float = 0.0
+    outlier_sigmas: float = 5.0
+    variance_factors: Mapping[str, float] = field(default_factory=dict)
+    slr_scale_ppb: float = 0.0
+    start: float = 2000.0
+
+
+def true_eop(kinds: Texts, mjd: Floats) -> Floats:
+    """Return smooth Earth orientation whose rates are the derivatives of its values."""
+    turn, tide = 2 * np.pi / 433, 2 * np.pi / 365.25
+    values = {
+        "XPO": 50 + 150 * np.cos(turn * mjd),
+        "YPO": 350 - 150 * np.sin(turn * mjd),
+        "XPOR": -150 * turn * np.sin(turn * mjd),
+        "YPOR": -150 * turn * np.cos(turn * mjd),
+        "UT": 25 * np.sin(tide * mjd),
+        "LOD": -25 * tide * np.cos(tide * mjd),
+    }
+    return np.select([kinds == kind for kind in values], list(values.values()))
+
+
+def eop_response(kinds: Texts) -> Floats:
+    """Return how each row changes with the seven parameters, in mm, ppb and mas."""
+    response = np.zeros((len(kinds), 7))
+    response[kinds == "XPO", 5] = response[kinds == "YPO", 4] = 1.0
+    response[kinds == "UT", 6] = -1 / _SIDEREAL
+    return response
+
+
+class SeriesCampaign:
+    """A campaign's truth and ties. Each solution is made on demand, and is the same each time."""
+
+    def __init__(self, design: SeriesDesign) -> None:
+        self.design, random = design, np.random.default_rng(design.seed)
+        self.first = float(round(parse_epoch(design.start)))
+        days = design.epochs * design.interval_days
+        self.mjd = self.first + days // 2
+        counts = {TECHNIQUES[name].letter: count for name, count in design.stations.items()}
+        truth = make_truth(random, counts, self.mjd, design.periods_days)
+        self._opens, self._closes = (
+            np.zeros(len(truth.site)),
+            np.full(len(truth.site), float(design.epochs)),
+        )
+        for name, most in design.at_once.items():
+            self._schedule(random, truth.stations_of(TECHNIQUES[name].letter), most)
+        gnss = truth.stations_of("P")
+        broken = np.repeat(gnss, random.poisson(design.breaks, len(gnss)))
+        when = (
+            self._opens[broken]
+            + random.uniform(0.15, 0.85, len(broken)) * (self._closes - self._opens)[broken]
+        )
+        broken, number = np.unique([broken, when.round().astype(np.int64)], axis=1)
+        truth = with_breaks(
+            truth,
+            random,
+            broken,
+            self.first + number * float(design.interval_days),
+            design.break_metres,
+        )
+        shaken = random.permutation(truth.site.max() + 1)[: design.earthquakes]
+        self.truth = with_earthquakes(
+            truth, random, shaken, self.first + days * random.uniform(0.2, 0.7, len(shaken))
+        )
+        self.ties = true_ties(self.truth, random, self.first, self.first + days - 1, 2e-3)
+        self._quality = random.lognormal(0, 0.25, len(truth.site))
+        self.outliers: set[tuple[str, str]] = set()
+
+    def _schedule(self, random: np.random.Generator, stations: Ints, most: int) -> None:
+        """Open stations evenly in time, and close just enough to grow from a tenth to ``most``."""
+        epochs, initial = self.design.epochs, max(6, most // 10)
+        self._opens[stations[initial:]] = np.linspace(
+            0, 0.93 * epochs, len(stations) - initial
+        ).round()
+        for number in range(epochs):
+            is_open = (self._opens[stations] <= number) & (self._closes[stations] > number)
+            surplus = is_open.sum() - round(
+                initial + (most - initial) * min(1, number / (0.93 * epochs))
+            )
+            old = stations[initial:][
+                (is_open & (self._opens[stations] < number - 0.1 * epochs))[initial:]
+            ]
+            self._closes[random.permutation(old)[: max(surplus, 0)]] = number
+
+    def discontinuities(self) -> Discontinuities:
+        """Return the list of all breaks."""
+        triples = np.column_stack([np.arange(len(self.truth.station)), self.truth.station])
+        return discontinuities_of(self.truth.frame.replace(triples=triples))
+
+    def solutions(self, name: str) -> Iterator[Solution]:
+        """Yield a technique's series."""
+        return (self.solution(name, number) for number in range(self.design.epochs))
+
+    def solution(self, name: str, number: int) -> Solution:
+        """Return one epoch solution, in its own slightly different frame."""
+        design, technique, frame = self.design, TECHNIQUES[name], self.truth.frame
+        random = np.random.default_rng([design.seed, ord(technique.letter), number])
+        parameters = random.normal(0, technique.parameter_sigmas)
+        parameters[3] += design.slr_scale_ppb * (name == "slr")
+        first, days = self.first + number * design.interval_days, design.interval_days
+        if name == "vlbi":  # a session of one day, whose middle is not noon
+            first, days = first + random.integers(days) - 0.25 * (days > 1), 1
+        mjd = first + days / 2
+        stations = self._observing(random, technique, number)
+        rows, epochs = self.truth.segments_at(stations, mjd), np.full(len(stations), mjd)
+        position = frame.positions(rows, epochs)
+        sigmas = technique.eop_sigmas if design.earth_orientation else {}
+        kinds = np.array(list(sigmas) * days, "U4")
+        dates = np.repeat(first + 0.5 + np.arange(days), len(sigmas))
+        eop_sigma = np.array(list(sigmas.values()) * days)
+        roots, shared = station_errors(
+            random, position, self._quality[stations, None] * technique.sigma_enu
+        )
+        shared = np.vstack(
+            [shared, eop_sigma[:, None] * random.normal(0, 0.1, (len(kinds), shared.shape[1]))]
+        )
+        error, covariance = draw(random, roots, eop_sigma, shared)
+        error *= np.sqrt(design.variance_factors.get(name, 1.0))
+        own, label = frame.segments.take(rows), f"{name}{number:05d}"
+        segments = Segments.of(
+            own.code,
+            solution=own.solution,
+            domes=own.domes,
+            technique=own.technique,
+            description=own.description,
+            first=first,
+            last=first + days,
+            mean=mjd,
+        )
+        position += displacement(parameters, position) + error[: position.size].reshape(-1, 3)
+        value = true_eop(kinds, dates) + eop_response(kinds) @ parameters + error[position.size :]
+        eop = OtherParameters.of(
+            kinds, dates, value, np.sqrt(covariance.diagonal()[position.size :])
+        )
+        solution = Solution.of(label, segments, epochs, position[:, None], covariance).replace(
+            others=eop, is_simulated=True
+        )
+        return self._with_outliers(random, solution)
+
+    def _observing(self, random: np.random.Generator, technique: Technique, number: int) -> Ints:
+        stations = self.truth.stations_of(technique.letter)
+        stations = stations[(self._opens[stations] <= number) & (self._closes[stations] > number)]
+        share = {"R": random.uniform(0.3, 0.9), "L": 0.85}.get(technique.letter, 1.0)
+        return np.sort(
+            random.permutation(stations)[
+                : max(3 if technique.letter == "R" else 5, round(share * len(stations)))
+            ]
+        )
+
+    def _with_outliers(self, random: np.random.Generator, solution: Solution) -> Solution:
+        """Move some stations along one local axis, and record which."""
+        rows = np.flatnonzero(random.random(len(solution.segments)) < self.design.outlier_share)
+        axes = local_axes(solution.position[rows])
+        sigma = np.sqrt(local_variances(axes, solution.blocks(rows, rows)))
+        direction = np.eye(3)[random.integers(3, size=len(rows))] * random.choice(
+            [-1, 1], (len(rows), 1)
+        )
+        terms = solution.terms.copy()
+        terms[rows, 0] += from_local(axes, self.design.outlier_sigmas * sigma * direction)
+        self.outliers.update(
+            (solution.name, code) for code in solution.segments.code[rows].tolist()
+        )
+        return solution.replace(terms=terms)

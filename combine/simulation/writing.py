@@ -1,0 +1,135 @@
+"""Writing a simulated campaign as SINEX files with their configuration."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+import sinex
+from combine.adjustment.workers import Progress
+from combine.formats.post_seismic import post_seismic_sinex
+from combine.geodesy.epochs import iso_date
+from combine.numerics.threads import worker_threads
+from combine.simulation.configurations import (
+    long_term_configuration,
+    series_configurations,
+)
+from combine.simulation.folder import SimulationFolder
+from combine.simulation.forms import as_sinex
+from combine.simulation.long_term import long_term_campaign
+from combine.simulation.noise import displacement
+from combine.simulation.series import (
+    TECHNIQUES,
+    SeriesCampaign,
+    SeriesDesign,
+    eop_response,
+)
+from combine.solutions.solution import Solution
+from combine.wording import listed
+from sinex import InputError
+
+_LAST_YEAR = 2050
+
+
+def simulate(
+    folder: str | os.PathLike[str],
+    kind: Literal["long-term", "series"] = "long-term",
+    *,
+    stations: int = 150,
+    epochs: int = 156,
+    interval_days: int = 7,
+    techniques: Sequence[str] = tuple(TECHNIQUES),
+    seasonal: bool = False,
+    seed: int = 1,
+    progress: Progress | None = None,
+) -> Path:
+    """Write a campaign and its truth, and return the configuration that combines it.
+
+    "long-term" is shaped like ITRF97. "series" has ``epochs`` solutions for each technique.
+    An earlier simulation in the folder is replaced. An edited configuration is kept, and other
+    edited files are refused.
+    """
+    names = [name for name in TECHNIQUES if name in techniques]
+    if not names or set(techniques) - set(names):
+        raise InputError(
+            f"cannot simulate [{listed(techniques)}]", f"Choose from {listed(TECHNIQUES)}."
+        )
+    if not 4 <= stations <= 4000 or seed < 0 or epochs < 3 or interval_days < 1:
+        raise InputError(
+            "a size is out of range", "Ask for 4 to 4,000 stations and at least 3 epochs."
+        )
+    if 2000 + epochs * interval_days / 365 > _LAST_YEAR:
+        raise InputError(f"the series would run past {_LAST_YEAR}, where SINEX ends", "Shorten it.")
+    if kind == "long-term":
+        return _write_long_term(Path(folder), stations, seed, progress or Progress())
+    total = sum(TECHNIQUES[name].share for name in names)
+    design = SeriesDesign(
+        {
+            name: max(min(6, stations), round(stations * TECHNIQUES[name].share / total))
+            for name in names
+        },
+        epochs,
+        interval_days,
+        seed,
+        periods_days=(365.25, 182.625) * seasonal,
+        earthquakes=1 if len(names) > 1 else 0,
+    )
+    return write_series(SeriesCampaign(design), Path(folder), progress or Progress())
+
+
+def _write_truth_and_ties(folder: SimulationFolder, truth: Solution, ties: list[Solution]) -> None:
+    folder.write_sinex("truth.snx", as_sinex(truth, "covariance"))
+    for tie in ties:
+        folder.write_sinex(f"ties/{tie.name}.snx", as_sinex(tie, "covariance"))
+
+
+def _write_long_term(path: Path, stations: int, seed: int, progress: Progress) -> Path:
+    folder = SimulationFolder(path, ["truth.snx", "combine.toml"])
+    truth, deliveries, ties = long_term_campaign(seed, stations)
+    _write_truth_and_ties(folder, truth.frame, ties)
+    for delivery in deliveries:
+        content = as_sinex(delivery.solution, delivery.form, delivery.free)
+        folder.write_sinex(f"solutions/{delivery.solution.name}.snx", content)
+    names = [delivery.solution.name for delivery in deliveries]
+    folder.write_text("combine.toml", long_term_configuration(names))
+    for remark in folder.remarks():
+        progress.say(remark)
+    return path / "combine.toml"
+
+
+def write_series(campaign: SeriesCampaign, folder: Path, progress: Progress) -> Path:
+    """Write every series, and the configurations of both routes; return the one-step one."""
+    design, truth = campaign.design, campaign.truth.frame
+    configurations = series_configurations(
+        list(design.stations),
+        iso_date(campaign.mjd),
+        design.periods_days,
+        len(truth.post_seismic) > 0,
+    )
+    models = {"soln.snx": sinex.Sinex(discontinuities=campaign.discontinuities())}
+    if len(truth.post_seismic):
+        models["psd.snx"] = post_seismic_sinex(truth.post_seismic)
+    output = SimulationFolder(folder, ["truth.snx", *models, *configurations])
+    _write_truth_and_ties(output, truth, campaign.ties)
+    for name, model in models.items():
+        output.write_sinex(name, model)
+
+    def write_one(job: tuple[str, int]) -> None:
+        solution, form, free = campaign.solution(*job), TECHNIQUES[job[0]].form, None
+        if form == "normal equations":
+            moved = np.column_stack(
+                [displacement(unit, solution.position).ravel() for unit in np.eye(7)]
+            )
+            free = np.delete(np.vstack([moved, eop_response(solution.eop.type)]), 3, axis=1)
+        output.write_sinex(f"{job[0]}/{solution.name}.snx.gz", as_sinex(solution, form, free))
+
+    jobs = [(name, number) for name in design.stations for number in range(design.epochs)]
+    with worker_threads() as threads:
+        list(progress.track(threads.stream(write_one, jobs), "Simulating", len(jobs)))
+    for name, text in configurations.items():
+        output.write_text(name, text)
+    for remark in output.remarks():
+        progress.say(remark)
+    return folder / "one-step.toml"

@@ -1,0 +1,108 @@
+"""Normal equations with a datum defect: find it, and constrain just that."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from combine.arrays import Floats
+from combine.geodesy import helmert
+from combine.numerics import symmetric
+from combine.numerics.cholesky import NotPositiveDefinite
+from combine.solutions.normal_equations import NormalEquations
+from combine.solutions.solution import Solution
+from combine.wording import listed
+
+# |N v| of an undetermined unit direction v, as a share of a station's typical weight. A datum that
+# is a thousand times less certain than a station counts as free.
+_DEFECT = 1e-6
+# A pivot under this share of its diagonal element is what rounding leaves of a zero.
+_LEAST_PIVOT = 1e-12
+# Helmert columns are of size 1, so a smaller singular value belongs to stations on one line.
+_LEAST_SINGULAR_VALUE = 1e-9
+# A regional network's free rotation has a little translation in it. An aspect is named only if
+# this much of a direction lies in its parameters.
+_LEAST_SHARE_OF_ASPECT = 0.2
+# Minimum constraints have to outweigh N's rounding by this much, for the sum to be positive.
+_OVER_ROUNDING = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Defect:
+    """The weight that fills the undetermined directions, their number, and their aspects."""
+
+    weight: Floats
+    count: int
+    aspects: tuple[str, ...]
+
+
+def orthonormal_datum(design: Floats) -> tuple[Floats, Floats]:
+    """Return an orthonormal basis of A's columns, and the parameters behind each basis vector."""
+    basis, lengths, mix = np.linalg.svd(design, full_matrices=False)
+    kept = lengths > _LEAST_SINGULAR_VALUE * lengths.max(initial=0)
+    return basis[:, kept], mix[kept].T / lengths[kept]
+
+
+def aspects_of(parameters: Floats) -> tuple[str, ...]:
+    """Name the datum aspects spanned by these (7 per term, k) directions, as "origin rate"."""
+    if not parameters.shape[1]:
+        return ()
+    share = (np.linalg.qr(parameters)[0] ** 2).sum(axis=1).reshape(-1, 7)
+    names = []
+    for term, suffix in enumerate(("", " rate")[: len(share)]):
+        for group, aspect in enumerate(helmert.ASPECTS):
+            if share[term, group == helmert.GROUP_OF_PARAMETER].sum() > _LEAST_SHARE_OF_ASPECT:
+                names.append(aspect + suffix)
+    return tuple(names)
+
+
+def solve_free(
+    apriori: Solution,
+    equations: NormalEquations,
+    rounding: Callable[[Floats], float] = lambda _: 0.0,
+) -> Solution:
+    """Solve N (x - x0) = b, with minimum constraints on the directions where N A vanishes.
+
+    ``rounding`` bounds the error of N along a unit direction of the station rows. Raises
+    `NotPositiveDefinite` if the system is indefinite or singular in some other way.
+    """
+    weight, stations, solution = equations.matrix.copy(), 3 * apriori.triple_count, apriori
+    if stations and (defect := _datum_defect(apriori, equations, rounding)).count:
+        weight[:stations, :stations] += defect.weight
+        solution = solution.replace(defects=defect.aspects).noted(
+            f"datum defect of {defect.count} ({listed(defect.aspects)}), "
+            "filled by minimum constraints to the a-priori values"
+        )
+    if not (weight.diagonal() > 0).all():
+        raise NotPositiveDefinite(int(np.argmin(weight.diagonal() > 0)))
+    covariance = symmetric.inverse(weight, _LEAST_PIVOT)
+    correction = covariance @ equations.vector
+    correction += covariance @ (equations.vector - weight @ correction)  # refined once
+    return solution.with_values(apriori.values() + correction).replace(
+        covariance=covariance, weight=weight
+    )
+
+
+def _datum_defect(
+    apriori: Solution, equations: NormalEquations, rounding: Callable[[Floats], float]
+) -> _Defect:
+    """Find the Helmert directions v with N v = 0, and weigh each like a typical station."""
+    # A rotation is undetermined only together with the Earth orientation that it moves.
+    normal = equations.reduced(np.arange(3 * apriori.triple_count)).matrix
+    basis, parameters = orthonormal_datum(apriori.datum_directions())
+    _, strength, mix = np.linalg.svd(normal @ basis, full_matrices=False)
+    directions = basis @ mix.T
+    typical = _typical_weights(apriori, normal) @ directions**2
+    noise = np.array([rounding(direction) for direction in directions.T])
+    is_free = strength < _DEFECT * typical + noise
+    root = directions[:, is_free] * np.sqrt(typical + _OVER_ROUNDING * noise)[is_free]
+    return _Defect(root @ root.T, int(is_free.sum()), aspects_of(parameters @ mix.T[:, is_free]))
+
+
+def _typical_weights(solution: Solution, normal: Floats) -> Floats:
+    """Return for each station row the median weight of its kind: position, velocity and so on."""
+    term = np.repeat(solution.owners()[1], 3)
+    weights = np.empty(len(term))
+    for kind in np.unique(term):
+        weights[term == kind] = np.median(np.abs(normal.diagonal()[term == kind]))
+    return weights

@@ -1,0 +1,121 @@
+"""From a file's free normal equations to a `Solution`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from combine.arrays import Floats, Ints
+from combine.numerics import symmetric
+from combine.numerics.cholesky import NotPositiveDefinite
+from combine.solutions.defect import solve_free
+from combine.solutions.normal_equations import Keys, NormalEquations
+from combine.solutions.other_parameters import Readable
+from combine.solutions.parameters import Modelled, modelled_solution
+from combine.solutions.solution import Solution
+from combine.solutions.stated_constraints import match_rows
+from combine.solutions.units import unit_scales
+from combine.wording import listed
+from sinex import InputError, Parameters, Sinex
+from sinex.errors import DAMAGED
+
+
+def from_normal_equations(content: Sinex, name: str, families: Sequence[Readable]) -> Solution:
+    """Solve N (x - x0) = b, with x0 from SOLUTION/APRIORI."""
+    vector, matrix = content.normal_vector, content.normal_matrix
+    assert vector is not None and matrix is not None
+    if not content.apriori:
+        cause = "normal equations without SOLUTION/APRIORI, about which they are expanded"
+        raise InputError(cause, DAMAGED, name, matrix.line)
+    keyed = vector if (vector.type != "").any() else content.parameters
+    assert keyed is not None
+    rows = match_rows(keyed, content.apriori)
+    if len(keyed) != len(vector) or (rows < 0).any():
+        line = int(keyed.line[np.argmax(rows < 0)])
+        raise InputError("a normal-equation parameter has no a-priori value", DAMAGED, name, line)
+    apriori = content.apriori.take(rows)
+    modelled = modelled_solution(content, apriori, name, families)
+    _check_units_agree(keyed, apriori, modelled)
+    factor, notes = _variance_factor(content, matrix.values, vector.value)
+    equations = NormalEquations(
+        Keys.of_parameters(apriori), apriori.value, matrix.values, vector.value
+    )
+    equations = equations.over_variance_factor(factor)
+    return solve_normal_equations(modelled, equations, apriori.line, "normal matrix").noted(*notes)
+
+
+def _variance_factor(content: Sinex, normal: Floats, vector: Floats) -> tuple[float, list[str]]:
+    """Return the variance factor that normal equations must be divided by."""
+    statistics = content.statistics
+    if statistics.get("VARIANCE FACTOR", 0) > 0:
+        return statistics["VARIANCE FACTOR"], []
+    freedom = statistics.get("NUMBER OF DEGREES OF FREEDOM") or (
+        statistics.get("NUMBER OF OBSERVATIONS", 0) - statistics.get("NUMBER OF UNKNOWNS", np.inf)
+    )
+    squares = statistics.get("SQUARE SUM OF RESIDUALS (VTPV)", 0.0)
+    if not squares and "WEIGHTED SQUARE SUM OF O-C" in statistics:
+        explained = vector @ symmetric.solve_semidefinite(normal, vector)
+        squares = statistics["WEIGHTED SQUARE SUM OF O-C"] - float(explained)
+    if squares > 0 and freedom > 0:
+        return squares / freedom, ["no VARIANCE FACTOR; computed from the other statistics"]
+    return 1.0, ["no VARIANCE FACTOR; the normal equations are taken as weights"]
+
+
+def solve_normal_equations(
+    modelled: Modelled, equations: NormalEquations, lines: Ints, matrix_name: str
+) -> Solution:
+    """Solve free equations over all of a file's parameters, which stand on its ``lines``.
+
+    Stations with no data are left out, and so is each other value that is not
+    determined, one at a time, so that the sound ones stay.
+    """
+    solution, rows = modelled.solution, modelled.rows
+    diagonal = equations.matrix.diagonal()[rows]
+    has_data = (solution.triples >= 0) & (diagonal[3 * solution.triples.clip(min=0)] != 0)
+    if not has_data[solution.triples >= 0].all():
+        names = (solution.segments.label(row) for row in np.flatnonzero(~has_data[:, 0]))
+        solution = solution.noted(f"left out for lack of data: {listed(names) or 'velocities'}")
+    is_determined = diagonal[3 * solution.triple_count :] > 0
+    # Carrying the row numbers through as "variances" shows which rows each selection keeps.
+    numbered = solution.replace(
+        covariance=np.arange(len(rows), dtype=np.float64),
+        triples=np.where(has_data, solution.triples, -1),
+    )
+    while True:
+        apriori = numbered.take(has_data[:, 0], others=is_determined)
+        kept, first_other = apriori.covariance.astype(np.int64), 3 * apriori.triple_count
+        reduced = equations.reduced(rows[kept]).in_other_units(modelled.scale[kept])
+        try:
+            free = solve_free(apriori, reduced)
+        except NotPositiveDefinite as error:
+            if error.row < first_other:
+                raise InputError(
+                    f"the {matrix_name} is not positive definite at "
+                    f"{reduced.keys.label(error.row)}, even with a datum",
+                    "The data do not determine that parameter, or the matrix is damaged.",
+                    solution.name,
+                    int(lines[rows[kept[error.row]]]),
+                ) from None
+            undetermined = np.arange(len(apriori.others)) == error.row - first_other
+        else:
+            undetermined = free.variances()[first_other:] > modelled.bounds_of(free.others)[0] ** 2
+            if not undetermined.any():
+                break
+        is_determined[np.flatnonzero(is_determined)[undetermined]] = False
+    if is_determined.all():
+        return free
+    return free.noted(f"{listed(solution.others.type[~is_determined])} left out: not determined")
+
+
+def _check_units_agree(equations: Parameters, apriori: Parameters, modelled: Modelled) -> None:
+    """Refuse a parameter with two units, as either could be that of the matrix."""
+    rows, name = modelled.rows, modelled.solution.name
+    differs = (equations.unit[rows] != apriori.unit[rows]) & (equations.unit[rows] != "")
+    conflicts = rows[differs][
+        unit_scales(equations, rows[differs], name, modelled.quantities) != modelled.scale[differs]
+    ]
+    for row in conflicts:
+        cause = (
+            f"{apriori.type[row]} {apriori.code[row]} is in {equations.unit[row]} here, "
+            f"but in {apriori.unit[row]} in SOLUTION/APRIORI"
+        )
+        raise InputError(cause, "Give both in one unit.", name, int(equations.line[row]))

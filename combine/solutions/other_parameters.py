@@ -1,0 +1,96 @@
+"""A solution's parameters other than stations, and what a reader has to know of their types."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from combine.arrays import Floats, Ints, Table, Texts
+from combine.solutions.units import Quantity
+from sinex import Parameters, Sinex
+
+if TYPE_CHECKING:
+    from combine.solutions.solution import Solution
+
+EOP_UNITS = {"XPO": "mas", "YPO": "mas", "XPOR": "ma/d", "YPOR": "ma/d", "UT": "ms", "LOD": "ms"}
+GEOCENTRE_UNITS = {"XGC": "m", "YGC": "m", "ZGC": "m"}
+
+
+@dataclass(frozen=True, eq=False)
+class EarthOrientation(Table):
+    """Earth orientation or geocentre values, by SINEX type and in SINEX units."""
+
+    type: Texts
+    mjd: Floats
+    value: Floats
+    sigma: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class OtherParameters(Table):
+    """A row per value, by SINEX type and in that type's standard unit.
+
+    ``name`` says whose value it is, such as a satellite's; it is "" for the Earth as a whole.
+    """
+
+    type: Texts
+    name: Texts
+    mjd: Floats
+    value: Floats
+    sigma: Floats
+
+    @classmethod
+    def of(
+        cls,
+        type: ArrayLike,
+        mjd: ArrayLike,
+        value: ArrayLike,
+        sigma: ArrayLike,
+        name: ArrayLike = "",
+    ) -> Self:
+        """Build the table. A column other than ``type`` may be one value for all rows."""
+        count = np.size(type)
+        texts = (np.array(np.broadcast_to(column, count), str) for column in (type, name))
+        numbers = (
+            np.array(np.broadcast_to(column, count), float) for column in (mjd, value, sigma)
+        )
+        return cls(*texts, *numbers)
+
+    @classmethod
+    def none(cls) -> Self:
+        """Return the empty table."""
+        return cls.of([], [], [], [])
+
+    def as_earth_orientation(self, types: Mapping[str, object]) -> EarthOrientation:
+        """Return the rows of these types, without the column of names."""
+        rows = self.take(np.isin(self.type, list(types)))
+        return EarthOrientation(rows.type, rows.mjd, rows.value, rows.sigma)
+
+
+@dataclass(frozen=True)
+class ParameterType:
+    """A SINEX type's units, and two bounds in its standard unit.
+
+    No true value reaches ``largest``, so a larger sigma means that nothing is known. No technique
+    reaches ``least_sigma``, so a smaller sigma is that of a constraint.
+    """
+
+    quantity: Quantity
+    largest: float = np.inf
+    least_sigma: float = 0.0
+
+
+class Readable(Protocol):
+    """What the SINEX reader needs of a family of parameters."""
+
+    @property
+    def types(self) -> Mapping[str, ParameterType]:
+        """The SINEX types that are the family's own."""
+
+    def names(self, content: Sinex, parameters: Parameters, rows: Ints) -> ArrayLike:
+        """Return for these rows of a file whose values they are, as all files would name that."""
+
+    def checked(self, solution: "Solution", content: Sinex) -> "Solution":
+        """Return the solution without the family's unsound values, and with notes on them."""

@@ -1,0 +1,84 @@
+"""Moving a solution's positions to other epochs, with the whole covariance."""
+
+import numpy as np
+
+from combine.arrays import Floats
+from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
+from combine.solutions.identity import rows_by_station
+from combine.solutions.solution import POSITION, VELOCITY, Solution, triple_rows
+
+
+def epochs_of_minimal_variance(solution: Solution) -> Floats:
+    """Return the MJD at which each station's position is best determined (its EMPV).
+
+    tr C(t) is a parabola in t, least at t = t_s - tr(C_xv) / tr(C_vv).
+    """
+    if not solution.has_velocities:
+        return solution.mjd
+    position, velocity = solution.triples[:, POSITION], solution.triples[:, VELOCITY]
+    mixed = np.trace(solution.blocks(position, velocity), axis1=1, axis2=2)
+    rates = np.trace(solution.blocks(velocity, velocity), axis1=1, axis2=2)
+    return np.asarray(solution.mjd - JULIAN_YEAR_DAYS * mixed / np.where(rates > 0, rates, np.inf))
+
+
+def propagate(solution: Solution, mjd: Floats) -> Solution:
+    """Return the solution with each position at another epoch: X + (t - t_s) V.
+
+    Variances alone become a full matrix, since position and velocity are then correlated.
+    """
+    terms = solution.terms.copy()
+    terms[:, POSITION] = solution.positions(np.arange(len(terms)), mjd, linear=True)
+    years = years_between(solution.mjd, mjd)
+    moved = np.flatnonzero((years != 0) & np.isfinite(solution.velocity[:, 0]))
+    if not len(moved):
+        return solution
+    positions = triple_rows(solution.triples[moved, POSITION])
+    velocities = triple_rows(solution.triples[moved, VELOCITY])
+    spans = np.repeat(years[moved], 3)
+    covariance = solution.covariance_of(np.arange(len(solution.covariance)))
+    covariance[positions] += spans[:, None] * covariance[velocities]
+    covariance[:, positions] += spans * covariance[:, velocities]
+    return solution.replace(mjd=mjd, terms=terms, covariance=covariance)
+
+
+def positions_only(solution: Solution, mjd: Floats) -> Solution:
+    """Return the linear positions at these epochs, with everything else eliminated."""
+    if solution.covariance.ndim == 2:
+        return propagate(solution, mjd).take(slice(None), terms=1)
+    rows = np.arange(len(mjd))
+    variances = solution.position_covariances(rows, mjd, linear=True).diagonal(axis1=1, axis2=2)
+    bare = solution.take(slice(None), terms=1)
+    covariance = bare.covariance.copy()
+    covariance[triple_rows(bare.triples)] = variances.ravel()
+    terms = solution.positions(rows, mjd, linear=True)[:, None]
+    return bare.replace(mjd=mjd, terms=terms, covariance=covariance)
+
+
+def valid_segments(solution: Solution, mjd: float) -> Solution:
+    """Return of each station the segment that holds at an epoch, or else the nearest."""
+    stations = rows_by_station(solution.segments).values()
+    return solution.take(np.array([solution.row_at(rows, mjd) for rows in stations]))
+
+
+def actual_positions(solution: Solution, mjd: float) -> Solution:
+    """Return where each station is at an epoch, with its seasonal and post-seismic motion.
+
+    X(t) is a sum of the station's terms with known factors F, so its covariance is F C Fᵀ.
+    """
+    valid = valid_segments(solution, mjd)
+    rows, epochs = np.arange(len(valid.mjd)), np.full(len(valid.mjd), mjd)
+    if valid.covariance.ndim == 1:
+        covariance = valid.position_covariances(rows, epochs).diagonal(axis1=1, axis2=2).ravel()
+    else:
+        factors = np.repeat(valid.motion_factors(rows, epochs) * (valid.triples >= 0), 3, axis=0)
+        columns = [triple_rows(term.clip(min=0)) for term in valid.triples.T]
+        pairs = list(zip(factors.T, columns, strict=True))
+        half = np.sum([f[:, None] * valid.covariance[term] for f, term in pairs], axis=0)
+        covariance = np.sum([half[:, term] * f for f, term in pairs], axis=0)
+    actual = Solution.of(
+        valid.name, valid.segments, epochs, valid.positions(rows, epochs)[:, None], covariance
+    )
+    linear = False if len(valid.post_seismic) else valid.linear
+    return actual.replace(
+        linear=linear, frame_name=valid.frame_name, is_simulated=valid.is_simulated
+    )

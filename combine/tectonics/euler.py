@@ -1,0 +1,243 @@
+"""Euler vectors of plates: v = ω × X + Ṫ, fitted to horizontal velocities."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, Protocol
+
+import numpy as np
+
+from combine.arrays import Bools, Floats, Ints
+from combine.geodesy.axes import axes_at
+from combine.numerics import cholesky
+from combine.tectonics.plate_models import MAS_PER_YEAR_IN_DEGREES_PER_MYR, plate_code
+from combine.tectonics.velocities import LEAST_SIGMA, Sites, Velocities, rotation_partials
+from combine.wording import listed, suggestion
+from sinex import InputError
+
+Bias = Sequence[float] | Literal["estimate"] | None
+_FEWEST_TO_SCREEN = 4  # with fewer, the other sites of a plate give no scatter
+_LEAST_SPAN_RADIANS = 1e-3  # 6 km: sites any closer leave the spin about them free
+_LEAST_RESIDUAL_VARIANCE = 1e-12  # (mm/yr)²; a site without redundancy has none
+_MEAN_SQUARE_OF_LARGER = 1.64  # of the larger of two normal deviates, as east and north are
+_SMALL_SAMPLE_SITES = 6  # the scatter of n sites is uncertain, so its square grows by 1 + 6 / n
+# One blunder hardly bends a plate of many sites, so those near its size can go in the same round.
+_MANY_SITES, _NEAR_THE_WORST = 50, 0.7
+_ONLY_THE_WORST = 1 - 1e-12
+_RANK_TOLERANCE = 1e-9  # well above rounding, and below any real geometry
+
+
+@dataclass(frozen=True, eq=False)
+class EulerVector:
+    """Rotation rates about X, Y and Z in mas/yr, with their covariance."""
+
+    rotation: Floats
+    covariance: Floats
+
+    @property
+    def pole(self) -> tuple[float, float, float]:
+        """The pole's longitude and latitude in degrees, and the rate in degrees per Myr."""
+        x, y, z = self.rotation
+        rate = np.linalg.norm(self.rotation) * MAS_PER_YEAR_IN_DEGREES_PER_MYR
+        return (
+            float(np.degrees(np.arctan2(y, x))),
+            float(np.degrees(np.arctan2(z, np.hypot(x, y)))),
+            float(rate),
+        )
+
+    @property
+    def ellipse(self) -> tuple[float, float, float, float]:
+        """The pole's one-sigma semi-axes, the major's azimuth (degrees), and the rate's sigma."""
+        axes = axes_at(*self.pole[:2])
+        local = axes @ self.covariance @ axes.T
+        variances, directions = np.linalg.eigh(local[:2, :2])
+        minor, major = np.degrees(
+            np.sqrt(variances.clip(min=0)) / max(np.linalg.norm(self.rotation), 1e-30)
+        )
+        azimuth = np.degrees(np.arctan2(*directions[:, 1])) % 180
+        return (
+            float(major),
+            float(minor),
+            float(azimuth),
+            float(np.sqrt(local[2, 2]) * MAS_PER_YEAR_IN_DEGREES_PER_MYR),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class PlateFit:
+    """The plates' rotations (mas/yr), then the origin rate bias (mm/yr), with one covariance.
+
+    ``residual`` is each site's east and north velocity less its plate's, in mm/yr.
+    """
+
+    plates: tuple[str, ...]
+    value: Floats
+    covariance: Floats
+    sites: Sites
+    residual: Floats
+    rejected: Bools
+    variance_factor: float
+    notes: tuple[str, ...]
+
+    @property
+    def origin_rate_bias(self) -> Floats:
+        """The bias that was estimated or given."""
+        return self.value[-3:]
+
+    def euler_vector(self, plate: str, relative_to: str | None = None) -> EulerVector:
+        """Return a plate's rotation, in the frame or against another plate."""
+        choice = np.zeros((3, len(self.value)))
+        for name, sign in ((plate, 1.0), (relative_to, -1.0)):
+            if name is not None:
+                if plate_code(name) not in self.plates:
+                    raise InputError(
+                        f'no plate "{name}" was fitted', suggestion(name.upper(), self.plates)
+                    )
+                first = 3 * self.plates.index(plate_code(name))
+                choice[:, first : first + 3] += sign * np.eye(3)
+        return EulerVector(choice @ self.value, choice @ self.covariance @ choice.T)
+
+
+@dataclass(frozen=True, eq=False)
+class _Estimate:
+    value: Floats
+    cofactor: Floats
+    variance_factor: float
+
+
+class Places(Protocol):
+    """Any table of points, in degrees."""
+
+    @property
+    def longitude(self) -> Floats: ...
+    @property
+    def latitude(self) -> Floats: ...
+
+
+def rigid_velocity(
+    sites: Places, rotation: Floats, origin_rate_bias: Sequence[float] | Floats = (0, 0, 0)
+) -> Floats:
+    """Return east and north velocities (mm/yr) of a rotation in mas/yr and a bias in mm/yr."""
+    shift = axes_at(sites.longitude, sites.latitude)[:, :2] @ np.asarray(origin_rate_bias)
+    return np.asarray(rotation_partials(sites.longitude, sites.latitude) @ rotation + shift)
+
+
+def fit_plates(
+    velocities: Velocities, *, origin_rate_bias: Bias = None, threshold: float | None = 4.0
+) -> PlateFit:
+    """Fit all plates together. Sites with no plate are left out.
+
+    The bias is three rates in mm/yr to hold, "estimate", or None for zero. The worst site of each
+    plate is rejected, again and again, while it passes ``threshold`` standard deviations.
+    """
+    velocities = _on_fittable_plates(velocities)
+    sites = velocities.sites
+    plates, plate_number = np.unique(sites.plate, return_inverse=True)
+    design = _design(sites, plate_number, len(plates))
+    value = np.zeros(design.shape[2])
+    unknowns = len(value)
+    if not isinstance(origin_rate_bias, str):  # the bias is held
+        value[-3:] = 0.0 if origin_rate_bias is None else origin_rate_bias
+        unknowns -= 3
+    free_design = design[:, :, :unknowns]
+    observed = sites.velocity - design[:, :, unknowns:] @ value[unknowns:]
+    kept = np.ones(len(sites), bool)
+    while True:
+        estimate = _solve(velocities.take(kept), free_design[kept], observed[kept])
+        value[:unknowns] = estimate.value
+        residual = sites.velocity - design @ value
+        fitted_variance = ((free_design @ estimate.cofactor) * free_design).sum(axis=2)
+        variance = sites.sigma.clip(min=LEAST_SIGMA) ** 2 - fitted_variance
+        normalised = np.abs(residual) / np.sqrt(variance.clip(min=_LEAST_RESIDUAL_VARIANCE))
+        worst = _worst(normalised.max(axis=1), kept, plate_number, threshold or np.inf)
+        if not worst:
+            break
+        kept[worst] = False
+    covariance = np.zeros((len(value), len(value)))
+    covariance[:unknowns, :unknowns] = estimate.cofactor * estimate.variance_factor
+    return PlateFit(
+        plates=tuple(plates.tolist()),
+        value=value,
+        covariance=covariance,
+        sites=sites,
+        residual=residual,
+        rejected=~kept,
+        variance_factor=estimate.variance_factor,
+        notes=velocities.notes,
+    )
+
+
+def _design(sites: Sites, plate_number: Ints, plate_count: int) -> Floats:
+    """Return the partials of east and north by each plate's rotation, and then by the bias."""
+    design = np.zeros((len(sites), 2, plate_count + 1, 3))
+    rows = np.arange(len(sites))
+    design[rows, :, plate_number] = rotation_partials(sites.longitude, sites.latitude)
+    design[:, :, -1] = axes_at(sites.longitude, sites.latitude)[:, :2]
+    return design.reshape(len(sites), 2, -1)
+
+
+def _on_fittable_plates(velocities: Velocities) -> Velocities:
+    """Return the sites whose plate can be fitted, with plates by code, and note the others."""
+    sites, notes = velocities.sites, []
+    plate = np.array([plate_code(name) for name in sites.plate.tolist()])
+    if "" in plate:
+        notes.append(f"{np.count_nonzero(plate == ''):,} sites are on no plate and are left out")
+    up = axes_at(sites.longitude, sites.latitude)[:, 2]
+    narrow = [
+        name
+        for name in np.unique(plate).tolist()
+        if name and np.ptp(up[plate == name], axis=0).max() < _LEAST_SPAN_RADIANS
+    ]
+    if narrow:
+        notes.append(f"left out, as a pole needs two sites some way apart: {listed(narrow)}")
+    chosen = ~np.isin(plate, ["", *narrow])
+    if not chosen.any():
+        raise InputError(
+            "; ".join(["no plate can be fitted", *notes]), "Assign at least two sites to a plate."
+        )
+    coded = replace(
+        velocities, sites=replace(sites, plate=plate), notes=(*velocities.notes, *notes)
+    )
+    return coded.take(chosen)
+
+
+def _worst(normalised: Floats, kept: Bools, plate_number: Ints, threshold: float) -> list[int]:
+    """Return the rows to reject. Each plate has its own scatter, as they are not equally rigid."""
+    worst = []
+    for plate in np.unique(plate_number):
+        rows = np.flatnonzero(kept & (plate_number == plate))
+        if len(rows) < _FEWEST_TO_SCREEN:
+            continue
+        rows = rows[np.argsort(-normalised[rows])]
+        variance_of_others = np.mean(normalised[rows[1:]] ** 2) / _MEAN_SQUARE_OF_LARGER
+        scatter = max(np.sqrt(variance_of_others * (1 + _SMALL_SAMPLE_SITES / len(rows))), 1.0)
+        share_of_worst = _NEAR_THE_WORST if len(rows) > _MANY_SITES else _ONLY_THE_WORST
+        limit = max(threshold * scatter, share_of_worst * normalised[rows[0]])
+        worst += rows[normalised[rows] > limit].tolist()
+    return worst
+
+
+def _solve(velocities: Velocities, design: Floats, observed: Floats) -> _Estimate:
+    """Solve by least squares, after whitening the design and the observations together."""
+    augmented = np.concatenate([design, observed[:, :, None]], axis=2)
+    if velocities.covariance is None:
+        white = np.linalg.solve(np.linalg.cholesky(velocities.sites.blocks()), augmented).reshape(
+            2 * len(augmented), -1
+        )
+    else:  # an exact datum makes a frame's covariance singular
+        factor = velocities.covariance + LEAST_SIGMA**2 * np.eye(2 * len(augmented))
+        try:
+            cholesky.factorise(factor)
+        except cholesky.NotPositiveDefinite:
+            raise InputError(
+                "the velocities' covariance is not positive definite", "Use their sigmas alone."
+            ) from None
+        white = cholesky.solve_lower(factor, augmented.reshape(2 * len(augmented), -1))
+    if np.linalg.matrix_rank(white[:, :-1], rtol=_RANK_TOLERANCE) < design.shape[2]:
+        raise InputError(
+            "the sites cannot tell an origin rate bias from the rotations",
+            "Add plates, or hold the bias.",
+        )
+    estimator = np.linalg.pinv(white[:, :-1])
+    value, freedom = estimator @ white[:, -1], len(white) - design.shape[2]
+    squares = ((white[:, -1] - white[:, :-1] @ value) ** 2).sum()
+    return _Estimate(value, estimator @ estimator.T, float(squares / freedom) if freedom else 1.0)
