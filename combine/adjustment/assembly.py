@@ -35,6 +35,7 @@ def assemble(adjustment: Adjustment, notes: list[str], rejections: list[str]) ->
     every_warning = [
         *warnings.on_relabelled_epochs(plan),
         *warnings.on_mixed_frames(plan),
+        *warnings.on_mixed_post_seismic_states(plan),
         *tie_notes(ties),
         *warnings.on_the_variance_factor(total),
         *strays,
@@ -76,12 +77,15 @@ def _frame(adjustment: Adjustment, scale: float) -> Solution:
     stations = numbers_of(plan.families.stations)
     covariance = adjustment.covariance[stations, stations]
     covariance *= scale
+    is_reduced_frame = not plan.network.frame.velocities and plan.network.has_only_linear_inputs
     others = [_table_of(family, fit, scale) for family in plan.families.others]
     return _table_of(plan.families.stations, fit, scale).replace(
         covariance=covariance,
         separate_others=OtherParameters.concatenate(others),
         frame_name=plan.datum.frame_name,
-        is_simulated=all(file.is_simulated for file in plan.network.data.files if not file.is_tie),
+        linear=plan.network.says_linear(),
+        derived_from="frame" if is_reduced_frame else "",
+        is_simulated=all(file.is_simulated for file in plan.network.solutions),
     )
 
 

@@ -11,6 +11,7 @@ from combine.arrays import Floats
 from combine.formats import columns
 from combine.formats.cells import check_writable
 from combine.formats.columns import Column, Layout
+from combine.formats.labels import Label, find_label, is_mark
 from combine.formats.tables import TextTable, check_places, find_table, format_csv, has_table
 from combine.formats.units import parse_unit
 from combine.geodesy.axes import cartesian, from_local, local_axes
@@ -27,7 +28,6 @@ LIKE_A_SIGMA = r"sig|err|std|unc|rms|dev|acc|prec|var|σ|±|\+-|^(s|sd|d|e|m)[ _
 _LIKE_A_VELOCITY = r"vel|rate|speed|dot|/ ?(d?t|y|a)|^v[ _.]?\w{0,2}\b"
 
 _NO_SIGMAS = "no sigmas are given; 1 mm and 1 mm/yr are assumed where weights are needed"
-_IS_LINEAR = {"post-seismic deformation left out": True, "post-seismic deformation included": False}
 _FASTEST = 0.5  # m/yr; twice the fastest plate
 _SLOWEST_NETWORK = 0.15  # mm/yr; even on a fixed plate, noise gives some site more than this
 _MOST_COVARIANCE_ROWS = 6000  # a full matrix of 288 MB
@@ -112,10 +112,9 @@ def find_coordinates(path: Path) -> Solution | None:
         solution = _with_geocentric_covariance(solution, sigmas)
     if np.isnan(sigma).any():
         notes.append(_NO_SIGMAS)
+    solution = Label(_frame_name(table), _mark(table)).applied_to(solution)
     return solution.replace(
-        sigmas_given=bool(np.isfinite(sigma).any()),
-        frame_name=_frame_name(table),
-        linear=_is_linear(table),
+        sigmas_given=bool(np.isfinite(sigma).any()), derived_from=solution.derived_from or "table"
     ).noted(*dict.fromkeys(notes))
 
 
@@ -263,18 +262,19 @@ def _frame_name(table: TextTable) -> str:
         if spelling != spellings[0]:
             cause = f'the frame is "{names[row]}", but "{names[0]}" in the first row'
             raise table.error(row, cause, "Name the same frame in every row, or split the file.")
-    return names[0]
+    above_the_rows = find_label(title.lstrip("#*!% ") for title in table.titles.values())
+    return names[0] or (above_the_rows.frame_name if above_the_rows else "")
 
 
-def _is_linear(table: TextTable) -> bool | None:
+def _mark(table: TextTable) -> str:
     """Return what the "note" column says of post-seismic deformation, if anything."""
     notes = table.optional_texts("note")
-    marked = [row for row, note in enumerate(notes) if note in _IS_LINEAR]
+    marked = [row for row, note in enumerate(notes) if is_mark(note)]
     for row in marked:
         if notes[row] != notes[marked[0]]:
             cause = f'the note is "{notes[row]}", but "{notes[marked[0]]}" in an earlier row'
             raise table.error(row, cause, "Keep the two kinds of position in separate files.")
-    return _IS_LINEAR[notes[marked[0]]] if marked else None
+    return notes[marked[0]] if marked else ""
 
 
 def _segments(table: TextTable) -> Segments:

@@ -11,13 +11,21 @@ for the product stays text. Other files are searched for the lines that their pr
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Literal
 
 from combine.frames.catalogue import known_frame
 from combine.solutions.solution import Solution
 
-_MARKS = {True: "post-seismic deformation left out", False: "post-seismic deformation included"}
+# By mark: `Solution.linear` and `Solution.derived_from`. The last two say nothing of deformation;
+# they name the kind of file that the positions came from, where the new format has another default.
+_MARKS: dict[str, tuple[bool | None, Literal["", "frame", "table"]]] = {
+    "post-seismic deformation left out": (True, ""),
+    "post-seismic deformation included": (False, ""),
+    "from a linear frame": (None, "frame"),
+    "from a coordinate table": (None, "table"),
+}
 _NOT_STATED = "not stated"
-_MARK = rf"\(({'|'.join(_MARKS.values())})\)"
+_MARK = rf"\(({'|'.join(_MARKS)})\)"
 _OUR_LINE = re.compile(rf"\s*Coordinates in: (.*?)\s*(?:{_MARK})?\s*")
 # EUREF's tables go on with the epoch. ESA writes the line into FILE/REFERENCE, without the colon.
 _FRAME_LINE = re.compile(
@@ -30,21 +38,23 @@ _TITLE = re.compile(rf"\s*(.*?)\s*(?:{_MARK})?\s*STATION POSITIONS.*", re.IGNORE
 
 @dataclass(frozen=True)
 class Label:
-    """A frame's name or "", and whether post-seismic deformation is left out, if that is said."""
+    """A frame's name and the mark of a post-seismic state. Either is "" if it is not said."""
 
     frame_name: str = ""
-    linear: bool | None = None
+    mark: str = ""
 
     @classmethod
-    def of(cls, solution: Solution) -> "Label":
-        """Return what a file of this solution has to say. The state is said where it matters."""
-        matters = solution.linear is not None or len(solution.post_seismic) > 0
-        return cls(solution.frame_name, solution.is_linear if matters else None)
-
-    @property
-    def mark(self) -> str:
-        """The post-seismic state in words, or ""."""
-        return "" if self.linear is None else _MARKS[self.linear]
+    def of(cls, solution: Solution, for_table: bool = False) -> "Label":
+        """Return what a file of this solution has to say for it to read back as it is."""
+        if solution.linear is not None or len(solution.post_seismic):
+            state = "left out" if solution.is_linear else "included"
+            return cls(solution.frame_name, f"post-seismic deformation {state}")
+        if solution.derived_from == "table":
+            looks_like_a_frame = solution.has_velocities and not for_table
+            return cls(solution.frame_name, "from a coordinate table" if looks_like_a_frame else "")
+        looks_actual = for_table or not solution.has_velocities
+        is_needed = solution.is_linear and looks_actual
+        return cls(solution.frame_name, "from a linear frame" if is_needed else "")
 
     def line(self) -> str:
         """Return the line that `find_label` reads."""
@@ -53,7 +63,10 @@ class Label:
 
     def applied_to(self, solution: Solution) -> Solution:
         """Return the solution with what this label says."""
-        return solution.replace(frame_name=self.frame_name, linear=self.linear)
+        linear, derived_from = _MARKS.get(self.mark, (None, ""))
+        return solution.replace(
+            frame_name=self.frame_name, linear=linear, derived_from=derived_from
+        )
 
 
 def find_label(lines: Iterable[str]) -> Label | None:
@@ -62,7 +75,7 @@ def find_label(lines: Iterable[str]) -> Label | None:
     for pattern in (_OUR_LINE, _FRAME_LINE):
         for match in filter(None, map(pattern.fullmatch, lines)):
             name = "" if match[1] == _NOT_STATED else match[1]
-            return Label(known_frame(name) or name, _state(match[2]))
+            return Label(known_frame(name) or name, (match[2] or "").lower())
     for match in filter(None, map(_DESCRIPTION.fullmatch, lines)):
         if frame := known_frame(match[1]):
             return Label(frame)
@@ -72,11 +85,12 @@ def find_label(lines: Iterable[str]) -> Label | None:
 def label_in_title(title: str) -> Label:
     """Read an SSC title such as "ITRF2014 STATION POSITIONS AT EPOCH 2010.0"."""
     match = _TITLE.fullmatch(title)
-    return Label(known_frame(match[1]) or "", _state(match[2])) if match else Label()
+    return Label(known_frame(match[1]) or "", (match[2] or "").lower()) if match else Label()
 
 
-def _state(mark: str | None) -> bool | None:
-    return None if mark is None else mark.lower() == _MARKS[True]
+def is_mark(text: str) -> bool:
+    """Tell whether a text is the mark of a post-seismic state."""
+    return text in _MARKS
 
 
 def one_line(text: str) -> str:

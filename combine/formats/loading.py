@@ -26,6 +26,10 @@ Positions = Literal["linear", "actual"]
 _SUFFIXES: dict[str, Kind] = {".snx": "sinex", ".ssc": "ssc", ".csv": "csv"}
 # A title longer than this would push the rest of the heading out of the part that tells the format.
 _LONGEST_TITLE = 200
+_UNSAID = (
+    "it was made from a coordinate table that did not say whether its positions hold their "
+    "post-seismic deformation; they are taken to lack it, unless you give --positions actual"
+)
 _ON_WEIGHTS_AND_OTHER_PARAMETERS = (
     "sigmas are",
     "of zero",
@@ -58,8 +62,9 @@ def read_solution(
     if positions is not None:
         solution = solution.replace(linear=positions == "linear")
     if post_seismic is not None:
-        if kind == "csv" and solution.linear is None:
-            solution = solution.replace(linear=False)
+        if solution.derived_from == "table" and solution.linear is None:
+            is_a_table = kind == "csv"
+            solution = solution.replace(linear=False) if is_a_table else solution.noted(_UNSAID)
         solution = solution.with_post_seismic(read_post_seismic(post_seismic))
     if seasonal is not None:
         solution = with_seasonal_terms(solution, read_seasonal_terms(Path(seasonal)))
@@ -130,7 +135,7 @@ def write_solution(
     solution: Solution, path: Path, kind: Kind, title: str, comments: Sequence[str] = ()
 ) -> None:
     """Write SINEX, SSC or CSV atomically. ``title`` is free text that names the product."""
-    title, label = one_line(title), Label.of(solution)
+    title, label = one_line(title), Label.of(solution, for_table=kind == "csv")
     if len(title) > _LONGEST_TITLE:
         raise InputError(f"the name has {len(title)} characters", f"Keep it to {_LONGEST_TITLE}.")
     if kind == "ssc":

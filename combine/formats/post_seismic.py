@@ -8,9 +8,11 @@ from pathlib import Path
 import numpy as np
 
 import sinex
+from combine.formats.short_names import with_sinex_keys
 from combine.formats.tables import parse_number
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.identity import domes_or_blank
+from combine.solutions.segments import Segments
 from combine.solutions.units import unit_scales
 from combine.station_names import short_codes
 from sinex import InputError
@@ -129,8 +131,17 @@ def _relaxation(years: float, path: Path, line: int) -> float:
     return float(years)
 
 
-def post_seismic_sinex(models: PostSeismic) -> sinex.Sinex:
-    """Return the models in IGN's SINEX form, in which a relaxation time in years says "m"."""
+def post_seismic_sinex(models: PostSeismic, segments: Segments | None = None) -> sinex.Sinex:
+    """Return the models in IGN's SINEX form, in which a relaxation time in years says "m".
+
+    Given the frame's ``segments``, each station has the code and point of the frame's own SINEX.
+    """
+    if segments is not None:
+        names = zip(segments.code, segments.point, segments.domes, strict=True)
+        point_of = dict(zip(names, with_sinex_keys(segments).point, strict=True))
+        owners = zip(models.code, models.point, models.domes, strict=True)
+        points = [point_of.get(owner, owner[1]) for owner in owners]
+        models = dataclasses.replace(models, point=np.array(points, str))
     models = dataclasses.replace(models, code=short_codes(models.code))
     shapes = np.where(models.logarithmic, "LOG_", "EXP_") + np.array(list("ENU"))[models.axis]
     estimates = sinex.Parameters.of(

@@ -19,6 +19,7 @@ from combine.adjustment.result import (
 )
 from combine.arrays import Floats
 from combine.formats.hdf5 import LARGEST_CHECKED, get, get_table, put, put_table, reading, writing
+from combine.formats.labels import Label
 from combine.formats.outputs import check_plain_file
 from combine.geodesy.epochs import mjd_to_year
 from combine.geodesy.motion import PostSeismic
@@ -52,6 +53,7 @@ def _write_frame(group: h5py.Group, result: Result) -> None:
         epoch_mjd=frame.seasonal_mjd,
         reference_frame=frame.frame_name,
         simulated=frame.is_simulated,
+        post_seismic_state=Label.of(frame.replace(post_seismic=PostSeismic.of())).mark,
     )
     for name, column in frame.segments.columns().items():
         if name in _TIMES:
@@ -186,7 +188,10 @@ def _read_frame(file: h5py.File, path: Path) -> Solution:
     triples, mjd = get(group, "covariance_index")[:, :, 0] // 3, float(group.attrs["epoch_mjd"])
     linear = np.stack([get(group, "position"), get(group, "velocity")], axis=1)
     terms = np.concatenate([linear, get(group["seasonal"], "coefficient")], axis=1)
-    return Solution(
+    label = Label(
+        str(group.attrs.get("reference_frame", "")), str(group.attrs.get("post_seismic_state", ""))
+    )
+    frame = Solution(
         name=str(path),
         segments=segments,
         mjd=np.full(len(segments), mjd),
@@ -197,9 +202,9 @@ def _read_frame(file: h5py.File, path: Path) -> Solution:
         periods_days=tuple(get(group["seasonal"], "period").tolist()),
         seasonal_mjd=mjd,
         post_seismic=get_table(group["post_seismic"], PostSeismic),
-        frame_name=str(group.attrs.get("reference_frame", "")),
         is_simulated=bool(group.attrs.get("simulated", False)),
     )
+    return label.applied_to(frame)
 
 
 def _covariance(dataset: h5py.Dataset, path: Path) -> Floats:

@@ -11,6 +11,9 @@ from combine.arrays import Bools, Floats, Ints, Table, Texts
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
 from combine.station_names import short_code
 
+# One list gives an earthquake to the second, and another only its day.
+_SAME_EARTHQUAKE_DAYS = 1.0
+
 
 def motion_basis(days: ArrayLike, periods_days: Sequence[float] = ()) -> Floats:
     """Return [1, years, cos, sin, cos, sin, ...] for days since the reference epoch."""
@@ -61,8 +64,23 @@ class PostSeismic(Table):
             joined = cls.concatenate([joined.take(~np.isin(old, new)), table])
         return joined
 
-    def of_station(self, code: str, point: str, domes: str) -> Self:
-        """Return one station's terms: by DOMES number where both have one, else code and point."""
+    def of_station(
+        self, code: str, point: str, domes: str, other_codes: Sequence[str] = ()
+    ) -> Self:
+        """Return one station's terms: by DOMES number where both have one, else code and point.
+
+        A renamed station may have each earthquake under the code of the time, so its
+        ``other_codes`` add the earthquakes that are still missing.
+        """
+        terms = self._under_one_code(code, point, domes)
+        for other_code in other_codes:
+            more = self._under_one_code(other_code, point, domes)
+            days_apart = np.abs(more.earthquake_mjd[:, None] - terms.earthquake_mjd)
+            is_missing = days_apart.min(axis=1, initial=np.inf) > _SAME_EARTHQUAKE_DAYS
+            terms = self.concatenate([terms, more.take(is_missing)])
+        return terms
+
+    def _under_one_code(self, code: str, point: str, domes: str) -> Self:
         code = code if code in self.code else short_code(code)
         by_code = (self.code == code) & (self.point == point)
         if not domes:

@@ -96,7 +96,7 @@ def export(
             raise InputError(
                 "these stations have no post-seismic models", "Set post_seismic in [frame]."
             )
-        sinex.write(post_seismic_sinex(models), path)
+        sinex.write(post_seismic_sinex(models, result.frame.segments.take(chosen)), path)
     elif format == "eop":
         write_text(path, products.earth_orientation(result.eop, "Earth orientation"))
     elif format == "geocentre":

@@ -156,6 +156,18 @@ def _follow_each_other(segments: Segments, first: Ints, second: Ints) -> bool:
     return overlap_days(segments.start, segments.end, first, second) <= HANDOVER_DAYS
 
 
+def other_codes(segments: Segments, row: int) -> list[str]:
+    """Return a row's aliases, and the codes that its marker had before or after this one."""
+    codes = list(segments.names(row))
+    on_marker = (segments.domes == segments.domes[row]) & (segments.domes != "")
+    with_this_code = np.flatnonzero(on_marker & (segments.code == segments.code[row]))
+    for code in np.unique(segments.code[on_marker]).tolist():
+        with_that_code = np.flatnonzero(on_marker & (segments.code == code))
+        if _follow_each_other(segments, with_this_code, with_that_code):
+            codes.append(code)
+    return [code for code in codes if code != segments.code[row]]
+
+
 def domes_conflicts(
     segments: Segments, position: Floats, other: Segments, other_position: Floats
 ) -> list[str]:

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import Epoch, parse_epochs
 from combine.geodesy.motion import PostSeismic, motion_basis
 from combine.numerics.symmetric import submatrix
-from combine.solutions.identity import named, rows_by_station, segment_at
+from combine.solutions.identity import named, other_codes, rows_by_station, segment_at
 from combine.solutions.other_parameters import (
     EOP_UNITS,
     GEOCENTRE_UNITS,
@@ -50,9 +50,9 @@ class Solution:
     ``defects`` names the aspects of the datum that the data did not determine. ``weight`` is the
     inverse covariance, where that was at hand anyway. Unless ``sigmas_given``, the covariance
     is only nominal. ``linear`` says whether the positions lack their post-seismic deformation,
-    where that is known; `is_linear` has the default. ``frame_name`` is the reference frame that
-    the file says its coordinates are in, or "". A simulated solution's Earth orientation is not the
-    real Earth's.
+    where that is known. `is_linear` has the default, which goes by the kind of file that the
+    positions are ``derived_from``. ``frame_name`` is the reference frame that the file says its
+    coordinates are in, or "". A simulated solution's Earth orientation is not the real Earth's.
     """
 
     name: str
@@ -73,6 +73,7 @@ class Solution:
     linear: bool | None = None
     frame_name: str = ""
     is_simulated: bool = False
+    derived_from: Literal["", "frame", "table"] = ""
 
     @classmethod
     def from_arrays(
@@ -138,7 +139,7 @@ class Solution:
         """Whether post-seismic deformation is left out: by default in a frame, or beside models."""
         if self.linear is not None:
             return self.linear
-        return self.has_velocities or len(self.post_seismic) > 0
+        return self.has_velocities or len(self.post_seismic) > 0 or self.derived_from == "frame"
 
     @property
     def velocity(self) -> Floats:
@@ -233,7 +234,9 @@ class Solution:
             covariance, weight = self.covariance[matrix_rows], None
         else:
             covariance, weight = self.covariance_of(matrix_rows), None
+        loses_velocities = self.has_velocities and terms == 1
         return self.replace(
+            derived_from=self.derived_from or ("frame" if loses_velocities else ""),
             segments=self.segments.take(rows),
             mjd=self.mjd[rows],
             terms=self.terms[rows, :terms],
@@ -323,7 +326,7 @@ class Solution:
         offsets, table = np.zeros((len(rows), 3)), self.segments
         for row in np.unique(rows) if len(self.post_seismic) else ():
             model = self.post_seismic.of_station(
-                table.code[row], table.point[row], table.domes[row]
+                table.code[row], table.point[row], table.domes[row], other_codes(table, row)
             )
             if len(model):
                 local = model.displacement_enu(mjd[rows == row])

@@ -94,11 +94,11 @@ def _reduce(solution: Solution, preparation: Preparation) -> Solution:
         solution = solution.take(slice(None), others=np.isin(solution.others.type, types))
         solution = solution.replace(separate_others=separate.take(np.isin(separate.type, types)))
     if preparation.positions_only:
-        return solution.take(slice(None), terms=1)
+        return solution.take(slice(None), terms=1).replace(derived_from="")
     if preparation.positions_at_mjd is not None and solution.has_velocities:
         can_move = np.isfinite(solution.velocity[:, 0])
         mjd = np.where(can_move, preparation.positions_at_mjd, solution.mjd)
-        solution = solution.replace(linear=solution.is_linear)
+        solution = solution.replace(derived_from="frame")
         return positions_only(solution, mjd).noted("moved to the frame's epoch by its velocities")
     wanted, given = preparation.periods_days, solution.periods_days
     if given and (len(given) > len(wanted) or not np.allclose(given, wanted[: len(given)])):

@@ -121,7 +121,7 @@ def _lacks_a_model_of_the_reference(
         names = zip(table.code, table.point, table.domes, strict=True)
         return np.array([len(models) > 0 and len(models.of_station(*name)) > 0 for name in names])
 
-    if all(file.is_linear for file in network.data.files if not file.is_tie):
+    if network.has_only_linear_inputs:
         return np.zeros(len(table), bool)
     return has_model(reference.post_seismic) & ~has_model(network.post_seismic)
 
@@ -143,6 +143,12 @@ def _reference_terms(
         remarks.append(f"has no velocities, so its positions of {date} are used as they stand")
     terms[:, POSITION] = reference.positions(rows, mjd, linear=has_velocities)
     # The frame leaves out what its own models hold, so the reference has to as well.
+    has_actual_inputs = not network.has_only_linear_inputs
+    if reference.lacks_its_models and has_actual_inputs and not len(network.post_seismic):
+        remarks.append(
+            "says that post-seismic deformation is left out, but the inputs' positions include it, "
+            "so deforming stations bend the datum; give the models as post_seismic in [frame]"
+        )
     if not reference.is_linear:
         terms[:, POSITION] -= _our_deformation(network, segments, aligned, reference.mjd[rows])
     elif not has_velocities and len(reference.post_seismic):

@@ -40,6 +40,7 @@ class InputFile:
     mjd: float
     terms: int
     is_linear: bool
+    says_linear: bool | None
     is_simulated: bool
     frame_name: str
     others: OtherParameters
@@ -225,6 +226,7 @@ class _Collector:
             mjd=float(np.median(epochs)) if len(epochs) else np.nan,
             terms=outline.terms.shape[1],
             is_linear=outline.is_linear,
+            says_linear=outline.linear,
             is_simulated=outline.is_simulated,
             frame_name=outline.frame_name,
             others=copy.deepcopy(outline.others),  # a view would keep the whole outline alive

@@ -7,7 +7,7 @@ import numpy as np
 
 from combine.adjustment.network.history import History, station_histories
 from combine.adjustment.network.identity import StationTable, identify_stations
-from combine.adjustment.network.input_data import InputData
+from combine.adjustment.network.input_data import InputData, InputFile
 from combine.adjustment.settings import Frame
 from combine.arrays import Floats
 from combine.geodesy.axes import from_local, local_axes
@@ -37,6 +37,26 @@ class Network:
     def terms(self) -> int:
         """Terms per segment: position, velocity, and two per period."""
         return SEASONAL + 2 * len(self.frame.periods_days) if self.frame.velocities else 1
+
+    @property
+    def solutions(self) -> list[InputFile]:
+        """The files that are not ties."""
+        return [file for file in self.data.files if not file.is_tie]
+
+    @property
+    def has_only_linear_inputs(self) -> bool:
+        """Whether no solution's positions hold post-seismic deformation."""
+        return all(file.is_linear for file in self.solutions)
+
+    def says_linear(self) -> bool | None:
+        """Return `Solution.linear` of the frame: without models it is what its inputs say."""
+        if len(self.post_seismic):
+            return None
+        if any(file.says_linear for file in self.solutions):
+            return True
+        # A line fitted through epoch solutions is a frame like any other, whatever they say.
+        carried_over = [f for f in self.solutions if f.is_long_term or not self.frame.velocities]
+        return False if any(file.says_linear is False for file in carried_over) else None
 
     def basis(self, mjd: Floats) -> Floats:
         """Return what each term amounts to at these epochs: 1, years, cos, sin and so on."""
@@ -72,8 +92,9 @@ def _post_seismic_models(
     actual_rows = grouping.members(np.where(is_linear, -1, stations.of_row), len(stations.names))
     for station, rows in enumerate(actual_rows if tables else ()):
         domes = str(stations.names.domes[station])
+        codes = [code for code, _ in stations.aliases[station]]
         candidates = (
-            models.of_station(*alias, domes)
+            models.of_station(*alias, domes, codes)
             for models in tables
             for alias in stations.aliases[station]
         )

@@ -74,3 +74,16 @@ def on_mixed_frames(plan: Plan) -> list[str]:
         "inputs that do not estimate all their parameters are in different frames "
         f"({listed(sorted(names))}); transform them to one, or estimate their parameters"
     ]
+
+
+def on_mixed_post_seismic_states(plan: Plan) -> list[str]:
+    """Linear and actual positions differ by the deformation, which only its models can bridge."""
+    network = plan.network
+    linear = [file.name for file in network.solutions if file.says_linear]
+    actual = [file.name for file in network.solutions if not file.is_linear]
+    if len(network.post_seismic) or not linear or not actual:
+        return []
+    return [
+        f"post-seismic deformation is left out of {listed(linear, 3)}, but is part of "
+        f"{listed(actual, 3)}; give the models as post_seismic in [frame]"
+    ]
