@@ -18,18 +18,24 @@ if TYPE_CHECKING:
     from combine.formats.post_seismic import read_post_seismic
     from combine.formats.result_file import read_result, write_result
     from combine.formats.velocity_tables import read_velocities
-    from combine.frames.catalogue import transformation
+    from combine.frames.c04 import compare_eop
+    from combine.frames.catalogue import describe_catalogue, transformation
     from combine.frames.comparison import compare
     from combine.frames.conversion import transform
     from combine.frames.transformation import Transformation
     from combine.geodesy.ellipsoids import ellipsoid
+    from combine.report.coordinates import write_solution
     from combine.report.export import export
+    from combine.report.figures.plotting import plot
+    from combine.report.monitoring import monitor
+    from combine.report.orbits import compare_orbits
     from combine.report.page import write_report
+    from combine.report.plates import fit_plates
+    from combine.report.velocities import write_velocities
     from combine.simulation.writing import simulate
     from combine.solutions.solution import Solution
     from combine.tectonics.covariance import Covariance
-    from combine.tectonics.euler import fit_plates
-    from combine.tectonics.fitting import fit_velocity_field
+    from combine.tectonics.fitting import fit_velocity_field, validate_field
     from combine.tectonics.plate_models import plate_model
     from combine.tectonics.updating import update_coordinates
     from combine.trajectories.break_detection import detect_breaks
@@ -51,14 +57,19 @@ __all__ = [
     "adjust",
     "check",
     "compare",
+    "compare_eop",
+    "compare_orbits",
     "describe",
+    "describe_catalogue",
     "detect_breaks",
     "draft_configuration",
     "ellipsoid",
     "export",
     "fit_plates",
     "fit_velocity_field",
+    "monitor",
     "plate_model",
+    "plot",
     "read_field",
     "read_post_seismic",
     "read_result",
@@ -69,38 +80,47 @@ __all__ = [
     "transform",
     "transformation",
     "update_coordinates",
+    "validate_field",
     "write_field",
     "write_report",
     "write_result",
+    "write_solution",
+    "write_velocities",
 ]
 
 _MODULES = {
-    "combine.trajectories.break_detection": "detect_breaks",
     "combine.adjustment.result": "Result",
     "combine.adjustment.settings": "AlignTo Datum Frame From Input Weighting",
     "combine.adjustment.workers": "Progress",
     "combine.campaign.draft": "draft_configuration",
     "combine.campaign.inspection": "describe",
     "combine.campaign.run": "adjust check run",
-    "combine.simulation.writing": "simulate",
     "combine.formats.field_files": "read_field write_field",
     "combine.formats.loading": "read_solution",
     "combine.formats.post_seismic": "read_post_seismic",
     "combine.formats.result_file": "read_result write_result",
     "combine.formats.velocity_tables": "read_velocities",
-    "combine.frames.catalogue": "transformation",
+    "combine.frames.c04": "compare_eop",
+    "combine.frames.catalogue": "describe_catalogue transformation",
     "combine.frames.comparison": "compare",
     "combine.frames.conversion": "transform",
     "combine.frames.transformation": "Transformation",
     "combine.geodesy.ellipsoids": "ellipsoid",
+    "combine.report.coordinates": "write_solution",
     "combine.report.export": "export",
+    "combine.report.figures.plotting": "plot",
+    "combine.report.monitoring": "monitor",
+    "combine.report.orbits": "compare_orbits",
     "combine.report.page": "write_report",
+    "combine.report.plates": "fit_plates",
+    "combine.report.velocities": "write_velocities",
+    "combine.simulation.writing": "simulate",
     "combine.solutions.solution": "Solution",
     "combine.tectonics.covariance": "Covariance",
-    "combine.tectonics.euler": "fit_plates",
-    "combine.tectonics.fitting": "fit_velocity_field",
+    "combine.tectonics.fitting": "fit_velocity_field validate_field",
     "combine.tectonics.plate_models": "plate_model",
     "combine.tectonics.updating": "update_coordinates",
+    "combine.trajectories.break_detection": "detect_breaks",
     "sinex": "InputError",
 }
 

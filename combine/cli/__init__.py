@@ -1,4 +1,4 @@
-"""The command line: argument parsing and printing, nothing else."""
+"""The command line. Each command has a module that parses, calls the library and prints."""
 
 from combine.cli.entry import launch, main
 

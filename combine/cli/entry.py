@@ -9,25 +9,26 @@ import signal
 import sys
 from collections.abc import Sequence
 
-# Command: its module and its line of help. Only the one that is run gets imported.
+# Each command and its line of help. The module of its name has `add_arguments` and `perform`.
+# Only the module of the command that is run gets imported.
 COMMANDS = {
-    "run": ("combining", "combine what a configuration describes and write the result"),
-    "demo": ("combining", "simulate four techniques, combine them and compare with the truth"),
-    "simulate": ("combining", "write a simulated campaign of a chosen size"),
-    "init": ("combining", "write a commented configuration fitted to your files"),
-    "info": ("results", "say what a file holds"),
-    "export": ("results", "write SINEX, SSC, CSV and the other products of a result"),
-    "position": ("results", "give a station's position and covariance at any epoch"),
-    "breaks": ("results", "propose unlisted position breaks from the residuals"),
-    "eop": ("results", "compare a result's Earth orientation with IERS C04"),
-    "report": ("results", "write a result's HTML report and figures"),
-    "compare": ("framing", "estimate the Helmert parameters between two frames"),
-    "transform": ("framing", "change the frame and epoch of coordinates"),
-    "ellipsoid": ("framing", "print an ellipsoid's defining and derived constants"),
-    "orbits": ("watching", "estimate daily Helmert parameters between two sets of orbits"),
-    "monitor": ("watching", "set a station's observed motion against a frame's"),
-    "plates": ("deforming", "estimate the rotation poles of plates"),
-    "velocity-field": ("deforming", "fit a velocity field, validate it and predict with it"),
+    "run": "combine what a configuration describes and write the result",
+    "demo": "simulate four techniques, combine them and compare with the truth",
+    "simulate": "write a simulated campaign of a chosen size",
+    "init": "write a commented configuration fitted to your files",
+    "info": "say what a file holds",
+    "export": "write SINEX, SSC, CSV and the other products of a result",
+    "position": "give a station's position and covariance at any epoch",
+    "breaks": "propose unlisted position breaks from the residuals",
+    "eop": "compare a result's Earth orientation with IERS C04",
+    "report": "write a result's HTML report and figures",
+    "compare": "estimate the Helmert parameters between two frames",
+    "transform": "change the frame and epoch of coordinates",
+    "ellipsoid": "print an ellipsoid's defining and derived constants",
+    "orbits": "estimate daily Helmert parameters between two sets of orbits",
+    "monitor": "set a station's observed motion against a frame's",
+    "plates": "estimate the rotation poles of plates",
+    "velocity-field": "fit a velocity field, validate it and predict with it",
 }
 
 
@@ -47,16 +48,15 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for name, (module, text) in COMMANDS.items():
+    for name, text in COMMANDS.items():
         # An abbreviation that works today would break when a flag is added.
-        own = commands.add_parser(
+        subparser = commands.add_parser(
             name, help=text, description=f"{text[0].upper()}{text[1:]}.", allow_abbrev=False
         )
         if name == command:
-            declare = getattr(
-                importlib.import_module(f"combine.cli.{module}"), name.replace("-", "_")
-            )
-            own.set_defaults(perform=declare(own))
+            module = importlib.import_module(f"combine.cli.{name.replace('-', '_')}")
+            module.add_arguments(subparser)
+            subparser.set_defaults(perform=module.perform)
     return parser
 
 

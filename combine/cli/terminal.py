@@ -4,7 +4,7 @@ import argparse
 import json
 import math
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -13,8 +13,10 @@ import numpy as np
 from combine.adjustment.workers import Progress
 from combine.frames.transformation import Convention
 
-Perform = Callable[[argparse.Namespace], int | None]
+FRAME_FILE = "SINEX, SSC, a result or CSV"
+VELOCITY_FILE = "a result, SINEX, SSC, GMT psvelo, GLOBK .vel or CSV"
 Item = TypeVar("Item")
+# A large run warns with lists of hundreds of stations, which would push its summary off the screen.
 _WARNING_WIDTH, _WARNINGS_SHOWN = 400, 60
 
 

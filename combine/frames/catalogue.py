@@ -112,6 +112,12 @@ def transformation(start: str, end: str) -> Transformation:
     return Transformation(_shortest_route(start, end, _usable_steps({start, end})))
 
 
+def describe_catalogue() -> str:
+    """Return a line for each published transformation with its source, and then the aliases."""
+    aliases = listed(f"{alias} = {frame}" for alias, frame in ALIASES.items())
+    return "\n".join([*Transformation(STEPS).route(), f"Aliases: {aliases}"])
+
+
 def _usable_steps(ends: set[str]) -> Sequence[Step]:
     """Return the rows that a route may use. The tables do not close, so a detour changes it."""
     if ends.issubset(_WGS84_FRAMES):

@@ -8,6 +8,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from combine.arrays import Bools, Floats, Ints
+from combine.frames.conversion import transform
+from combine.frames.epoch_change import at_epoch
 from combine.frames.fitting import THRESHOLD, fit_similarity, inliers
 from combine.frames.transformation import Transformation
 from combine.geodesy import helmert
@@ -48,6 +50,8 @@ class Comparison:
     residual_enu: Floats
     rejected: Bools
     notes: tuple[str, ...]
+    first: Solution
+    second_frame_name: str
 
     @property
     def sigma(self) -> Floats:
@@ -74,6 +78,23 @@ class Comparison:
             self.value.tolist(), epoch=self.epoch, convention="position-vector", source="estimated"
         )
 
+    def aligned(self) -> Solution:
+        """Return all stations of the first solution in the frame of the second.
+
+        Seven parameters hold at one epoch and say nothing of velocities. So a long-term solution is
+        then brought to that epoch, as `transform` would bring it, and keeps only its positions.
+        """
+        solution = self.first
+        if len(self.value) == 7 and solution.has_velocities:
+            note = "seven parameters hold at one epoch, so only positions then are written"
+            solution = at_epoch(
+                solution.noted(note),
+                parse_epoch(self.epoch),
+                linear=solution.is_linear,
+                drop_velocities=True,
+            )
+        return transform(solution, self.transformation).replace(frame_name=self.second_frame_name)
+
 
 def compare(
     first: Solution,
@@ -91,6 +112,7 @@ def compare(
     in robust standard deviations; None keeps every station.
     """
     notes = _notes_on_deformation(first, second)
+    as_given = first
     frames = first, second = _sharing_models(first, second), _sharing_models(second, first)
     fixed = [frame for frame in frames if not frame.has_velocities]
     if parameters not in (None, 7, 14) or weights not in ("none", "diagonal", "full"):
@@ -148,7 +170,17 @@ def compare(
         residual_enu=to_local(local_axes(position)[:, None], residual),
         rejected=~kept,
         notes=tuple(notes),
+        first=as_given,
+        second_frame_name=second.frame_name,
     )
+
+
+def taking_seasonal_terms(first: Solution, second: Solution) -> Solution:
+    """Return the one of two solutions that a file of seasonal terms goes with."""
+    if first.has_velocities == second.has_velocities:
+        cause = "seasonal terms count only where a long-term frame meets an epoch solution"
+        raise InputError(cause, "Drop --seasonal.")
+    return first if first.has_velocities else second
 
 
 def _sharing_models(frame: Solution, other: Solution) -> Solution:

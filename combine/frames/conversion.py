@@ -2,46 +2,36 @@
 
 import numpy as np
 
+from combine.arrays import Floats
 from combine.frames.catalogue import FIXED_EPOCHS, known_frame, same_frame
+from combine.frames.epoch_change import PointMover, at_epoch
 from combine.frames.transformation import Transformation
 from combine.geodesy.epochs import Epoch, mjd_to_year, parse_epoch
 from combine.geodesy.motion import PostSeismic
-from combine.solutions.propagation import positions_only, propagate
-from combine.solutions.solution import (
-    LACKS_MODELS,
-    POSITION,
-    SEASONAL,
-    VELOCITY,
-    Solution,
-    triple_rows,
-)
-from combine.wording import counted
+from combine.solutions.solution import POSITION, SEASONAL, VELOCITY, Solution
 from sinex import InputError
 
-_SAME_DAYS = 0.5
-_LARGEST_FULL_MATRIX = 3000
+_SAME_DAYS = 0.5  # files put the epoch 2000.0 at midnight or at noon
 
 
-def target_epoch(route: Transformation, solution: Solution, wanted: Epoch | None) -> Epoch | None:
+def _target_epoch(route: Transformation, solution: Solution, wanted: Epoch | None) -> Epoch | None:
     """Return the epoch to end at. A frame such as CGCS2000 exists at one epoch only."""
     if not route.steps:
         return wanted
     start, end = route.steps[0].start, route.steps[-1].end
-    if (
-        start in FIXED_EPOCHS
-        and np.abs(solution.mjd - parse_epoch(FIXED_EPOCHS[start])).max() > _SAME_DAYS
-    ):
+    if start in FIXED_EPOCHS and not _is_at(FIXED_EPOCHS[start], solution.mjd):
         cause = f"{start} coordinates refer to {FIXED_EPOCHS[start]}, but these have another epoch"
         raise InputError(cause, f"Set their epoch to {FIXED_EPOCHS[start]}.", solution.name)
-    if (
-        end in FIXED_EPOCHS
-        and wanted is not None
-        and abs(parse_epoch(wanted) - parse_epoch(FIXED_EPOCHS[end])) > _SAME_DAYS
-    ):
-        raise InputError(
-            f"{end} exists at {FIXED_EPOCHS[end]} only", "Drop the epoch, or use ITRF97."
-        )
-    return FIXED_EPOCHS.get(end, wanted)
+    if end not in FIXED_EPOCHS:
+        return wanted
+    if wanted is not None and not _is_at(FIXED_EPOCHS[end], parse_epoch(wanted)):
+        cause = f"{end} exists at {FIXED_EPOCHS[end]} only"
+        raise InputError(cause, "Drop the epoch, or use ITRF97.")
+    return FIXED_EPOCHS[end]
+
+
+def _is_at(year: float, mjd: Floats | float) -> bool:
+    return bool(np.abs(mjd - parse_epoch(year)).max() <= _SAME_DAYS)
 
 
 def starting_in(solution: Solution, frame_name: str) -> Solution:
@@ -59,26 +49,32 @@ def starting_in(solution: Solution, frame_name: str) -> Solution:
 
 def transform(
     solution: Solution,
-    route: Transformation,
+    route: Transformation | None,
     to_epoch: Epoch | None = None,
     *,
     post_seismic: PostSeismic | None = None,
     linear: bool | None = None,
+    valid_only: bool = False,
+    velocity_field: PointMover | None = None,
 ) -> Solution:
     """Return a solution in another frame, and at another epoch if one is given.
 
-    The covariance is carried along; that of the parameters is not added. With a change of epoch
-    post-seismic models (by default the solution's own) are added to the positions. If these are
-    not ``linear``, as a frame's are, they hold the deformation up to their own epoch already. By
-    default that is as `Solution.is_linear` says.
+    With None as the route, the frame stays the same. The covariance is carried along; that of the
+    parameters is not added.
+
+    With a change of epoch, post-seismic models (by default the solution's own) are added to the
+    positions. A frame's positions are ``linear``, so they get the whole deformation. Other
+    positions hold it up to their own epoch already, and get the rest. By default
+    `Solution.is_linear` says which they are. ``valid_only`` keeps only each station's segment that
+    holds at the epoch. A ``velocity_field`` in the route's first frame moves the points that have
+    no velocity.
     """
+    route = route or Transformation(())
     if linear is None:
         linear = solution.is_linear
     if route.steps and known_frame(route.steps[0].start):
         solution = starting_in(solution, route.steps[0].start)
-    if route.steps:
-        solution = solution.replace(frame_name=known_frame(route.steps[-1].end) or "")
-    to_epoch = target_epoch(route, solution, to_epoch)
+    to_epoch = _target_epoch(route, solution, to_epoch)
     notes = []
     if len(solution.others) or len(solution.separate_others):
         notes.append("Earth orientation is left out")
@@ -88,44 +84,30 @@ def transform(
         post_seismic=post_seismic or solution.post_seismic
     )
     if to_epoch is not None:
-        target = parse_epoch(to_epoch)
-        solution = _at_epoch(deformed(solution, target, linear), target)
+        solution = at_epoch(
+            solution,
+            parse_epoch(to_epoch),
+            linear=linear,
+            valid_only=valid_only,
+            velocity_field=velocity_field,
+        )
+    elif valid_only or velocity_field is not None:
+        cause = "--valid-only and --velocity-field need an epoch to move to"
+        raise InputError(cause, "Add --to-epoch.")
     elif len(solution.post_seismic):
         solution = solution.replace(linear=linear)
         notes.append("with no change of epoch, the post-seismic models are not applied")
-    terms = solution.terms.copy()
+    return _along(route, solution).noted(*notes)
+
+
+def _along(route: Transformation, solution: Solution) -> Solution:
+    """Apply a route to each position at its own epoch, and to each velocity."""
     position, velocity = route.apply_with_velocity(
         solution.position, solution.velocity, mjd_to_year(solution.mjd)
     )
-    terms[:, POSITION], terms[:, VELOCITY:] = position, velocity[:, None]
-    return solution.replace(terms=terms).noted(*notes)
-
-
-def deformed(solution: Solution, mjd: float, linear: bool) -> Solution:
-    """Add to the positions what their post-seismic models bring up to an epoch; drop the models."""
-    if linear and solution.lacks_its_models:
-        return solution if LACKS_MODELS in solution.notes else solution.noted(LACKS_MODELS)
-    rows = np.arange(len(solution.mjd))
-    deformation = solution.post_seismic_offsets(rows, np.full(len(rows), mjd))
-    if not linear:
-        deformation -= solution.post_seismic_offsets(rows, solution.mjd)
-    terms, count = solution.terms.copy(), np.count_nonzero(deformation.any(axis=1))
-    terms[:, POSITION] += deformation
-    kind = "the linear part of a frame" if linear else "actual positions"
-    note = f"post-seismic deformation added to {counted(count, 'row')}, read as {kind}"
-    state = False if len(solution.post_seismic) else solution.linear
-    solution = solution.replace(terms=terms, post_seismic=PostSeismic.of(), linear=state)
-    return solution.noted(note) if count else solution
-
-
-def _at_epoch(solution: Solution, target: float) -> Solution:
-    mjd = np.full(len(solution.mjd), target)
-    if solution.covariance.ndim == 2 or len(solution.covariance) <= _LARGEST_FULL_MATRIX:
-        return propagate(solution, mjd).replace(mjd=mjd)
-    bare, variances = positions_only(solution, mjd), solution.variances()
-    positions = triple_rows(solution.triples[:, POSITION])
-    variances[positions] = bare.covariance[triple_rows(bare.triples)]
-    terms = np.concatenate([bare.terms, solution.terms[:, VELOCITY:]], axis=1)
-    note = "sigmas are carried, but not the new correlation of positions with velocities"
-    moved = solution.replace(mjd=mjd, terms=terms, covariance=variances)
-    return moved.noted(*[note] * solution.has_velocities)
+    terms = solution.terms.copy()
+    terms[:, POSITION] = position
+    terms[:, VELOCITY:] = velocity[:, None]
+    if route.steps:
+        solution = solution.replace(frame_name=known_frame(route.steps[-1].end) or "")
+    return solution.replace(terms=terms)

@@ -43,6 +43,11 @@ class DailyParameters(Table):
     points: Ints
     rejected: Ints
 
+    @property
+    def rss7_cm(self) -> Floats:
+        """The root sum of squares of each day's parameters."""
+        return rss7_centimetres(self.value)
+
 
 @dataclass(frozen=True, eq=False)
 class YearlyParameters(Table):
@@ -52,6 +57,30 @@ class YearlyParameters(Table):
     days: Ints
     mean: Floats
     std: Floats
+
+    @property
+    def rss7_cm(self) -> Floats:
+        """The root sum of squares of each year's mean parameters."""
+        return rss7_centimetres(self.mean)
+
+    @property
+    def rss7_std_cm(self) -> Floats:
+        """The root sum of squares of each year's standard deviations."""
+        return rss7_centimetres(self.std)
+
+
+@dataclass(frozen=True, eq=False)
+class OrbitComparison:
+    """The daily parameters, with their rotations in the ``convention`` that is named."""
+
+    days: DailyParameters
+    convention: str
+    notes: tuple[str, ...]
+
+    @property
+    def years(self) -> YearlyParameters:
+        """The statistics of each calendar year."""
+        return yearly(self.days)
 
 
 def rss7_centimetres(parameters: Floats) -> Floats:

@@ -4,7 +4,7 @@ import os
 import typing
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal, cast
+from typing import TYPE_CHECKING, Literal, cast
 
 import numpy as np
 
@@ -26,6 +26,9 @@ from combine.solutions.solution import SEASONAL, Solution
 from combine.wording import listed, suggestion
 from sinex import InputError
 from sinex.atomic import write_text
+
+if TYPE_CHECKING:
+    from combine.trajectories.break_detection import ProposedBreaks
 
 Format = Literal[
     "sinex",
@@ -53,18 +56,25 @@ def export(
     technique: str | None = None,
     stations: Sequence[str] | None = None,
     positions_only: bool = False,
-    name: str = "COMBINED",
+    name: str | None = None,
     epoch: Epoch | None = None,
+    default_name: str = "COMBINED",
+    proposed: "ProposedBreaks | None" = None,
 ) -> list[str]:
     """Write one product atomically, whole or for some stations; return notes on what it omits.
 
-    ``name`` is what SINEX and SSC call the frame. With an ``epoch``, the formats of coordinates
-    hold each station's actual position then, seasonal and post-seismic motion included.
+    ``name`` is what SINEX and SSC call the frame. If it is a frame of the catalogue and the result
+    names none, the file says that it is in that frame. ``default_name`` stands in for it as a title
+    only. With an ``epoch``, the formats of coordinates hold each station's actual position then,
+    seasonal and post-seismic motion included. The list of discontinuities also takes the breaks
+    that `detect_breaks` has ``proposed``.
     """
     if format not in FORMATS:
         raise InputError(f'unknown format "{format}"', suggestion(format, FORMATS))
     if epoch is not None and format not in _COORDINATES:
         raise InputError(f"{format} has no epoch to choose", f"Use one of {listed(_COORDINATES)}.")
+    if proposed is not None and format != "discontinuities":
+        raise InputError(f"{format} has no place for proposed breaks", "Use discontinuities.")
     check_outputs([Path(path)], [Path(result.frame.name)])
     notes: list[str] = []
     chosen = _chosen(result, technique, stations, notes)
@@ -75,20 +85,12 @@ def export(
             frame = _linear_frame(result, chosen, format, positions_only, notes)
         else:
             frame = actual_positions(result.frame.take(chosen), parse_epoch(epoch))
-        frame = frame.replace(frame_name=frame.frame_name or known_frame(name) or "")
-        write_solution(frame, Path(path), cast(Kind, format), name, result.provenance.datum)
+        frame = frame.replace(frame_name=frame.frame_name or known_frame(name or "") or "")
+        title = name or default_name
+        write_solution(frame, Path(path), cast(Kind, format), title, result.provenance.datum)
     elif format == "discontinuities":
-        sinex.write(
-            sinex.Sinex(
-                discontinuities=discontinuities_of(
-                    result.frame.replace(
-                        segments=result.frame.segments.take(chosen),
-                        triples=result.frame.triples[chosen],
-                    )
-                )
-            ),
-            path,
-        )
+        breaks = _discontinuities(result.frame, chosen, proposed)
+        sinex.write(sinex.Sinex(discontinuities=breaks), path)
     elif format == "post-seismic":
         models = result.frame.post_seismic
         models = models.take(np.isin(models.code, result.frame.segments.code[chosen]))
@@ -107,6 +109,20 @@ def export(
             products.log(result) if format == "log" else getattr(products, format)(result, chosen),
         )
     return notes
+
+
+def _discontinuities(
+    frame: Solution, chosen: Bools, proposed: "ProposedBreaks | None"
+) -> sinex.Discontinuities:
+    # The list needs no covariance, which `Solution.take` would copy.
+    selection = frame.replace(segments=frame.segments.take(chosen), triples=frame.triples[chosen])
+    by_segment = {} if proposed is None else proposed.proposals()
+    by_row = {
+        row: by_segment[segment]
+        for row, segment in enumerate(np.flatnonzero(chosen).tolist())
+        if segment in by_segment
+    }
+    return discontinuities_of(selection, by_row)
 
 
 def _linear_frame(
@@ -144,5 +160,6 @@ def _chosen(
                 f"the frame has none of {listed(stations, 5)}",
                 "Name stations by code or DOMES number.",
             )
-        notes += [f"not in the frame: {listed(absent)}"] * bool(absent)
+        if absent:
+            notes.append(f"not in the frame: {listed(absent)}")
     return chosen

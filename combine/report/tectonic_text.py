@@ -7,8 +7,7 @@ import numpy as np
 
 from combine.report.layout import number, numbers, table
 from combine.tectonics.euler import EulerVector, PlateFit
-from combine.tectonics.field import VelocityField
-from combine.tectonics.fitting import Validation
+from combine.tectonics.fitting import FieldValidation
 from combine.tectonics.plate_models import PlateModel
 from combine.wording import listed
 
@@ -93,10 +92,9 @@ def plate_text(facts: _Facts) -> str:
     return "\n\n".join([vectors, table(headings, rows), summary])
 
 
-def field_facts(
-    field: VelocityField, leave_one_out: Validation, check: Validation | None
-) -> _Facts:
+def field_facts(validated: FieldValidation) -> _Facts:
     """Return the field's model and its validation; pairs are east and north, in mm/yr."""
+    field = validated.field
     facts: _Facts = {
         "method": field.method,
         "sites": len(field.sites),
@@ -107,7 +105,10 @@ def field_facts(
         | {"alpha": component.alpha, "scale": component.scale}
         for component in field.components
     ]
-    for prefix, validation in (("leave_one_out", leave_one_out), ("check", check)):
+    for prefix, validation in (
+        ("leave_one_out", validated.leave_one_out),
+        ("check", validated.check),
+    ):
         if validation:
             facts[f"{prefix}_sites"] = len(validation.sites)
             facts |= {

@@ -9,12 +9,13 @@ import numpy as np
 from combine.arrays import Bools, Floats, Ints
 from combine.geodesy.axes import axes_at
 from combine.numerics import cholesky
-from combine.tectonics.plate_models import MAS_PER_YEAR_IN_DEGREES_PER_MYR, plate_code
+from combine.tectonics.plate_models import MAS_PER_YEAR_IN_DEGREES_PER_MYR, PlateModel, plate_code
 from combine.tectonics.velocities import LEAST_SIGMA, Sites, Velocities, rotation_partials
 from combine.wording import listed, suggestion
 from sinex import InputError
 
 Bias = Sequence[float] | Literal["estimate"] | None
+THRESHOLD = 4.0  # normal errors pass it at about one site in 8,000
 _FEWEST_TO_SCREEN = 4  # with fewer, the other sites of a plate give no scatter
 _LEAST_SPAN_RADIANS = 1e-3  # 6 km: sites any closer leave the spin about them free
 _LEAST_RESIDUAL_VARIANCE = 1e-12  # (mm/yr)²; a site without redundancy has none
@@ -66,7 +67,8 @@ class EulerVector:
 class PlateFit:
     """The plates' rotations (mas/yr), then the origin rate bias (mm/yr), with one covariance.
 
-    ``residual`` is each site's east and north velocity less its plate's, in mm/yr.
+    ``residual`` is each site's east and north velocity less its plate's, in mm/yr. ``all_sites``
+    also has those that were not fitted, such as the sites on no plate.
     """
 
     plates: tuple[str, ...]
@@ -77,6 +79,8 @@ class PlateFit:
     rejected: Bools
     variance_factor: float
     notes: tuple[str, ...]
+    all_sites: Sites
+    frame_name: str
 
     @property
     def origin_rate_bias(self) -> Floats:
@@ -95,6 +99,24 @@ class PlateFit:
                 first = 3 * self.plates.index(plate_code(name))
                 choice[:, first : first + 3] += sign * np.eye(3)
         return EulerVector(choice @ self.value, choice @ self.covariance @ choice.T)
+
+    def plate_fixed(self, plate: str, model: PlateModel | None = None) -> Sites:
+        """Return all sites' velocities relative to a plate: as fitted, or as a model has it.
+
+        The origin rate bias that goes with the rotation is taken off too.
+        """
+        sites = self.all_sites
+        if model is None:
+            rigid = rigid_velocity(sites, self.euler_vector(plate).rotation, self.origin_rate_bias)
+        else:
+            rigid = rigid_velocity(sites, model.rotation(plate), model.origin_rate_bias)
+        return replace(sites, velocity=sites.velocity - rigid)
+
+    def notes_on(self, model: PlateModel) -> list[str]:
+        """Return a warning if the velocities are in a frame that a global model does not fit."""
+        if not self.frame_name or self.frame_name.startswith("ITRF"):
+            return []
+        return [f"the velocities are in {self.frame_name}, but {model.name} is a global model"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,13 +144,14 @@ def rigid_velocity(
 
 
 def fit_plates(
-    velocities: Velocities, *, origin_rate_bias: Bias = None, threshold: float | None = 4.0
+    velocities: Velocities, *, origin_rate_bias: Bias = None, threshold: float | None = THRESHOLD
 ) -> PlateFit:
     """Fit all plates together. Sites with no plate are left out.
 
     The bias is three rates in mm/yr to hold, "estimate", or None for zero. The worst site of each
     plate is rejected, again and again, while it passes ``threshold`` standard deviations.
     """
+    all_sites = velocities.sites
     velocities = _on_fittable_plates(velocities)
     sites = velocities.sites
     plates, plate_number = np.unique(sites.plate, return_inverse=True)
@@ -163,6 +186,8 @@ def fit_plates(
         rejected=~kept,
         variance_factor=estimate.variance_factor,
         notes=velocities.notes,
+        all_sites=all_sites,
+        frame_name=velocities.frame_name,
     )
 
 

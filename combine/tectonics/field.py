@@ -16,9 +16,12 @@ from scipy.spatial.distance import cdist
 from combine.arrays import Bools, Floats, Ints, Table
 from combine.numerics import blas, cholesky
 from combine.numerics.threads import worker_threads
+from combine.solutions.solution import Solution
 from combine.tectonics.covariance import Covariance, on_sphere
 from combine.tectonics.euler import EulerVector
-from combine.tectonics.velocities import LEAST_SIGMA, Sites, rotation_partials
+from combine.tectonics.grids import Grid
+from combine.tectonics.updating import moved_by_field
+from combine.tectonics.velocities import DOMES_SITE_DIGITS, LEAST_SIGMA, Sites, rotation_partials
 from sinex import InputError
 from sinex.limits import memory_bytes
 
@@ -31,7 +34,6 @@ _LEAST_REDUNDANCY = 1e-9  # a component without signal has none
 _CO_LOCATED_KM = 1.0
 # The monuments of one DOMES site can be farther apart. Beyond this the number is a placeholder.
 _DOMES_SITE_KM = 10.0
-_DOMES_SITE_DIGITS = 5
 # A chain of neighbours longer than this many links is a dense network, and not one place.
 _LONGEST_CHAIN = 3
 
@@ -40,7 +42,7 @@ def place_numbers(sites: Sites) -> Ints:
     """Number the places from zero, and return each site's. Co-located sites share a place."""
     points = on_sphere(sites.longitude, sites.latitude)
     place = _clusters(points, _CO_LOCATED_KM)
-    domes_site = sites.domes.astype(f"U{_DOMES_SITE_DIGITS}")
+    domes_site = sites.domes.astype(f"U{DOMES_SITE_DIGITS}")
     numbers, counts = np.unique(domes_site[np.strings.isdigit(domes_site)], return_counts=True)
     for number in numbers[counts > 1]:
         rows = domes_site == number
@@ -102,9 +104,30 @@ class Prediction(Table):
     distance_km: Floats
     outside: Bools
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """A warning, if some points are outside."""
+        if not self.outside.any():
+            return ()
+        share = f"{self.outside.sum():,} of {len(self):,} points"
+        return (f"{share} lie far outside the data; CSV and NetCDF flag them",)
+
+
+@dataclass(frozen=True, eq=False)
+class GridPrediction:
+    """The prediction on a grid. Its points run along each parallel in turn, from the south."""
+
+    grid: Grid
+    points: Prediction
+
 
 class VelocityField:
-    """A fitted field. It is defined by its sites and components, from which it can be rebuilt."""
+    """A fitted field. It is defined by its sites and components, from which it can be rebuilt.
+
+    ``withheld`` holds the sites that were kept out of the fit to check it, if there are any.
+    """
+
+    withheld: Sites | None = None
 
     def __init__(
         self,
@@ -173,6 +196,17 @@ class VelocityField:
         return Prediction(
             lon, lat, velocity, np.sqrt(variance.clip(min=0)), np.asarray(distance), outside
         )
+
+    def predict_grid(
+        self, west: float, east: float, south: float, north: float, step: float
+    ) -> GridPrediction:
+        """Predict on a regular grid, given in degrees."""
+        grid = Grid.over(west, east, south, north, step)
+        return GridPrediction(grid, self.predict(*np.meshgrid(grid.longitude, grid.latitude)))
+
+    def move_points(self, solution: Solution, mjd: float) -> Solution:
+        """Return the solution with its points that have no velocity at another epoch."""
+        return moved_by_field(solution, self, mjd)
 
     def _predict(self, longitude: Floats, latitude: Floats) -> Floats:
         """Return the velocities, stacked on their variances."""

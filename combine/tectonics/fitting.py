@@ -10,7 +10,7 @@ from combine.numerics.threads import worker_threads
 from combine.tectonics.covariance import FAMILIES, Covariance, fit_covariance, on_sphere
 from combine.tectonics.field import Component, VelocityField, place_numbers
 from combine.tectonics.velocities import LEAST_SIGMA, Sites, Velocities, rotation_partials
-from combine.wording import counted
+from combine.wording import counted, listed
 from sinex import InputError
 
 Method = Literal["euler", "collocation", "adaptive"]
@@ -31,12 +31,19 @@ def fit_velocity_field(
     velocities: Velocities,
     method: Method = "collocation",
     covariance: str | tuple[Covariance, Covariance] | None = None,
+    *,
+    check_every: int | None = None,
 ) -> VelocityField:
     """Fit the Euler vector alone, collocation, or adaptive collocation.
 
     ``covariance`` is the east and north functions, a family to fit, or None for the likeliest.
+    With ``check_every`` N, rows 0, N, 2N... and the sites co-located with them are withheld from
+    the fit, for `validate_field` to predict.
     """
-    sites = velocities.sites
+    if check_every is not None and check_every < 1:
+        raise InputError(f"check_every is {check_every}", "Give a whole number from 1.")
+    is_withheld = withheld_rows(velocities.sites, check_every)
+    sites = velocities.sites.take(~is_withheld)
     if method not in METHODS:
         raise InputError(f'unknown method "{method}"', "Use euler, collocation or adaptive.")
     # Twins agree far better than neighbours do, which would pass for data without noise.
@@ -58,7 +65,11 @@ def fit_velocity_field(
     if method == "adaptive":
         components = _adapted(distinct, components)
     field = VelocityField(sites, components, method, velocities.frame_name)
-    return _calibrated(field) if fits_functions and len(distinct) >= _FEWEST_TO_CALIBRATE else field
+    if fits_functions and len(distinct) >= _FEWEST_TO_CALIBRATE:
+        field = _calibrated(field)
+    if is_withheld.any():
+        field.withheld = velocities.sites.take(is_withheld)
+    return field
 
 
 def _best_site_of_each_place(sites: Sites) -> Sites:
@@ -167,3 +178,26 @@ def validate(field: VelocityField, withheld: Sites) -> Validation:
         prediction.velocity - withheld.velocity,
         np.sqrt(prediction.sigma**2 + scale * withheld.sigma**2),
     )
+
+
+@dataclass(frozen=True, eq=False)
+class FieldValidation:
+    """A field's errors at its own sites, each left out in turn, and at the withheld ones."""
+
+    field: VelocityField
+    leave_one_out: Validation
+    check: Validation | None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """A warning that names the suspect sites, if there are any."""
+        suspects = listed(self.leave_one_out.suspects())
+        if not suspects:
+            return ()
+        return (f"sites that disagree with their neighbours, and stay in the fit: {suspects}",)
+
+
+def validate_field(field: VelocityField) -> FieldValidation:
+    """Predict each site from the others, and the sites that ``check_every`` has withheld."""
+    check = None if field.withheld is None else validate(field, field.withheld)
+    return FieldValidation(field, Validation(field.sites, *field.leave_one_out()), check)

@@ -13,7 +13,10 @@ from combine.solutions.identity import rows_by_station
 from combine.solutions.solution import VELOCITY, Solution, triple_rows
 from sinex import InputError
 
-LEAST_SIGMA = 1e-3  # mm/yr
+LEAST_SIGMA = 1e-3  # mm/yr; tables round small sigmas to zero, which would be an infinite weight
+DOMES_SITE_DIGITS = 5  # 14201M010 is a monument of the site 14201
+_LARGEST_CORRELATION = 0.999  # tables round it to ±1, which would make a site's covariance singular
+_LEAST_VARIANCE = 1e-12  # (mm/yr)²; the correlation of a fixed velocity must not be 0 / 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +35,8 @@ class Sites(Table):
     def blocks(self) -> Floats:
         """Return each site's 2 × 2 covariance."""
         sigma = self.sigma.clip(min=LEAST_SIGMA)
-        mixed = self.correlation.clip(-0.999, 0.999)[:, None, None] * (1 - np.eye(2))
+        correlation = self.correlation.clip(-_LARGEST_CORRELATION, _LARGEST_CORRELATION)
+        mixed = correlation[:, None, None] * (1 - np.eye(2))
         return np.asarray(sigma[:, :, None] * sigma[:, None, :] * (np.eye(2) + mixed))
 
 
@@ -47,8 +51,10 @@ class Velocities:
 
     def take(self, rows: Ints | Bools) -> Self:
         """Return some of the sites."""
-        own = (2 * np.arange(len(self.sites))[rows, None] + np.arange(2)).ravel()
-        covariance = None if self.covariance is None else self.covariance[np.ix_(own, own)]
+        matrix_rows = (2 * np.arange(len(self.sites))[rows, None] + np.arange(2)).ravel()
+        covariance = (
+            None if self.covariance is None else self.covariance[np.ix_(matrix_rows, matrix_rows)]
+        )
         return dataclasses.replace(self, sites=self.sites.take(rows), covariance=covariance)
 
 
@@ -76,29 +82,25 @@ def velocities_of(frame: Solution) -> Velocities:
             "has no velocities", "Give a long-term solution or a velocity table.", frame.name
         )
     rows = rows[np.sort(np.unique(frame.triples[rows, VELOCITY], return_index=True)[1])]
-    triples, axes = frame.triples[rows, VELOCITY], 1e3 * local_axes(frame.position[rows])[:, :2]
+    triples = frame.triples[rows, VELOCITY]
+    axes = 1e3 * local_axes(frame.position[rows])[:, :2]  # from XYZ in m to east and north in mm
     blocks = axes @ frame.blocks(triples, triples) @ axes.transpose(0, 2, 1)
-    sigma, covariance = np.sqrt(blocks.diagonal(axis1=1, axis2=2).clip(min=1e-12)), None
+    sigma = np.sqrt(blocks.diagonal(axis1=1, axis2=2).clip(min=_LEAST_VARIANCE))
+    covariance = None
     if frame.covariance.ndim == 2:
-        whole = frame.covariance_of(triple_rows(triples)).reshape(len(rows), 3, len(rows), 3)
-        covariance = np.einsum("iak,ikjl,jbl->iajb", axes, whole, axes, optimize=True).reshape(
-            2 * len(rows), -1
-        )
-    own = frame.segments.take(rows)
+        in_xyz = frame.covariance_of(triple_rows(triples)).reshape(len(rows), 3, len(rows), 3)
+        horizontal = np.einsum("iak,ikjl,jbl->iajb", axes, in_xyz, axes, optimize=True)
+        covariance = horizontal.reshape(2 * len(rows), -1)
     longitude, latitude, _ = geodetic(frame.position[rows])
-    velocity, correlation = (
-        to_local(axes, frame.velocity[rows]),
-        blocks[:, 0, 1] / sigma.prod(axis=1),
-    )
     sites = Sites(
-        own.code,
-        own.domes,
-        np.full(len(rows), ""),
-        longitude,
-        latitude,
-        velocity,
-        sigma,
-        correlation,
+        name=frame.segments.code[rows],
+        domes=frame.segments.domes[rows],
+        plate=np.full(len(rows), ""),
+        longitude=longitude,
+        latitude=latitude,
+        velocity=to_local(axes, frame.velocity[rows]),
+        sigma=sigma,
+        correlation=blocks[:, 0, 1] / sigma.prod(axis=1),
     )
     note = (
         f"{len(frame.segments):,} segments give {len(rows):,} distinct velocities, "

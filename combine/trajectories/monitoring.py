@@ -1,23 +1,35 @@
-"""A station's observed motion against the motion that a frame predicts (Gusev 2018)."""
+"""A station's observed motion against the motion that a frame predicts (Gusev 2018).
+
+The model grows in stages, and the residuals of each are kept:
+
+1. the frame's linear motion, or else a fitted line, with a step at each break;
+2. the frame's seasonal terms;
+3. a published post-seismic model;
+4. fitted periodic terms;
+5. a fitted relaxation after each earthquake.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from combine.arrays import Floats, Table
 from combine.geodesy.axes import from_local, local_axes, to_local
-from combine.geodesy.epochs import iso_date, years_between
-from combine.geodesy.motion import PostSeismic, amplitude_and_phase, motion_basis, relaxation
+from combine.geodesy.epochs import iso_date
+from combine.geodesy.motion import PostSeismic, amplitude_and_phase, motion_basis
 from combine.solutions.identity import SAME_STATION_METRES
+from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution
 from combine.station_names import short_code
+from combine.trajectories.series_fit import AXES, fit_columns, fit_relaxations
 from sinex import InputError
 
-_END_EPOCHS = 10
-_RELAXATION_YEARS = (0.005, 30.0)
-_AXES = ("east", "north", "up")
+# Each end of a series is the mean of this many epochs, which cuts their noise to a third,
+_MOST_EPOCHS_AN_END = 10
+# and of no more than this share of them, so that the ends of a short series stay well apart.
+_LARGEST_SHARE_AN_END = 0.25
+_PUBLISHED_MODEL = "and the post-seismic model"
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +38,15 @@ class Series(Table):
 
     mjd: Floats
     position: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ObservedStation:
+    """A station's series, with the codes, points and techniques that its files give it."""
+
+    name: str
+    series: Series
+    segments: Segments
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +67,7 @@ class Monitoring:
     """The XYZ motion (m) between the two ends of a series, and ever fuller models of it.
 
     Each end is the mean of up to ten epochs. ``predicted`` is by the frame with its seasonal and
-    post-seismic terms, or else by the fitted line.
+    post-seismic terms, or else by the fitted line. ``fitted`` describes each fitted term in words.
     """
 
     station: str
@@ -58,6 +79,26 @@ class Monitoring:
     stages: list[Stage]
     fitted: list[str]
     breaks_mjd: list[float]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def residual(self) -> Floats:
+        """The observed minus the predicted motion."""
+        return self.observed - self.predicted
+
+    @property
+    def has_post_seismic_model(self) -> bool:
+        """Whether a published model was found for the station."""
+        return any(stage.name == _PUBLISHED_MODEL for stage in self.stages)
+
+
+@dataclass(frozen=True, eq=False)
+class _KnownMotion:
+    """What needs no fit, as east, north, up (m) at each epoch; None where there is no such term."""
+
+    beyond_linear: Floats  # the series minus the frame's line, or else minus its first position
+    seasonal: Floats | None
+    post_seismic: Floats | None
 
 
 def monitor(
@@ -73,8 +114,58 @@ def monitor(
     """Compare a series with a frame or, without one, with a fitted line; then add terms in turn.
 
     Steps are fitted at ``breaks_mjd``, and a step and a relaxation at each of ``earthquakes_mjd``.
+    A frame brings its own models; ``post_seismic`` is for a series without a frame.
     """
-    mjd, axes = series.mjd, local_axes(series.position[0])
+    mjd = series.mjd
+    _check_span(mjd, station, earthquakes_mjd)
+    steps = sorted({time for time in (*breaks_mjd, *earthquakes_mjd) if mjd[0] < time <= mjd[-1]})
+    columns = [(mjd >= time).astype(np.float64) for time in steps]
+    offset, trend, *waves = motion_basis(mjd - mjd[0], periods_days).T
+    if frame is None:
+        known, name = _known_without_frame(series, station, post_seismic), "fitted line"
+        columns += [offset, trend]
+    else:
+        known, name = _known_from_frame(series, station, frame), "frame"
+
+    enu = known.beyond_linear
+    stages = [Stage(f"{name} with steps" if steps else name, fit_columns(columns, enu).residual)]
+    if known.seasonal is not None:
+        enu = enu - known.seasonal
+        stages.append(Stage("and its seasonal terms", fit_columns(columns, enu).residual))
+    if known.post_seismic is not None:
+        enu = enu - known.post_seismic
+        stages.append(Stage(_PUBLISHED_MODEL, fit_columns(columns, enu).residual))
+    prediction = stages[0] if frame is None else stages[-1]
+
+    if frame is not None and (periods_days or earthquakes_mjd):
+        columns.append(offset)  # or the new terms would take up the series' offset from the frame
+    wave_rows = slice(len(columns), len(columns) + len(waves))
+    columns += waves
+    fit, fitted = fit_columns(columns, enu), list[str]()
+    if periods_days:
+        stages.append(Stage("and fitted periodic terms", fit.residual))
+    if earthquakes_mjd:
+        fit, fitted = fit_relaxations(columns, enu, mjd, earthquakes_mjd)
+        stages.append(Stage("and fitted post-seismic terms", fit.residual))
+    fitted += _describe_waves(fit.coefficients[wave_rows], periods_days, mjd[0])
+
+    ends = _Ends(int(np.clip(len(mjd) * _LARGEST_SHARE_AN_END, 1, _MOST_EPOCHS_AN_END)))
+    misfit = from_local(local_axes(series.position[0]), prediction.residual_enu)
+    observed = ends.change(series.position)
+    return Monitoring(
+        station=station,
+        series=series,
+        ends_mjd=(float(mjd[: ends.count].mean()), float(mjd[-ends.count :].mean())),
+        observed=observed,
+        observed_sigma=ends.sigma_of_change(misfit),
+        predicted=observed - ends.change(misfit),
+        stages=stages,
+        fitted=fitted,
+        breaks_mjd=steps,
+    )
+
+
+def _check_span(mjd: Floats, station: str, earthquakes_mjd: Sequence[float]) -> None:
     if len(mjd) < 2 or np.ptp(mjd) == 0:
         raise InputError(
             f"{station} is observed at one epoch only", "Give a series, or more solutions."
@@ -82,132 +173,70 @@ def monitor(
     for quake in earthquakes_mjd:
         if quake >= mjd[-1]:
             raise InputError(f"no data follow the earthquake of {iso_date(quake)}", "Leave it out.")
-    steps = sorted({time for time in (*breaks_mjd, *earthquakes_mjd) if mjd[0] < time <= mjd[-1]})
-    columns = [(mjd >= time).astype(np.float64) for time in steps]
-    basis = motion_basis(mjd - mjd[0], periods_days)
-    if frame is None:
-        values, name = to_local(axes, series.position - series.position[0]), "fitted line"
-        columns += list(basis[:, :2].T)
-    else:
-        own = frame.station_rows(station)
-        rows = np.array([frame.row_at(own, time) for time in mjd])
-        values = to_local(axes, series.position - frame.positions(rows, mjd, linear=True))
-        name, apart = "frame", np.median(np.linalg.norm(values, axis=1))
-        if apart > SAME_STATION_METRES:
-            cause = f"its {station} lies {apart:,.0f} m from the series"
-            raise InputError(cause, "Name the series' own station with --station.", frame.name)
-    stages = [Stage(name + " with steps" * bool(steps), _fit(columns, values)[1])]
-    if frame is not None and frame.periods_days:
-        waves = frame.replace(post_seismic=PostSeismic.of()).positions(rows, mjd) - frame.positions(
-            rows, mjd, linear=True
-        )
-        values = values - to_local(axes, waves)
-        stages.append(Stage("and its seasonal terms", _fit(columns, values)[1]))
-    own_models = None if frame is None else frame.post_seismic
-    if model := _model_of(station, frame, post_seismic) or _model_of(station, frame, own_models):
-        values = values - model.displacement_enu(mjd)
-        if frame is not None and not frame.is_linear:
-            values += model.displacement_enu(frame.mjd[rows])
-        stages.append(Stage("and the post-seismic model", _fit(columns, values)[1]))
-    fitted, prediction = [], stages[0 if frame is None else -1]
-    if frame is not None and (periods_days or earthquakes_mjd):
-        columns.append(basis[:, 0])
-    if periods_days:
-        columns += list(basis[:, 2:].T)
-        stages.append(Stage("and fitted periodic terms", _fit(columns, values)[1]))
-    coefficients = _fit(columns, values)[0]
-    if earthquakes_mjd:
-        parts = [
-            _fit_relaxations(columns, values[:, axis], mjd, earthquakes_mjd, _AXES[axis])
-            for axis in range(3)
-        ]
-        coefficients = np.column_stack([part[0] for part in parts])
-        stages.append(
-            Stage("and fitted post-seismic terms", np.column_stack([part[1] for part in parts]))
-        )
-        fitted += [text for part in parts for text in part[2]]
-    waves = coefficients[len(columns) - 2 * len(periods_days) : len(columns)]
-    for period, *wave in zip(
-        periods_days, *amplitude_and_phase(waves[::2], waves[1::2]), strict=True
-    ):
+
+
+def _known_without_frame(series: Series, station: str, models: PostSeismic | None) -> _KnownMotion:
+    start = series.position[0]
+    model = None
+    if models:  # the station is named by its code or by its DOMES number
+        by_code = models.of_station(short_code(station), "A", "")
+        model = by_code or models.of_station("", "", station.upper())
+    return _KnownMotion(
+        beyond_linear=to_local(local_axes(start), series.position - start),
+        seasonal=None,
+        post_seismic=model.displacement_enu(series.mjd) if model else None,
+    )
+
+
+def _known_from_frame(series: Series, station: str, frame: Solution) -> _KnownMotion:
+    mjd, axes = series.mjd, local_axes(series.position[0])
+    station_rows = frame.station_rows(station)
+    rows = np.array([frame.row_at(station_rows, time) for time in mjd])
+    linear = frame.positions(rows, mjd, linear=True)
+    beyond_linear = to_local(axes, series.position - linear)
+    distance = np.median(np.linalg.norm(beyond_linear, axis=1))
+    if distance > SAME_STATION_METRES:
+        cause = f"its {station} lies {distance:,.0f} m from the series"
+        raise InputError(cause, "Name the series' own station with --station.", frame.name)
+    with_seasons = frame.replace(post_seismic=PostSeismic.of()).positions(rows, mjd)
+    deformation = frame.positions(rows, mjd) - with_seasons
+    segments = frame.segments
+    has_model = any(
+        frame.post_seismic.of_station(segments.code[row], segments.point[row], segments.domes[row])
+        for row in station_rows
+    )
+    return _KnownMotion(
+        beyond_linear=beyond_linear,
+        seasonal=to_local(axes, with_seasons - linear) if frame.periods_days else None,
+        post_seismic=to_local(axes, deformation) if has_model or deformation.any() else None,
+    )
+
+
+def _describe_waves(waves: Floats, periods_days: Sequence[float], origin_mjd: float) -> list[str]:
+    """Return a line for each period, from a cosine and a sine row of east, north, up for each."""
+    texts = []
+    for period, cosine, sine in zip(periods_days, waves[0::2], waves[1::2], strict=True):
         sizes = ", ".join(
-            f"{axis} {1e3 * a:.2f} mm at {p:.0f}°" for axis, a, p in zip(_AXES, *wave, strict=True)
+            f"{axis} {1e3 * amplitude:.2f} mm at {phase:.0f}°"
+            for axis, amplitude, phase in zip(AXES, *amplitude_and_phase(cosine, sine), strict=True)
         )
-        fitted.append(f"{period:g} days, phase from {iso_date(mjd[0])}: {sizes}")
-    count = int(np.clip(len(mjd) // 4, 1, _END_EPOCHS))
-    ends = (slice(count), slice(-count, None))
-    misfit = from_local(axes, prediction.residual_enu)
-    observed, residual = (
-        part[ends[1]].mean(axis=0) - part[ends[0]].mean(axis=0)
-        for part in (series.position, misfit)
-    )
-    sigma = (
-        np.sqrt(sum(misfit[end].var(axis=0, ddof=1) for end in ends) / count)
-        if count > 1
-        else np.full(3, np.nan)
-    )
-    span = (float(mjd[ends[0]].mean()), float(mjd[ends[1]].mean()))
-    return Monitoring(
-        station, series, span, observed, sigma, observed - residual, stages, fitted, steps
-    )
+        texts.append(f"{period:g} days, phase from {iso_date(origin_mjd)}: {sizes}")
+    return texts
 
 
-def _model_of(
-    station: str, frame: Solution | None, models: PostSeismic | None
-) -> PostSeismic | None:
-    if not models:
-        return None
-    if frame is None:
-        return models.of_station(short_code(station), "A", "") or models.of_station(
-            "", "", station.upper()
-        )
-    own = frame.segments.take(frame.station_rows(station)[:1])
-    return models.of_station(own.code[0], own.point[0], own.domes[0])
+@dataclass(frozen=True)
+class _Ends:
+    """The first and the last ``count`` epochs of a series."""
 
+    count: int
 
-def _fit(columns: list[Floats], values: Floats) -> tuple[Floats, Floats]:
-    """Return coefficients and residuals by least squares."""
-    if len(columns) > len(values):
-        raise InputError(
-            f"{len(values)} epochs cannot determine {len(columns)} terms", "Fit fewer terms."
-        )
-    design = np.array(columns).reshape(len(columns), len(values)).T
-    coefficients = np.asarray(np.linalg.lstsq(design, values)[0], np.float64)
-    return coefficients, values - design @ coefficients
+    def change(self, values: Floats) -> Floats:
+        return np.asarray(values[-self.count :].mean(axis=0) - values[: self.count].mean(axis=0))
 
-
-def _fit_relaxations(
-    columns: list[Floats], values: Floats, mjd: Floats, earthquakes: Sequence[float], axis: str
-) -> tuple[Floats, Floats, list[str]]:
-    """Choose each earthquake's shape and time constant in turn; the amplitudes are linear."""
-    years = [years_between(quake, mjd) for quake in earthquakes]
-    shapes = [(1.0, True)] * len(years)
-
-    def fit(trial: list[tuple[float, bool]]) -> tuple[Floats, Floats]:
-        return _fit(
-            columns + [relaxation(t, *shape) for t, shape in zip(years, trial, strict=True)], values
-        )
-
-    def best(index: int, logarithmic: bool) -> tuple[float, tuple[float, bool]]:
-        def squares(log_time: float) -> float:
-            return float(
-                (
-                    fit([*shapes[:index], (np.exp(log_time), logarithmic), *shapes[index + 1 :]])[1]
-                    ** 2
-                ).sum()
-            )
-
-        found = minimize_scalar(squares, bounds=tuple(np.log(_RELAXATION_YEARS)), method="bounded")
-        return float(found.fun), (float(np.exp(found.x)), logarithmic)
-
-    for index in list(range(len(years))) * min(len(years), 3):
-        shapes[index] = min(best(index, True), best(index, False))[1]
-    coefficients, residual = fit(shapes)
-    texts = [
-        f"{iso_date(quake)}, {axis}: {'logarithmic' if logarithmic else 'exponential'}, "
-        f"{1e3 * size:.1f} mm, {time:.3f} years"
-        for quake, size, (time, logarithmic) in zip(
-            earthquakes, coefficients[len(columns) :], shapes, strict=True
-        )
-    ]
-    return coefficients, residual, texts
+    def sigma_of_change(self, residual: Floats) -> Floats:
+        """Judge by the scatter within each end. Single epochs have none."""
+        if self.count == 1:
+            return np.full(3, np.nan)
+        first, last = residual[: self.count], residual[-self.count :]
+        variance = first.var(axis=0, ddof=1) + last.var(axis=0, ddof=1)
+        return np.asarray(np.sqrt(variance / self.count))

@@ -1,0 +1,55 @@
+"""``breaks``: propose unlisted position breaks from the residuals."""
+
+import argparse
+from pathlib import Path
+
+from combine.cli.terminal import (
+    positive,
+)
+from combine.formats.result_file import read_result
+from combine.geodesy.epochs import iso_date
+from combine.report.export import export
+from combine.report.layout import number, numbers, table
+from combine.trajectories.break_detection import THRESHOLD, detect_breaks
+from combine.wording import counted
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", type=Path, metavar="RESULT.h5")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="SOLN.snx",
+        help="write the frame's breaks and the proposed ones as a list",
+    )
+    parser.add_argument(
+        "--threshold",
+        type=positive,
+        default=THRESHOLD,
+        help=f"in standard deviations; default: {THRESHOLD:g}",
+    )
+    parser.add_argument(
+        "--least-mm", type=positive, default=3.0, help="the smallest step to propose; default: 3"
+    )
+
+
+def perform(options: argparse.Namespace) -> None:
+    result = read_result(options.result)
+    proposed = detect_breaks(result, options.threshold, options.least_mm / 1e3)
+    print(f"{counted(len(proposed), 'break')} proposed")
+    rows = [
+        [
+            result.frame.segments.label(proposed.segment[row]),
+            iso_date(proposed.mjd[row]),
+            *numbers(1e3 * proposed.step_enu[row], 1),
+            number(proposed.significance[row], 1),
+        ]
+        for row in range(len(proposed))
+    ]
+    if rows:
+        headings = ["Station", "Date", "East\nmm", "North\nmm", "Up\nmm", "Significance\nsigma"]
+        print(table(headings, rows, 2))
+    if options.output:
+        export(result, "discontinuities", options.output, proposed=proposed)
+        print(f"Wrote {options.output}. To accept it, name it as discontinuities in [frame].")

@@ -1,0 +1,173 @@
+"""``compare``: estimate the Helmert parameters between two frames."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from combine.arrays import Floats
+from combine.cli.terminal import (
+    FRAME_FILE,
+    add_convention,
+    add_json,
+    add_plot,
+    add_post_seismic,
+    add_screening,
+    add_seasonal,
+    output_convention,
+    print_json,
+    warn,
+)
+from combine.formats.loading import read_stations, reading_notes
+from combine.formats.seasonal_file import read_seasonal_terms, with_seasonal_terms
+from combine.formats.station_lists import stations_from
+from combine.frames.comparison import Comparison, compare, taking_seasonal_terms
+from combine.frames.transformation import convention_signs
+from combine.geodesy.helmert import NAMES
+from combine.report.coordinates import write_solution
+from combine.report.layout import numbers, table
+from combine.report.summary import PARAMETER_HEADINGS, parameter_cells
+from combine.wording import counted, listed
+
+_MOST_STATIONS_LISTED = 30  # without --residuals; about a screen
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("first", type=Path, metavar="A", help=FRAME_FILE)
+    parser.add_argument("second", type=Path, metavar="B")
+    parser.add_argument(
+        "--epoch", metavar="T", help="default: that of a frame without velocities, else of A"
+    )
+    parser.add_argument(
+        "--parameters", type=int, choices=[7, 14], help="default: 14 if both have velocities"
+    )
+    parser.add_argument(
+        "--weights", choices=["none", "diagonal", "full"], default="none", help="default: none"
+    )
+    parser.add_argument(
+        "--stations",
+        nargs="+",
+        metavar="NAME",
+        help="codes, DOMES numbers, or files that list them",
+    )
+    parser.add_argument("--residuals", action="store_true", help="list every station's residuals")
+    parser.add_argument("--proj", action="store_true", help="print the estimate as a PROJ pipeline")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="OUT",
+        help="write A transformed to B (.snx, .ssc or .csv)",
+    )
+    add_post_seismic(parser, "models that bring both to one post-seismic state")
+    add_seasonal(parser, "the long-term frame's")
+    add_screening(parser)
+    add_convention(parser)
+    add_plot(parser)
+    add_json(parser)
+
+
+def perform(options: argparse.Namespace) -> None:
+    first = read_stations(options.first, post_seismic=options.post_seismic)
+    second = read_stations(options.second, post_seismic=options.post_seismic)
+    if options.seasonal:
+        frame = taking_seasonal_terms(first, second)
+        with_seasons = with_seasonal_terms(frame, read_seasonal_terms(options.seasonal))
+        first, second = (with_seasons, second) if frame is first else (first, with_seasons)
+    fit = compare(
+        first,
+        second,
+        epoch=options.epoch,
+        parameters=options.parameters,
+        weights=options.weights,
+        stations=options.stations and stations_from(options.stations),
+        threshold=options.threshold,
+    )
+    warn([*reading_notes(first), *reading_notes(second), *fit.notes])
+    if options.output:
+        aligned = fit.aligned()
+        if first.has_velocities and not aligned.has_velocities:
+            warn(aligned.notes[len(first.notes) :])
+        write_solution(aligned, options.output, name=options.second.stem)
+    if options.plot:
+        from combine.report.figures.plotting import plot
+
+        plot(fit, options.plot)
+    convention = output_convention(options)
+    signs = convention_signs(convention, len(fit.value))
+    if options.json:
+        print_json(_as_json(fit, signs) | {"convention": convention})
+    elif options.proj:
+        print(fit.transformation.proj_pipeline())
+    else:
+        print(
+            f"From {options.first} to {options.second} at {round(fit.epoch, 4)}, "
+            f"{convention} convention"
+        )
+        print(_as_text(fit, signs, options.residuals))
+
+
+def _as_json(fit: Comparison, signs: Floats) -> dict[str, object]:
+    kinds = ("position", "velocity")[: len(fit.rms_enu)]
+    return {
+        "epoch": fit.epoch,
+        "value": fit.value * signs,
+        "sigma": fit.sigma,
+        "correlation": fit.correlation * np.outer(signs, signs),
+        "rms_enu": dict(zip(kinds, 1e3 * fit.rms_enu, strict=True)),
+        "rejected": fit.stations.code[fit.rejected],
+        "stations": [
+            {"code": code, "domes": domes, "rejected": rejected}
+            | {f"{kind}_enu": enu for kind, enu in zip(kinds, 1e3 * residual, strict=True)}
+            for code, domes, rejected, residual in zip(
+                fit.stations.code, fit.stations.domes, fit.rejected, fit.residual_enu, strict=True
+            )
+        ],
+        "proj": fit.transformation.proj_pipeline(),
+    }
+
+
+def _as_text(fit: Comparison, signs: Floats, all_residuals: bool) -> str:
+    values, sigmas = (fit.value * signs).reshape(-1, 7), fit.sigma.reshape(-1, 7)
+    rows = []
+    for name, value, sigma in zip(("value", "per year"), values, sigmas, strict=False):
+        rows += [[name, *parameter_cells(value)], ["  sigma", *parameter_cells(sigma)]]
+    names = [*NAMES, *(f"d{name}" for name in NAMES)][: len(signs)]
+    correlation = fit.correlation * np.outer(signs, signs)
+    sections = [
+        f"{counted(len(fit.rejected), 'common station')}, {fit.rejected.sum()} rejected",
+        table(["", *PARAMETER_HEADINGS], rows),
+        table(
+            ["Correlation", *names],
+            ([name, *numbers(row, 2)] for name, row in zip(names, correlation, strict=True)),
+        ),
+        table(
+            ["RMS", "East", "North", "Up"],
+            (
+                [name, *numbers(1e3 * rms, 2)]
+                for name, rms in zip(
+                    ("position (mm)", "velocity (mm/yr)"), fit.rms_enu, strict=False
+                )
+            ),
+        ),
+    ]
+    if all_residuals or len(fit.rejected) <= _MOST_STATIONS_LISTED:
+        headings = [
+            f"{axis}\n{unit}"
+            for unit in ("mm", "mm/yr")[: len(values)]
+            for axis in ("East", "North", "Up")
+        ]
+        lines = (
+            [
+                fit.stations.label(row),
+                *numbers(1e3 * residual.ravel(), 2),
+                "rejected" if fit.rejected[row] else "",
+            ]
+            for row, residual in enumerate(fit.residual_enu)
+        )
+        sections.append(table(["Residuals", *headings, ""], lines))
+    elif fit.rejected.any():
+        sections.append(
+            f"Rejected (--residuals lists all stations): {listed(fit.stations.code[fit.rejected])}"
+        )
+    return "\n\n".join(sections)

@@ -1,0 +1,37 @@
+"""``eop``: compare a result's Earth orientation with IERS C04."""
+
+import argparse
+from pathlib import Path
+
+from combine.cli.terminal import (
+    add_json,
+    print_json,
+    warn,
+)
+from combine.formats.result_file import read_result
+from combine.frames.c04 import compare_eop
+from combine.report.layout import numbers, table
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", type=Path, metavar="RESULT.h5")
+    add_json(parser)
+
+
+def perform(options: argparse.Namespace) -> None:
+    comparison = compare_eop(read_result(options.result))
+    warn(comparison.notes)
+    if options.json:
+        print_json(comparison.statistics)
+        return
+    rows = [
+        [
+            kind,
+            facts["unit"],
+            facts["count"],
+            *numbers([facts[key] for key in ("mean", "std", "rms")], 4),
+        ]
+        for kind, facts in comparison.statistics.items()
+    ]
+    print("Result minus IERS C04")
+    print(table(["Type", "Unit", "Values", "Mean", "StD", "RMS"], rows, 2))

@@ -1,0 +1,58 @@
+"""``export``: write SINEX, SSC, CSV and the other products of a result."""
+
+import argparse
+from pathlib import Path
+
+from combine.cli.terminal import (
+    warn,
+)
+from combine.formats.result_file import read_result
+from combine.formats.station_lists import stations_from
+from combine.report import export as products
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", type=Path, metavar="RESULT.h5")
+    parser.add_argument("--format", required=True, choices=products.FORMATS)
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="OUT",
+        help="a name in .gz is compressed, and - is standard output",
+    )
+    parser.add_argument("--technique", help="GNSS, SLR, VLBI or DORIS, or its SINEX letter")
+    parser.add_argument(
+        "--stations",
+        nargs="+",
+        metavar="NAME",
+        help="codes, DOMES numbers, or files that list them",
+    )
+    parser.add_argument(
+        "--positions-only", action="store_true", help="leave velocities out of the frame"
+    )
+    parser.add_argument(
+        "--epoch",
+        metavar="T",
+        help="write that day's actual coordinates, with seasonal and post-seismic motion",
+    )
+    parser.add_argument(
+        "--name", help="what SINEX and SSC call the frame; default: the result's file name"
+    )
+
+
+def perform(options: argparse.Namespace) -> None:
+    notes = products.export(
+        read_result(options.result),
+        options.format,
+        options.output,
+        technique=options.technique,
+        stations=options.stations and stations_from(options.stations),
+        positions_only=options.positions_only,
+        name=options.name,
+        default_name=options.result.stem,
+        epoch=options.epoch,
+    )
+    warn(notes)
+    print(f"Wrote {options.output}")

@@ -1,0 +1,33 @@
+"""``info``: say what a file holds."""
+
+import argparse
+from pathlib import Path
+
+from combine.cli.terminal import (
+    add_json,
+    print_json,
+    warn,
+)
+from combine.wording import listed
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", type=Path, help="SINEX, SSC, a result, ties, a model or a station list"
+    )
+    add_json(parser)
+
+
+def perform(options: argparse.Namespace) -> None:
+    from combine.campaign.inspection import describe
+
+    facts = describe(options.file)
+    if options.json:
+        return print_json(facts)
+    notes = facts.pop("notes", [])
+    for name, value in facts.items():
+        if isinstance(value, dict):
+            value = [f"{count} {kind}" for kind, count in value.items()]
+        text = (listed(value) or "none") if isinstance(value, list) else value
+        print(f"{name.replace('_', ' '):<22} {text}".rstrip())
+    warn(notes, "--json")

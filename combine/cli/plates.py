@@ -1,0 +1,118 @@
+"""``plates``: estimate the rotation poles of plates."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from combine.cli.terminal import (
+    VELOCITY_FILE,
+    add_json,
+    add_plot,
+    add_screening,
+    print_json,
+    warn,
+)
+from combine.formats.tables import parse_number
+from combine.report import tectonic_text
+from combine.report.plates import fit_plates
+from combine.report.velocities import write_velocities
+from combine.tectonics.plate_models import MODELS, plate_model
+from sinex import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    models = ", ".join(model.name for model in MODELS)
+    parser.add_argument("file", type=Path, help=VELOCITY_FILE)
+    assign = parser.add_mutually_exclusive_group()
+    assign.add_argument(
+        "--sites",
+        type=Path,
+        metavar="LIST",
+        help="a site and its plate on each line; default: the table's plate column",
+    )
+    assign.add_argument(
+        "--polygons", type=Path, metavar="FILE", help="plate outlines: PB2002, GMT or GeoJSON"
+    )
+    parser.add_argument(
+        "--plate",
+        nargs="+",
+        metavar="NAME",
+        help="fit only these; with no assignment, the plate that all sites are on",
+    )
+    parser.add_argument(
+        "--origin-rate-bias",
+        nargs="+",
+        metavar="BIAS",
+        help="three rates in mm/yr, a model's name, or estimate; default: none",
+    )
+    parser.add_argument(
+        "--weights",
+        choices=["diagonal", "full"],
+        default="full",
+        help="default: a frame's full covariance",
+    )
+    parser.add_argument(
+        "--relative", nargs=2, metavar=("PLATE", "TO"), help="also give this relative pole"
+    )
+    parser.add_argument("--model", help=f"give the differences from {models}")
+    parser.add_argument(
+        "--fixed",
+        metavar="PLATE",
+        help="with -o, write all velocities relative to this plate: as fitted, or of --model",
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="OUT",
+        help="residual or plate-fixed velocities: .csv, else psvelo",
+    )
+    add_screening(parser)
+    add_plot(parser)
+    add_json(parser)
+
+
+def perform(options: argparse.Namespace) -> None:
+    if options.fixed and not options.output:
+        raise InputError("--fixed has no file to write", "Add -o OUT.")
+    model = plate_model(options.model) if options.model else None
+    fit = fit_plates(
+        options.file,
+        origin_rate_bias=_bias(options.origin_rate_bias),
+        threshold=options.threshold,
+        sites=options.sites,
+        polygons=options.polygons,
+        plates=options.plate or (),
+        default_plate=options.fixed or "ALL",
+        weights=options.weights,
+    )
+    warn(fit.notes)
+    if model:
+        warn(fit.notes_on(model))
+    facts = tectonic_text.plate_facts(fit, model, options.relative)
+    if options.output:
+        velocities = fit.plate_fixed(options.fixed, model) if options.fixed else fit
+        write_velocities(velocities, options.output)
+    if options.plot:
+        from combine.report.figures.plotting import plot
+
+        plot(fit, options.plot)
+    if options.json:
+        print_json(facts)
+    else:
+        print(tectonic_text.plate_text(facts))
+
+
+def _bias(words: list[str] | None) -> list[float] | str | None:
+    if words is None:
+        return None
+    if len(words) == 1:
+        return words[0]
+    rates = [parse_number(word) for word in words]
+    if len(rates) != 3 or np.isnan(rates).any():
+        raise InputError(
+            "--origin-rate-bias is not understood",
+            "Give three rates in mm/yr, a model's name, or estimate.",
+        )
+    return rates

@@ -1,0 +1,57 @@
+"""``report``: write a result's HTML report and figures."""
+
+import argparse
+from pathlib import Path
+
+from combine.formats.result_file import read_result
+from combine.formats.station_lists import stations_from
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", type=Path, metavar="RESULT.h5")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="REPORT.html",
+        help="default: the result's name with .html",
+    )
+    parser.add_argument(
+        "--figures", type=Path, metavar="FOLDER", help="also write each figure as a file"
+    )
+    parser.add_argument(
+        "--figure-format", choices=["png", "pdf", "svg"], default="png", help="default: png"
+    )
+    parser.add_argument(
+        "--stations",
+        nargs="+",
+        default=[],
+        metavar="NAME",
+        help="with --figures, draw their residual series too",
+    )
+    parser.add_argument(
+        "--plate-model", default="ITRF2020", help="or ITRF2014, NNR-NUVEL-1A; default: ITRF2020"
+    )
+    parser.add_argument(
+        "--polygons",
+        type=Path,
+        metavar="FILE",
+        help="plate outlines; default: the plate that fits each site best",
+    )
+
+
+def perform(options: argparse.Namespace) -> None:
+    from combine.report.page import write_report
+
+    output = options.output or options.result.with_suffix(".html")
+    write_report(
+        read_result(options.result),
+        output,
+        title=options.result.stem,
+        figures=options.figures,
+        figure_format=options.figure_format,
+        stations=stations_from(options.stations),
+        plate_model=options.plate_model,
+        polygons=options.polygons,
+    )
+    print(f"Wrote {output}" + (f" and the figures in {options.figures}" if options.figures else ""))

@@ -1,0 +1,68 @@
+"""``run``: combine what a configuration describes and write the result."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from combine.cli.terminal import (
+    TerminalProgress,
+    positive_integer,
+    warn,
+)
+from combine.wording import counted
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", type=Path, help="the TOML configuration")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="RESULT.h5",
+        help="default: the configuration's name with .h5, here",
+    )
+    parser.add_argument(
+        "--workers", type=positive_integer, metavar="N", help="threads; default: one per core"
+    )
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="a Dask scheduler to spread the files over"
+    )
+    cache = parser.add_mutually_exclusive_group()
+    cache.add_argument(
+        "--cache", type=Path, metavar="DIR", help="where prepared solutions are kept"
+    )
+    cache.add_argument("--no-cache", action="store_true", help="keep nothing between runs")
+    parser.add_argument(
+        "--check", action="store_true", help="list every problem of the campaign, without solving"
+    )
+
+
+def perform(options: argparse.Namespace) -> int:
+    from combine.campaign import run as campaign
+    from combine.report.summary import summary
+
+    where = {
+        "workers": options.workers,
+        "scheduler": options.scheduler,
+        "cache": options.cache or not options.no_cache,
+        "progress": TerminalProgress(),
+    }
+    output = options.output or Path(f"{options.config.stem}.h5")
+    if options.check:
+        return _report_check(*campaign.check(options.config, output, **where))
+    result = campaign.run(options.config, output, **where)
+    warn(result.provenance.warnings, "export --format log")
+    print(f"{summary(result)}\n\nWrote {output}")
+    return 0
+
+
+def _report_check(problems: list[str], warnings: list[str]) -> int:
+    warn(warnings, "the result of a run")
+    if problems:
+        lines = "".join(f"\n- {problem}" for problem in problems)
+        print(
+            f"error: the campaign has {counted(len(problems), 'problem')}:{lines}", file=sys.stderr
+        )
+        return 2
+    print("No problem found: every file reads, and the datum fixes the frame.")
+    return 0

@@ -1,0 +1,130 @@
+"""``transform``: change the frame and epoch of coordinates."""
+
+import argparse
+from pathlib import Path
+
+from combine.cli.terminal import (
+    FRAME_FILE,
+    add_convention,
+    add_positions,
+    add_post_seismic,
+    finite,
+    output_convention,
+    warn,
+)
+from combine.formats.loading import kind_for_output, read_stations, write_solution
+from combine.formats.recognition import kind_of
+from combine.frames import catalogue
+from combine.frames.conversion import starting_in, transform
+from combine.frames.transformation import Transformation, convention_signs
+from combine.report.layout import table
+from combine.report.summary import PARAMETER_HEADINGS, parameter_cells
+from combine.solutions.solution import Solution
+from sinex import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", type=Path, nargs="?", help=f"{FRAME_FILE}; without one, only the route is printed"
+    )
+    parser.add_argument(
+        "--from", dest="start", metavar="F", help="the file's frame; default: the one it names"
+    )
+    parser.add_argument("--to", dest="end", metavar="G", help="the frame wanted")
+    parser.add_argument("--to-epoch", metavar="T", help="default: each point stays at its own")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="OUT",
+        help=".csv, .snx or .ssc; any other name takes the input's format",
+    )
+    parser.add_argument(
+        "--helmert",
+        type=finite,
+        nargs="+",
+        metavar="P",
+        help="your own 7 or 14 parameters in mm, ppb and mas",
+    )
+    parser.add_argument("--helmert-epoch", metavar="T", help="their epoch, if they have rates")
+    add_post_seismic(parser, "models to apply with --to-epoch")
+    add_positions(parser)
+    parser.add_argument(
+        "--velocity-field",
+        type=Path,
+        metavar="FIELD.h5",
+        help="moves points that have no velocity; in frame F",
+    )
+    parser.add_argument(
+        "--valid-only",
+        action="store_true",
+        help="keep only each station's segment that holds at --to-epoch",
+    )
+    parser.add_argument("--proj", action="store_true", help="print the route as a PROJ pipeline")
+    parser.add_argument("--list", action="store_true", help="print the catalogue")
+    add_convention(parser)
+
+
+def perform(options: argparse.Namespace) -> None:
+    if options.list:
+        print(catalogue.describe_catalogue())
+        return
+    solution = options.file and read_stations(
+        options.file, post_seismic=options.post_seismic, positions=options.positions
+    )
+    if solution and options.end and not options.start:
+        options.start = catalogue.known_frame(solution.frame_name)
+    route = _route(options)
+    if solution:
+        _transform_file(solution, route, options)
+    if options.proj:
+        print(route.proj_pipeline())
+        return
+    print("\n".join(route.route()) or "The frame stays the same.")
+    print(f"Wrote {options.output}" if options.file else _parameter_table(route, options))
+
+
+def _route(options: argparse.Namespace) -> Transformation:
+    if options.helmert and not (options.start or options.end):
+        return Transformation.from_parameters(
+            options.helmert, epoch=options.helmert_epoch, convention=options.convention
+        )
+    if options.helmert or options.helmert_epoch or not (options.start and options.end):
+        raise InputError(
+            "the transformation is not named once", "Give --from and --to, or else --helmert."
+        )
+    return catalogue.transformation(options.start, options.end)
+
+
+def _transform_file(solution: Solution, route: Transformation, options: argparse.Namespace) -> None:
+    if options.output is None:
+        raise InputError("no output is named", "Add -o OUT.")
+    field = None
+    if options.velocity_field:
+        from combine.formats.field_files import read_field
+
+        field = read_field(options.velocity_field)
+    moved = transform(
+        starting_in(solution, catalogue.frame_name(options.start)) if options.start else solution,
+        route,
+        options.to_epoch,
+        valid_only=options.valid_only,
+        velocity_field=field,
+    )
+    input_kind = kind_of(options.file)
+    kind = kind_for_output(options.output, "sinex" if input_kind == "result" else input_kind)
+    notes = list(moved.notes)
+    if kind == "csv" and not moved.sigmas_given:  # the table shows no sigmas to be warned about
+        notes = [note for note in notes if not (note in solution.notes and "sigmas" in note)]
+    warn(notes)
+    title = catalogue.frame_name(options.end) if options.end else "TRANSFORMED"
+    comments = [] if moved.sigmas_given else ["The input had no sigmas; these are nominal."]
+    write_solution(moved, options.output, kind, title, comments)
+
+
+def _parameter_table(route: Transformation, options: argparse.Namespace) -> str:
+    epoch = options.to_epoch or (route.steps[0].epoch if route.steps else 2000.0)
+    convention = output_convention(options)
+    values, rates = (route.parameters(epoch) * convention_signs(convention)).reshape(2, 7)
+    rows = [[f"at {epoch}", *parameter_cells(values)], ["per year", *parameter_cells(rates)]]
+    return table([convention, *PARAMETER_HEADINGS], rows)

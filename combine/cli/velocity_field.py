@@ -1,0 +1,158 @@
+"""``velocity-field``: fit a velocity field, validate it and predict with it."""
+
+import argparse
+from pathlib import Path
+
+from combine.cli.terminal import (
+    VELOCITY_FILE,
+    add_json,
+    add_plot,
+    finite,
+    positive_integer,
+    print_json,
+    warn,
+)
+from combine.formats import field_files
+from combine.formats.loading import read_stations, reading_notes
+from combine.formats.outputs import check_plain_file
+from combine.formats.velocity_tables import read_places, read_velocities
+from combine.frames.conversion import transform
+from combine.report import tectonic_text
+from combine.report.coordinates import write_solution
+from combine.report.velocities import write_velocities
+from combine.tectonics.covariance import FAMILIES, Covariance
+from combine.tectonics.field import VelocityField
+from combine.tectonics.fitting import (
+    METHODS,
+    fit_velocity_field,
+    validate_field,
+)
+from combine.tectonics.grids import Grid
+from sinex import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, help=f"{VELOCITY_FILE}; or a saved field")
+    parser.add_argument("--method", choices=METHODS, help="default: collocation")
+    parser.add_argument("--covariance", choices=list(FAMILIES), help="default: the likeliest")
+    for axis in ("east", "north"):
+        parser.add_argument(
+            f"--{axis}",
+            type=finite,
+            nargs="+",
+            metavar="P",
+            help="its variance in (mm/yr)², length in km and optional nugget; default: fitted",
+        )
+    parser.add_argument(
+        "--check-every",
+        type=positive_integer,
+        metavar="N",
+        help="withhold rows 0, N, 2N... with their co-located sites, and predict them",
+    )
+    parser.add_argument(
+        "--save", type=Path, metavar="FIELD.h5", help="keep the field for later use"
+    )
+    use = parser.add_mutually_exclusive_group()
+    use.add_argument(
+        "--predict",
+        type=Path,
+        metavar="POINTS",
+        help="at a table of lon,lat, or at a frame's stations",
+    )
+    use.add_argument(
+        "--grid",
+        type=finite,
+        nargs=5,
+        metavar=("W", "E", "S", "N", "STEP"),
+        help="predict on a grid, in degrees",
+    )
+    use.add_argument(
+        "--update", type=Path, metavar="COORDINATES", help="move these points to --to-epoch"
+    )
+    parser.add_argument("--to-epoch", metavar="T")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="OUT",
+        help=".csv, .nc for a grid, else psvelo; with --update .csv, .snx or .ssc",
+    )
+    add_plot(parser)
+    add_json(parser)
+
+
+def perform(options: argparse.Namespace) -> None:
+    _check(options)
+    field = _saved_field(options) if field_files.is_field(options.file) else _fitted_field(options)
+    if options.save:
+        field_files.write_field(field, options.save)
+    if options.update:
+        points = read_stations(options.update)
+        moved = transform(points, None, options.to_epoch, velocity_field=field)
+        warn([*reading_notes(points), *moved.notes[len(points.notes) :]])
+        write_solution(moved, options.output, default_format="csv", name="UPDATED")
+    elif options.grid:
+        on_grid = field.predict_grid(*options.grid)
+        warn(on_grid.points.notes)
+        write_velocities(on_grid, options.output)
+    elif options.predict:
+        notes: list[str] = []
+        names, longitude, latitude = read_places(options.predict, notes)
+        prediction = field.predict(longitude, latitude)
+        warn([*(f"{options.predict}: {note}" for note in notes), *prediction.notes])
+        write_velocities(prediction, options.output, names=names)
+    validation = validate_field(field)
+    warn(validation.notes)
+    if options.plot:
+        from combine.report.figures.plotting import plot
+
+        plot(validation, options.plot)
+    facts = tectonic_text.field_facts(validation)
+    if options.json:
+        print_json(facts)
+    else:
+        print(tectonic_text.field_text(facts))
+
+
+def _check(options: argparse.Namespace) -> None:
+    """Refuse what can be refused before the fit, which may take a while."""
+    if bool(options.output) != bool(options.predict or options.grid or options.update):
+        raise InputError(
+            "-o and a use of the field go together", "Give -o with --predict, --grid or --update."
+        )
+    if bool(options.update) != bool(options.to_epoch):
+        raise InputError("--update and --to-epoch go together", "Give both.")
+    if options.save:
+        check_plain_file(options.save)
+    if options.grid:
+        Grid.over(*options.grid)
+
+
+def _saved_field(options: argparse.Namespace) -> VelocityField:
+    if options.method or options.covariance or options.check_every or options.east or options.north:
+        raise InputError(
+            "is a field that is fitted already", "Drop the options that fit one.", options.file
+        )
+    return field_files.read_field(options.file)
+
+
+def _fitted_field(options: argparse.Namespace) -> VelocityField:
+    covariance = _covariance(options)
+    velocities = read_velocities(options.file)
+    warn(f"{options.file}: {note}" for note in velocities.notes)
+    return fit_velocity_field(
+        velocities, options.method or "collocation", covariance, check_every=options.check_every
+    )
+
+
+def _covariance(options: argparse.Namespace) -> str | tuple[Covariance, Covariance] | None:
+    family: str | None = options.covariance
+    east, north = options.east or [], options.north or []
+    if not (east or north):
+        return family
+    if not family or len(east) not in (2, 3) or len(north) not in (2, 3):
+        raise InputError(
+            "your own functions are incomplete",
+            "Give --covariance, and 2 or 3 numbers for each of --east and --north.",
+        )
+    return Covariance(family, *east), Covariance(family, *north)

@@ -1,0 +1,91 @@
+"""Bringing stations to another epoch. Every change of a solution's epoch takes these steps:
+
+1. Choose each station's segment that holds at the epoch, if only that one is wanted.
+2. Add the post-seismic deformation. This comes before any move, because actual positions hold the
+   deformation up to their own epoch, which a move would forget.
+3. Move the points that have no velocity by a velocity field, if there is one.
+4. Move the others by their velocities: X + (t - t_s) V.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from combine.arrays import Floats
+from combine.geodesy.motion import PostSeismic
+from combine.solutions.propagation import positions_only, propagate, valid_segments
+from combine.solutions.solution import LACKS_MODELS, POSITION, VELOCITY, Solution, triple_rows
+from combine.wording import counted
+
+# A move correlates position and velocity, which turns a list of variances into a full matrix.
+# With this many parameters the matrix takes 72 MB, and its SINEX file more than that.
+_LARGEST_FULL_MATRIX = 3000
+
+
+class PointMover(Protocol):
+    """A velocity field, as far as a change of epoch needs it."""
+
+    def move_points(self, solution: Solution, mjd: float) -> Solution:
+        """Return the solution with its points that have no velocity at another epoch."""
+
+
+def at_epoch(
+    solution: Solution,
+    mjd: float,
+    *,
+    linear: bool,
+    valid_only: bool = False,
+    velocity_field: PointMover | None = None,
+    drop_velocities: bool = False,
+) -> Solution:
+    """Return the solution at another epoch. ``linear`` says that it lacks its deformation.
+
+    A point that nothing can move is refused. With ``drop_velocities`` the result is a plain list of
+    positions, each with its epoch, so such a point stays at its own.
+    """
+    if valid_only:
+        solution = valid_segments(solution, mjd)
+    epochs = np.full(len(solution.mjd), mjd)
+    if drop_velocities and velocity_field is None:
+        epochs = np.where(np.isfinite(solution.velocity[:, 0]), epochs, solution.mjd)
+    solution = _with_deformation(solution, epochs, linear)
+    if velocity_field is not None:
+        solution = velocity_field.move_points(solution, mjd)
+    if drop_velocities:
+        return positions_only(solution, epochs)
+    return _moved_by_velocities(solution, epochs)
+
+
+def _with_deformation(solution: Solution, mjd: Floats, linear: bool) -> Solution:
+    """Add what the post-seismic models bring up to these epochs, and drop the models."""
+    if linear and solution.lacks_its_models:
+        return solution if LACKS_MODELS in solution.notes else solution.noted(LACKS_MODELS)
+    rows = np.arange(len(solution.mjd))
+    deformation = solution.post_seismic_offsets(rows, mjd)
+    if not linear:
+        deformation -= solution.post_seismic_offsets(rows, solution.mjd)
+    terms = solution.terms.copy()
+    terms[:, POSITION] += deformation
+    state = False if len(solution.post_seismic) else solution.linear
+    solution = solution.replace(terms=terms, post_seismic=PostSeismic.of(), linear=state)
+    if not deformation.any():
+        return solution
+    deformed_rows = counted(np.count_nonzero(deformation.any(axis=1)), "row")
+    kind = "the linear part of a frame" if linear else "actual positions"
+    return solution.noted(f"post-seismic deformation added to {deformed_rows}, read as {kind}")
+
+
+def _moved_by_velocities(solution: Solution, mjd: Floats) -> Solution:
+    if solution.covariance.ndim == 2 or len(solution.covariance) <= _LARGEST_FULL_MATRIX:
+        return propagate(solution, mjd).replace(mjd=mjd)
+    positions = positions_only(solution, mjd)
+    variances = solution.variances()
+    position_rows = triple_rows(solution.triples[:, POSITION])
+    variances[position_rows] = positions.covariance[triple_rows(positions.triples)]
+    terms = np.concatenate([positions.terms, solution.terms[:, VELOCITY:]], axis=1)
+    moved = solution.replace(mjd=mjd, terms=terms, covariance=variances)
+    if not solution.has_velocities:
+        return moved
+    return moved.noted(
+        "sigmas are carried, but not the new correlation of positions with velocities"
+    )

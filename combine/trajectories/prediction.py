@@ -1,0 +1,31 @@
+"""What a frame needs to predict a station's position, and what limits that prediction."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from combine.geodesy.epochs import Epoch, parse_epoch
+from combine.geodesy.motion import PostSeismic
+from combine.solutions.solution import LACKS_MODELS, Solution
+
+
+def with_further_models(frame: Solution, models: PostSeismic) -> Solution:
+    """Return the frame with these post-seismic models, and with its own for the other stations."""
+    kept = frame.post_seismic.take(~np.isin(frame.post_seismic.code, models.code))
+    return frame.with_post_seismic(PostSeismic.merged([kept, models]))
+
+
+def notes_on_models(frame: Solution) -> list[str]:
+    """Return a warning if the frame's file asks for post-seismic models, and it has none."""
+    return [f"{frame.name}: {LACKS_MODELS}"] if frame.lacks_its_models else []
+
+
+def notes_on_extrapolation(frame: Solution, station: str, epochs: Sequence[Epoch]) -> list[str]:
+    """Return a warning for each epoch at which no segment of the station holds."""
+    segments = frame.segments.take(frame.station_rows(station))
+    notes = []
+    for epoch in epochs:
+        mjd = parse_epoch(epoch)
+        if not ((segments.start <= mjd) & (mjd <= segments.end)).any():
+            notes.append(f"no segment of {station} holds at {epoch}; the nearest is extended")
+    return notes
