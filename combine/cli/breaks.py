@@ -10,7 +10,7 @@ from combine.formats.result_file import read_result
 from combine.geodesy.epochs import iso_date
 from combine.report.export import export
 from combine.report.layout import number, numbers, table
-from combine.trajectories.break_detection import THRESHOLD, detect_breaks
+from combine.trajectories.break_detection import LEAST_METRES, THRESHOLD, detect_breaks
 from combine.wording import counted
 
 
@@ -30,7 +30,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"in standard deviations; default: {THRESHOLD:g}",
     )
     parser.add_argument(
-        "--least-mm", type=positive, default=3.0, help="the smallest step to propose; default: 3"
+        "--least-mm",
+        type=positive,
+        default=1e3 * LEAST_METRES,
+        help=f"the smallest step to propose; default: {1e3 * LEAST_METRES:g}",
     )
 
 

@@ -64,7 +64,8 @@ def read_orbits(paths: Sequence[Path], notes: list[str]) -> Orbits | Ephemerides
         return records
     table = Orbits.concatenate([read_sp3(path, notes) for path in paths[::-1]])
     number = np.unique(table.satellite, return_inverse=True)[1]
-    return table.take(np.unique(table.seconds.round() * 1000 + number, return_index=True)[1])
+    time_and_satellite = table.seconds.round() * (number.max() + 1) + number
+    return table.take(np.unique(time_and_satellite, return_index=True)[1])
 
 
 def _numbers(line: str, first: int, width: int, count: int, path: Path, number: int) -> list[float]:
@@ -279,9 +280,8 @@ def _reference_time(record: _Record) -> _Time:
             record.mends.append(f"dated {fault}, which is GPS time minus UTC, and moved onto it")
         else:
             raise _Unusable("the epoch is off the quarter hours of UTC for no known cause")
-    days, seconds = divmod(
-        quarter_hour, SECONDS_PER_DAY
-    )  # the next day may have a leap second more
+    # 24:00 becomes 00:00 of the next day, which may have a leap second more.
+    days, seconds = divmod(quarter_hour, SECONDS_PER_DAY)
     return _Time(written.mjd + days, seconds)
 
 

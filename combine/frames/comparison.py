@@ -30,8 +30,13 @@ from combine.wording import counted, listed
 from sinex import InputError
 
 Weights = Literal["none", "diagonal", "full"]
-_LEAST_VARIANCE = 1e-14
-_DATUM_VARIANCE = 1e-6
+_LEAST_VARIANCE = 1e-14  # m²; a coordinate that both frames hold fixed must not weigh infinitely
+_DATUM_VARIANCE = 1e-6  # m²; near the stations' own, so that taking it off again loses no digits
+_UNWEIGHTED_SIGMA = 1e-3  # m or m/yr; the fit rescales it
+# Frames on old datums differ by hundreds of metres, so only namesakes beyond this are two stations.
+_FARTHEST_MATCH_METRES = 1e4
+_SAME_DAY = 0.5  # days; midnight against noon is not worth a note
+_LEAST_VARIANCE_FACTOR = 1e-30  # identical frames still get their correlations
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +93,7 @@ class Comparison:
         if len(self.value) == 7 and solution.has_velocities:
             note = "seven parameters hold at one epoch, so only positions then are written"
             solution = at_epoch(
-                solution.noted(note),
+                solution.stations_alone().noted(note),
                 parse_epoch(self.epoch),
                 linear=solution.is_linear,
                 drop_velocities=True,
@@ -112,67 +117,63 @@ def compare(
     in robust standard deviations; None keeps every station.
     """
     notes = _notes_on_deformation(first, second)
-    as_given = first
-    frames = first, second = _sharing_models(first, second), _sharing_models(second, first)
-    fixed = [frame for frame in frames if not frame.has_velocities]
-    if parameters not in (None, 7, 14) or weights not in ("none", "diagonal", "full"):
-        raise InputError(
-            f"cannot fit {parameters} parameters with weights {weights!r}",
-            "Ask for 7 or 14, and none, diagonal or full.",
-        )
-    if parameters == 14 and fixed:
-        raise InputError(
-            "has no velocities, so there are no rates", "Ask for 7 parameters.", fixed[0].name
-        )
-    terms = 1 if parameters == 7 or fixed else 2
-    target = float(np.median((fixed or frames)[0].mjd)) if epoch is None else parse_epoch(epoch)
-    # Both frames know the breaks of the earlier one's time; 7 parameters hold at one epoch only.
-    when = target if terms == 1 else min(float(np.median(frame.mjd)) for frame in frames)
-    rows = _common(first, second, when, stations, terms, notes)
+    frames = [_sharing_models(first, second), _sharing_models(second, first)]
+    without_velocities = [frame for frame in frames if not frame.has_velocities]
+    _check_request(parameters, weights, without_velocities)
+    terms = 1 if parameters == 7 or without_velocities else 2
+    dating = (without_velocities or frames)[0]
+    target = float(np.median(dating.mjd)) if epoch is None else parse_epoch(epoch)
+    # Seven parameters hold at one epoch, so they take the segments that hold then. Fourteen take
+    # those at the earlier frame's epoch, since both frames know the breaks up to that time.
+    segment_mjd = target if terms == 1 else min(float(np.median(frame.mjd)) for frame in frames)
+    rows = _common(frames[0], frames[1], segment_mjd, stations, terms, notes)
     mjd = np.full(len(rows[0]), target)
-    if epoch is None and fixed:
-        mjd = fixed[0].mjd[rows[frames.index(fixed[0])]]
+    if epoch is None and without_velocities:  # each station is compared when it was observed
+        mjd = dating.mjd[rows[frames.index(dating)]]
     sides = [
-        _Side(frame, own, mjd, terms, not fixed, notes)
-        for frame, own in zip(frames, rows, strict=True)
+        _Side(frame, frame_rows, mjd, terms, not without_velocities, notes)
+        for frame, frame_rows in zip(frames, rows, strict=True)
     ]
+
     position, differences = sides[0].values[POSITION], list(sides[1].values - sides[0].values)
-    sigmas = list(np.sqrt((sides[0].variances() + sides[1].variances()).clip(min=_LEAST_VARIANCE)))
-    if weights == "none":
-        sigmas = [np.full_like(position, 1e-3)] * terms
-    kept = (
-        inliers(position, differences, sigmas, threshold)
-        if threshold
-        else np.ones(len(position), bool)
-    )
+    sigmas = _sigmas_of_differences(sides, weights)
+    kept = np.ones(len(position), bool)
+    if threshold:
+        kept = inliers(position, differences, sigmas, threshold)
     design = helmert.partials(position)
     if weights == "full":
-        value, covariance = _full_fit(design, differences, sides, kept)
+        estimate = _full_fit(design, differences, sides, kept)
     else:
-        fits = [
-            _scaled_fit(design[kept], d[kept], s[kept] ** -2)
-            for d, s in zip(differences, sigmas, strict=True)
-        ]
-        value, covariance = (
-            np.concatenate([fit[0] for fit in fits]),
-            block_diag(*(fit[1] for fit in fits)),
-        )
-    residual = np.stack(differences, axis=1) - np.einsum(
-        "nip,tp->nti", design, value.reshape(-1, 7)
-    )
+        estimate = _diagonal_fit(design, differences, sigmas, kept)
+
+    modelled = np.einsum("nip,tp->nti", design, estimate.value.reshape(-1, 7))
+    residual = np.stack(differences, axis=1) - modelled
     units = np.tile(helmert.UNITS_PER_METRE, terms)
     return Comparison(
         epoch=float(mjd_to_year(target)),
-        value=value * units,
-        covariance=covariance * np.outer(units, units),
+        value=estimate.value * units,
+        covariance=estimate.covariance * np.outer(units, units),
         stations=first.segments.take(rows[0]),
         position=position,
         residual_enu=to_local(local_axes(position)[:, None], residual),
         rejected=~kept,
         notes=tuple(notes),
-        first=as_given,
+        first=first,
         second_frame_name=second.frame_name,
     )
+
+
+def _check_request(
+    parameters: int | None, weights: Weights, without_velocities: list[Solution]
+) -> None:
+    if parameters not in (None, 7, 14) or weights not in ("none", "diagonal", "full"):
+        raise InputError(
+            f"cannot fit {parameters} parameters with weights {weights!r}",
+            "Ask for 7 or 14, and none, diagonal or full.",
+        )
+    if parameters == 14 and without_velocities:
+        cause = "has no velocities, so there are no rates"
+        raise InputError(cause, "Ask for 7 parameters.", without_velocities[0].name)
 
 
 def taking_seasonal_terms(first: Solution, second: Solution) -> Solution:
@@ -213,18 +214,23 @@ def _common(
     notes: list[str],
 ) -> tuple[Ints, Ints]:
     """Return one pair of rows per common station."""
-    own = np.array(
+    first_rows = np.array(
         [first.row_at(rows, mjd) for rows in rows_by_station(first.segments).values()],
         np.int64,
     )
     matches, far = counterparts(
-        first.segments.take(own), first.position[own], second.segments, second.position, 1e4
+        first.segments.take(first_rows),
+        first.position[first_rows],
+        second.segments,
+        second.position,
+        _FARTHEST_MATCH_METRES,
     )
-    notes += [f"left out, as the two frames have them far apart: {listed(far)}"] * bool(far)
+    if far:
+        notes.append(f"left out, as the two frames have them far apart: {listed(far)}")
     notes += domes_conflicts(first.segments, first.position, second.segments, second.position)
     pairs = [
         (row, second.row_at(other, mjd))
-        for row, other in zip(own, matches, strict=True)
+        for row, other in zip(first_rows, matches, strict=True)
         if len(other)
     ]
     left, right = np.array(pairs, np.int64).reshape(-1, 2).T
@@ -233,18 +239,15 @@ def _common(
         common = Segments.concatenate([first.segments.take(left), second.segments.take(right)])
         chosen &= named(common, stations).reshape(2, -1).any(axis=0)
         absent = [name for name in stations if not named(common, [name]).any()]
-        notes += [f"listed, but not in both frames: {listed(absent)}"] * bool(absent)
+        if absent:
+            notes.append(f"listed, but not in both frames: {listed(absent)}")
     for frame, rows in ((first, left), (second, right)):
         if frame.has_velocities:
-            lacking = (
-                chosen
-                & np.isnan(frame.velocity[rows, 0])
-                & (terms > 1 or np.abs(frame.mjd[rows] - mjd) > SAME_EPOCH_DAYS)
-            )
-            notes += [
-                f"{frame.name}: left out for lack of a velocity: "
-                f"{listed(frame.segments.code[rows[lacking]])}"
-            ] * bool(lacking.any())
+            needs_velocity = terms > 1 or np.abs(frame.mjd[rows] - mjd) > SAME_EPOCH_DAYS
+            lacking = chosen & np.isnan(frame.velocity[rows, 0]) & needs_velocity
+            if lacking.any():
+                codes = listed(frame.segments.code[rows[lacking]])
+                notes.append(f"{frame.name}: left out for lack of a velocity: {codes}")
             chosen &= ~lacking
     if not helmert.spans_a_frame(first.position[left[chosen]]):
         count = counted(chosen.sum(), "station")
@@ -259,14 +262,18 @@ def _common(
 
 
 class _Side:
-    """One frame's common stations at the epochs of the comparison."""
+    """One frame's common stations at the epochs of the comparison.
+
+    Two long-term frames are compared by their ``linear`` parts. Against an epoch solution, a frame
+    also has its seasonal and post-seismic motion. ``terms`` is 2 if velocities are compared too.
+    """
 
     def __init__(
         self, frame: Solution, rows: Ints, mjd: Floats, terms: int, linear: bool, notes: list[str]
     ) -> None:
         gap = np.abs(mjd - frame.mjd[rows])
         stays = np.isnan(frame.velocity[rows, 0]) & (gap <= SAME_EPOCH_DAYS)
-        if (stays & (gap > 0.5)).any():
+        if (stays & (gap > _SAME_DAY)).any():
             notes.append(
                 f"{frame.name}: has no velocities, "
                 f"so its positions of {iso_date(frame.mjd[rows[0]])} stand"
@@ -297,35 +304,69 @@ class _Side:
         return matrix[: size * self.terms, : size * self.terms]
 
 
-def _scaled_fit(design: Floats, difference: Floats, weight: Floats) -> tuple[Floats, Floats]:
-    value, cofactor = fit_similarity(design, difference, weight)
-    squares = (weight * (difference - design @ value) ** 2).sum()
-    return value, cofactor * max(squares / (difference.size - 7), 1e-30)
+@dataclass(frozen=True, eq=False)
+class _Estimate:
+    """Seven or fourteen parameters in metres, with their covariance scaled by the fit."""
+
+    value: Floats
+    covariance: Floats
+
+
+def _sigmas_of_differences(sides: list[_Side], weights: Weights) -> list[Floats]:
+    """Return the (n, 3) sigmas of the position differences, and then of any velocity ones."""
+    if weights == "none":
+        return list(np.full_like(sides[0].values, _UNWEIGHTED_SIGMA))
+    variances = sides[0].variances() + sides[1].variances()
+    return list(np.sqrt(variances.clip(min=_LEAST_VARIANCE)))
+
+
+def _diagonal_fit(
+    design: Floats, differences: list[Floats], sigmas: list[Floats], kept: Bools
+) -> _Estimate:
+    """Fit positions and velocities apart, each with its own variance factor."""
+    values, covariances = [], []
+    for difference, sigma in zip(differences, sigmas, strict=True):
+        observed, weight = difference[kept], sigma[kept] ** -2
+        value, cofactor = fit_similarity(design[kept], observed, weight)
+        squares = (weight * (observed - design[kept] @ value) ** 2).sum()
+        values.append(value)
+        covariances.append(cofactor * max(squares / (observed.size - 7), _LEAST_VARIANCE_FACTOR))
+    return _Estimate(np.concatenate(values), block_diag(*covariances))
 
 
 def _full_fit(
     design: Floats, differences: list[Floats], sides: list[_Side], kept: Bools
-) -> tuple[Floats, Floats]:
-    """Datum noise added to the covariance makes it regular and changes no estimate."""
-    whole = block_diag(*[design[kept].reshape(-1, 7)] * len(differences))
+) -> _Estimate:
+    """Fit positions and velocities together, with the sum C of the two full covariances.
+
+    An exact datum makes C singular. C + σ² A Aᵀ is regular and gives the same estimate, with a
+    covariance that is larger by σ² I, which is taken off again.
+    """
+    partials = block_diag(*[design[kept].reshape(-1, 7)] * len(differences))
     observed = np.concatenate([difference[kept].ravel() for difference in differences])
-    covariance = (
-        sides[0].covariance(kept) + sides[1].covariance(kept) + _DATUM_VARIANCE * whole @ whole.T
-    )
-    rows = np.arange(3 * kept.sum())
-    if len(differences) > 1:  # a velocity that both frames share between stations counts once
-        pairs = [side.frame.triples[side.rows[kept], VELOCITY] for side in sides]
-        rows = np.append(
-            rows, len(rows) + triple_rows(np.sort(np.unique(pairs, axis=1, return_index=True)[1]))
-        )
+    covariance = sides[0].covariance(kept) + sides[1].covariance(kept)
+    covariance += _DATUM_VARIANCE * partials @ partials.T
+    rows = _independent_rows(sides, kept)
     factor = symmetric.submatrix(covariance, rows) + _LEAST_VARIANCE * np.eye(len(rows))
     try:
         cholesky.factorise(factor)
     except cholesky.NotPositiveDefinite:
         cause = "the sum of the two covariances is not positive definite"
         raise InputError(cause, "Compare with diagonal weights.") from None
-    white = cholesky.solve_lower(factor, np.column_stack([whole, observed])[rows])
-    back = np.linalg.pinv(white[:, :-1])
-    value = back @ white[:, -1]
-    scale = ((white[:, -1] - white[:, :-1] @ value) ** 2).sum() / max(len(rows) - len(value), 1)
-    return value, scale * (back @ back.T - _DATUM_VARIANCE * np.eye(len(value)))
+    whitened = cholesky.solve_lower(factor, np.column_stack([partials, observed])[rows])
+    white_partials, white_observed = whitened[:, :-1], whitened[:, -1]
+    estimator = np.linalg.pinv(white_partials)
+    value = estimator @ white_observed
+    squares = ((white_observed - white_partials @ value) ** 2).sum()
+    cofactor = estimator @ estimator.T - _DATUM_VARIANCE * np.eye(len(value))
+    return _Estimate(value, squares / max(len(rows) - len(value), 1) * cofactor)
+
+
+def _independent_rows(sides: list[_Side], kept: Bools) -> Ints:
+    """Return the rows to fit. A velocity that stations share in both frames counts once."""
+    position_rows = np.arange(3 * kept.sum())
+    if sides[0].terms == 1:
+        return position_rows
+    velocities = [side.frame.triples[side.rows[kept], VELOCITY] for side in sides]
+    first_to_have_it = np.sort(np.unique(velocities, axis=1, return_index=True)[1])
+    return np.append(position_rows, len(position_rows) + triple_rows(first_to_have_it))

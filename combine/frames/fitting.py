@@ -6,8 +6,15 @@ from combine.arrays import Bools, Floats
 from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes, to_local
 
-THRESHOLD = 4.0
-_FEWEST_TO_SCREEN = 6
+THRESHOLD = 4.0  # normal errors pass it at about one station in 5,000
+_FEWEST_TO_SCREEN = 6  # with fewer, seven parameters spread a blunder over all the points
+SIGMA_PER_MEDIAN_DEVIATION = 1.4826  # of the normal law
+# Few points leave their fit little freedom, so their residuals understate the noise. The spread of
+# n points is therefore taken 1 + 15 / (n - 3) times as large.
+_SMALL_SAMPLE_POINTS = 15
+_REWEIGHTINGS = 40  # weights of 1 / |residual| approach least absolute deviations only slowly
+_LEAST_MISFIT = 0.5  # a point that fits exactly must not get an infinite weight
+_MOST_ROUNDS = 20  # a point at the threshold can go in and out for ever
 _NOISE_FLOOR = 2e-5  # m or m/yr; differences this small are rounding
 
 
@@ -15,8 +22,8 @@ def fit_similarity(design: Floats, difference: Floats, weight: Floats) -> tuple[
     """Return the parameters (m) and their cofactor matrix, for (n, 3) differences and weights."""
     root = np.sqrt(weight).reshape(-1, 1)
     basis, upper = np.linalg.qr(design.reshape(-1, 7) * root)
-    back = np.linalg.inv(upper)
-    return back @ (basis.T @ (difference.ravel() * root[:, 0])), back @ back.T
+    inverse = np.linalg.inv(upper)
+    return inverse @ (basis.T @ (difference.ravel() * root[:, 0])), inverse @ inverse.T
 
 
 def inliers(
@@ -32,27 +39,28 @@ def inliers(
         return kept
     axes, design = local_axes(position), helmert.partials(position)
     local_sigmas = [np.sqrt(to_local(axes**2, sigma**2)) for sigma in sigmas]
+    small_sample_factor = 1 + _SMALL_SAMPLE_POINTS / (len(position) - 3)
 
     def misfit(index: int, weight: Floats) -> Floats:
+        """Return each point's largest residual in one set of differences, in robust deviations."""
         values, _ = fit_similarity(design, differences[index], weight[:, None] / sigmas[index] ** 2)
         residual = np.abs(to_local(axes, differences[index] - design @ values))
         ratio = residual / local_sigmas[index]
-        # Few points leave their fit little freedom, so their residuals understate the noise.
-        spread = 1.4826 * np.median(ratio, axis=0) * (1 + 15 / (len(position) - 3))
+        spread = SIGMA_PER_MEDIAN_DEVIATION * np.median(ratio, axis=0) * small_sample_factor
         return np.asarray(
             (residual / np.maximum(spread * local_sigmas[index], _NOISE_FLOOR)).max(axis=1)
         )
 
-    sizes = []
+    misfits = []
     for index in range(len(differences)):
-        size = np.ones(len(position))
-        for _ in range(40):
-            size = misfit(index, 1 / size.clip(min=0.5))
-        sizes.append(size)
-    for _ in range(20):
-        again = np.max(sizes, axis=0) <= threshold
-        if np.array_equal(again, kept) or not helmert.spans_a_frame(position[again]):
+        point_misfit = np.ones(len(position))
+        for _ in range(_REWEIGHTINGS):
+            point_misfit = misfit(index, 1 / point_misfit.clip(min=_LEAST_MISFIT))
+        misfits.append(point_misfit)
+    for _ in range(_MOST_ROUNDS):
+        fitting = np.max(misfits, axis=0) <= threshold
+        if np.array_equal(fitting, kept) or not helmert.spans_a_frame(position[fitting]):
             break
-        kept = again
-        sizes = [misfit(index, kept.astype(np.float64)) for index in range(len(differences))]
+        kept = fitting
+        misfits = [misfit(index, kept.astype(np.float64)) for index in range(len(differences))]
     return kept

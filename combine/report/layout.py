@@ -16,10 +16,9 @@ def numbers(values: Iterable[float], decimals: int) -> list[str]:
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> str:
     """Return aligned columns, the first few to the left. A heading may have a second line."""
-    parts = [heading.partition("\n") for heading in headings]
-    lines = [[part[0] for part in parts]] + [[part[2] for part in parts]] * any(
-        part[2] for part in parts
-    )
+    first_line = [heading.partition("\n")[0] for heading in headings]
+    second_line = [heading.partition("\n")[2] for heading in headings]
+    lines = [first_line, second_line] if any(second_line) else [first_line]
     lines += [[str(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     form = "  ".join(

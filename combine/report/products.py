@@ -22,15 +22,15 @@ def _word(text: str) -> str:
 
 def transformations(result: Result, chosen: Bools) -> str:
     """Return each file's parameters, rates and their sigmas."""
-    own, rows = result.transformations, []
+    helmert, rows = result.transformations, []
     observing = np.unique(result.residuals.file[chosen[result.residuals.segment]])
-    for row in range(len(own)) if chosen.all() else observing[observing < len(own)]:
-        lines = {"value": own.value[row, :7], "sigma": own.sigma[row, :7]}
-        if np.isfinite(own.value[row, 7:]).any():
-            lines |= {"rate": own.value[row, 7:], "rate_sigma": own.sigma[row, 7:]}
-        names = (_word(own.input[row]), _word(own.file[row]))
+    for row in range(len(helmert)) if chosen.all() else observing[observing < len(helmert)]:
+        lines = {"value": helmert.value[row, :7], "sigma": helmert.sigma[row, :7]}
+        if np.isfinite(helmert.value[row, 7:]).any():
+            lines |= {"rate": helmert.value[row, 7:], "rate_sigma": helmert.sigma[row, 7:]}
+        names = (_word(helmert.input[row]), _word(helmert.file[row]))
         rows += [
-            (*names, kind, number(own.epoch[row], 4), *parameter_cells(values))
+            (*names, kind, number(helmert.epoch[row], 4), *parameter_cells(values))
             for kind, values in lines.items()
         ]
     return (
@@ -42,16 +42,28 @@ def transformations(result: Result, chosen: Bools) -> str:
 
 def residuals(result: Result, chosen: Bools) -> str:
     """Return the residuals site by site."""
-    own, segments = result.residuals, result.frame.segments
-    rows = np.flatnonzero(chosen[own.segment])
+    observations, segments = result.residuals, result.frame.segments
+    rows = np.flatnonzero(chosen[observations.segment])
     site = np.unique(segments.domes.astype("U5"), return_inverse=True)[1]
-    rows = rows[np.lexsort((own.epoch[rows], own.segment[rows], site[own.segment[rows]]))]
+    rows = rows[
+        np.lexsort(
+            (observations.epoch[rows], observations.segment[rows], site[observations.segment[rows]])
+        )
+    ]
     kinds = {
         "P": np.hstack(
-            [1e3 * own.position_xyz, 1e3 * own.position_enu, own.position_normalised_enu]
+            [
+                1e3 * observations.position_xyz,
+                1e3 * observations.position_enu,
+                observations.position_normalised_enu,
+            ]
         ),
         "V": np.hstack(
-            [1e3 * own.velocity_xyz, 1e3 * own.velocity_enu, own.velocity_normalised_enu]
+            [
+                1e3 * observations.velocity_xyz,
+                1e3 * observations.velocity_enu,
+                observations.velocity_normalised_enu,
+            ]
         ),
     }
     names = [
@@ -61,12 +73,12 @@ def residuals(result: Result, chosen: Bools) -> str:
     inputs = [_word(name) for name in result.files.input]
     lines = (
         (
-            *names[own.segment[row]],
-            inputs[own.file[row]],
+            *names[observations.segment[row]],
+            inputs[observations.file[row]],
             kind,
-            number(own.epoch[row], 3),
+            number(observations.epoch[row], 3),
             *numbers(values[row].tolist(), 2),
-            "rejected" * bool(own.rejected[row]),
+            "rejected" if observations.rejected[row] else "",
         )
         for row in rows
         for kind, values in kinds.items()
@@ -97,15 +109,17 @@ def residuals(result: Result, chosen: Bools) -> str:
     )
 
 
-def earth_orientation(own: EarthOrientation, what: str) -> str:
+def earth_orientation(series: EarthOrientation, what: str) -> str:
     """Return a line per epoch, with a value and a sigma for each type."""
-    if not len(own):
+    if not len(series):
         raise InputError(f"the result has no {what}", "Its inputs held none.")
-    units = {kind: unit for kind, unit in (EOP_UNITS | GEOCENTRE_UNITS).items() if kind in own.type}
-    dates, row = np.unique(own.mjd, return_inverse=True)
+    units = {
+        kind: unit for kind, unit in (EOP_UNITS | GEOCENTRE_UNITS).items() if kind in series.type
+    }
+    dates, row = np.unique(series.mjd, return_inverse=True)
     cells = np.full((len(dates), len(units), 2), np.nan)
-    cells[row, [list(units).index(kind) for kind in own.type]] = np.column_stack(
-        [own.value, own.sigma]
+    cells[row, [list(units).index(kind) for kind in series.type]] = np.column_stack(
+        [series.value, series.sigma]
     )
     headings = [
         "Date",
@@ -145,30 +159,30 @@ def seasonal(result: Result, chosen: Bools) -> str:
 
 def ties(result: Result, chosen: Bools) -> str:
     """Return CSV of every tie with its diagnostics."""
-    own, segments = result.ties, result.frame.segments.take(chosen)
+    tie_table, segments = result.ties, result.frame.segments.take(chosen)
     if not chosen.all():
         names = np.concatenate([segments.domes, segments.code])
-        own = own.take(np.isin(own.start, names) | np.isin(own.end, names))
+        tie_table = tie_table.take(np.isin(tie_table.start, names) | np.isin(tie_table.end, names))
     columns = {
-        "file": own.file,
-        "from": own.start,
-        "to": own.end,
-        "techniques": own.techniques,
-        "status": own.status,
+        "file": tie_table.file,
+        "from": tie_table.start,
+        "to": tie_table.end,
+        "techniques": tie_table.techniques,
+        "status": tie_table.status,
     }
-    reals = {"epoch": own.epoch, "length_m": own.length}
+    reals = {"epoch": tie_table.epoch, "length_m": tie_table.length}
     for axis, name in enumerate(("east", "north", "up")):
         reals |= {
-            f"{name}_mm": 1e3 * own.discrepancy_enu[:, axis],
-            f"{name}_normalised": own.normalised_enu[:, axis],
+            f"{name}_mm": 1e3 * tie_table.discrepancy_enu[:, axis],
+            f"{name}_normalised": tie_table.normalised_enu[:, axis],
         }
-    reals |= {"redundancy": own.redundancy, "applied_factor": own.applied_factor}
-    reals |= {f"t{axis + 1}_without_mm": own.origin_shift[:, axis] for axis in range(3)}
-    reals["scale_without_ppb"] = own.scale_shift
+    reals |= {"redundancy": tie_table.redundancy, "applied_factor": tie_table.applied_factor}
+    reals |= {f"t{axis + 1}_without_mm": tie_table.origin_shift[:, axis] for axis in range(3)}
+    reals["scale_without_ppb"] = tie_table.scale_shift
     return format_csv(
         {name: (values, "") for name, values in columns.items()}
         | {name: (values, "z.4f") for name, values in reals.items()}
-        | {"remark": (own.remark, "")}
+        | {"remark": (tie_table.remark, "")}
     )
 
 

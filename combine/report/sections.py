@@ -24,10 +24,15 @@ from combine.report.summary import (
 from combine.solutions.identity import TECHNIQUES
 from combine.solutions.solution import POSITION
 
-_WORST = 8
+_WORST = 8  # rows of an overview; the full tables follow it
 _ENU = ("East", "North", "Up")
-# Year from 2000; east, north and up in the station's own step; twice the input, plus 1 if rejected.
+# A residual is packed into 11 bytes, as pages may hold millions. ``year`` counts from 2000. ``enu``
+# counts steps, whose size is chosen for each station. ``tag`` is twice the input's number, plus 1
+# if the residual was rejected.
 _POINT = np.dtype([("year", "<f4"), ("enu", "<i2", 3), ("tag", "u1")])
+_MOST_STEPS = 32_000  # a station's largest residual; it has to fit 16 bits with a sign
+_LEAST_STEP_MM = 1e-3  # for a station whose residuals are all zero
+_LAST_INPUT_NUMBER = 127  # the tag has seven bits for it, so later inputs share this one
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,7 @@ class Grid:
     stations: list[int] | None = None
 
 
-def ties(own: Ties, rows: Ints, in_full: bool = True) -> Grid:
+def ties(all_ties: Ties, rows: Ints, in_full: bool = True) -> Grid:
     """Return some ties, perhaps with their diagnostics."""
     headings = [
         "From",
@@ -52,26 +57,33 @@ def ties(own: Ties, rows: Ints, in_full: bool = True) -> Grid:
         *(f"{axis}\nmm" for axis in _ENU),
         "Normalised\nlargest",
     ]
-    headings += ["Redundancy", "Origin\nwithout it, mm", "Scale\nwithout it, ppb"] * in_full
+    if in_full:
+        headings += ["Redundancy", "Origin\nwithout it, mm", "Scale\nwithout it, ppb"]
     lines = [
         [
             *(
                 column[row]
-                for column in (own.start, own.end, own.techniques, own.status, own.remark)
+                for column in (
+                    all_ties.start,
+                    all_ties.end,
+                    all_ties.techniques,
+                    all_ties.status,
+                    all_ties.remark,
+                )
             ),
             *numbers(
                 [
-                    own.epoch[row],
-                    *1e3 * own.discrepancy_enu[row],
-                    np.abs(own.normalised_enu[row]).max(),
+                    all_ties.epoch[row],
+                    *1e3 * all_ties.discrepancy_enu[row],
+                    np.abs(all_ties.normalised_enu[row]).max(),
                 ],
                 1,
             ),
             *numbers(
                 [
-                    own.redundancy[row],
-                    float(np.linalg.norm(own.origin_shift[row])),
-                    own.scale_shift[row],
+                    all_ties.redundancy[row],
+                    float(np.linalg.norm(all_ties.origin_shift[row])),
+                    all_ties.scale_shift[row],
                 ],
                 2,
             ),
@@ -81,31 +93,30 @@ def ties(own: Ties, rows: Ints, in_full: bool = True) -> Grid:
     return Grid(headings, lines, 5)
 
 
-def worst_tie_rows(own: Ties) -> Ints:
+def worst_tie_rows(all_ties: Ties) -> Ints:
     """Return the largest discrepancies; those still in use matter most, so they come first."""
-    order = worst_ties(own)
-    used = own.status[order] == "used"
-    return np.concatenate(
-        [order[used][: _WORST // 2 + (_WORST // 2) * used.all()], order[~used][:_WORST]]
-    )
+    order = worst_ties(all_ties)
+    used = all_ties.status[order] == "used"
+    used_shown = _WORST if used.all() else _WORST // 2
+    return np.concatenate([order[used][:used_shown], order[~used][:_WORST]])
 
 
-def links(own: Ties) -> Grid:
+def links(all_ties: Ties) -> Grid:
     """Return by pair of techniques how many ties join them, and the most that one decides."""
-    joins = np.array([len(set(text.split("-"))) > 1 for text in own.techniques.tolist()], bool)
-    used = own.take((own.status == "used") & joins)
+    joins = np.array([len(set(text.split("-"))) > 1 for text in all_ties.techniques.tolist()], bool)
+    used = all_ties.take((all_ties.status == "used") & joins)
     pairs = np.array(["-".join(sorted(text.split("-"))) for text in used.techniques.tolist()])
     rows = []
     for pair, count in sorted(Counter(pairs.tolist()).items(), key=lambda item: item[1]):
-        some = used.take(pairs == pair)
-        shift = np.nan_to_num(np.linalg.norm(some.origin_shift, axis=1), nan=np.inf)
-        row, sites = int(shift.argmax()), len(set(some.start.astype("U5").tolist()))
+        pair_ties = used.take(pairs == pair)
+        shift = np.nan_to_num(np.linalg.norm(pair_ties.origin_shift, axis=1), nan=np.inf)
+        row, sites = int(shift.argmax()), len(set(pair_ties.start.astype("U5").tolist()))
         size = (
-            numbers([shift[row], some.scale_shift[row]], 2)
+            numbers([shift[row], pair_ties.scale_shift[row]], 2)
             if np.isfinite(shift[row])
             else ["not fixed"] * 2
         )
-        rows.append([pair, f"{some.start[row]} to {some.end[row]}", count, sites, *size])
+        rows.append([pair, f"{pair_ties.start[row]} to {pair_ties.end[row]}", count, sites, *size])
     return Grid(
         [
             "Techniques",
@@ -127,16 +138,16 @@ def inputs(result: Result) -> tuple[Grid, Grid]:
 
 def files(result: Result) -> Grid:
     """Return each file's fit and parameters."""
-    own, fit = result.transformations, result.files
+    helmert, fit = result.transformations, result.files
     rows = [
         [
-            own.input[row],
-            own.file[row],
-            number(own.epoch[row], 3),
+            helmert.input[row],
+            helmert.file[row],
+            number(helmert.epoch[row], 3),
             *numbers([1e3 * fit.position_wrms[row, 3], fit.variance_factor[row]], 2),
-            *parameter_cells(own.value[row, :7]),
+            *parameter_cells(helmert.value[row, :7]),
         ]
-        for row in range(len(own))
+        for row in range(len(helmert))
     ]
     return Grid(
         ["Input", "File", "Epoch", "WRMS\nmm", "Variance\nfactor", *PARAMETER_HEADINGS], rows, 2
@@ -151,16 +162,20 @@ class Stations:
         of_segment = np.empty(len(result.frame.segments), np.int64)
         for station, segments in enumerate(network.segments):
             of_segment[segments] = station
-        own = result.residuals
-        self.of_row, kept = of_segment[own.segment], ~own.rejected
+        residuals = result.residuals
+        self.of_row, kept = of_segment[residuals.segment], ~residuals.rejected
         self.counts, self.rejected = (
-            np.bincount(self.of_row[rows], minlength=count) for rows in (slice(None), own.rejected)
+            np.bincount(self.of_row[rows], minlength=count)
+            for rows in (slice(None), residuals.rejected)
         )
         self.rms: Floats = 1e3 * np.sqrt(
-            grouping.means(self.of_row[kept], own.position_enu[kept] ** 2, count)
+            grouping.means(self.of_row[kept], residuals.position_enu[kept] ** 2, count)
         )
         largest = np.fmax.reduce(
-            np.abs(np.hstack([own.position_normalised_enu, own.velocity_normalised_enu])), axis=1
+            np.abs(
+                np.hstack([residuals.position_normalised_enu, residuals.velocity_normalised_enu])
+            ),
+            axis=1,
         )
         self.largest = grouping.extremes(
             self.of_row[kept], np.nan_to_num(largest[kept], nan=-np.inf), count
@@ -208,10 +223,8 @@ class Stations:
             "Segments",
             *self._FIT_HEADINGS,
         ]
-        headings += [
-            *(f"V {axis[0]}\nmm/yr" for axis in _ENU),
-            "Sigma 3D\nmm/yr",
-        ] * frame.has_velocities
+        if frame.has_velocities:
+            headings += [*(f"V {axis[0]}\nmm/yr" for axis in _ENU), "Sigma 3D\nmm/yr"]
         motion = np.column_stack(
             [
                 network.local(frame.velocity[network.best]),
@@ -233,9 +246,11 @@ class Stations:
     def plots(self) -> list[dict[str, Any]]:
         """Return what the page needs to draw each station; the series are packed as base64."""
         result = self.network.result
-        own, frame, table = result.residuals, result.frame, result.frame.segments
+        residuals, frame, table = result.residuals, result.frame, result.frame.segments
         names = {name: number for number, name in enumerate(result.inputs.name.tolist())}
-        input_of_file = np.array([min(names[name], 127) for name in result.files.input.tolist()])
+        input_of_file = np.array(
+            [min(names[name], _LAST_INPUT_NUMBER) for name in result.files.input.tolist()]
+        )
         triples = frame.triples[:, POSITION]
         sigma = 1e3 * np.sqrt(
             local_variances(local_axes(frame.position), frame.blocks(triples, triples)).clip(min=0)
@@ -245,12 +260,11 @@ class Stations:
             self.network.segments, grouping.members(self.of_row, len(self.counts)), strict=True
         ):
             points = np.empty(len(rows), _POINT)
-            step = max(1e3 * float(np.abs(own.position_enu[rows]).max(initial=0)) / 32_000, 1e-3)
-            points["year"], points["enu"] = (
-                own.epoch[rows] - 2000,
-                np.round(1e3 * own.position_enu[rows] / step),
-            )
-            points["tag"] = 2 * input_of_file[own.file[rows]] + own.rejected[rows]
+            largest_mm = 1e3 * float(np.abs(residuals.position_enu[rows]).max(initial=0))
+            step = max(largest_mm / _MOST_STEPS, _LEAST_STEP_MM)
+            points["year"] = residuals.epoch[rows] - 2000
+            points["enu"] = np.round(1e3 * residuals.position_enu[rows] / step)
+            points["tag"] = 2 * input_of_file[residuals.file[rows]] + residuals.rejected[rows]
             edges = np.unique([table.start[segments], table.end[segments]])
             plots.append(
                 {

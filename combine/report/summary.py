@@ -12,7 +12,7 @@ from combine.solutions.identity import TECHNIQUES
 from combine.wording import counted
 
 PARAMETER_HEADINGS = [f"{name}\n{unit}" for name, unit in zip(NAMES, UNITS, strict=True)]
-_TIES_SHOWN = 15
+_TIES_SHOWN = 15  # keeps the summary to about a screen
 
 
 def parameter_cells(values: Floats) -> list[str]:
@@ -33,19 +33,18 @@ def headline(result: Result) -> str:
 
 def summary(result: Result) -> str:
     """Return the datum, the fit of each input, its parameters and the worst ties."""
-    parts = [headline(result) + "".join(f"\n  {line}" for line in result.provenance.datum)]
-    parts += [table(*fit_table(result), 2), table(*parameter_table(result))]
+    sections = [headline(result) + "".join(f"\n  {line}" for line in result.provenance.datum)]
+    sections += [table(*fit_table(result), 2), table(*parameter_table(result))]
     if len(result.ties):
-        parts.append(_ties(result.ties))
+        sections.append(_ties(result.ties))
     if result.provenance.rejections:
         untied = sum("untied" in text for text in result.provenance.rejections)
-        parts.append(
-            "Screening rejected "
-            f"{counted(len(result.provenance.rejections) - untied, 'observation')}"
-            + f" and untied {untied:,} velocities" * bool(untied)
-            + "; export --format log lists them."
-        )
-    return "\n\n".join(parts)
+        rejected = counted(len(result.provenance.rejections) - untied, "observation")
+        screening = f"Screening rejected {rejected}"
+        if untied:
+            screening += f" and untied {untied:,} velocities"
+        sections.append(f"{screening}; export --format log lists them.")
+    return "\n\n".join(sections)
 
 
 def fit_table(result: Result) -> tuple[list[str], list[list[Any]]]:
@@ -72,12 +71,13 @@ def fit_table(result: Result) -> tuple[list[str], list[list[Any]]]:
 
 def parameter_table(result: Result) -> tuple[list[str], list[list[Any]]]:
     """Return the headings and rows of each input's parameters; for a series, their mean."""
-    own, rows = result.transformations, []
-    for name in dict.fromkeys(own.input.tolist()):
-        values = own.value[own.input == name]
+    helmert, rows = result.transformations, []
+    for name in dict.fromkeys(helmert.input.tolist()):
+        values = helmert.value[helmert.input == name]
         known = np.isfinite(values).sum(axis=0)
         mean = np.nansum(values, axis=0) / np.where(known, known, np.nan)
-        rows.append([name + " (mean)" * (len(values) > 1), *parameter_cells(mean[:7])])
+        label = f"{name} (mean)" if len(values) > 1 else name
+        rows.append([label, *parameter_cells(mean[:7])])
         if known[7:].any():
             rows.append(["  per year", *parameter_cells(mean[7:])])
     return ["From the frame to", *PARAMETER_HEADINGS], rows
@@ -94,9 +94,9 @@ def _ties(ties: Ties) -> str:
     counts = ", ".join(
         f"{np.count_nonzero(ties.status == kind)} {kind}" for kind in ("used", "rejected", "unused")
     )
-    title = f"Ties: {counts}. Tie minus frame" + f", the {_TIES_SHOWN} largest" * (
-        len(order) > _TIES_SHOWN
-    )
+    title = f"Ties: {counts}. Tie minus frame"
+    if len(order) > _TIES_SHOWN:
+        title += f", the {_TIES_SHOWN} largest"
     rows = (
         (
             ties.start[row],

@@ -33,4 +33,5 @@ class Grid:
 
 
 def _lines(first: float, last: float, step: float) -> Floats:
-    return np.asarray(first + step * np.arange(int((last - first) / step + _ROUNDING_STEPS) + 1))
+    count = int((last - first) / step + _ROUNDING_STEPS) + 1
+    return first + step * np.arange(count, dtype=np.float64)

@@ -26,11 +26,11 @@ _TIES_DRAWN = 40
 
 def series_names(result: Result) -> list[str]:
     """Return the inputs that have several epochs."""
-    own = result.transformations
+    helmert = result.transformations
     return [
         name
-        for name in dict.fromkeys(own.input.tolist())
-        if np.ptp(own.epoch[own.input == name]) > 0
+        for name in dict.fromkeys(helmert.input.tolist())
+        if np.ptp(helmert.epoch[helmert.input == name]) > 0
     ]
 
 
@@ -41,12 +41,14 @@ def _short(name: str) -> str:
 @styled()
 def parameters_by_solution(result: Result) -> Figure:
     """Show translation and scale of each input that has one epoch, with their rates."""
-    own = result.transformations.take(~np.isin(result.transformations.input, series_names(result)))
-    rates = 1 + bool(np.isfinite(own.value[:, 7:]).any())
+    helmert = result.transformations.take(
+        ~np.isin(result.transformations.input, series_names(result))
+    )
+    panel_rows = 2 if np.isfinite(helmert.value[:, 7:]).any() else 1
     figure, every = panels(
         "Translation and scale per solution, with one sigma",
-        rates * (1.0 + 0.2 * len(own)) + 0.6,
-        rates,
+        panel_rows * (1.0 + 0.2 * len(helmert)) + 0.6,
+        panel_rows,
         4,
         sharey=True,
     )
@@ -55,16 +57,17 @@ def parameters_by_solution(result: Result) -> Figure:
         column = 7 * rate + parameter
         axes.axvline(0, color=GREY, linewidth=0.8)
         axes.errorbar(
-            own.value[:, column],
-            np.arange(len(own)),
-            xerr=own.sigma[:, column],
+            helmert.value[:, column],
+            np.arange(len(helmert)),
+            xerr=helmert.sigma[:, column],
             fmt="o",
             color=BLUE,
             markersize=4,
         )
-        axes.set_xlabel(f"{NAMES[parameter]}{' rate' * rate} ({UNITS[parameter]}{'/yr' * rate})")
-        axes.set_yticks(np.arange(len(own)), [_short(name) for name in own.input])
-        axes.set_ylim(len(own) - 0.4, -0.6)
+        symbol, unit = NAMES[parameter], UNITS[parameter]
+        axes.set_xlabel(f"{symbol} rate ({unit}/yr)" if rate else f"{symbol} ({unit})")
+        axes.set_yticks(np.arange(len(helmert)), [_short(name) for name in helmert.input])
+        axes.set_ylim(len(helmert) - 0.4, -0.6)
         axes.locator_params(axis="x", nbins=4)
     return figure
 
@@ -86,9 +89,9 @@ def parameters_over_time(result: Result) -> Figure:
         "Translation and scale over time", [f"{NAMES[i]} ({UNITS[i]})" for i in range(4)]
     )
     for index, name in reversed(list(enumerate(series_names(result)))):
-        own = result.transformations.take(result.transformations.input == name)
+        helmert = result.transformations.take(result.transformations.input == name)
         for column, axes in enumerate(every):
-            dots(axes, own.epoch, own.value[:, column], index, _short(name))
+            dots(axes, helmert.epoch, helmert.value[:, column], index, _short(name))
     legend(figure, every[0])
     return figure
 
@@ -98,9 +101,9 @@ def wrms_over_time(result: Result) -> Figure:
     """Show each file's WRMS."""
     figure, every = over_time("WRMS over time", [f"{axis} (mm)" for axis in AXES])
     for index, name in reversed(list(enumerate(series_names(result)))):
-        own = result.files.take(result.files.input == name)
+        files = result.files.take(result.files.input == name)
         for column, axes in enumerate(every):
-            dots(axes, own.epoch, 1e3 * own.position_wrms[:, column], index, _short(name))
+            dots(axes, files.epoch, 1e3 * files.position_wrms[:, column], index, _short(name))
     for axes in every:
         axes.set_ylim(bottom=0)
     legend(figure, every[0])
@@ -111,16 +114,16 @@ def wrms_over_time(result: Result) -> Figure:
 def tie_discrepancies(result: Result) -> Figure:
     """Show the largest discrepancies. Past 10 mm the scale is logarithmic, so blunders fit in."""
     order = worst_ties(result.ties)
-    own = result.ties.take(order[:_TIES_DRAWN])
-    title = "Tie minus frame" + f", the {len(own)} largest of {len(order)}" * (
-        len(order) > len(own)
-    )
-    figure, every = panels(title, 1.6 + 0.19 * len(own), 1, 3, sharex=True, sharey=True)
-    values, rows = 1e3 * own.discrepancy_enu, np.arange(len(own))
+    ties = result.ties.take(order[:_TIES_DRAWN])
+    title = "Tie minus frame"
+    if len(order) > len(ties):
+        title += f", the {len(ties)} largest of {len(order)}"
+    figure, every = panels(title, 1.6 + 0.19 * len(ties), 1, 3, sharex=True, sharey=True)
+    values, rows = 1e3 * ties.discrepancy_enu, np.arange(len(ties))
     for axis, axes in enumerate(every):
         axes.axvline(0, color=GREY, linewidth=0.8)
         for status, marker, colour in (("used", "o", BLUE), ("rejected", "x", VERMILION)):
-            if (chosen := own.status == status).any():
+            if (chosen := ties.status == status).any():
                 axes.plot(
                     values[chosen, axis],
                     rows[chosen],
@@ -142,10 +145,10 @@ def tie_discrepancies(result: Result) -> Figure:
             axes.set_xlabel(f"{AXES[axis]} (mm; logarithmic past 10)")
     labels = [
         f"{start} to {end[5:] if end[:5] == start[:5] else end}, {kind}"
-        for start, end, kind in zip(own.start, own.end, own.techniques, strict=True)
+        for start, end, kind in zip(ties.start, ties.end, ties.techniques, strict=True)
     ]
     every[0].set_yticks(rows, labels, fontsize=8)
-    every[0].set_ylim(len(own) - 0.4, -0.6)
+    every[0].set_ylim(len(ties) - 0.4, -0.6)
     legend(figure, every[0])
     return figure
 
@@ -155,11 +158,11 @@ def pole_differences(differences: EarthOrientation) -> Figure:
     """Show the combined pole minus a reference series."""
     figure, every = over_time("Pole minus IERS C04", ["x pole (mas)", "y pole (mas)"])
     for kind, axes in zip(("XPO", "YPO"), every, strict=True):
-        own = differences.take(differences.type == kind)
-        dots(axes, mjd_to_year(own.mjd), own.value)
-        if len(own):
+        pole = differences.take(differences.type == kind)
+        dots(axes, mjd_to_year(pole.mjd), pole.value)
+        if len(pole):
             axes.set_title(
-                f"mean {own.value.mean():.3f} mas, standard deviation {own.value.std():.3f} mas"
+                f"mean {pole.value.mean():.3f} mas, standard deviation {pole.value.std():.3f} mas"
             )
     return figure
 
@@ -167,22 +170,26 @@ def pole_differences(differences: EarthOrientation) -> Figure:
 @styled()
 def station_residuals(result: Result, segments: Ints) -> Figure:
     """Show one station's position residuals, with its breaks and rejected epochs."""
-    own, table = (
-        result.residuals.take(np.isin(result.residuals.segment, segments)),
-        result.frame.segments,
-    )
+    residuals = result.residuals.take(np.isin(result.residuals.segment, segments))
+    table = result.frame.segments
     figure, every = over_time(
         f"Residuals of {table.label(segments[0])}", [f"{axis} (mm)" for axis in AXES]
     )
-    inputs, starts = result.files.input[own.file], table.start[segments]
+    inputs, starts = result.files.input[residuals.file], table.start[segments]
     for axis, axes in enumerate(every):
         for index, name in enumerate(dict.fromkeys(inputs.tolist())):
-            rows = (inputs == name) & ~own.rejected
-            dots(axes, own.epoch[rows], 1e3 * own.position_enu[rows, axis], index, _short(name))
-        if own.rejected.any():
+            rows = (inputs == name) & ~residuals.rejected
+            dots(
+                axes,
+                residuals.epoch[rows],
+                1e3 * residuals.position_enu[rows, axis],
+                index,
+                _short(name),
+            )
+        if residuals.rejected.any():
             axes.plot(
-                own.epoch[own.rejected],
-                1e3 * own.position_enu[own.rejected, axis],
+                residuals.epoch[residuals.rejected],
+                1e3 * residuals.position_enu[residuals.rejected, axis],
                 "x",
                 color=VERMILION,
                 label="rejected",

@@ -55,27 +55,24 @@ class Network:
         sigma = self.result.frame.velocity_sigma[self.best].max(axis=1)
         limit = max(_WELL_KNOWN, float(np.median(sigma)))
         shown = sigma <= limit
-        return (
-            shown,
-            f"{shown.sum():,} stations"
-            + f"; {(~shown).sum():,} with a sigma over {1e3 * limit:.0f} mm/yr are left out"
-            * (not shown.all()),
-        )
+        remark = f"{shown.sum():,} stations"
+        if not shown.all():
+            remark += f"; {(~shown).sum():,} with a sigma over {1e3 * limit:.0f} mm/yr are left out"
+        return shown, remark
 
 
 @styled()
-def network(own: Network) -> Figure:
+def network(stations: Network) -> Figure:
     """Map the stations by technique, and ring the sites that have several."""
-    table = own.result.frame.segments.take(own.best)
-    figure, (axes,) = map_panels("Network and co-locations", own.extent)
-    x, y = own.extent.x(own.place[:, 0]), own.place[:, 1]
+    table = stations.result.frame.segments.take(stations.best)
+    figure, (axes,) = map_panels("Network and co-locations", stations.extent)
+    x, y = stations.extent.x(stations.place[:, 0]), stations.place[:, 1]
     base = 5.0 if len(table) < 400 else 3.2
     present = [letter for letter in TECHNIQUE_STYLES if letter in table.technique]
     for order, letter in enumerate(present):
         (colour, marker), rows = TECHNIQUE_STYLES[letter], table.technique == letter
-        size = base * (
-            1.0 if order == 0 else 1.55
-        )  # open shapes leave what lies under them visible
+        is_open = order > 0  # open shapes leave what lies under them visible
+        size = 1.55 * base if is_open else base
         label = f"{TECHNIQUES[letter]} ({rows.sum():,})"
         axes.plot(
             x[rows],
@@ -83,8 +80,8 @@ def network(own: Network) -> Figure:
             marker,
             color=colour,
             markersize=size,
-            fillstyle="none" if order else "full",
-            markeredgewidth=1.1 * bool(order),
+            fillstyle="none" if is_open else "full",
+            markeredgewidth=1.1 if is_open else 0.0,
             label=label,
         )
     site = table.domes.astype("U5")
@@ -109,16 +106,16 @@ def network(own: Network) -> Figure:
 
 
 @styled()
-def horizontal_velocities(own: Network) -> Figure:
+def horizontal_velocities(stations: Network) -> Figure:
     """Map the horizontal velocities."""
-    shown, remark = own.well_known()
-    figure, (axes,) = map_panels("Horizontal velocities", own.extent)
+    shown, remark = stations.well_known()
+    figure, (axes,) = map_panels("Horizontal velocities", stations.extent)
     axes.set_title(remark)
     arrows(
         axes,
-        own.extent,
-        own.place[shown],
-        own.local(own.result.frame.velocity[own.best])[shown, :2],
+        stations.extent,
+        stations.place[shown],
+        stations.local(stations.result.frame.velocity[stations.best])[shown, :2],
         "mm/yr",
     )
     legend(figure, axes)
@@ -127,40 +124,32 @@ def horizontal_velocities(own: Network) -> Figure:
 
 @styled()
 def velocities_minus_plates(
-    own: Network, model: PlateModel, polygons: list[tuple[str, Floats]] | None
+    stations: Network, model: PlateModel, polygons: list[tuple[str, Floats]] | None
 ) -> Figure:
     """Map what is left of the horizontal velocities beside a plate model."""
-    frame, (shown, _) = own.result.frame, own.well_known()
-    position, velocity = frame.position[own.best], frame.velocity[own.best]
+    frame, (shown, _) = stations.result.frame, stations.well_known()
+    position, velocity = frame.position[stations.best], frame.velocity[stations.best]
     rest = np.array(
-        [own.local(velocity - model.velocity(plate, position))[:, :2] for plate in model.rotations]
+        [
+            stations.local(velocity - model.velocity(plate, position))[:, :2]
+            for plate in model.rotations
+        ]
     )
     allowed = model.candidates(
-        own.place, None if polygons is None else plates_at(polygons, *own.place.T)
+        stations.place, None if polygons is None else plates_at(polygons, *stations.place.T)
     )
     choice = np.where(allowed, np.linalg.norm(rest, axis=2), np.inf).argmin(axis=0)
     shown &= allowed.any(axis=0)
     figure, (axes,) = map_panels(
-        f"Horizontal velocities minus the {model.name} plate model", own.extent
+        f"Horizontal velocities minus the {model.name} plate model", stations.extent
     )
     how = "on the plate of its polygon" if polygons else "on the nearby plate that fits it best"
     axes.set_title(f"{shown.sum():,} stations, each {how}")
-    arrows(axes, own.extent, own.place[shown], rest[choice, np.arange(len(choice))][shown], "mm/yr")
-    legend(figure, axes)
-    return figure
-
-
-@styled()
-def vertical_velocities(own: Network) -> Figure:
-    """Map the vertical velocities."""
-    shown, remark = own.well_known()
-    figure, (axes,) = map_panels("Vertical velocities", own.extent)
-    axes.set_title(remark)
-    vertical_arrows(
+    arrows(
         axes,
-        own.extent,
-        own.place[shown],
-        own.local(own.result.frame.velocity[own.best])[shown, 2],
+        stations.extent,
+        stations.place[shown],
+        rest[choice, np.arange(len(choice))][shown],
         "mm/yr",
     )
     legend(figure, axes)
@@ -168,11 +157,29 @@ def vertical_velocities(own: Network) -> Figure:
 
 
 @styled()
-def errors(own: Network) -> Figure:
+def vertical_velocities(stations: Network) -> Figure:
+    """Map the vertical velocities."""
+    shown, remark = stations.well_known()
+    figure, (axes,) = map_panels("Vertical velocities", stations.extent)
+    axes.set_title(remark)
+    vertical_arrows(
+        axes,
+        stations.extent,
+        stations.place[shown],
+        stations.local(stations.result.frame.velocity[stations.best])[shown, 2],
+        "mm/yr",
+    )
+    legend(figure, axes)
+    return figure
+
+
+@styled()
+def errors(stations: Network) -> Figure:
     """Show the distribution of the 3D formal errors, by technique."""
-    frame = own.result.frame
-    kinds = [(f"Position error at {own.result.epoch:.1f} (mm)", frame.position_sigma)]
-    kinds += [("Velocity error (mm/yr)", frame.velocity_sigma)] * frame.has_velocities
+    frame = stations.result.frame
+    kinds = [(f"Position error at {stations.result.epoch:.1f} (mm)", frame.position_sigma)]
+    if frame.has_velocities:
+        kinds.append(("Velocity error (mm/yr)", frame.velocity_sigma))
     figure, every = panels("Distribution of 3D formal errors", 3.8, 1, len(kinds), sharey=True)
     for axes, (label, sigma) in zip(every, kinds, strict=True):
         size = 1e3 * np.linalg.norm(sigma, axis=1).clip(min=1e-9)
@@ -194,7 +201,7 @@ def errors(own: Network) -> Figure:
         )
         decades = np.log10(size.max() / size.min())
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        sparse = FuncFormatter(lambda value, _: f"{value:g}" * (f"{value:e}"[0] in "25"))
+        sparse = FuncFormatter(lambda value, _: f"{value:g}" if f"{value:e}"[0] in "25" else "")
         axes.xaxis.set_minor_formatter(sparse if decades < 2 else NullFormatter())
     every[0].set_ylabel("Segments with a smaller error (%)")
     legend(figure, every[0])
@@ -202,20 +209,19 @@ def errors(own: Network) -> Figure:
 
 
 @styled()
-def seasonal(own: Network, index: int) -> Figure:
+def seasonal(stations: Network, index: int) -> Figure:
     """Map one period's amplitude and phase as arrows."""
-    amplitude, phase = (part[own.best, index] for part in own.result.seasonal())
-    title = f"Seasonal amplitude and phase, {own.result.frame.periods_days[index]:g} days"
-    figure, every = map_panels(title, own.extent, 3)
+    amplitude, phase = (values[stations.best, index] for values in stations.result.seasonal())
+    title = f"Seasonal amplitude and phase, {stations.result.frame.periods_days[index]:g} days"
+    figure, every = map_panels(title, stations.extent, 3)
     for axis, axes in enumerate(every):
         angle = np.radians(phase[:, axis])
-        axes.set_title(
-            f"{AXES[axis]}; the phase from {own.result.epoch:.2f} turns anticlockwise from east"
-        )
+        origin = stations.result.epoch
+        axes.set_title(f"{AXES[axis]}; the phase from {origin:.2f} turns anticlockwise from east")
         arrows(
             axes,
-            own.extent,
-            own.place,
+            stations.extent,
+            stations.place,
             1e3 * amplitude[:, axis, None] * np.column_stack([np.cos(angle), np.sin(angle)]),
             "mm",
         )

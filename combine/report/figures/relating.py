@@ -28,11 +28,8 @@ _DAYS_BY_NAME = 5
 def comparison(fit: Comparison) -> Figure:
     """Map the residuals of a comparison, horizontal and vertical."""
     longitude, latitude, _ = geodetic(fit.position)
-    extent, place, kept = (
-        Extent(longitude, latitude),
-        np.column_stack([longitude, latitude]),
-        ~fit.rejected,
-    )
+    extent = Extent(longitude, latitude)
+    place, kept = np.column_stack([longitude, latitude]), ~fit.rejected
     terms = fit.residual_enu.shape[1]
     layout = (2, 1) if terms == 1 and extent.shape < 0.6 else (terms, 2)
     figure, every = map_panels(
@@ -40,7 +37,7 @@ def comparison(fit: Comparison) -> Figure:
     )
     for index, axes in enumerate(every):
         term, is_vertical = divmod(index, 2)
-        values, unit = 1e3 * fit.residual_enu[kept, term], "mm" + "/yr" * term
+        values, unit = 1e3 * fit.residual_enu[kept, term], ("mm", "mm/yr")[term]
         axes.set_title(
             f"{('Position', 'Velocity')[term]}, {('horizontal', 'vertical')[is_vertical]}"
         )
@@ -92,12 +89,14 @@ def orbits(days: DailyParameters, convention: str) -> Figure:
 
 
 @styled()
-def monitoring(found: Monitoring) -> Figure:
+def monitoring(monitored: Monitoring) -> Figure:
     """Show the series with the fullest model, and the residuals of the first and the last."""
-    figure, every = panels(f"{found.station}: observed and modelled motion", 7.0, 3, 2, sharex=True)
-    position, years = found.series.position, mjd_to_year(found.series.mjd)
+    figure, every = panels(
+        f"{monitored.station}: observed and modelled motion", 7.0, 3, 2, sharex=True
+    )
+    position, years = monitored.series.position, mjd_to_year(monitored.series.mjd)
     motion = 1e3 * to_local(local_axes(position[0]), position - position[0])
-    first, last = found.stages[0], found.stages[-1]
+    first, last = monitored.stages[0], monitored.stages[-1]
     for axis, name in enumerate(AXES):
         left, right = every[2 * axis : 2 * axis + 2]
         dots(left, years, motion[:, axis], 4)
@@ -109,7 +108,7 @@ def monitoring(found: Monitoring) -> Figure:
         dots(right, years, 1e3 * first.residual_enu[:, axis], 1, first.name)
         if last is not first:
             dots(right, years, 1e3 * last.residual_enu[:, axis], 0, "with all terms")
-        for index, year in enumerate(mjd_to_year(found.breaks_mjd)):
+        for index, year in enumerate(mjd_to_year(monitored.breaks_mjd)):
             right.axvline(
                 year, color=GREY, linestyle="--", linewidth=1, label=None if index else "step"
             )

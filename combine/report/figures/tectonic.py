@@ -16,10 +16,8 @@ _GRID_COLUMNS = 36
 def plates(fit: PlateFit) -> Figure:
     """Map the velocities by plate, and what the rotations leave of them."""
     sites, kept = fit.sites, ~fit.rejected
-    extent, place = (
-        Extent(sites.longitude, sites.latitude),
-        np.column_stack([sites.longitude, sites.latitude]),
-    )
+    extent = Extent(sites.longitude, sites.latitude)
+    place = np.column_stack([sites.longitude, sites.latitude])
     figure, (upper, lower) = map_panels("Plate rotations", extent, 2)
     upper.set_title("Velocities")
     lower.set_title("Minus each plate's rotation")
@@ -51,19 +49,19 @@ def plates(fit: PlateFit) -> Figure:
 
 
 @styled()
-def field(own: VelocityField, validation: Validation, is_withheld: bool) -> Figure:
+def field(fitted: VelocityField, validation: Validation, is_withheld: bool) -> Figure:
     """Map the data and the field beside the rigid rotation, the uncertainty and the errors."""
-    sites, extent = own.sites, Extent.of_bulk(own.sites.longitude, own.sites.latitude)
+    sites, extent = fitted.sites, Extent.of_bulk(fitted.sites.longitude, fitted.sites.latitude)
     place = np.column_stack([sites.longitude, sites.latitude])
     beyond = np.count_nonzero(~extent.holds(place))
-    title = f"Velocity field: {own.method}" + f" ({beyond} distant sites are off the map)" * bool(
-        beyond
-    )
+    title = f"Velocity field: {fitted.method}"
+    if beyond:
+        title += f" ({beyond} distant sites are off the map)"
     figure, every = map_panels(title, extent, 2, 2)
     x = np.linspace(extent.west, extent.east, _GRID_COLUMNS)
     y = np.linspace(extent.south, extent.north, round(_GRID_COLUMNS * extent.shape))
-    found = own.predict(*np.meshgrid(x, y))
-    nodes = np.column_stack([found.longitude, found.latitude])[~found.outside]
+    prediction = fitted.predict(*np.meshgrid(x, y))
+    nodes = np.column_stack([prediction.longitude, prediction.latitude])[~prediction.outside]
     titles = (
         "Sites minus the rotation",
         "Field minus the rotation",
@@ -74,16 +72,16 @@ def field(own: VelocityField, validation: Validation, is_withheld: bool) -> Figu
         axes.set_title(title)
     for axes in every[:2]:  # the titles below need the room
         axes.set_xlabel("")
-    rotation = own.euler_vector.rotation
+    rotation = fitted.euler_vector.rotation
     arrows(every[0], extent, place, sites.velocity - rigid_velocity(sites, rotation), "mm/yr")
     arrows(
         every[1],
         extent,
         nodes,
-        (found.velocity - rigid_velocity(found, rotation))[~found.outside],
+        (prediction.velocity - rigid_velocity(prediction, rotation))[~prediction.outside],
         "mm/yr",
     )
-    sigma = np.where(found.outside, np.nan, np.linalg.norm(found.sigma, axis=1)).reshape(
+    sigma = np.where(prediction.outside, np.nan, np.linalg.norm(prediction.sigma, axis=1)).reshape(
         len(y), len(x)
     )
     mesh = every[2].pcolormesh(x, y, sigma, cmap="viridis", alpha=0.85, rasterized=True)
