@@ -60,6 +60,7 @@ def test_rounding_is_no_blunder():
     assert not compare(stations(snx.POSITIONS), stations(rounded)).rejected.any()
 
 
+@pytest.mark.filterwarnings("error")  # of a division by a residual of zero
 def test_identical_frames_still_have_correlations():
     same, different = (
         compare(stations(snx.POSITIONS), stations(other)) for other in (snx.POSITIONS, noisy(0))
@@ -76,6 +77,7 @@ def test_fixed_coordinates_can_be_weighted():
 def test_full_weights_allow_an_exact_datum():
     partials = helmert.partials(snx.POSITIONS).reshape(-1, 7)
     without_datum = 1e-6 * (np.eye(21) - partials @ np.linalg.pinv(partials))
+    without_datum -= 1e-12 * np.eye(21)  # a file's rounding can push the datum below zero
     first, second = (stations(x, covariance=without_datum) for x in (snx.POSITIONS, noisy(0)))
     weighted = compare(first, second, weights="full")
     assert weighted.value == pytest.approx(compare(first, second).value, abs=1e-6)

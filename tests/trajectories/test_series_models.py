@@ -8,7 +8,7 @@ import snx
 
 import combine
 from combine.geodesy.axes import local_axes
-from combine.trajectories.break_detection import THRESHOLD, _Series
+from combine.trajectories.break_detection import THRESHOLD, _common_mode, _Series
 from combine.trajectories.monitoring import Series, monitor
 
 EAST = local_axes(snx.POSITIONS[0])[0]
@@ -103,3 +103,21 @@ def test_a_proposed_step_needs_size_and_epochs_but_no_large_network(
     proposed = combine.detect_breaks(replace(result, residuals=residuals))
     assert proposed.segment.tolist() == ([0] if is_proposed else [])
     assert proposed.step_enu[:, 0] == pytest.approx(metres, rel=0.01)
+
+
+def test_a_term_that_the_model_has_twice_changes_no_step():
+    values = np.random.default_rng(0).normal(size=(40, 3))
+    values[20:, 0] += 50
+    (once,), (twice,) = (
+        _Series(values, np.ones((40, 3)), np.ones((40, terms)), np.ones(39, bool)).steps(THRESHOLD)
+        for terms in (1, 2)
+    )
+    assert twice.significance == pytest.approx(once.significance, rel=1e-12)
+
+
+@pytest.mark.parametrize(("stations", "has_one"), [(9, False), (10, True)])
+def test_only_a_file_of_ten_stations_has_a_common_mode(series, stations, has_one):
+    result = combine.read_result(series / "one-step.h5")
+    first_file = result.residuals.take(np.zeros(stations, int))
+    table = replace(first_file, segment=np.arange(stations))
+    assert _common_mode(result, table, np.ones((stations, 3))).any() == has_one
