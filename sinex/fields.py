@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from sinex.compiled import compiled
 from sinex.epochs import format_epoch, parse_epoch_column
 from sinex.errors import DAMAGED, InputError
-from sinex.layout import Field, Layout
-from sinex.lines import BLANK, data_rows
+from sinex.layout import SMALLEST_REAL, Field, Layout
+from sinex.lines import BLANK, MINUS, NINE, POINT, ZERO, data_rows
 from sinex.matrix_parsing import parse_column
 from sinex.source import Piece, decode
 from sinex.table import Bools, Bytes, Floats, Texts
@@ -23,6 +23,8 @@ _NUMBER_BYTES = np.full(256, ord("?"), np.uint8)
 _NUMBER_BYTES[list(b" +-.0123456789EeDd")] = list(b" +-.0123456789EEEE")
 _UPPER_CASE = np.frombuffer(bytes(range(256)).upper(), np.uint8)
 _BARE_EXPONENT = re.compile(r"(?<=\d)(?=[+-]\d{3}$)")
+_IN_WHOLE_NUMBER, _IN_DECIMALS, _IN_EXPONENT = range(3)
+_LARGEST_EXPONENT = 300  # keeps a power of ten finite
 
 
 class Rows:
@@ -110,18 +112,18 @@ def last_digit_units(cells: Bytes) -> Floats:
     """Return one unit of the last digit of each printed number."""
     units = np.empty(len(cells))
     for row in range(len(cells)):
-        decimals, exponent, sign, part = 0, 0, 1, 0
+        decimals, exponent, sign, place = 0, 0, 1, _IN_WHOLE_NUMBER
         for byte in cells[row]:
-            if byte == 46:
-                part = 1
-            elif byte > 57:
-                part = 2
-            elif byte == 45 and part:
-                part, sign = 2, -1
-            elif byte >= 48 and part == 1:
+            if byte == POINT:
+                place = _IN_DECIMALS
+            elif byte > NINE:  # the letter E or D
+                place = _IN_EXPONENT
+            elif byte == MINUS and place != _IN_WHOLE_NUMBER:
+                place, sign = _IN_EXPONENT, -1
+            elif byte >= ZERO and place == _IN_DECIMALS:
                 decimals += 1
-            elif byte >= 48 and part == 2:
-                exponent = min(10 * exponent + byte - 48, 300)
+            elif byte >= ZERO and place == _IN_EXPONENT:
+                exponent = min(10 * exponent + byte - ZERO, _LARGEST_EXPONENT)
         units[row] = 10.0 ** (sign * exponent - decimals)
     return units
 
@@ -143,7 +145,9 @@ def _format_column(field: Field, column: Any) -> list[str]:
         texts = {mjd: format_epoch(mjd) for mjd in set(values)}
         return [texts[mjd] for mjd in values]
     if field.kind == "real":
-        return [format(value if abs(value) >= 1e-99 else 0.0, field.form) for value in values]
+        return [
+            format(value if abs(value) >= SMALLEST_REAL else 0.0, field.form) for value in values
+        ]
     cells = [str(value) for value in values]
     if field.kind == "text":
         return [_ascii(cell)[:width].ljust(width) for cell in cells]

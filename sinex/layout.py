@@ -15,6 +15,9 @@ class Field(NamedTuple):
 
 Layout = tuple[Field, ...]
 
+# A written exponent has two digits. A smaller number is written as zero, and a larger is refused.
+SMALLEST_REAL, LARGEST_REAL = 1e-99, 1e99
+
 HEADER: Layout = (
     Field("version", 7, 10),
     Field("agency", 12, 14, "text"),

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 MAX_PARAMETERS = 99_999  # the index field has five digits
+MAX_BLOCK_LINES = 10 * MAX_PARAMETERS  # outside the matrices; most blocks have one per parameter
 MAX_LINE_BYTES = 4096
 MAX_TEXT_BYTES = 128 * 2**20  # inflated text outside the matrix blocks
 MAX_ARCHIVE_ENTRIES = 200_000  # thirty years of daily files from eighteen centres
@@ -36,8 +37,8 @@ def memory_bytes() -> int:
         caps.append(address_space)
     groups = [Path("/")]
     with contextlib.suppress(OSError):
-        own = Path(Path("/proc/self/cgroup").read_text().split(":")[-1].strip())
-        groups = [own, *own.parents]
+        process_group = Path(Path("/proc/self/cgroup").read_text().split(":")[-1].strip())
+        groups = [process_group, *process_group.parents]
     for group in groups:
         for name in (f"{group}/memory.max", f"/memory{group}/memory.limit_in_bytes"):
             with contextlib.suppress(OSError, ValueError):

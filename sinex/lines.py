@@ -8,6 +8,7 @@ from sinex.table import Bytes, Ints
 
 NEWLINE, BLANK, POINT, ZERO = 10, 32, 46, 48
 PERCENT, STAR, PLUS, MINUS = 37, 42, 43, 45
+NINE, COLON = 57, 58
 
 
 @inlined

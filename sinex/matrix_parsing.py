@@ -19,6 +19,8 @@ FINE, BAD_INDEX, BAD_NUMBER, OUT_OF_RANGE, LONG_LINE, CONFLICT, NEGATIVE = range
 
 POWERS = np.array([float(f"1e{exponent}") for exponent in range(309)])
 _U = np.uint64
+# A matrix that is printed in full may differ between its triangles by this share, from rounding.
+_LARGEST_ASYMMETRY = 1e-9
 
 
 @inlined
@@ -256,6 +258,6 @@ def mirror(matrix: Floats) -> tuple[int, int]:
                         matrix[_U(column), _U(row)] = lower
                     elif lower == 0:
                         matrix[_U(row), _U(column)] = upper
-                    elif abs(lower - upper) > 1e-9 * abs(lower):
+                    elif abs(lower - upper) > _LARGEST_ASYMMETRY * abs(lower):
                         return row + 1, column + 1
     return 0, 0

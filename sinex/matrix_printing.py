@@ -11,6 +11,7 @@ from sinex.layout import (
     MATRIX_INDEX_WIDTH,
     MATRIX_VALUE_WIDTH,
     MATRIX_VALUES_PER_LINE,
+    SMALLEST_REAL,
 )
 from sinex.lines import BLANK, MINUS, NEWLINE, PLUS, POINT, ZERO
 from sinex.matrix_parsing import POWERS
@@ -31,7 +32,7 @@ def _put_digits(text: Bytes, end: int, number: int, least: int) -> None:
 def _put_real(text: Bytes, start: int, value: float) -> None:
     """Write a blank and 21 columns, as ``-1.23456789012345E-06``."""
     mantissa = exponent = 0
-    if abs(value) >= 1e-99:
+    if abs(value) >= SMALLEST_REAL:
         exponent = math.floor(math.log10(abs(value))) - 1
         mantissa = 10**15
         while mantissa >= 10**15:

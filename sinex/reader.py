@@ -9,7 +9,7 @@ from sinex import blocks, layout
 from sinex.cursor import Cursor
 from sinex.errors import DAMAGED, InputError, located
 from sinex.fields import Rows
-from sinex.limits import MAX_PARAMETERS, MAX_TEXT_BYTES, max_matrix_bytes
+from sinex.limits import MAX_BLOCK_LINES, MAX_PARAMETERS, MAX_TEXT_BYTES, max_matrix_bytes
 from sinex.lines import next_marker
 from sinex.matrix_blocks import read_matrix, too_long
 from sinex.model import Block, Header, Parameters, Sinex
@@ -185,7 +185,7 @@ class _Reader:
 
     def _interpret(self, attribute: str, text: bytearray, count: int, line: int) -> None:
         width = layout.REMARK.last if attribute == "discontinuities" else 96
-        if count > 10 * MAX_PARAMETERS:
+        if count > MAX_BLOCK_LINES:
             raise InputError(f"the block has {count:,} lines", DAMAGED, self.path, line - 1)
         rows = Rows(text, count, line, self.path, width)
         if not len(rows.line):

@@ -15,6 +15,8 @@ from sinex.limits import MAX_TEXT_BYTES
 
 PIECE_BYTES = 32 * 2**20
 _START_BYTES = 2**16
+# Text has no zero byte, and a binary format has one in its header.
+_BINARY_HEADER_BYTES = 4096
 _AS_LATIN_1 = {0xDC00 + byte: byte for byte in range(128, 256)}
 _FOREIGN_WORD = re.compile("^[^#\n]*?[\udc80-\udcff]{3}", re.MULTILINE)
 _HDF5 = b"\x89HDF\r\n\x1a\n"
@@ -49,7 +51,7 @@ def read_text(path: str | os.PathLike[str], names_matter: bool = False) -> str:
         content += piece
         if len(content) > MAX_TEXT_BYTES:
             raise too_much_text(path)
-    if b"\0" in content[:4096]:
+    if b"\0" in content[:_BINARY_HEADER_BYTES]:
         raise InputError("is a binary file, not text", "Save it as plain text or CSV.", path)
     if names_matter:
         _refuse_other_code_pages(content, path)

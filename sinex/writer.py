@@ -129,5 +129,5 @@ def _matrix_pieces(title: str, matrix: Matrix, size: int) -> Iterator[str | byte
 
 
 def _check_writable(values: np.ndarray, what: str) -> None:
-    if not (np.abs(values) < 1e99).all():
+    if not (np.abs(values) < layout.LARGEST_REAL).all():
         raise InputError(f"{what} is not a finite number below 1e99", "SINEX cannot hold it.")
