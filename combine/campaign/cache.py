@@ -22,8 +22,12 @@ from combine.solutions.weighting import Weighted
 from sinex import InputError
 
 _SUFFIX, _UNFINISHED = ".prepared", ".preparing"
+# Writing an entry takes seconds, so an unfinished one of this age was left by a killed run.
 _ABANDONED_SECONDS = 3600
+# A smaller entry is read whole, because each memory map holds a file descriptor.
 _MAP_FROM_BYTES = 2**19
+# File times come from a coarser clock, so an entry of this run can look older than the run.
+_FILE_CLOCK_LAG_SECONDS = 0.05
 
 
 class Store(Protocol):
@@ -49,12 +53,21 @@ def _content(file: BinaryIO, offset: int, size: int) -> bytes | mmap.mmap:
     return file.read(size)
 
 
+@dataclass(frozen=True, order=True)
+class _EntryFile:
+    """An entry on disk. Entries sort by the time of their last use."""
+
+    last_used: float
+    size: int
+    path: str
+
+
 @dataclass
 class _Usage:
-    """A process's view of a folder: its bytes, and its (time, size, path) from newest to oldest."""
+    """A process's view of a folder: its bytes, and its entries from newest to oldest."""
 
     total: int
-    entries: list[tuple[float, int, str]]
+    entries: list[_EntryFile]
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
@@ -64,7 +77,7 @@ class Cache:
 
     folder: Path
     cap_bytes: int
-    started: float = field(default_factory=lambda: time.time() - 0.05)
+    started: float = field(default_factory=lambda: time.time() - _FILE_CLOCK_LAG_SECONDS)
 
     def create(self) -> None:
         """Make the folder, or refuse one that cannot be made."""
@@ -88,13 +101,13 @@ class Cache:
         return entries.decode(content)
 
     def put(self, key: str, weighted: Weighted, checksum: str) -> bool:
-        parts = entries.encode(weighted, checksum)
+        buffers = entries.encode(weighted, checksum)
         scratch = self.folder / f"{key}.{secrets.token_hex(4)}{_UNFINISHED}"
         try:
-            if not self._make_room(_usage(self), sum(map(len, parts)), self.started):
+            if not self._make_room(_usage(self), sum(map(len, buffers)), self.started):
                 return False
             with scratch.open("wb") as file:
-                file.writelines(parts)
+                file.writelines(buffers)
             scratch.replace(self.folder / f"{key}{_SUFFIX}")
         except OSError:  # a full or read-only disk costs time, not the run
             with contextlib.suppress(OSError):
@@ -114,25 +127,29 @@ class Cache:
             with contextlib.suppress(OSError):
                 status = item.stat()
                 if item.name.endswith(_SUFFIX):
-                    found.append((status.st_mtime, status.st_size, item.path))
+                    found.append(_EntryFile(status.st_mtime, status.st_size, item.path))
                 elif (
                     item.name.endswith(_UNFINISHED)
                     and status.st_mtime < time.time() - _ABANDONED_SECONDS
                 ):
                     Path(item.path).unlink()
-        return _Usage(sum(size for _, size, _ in found), sorted(found, reverse=True))
+        return _Usage(sum(entry.size for entry in found), sorted(found, reverse=True))
 
     def _make_room(self, usage: _Usage, size: int, spare_from: float) -> bool:
+        """Reserve ``size`` bytes by deleting entries last used before the time ``spare_from``."""
+        if size > self.cap_bytes:
+            return False
         with usage.lock:
-            while usage.total + size > self.cap_bytes >= size and usage.entries:
-                _, own, name = usage.entries.pop()
+            while usage.total + size > self.cap_bytes and usage.entries:
+                oldest = usage.entries.pop()
                 with contextlib.suppress(FileNotFoundError):
-                    if Path(name).stat().st_mtime >= spare_from:
+                    if Path(oldest.path).stat().st_mtime >= spare_from:
                         continue
-                    Path(name).unlink()
-                usage.total -= own
+                    Path(oldest.path).unlink()
+                usage.total -= oldest.size
             fits = usage.total + size <= self.cap_bytes
-            usage.total += size * fits
+            if fits:
+                usage.total += size
             return fits
 
 
@@ -157,12 +174,12 @@ class Spill:
         return entries.decode(content)
 
     def put(self, key: str, weighted: Weighted, checksum: str) -> bool:
-        parts = entries.encode(weighted, checksum)
-        size = sum(map(len, parts))
+        buffers = entries.encode(weighted, checksum)
+        size = sum(map(len, buffers))
         with self._lock, contextlib.suppress(OSError):
             if self._end + size <= self._cap:
                 self._file.seek(self._end)
-                if all(self._file.write(part) == len(part) for part in parts):
+                if all(self._file.write(buffer) == len(buffer) for buffer in buffers):
                     self._places[key] = (self._end, size)
                     self._end += size + -size % mmap.ALLOCATIONGRANULARITY
         return key in self._places

@@ -244,27 +244,27 @@ def read_configuration(path: str | os.PathLike[str]) -> Configuration:
     try:
         return Configuration(path, text, Document.model_validate(content))
     except pydantic.ValidationError as error:
-        details = sorted(error.errors(), key=lambda one: one["type"] != "extra_forbidden")
+        # Unknown keys come first, because a misspelt key also makes the right one go missing.
+        details = sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
         first, *others = (_problem(path, text, detail) for detail in details)
         more = "".join(f"\n{other}" for other in others if not (first.line and other.line is None))
         raise InputError(first.cause, first.remedy + more, path, first.line) from None
 
 
 def _problem(path: Path, text: str, detail: Any) -> InputError:
-    names = [part for part in detail["loc"] if isinstance(part, str)]
+    """Reword one of pydantic's errors. Its "loc" leads to the key by names and list indices."""
+    names = [step for step in detail["loc"] if isinstance(step, str)]
     key = "".join(
-        f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in detail["loc"]
+        f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in detail["loc"]
     )[1:]
     line = _line_of(text, rf"(^|[\s\[{{,.]){re.escape(names[-1])}\s*[=\]]")
     if detail["type"] == "extra_forbidden":
-        known = keys_of(TABLES.get(names[-2], Document) if len(names) > 1 else Document)
-        homes = [f"[{name}]" for name, table in TABLES.items() if names[-1] in keys_of(table)]
-        remedy = f"It belongs under {' or '.join(homes)}. " * bool(homes)
-        remedy += suggestion(names[-1].lower(), known)
-        return InputError(f'unknown key "{key}"', remedy, path, line)
+        return InputError(f'unknown key "{key}"', _remedy_for_unknown_key(names), path, line)
     if detail["type"] == "missing":
         return InputError(
-            f'the key "{key}" is missing', "Add it; trf-combine init writes a start.", path
+            f'the key "{key}" is missing',
+            "Add it. For an example, let trf-combine init write a configuration for your files.",
+            path,
         )
     reason = detail["msg"].removeprefix("Value error, ").replace("Input should", "it must")
     if detail["type"] == "model_type":
@@ -275,3 +275,14 @@ def _problem(path: Path, text: str, detail: Any) -> InputError:
     return InputError(
         f"{key} = {detail['input']!r:.60}: {cause}", remedy or "Correct it.", path, line
     )
+
+
+def _remedy_for_unknown_key(names: list[str]) -> str:
+    """Offer the nearest key of the same table, and name any table that does have this key."""
+    *tables, key = names
+    table_of_key = TABLES.get(tables[-1], Document) if tables else Document
+    nearest = suggestion(key.lower(), keys_of(table_of_key))
+    homes = [f"[{name}]" for name, table in TABLES.items() if key in keys_of(table)]
+    if homes:
+        return f"It belongs under {' or '.join(homes)}. {nearest}"
+    return nearest

@@ -6,7 +6,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -24,9 +24,18 @@ from combine.solutions.solution import Solution
 from sinex import InputError
 from sinex.archives import expanded, file_on_disk
 
+# A tie surveys one site, so its points lie within this distance along each axis.
+_WIDEST_TIE_METRES = 1e4
+# A shorter series gives no useful velocities, so the draft does not ask for them.
+_SHORTEST_SPAN_FOR_RATES_DAYS = JULIAN_YEAR_DAYS / 2
+# Fewer files are clearer by name than as a glob.
+_FEWEST_FILES_FOR_GLOB = 3
+
 
 @dataclass
 class _Input:
+    """One [[input]] table: a long-term solution, or all epoch solutions of a technique."""
+
     name: str
     paths: list[Path]
     technique: str
@@ -34,41 +43,38 @@ class _Input:
     has_rates: bool
 
 
+@dataclass
+class _SortedFiles:
+    """The files by their `_role`, the inputs that they form, and why others were not understood."""
+
+    roles: dict[str, list[Path]] = field(default_factory=lambda: defaultdict(list))
+    inputs: dict[Path | str, _Input] = field(default_factory=dict)
+    unrecognised: list[str] = field(default_factory=list)
+
+    def add_solution(self, path: Path, solution: Solution) -> None:
+        """Make a long-term solution an input, or add an epoch solution to its technique's."""
+        letters = set(solution.segments.technique.tolist())
+        technique = TECHNIQUES[letters.pop() if len(letters) == 1 else "C"].lower()
+        key = path if solution.has_velocities else technique
+        if key not in self.inputs:
+            self.inputs[key] = _Input(technique, [], technique, [], solution.has_velocities)
+        self.inputs[key].paths.append(path)
+        self.inputs[key].mjd.append(float(np.median(solution.mjd)))
+
+
 def draft_configuration(
     files: Sequence[str | os.PathLike[str]], folder: str | os.PathLike[str] = "."
 ) -> str:
     """Sort files into inputs, ties, breaks and models; return TOML with paths from ``folder``."""
-    roles: dict[str, list[Path]] = defaultdict(list)
-    inputs: dict[object, _Input] = {}
-    named = set(map(Path, files))
-    unrecognised = []
-    for path in dict.fromkeys(expanded(files)):
-        try:
-            role, solution = _role(path)
-        except InputError as error:
-            # An archive may bring a README or a list of checksums. A damaged solution is refused.
-            if path in named or kind_of(path) != "csv":
-                raise
-            unrecognised.append(f"# Left out: {json.dumps(f'{path}: {error.cause}')}\n")
-            continue
-        roles[role].append(path)
-        if role == "input":
-            assert solution is not None
-            letters = set(solution.segments.technique.tolist())
-            technique = TECHNIQUES[letters.pop() if len(letters) == 1 else "C"].lower()
-            key = path if solution.has_velocities else technique
-            entry = inputs.setdefault(
-                key, _Input(technique, [], technique, [], solution.has_velocities)
-            )
-            entry.paths.append(path)
-            entry.mjd.append(float(np.median(solution.mjd)))
-    if not inputs:
+    found = _sort_files(files)
+    entries, roles = list(found.inputs.values()), found.roles
+    if not entries:
         raise InputError("none of the files is a solution with stations", "Add SINEX or SSC files.")
-    entries = list(inputs.values())
     for entry in entries:
-        entry.has_rates |= bool(np.ptp(entry.mjd) > JULIAN_YEAR_DAYS / 2)
-        twins = [other for other in entries if other.technique == entry.technique]
-        entry.name += str(twins.index(entry) + 1) * (len(twins) > 1)
+        entry.has_rates |= bool(np.ptp(entry.mjd) > _SHORTEST_SPAN_FOR_RATES_DAYS)
+        of_technique = [other for other in entries if other.technique == entry.technique]
+        if len(of_technique) > 1:
+            entry.name += str(of_technique.index(entry) + 1)
     sections = [
         _frame(entries, roles, Path(folder)),
         *(_input(entry, Path(folder)) for entry in entries),
@@ -84,7 +90,27 @@ def draft_configuration(
     sections += [
         f"# Left out, as it has no stations: {json.dumps(str(path))}\n" for path in roles["other"]
     ]
-    return "\n".join(sections + unrecognised)
+    sections += [f"# Left out: {json.dumps(reason)}\n" for reason in found.unrecognised]
+    return "\n".join(sections)
+
+
+def _sort_files(files: Sequence[str | os.PathLike[str]]) -> _SortedFiles:
+    """Read each file, or each member of an archive, far enough to tell what it is for."""
+    found, named = _SortedFiles(), set(map(Path, files))
+    for path in dict.fromkeys(expanded(files)):
+        try:
+            role, solution = _role(path)
+        except InputError as error:
+            # An archive may bring a README or a list of checksums. A damaged solution is refused.
+            if path in named or kind_of(path) != "csv":
+                raise
+            found.unrecognised.append(f"{path}: {error.cause}")
+            continue
+        found.roles[role].append(path)
+        if role == "input":
+            assert solution is not None
+            found.add_solution(path, solution)
+    return found
 
 
 def _role(path: Path) -> tuple[str, Solution | None]:
@@ -106,29 +132,37 @@ def _role(path: Path) -> tuple[str, Solution | None]:
         solution = read_solution(path)
     if not len(solution.segments):
         return "other", None
-    is_local = np.ptp(solution.position, axis=0).max() < 1e4 and not solution.has_velocities
-    is_one_site = len(set(solution.segments.domes.astype("U5").tolist()) - {""}) == 1
-    return "ties" if is_local and is_one_site else "input", solution
+    return "ties" if _is_tie(solution) else "input", solution
+
+
+def _is_tie(solution: Solution) -> bool:
+    """Tell a local survey: nearby points of one DOMES site, without velocities."""
+    is_local = np.ptp(solution.position, axis=0).max() < _WIDEST_TIE_METRES
+    sites = set(solution.segments.domes.astype("U5").tolist()) - {""}
+    return bool(is_local) and len(sites) == 1 and not solution.has_velocities
 
 
 def _paths(paths: list[Path], folder: Path) -> str:
     """Return TOML for some paths: a glob, where one matches just these."""
-    relative_paths = {Path(os.path.relpath(path, folder)) for path in paths}
-    wanted = {folder / path for path in relative_paths}
     names = [Path(os.path.relpath(path, folder)).as_posix() for path in _by_archive(paths)]
+    if len(names) >= _FEWEST_FILES_FOR_GLOB:
+        wanted = {folder / os.path.relpath(path, folder) for path in paths}
+        for pattern in _globs_for(names):
+            if set(matching_files(Path(pattern), folder)) == wanted:
+                names = [pattern]
+                break
+    quoted = [json.dumps(name, ensure_ascii=False) for name in names]
+    if len(quoted) == 1:
+        return quoted[0]
+    return "[\n" + "".join(f"    {name},\n" for name in quoted) + "]"
+
+
+def _globs_for(names: list[str]) -> list[str]:
+    """Return globs to try, the plainest first: "slr/*.snx", and then "slr/ilrsa.16*.snx"."""
     prefix = os.path.commonprefix(names)  # noqa: RUF071
     suffix = os.path.commonprefix([name[len(prefix) :][::-1] for name in names])[::-1]  # noqa: RUF071
-    for start in (prefix[: prefix.rfind("/") + 1], prefix) if len(names) > 2 else ():
-        pattern = f"{glob.escape(start)}*{glob.escape(re.sub(r'^[^.]*', '', suffix))}"
-        if set(matching_files(Path(pattern), folder)) == wanted:
-            names = [pattern]
-            break
-    quoted = [json.dumps(name, ensure_ascii=False) for name in names]
-    return (
-        quoted[0]
-        if len(quoted) == 1
-        else "[\n" + "".join(f"    {name},\n" for name in quoted) + "]"
-    )
+    common_folder, extension = prefix[: prefix.rfind("/") + 1], re.sub(r"^[^.]*", "", suffix)
+    return [f"{glob.escape(start)}*{glob.escape(extension)}" for start in (common_folder, prefix)]
 
 
 def _by_archive(paths: list[Path]) -> list[Path]:
@@ -175,6 +209,7 @@ def _input(entry: _Input, folder: Path) -> str:
 
 
 def _datum(entries: list[_Input]) -> str:
+    """Take each aspect from the technique that determines it best, among inputs with rates."""
     able = [entry for entry in entries if entry.has_rates] or entries
 
     def first(*techniques: str) -> str:

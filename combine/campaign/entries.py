@@ -13,6 +13,7 @@ from combine.arrays import Floats, Table
 from combine.solutions.solution import Solution
 from combine.solutions.weighting import Weighted
 
+# In bytes: the checksum, the length of the description, and the boundary that the weight starts on.
 _DIGEST, _LENGTH, _ALIGN = 16, 8, 64
 _TABLES = {
     name: kind
@@ -22,7 +23,7 @@ _TABLES = {
 
 
 def encode(weighted: Weighted, checksum: str) -> list[bytes | memoryview]:
-    """Return the parts of an entry, which also records its input file's checksum."""
+    """Return the buffers that make up an entry, which also records its input file's checksum."""
     arrays = {"blocks": weighted.blocks}
     values: dict[str, Any] = {}
     for field in dataclasses.fields(Solution):
@@ -33,19 +34,21 @@ def encode(weighted: Weighted, checksum: str) -> list[bytes | memoryview]:
             arrays[field.name] = value
         else:
             values[field.name] = value
-    layout, small = [], bytearray()
+    layout, array_bytes = [], bytearray()
     for name, array in arrays.items():
-        layout.append((name, array.dtype.str, array.shape, len(small)))
-        small += array.tobytes() + bytes(-array.nbytes % 8)
-    head = json.dumps([checksum, values, layout, len(small), weighted.weight is not None]).encode()
-    head += b" " * (-(_DIGEST + _LENGTH + len(head) + len(small)) % _ALIGN)
-    parts: list[bytes | memoryview] = [len(head).to_bytes(_LENGTH, "little") + head + small]
+        layout.append((name, array.dtype.str, array.shape, len(array_bytes)))
+        array_bytes += array.tobytes() + bytes(-array.nbytes % 8)
+    head = json.dumps(
+        [checksum, values, layout, len(array_bytes), weighted.weight is not None]
+    ).encode()
+    head += b" " * (-(_DIGEST + _LENGTH + len(head) + len(array_bytes)) % _ALIGN)
+    buffers: list[bytes | memoryview] = [len(head).to_bytes(_LENGTH, "little") + head + array_bytes]
     if weighted.weight is not None:
-        parts.append(weighted.weight.data.cast("B"))
+        buffers.append(weighted.weight.data.cast("B"))
     digest = xxhash.xxh3_128()
-    for part in parts:
-        digest.update(part)
-    return [digest.digest(), *parts]
+    for buffer in buffers:
+        digest.update(buffer)
+    return [digest.digest(), *buffers]
 
 
 def decode(entry: bytes | mmap.mmap) -> tuple[Weighted, str] | None:
@@ -56,14 +59,16 @@ def decode(entry: bytes | mmap.mmap) -> tuple[Weighted, str] | None:
     start = _DIGEST + _LENGTH
     end = start + int.from_bytes(view[_DIGEST:start], "little")
     checksum, values, layout, size, has_weight = json.loads(bytes(view[start:end]))
-    small = bytearray(view[end : end + size])
+    array_bytes = bytearray(view[end : end + size])
     fields = {
         name: tuple(value) if isinstance(value, list) else value for name, value in values.items()
     }
     columns: dict[str, dict[str, Any]] = {name: {} for name in _TABLES}
     for name, dtype, shape, offset in layout:
         table, _, column = name.rpartition(".")
-        (columns[table] if table else fields)[column] = np.ndarray(shape, dtype, small, offset)
+        (columns[table] if table else fields)[column] = np.ndarray(
+            shape, dtype, array_bytes, offset
+        )
     blocks = cast(Floats, fields.pop("blocks"))
     outline = Solution(**fields, **{name: kind(**columns[name]) for name, kind in _TABLES.items()})  # type: ignore[arg-type]
     weight = np.frombuffer(view[end + size :], np.float64) if has_weight else None

@@ -28,6 +28,7 @@ from sinex import InputError
 from sinex.archives import member_names
 
 _Facts = dict[str, Any]
+# In parameters. Parsing and inverting a larger matrix takes too long for a look at a file.
 _LARGEST_TO_ANALYSE = 3000
 
 
@@ -51,25 +52,26 @@ def describe(path: str | os.PathLike[str]) -> _Facts:
         case "sinex":
             return facts | _sinex(path)
         case "result":
-            result = read_result(path)
-            return (
-                facts
-                | {"format": "result"}
-                | _stations(result.frame)
-                | {
-                    "epoch": result.epoch,
-                    "inputs": result.inputs.name.tolist(),
-                    "files": len(result.transformations),
-                    "earth_orientation": len(result.eop),
-                    "variance_factor": result.variance_factor,
-                    "degrees_of_freedom": result.degrees_of_freedom,
-                    "datum": list(result.provenance.datum),
-                    "notes": list(result.provenance.warnings),
-                }
-            )
+            return facts | _result(path)
         case "ssc":
             return facts | {"format": "SSC"} | _stations(read_solution(path))
     return facts | _table(path)
+
+
+def _result(path: Path) -> _Facts:
+    result = read_result(path)
+    return {
+        "format": "result",
+        **_stations(result.frame),
+        "epoch": result.epoch,
+        "inputs": result.inputs.name.tolist(),
+        "files": len(result.transformations),
+        "earth_orientation": len(result.eop),
+        "variance_factor": result.variance_factor,
+        "degrees_of_freedom": result.degrees_of_freedom,
+        "datum": list(result.provenance.datum),
+        "notes": list(result.provenance.warnings),
+    }
 
 
 def _stations(solution: Solution) -> _Facts:
@@ -118,15 +120,17 @@ def _sinex(path: Path) -> _Facts:
         elif len(solution.covariance) and (
             len(parameters) <= _LARGEST_TO_ANALYSE or not content.matrix_titles
         ):
-            with worker_threads(1):
-                notes = list(
-                    weigh(
-                        solution_from_sinex(sinex.read(path), FAMILIES_IN_FILES), Preparation()
-                    ).outline.notes
-                )
+            notes = _notes_of_preparation(path)
         elif content.matrix_titles:
             notes.append("the matrix was not checked; trf-combine run --check does that")
     return facts | {"notes": notes}
+
+
+def _notes_of_preparation(path: Path) -> list[str]:
+    """Prepare a SINEX file as a run would by default, and return what that has to say of it."""
+    with worker_threads(1):
+        solution = solution_from_sinex(sinex.read(path), FAMILIES_IN_FILES)
+        return list(weigh(solution, Preparation()).outline.notes)
 
 
 def _table(path: Path) -> _Facts:
@@ -142,5 +146,8 @@ def _table(path: Path) -> _Facts:
         return {"format": "station list", "stations": len(read_station_list(path))}
     except InputError:
         cause = "is not SINEX, an SSC table, a result, a coordinate or tie table, or a station list"
-        remedy = "Orbits, velocity tables and series are read by orbits, plates and monitor."
+        remedy = (
+            "Give an orbit file to trf-combine orbits, a velocity table to trf-combine plates, "
+            "and a position series to trf-combine monitor."
+        )
         raise InputError(cause, remedy, path, 1) from None

@@ -19,6 +19,9 @@ from combine.solutions.weighting import Preparation, Weighted, weigh
 from sinex import InputError
 from sinex.archives import file_on_disk, opened
 
+# A smaller weight matrix, such as a tie's, stays in memory: it is not worth a read in each pass.
+_SPILL_FROM_BYTES = 2**16
+
 
 @dataclass(frozen=True)
 class FileSource:
@@ -81,7 +84,11 @@ class _Loader:
         weighted = weigh(read_solution(source.path, source.constraints), self.preparation)
         checksum = sha256(source.path)
         if _stamp(source.path) != self.stamp:
-            raise InputError("changed while the run was reading it", "Run again.", source.path)
+            raise InputError(
+                "changed while the run was reading it",
+                "Run again once nothing else is writing to this file.",
+                source.path,
+            )
         if source.store:
             source.store.put(self.key, weighted, checksum)
         return weighted, checksum
@@ -95,7 +102,7 @@ def spilling(spill: Spill) -> Callable[[Weighted], Callable[[], Weighted]]:
         key = str(next(numbers))
         if (
             weighted.weight is None
-            or weighted.weight.nbytes < 2**16
+            or weighted.weight.nbytes < _SPILL_FROM_BYTES
             or not spill.put(key, weighted, "")
         ):
             return Held(weighted)
