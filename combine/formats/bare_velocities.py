@@ -74,34 +74,19 @@ class VelocityRows:
     notes: list[str]
 
 
+@dataclass(frozen=True)
+class _SortedLines:
+    """By line number: the text above the first row, each row's words, and the later comments."""
+
+    titles: dict[int, str]
+    rows: dict[int, list[str]]
+    comments: dict[int, str]
+
+
 def read_bare_velocities(path: Path, layout: Layout) -> VelocityRows:
     """Read psvelo or GLOBK lines. Text above the first is a title; later it is a fault."""
-    titles: dict[int, str] = {}
-    comments: dict[int, str] = {}
-    rows: dict[int, list[str]] = {}
-    for number, line in enumerate(read_text_or_sheet(path).split("\n"), 1):
-        words = _words(plain(line))
-        if not words:
-            continue
-        is_remark = words[0][0] in "*>%!" or words[0].startswith("//") or is_comment(words[0])
-        if not is_remark and (rows or _is_row(words)):
-            rows[number] = words
-        else:
-            (comments if rows else titles)[number] = line
-    if not rows:
-        remedy = "Give GMT psvelo, GLOBK .vel, or CSV with the headings lon,lat,ve,vn,se,sn."
-        raise InputError("holds no velocities", remedy, path, 1)
-
-    first_row = next(iter(rows.values()))
-    count = len(_GLOBK.numbers)
-    is_globk = len(first_row) > count and all(map(is_number, first_row[:count]))
-    form = _GLOBK if is_globk else _PSVELO
-    if not (is_globk and any(map(_is_globk_heading, titles.values()))):
-        _refuse_headings(titles, len(first_row), layout, path)
-    for number, comment in comments.items():
-        later = read_heading_line(comment, number, layout)
-        if later.heads(layout) and not _is_globk_heading(comment):
-            _refuse_headings({number: comment}, len(first_row), layout, path)
+    lines = _sorted_lines(path)
+    rows, form = lines.rows, _format_of(lines, layout, path)
     numbers = _numbers(rows, form, path)
     values = numbers[:, [form.numbers.index(name) for name in QUANTITIES]]
     if doubt := _doubt(list(rows.values()), values, form):
@@ -109,8 +94,41 @@ def read_bare_velocities(path: Path, layout: Layout) -> VelocityRows:
         raise InputError(cause, _ADD_HEADINGS, path, next(iter(rows)))
     names = [" ".join(words[len(form.numbers) :]).rstrip("*") for words in rows.values()]
     notes = [f"the columns are read by position, as {_described(form)} in degrees and mm/yr"]
-    notes += check_titles(titles, "mm/yr", path)
+    notes += check_titles(lines.titles, "mm/yr", path)
     return VelocityRows(values, names, np.array(list(rows)), notes)
+
+
+def _sorted_lines(path: Path) -> _SortedLines:
+    lines = _SortedLines(titles={}, rows={}, comments={})
+    for number, line in enumerate(read_text_or_sheet(path).split("\n"), 1):
+        words = _words(plain(line))
+        if not words:
+            continue
+        is_remark = words[0][0] in "*>%!" or words[0].startswith("//") or is_comment(words[0])
+        if not is_remark and (lines.rows or _is_row(words)):
+            lines.rows[number] = words
+        elif lines.rows:
+            lines.comments[number] = line
+        else:
+            lines.titles[number] = line
+    if not lines.rows:
+        remedy = "Give GMT psvelo, GLOBK .vel, or CSV with the headings lon,lat,ve,vn,se,sn."
+        raise InputError("holds no velocities", remedy, path, 1)
+    return lines
+
+
+def _format_of(lines: _SortedLines, layout: Layout, path: Path) -> _Format:
+    """Tell GLOBK from psvelo by the first row, and refuse any headings but GLOBK's."""
+    first_row = next(iter(lines.rows.values()))
+    count = len(_GLOBK.numbers)
+    is_globk = len(first_row) > count and all(map(is_number, first_row[:count]))
+    if not (is_globk and any(map(_is_globk_heading, lines.titles.values()))):
+        _refuse_headings(lines.titles, len(first_row), layout, path)
+    for number, comment in lines.comments.items():
+        later = read_heading_line(comment, number, layout)
+        if later.heads(layout) and not _is_globk_heading(comment):
+            _refuse_headings({number: comment}, len(first_row), layout, path)
+    return _GLOBK if is_globk else _PSVELO
 
 
 def _described(form: _Format) -> str:

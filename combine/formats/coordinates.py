@@ -103,7 +103,11 @@ def find_coordinates(path: Path) -> Solution | None:
     values = np.stack(terms, axis=1)
     sigma = np.stack([term.values for term in sigmas], axis=1)
     if (negative := (sigma < 0).any(axis=(1, 2))).any():
-        raise table.error(int(negative.argmax()), "a sigma is negative", "Correct it.")
+        raise table.error(
+            int(negative.argmax()),
+            "a sigma is negative",
+            "Give it as a positive number, and check the order of the columns.",
+        )
     sigma = sigma[np.isfinite(values)]
     variances = np.where(np.isnan(sigma), NOMINAL_SIGMA, sigma) ** 2
     solution = Solution.of(str(path), _segments(table), table.epochs("epoch"), values, variances)
@@ -150,7 +154,10 @@ def _positions(table: TextTable, notes: list[str]) -> Floats:
 
 
 def _refuse_orthometric_height(table: TextTable) -> None:
-    remedy = 'Add the geoid height if it is; head an ellipsoidal height "h_ell".'
+    remedy = (
+        "Heights must be ellipsoidal. If these are above sea level, add the geoid height to them. "
+        'Once they are ellipsoidal, head the column "h_ell".'
+    )
     if "height" not in table:
         cause = f'"{table.headings["orthometric"].text}" is taken for a height above sea level'
         raise table.heading_error(cause, remedy)

@@ -1,7 +1,7 @@
 """Discontinuity lists."""
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -10,9 +10,20 @@ from combine.arrays import Ints
 from combine.solutions.identity import rows_by_station
 from combine.solutions.segments import Segments
 from combine.solutions.solution import VELOCITY, Solution
-from combine.station_names import short_code
+from combine.station_names import short_codes
 from sinex import Discontinuities, InputError
 from sinex.errors import DAMAGED
+
+
+@dataclass(frozen=True)
+class _Span:
+    """A row of the list: a segment (kind P) or a velocity span (kind V), and why it ends."""
+
+    kind: str
+    number: int
+    start: float
+    end: float
+    reason: str = ""
 
 
 def read_discontinuities(paths: list[Path]) -> Discontinuities:
@@ -41,29 +52,52 @@ def discontinuities_of(
 
     A station that gains a break is numbered anew.
     """
-    table, rows = frame.segments, []
-    for own in _rows_by_listed_name(table):
-        own = own[np.argsort(table.start[own], kind="stable")]
-        spans: list[Any] = []
-        stretches = [[table.start[own[0]], table.end[own[0]]]]
-        for index, row in enumerate(own.tolist()):
-            cuts = sorted((proposed or {}).get(row, []))
-            edges = [table.start[row], *(mjd for mjd, _ in cuts), table.end[row]]
-            spans += zip(edges, edges[1:], [*(reason for _, reason in cuts), ""], strict=False)
-            velocity = frame.triples[own[max(index - 1, 0) : index + 1], VELOCITY : VELOCITY + 1]
-            if velocity.size and np.ptp(velocity):
-                stretches.append([table.start[row], table.end[row]])
-            stretches[-1][1] = table.end[row]
-        numbers = table.solution[own] if len(spans) == len(own) else np.arange(1, len(spans) + 1)
-        name = (short_code(table.code[own[0]]), table.point[own[0]])
-        technique = table.technique[own[0]]
-        rows += [
-            (*name, str(n), technique, a, b, "P", why)
-            for n, (a, b, why) in zip(numbers, spans, strict=True)
-        ]
-        rows += [(*name, str(n), technique, a, b, "V", "") for n, (a, b) in enumerate(stretches, 1)]
-    columns = (np.array(column) for column in zip(*rows, strict=True))
-    return Discontinuities(*columns, line=np.zeros(len(rows), np.int64))  # type: ignore[misc]
+    table = frame.segments
+    spans: list[_Span] = []
+    named_by: list[int] = []  # for each span, the segment that gives it its station's names
+    for station_rows in _rows_by_listed_name(table):
+        rows = station_rows[np.argsort(table.start[station_rows], kind="stable")]
+        station_spans = _position_spans(table, rows, proposed or {}) + _velocity_spans(frame, rows)
+        spans += station_spans
+        named_by += [int(rows[0])] * len(station_spans)
+    return Discontinuities(
+        code=short_codes(table.code[named_by]),
+        point=table.point[named_by],
+        solution=np.array([str(span.number) for span in spans]),
+        technique=table.technique[named_by],
+        start=np.array([span.start for span in spans]),
+        end=np.array([span.end for span in spans]),
+        kind=np.array([span.kind for span in spans]),
+        reason=np.array([span.reason for span in spans]),
+        line=np.zeros(len(spans), np.int64),
+    )
+
+
+def _position_spans(
+    table: Segments, rows: Ints, proposed: dict[int, list[tuple[float, str]]]
+) -> list[_Span]:
+    """Return a station's segments, given in order of time, cut at the proposed breaks."""
+    spans: list[_Span] = []
+    for row in rows.tolist():
+        start = table.start[row]
+        for mjd, reason in sorted(proposed.get(row, [])):
+            spans.append(_Span("P", len(spans) + 1, start, mjd, reason))
+            start = mjd
+        spans.append(_Span("P", len(spans) + 1, start, table.end[row]))
+    if len(spans) > len(rows):
+        return spans
+    return [_Span("P", table.solution[row], table.start[row], table.end[row]) for row in rows]
+
+
+def _velocity_spans(frame: Solution, rows: Ints) -> list[_Span]:
+    """Join the segments, given in order of time, that follow each other with one velocity."""
+    table = frame.segments
+    velocity = frame.triples[rows, VELOCITY : VELOCITY + 1]  # no column if there are no velocities
+    changes = np.flatnonzero((velocity[1:] != velocity[:-1]).any(axis=1)) + 1
+    return [
+        _Span("V", number, table.start[span_rows[0]], table.end[span_rows[-1]])
+        for number, span_rows in enumerate(np.split(rows, changes), 1)
+    ]
 
 
 def _rows_by_listed_name(table: Segments) -> list[Ints]:

@@ -30,9 +30,11 @@ def write_field(field: VelocityField, path: str | os.PathLike[str]) -> None:
     with hdf5.writing(path, FORMAT, FORMAT_VERSION) as file:
         file.attrs.update(method=field.method, reference_frame=field.frame_name)
         hdf5.put_table(file, "sites", field.sites, **_UNITS)
-        for axis, own in zip(_AXES, field.components, strict=True):
+        for axis, component in zip(_AXES, field.components, strict=True):
             file.create_group(axis).attrs.update(
-                dataclasses.asdict(own.covariance), alpha=own.alpha, scale=own.scale
+                dataclasses.asdict(component.covariance),
+                alpha=component.alpha,
+                scale=component.scale,
             )
 
 

@@ -30,6 +30,7 @@ _UNSAID = (
     "it was made from a coordinate table that did not say whether its positions hold their "
     "post-seismic deformation; they are taken to lack it, unless you give --positions actual"
 )
+# `reading_notes` leaves out each note that has one of these words, so notes must keep them.
 _ON_WEIGHTS_AND_OTHER_PARAMETERS = (
     "sigmas are",
     "of zero",

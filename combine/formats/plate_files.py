@@ -14,6 +14,9 @@ from sinex import InputError
 from sinex.errors import DAMAGED
 from sinex.source import read_text
 
+# A corner on a pole may be rounded to just beyond it.
+_LARGEST_LATITUDE = 90.001
+
 
 def read_plate_list(path: Path) -> dict[str, str]:
     """Return the plate by site, from lines of a code or DOMES number and a plate."""
@@ -38,7 +41,7 @@ def read_polygons(path: Path) -> list[tuple[str, Floats]]:
             corners.ndim != 2
             or len(corners) < 3
             or not np.isfinite(corners).all()
-            or np.abs(corners[:, 1]).max() > 90.001
+            or np.abs(corners[:, 1]).max() > _LARGEST_LATITUDE
         ):
             cause = f"the polygon of {name} is not three or more corners of longitude and latitude"
             raise InputError(cause, "Give longitude first, in degrees.", path)
@@ -70,12 +73,13 @@ def _named_blocks(text: str, path: Path) -> list[tuple[str, Floats]]:
 
 def _geojson(text: str, path: Path) -> list[tuple[str, Floats]]:
     def outlines(geometry: Any) -> list[Floats]:
-        parts = (
+        polygons = (
             geometry["coordinates"]
             if geometry["type"] == "MultiPolygon"
             else [geometry["coordinates"]]
         )
-        return [np.array(part[0], float)[:, [0, 1]] for part in parts]
+        # A polygon's first ring is its outline, and any others are holes.
+        return [np.array(rings[0], float)[:, [0, 1]] for rings in polygons]
 
     def name(properties: dict[str, Any]) -> str:
         lower = {key.lower(): value for key, value in properties.items()}
@@ -86,9 +90,9 @@ def _geojson(text: str, path: Path) -> list[tuple[str, Floats]]:
     try:
         features = json.loads(text)["features"]
         return [
-            (name(one["properties"]), outline)
-            for one in features
-            for outline in outlines(one["geometry"])
+            (name(feature["properties"]), outline)
+            for feature in features
+            for outline in outlines(feature["geometry"])
         ]
     except (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError) as error:
         cause = f"not a GeoJSON collection of named polygons ({error!r})"

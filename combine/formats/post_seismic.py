@@ -4,6 +4,7 @@ import dataclasses
 import os
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,12 +20,53 @@ from sinex import InputError
 from sinex.errors import DAMAGED
 from sinex.source import read_text
 
-_Term = tuple[str, str, str, float, int, bool, float, float]
+# A is an amplitude and T its relaxation time, as in ALOG_E and TLOG_E.
 _TYPE = re.compile(r"([AT])(EXP|LOG)_([ENUH])")
 _AXES = {"E": 0, "N": 1, "U": 2, "H": 2}
 # By model number, whether each term is logarithmic. 5, two logarithms, came with ITRF2020.
 _MODELS = {0: (), 1: (True,), 2: (False,), 3: (True, False), 4: (False, False), 5: (True, True)}
-_DAT_LINE = re.compile(r"(?:(\S{4}) +(\S{1,2}) +(\S{9}) +(\d\d:\d{3}:\d{5}) +)?([ENU]) +(\d)\b(.*)")
+# An earthquake has three lines: east, north and up. Only the first names the station and the time.
+_DAT_LINE = re.compile(
+    r"(?:(?P<code>\S{4}) +(?P<point>\S{1,2}) +(?P<domes>\S{9}) +(?P<time>\d\d:\d{3}:\d{5}) +)?"
+    r"(?P<axis>[ENU]) +(?P<model>\d)\b(?P<values>.*)"
+)
+
+
+class _Term(NamedTuple):
+    """A row of `PostSeismic`."""
+
+    code: str
+    point: str
+    domes: str
+    earthquake_mjd: float
+    axis: int
+    logarithmic: bool
+    amplitude: float
+    relaxation_years: float
+
+
+@dataclasses.dataclass(frozen=True)
+class _Earthquake:
+    """An earthquake at one station."""
+
+    code: str
+    point: str
+    domes: str
+    mjd: float
+
+    def term(self, axis: int, logarithmic: bool, metres: float, years: float) -> _Term:
+        return _Term(self.code, self.point, self.domes, self.mjd, axis, logarithmic, metres, years)
+
+
+@dataclasses.dataclass(frozen=True)
+class _TermRows:
+    """The SINEX rows of an earthquake's terms of one shape and axis, which pair up in order."""
+
+    earthquake: _Earthquake
+    axis: int
+    logarithmic: bool
+    amplitudes: list[int] = dataclasses.field(default_factory=list)
+    times: list[int] = dataclasses.field(default_factory=list)
 
 
 def is_post_seismic(content: sinex.Sinex) -> bool:
@@ -35,7 +77,7 @@ def is_post_seismic(content: sinex.Sinex) -> bool:
 def is_post_seismic_table(start: str) -> bool:
     """Tell from the start of a file whether it is a .dat table."""
     return any(
-        (match := _DAT_LINE.fullmatch(line.strip())) and match[1] for line in start.split("\n")
+        (match := _DAT_LINE.fullmatch(line.strip())) and match["code"] for line in start.split("\n")
     )
 
 
@@ -50,79 +92,93 @@ def read_post_seismic(path: str | os.PathLike[str]) -> PostSeismic:
 
 def _from_sinex(path: Path) -> list[_Term]:
     content = sinex.read(path, matrices=False)
-    rows, sites, terms = content.estimates, content.sites, list[_Term]()
-    domes = (
-        dict(zip(zip(sites.code, sites.point, strict=True), sites.domes, strict=True))
-        if sites
-        else {}
-    )
-    pending: dict[tuple[object, ...], dict[str, list[int]]] = {}
-    for row in range(len(rows or ())):
-        assert rows is not None
-        if match := _TYPE.fullmatch(rows.type[row]):
-            key = (rows.code[row], rows.point[row], rows.epoch[row], match[2], match[3])
-            pending.setdefault(key, {"A": [], "T": []})[match[1]].append(row)
-    for (code, point, mjd, shape, axis), own in pending.items():
-        assert rows is not None
-        line = int(rows.line[max(own["A"] + own["T"])])
-        if len(own["A"]) != len(own["T"]) or np.isnan(rows.epoch[own["A"]]).any():
+    estimates = content.estimates
+    if not estimates:
+        return []
+    terms = []
+    for rows in _rows_of_terms(estimates, content.sites):
+        line = int(estimates.line[max(rows.amplitudes + rows.times)])
+        if len(rows.amplitudes) != len(rows.times) or np.isnan(rows.earthquake.mjd):
             raise InputError("an amplitude lacks its relaxation time or epoch", DAMAGED, path, line)
-        for amplitude, time in zip(own["A"], own["T"], strict=True):
-            station = (str(code), str(point), domes_or_blank(domes.get((code, point), "")))
-            metres = rows.value[amplitude] * unit_scales(rows, np.array([amplitude]), str(path))[0]
-            years = _relaxation(rows.value[time], path, line)
-            terms.append((*station, float(mjd), _AXES[str(axis)], shape == "LOG", metres, years))  # type: ignore[arg-type]
+        for amplitude_row, time_row in zip(rows.amplitudes, rows.times, strict=True):
+            to_metres = unit_scales(estimates, np.array([amplitude_row]), str(path))[0]
+            metres = estimates.value[amplitude_row] * to_metres
+            years = _relaxation(estimates.value[time_row], path, line)
+            terms.append(rows.earthquake.term(rows.axis, rows.logarithmic, metres, years))
     return terms
+
+
+def _rows_of_terms(estimates: sinex.Parameters, sites: sinex.Sites | None) -> list[_TermRows]:
+    """Group the amplitudes and relaxation times by station, earthquake, shape and axis."""
+    domes_of: dict[tuple[str, str], str] = {}
+    if sites:
+        domes_of = dict(zip(zip(sites.code, sites.point, strict=True), sites.domes, strict=True))
+    groups: dict[tuple[_Earthquake, str, str], _TermRows] = {}
+    for row, kind in enumerate(estimates.type.tolist()):
+        if match := _TYPE.fullmatch(kind):
+            quantity, shape, axis = match.groups()
+            code, point = str(estimates.code[row]), str(estimates.point[row])
+            domes = domes_or_blank(domes_of.get((code, point), ""))
+            earthquake = _Earthquake(code, point, domes, float(estimates.epoch[row]))
+            group = groups.setdefault(
+                (earthquake, shape, axis), _TermRows(earthquake, _AXES[axis], shape == "LOG")
+            )
+            (group.amplitudes if quantity == "A" else group.times).append(row)
+    return list(groups.values())
 
 
 def _from_table(path: Path) -> list[_Term]:
     terms: list[_Term] = []
-    station, expected, number = None, 0, 0
+    earthquake, axis, number = None, 0, 0
     for number, line in enumerate(read_text(path).split("\n"), 1):
         if not line.strip() or line[0] in "#*":
             continue
-        match = _DAT_LINE.fullmatch(line.strip().upper())
-        model = _MODELS.get(int(match[6])) if match else None
-        if (
-            not match
-            or model is None
-            or _AXES[match[5]] != expected
-            or bool(match[1]) != (expected == 0)
-        ):
-            cause = (
-                f"{line.strip()[:50]!r} is not the {'ENU'[expected]} line of a post-seismic model"
-            )
-            raise InputError(cause, DAMAGED, path, number)
-        if match[1]:
-            try:
-                station = (
-                    match[1],
-                    match[2],
-                    domes_or_blank(match[3]),
-                    sinex.parse_epoch(match[4]),
-                )
-            except InputError as error:
-                raise InputError(error.cause, DAMAGED, path, number) from None
-        values = [parse_number(word) for word in match[7].split() if not word.isalpha()]
-        if len(values) != 2 * len(model) or np.isnan(values).any():
-            raise InputError(
-                f"model {match[6]} needs {2 * len(model)} numbers", DAMAGED, path, number
-            )
-        assert station is not None
-        for logarithmic, millimetres, years in zip(model, values[::2], values[1::2], strict=True):
-            terms.append(
-                (
-                    *station,
-                    expected,
-                    logarithmic,
-                    millimetres / 1e3,
-                    _relaxation(years, path, number),
-                )
-            )
-        expected = (expected + 1) % 3
-    if expected:
+        match = _line_of_axis(line.strip(), axis, path, number)
+        if match["code"]:
+            earthquake = _earthquake_on_line(match, path, number)
+        assert earthquake is not None
+        terms += _terms_on_line(match, earthquake, path, number)
+        axis = (axis + 1) % 3
+    if axis:
         raise InputError("the file ends inside a station's three lines", DAMAGED, path, number)
     return terms
+
+
+def _line_of_axis(line: str, axis: int, path: Path, number: int) -> re.Match[str]:
+    """Split a line of the table, which has to be that of the axis whose turn it is."""
+    match = _DAT_LINE.fullmatch(line.upper())
+    if (
+        not match
+        or int(match["model"]) not in _MODELS
+        or _AXES[match["axis"]] != axis
+        or bool(match["code"]) != (axis == 0)
+    ):
+        cause = f"{line[:50]!r} is not the {'ENU'[axis]} line of a post-seismic model"
+        raise InputError(cause, DAMAGED, path, number)
+    return match
+
+
+def _earthquake_on_line(match: re.Match[str], path: Path, number: int) -> _Earthquake:
+    try:
+        mjd = sinex.parse_epoch(match["time"])
+    except InputError as error:
+        raise InputError(error.cause, DAMAGED, path, number) from None
+    return _Earthquake(match["code"], match["point"], domes_or_blank(match["domes"]), mjd)
+
+
+def _terms_on_line(
+    match: re.Match[str], earthquake: _Earthquake, path: Path, number: int
+) -> list[_Term]:
+    """Read an amplitude (mm) and a relaxation time (years) for each term of the line's model."""
+    model, axis = _MODELS[int(match["model"])], _AXES[match["axis"]]
+    values = [parse_number(word) for word in match["values"].split() if not word.isalpha()]
+    if len(values) != 2 * len(model) or np.isnan(values).any():
+        cause = f"model {match['model']} needs {2 * len(model)} numbers"
+        raise InputError(cause, DAMAGED, path, number)
+    return [
+        earthquake.term(axis, logarithmic, millimetres / 1e3, _relaxation(years, path, number))
+        for logarithmic, millimetres, years in zip(model, values[::2], values[1::2], strict=True)
+    ]
 
 
 def _relaxation(years: float, path: Path, line: int) -> float:
@@ -153,10 +209,21 @@ def post_seismic_sinex(models: PostSeismic, segments: Segments | None = None) ->
         epoch=np.repeat(models.earthquake_mjd, 2),
         unit="m",
     )
-    own = models.take(np.unique(models.code + models.point, return_index=True)[1])
-    blank, zero = np.full(len(own), ""), np.zeros(len(own))
-    domes = np.where(own.domes == "", "-" * 9, own.domes)
-    sites = sinex.Sites(
-        own.code, own.point, domes, blank, blank, zero, zero, zero, zero.astype(np.int64)
+    return sinex.Sinex(sites=_sites(models), estimates=estimates)
+
+
+def _sites(models: PostSeismic) -> sinex.Sites:
+    """Return SITE/ID, for its DOMES numbers. The models do not know where their stations are."""
+    stations = models.take(np.unique(models.code + models.point, return_index=True)[1])
+    blank, zero = np.full(len(stations), ""), np.zeros(len(stations))
+    return sinex.Sites(
+        code=stations.code,
+        point=stations.point,
+        domes=np.where(stations.domes == "", "-" * 9, stations.domes),
+        technique=blank,
+        description=blank,
+        longitude=zero,
+        latitude=zero,
+        height=zero,
+        line=np.zeros(len(stations), np.int64),
     )
-    return sinex.Sinex(sites=sites, estimates=estimates)

@@ -66,21 +66,30 @@ def _write_frame(group: h5py.Group, result: Result) -> None:
         put(group, name, getattr(frame, name), units)
         put(group, f"{name}_sigma", getattr(frame, f"{name}_sigma"), units)
     put(group, "covariance_index", 3 * frame.triples[:, :, None] + np.arange(3))
-    size = len(frame.covariance)
-    checked = frame.covariance.nbytes <= LARGEST_CHECKED
-    covariance = group.create_dataset(
+    _write_covariance(group, frame.covariance)
+    put_table(group, "post_seismic", frame.post_seismic, **_POST_SEISMIC_UNITS)
+    _write_seasonal_terms(group.create_group("seasonal"), result)
+
+
+def _write_covariance(group: h5py.Group, covariance: Floats) -> None:
+    """Write a few rows at a time, since HDF5 would copy a view into the normal matrix whole."""
+    size = len(covariance)
+    has_checksum = covariance.nbytes <= LARGEST_CHECKED
+    dataset = group.create_dataset(
         "covariance",
         (size, size),
         np.float64,
-        chunks=(size, size) if checked else None,
-        fletcher32=checked,
+        chunks=(size, size) if has_checksum else None,
+        fletcher32=has_checksum,
     )
-    covariance.attrs["units"] = "products of m and m/yr"
+    dataset.attrs["units"] = "products of m and m/yr"
     step = max(1, _PANEL_BYTES // (8 * size))
     for first in range(0, size, step):
-        covariance[first : first + step] = frame.covariance[first : first + step]
-    put_table(group, "post_seismic", frame.post_seismic, **_POST_SEISMIC_UNITS)
-    seasonal = group.create_group("seasonal")
+        dataset[first : first + step] = covariance[first : first + step]
+
+
+def _write_seasonal_terms(seasonal: h5py.Group, result: Result) -> None:
+    frame = result.frame
     amplitude, phase = result.seasonal()
     put(seasonal, "period", np.array(frame.periods_days, float), "day")
     put(seasonal, "coefficient", frame.terms[:, SEASONAL:], "m")

@@ -60,20 +60,15 @@ def read_seasonal_terms(path: Path) -> SeasonalTerms:
     )
     number_of = {key: number for number, key in enumerate(dict.fromkeys(keys))}
     cycles = sorted({int(wave[1]) for wave in waves.values()})
-    places = (
-        [number_of[key] for key in keys],
-        [2 * cycles.index(int(wave[1])) + (wave[2] == "SIN") for wave in waves.values()],
-        [_AXIS[wave[3]] for wave in waves.values()],
-    )
+    set_of_row = [number_of[key] for key in keys]
+    term_of_row = [2 * cycles.index(int(wave[1])) + (wave[2] == "SIN") for wave in waves.values()]
+    axis_of_row = [_AXIS[wave[3]] for wave in waves.values()]
+    places = (set_of_row, term_of_row, axis_of_row)
     metres = unit_scales(table, np.arange(len(table)), str(path))
     value, sigma = np.full((2, len(number_of), 2 * len(cycles), 3), np.nan)
     value[places], sigma[places] = table.value * metres, table.sigma * metres
-    lines = table.line[np.unique(places[0], return_index=True)[1]]
-    is_partial = (np.isnan(value).reshape(len(value), len(cycles), 6).sum(axis=2) % 6).any(axis=1)
-    if is_partial.any():
-        row = int(is_partial.argmax())
-        cause = f"{list(number_of)[row][0]} lacks one of the six terms of a wave"
-        raise InputError(cause, DAMAGED, path, int(lines[row]))
+    lines = table.line[np.unique(set_of_row, return_index=True)[1]]
+    _check_waves_are_whole(value, [code for code, _, _ in number_of], lines, path)
     return SeasonalTerms(
         name=str(path),
         segments=segments_of(content, list(number_of), lines, []),
@@ -85,6 +80,16 @@ def read_seasonal_terms(path: Path) -> SeasonalTerms:
     )
 
 
+def _check_waves_are_whole(value: Floats, codes: list[str], lines: Ints, path: Path) -> None:
+    """A set has the cosine and the sine of a period along all three axes, or none of the six."""
+    absent_count = np.isnan(value).reshape(len(value), -1, 6).sum(axis=2)
+    is_partial = ((absent_count > 0) & (absent_count < 6)).any(axis=1)
+    if is_partial.any():
+        row = int(is_partial.argmax())
+        cause = f"{codes[row]} lacks one of the six terms of a wave"
+        raise InputError(cause, DAMAGED, path, int(lines[row]))
+
+
 def with_seasonal_terms(frame: Solution, seasons: SeasonalTerms) -> Solution:
     """Return a frame with these terms in place of its own, uncorrelated with the rest."""
     if not frame.has_velocities:
@@ -94,6 +99,18 @@ def with_seasonal_terms(frame: Solution, seasons: SeasonalTerms) -> Solution:
     chosen = _set_of_each_segment(frame, seasons)
     if (chosen < 0).all():
         raise InputError(f"has no station of {frame.name}", "Give that frame's file.", seasons.name)
+    frame = _with_sets_appended(frame, seasons, chosen)
+    lacking = np.unique(frame.segments.code[chosen < 0])
+    if not len(lacking):
+        return frame
+    return frame.noted(
+        f"{seasons.name} has no seasonal terms for {counted(len(lacking), 'station')}: "
+        f"{listed(lacking, 10)}"
+    )
+
+
+def _with_sets_appended(frame: Solution, seasons: SeasonalTerms, chosen: Ints) -> Solution:
+    """Give each segment its ``chosen`` set, in X, Y and Z. A shared set stays one unknown."""
     used, first, which = np.unique(chosen[chosen >= 0], return_index=True, return_inverse=True)
     value, variance = seasons.value[used], seasons.sigma[used] ** 2
     if seasons.is_local:
@@ -111,19 +128,12 @@ def with_seasonal_terms(frame: Solution, seasons: SeasonalTerms) -> Solution:
         else block_diag(frame.covariance, np.diag(added))
     )
     has_origin = np.isfinite(seasons.origin_mjd)
-    frame = frame.replace(
+    return frame.replace(
         terms=np.concatenate([frame.terms, terms], axis=1),
         triples=np.hstack([frame.triples, triples]),
         covariance=covariance,
         periods_days=seasons.periods_days,
         seasonal_mjd=seasons.origin_mjd if has_origin else new_year_before(frame.mjd[0]),
-    )
-    lacking = np.unique(frame.segments.code[chosen < 0])
-    if not len(lacking):
-        return frame
-    return frame.noted(
-        f"{seasons.name} has no seasonal terms for {counted(len(lacking), 'station')}: "
-        f"{listed(lacking, 10)}"
     )
 
 

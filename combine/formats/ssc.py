@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.arrays import Texts
+from combine.arrays import Floats, Texts
 from combine.formats.labels import Label, find_label, label_in_title, one_line
 from combine.formats.short_names import with_short_codes
 from combine.formats.tables import parse_number, plain
@@ -24,6 +24,10 @@ from sinex.source import read_text
 
 _EPOCH = re.compile(r"EPOCH\s+(?:OF\s+)?(\d{4}(?:[.,]\d*)?)", re.IGNORECASE)
 _TITLE_WORDS = "STATION POSITIONS"
+# Epochs within a minute and a half are one: a decimal year of six places is rounded by 16 s.
+_ONE_EPOCH_DAYS = 1e-3
+# Three times a data line. The rest is cut off, since the patterns are slow on a very long line.
+_LONGEST_LINE = 400
 _REAL = r"[+-]?\d*[.,]\d+"
 _SIX = rf"({_REAL}) +({_REAL}) +({_REAL}) +({_REAL}) +({_REAL}) +({_REAL})"
 _POSITION = re.compile(rf"(\S{{9}}) +(\S.*?) +{_SIX}(?: +(.*))?")
@@ -57,6 +61,8 @@ class _Span:
 
 @dataclass
 class _Entry:
+    """A segment. ``numbers`` has three values and three sigmas for each of its one or two lines."""
+
     line: int
     domes: str
     name: str
@@ -72,19 +78,7 @@ def read_ssc(path: Path) -> Solution:
     if first == len(lines):
         raise _no_title(path)
     entries = _entries(path, lines, first)
-    terms = max(len(entry.numbers) for entry in entries)
-    for entry in entries:
-        if len(entry.numbers) < terms:
-            raise InputError(f"{entry.domes} has no velocity line", DAMAGED, path, entry.line)
-    texts = np.array([entry.numbers for entry in entries])
-    numbers = np.vectorize(lambda text: parse_number(text.replace(",", ".")))(texts)
-    decimals = (
-        np.strings.str_len(texts) - np.strings.find(np.strings.replace(texts, ",", "."), ".") - 1
-    )
-    sigma = np.where(numbers == 0, 0.5 * 10.0**-decimals, numbers)[:, :, 3:]
-    for entry, own in zip(entries, sigma, strict=True):
-        if not (own > 0).all():
-            raise InputError(f"{entry.domes} has a negative sigma", DAMAGED, path, entry.line)
+    numbers, sigma = _numbers_and_sigmas(entries, path)
     stated = [entry.span.mjd for entry in entries]
     common = _epoch_of_heading(lines[:first], path) if None in stated else np.nan
     mjd = np.array([common if epoch is None else epoch for epoch in stated])
@@ -93,10 +87,26 @@ def read_ssc(path: Path) -> Solution:
     )
     check_on_earth(solution, np.array([entry.line for entry in entries]))
     solution = _label(lines[:first]).applied_to(solution)
-    zeros = np.count_nonzero(numbers[:, :, 3:] == 0)
-    note = f"{counted(zeros, 'sigma')} printed as zero taken as half the last digit"
-    notes = [note] * bool(zeros)
-    return solution.noted("no covariance matrix, so the sigmas are used alone", *notes)
+    notes = ["no covariance matrix, so the sigmas are used alone"]
+    if zeros := np.count_nonzero(numbers[:, :, 3:] == 0):
+        notes.append(f"{counted(zeros, 'sigma')} printed as zero taken as half the last digit")
+    return solution.noted(*notes)
+
+
+def _numbers_and_sigmas(entries: list[_Entry], path: Path) -> tuple[Floats, Floats]:
+    """Return the (segment, term, 6) numbers as printed, and the sigmas with no zero among them."""
+    terms = max(len(entry.numbers) for entry in entries)
+    for entry in entries:
+        if len(entry.numbers) < terms:
+            raise InputError(f"{entry.domes} has no velocity line", DAMAGED, path, entry.line)
+    texts = np.strings.replace(np.array([entry.numbers for entry in entries]), ",", ".")
+    numbers = np.vectorize(parse_number)(texts)
+    decimals = np.strings.str_len(texts) - np.strings.find(texts, ".") - 1
+    sigma = np.where(numbers == 0, 0.5 * 10.0**-decimals, numbers)[:, :, 3:]
+    for entry, entry_sigmas in zip(entries, sigma, strict=True):
+        if not (entry_sigmas > 0).all():
+            raise InputError(f"{entry.domes} has a negative sigma", DAMAGED, path, entry.line)
+    return numbers, sigma
 
 
 def _is_title(line: str) -> bool:
@@ -135,7 +145,7 @@ def _entries(path: Path, lines: list[str], first: int) -> list[_Entry]:
     for number, line in enumerate(lines[first:], first + 1):
         if not line.strip("_- ") or line[0] in "#*":
             continue
-        line = re.sub(" +", " ", line[:400])
+        line = re.sub(" +", " ", line[:_LONGEST_LINE])
         if match := _VELOCITY.fullmatch(line):
             if not entries or len(entries[-1].numbers) > 1 or entries[-1].domes != match[1].upper():
                 raise InputError("a velocity line without its position line", DAMAGED, path, number)
@@ -231,13 +241,13 @@ def _check_names(table: Segments, stations: Texts, name: str) -> None:
 
 def format_ssc(solution: Solution, title: str) -> str:
     """Return the table in the layout of ITRF2014, to 0.1 mm and 0.01 mm/yr."""
-    if np.ptp(solution.mjd) > 1e-3:
+    if np.ptp(solution.mjd) > _ONE_EPOCH_DAYS:
         cause = "its stations have different epochs, and an SSC table has one"
         raise InputError(cause, "Move them to one epoch, or write SINEX or CSV.", solution.name)
     epoch = np.format_float_positional(round(float(mjd_to_year(solution.mjd[0])), 8), trim="0")
+    and_velocities = " AND VELOCITIES" if solution.has_velocities else ""
     lines = [
-        f"{'':22}{title} STATION POSITIONS AT EPOCH {epoch}"
-        + " AND VELOCITIES" * solution.has_velocities,
+        f"{'':22}{title} STATION POSITIONS AT EPOCH {epoch}{and_velocities}",
         f"{'':22}{Label.of(solution).line()}",
         "DOMES NB. SITE NAME        TECH. ID.        X/Vx          Y/Vy          Z/Vz    "
         "     Sigmas        SOLN  DATA_START   DATA_END",

@@ -40,8 +40,12 @@ _TIES = Layout(
         ("from", "to", *_VECTOR, *_SIGMAS, "epoch"),
     ),
 )
+# No site is 100 km across, so a longer tie was written in millimetres.
 _LONGEST_METRES = 1e5
+# Ties are surveyed to millimetres, so a sigma this large was probably meant in those.
 _VAGUEST_METRES = 0.5
+# No survey has a sigma outside these bounds; such a number is a placeholder or a slip.
+_LEAST_SIGMA_METRES, _LARGEST_SIGMA_METRES = 1e-7, 1e4
 
 
 def is_tie_vectors(path: Path) -> bool:
@@ -59,21 +63,10 @@ def read_tie_vectors(path: Path, name: str | None = None) -> list[Solution]:
     mended = [_within_month(date) for date in dates]
     table = dataclasses.replace(table, cells=table.cells | {"epoch": mended})
     sigma, mjd = _sigmas(table, table_notes), table.epochs("epoch")
-    in_metres = 'Give metres, or state the unit in the heading, as "dx (mm)".'
     ties = []
     for row, pair in enumerate(ends.tolist()):
-        domes = [domes_or_blank(end) for end in pair]
-        if "" in domes:
-            cause = f'"{pair[domes.index("")]}" is not a DOMES number'
-            raise table.error(row, cause, "Name both ends like 10002M006.")
-        if domes[0] == domes[1]:
-            raise table.error(row, f"the tie joins {domes[0]} to itself", "Correct one end.")
-        for value in sigma[row]:
-            if not 1e-7 < value < 1e4:
-                raise table.error(row, f"sigma is {value:g}", "Give a positive sigma in metres.")
-        if np.abs(vectors[row]).max() > _LONGEST_METRES:
-            cause = f"a tie of {np.abs(vectors[row]).max():.0f} m; the values look like millimetres"
-            raise table.error(row, cause, in_metres)
+        domes = _domes_of_ends(table, row, pair)
+        _check_sizes(table, row, vectors[row], sigma[row])
         points = np.stack([np.zeros(3), vectors[row]])[:, None]
         label = f"{name or path}:{table.lines[row]}"
         segments = Segments.of(["tie", "tie"], domes=domes)
@@ -89,6 +82,29 @@ def read_tie_vectors(path: Path, name: str | None = None) -> list[Solution]:
             notes.append(f"there is no {dates[row]}; taken as {mended[row]}")
         ties.append(tie.noted(*notes))
     return ties
+
+
+def _domes_of_ends(table: TextTable, row: int, ends: list[str]) -> list[str]:
+    """Return the DOMES numbers of a vector's ends, which have to be two different points."""
+    domes = [domes_or_blank(end) for end in ends]
+    if "" in domes:
+        cause = f'"{ends[domes.index("")]}" is not a DOMES number'
+        raise table.error(row, cause, "Name both ends like 10002M006.")
+    if domes[0] == domes[1]:
+        raise table.error(row, f"the tie joins {domes[0]} to itself", "Correct one end.")
+    return domes
+
+
+def _check_sizes(table: TextTable, row: int, vector: Floats, sigmas: Floats) -> None:
+    """Refuse a vector or a sigma that no survey in metres can have."""
+    for sigma in sigmas:
+        if not _LEAST_SIGMA_METRES < sigma < _LARGEST_SIGMA_METRES:
+            remedy = "Give a positive sigma in metres, such as 0.002 for a survey good to 2 mm."
+            raise table.error(row, f"sigma is {sigma:g}", remedy)
+    if np.abs(vector).max() > _LONGEST_METRES:
+        cause = f"a tie of {np.abs(vector).max():.0f} m; the values look like millimetres"
+        remedy = 'Give metres, or state the unit in the heading, as "dx (mm)".'
+        raise table.error(row, cause, remedy)
 
 
 def _sigmas(table: TextTable, notes: list[str]) -> Floats:

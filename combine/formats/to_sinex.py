@@ -43,43 +43,17 @@ def solution_to_sinex(solution: Solution, comments: Sequence[str] = ()) -> sinex
     origin_mjd = new_year_before(solution.seasonal_mjd)
     covariance = _WrittenCovariance.of(solution, origin_mjd)
     estimates = _estimates(solution, table, origin_mjd, covariance.variances())
-    first, last = table.first[np.isfinite(table.first)], table.last[np.isfinite(table.last)]
-    letters = set(table.technique.tolist())
-    header = sinex.Header(
-        start=first.min() if len(first) else np.nan,
-        end=last.max() if len(last) else np.nan,
-        technique=letters.pop() if len(letters) == 1 else "C",
-        constraint="1",
-        contents="SE" if len(solution.eop) else "S",
-    )
-    lines = np.zeros(len(table), np.int64)
-    numbers = table.solution.astype(str)
     has_own_spans = (table.start != table.first).any() or (table.end != table.last).any()
+    breaks = discontinuities_of(solution.replace(segments=table)) if has_own_spans else None
     is_full = solution.covariance.ndim == 2
-    reference = " SOFTWARE           trf-combine\n"
-    comment = "".join(f" {line}\n" for line in comments)
     return sinex.Sinex(
-        header=header,
+        header=_header(table, has_earth_orientation=len(solution.eop) > 0),
         sites=_sites(table, solution.position),
-        epochs=sinex.Epochs(
-            table.code,
-            table.point,
-            numbers,
-            table.technique,
-            table.first,
-            table.last,
-            table.mean,
-            lines,
-        ),
-        discontinuities=discontinuities_of(solution.replace(segments=table))
-        if has_own_spans
-        else None,
+        epochs=_epochs(table),
+        discontinuities=breaks,
         estimates=estimates,
         estimate_matrix=sinex.Matrix("COVA", cast(Floats, covariance)) if is_full else None,
-        other_blocks=(
-            sinex.Block("FILE/REFERENCE", reference),
-            *[sinex.Block("FILE/COMMENT", comment)] * bool(comment),
-        ),
+        other_blocks=_file_blocks(comments),
     )
 
 
@@ -98,13 +72,54 @@ def _check_codes(table: Segments, name: str) -> None:
             )
 
 
+def _header(table: Segments, has_earth_orientation: bool) -> sinex.Header:
+    first, last = table.first[np.isfinite(table.first)], table.last[np.isfinite(table.last)]
+    letters = set(table.technique.tolist())
+    return sinex.Header(
+        start=first.min() if len(first) else np.nan,
+        end=last.max() if len(last) else np.nan,
+        technique=letters.pop() if len(letters) == 1 else "C",
+        constraint="1",
+        contents="SE" if has_earth_orientation else "S",
+    )
+
+
+def _file_blocks(comments: Sequence[str]) -> tuple[sinex.Block, ...]:
+    blocks = [sinex.Block("FILE/REFERENCE", " SOFTWARE           trf-combine\n")]
+    if comments:
+        blocks.append(sinex.Block("FILE/COMMENT", "".join(f" {line}\n" for line in comments)))
+    return tuple(blocks)
+
+
 def _sites(table: Segments, position: Floats) -> sinex.Sites:
-    first = np.sort(np.unique(table.code + " " + table.point, return_index=True)[1])
-    own = table.take(first)
-    domes = np.where(own.domes == "", "-" * 9, own.domes)
-    place = geodetic(position[first])
+    """Return SITE/ID, from each station's first segment."""
+    first_rows = np.sort(np.unique(table.code + " " + table.point, return_index=True)[1])
+    stations = table.take(first_rows)
+    longitude, latitude, height = geodetic(position[first_rows])
     return sinex.Sites(
-        own.code, own.point, domes, own.technique, own.description, *place, 0 * first
+        code=stations.code,
+        point=stations.point,
+        domes=np.where(stations.domes == "", "-" * 9, stations.domes),
+        technique=stations.technique,
+        description=stations.description,
+        longitude=longitude,
+        latitude=latitude,
+        height=height,
+        line=np.zeros(len(stations), np.int64),
+    )
+
+
+def _epochs(table: Segments) -> sinex.Epochs:
+    """Return SOLUTION/EPOCHS, which has the span of each segment's data and not of its validity."""
+    return sinex.Epochs(
+        code=table.code,
+        point=table.point,
+        solution=table.solution.astype(str),
+        technique=table.technique,
+        start=table.first,
+        end=table.last,
+        mean=table.mean,
+        line=np.zeros(len(table), np.int64),
     )
 
 

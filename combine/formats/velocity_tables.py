@@ -71,7 +71,18 @@ _PLACES = Layout(
     },
     required=(("lon", "lat"),),
 )
-_FASTEST = 1000.0  # mm/yr
+# Speeds and sigmas are in mm/yr. The fastest plates move at a quarter of this speed.
+_FASTEST = 1000.0
+# A larger sigma is a number from another column, such as a coordinate.
+_LARGEST_SIGMA = 1e6
+# A table whose speeds are all under this is probably in m/yr. It may also hold the residuals of a
+# stable plate, which show by a median sigma that is usual in mm/yr.
+_FASTEST_IF_IN_METRES = 0.2
+_LEAST_USUAL_SIGMA, _LARGEST_USUAL_SIGMA = 0.01, 1.0
+# Longitude and latitude look swapped if that puts this share more of the sites on land. A few
+# sites could all be on islands that the map lacks.
+_GAIN_ON_LAND_IF_SWAPPED = 0.2
+_FEWEST_SITES_TO_JUDGE = 5
 
 
 def read_velocities(path: str | os.PathLike[str]) -> Velocities:
@@ -84,8 +95,15 @@ def read_velocities(path: str | os.PathLike[str]) -> Velocities:
     if is_frame and (frame := find_coordinates(path)):
         return _velocities_with_notes(frame)
     rows = _headed_rows(table) if table else read_bare_velocities(path, _VELOCITIES)
-    values, blank = rows.values.copy(), [""] * len(rows.lines)
-    notes = rows.notes + _check(path, values, rows.lines)
+    longitude, latitude = rows.values[:, 0], rows.values[:, 1]
+    velocity, sigma, correlation = rows.values[:, 2:4], rows.values[:, 4:6], rows.values[:, 6]
+    check_places(path, longitude, latitude, rows.lines)
+    _check_velocities(path, velocity, sigma, correlation, rows.lines)
+    notes = rows.notes + _doubt_on_unit(velocity, sigma) + _doubt_on_order(longitude, latitude)
+    if zeros := np.count_nonzero(sigma == 0):
+        notes.append(f"{counted(zeros, 'sigma')} of zero taken as the smallest other one")
+        sigma = np.where(sigma == 0, sigma[sigma > 0].min() if sigma.any() else 1.0, sigma)
+    blank = [""] * len(rows.lines)
     domes = table.optional_texts("domes") if table else blank
     sites = Sites(
         name=np.array(
@@ -93,11 +111,11 @@ def read_velocities(path: str | os.PathLike[str]) -> Velocities:
         ),
         domes=np.array([domes_or_blank(text) for text in domes]),
         plate=np.array(table.optional_texts("plate") if table else blank),
-        longitude=values[:, 0],
-        latitude=values[:, 1],
-        velocity=values[:, 2:4],
-        sigma=values[:, 4:6],
-        correlation=values[:, 6],
+        longitude=longitude,
+        latitude=latitude,
+        velocity=velocity,
+        sigma=sigma,
+        correlation=correlation,
     )
     return Velocities(sites, None, tuple(notes))
 
@@ -136,42 +154,43 @@ def _headed_rows(table: TextTable) -> VelocityRows:
     return VelocityRows(values, names, table.lines, notes)
 
 
-def _check(path: Path, values: Floats, lines: Ints) -> list[str]:
-    longitude, latitude, speed = values[:, 0], values[:, 1], np.abs(values[:, 2:4]).max(axis=1)
-    check_places(path, longitude, latitude, lines)
+def _check_velocities(
+    path: Path, velocity: Floats, sigma: Floats, correlation: Floats, lines: Ints
+) -> None:
+    """Refuse the first row with a value that is impossible in mm/yr."""
     faults = {
-        "a sigma is negative or absurd": ((values[:, 4:6] < 0) | (values[:, 4:6] > 1e6)).any(
-            axis=1
-        ),
-        "the correlation is beyond ±1": np.abs(values[:, 6]) > 1,
-        "a velocity of over a metre a year": speed > _FASTEST,
+        "a sigma is negative or absurd": ((sigma < 0) | (sigma > _LARGEST_SIGMA)).any(axis=1),
+        "the correlation is beyond ±1": np.abs(correlation) > 1,
+        "a velocity of over a metre a year": np.abs(velocity).max(axis=1) > _FASTEST,
     }
-    for cause, wrong in faults.items():
-        if wrong.any():
-            raise InputError(
-                cause,
-                "Check the order of the columns, and give mm/yr.",
-                path,
-                int(lines[wrong.argmax()]),
-            )
-    notes = []
-    if 0 < speed.max() < 0.2 and not 0.01 < np.median(values[:, 4:6]) < 1:
-        notes.append("the velocities look like metres a year, but are read as mm/yr")
-    if len(values) >= 5 and np.abs(longitude).max() <= 90:
-        land, swapped = (
-            is_on_land(longitude, latitude).mean(),
-            is_on_land(latitude, longitude).mean(),
-        )
-        if swapped - land > 0.2:
-            notes.append(
-                f"longitude and latitude look swapped: {land:.0%} of the sites are on land, "
-                f"and {swapped:.0%} would be"
-            )
-    if zeros := np.count_nonzero(values[:, 4:6] == 0):
-        notes.append(f"{counted(zeros, 'sigma')} of zero taken as the smallest other one")
-        sigma = values[:, 4:6]
-        sigma[sigma == 0] = sigma[sigma > 0].min() if sigma.any() else 1.0
-    return notes
+    for cause, is_wrong in faults.items():
+        if is_wrong.any():
+            remedy = "Check the order of the columns, and give mm/yr."
+            raise InputError(cause, remedy, path, int(lines[is_wrong.argmax()]))
+
+
+def _doubt_on_unit(velocity: Floats, sigma: Floats) -> list[str]:
+    """Return a note if both the velocities and their sigmas are unlikely in mm/yr."""
+    is_slow = 0 < np.abs(velocity).max() < _FASTEST_IF_IN_METRES
+    has_usual_sigmas = _LEAST_USUAL_SIGMA < np.median(sigma) < _LARGEST_USUAL_SIGMA
+    if is_slow and not has_usual_sigmas:
+        return ["the velocities look like metres a year, but are read as mm/yr"]
+    return []
+
+
+def _doubt_on_order(longitude: Floats, latitude: Floats) -> list[str]:
+    """Return a note if many more sites would be on land with longitude and latitude swapped."""
+    could_be_latitudes = np.abs(longitude).max() <= 90
+    if len(longitude) < _FEWEST_SITES_TO_JUDGE or not could_be_latitudes:
+        return []
+    on_land = is_on_land(longitude, latitude).mean()
+    on_land_if_swapped = is_on_land(latitude, longitude).mean()
+    if on_land_if_swapped - on_land <= _GAIN_ON_LAND_IF_SWAPPED:
+        return []
+    return [
+        f"longitude and latitude look swapped: {on_land:.0%} of the sites are on land, "
+        f"and {on_land_if_swapped:.0%} would be"
+    ]
 
 
 def read_places(path: Path, notes: list[str] | None = None) -> tuple[list[str], Floats, Floats]:

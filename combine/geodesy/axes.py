@@ -7,6 +7,9 @@ from combine.arrays import Bools, Floats
 
 SEMI_MAJOR_AXIS = 6_378_137.0
 MEAN_RADIUS = 6_371_000.0
+# The surface lies within 11 km of this radius, from the poles to the equator. The margin leaves
+# about 30 km for heights, and still tells metres from any other unit.
+_MIDDLE_RADIUS, _RADIUS_MARGIN = 6.368e6, 4e4
 _FLATTENING = 1 / 298.257222101
 _ECCENTRICITY_SQUARED = _FLATTENING * (2 - _FLATTENING)
 
@@ -68,4 +71,6 @@ def local_variances(axes: Floats, covariances: Floats) -> Floats:
 def is_on_earth(position: Floats) -> Bools:
     """Tell which positions, taken as metres, lie within about 30 km of the Earth's surface."""
     with np.errstate(over="ignore"):
-        return np.asarray(np.abs(np.linalg.norm(position, axis=-1) - 6.368e6) < 4e4)
+        return np.asarray(
+            np.abs(np.linalg.norm(position, axis=-1) - _MIDDLE_RADIUS) < _RADIUS_MARGIN
+        )

@@ -50,20 +50,20 @@ def ellipsoid(name: str) -> Any:
 
 def constants(name: str) -> dict[str, tuple[float, str]]:
     """Return the defining and derived constants, each with its unit."""
-    own = ellipsoid(name)
+    figure = ellipsoid(name)
     table = {
-        "semi_major_axis": (own.semimajor_axis, "m"),
-        "inverse_flattening": (1 / own.flattening, ""),
-        "gm": (own.geocentric_grav_const, "m³/s²"),
-        "angular_velocity": (own.angular_velocity, "rad/s"),
-        "semi_minor_axis": (own.semiminor_axis, "m"),
-        "axis_ratio": (1 - own.flattening, ""),
-        "first_eccentricity": (own.first_eccentricity, ""),
-        "second_eccentricity": (own.second_eccentricity, ""),
-        "mean_radius": (own.semiaxes_mean_radius, "m"),
-        "normal_potential": (own.reference_normal_gravity_potential, "m²/s²"),
-        "equatorial_gravity": (own.gravity_equator, "m/s²"),
-        "polar_gravity": (own.gravity_pole, "m/s²"),
-        "mass": (own.mass, "kg"),
+        "semi_major_axis": (figure.semimajor_axis, "m"),
+        "inverse_flattening": (1 / figure.flattening, ""),
+        "gm": (figure.geocentric_grav_const, "m³/s²"),
+        "angular_velocity": (figure.angular_velocity, "rad/s"),
+        "semi_minor_axis": (figure.semiminor_axis, "m"),
+        "axis_ratio": (1 - figure.flattening, ""),
+        "first_eccentricity": (figure.first_eccentricity, ""),
+        "second_eccentricity": (figure.second_eccentricity, ""),
+        "mean_radius": (figure.semiaxes_mean_radius, "m"),
+        "normal_potential": (figure.reference_normal_gravity_potential, "m²/s²"),
+        "equatorial_gravity": (figure.gravity_equator, "m/s²"),
+        "polar_gravity": (figure.gravity_pole, "m/s²"),
+        "mass": (figure.mass, "kg"),
     }
     return {key: (float(value), unit) for key, (value, unit) in table.items()}

@@ -15,6 +15,11 @@ from combine.geodesy.axes import SEMI_MAJOR_AXIS
 Group = Literal["translation", "scale", "rotation"]
 Aspect = Literal["origin", "scale", "orientation"]
 
+# Stations are on one line if their scatter across it is under 1 m, or under 1/10,000 of that along
+# it. The rotation about the line is then hardly determined. Both bounds are on variances.
+_LEAST_VARIANCE_ACROSS = 1.0
+_LEAST_VARIANCE_RATIO = 1e-8
+
 RADIANS_PER_MAS = np.pi / 648e6
 NAMES = ("T1", "T2", "T3", "D", "R1", "R2", "R3")
 UNITS = ("mm", "mm", "mm", "ppb", "mas", "mas", "mas")
@@ -66,5 +71,5 @@ def spans_a_frame(position: Floats) -> bool:
     if len(position) < 3:
         return False
     centred = position - position.mean(axis=0)
-    spread = np.linalg.eigvalsh(centred.T @ centred / len(position))
-    return bool(spread[1] > max(1.0, 1e-8 * spread[2]))
+    _, across, along = np.linalg.eigvalsh(centred.T @ centred / len(position))
+    return bool(across > max(_LEAST_VARIANCE_ACROSS, _LEAST_VARIANCE_RATIO * along))

@@ -13,6 +13,13 @@ from combine.arrays import Floats
 from combine.numerics import blas
 from combine.numerics.threads import SERIAL, Threads
 
+# A matrix of up to this many rows is factorised faster in one call than in tiles.
+_LARGEST_UNTILED = 1200
+# A larger one is cut into about this many tiles a side, so that all threads have work.
+_TILES_A_SIDE = 16
+# Narrower tiles slow BLAS down, and wider ones gain no speed. Widths go in whole steps.
+_NARROWEST_TILE, _WIDEST_TILE, _WIDTH_STEP = 256, 1536, 64
+
 
 class NotPositiveDefinite(ArithmeticError):
     """Row ``row`` (from 0) depends on those before it, or the matrix is indefinite there."""
@@ -24,7 +31,11 @@ class NotPositiveDefinite(ArithmeticError):
 
 def tiles(size: int) -> list[slice]:
     """Return the row ranges of the tiles."""
-    width = max(size, 1) if size <= 1200 else min(1536, max(256, size // 1024 * 64))
+    if size <= _LARGEST_UNTILED:
+        width = max(size, 1)
+    else:
+        width = size // _TILES_A_SIDE // _WIDTH_STEP * _WIDTH_STEP
+        width = min(_WIDEST_TILE, max(_NARROWEST_TILE, width))
     return [slice(start, min(start + width, size)) for start in range(0, size, width)]
 
 

@@ -119,10 +119,10 @@ def packed_product(packed: Floats, vectors: Floats) -> Floats:
         weights = packed[row * (row + 1) // 2 :]
         for k in range(len(vectors)):
             vector, product = vectors[k], products[k]
-            own = vector[row]
-            total = weights[row] * own
+            at_row = vector[row]
+            total = weights[row] * at_row
             for column in range(row):
                 total += weights[column] * vector[column]
-                product[column] += weights[column] * own
+                product[column] += weights[column] * at_row
             product[row] += total
     return products

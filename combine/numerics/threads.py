@@ -15,6 +15,9 @@ import threadpoolctl
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
+# Enough to keep the threads busy behind a slow item, and few enough to bound the memory.
+_ITEMS_AHEAD_PER_THREAD = 4
+
 
 def available_cores() -> int:
     """Return the cores that this process may run on."""
@@ -38,7 +41,7 @@ class Threads:
         running: collections.deque[Future[Outcome]] = collections.deque()
         for item in items:
             running.append(self._pool.submit(work, item))
-            if len(running) > 4 * self.count:
+            if len(running) > _ITEMS_AHEAD_PER_THREAD * self.count:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()

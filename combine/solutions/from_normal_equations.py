@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from combine.arrays import Floats, Ints
+from combine.arrays import Bools, Floats, Ints
 from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions.defect import solve_free
@@ -65,15 +65,12 @@ def solve_normal_equations(
 ) -> Solution:
     """Solve free equations over all of a file's parameters, which stand on its ``lines``.
 
-    Stations with no data are left out, and so is each other value that is not
-    determined, one at a time, so that the sound ones stay.
+    Stations with no data are left out. So are other values that are not determined: the equations
+    are solved again without each one that fails, so that the sound ones stay.
     """
-    solution, rows = modelled.solution, modelled.rows
+    rows = modelled.rows
     diagonal = equations.matrix.diagonal()[rows]
-    has_data = (solution.triples >= 0) & (diagonal[3 * solution.triples.clip(min=0)] != 0)
-    if not has_data[solution.triples >= 0].all():
-        names = (solution.segments.label(row) for row in np.flatnonzero(~has_data[:, 0]))
-        solution = solution.noted(f"left out for lack of data: {listed(names) or 'velocities'}")
+    solution, has_data = _terms_with_data(modelled.solution, diagonal)
     is_determined = diagonal[3 * solution.triple_count :] > 0
     # Carrying the row numbers through as "variances" shows which rows each selection keeps.
     numbered = solution.replace(
@@ -104,6 +101,16 @@ def solve_normal_equations(
     if is_determined.all():
         return free
     return free.noted(f"{listed(solution.others.type[~is_determined])} left out: not determined")
+
+
+def _terms_with_data(solution: Solution, diagonal: Floats) -> tuple[Solution, Bools]:
+    """Return the solution with a note on any lack of data, and which (segment, term) has some."""
+    is_listed = solution.triples >= 0
+    has_data = is_listed & (diagonal[3 * solution.triples.clip(min=0)] != 0)
+    if not has_data[is_listed].all():
+        names = (solution.segments.label(row) for row in np.flatnonzero(~has_data[:, 0]))
+        solution = solution.noted(f"left out for lack of data: {listed(names) or 'velocities'}")
+    return solution, has_data
 
 
 def _check_units_agree(equations: Parameters, apriori: Parameters, modelled: Modelled) -> None:

@@ -94,16 +94,9 @@ def modelled_parameters(
         if kind in known:
             types, quantities[synonym] = np.where(types == synonym, kind, types), quantities[kind]
     distinct, type_of = np.unique(types, return_inverse=True)
-    waves = filter(None, map(SEASONAL_TYPE.fullmatch, distinct.tolist()))
-    cycles = sorted({int(wave[1]) for wave in waves if wave[3] in "XYZ"})
+    cycles = _cycles_a_year(distinct)
     prefixes = ["STA", "VEL"] + [f"A{k}{wave}" for k in cycles for wave in ("COS", "SIN")]
-    slots = {
-        prefix + axis: 3 * j + i
-        for j, prefix in enumerate(prefixes)
-        for i, axis in enumerate("XYZ")
-    }
-    slot = np.array([slots.get(kind, -1) for kind in distinct.tolist()], np.int64)[type_of]
-    index, keys = _station_index(parameters, slot, name)
+    index, keys = _station_index(parameters, _slots(distinct, prefixes)[type_of], name)
     index = index[:, : len(prefixes) if (index[:, VELOCITY:] >= 0).any() else 1]
     is_other = np.isin(distinct, list(known))[type_of]
     other_rows = np.flatnonzero(is_other & np.isfinite(parameters.epoch))
@@ -116,9 +109,7 @@ def modelled_parameters(
     segments = segments_of(content, keys, parameters.line[index[:, 0, 0]], notes)
     mjd = _position_epochs(parameters, index, segments, name)
     if len(rows) < len(parameters):
-        others = collections.Counter(np.delete(types, rows).tolist())
-        kinds = listed(f"{count} {kind}" for kind, count in sorted(others.items()))
-        notes.append(f"{counted(others.total(), 'unmodelled parameter')} eliminated: {kinds}")
+        notes.append(_note_on_unmodelled(np.delete(types, rows)))
     seasonal = index[:, SEASONAL:, 0]
     solution = Solution.of(name, segments, mjd, values[index], variances[rows]).replace(
         others=OtherParameters.of(
@@ -134,6 +125,28 @@ def modelled_parameters(
         is_simulated=any(_SIMULATED.search(block.text) for block in content.other_blocks),
     )
     return Modelled(solution, rows, scale[rows], known, quantities)
+
+
+def _cycles_a_year(types: Texts) -> list[int]:
+    """Return the frequencies of the seasonal terms in X, Y and Z: [1, 2] for A1COSX and A2SINY."""
+    waves = filter(None, map(SEASONAL_TYPE.fullmatch, types.tolist()))
+    return sorted({int(wave[1]) for wave in waves if wave[3] in "XYZ"})
+
+
+def _slots(types: Texts, prefixes: list[str]) -> Ints:
+    """Return each type's place among a segment's values, 3 × term + axis, or -1 if it has none."""
+    slot_of = {
+        prefix + letter: 3 * term + axis
+        for term, prefix in enumerate(prefixes)
+        for axis, letter in enumerate("XYZ")
+    }
+    return np.array([slot_of.get(kind, -1) for kind in types.tolist()], np.int64)
+
+
+def _note_on_unmodelled(types: Texts) -> str:
+    counts = collections.Counter(types.tolist())
+    kinds = listed(f"{count} {kind}" for kind, count in sorted(counts.items()))
+    return f"{counted(len(types), 'unmodelled parameter')} eliminated: {kinds}"
 
 
 def _names_of_others(

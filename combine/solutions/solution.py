@@ -26,6 +26,8 @@ from combine.wording import listed, suggestion
 from sinex import InputError
 
 POSITION, VELOCITY, SEASONAL = 0, 1, 2
+# A position needs no velocity to be taken this far from its epoch, which may have been rounded.
+_ONE_EPOCH_DAYS = 1e-3
 LACKS_MODELS = (
     "the file says that post-seismic deformation is left out, and no models are given, so stations "
     "near earthquakes can be decimetres off; name the models with --post-seismic"
@@ -94,16 +96,16 @@ class Solution:
         station in turn.
         """
         segments = Segments.of(codes, domes=domes, technique=technique)
-        parts = [np.asarray(part, float) for part in (position, velocity) if part is not None]
+        terms = [np.asarray(term, float) for term in (position, velocity) if term is not None]
         matrix = np.asarray(covariance, dtype=np.float64)
-        size = 3 * len(segments) * len(parts)
-        if any(part.shape != (len(segments), 3) for part in parts) or set(matrix.shape) != {size}:
+        size = 3 * len(segments) * len(terms)
+        if any(term.shape != (len(segments), 3) for term in terms) or set(matrix.shape) != {size}:
             cause = f"{len(segments)} stations need (n, 3) arrays and a covariance of {size} rows"
             raise InputError(cause, "Give one row of X, Y, Z per station.", name)
-        if not all(np.isfinite(array).all() for array in (*parts, matrix)):
+        if not all(np.isfinite(array).all() for array in (*terms, matrix)):
             raise InputError("a value is not a finite number", "Leave that station out.", name)
         mjd = np.array(np.broadcast_to(parse_epochs(epoch), len(segments)))
-        return cls.of(name, segments, mjd, np.stack(parts, axis=1), matrix)
+        return cls.of(name, segments, mjd, np.stack(terms, axis=1), matrix)
 
     @classmethod
     def of(
@@ -337,10 +339,12 @@ class Solution:
         """Return what each term of these segments is multiplied by in the position at an epoch."""
         basis = motion_basis(mjd - self.seasonal_mjd, self.periods_days)
         basis[:, :SEASONAL] = motion_basis(mjd - self.mjd[rows])
-        stuck = np.isnan(self.velocity[rows, 0]) & (np.abs(mjd - self.mjd[rows]) > 1e-3)
+        changes_epoch = np.abs(mjd - self.mjd[rows]) > _ONE_EPOCH_DAYS
+        stuck = changes_epoch & np.isnan(self.velocity[rows, 0])
         if stuck.any():
             names = listed((self.segments.label(row) for row in rows[stuck]), 5)
             cause = f"no velocity to change the epoch of {names} with"
             raise InputError(cause, "Stay at its own epoch, or supply velocities.", self.name)
-        basis[:, SEASONAL:] *= not linear
+        if linear:
+            basis[:, SEASONAL:] = 0.0
         return basis[:, : self.terms.shape[1]]

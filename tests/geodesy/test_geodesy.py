@@ -7,9 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from combine import InputError, ellipsoid
-from combine.geodesy.axes import cartesian, geodetic, local_axes
+from combine.geodesy.axes import cartesian, geodetic, is_on_earth, local_axes
 from combine.geodesy.ellipsoids import constants, flattening_from_j2
 from combine.geodesy.epochs import mjd_to_year, parse_epoch, year_to_mjd
+from combine.geodesy.helmert import spans_a_frame
 from combine.geodesy.leap_seconds import tai_minus_utc_seconds
 from combine.geodesy.motion import PostSeismic
 
@@ -136,3 +137,19 @@ def test_flattening_from_j2_gives_grs80():
     assert ellipsoid("pz90").semimajor_axis == 6_378_136
     with pytest.raises(InputError, match="Known: GRS80"):
         ellipsoid("Bessel")
+
+
+@pytest.mark.parametrize(
+    ("radius_km", "is_near"), [(6327, False), (6329, True), (6407, True), (6409, False)]
+)
+def test_the_earth_is_a_shell_of_80_km(radius_km, is_near):
+    assert is_on_earth(np.array([0, 0, 1e3 * radius_km])) == is_near
+
+
+@pytest.mark.parametrize(
+    ("along", "across", "spans"),
+    [(100, 0.9, False), (100, 1.1, True), (1e6, 90, False), (1e6, 110, True)],
+)
+def test_stations_near_one_line_span_no_frame(along, across, spans):
+    corners = np.array([[x, y, 6.36e6] for x in (-along, along) for y in (-across, across)])
+    assert spans_a_frame(corners) == spans

@@ -74,3 +74,19 @@ def test_mkl_that_does_not_load_is_refused_only_when_asked_for(monkeypatch):
     assert sparse.sparse_product("auto") is sparse.sparse_product("scipy")
     with pytest.raises(InputError, match='extra "mkl"'):
         sparse.sparse_product("mkl")
+
+
+@pytest.mark.parametrize(
+    ("size", "width"), [(1200, 1200), (1201, 256), (10_000, 576), (100_000, 1536)]
+)
+def test_tiles_cover_the_matrix_and_widen_with_it(size, width):
+    tiles = cholesky.tiles(size)
+    assert tiles[0] == slice(0, width)
+    assert [row for tile in tiles for row in range(size)[tile]] == list(range(size))
+
+
+def test_a_stream_runs_only_a_few_items_ahead():
+    items = iter(range(100))
+    with worker_threads(2) as threads:
+        assert next(threads.stream(abs, items)) == 0
+    assert next(items) == 9
