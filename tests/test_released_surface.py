@@ -16,6 +16,8 @@ from combine import read_field, read_result, write_field, write_result
 
 HERE = Path(__file__).parent
 RELEASED = json.loads((HERE / "released-surface.json").read_text(encoding="utf-8"))
+# None stands for the empty table that a factory made, and for export's own default name.
+SAME_DEFAULTS = {("<factory>", "None"), ("'COMBINED'", "None")}
 
 
 def breaks_in_parameters(released, today):
@@ -33,7 +35,9 @@ def breaks_in_parameters(released, today):
     breaks += [
         f"{name} defaulted to {default}, now to {new[name] or 'nothing'}"
         for name, default in old.items()
-        if default and new.get(name, default) != default
+        if default
+        and new.get(name, default) != default
+        and (default, new[name]) not in SAME_DEFAULTS
     ]
     breaks += [
         f"{name} is new and required"
@@ -154,3 +158,10 @@ def test_a_released_field_predicts_what_the_release_did():
     assert found.outside.tolist() == [False, False, True]
     assert field.euler_vector.rotation == pytest.approx([-0.3728675, 0.0578877, 1.3231921])
     assert field.leave_one_out()[0][0] == pytest.approx([-0.5909335, -0.9309407])
+
+
+def test_earth_orientation_is_still_set_and_read_by_its_released_names():
+    solution = read_result(HERE / "formats" / "format-1.h5").frame
+    table = type(solution.eop)(np.array(["XPO"]), np.array([5e4]), np.array([1.0]), np.array([0.1]))
+    assert solution.replace(separate_eop=table).take([0]).separate_eop.value.tolist() == [1.0]
+    assert not len(solution.replace(separate_eop=table.none()).separate_others)

@@ -28,7 +28,8 @@ _SUFFIXES: dict[str, Kind] = {".snx": "sinex", ".ssc": "ssc", ".csv": "csv"}
 _LONGEST_TITLE = 200
 _UNSAID = (
     "it was made from a coordinate table that did not say whether its positions hold their "
-    "post-seismic deformation; they are taken to lack it, unless you give --positions actual"
+    "post-seismic deformation; they are taken to lack it; if they hold it, convert the table again "
+    "with transform --positions actual"
 )
 # `reading_notes` leaves out each note that has one of these words, so notes must keep them.
 _ON_WEIGHTS_AND_OTHER_PARAMETERS = (
@@ -37,7 +38,7 @@ _ON_WEIGHTS_AND_OTHER_PARAMETERS = (
     "as zero",
     "eliminated",
     "left out: fixed",
-    "C04",
+    "IERS C04",
     "SITE/ID",
 )
 

@@ -1,7 +1,7 @@
 """Removing the constraints that a SINEX file states (docs/method.md, "Constraints").
 
 With K the covariance of the estimates x, and Kc that of the constraints towards x0, the free
-normal equations are N = K⁻¹ - Kc⁻¹ and b = K⁻¹ (x - x0).
+solution is x + N⁻¹ b, where N = K⁻¹ - Kc⁻¹ and b = Kc⁻¹ (x - x0).
 """
 
 from collections.abc import Iterator
@@ -76,11 +76,10 @@ def remove_constraints(constrained: Constrained, statement: Statement) -> Freed:
 
 def _possible_outcomes(constrained: Constrained, readings: list[Constraints]) -> Iterator[Freed]:
     """Yield the outcome of each reading that leaves a sound system; raise if there is none."""
-    failure: NotRemovable | None = NotRemovable(
-        "without them the system is not positive semi-definite"
-    )
+    refusal = NotRemovable("without them the system is not positive semi-definite")
     # A sigma beside a matrix is given up as a constraint only if no reading can remove it.
     for with_sigmas in (True, False):
+        has_succeeded = False
         for reading in readings:
             for chosen in _removable_subsets(constrained, reading, with_sigmas):
                 try:
@@ -88,15 +87,14 @@ def _possible_outcomes(constrained: Constrained, readings: list[Constraints]) ->
                 except NotPositiveDefinite:
                     continue
                 except NotRemovable as error:
-                    failure = failure and error
+                    refusal = error
                     continue
-                failure = None
+                has_succeeded = True
                 yield _with_remainder(constrained, solution, reading.rows[~chosen])
                 break
-        if failure is None:
+        if has_succeeded:
             return
-    assert failure is not None
-    raise failure
+    raise refusal
 
 
 def _removable_subsets(
@@ -161,8 +159,9 @@ def _judge_ambiguity(outcomes: list[Freed]) -> tuple[Freed, list[str]]:
         return likeliest, []
     return likeliest, [
         "ambiguous constraints: the file does not show whether they include its VARIANCE FACTOR, "
-        "and the positions depend on it; as in the SINEX standard, sigmas are taken to include it "
-        'and an INFO matrix to lack it; constraints = "keep" avoids the choice'
+        "and the positions depend on it; the possible reading nearest to the SINEX standard is "
+        "taken, in which sigmas include it and an INFO matrix lacks it; "
+        'constraints = "keep" avoids the choice'
     ]
 
 

@@ -27,6 +27,11 @@ class EarthOrientation(Table):
     value: Floats
     sigma: Floats
 
+    @classmethod
+    def none(cls) -> Self:
+        """Return the empty table."""
+        return cls(np.empty(0, str), np.empty(0), np.empty(0), np.empty(0))
+
 
 @dataclass(frozen=True, eq=False)
 class OtherParameters(Table):

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
@@ -39,7 +39,15 @@ def triple_rows(triples: Ints) -> Ints:
     return (3 * triples[..., None] + np.arange(3)).ravel()
 
 
-@dataclass(frozen=True, eq=False)
+def _other_parameters(
+    eop: EarthOrientation | None, others: OtherParameters | None
+) -> OtherParameters:
+    if eop is not None:
+        return OtherParameters.of(eop.type, eop.mjd, eop.value, eop.sigma)
+    return OtherParameters.none() if others is None else others
+
+
+@dataclass(frozen=True, eq=False, init=False)
 class Solution:
     """An input solution, a published frame or a combined one.
 
@@ -63,19 +71,53 @@ class Solution:
     terms: Floats
     triples: Ints
     covariance: Floats
-    others: OtherParameters = field(default_factory=OtherParameters.none)
-    separate_others: OtherParameters = field(default_factory=OtherParameters.none)
-    periods_days: tuple[float, ...] = ()
-    seasonal_mjd: float = 0.0
-    post_seismic: PostSeismic = field(default_factory=PostSeismic.of)
-    defects: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-    weight: Floats | None = None
-    sigmas_given: bool = True
-    linear: bool | None = None
-    frame_name: str = ""
-    is_simulated: bool = False
-    derived_from: Literal["", "frame", "table"] = ""
+    others: OtherParameters
+    separate_others: OtherParameters
+    periods_days: tuple[float, ...]
+    seasonal_mjd: float
+    post_seismic: PostSeismic
+    defects: tuple[str, ...]
+    notes: tuple[str, ...]
+    weight: Floats | None
+    sigmas_given: bool
+    linear: bool | None
+    frame_name: str
+    is_simulated: bool
+    derived_from: Literal["", "frame", "table"]
+
+    def __init__(
+        self,
+        name: str,
+        segments: Segments,
+        mjd: Floats,
+        terms: Floats,
+        triples: Ints,
+        covariance: Floats,
+        eop: EarthOrientation | None = None,
+        separate_eop: EarthOrientation | None = None,
+        periods_days: tuple[float, ...] = (),
+        seasonal_mjd: float = 0.0,
+        post_seismic: PostSeismic | None = None,
+        defects: tuple[str, ...] = (),
+        notes: tuple[str, ...] = (),
+        weight: Floats | None = None,
+        sigmas_given: bool = True,
+        linear: bool | None = None,
+        *,
+        others: OtherParameters | None = None,
+        separate_others: OtherParameters | None = None,
+        frame_name: str = "",
+        is_simulated: bool = False,
+        derived_from: Literal["", "frame", "table"] = "",
+    ) -> None:
+        """``eop`` and ``separate_eop`` give the other parameters where they are just that."""
+        given = locals() | {
+            "others": _other_parameters(eop, others),
+            "separate_others": _other_parameters(separate_eop, separate_others),
+            "post_seismic": PostSeismic.of() if post_seismic is None else post_seismic,
+        }
+        for column in dataclasses.fields(self):
+            object.__setattr__(self, column.name, given[column.name])
 
     @classmethod
     def from_arrays(
@@ -166,6 +208,11 @@ class Solution:
         return self.others.as_earth_orientation(EOP_UNITS | GEOCENTRE_UNITS)
 
     @property
+    def separate_eop(self) -> EarthOrientation:
+        """The same among the parameters that are uncorrelated with everything."""
+        return self.separate_others.as_earth_orientation(EOP_UNITS | GEOCENTRE_UNITS)
+
+    @property
     def triple_count(self) -> int:
         """The number of distinct triples."""
         return (len(self.covariance) - len(self.others)) // 3
@@ -223,9 +270,18 @@ class Solution:
         return design.reshape(3 * len(segment), 7 * self.terms.shape[1])
 
     def take(
-        self, rows: Ints | Bools | slice, terms: int | None = None, others: Bools | None = None
+        self,
+        rows: Ints | Bools | slice,
+        terms: int | None = None,
+        eop: Bools | None = None,
+        *,
+        others: Bools | None = None,
     ) -> Self:
-        """Return some segments, with their first ``terms`` terms; the rest is eliminated."""
+        """Return some segments, with their first ``terms`` terms; the rest is eliminated.
+
+        ``others`` marks the other parameters to keep. ``eop`` is another name for it.
+        """
+        others = eop if others is None else others
         triples = self.triples[rows, :terms]
         kept = np.unique(triples[triples >= 0])
         other_rows = np.arange(len(self.others))[slice(None) if others is None else others]
@@ -258,7 +314,7 @@ class Solution:
 
     def stations_alone(self, terms: int | None = None) -> Self:
         """Return the stations' first ``terms`` terms, with every other parameter eliminated."""
-        stations = self.take(slice(None), terms, np.zeros(len(self.others), bool))
+        stations = self.take(slice(None), terms, others=np.zeros(len(self.others), bool))
         return stations.replace(separate_others=OtherParameters.none())
 
     def select(self, stations: Iterable[str]) -> Self:

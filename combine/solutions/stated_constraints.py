@@ -115,7 +115,7 @@ def match_rows(parameters: Parameters, other: Parameters) -> Ints:
         kind, code, point, solution, epoch = wanted[index]
         looser = [(solution, 0.0), ("----", epoch), ("----", 0.0)]
         found = (row_of_key.get((kind, code, point, *rest), -1) for rest in looser)
-        rows[index] = max(found)
+        rows[index] = next((row for row in found if row >= 0), -1)  # the closest key
     uses = collections.Counter(rows.tolist())
     return np.where([uses[row] == 1 for row in rows.tolist()], rows, -1)
 
@@ -219,10 +219,19 @@ def _reading(
 def _factor_pairs(
     content: Sinex, apriori_rows: Ints, in_matrix: Bools, estimates_factor: float
 ) -> tuple[list[tuple[float, float]], bool]:
-    """Return the possible (matrix, sigma) factors, and whether the file proves the first pair."""
+    """Return the possible (matrix, sigma) factors, and whether the file proves the first pair.
+
+    With f the VARIANCE FACTOR, rows that have both a sigma and a matrix entry decide:
+
+        sigma² / entry      the matrix lacks f      the sigmas lack f
+        f                   yes                     no
+        1 / f               no                      yes
+        1                   both or neither, by the evidence of either
+        anything else       each by its own evidence
+    """
     apriori, matrix, factor = content.apriori, content.apriori_matrix, variance_factor(content)
     assert apriori is not None
-    if abs(factor - 1) < 2 * _SAME_RATIO:
+    if abs(factor - 1) < 2 * _SAME_RATIO:  # the ratios 1 and factor could not be told apart
         return [(1.0, 1.0)], True
     sigma = apriori.sigma[apriori_rows]
     of_sigmas = _factors_of_sigmas(content, sigma[sigma > 0])

@@ -21,7 +21,7 @@ from combine.solutions.normal_equations import Keys
 from combine.solutions.solution import SEASONAL
 
 # A series gives its parameters' waves only if its epochs leave this RMS of every unit wave beside
-# the offset and the other terms. That takes about three quarters of a year.
+# the offset and the other terms. That takes about 0.7 of a year.
 _LEAST_WAVE_SPREAD = 0.05
 # And their drift if the epochs scatter by this many years, about an hour.
 _LEAST_SPREAD_YEARS = 1e-4

@@ -113,7 +113,8 @@ def soften(bordered: Floats, size: int) -> SoftConditions:
     """Read D and S from the border, and choose E, so that N' = N + Dᵀ P D.
 
     Any positive E gives the same answer. This one, about the variance that the data give D x,
-    makes the conditions weigh as much as the data, which loses the fewest digits.
+    makes the conditions weigh as much as the data, which loses the fewest digits. The diagonal of S
+    is part of that variance, and keeps E positive for a condition on eliminated unknowns alone.
     """
     design, noise = bordered[size:, :size].copy(), -bordered[size:, size:]
     diagonal = bordered.diagonal()[:size]
