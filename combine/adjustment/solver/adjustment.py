@@ -1,6 +1,7 @@
 """One exact adjustment: the numbered steps of docs/method.md, "The solve", in their order."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from combine.adjustment.solver.blocks import Batch
 from combine.adjustment.solver.fit import Fit
 from combine.adjustment.solver.plan import Plan
 from combine.adjustment.solver.recovery import Solved, recover
-from combine.adjustment.solver.solve import Singular, factorise
+from combine.adjustment.solver.solve import FactorisedSystem, Singular, factorise
 from combine.adjustment.workers import Workers
 from combine.arrays import Floats
+from combine.numerics.threads import Threads
 from combine.wording import listed
 from sinex import InputError
 
@@ -31,18 +33,52 @@ class Adjustment:
     fit: Fit
 
 
-def adjust(plan: Plan, workers: Workers) -> Adjustment:
-    """Accumulate the normal equations, solve and invert them, and go through the files again."""
+class System(Protocol):
+    """A plan's normal equations, factorised and solved, over the rows of its layout."""
+
+    @property
+    def estimate(self) -> Floats:
+        """The corrections x, and the multipliers λ."""
+
+    def times(self, columns: Floats) -> Floats:
+        """Return Q B: the solution for each column of other right-hand sides."""
+
+    def finish(self, workers: Workers) -> Adjustment:
+        """Invert, and go through the files again. That ends the use of `times`."""
+
+
+@dataclass(frozen=True, eq=False)
+class _DenseSystem:
+    plan: Plan
+    factorised: FactorisedSystem
+    estimate: Floats
+    threads: Threads
+
+    def times(self, columns: Floats) -> Floats:
+        shares = np.array_split(columns, min(self.threads.count, columns.shape[1]), axis=1)
+        return np.hstack(self.threads.map(self.factorised.solve, shares))
+
+    def finish(self, workers: Workers) -> Adjustment:
+        for _ in workers.progress.track([self], "Inverting", 1):
+            covariance = self.factorised.invert(workers.threads)
+        solved = Solved(np.arange(self.plan.layout.size), self.estimate, covariance)
+        return Adjustment(self.plan, covariance, recover(self.plan, solved, workers))
+
+
+def solve(plan: Plan, workers: Workers) -> System:
+    """Accumulate the normal equations and solve them, as yet without their inverse."""
     equations = accumulate(plan, workers)
     for _ in workers.progress.track([plan], "Solving", 1):
         try:
-            system = factorise(equations, plan.layout.condition_count, workers.threads)
+            factorised = factorise(equations, plan.layout.condition_count, workers.threads)
         except Singular as error:
             raise _refusal(plan, error.motion) from None
-        estimate = system.solve(equations.vector)
-        covariance = system.invert(workers.threads)
-    solved = Solved(np.arange(plan.layout.size), estimate, covariance)
-    return Adjustment(plan, covariance, recover(plan, solved, workers))
+    return _DenseSystem(plan, factorised, factorised.solve(equations.vector), workers.threads)
+
+
+def adjust(plan: Plan, workers: Workers) -> Adjustment:
+    """Take all six steps."""
+    return solve(plan, workers).finish(workers)
 
 
 def memory_needed(plan: Plan) -> int:

@@ -63,13 +63,14 @@ class FactorisedSystem:
     hardening: Hardening
 
     def solve(self, vector: Floats) -> Floats:
-        """Return [x, λ] for a right-hand side [b, d].
+        """Return [x, λ] for a right-hand side [b, d], or for each column of several.
 
         x' = N'⁻¹ (b + Dᵀ P d) misses the conditions by m = D x' - d. Then x = x' - K M m, λ = F m.
         """
         design, size = self.conditions.design, self.conditions.design.shape[1]
         b, d = vector[:size], vector[size:]
-        soft = cholesky.solve(self.matrix[:size, :size], b + d @ self.conditions.weight @ design)
+        softened = b + design.T @ (self.conditions.weight @ d)
+        soft = cholesky.solve(self.matrix[:size, :size], softened)
         misfit = design @ soft - d
         corrections = soft - self.hardening.gain @ (self.hardening.inner @ misfit)
         return np.concatenate([corrections, self.hardening.to_multipliers @ misfit])
