@@ -75,7 +75,7 @@ def _table_of(family: Unknowns[Any, AnyTable], fit: Fit, scale: float) -> AnyTab
 def _frame(adjustment: Adjustment, scale: float) -> Solution:
     plan, fit = adjustment.plan, adjustment.fit
     stations = numbers_of(plan.families.stations)
-    covariance = adjustment.covariance[stations, stations]
+    covariance = adjustment.covariance.leading(stations.stop)
     covariance *= scale
     is_reduced_frame = not plan.network.frame.velocities and plan.network.has_only_linear_inputs
     others = [_table_of(family, fit, scale) for family in plan.families.others]

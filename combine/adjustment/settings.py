@@ -11,6 +11,9 @@ from combine.solutions.solution import Solution
 from combine.solutions.weighting import Preparation, Weighted
 from sinex import Discontinuities
 
+CovarianceExtent = Literal["full", "stations"]
+"""How much of the frame's covariance a result keeps: all of it, or each site's block."""
+
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
@@ -19,6 +22,7 @@ class Prepared:
     outline: Solution
     load: Callable[[], Weighted]
     checksum: str = ""
+    has_sigmas_alone: bool = False
 
 
 Source = Callable[[Preparation], Prepared | str]

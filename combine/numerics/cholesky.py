@@ -43,13 +43,17 @@ def _run(threads: Threads, steps: Sequence[Callable[[], None]]) -> None:
     threads.map(lambda step: step(), steps)
 
 
-def factorise(matrix: Floats, threads: Threads = SERIAL, least_pivot: float = 0.0) -> None:
+def factorise(
+    matrix: Floats, threads: Threads = SERIAL, least_pivot: float = 0.0, scale: Floats | None = None
+) -> None:
     """Replace the lower triangle by L, where L Lᵀ is the matrix.
 
-    A squared pivot under ``least_pivot`` times its diagonal element counts as singular. After a
-    failure the rows before the failing one, and that row left of its diagonal, hold L.
+    A squared pivot under ``least_pivot`` times its row's ``scale``, by default the diagonal
+    element, counts as singular. After a failure the rows before the failing one, and that row left
+    of its diagonal, hold L.
     """
-    spans, diagonal, step = tiles(len(matrix)), matrix.diagonal().copy(), functools.partial
+    spans, step = tiles(len(matrix)), functools.partial
+    diagonal = matrix.diagonal().copy() if scale is None else scale
     for number, k in enumerate(spans):
         before = matrix[k, k].copy() if least_pivot else None
         failed = blas.cholesky(matrix[k, k])

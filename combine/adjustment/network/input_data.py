@@ -47,6 +47,7 @@ class InputFile:
     separate_others: OtherParameters
     defects: tuple[str, ...]
     checksum: str
+    has_sigmas_alone: bool
     load: Callable[[], Weighted]
 
     @property
@@ -191,7 +192,9 @@ def _prepare(keep: Keeper, job: _Job) -> tuple[int, Prepared | str]:
     if not isinstance(job.solution, Solution):
         return job.input, job.solution(job.preparation)
     weighted = weigh(job.solution, job.preparation)
-    return job.input, Prepared(weighted.outline, keep(weighted))
+    return job.input, Prepared(
+        weighted.outline, keep(weighted), has_sigmas_alone=weighted.weight is None
+    )
 
 
 @dataclass
@@ -233,6 +236,7 @@ class _Collector:
             separate_others=copy.deepcopy(outline.separate_others),
             defects=outline.defects,
             checksum=prepared.checksum,
+            has_sigmas_alone=prepared.has_sigmas_alone,
             load=prepared.load,
         )
         self._check_is_new(file, outline)

@@ -14,7 +14,6 @@ from combine.arrays import Floats
 from combine.geodesy import helmert
 from combine.geodesy.axes import to_local
 from combine.geodesy.epochs import iso_date, mjd_to_year, years_between
-from combine.numerics import symmetric
 from combine.solutions.identity import TECHNIQUES
 from combine.solutions.solution import POSITION, SEASONAL, VELOCITY, triple_rows
 from combine.wording import listed
@@ -151,7 +150,7 @@ def _shifts_without_each_tie(adjustment: Adjustment) -> Floats:
     shifts = np.full((len(plan.network.data.files), 7), np.nan)
     ties = [block for block in plan.blocks if block.stations.is_tie]
     if ties:
-        response = _similarity_fitter(plan) @ adjustment.covariance
+        response = adjustment.covariance.times(_similarity_fitter(plan).T).T
         for block in ties:
             shifts[block.file] = (
                 _shift_without(adjustment, block, response) * helmert.UNITS_PER_METRE
@@ -183,7 +182,7 @@ def _shift_without(adjustment: Adjustment, tie: Block, response: Floats) -> Floa
     coupling = weight @ equations.design
     weight -= coupling @ np.linalg.solve(equations.design.T @ coupling, coupling.T)
     rows = triple_rows(triples)
-    modelled = design @ symmetric.submatrix(adjustment.covariance, rows) @ design.T
+    modelled = design @ adjustment.covariance.submatrix(rows) @ design.T
     redundancy = np.eye(len(weight)) - weight @ modelled
     if np.abs(np.linalg.eigvals(redundancy)).min() < _LEAST_REDUNDANCY:
         return np.full(7, np.nan)

@@ -65,6 +65,17 @@ def accumulate(plan: Plan, workers: Workers) -> NormalEquations:
     )
 
 
+def reduced_normals(batch: Batch, layout: Layout) -> tuple[Floats, Floats]:
+    """Return what one batch adds to the matrix and the right-hand side, over its own rows."""
+    half = _sum_of_batches(layout, [batch])
+    return half.matrix + half.matrix.T, half.vector
+
+
+def prior_weights(plan: Plan) -> Floats:
+    """Return the weight of each station row's a-priori value; zero where the data suffice."""
+    return np.repeat(plan.families.stations.prior_sigma**-2, 3)
+
+
 def _sum_of_batches(layout: Layout, batches: list[Batch]) -> _HalfSum:
     partial_sum = _HalfSum.zero(rows_of(batches))
     for batch in batches:
@@ -94,7 +105,7 @@ def _add_batch(total: _HalfSum, batch: Batch, layout: Layout, threads: Threads) 
 
 def _add_priors(total: _HalfSum, plan: Plan) -> None:
     """Hold the station terms that the data cannot give, loosely, at their a-priori values."""
-    weights = np.repeat(plan.families.stations.prior_sigma**-2, 3)
+    weights = prior_weights(plan)
     rows = np.arange(len(weights))
     total.matrix[rows, rows] += weights / 2
 

@@ -5,12 +5,18 @@ from typing import Protocol
 
 import numpy as np
 
+from combine.adjustment.settings import CovarianceExtent
 from combine.adjustment.solver.accumulation import accumulate
 from combine.adjustment.solver.blocks import Batch
+from combine.adjustment.solver.covariance import Covariance, DenseCovariance, StructuredCovariance
 from combine.adjustment.solver.fit import Fit
 from combine.adjustment.solver.plan import Plan
 from combine.adjustment.solver.recovery import Solved, recover
 from combine.adjustment.solver.solve import FactorisedSystem, Singular, factorise
+from combine.adjustment.solver.sparse import accumulation as sparse_accumulation
+from combine.adjustment.solver.sparse import recovery as sparse_recovery
+from combine.adjustment.solver.sparse.partition import Partition, partition
+from combine.adjustment.solver.sparse.solve import eliminate_sites
 from combine.adjustment.workers import Workers
 from combine.arrays import Floats
 from combine.numerics.threads import Threads
@@ -29,7 +35,7 @@ class Adjustment:
     """A plan's solution. ``covariance`` has the rows of its matrix, and no variance factor."""
 
     plan: Plan
-    covariance: Floats
+    covariance: Covariance
     fit: Fit
 
 
@@ -62,17 +68,48 @@ class _DenseSystem:
         for _ in workers.progress.track([self], "Inverting", 1):
             covariance = self.factorised.invert(workers.threads)
         solved = Solved(np.arange(self.plan.layout.size), self.estimate, covariance)
-        return Adjustment(self.plan, covariance, recover(self.plan, solved, workers))
+        return Adjustment(
+            self.plan, DenseCovariance(covariance), recover(self.plan, solved, workers)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _SparseSystem:
+    plan: Plan
+    parts: Partition
+    estimate: Floats
+    covariance: StructuredCovariance
+
+    def times(self, columns: Floats) -> Floats:
+        return self.covariance.times(columns)
+
+    def finish(self, workers: Workers) -> Adjustment:
+        fit = sparse_recovery.recover(
+            self.plan, self.parts, self.estimate, self.covariance, workers
+        )
+        return Adjustment(self.plan, self.covariance, fit)
 
 
 def solve(plan: Plan, workers: Workers) -> System:
     """Accumulate the normal equations and solve them, as yet without their inverse."""
+    parts = partition(plan)
+    try:
+        return _solve_dense(plan, workers) if parts is None else _solve_sparse(plan, parts, workers)
+    except Singular as error:
+        raise _refusal(plan, error.motion) from None
+
+
+def _solve_sparse(plan: Plan, parts: Partition, workers: Workers) -> System:
+    normals = sparse_accumulation.accumulate(plan, parts, workers)
+    for _ in workers.progress.track([plan], "Solving", 1):
+        estimate, covariance = eliminate_sites(normals, parts, plan.layout, workers.threads)
+    return _SparseSystem(plan, parts, estimate, covariance)
+
+
+def _solve_dense(plan: Plan, workers: Workers) -> System:
     equations = accumulate(plan, workers)
     for _ in workers.progress.track([plan], "Solving", 1):
-        try:
-            factorised = factorise(equations, plan.layout.condition_count, workers.threads)
-        except Singular as error:
-            raise _refusal(plan, error.motion) from None
+        factorised = factorise(equations, plan.layout.condition_count, workers.threads)
     return _DenseSystem(plan, factorised, factorised.solve(equations.vector), workers.threads)
 
 
@@ -81,8 +118,19 @@ def adjust(plan: Plan, workers: Workers) -> Adjustment:
     return solve(plan, workers).finish(workers)
 
 
-def memory_needed(plan: Plan) -> int:
-    """Return the bytes for the matrix, the largest batch of files, and the residuals."""
+def memory_needed(plan: Plan, covariance: CovarianceExtent = "full") -> int:
+    """Return the bytes for the solve, the residuals, and the result's covariance."""
+    tables = _BASE_BYTES + _BYTES_PER_OBSERVATION * len(plan.network.data.observations)
+    parts = partition(plan)
+    if parts is None:
+        return tables + _dense_bytes(plan)
+    return (
+        tables + parts.bytes_needed() + (8 * parts.station_rows**2 if covariance == "full" else 0)
+    )
+
+
+def _dense_bytes(plan: Plan) -> int:
+    """Return the bytes for the matrix, which becomes the covariance, and the largest batch."""
 
     def batch_bytes(batch: Batch) -> int:
         weights = sum(block.weight_bytes() for block in batch.blocks)
@@ -90,8 +138,7 @@ def memory_needed(plan: Plan) -> int:
         # Four dense arrays have a row per unknown of its groups: N_uk, Z, Q Zᵀ and Q_xp.
         return weights + 4 * 8 * len(batch.rows) * sum(len(g.unknowns) for g in batch.groups)
 
-    residuals = _BYTES_PER_OBSERVATION * len(plan.network.data.observations)
-    return _BASE_BYTES + 8 * plan.layout.size**2 + max(map(batch_bytes, plan.batches)) + residuals
+    return 8 * plan.layout.size**2 + max(map(batch_bytes, plan.batches))
 
 
 def _refusal(plan: Plan, motion: Floats) -> InputError:

@@ -134,7 +134,7 @@ def arrange(
         groups.append(
             Group(linked, unknowns, matrix_row[unknowns], on_group if on_group.any() else None)
         )
-    return layout, [_batch(together, layout) for together in _batched(groups)]
+    return layout, [batch_of(together, layout) for together in _batched(groups)]
 
 
 def _condition_weights(conditions: Sequence[Condition], is_eliminated: Bools, first: int) -> Floats:
@@ -223,7 +223,8 @@ def _batched(groups: list[Group]) -> Iterable[list[Group]]:
     yield together
 
 
-def _batch(groups: list[Group], layout: Layout) -> Batch:
+def batch_of(groups: list[Group], layout: Layout) -> Batch:
+    """Return these groups with the triples and rows that they touch."""
     segments = np.concatenate(
         [block.stations.segment for group in groups for block in group.blocks]
     )

@@ -15,7 +15,7 @@ import numpy as np
 
 from combine.adjustment.solver.accumulation import PANEL_ROWS
 from combine.adjustment.solver.blocks import Batch, Layout
-from combine.adjustment.solver.elimination import Eliminated, eliminate
+from combine.adjustment.solver.elimination import BlockNormals, Eliminated, eliminate
 from combine.adjustment.solver.fit import BlockFit, Fit, gather_fit
 from combine.adjustment.solver.plan import Plan
 from combine.adjustment.solver.residuals import SolvedBlock, StationShare, block_fit
@@ -59,7 +59,7 @@ def _fits_by_batch(plan: Plan, solved: Solved, workers: Workers) -> Iterator[lis
     track, layout = workers.progress.track, plan.layout
     if workers.remote is None:
         for batch in track(plan.batches, "Residuals", len(plan.batches)):
-            yield _recover_batch(batch, solved, layout, workers.threads)
+            yield recover_batch(batch, solved, layout, workers.threads)
         return
     shares = share_out(plan.batches, workers.remote.count)
     tasks = ((batches, solved.subset(rows_of(batches))) for batches in shares)
@@ -69,12 +69,10 @@ def _fits_by_batch(plan: Plan, solved: Solved, workers: Workers) -> Iterator[lis
 
 def _recover_batches(layout: Layout, task: tuple[list[Batch], Solved]) -> list[BlockFit]:
     batches, solved = task
-    return [fit for batch in batches for fit in _recover_batch(batch, solved, layout, SERIAL)]
+    return [fit for batch in batches for fit in recover_batch(batch, solved, layout, SERIAL)]
 
 
-def _recover_batch(
-    batch: Batch, solved: Solved, layout: Layout, threads: Threads
-) -> list[BlockFit]:
+def recover_batch(batch: Batch, solved: Solved, layout: Layout, threads: Threads) -> list[BlockFit]:
     """Repeat the elimination, which is cheaper than keeping it, and undo it."""
     groups = threads.map(lambda group: eliminate(group, batch, layout), batch.groups)
     place = places_among(solved.rows, layout)
@@ -86,25 +84,31 @@ def _recover_batch(
     station_rows = 3 * len(batch.triples)
 
     def finish(number: int) -> list[BlockFit]:
-        unknowns = back_substitute(groups[number], solved, rows, q_times_z[number])
+        group = groups[number]
+        with_kept = solved.covariance[np.ix_(rows, rows[group.kept_rows])]
+        unknowns = back_substitute(group, solved.estimate[rows], q_times_z[number], with_kept)
         fits = []
-        for block in groups[number].blocks:
+        for block in group.blocks:
             stations = StationShare(
                 batch.triples,
                 solved.estimate[rows[:station_rows]],
                 weights.modelled_blocks(block.equations, solved.covariance),
                 trace_of[block],
             )
-            solved_block = SolvedBlock(
-                block,
-                unknowns.value[block.columns],
-                unknowns.covariance[np.ix_(block.columns, block.columns)],
-                unknowns.cross_covariance[:station_rows, block.columns],
-            )
-            fits.append(block_fit(solved_block, stations, layout))
+            fits.append(block_fit(solved_block(block, unknowns, station_rows), stations, layout))
         return fits
 
     return [fit for of_group in threads.map(finish, range(len(groups))) for fit in of_group]
+
+
+def solved_block(block: BlockNormals, unknowns: GroupEstimate, station_rows: int) -> SolvedBlock:
+    """Return a block's share of its group's unknowns."""
+    return SolvedBlock(
+        block,
+        unknowns.value[block.columns],
+        unknowns.covariance[np.ix_(block.columns, block.columns)],
+        unknowns.cross_covariance[:station_rows, block.columns],
+    )
 
 
 def _covariance_times_z(
@@ -125,20 +129,20 @@ def _covariance_times_z(
 
 
 def back_substitute(
-    group: Eliminated, solved: Solved, rows: Ints, q_times_z: Floats
+    group: Eliminated, estimate: Floats, q_times_z: Floats, with_kept: Floats
 ) -> GroupEstimate:
-    """Apply the equations at the top of this module. ``rows`` are the batch's, within ``solved``.
+    """Apply the equations at the top of this module, over the rows of the group's batch.
 
-    The group's unknowns that stayed in the matrix are read from it.
+    ``with_kept`` holds the columns of Q for the group's unknowns that stayed in the matrix.
     """
-    is_kept, size, estimate = group.is_kept, len(group.is_kept), solved.estimate[rows]
+    is_kept, size = group.is_kept, len(group.is_kept)
     inverse_root = cholesky.solve_lower(group.root, np.eye(len(group.root)))
-    value, cross, among = np.empty(size), np.empty((len(rows), size)), np.empty((size, size))
+    value, cross, among = np.empty(size), np.empty((len(estimate), size)), np.empty((size, size))
     value[~is_kept] = (group.z_vector - group.z_matrix @ estimate) @ inverse_root
     cross[:, ~is_kept] = -q_times_z @ inverse_root
     middle = np.eye(len(inverse_root)) + group.z_matrix @ q_times_z
     among[np.ix_(~is_kept, ~is_kept)] = inverse_root.T @ middle @ inverse_root
     value[is_kept] = estimate[group.kept_rows]
-    cross[:, is_kept] = solved.covariance[np.ix_(rows, rows[group.kept_rows])]
+    cross[:, is_kept] = with_kept
     among[is_kept], among[:, is_kept] = cross[group.kept_rows], cross[group.kept_rows].T
     return GroupEstimate(value, among, cross)

@@ -24,7 +24,7 @@ from combine.solutions.normal_equations import NormalEquations
 from sinex import InputError
 
 # A pivot under this share of its diagonal element is what rounding leaves of a zero.
-_LEAST_PIVOT = 1e-12
+LEAST_PIVOT = 1e-12
 
 
 class Singular(ArithmeticError):
@@ -99,29 +99,36 @@ def factorise(
     equations: NormalEquations, condition_count: int, threads: Threads
 ) -> FactorisedSystem:
     """Factorise bordered equations, using up their matrix. Raises `Singular`."""
-    size = len(equations.vector) - condition_count
-    normal = equations.matrix[:size, :size]
-    conditions = soften(equations.matrix, size)
+    return factorise_bordered(equations.matrix, condition_count, threads)
+
+
+def factorise_bordered(
+    matrix: Floats, condition_count: int, threads: Threads, unreduced: Floats | None = None
+) -> FactorisedSystem:
+    """Like `factorise`. ``unreduced`` is the diagonal before an elimination that may cancel it."""
+    size = len(matrix) - condition_count
+    normal = matrix[:size, :size]
+    diagonal = (matrix.diagonal() if unreduced is None else unreduced)[:size].copy()
+    conditions = soften(matrix, diagonal)
     _add_low_rank(normal, conditions.design, conditions.weight @ conditions.design, threads)  # N'
     try:
-        cholesky.factorise(normal, threads, _LEAST_PIVOT)
+        cholesky.factorise(normal, threads, LEAST_PIVOT, np.maximum(diagonal, normal.diagonal()))
     except NotPositiveDefinite as error:
         raise Singular(_free_motion(normal, error.row)) from None
-    return FactorisedSystem(equations.matrix, conditions, harden(normal, conditions))
+    return FactorisedSystem(matrix, conditions, harden(normal, conditions))
 
 
-def soften(bordered: Floats, size: int) -> SoftConditions:
+def soften(bordered: Floats, diagonal: Floats) -> SoftConditions:
     """Read D and S from the border, and choose E, so that N' = N + Dᵀ P D.
 
     Any positive E gives the same answer. This one, about the variance that the data give D x,
     makes the conditions weigh as much as the data, which loses the fewest digits. The diagonal of S
     is part of that variance, and keeps E positive for a condition on eliminated unknowns alone.
     """
+    size = len(diagonal)
     design, noise = bordered[size:, :size].copy(), -bordered[size:, size:]
-    diagonal = bordered.diagonal()[:size]
-    variances = np.divide(
-        1, diagonal, out=np.zeros(size), where=diagonal > _LEAST_PIVOT * np.median(diagonal)
-    )
+    typical = np.median(diagonal) if size else 0.0
+    variances = np.divide(1, diagonal, out=np.zeros(size), where=diagonal > LEAST_PIVOT * typical)
     extra = design**2 @ variances + noise.diagonal()
     weight = np.asarray(np.linalg.inv(noise + np.diag(extra)), float)
     return SoftConditions(design, noise, extra, weight)
@@ -132,7 +139,7 @@ def harden(factor: Floats, conditions: SoftConditions) -> Hardening:
     design, noise, extra = conditions.design, conditions.noise, conditions.extra
     gain = cholesky.solve(factor, design.T)
     try:
-        inner = symmetric.inverse(design @ gain + noise + noise / extra @ noise, _LEAST_PIVOT)
+        inner = symmetric.inverse(design @ gain + noise + noise / extra @ noise, LEAST_PIVOT)
     except NotPositiveDefinite:
         cause = "the datum's conditions repeat or contradict each other"
         raise InputError(cause, "Fix each of origin, scale and orientation once.") from None

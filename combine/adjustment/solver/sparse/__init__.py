@@ -1,0 +1,1 @@
+"""The solve for inputs with sigmas alone, which eliminates the sites and keeps a small border."""

@@ -1,0 +1,116 @@
+"""The first pass: normal equations as site blocks A, a border B, and their coupling C.
+
+Where the dense path takes Zᵀ Z off the matrix, which fills it, here Z joins the border:
+
+    | Gᵀ W G   Zᵀ |
+    |   Z      I  |
+
+has the same Schur complement. Its further unknowns are Rᵀ p, less their value at x = 0.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csr_array
+
+from combine.adjustment.solver.accumulation import prior_weights, reduced_normals
+from combine.adjustment.solver.blocks import Batch, Layout
+from combine.adjustment.solver.elimination import Eliminated, eliminate
+from combine.adjustment.solver.equations import Equations
+from combine.adjustment.solver.plan import Plan
+from combine.adjustment.solver.sparse.partition import Partition
+from combine.adjustment.workers import Workers
+from combine.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class BorderedNormals:
+    """``sites`` is A, ``coupling`` C and ``border`` B; ``vector`` has the rows of the layout."""
+
+    sites: csr_array
+    coupling: Floats
+    border: Floats
+    vector: Floats
+
+
+class _Sum:
+    """The normal equations while they are summed. ``border`` is a half, M of M + Mᵀ."""
+
+    def __init__(self, parts: Partition, layout: Layout) -> None:
+        self.station_rows = parts.station_rows
+        self.to_border = parts.network_unknowns - parts.station_rows
+        self.sites = csr_array((parts.station_rows, parts.station_rows))
+        self.coupling = np.zeros((parts.station_rows, parts.border_size))
+        self.border = np.zeros((parts.border_size, parts.border_size))
+        self.vector = np.zeros(layout.size)
+
+    def add_to_sites(self, normals: csr_array) -> None:
+        self.sites = self.sites + normals
+
+    def add_border_rows(self, border_rows: Ints, columns: Ints, values: Floats) -> None:
+        """Add rows of the border, whose values lie in these sorted columns of the layout."""
+        split = np.searchsorted(columns, self.station_rows)
+        self.coupling[np.ix_(columns[:split], border_rows)] += values[:, :split].T
+        self.border[np.ix_(border_rows, columns[split:] + self.to_border)] += values[:, split:]
+
+
+def accumulate(plan: Plan, parts: Partition, workers: Workers) -> BorderedNormals:
+    """Return the normal equations, with the priors and the datum's conditions."""
+    total = _Sum(parts, plan.layout)
+    _add_networks(total, parts.networks, plan.layout, workers)
+    _add_local(total, parts.local, plan.layout)
+    _add_conditions(total, plan)
+    total.add_to_sites(sparse.diags_array(prior_weights(plan), format="csr"))
+    return BorderedNormals(total.sites, total.coupling, total.border + total.border.T, total.vector)
+
+
+def _add_networks(total: _Sum, batches: list[Batch], layout: Layout, workers: Workers) -> None:
+    def reduce(batch: Batch) -> tuple[Ints, Eliminated]:
+        return batch.rows, eliminate(batch.groups[0], batch, layout)
+
+    first, reduced = 0, workers.threads.stream(reduce, batches)
+    for rows, group in workers.progress.track(reduced, "Accumulating", len(batches)):
+        border_rows = first + np.arange(len(group.z_matrix))
+        first += len(border_rows)
+        total.border[border_rows, border_rows] = 0.5
+        total.add_border_rows(border_rows, rows, group.z_matrix)
+        total.add_border_rows(rows[group.kept_rows] + total.to_border, rows, group.kept_normals)
+        total.vector[rows] += group.vector
+        for block in group.blocks:
+            if block.equations.station_row_count:
+                total.add_to_sites(_station_normals(block.equations, layout, total.station_rows))
+
+
+def _station_normals(equations: Equations, layout: Layout, station_rows: int) -> csr_array:
+    """Return Gᵀ W G for a diagonal W."""
+    by_triple = equations.stations.design(layout.stations, np.arange(station_rows // 3))
+    design = sparse.kron(by_triple, sparse.eye_array(3), format="csr")
+    weight = equations.weight[: equations.station_row_count] / equations.block.variance_factor
+    return csr_array(design.T @ (sparse.diags_array(weight) @ design))
+
+
+def _add_local(total: _Sum, batches: list[Batch], layout: Layout) -> None:
+    """Ties add to A alone, and values without stations to B alone."""
+    of_ties = []
+    for batch in batches:
+        matrix, vector = reduced_normals(batch, layout)
+        total.vector[batch.rows] += vector
+        if len(batch.triples):
+            rows, columns = np.nonzero(matrix)
+            of_ties.append((matrix[rows, columns], batch.rows[rows], batch.rows[columns]))
+        else:
+            total.add_border_rows(batch.rows + total.to_border, batch.rows, matrix / 2)
+    if of_ties:
+        values, rows, columns = map(np.concatenate, zip(*of_ties, strict=True))
+        total.add_to_sites(csr_array((values, (rows, columns)), total.sites.shape))
+
+
+def _add_conditions(total: _Sum, plan: Plan) -> None:
+    """Add each condition's weights on the unknowns that the layout has rows for."""
+    kept = plan.layout.kept
+    for row, condition in enumerate(plan.conditions, len(kept)):
+        weights = np.bincount(condition.unknowns, condition.weights, plan.families.count)[kept]
+        border_row = np.array([row + total.to_border])
+        total.add_border_rows(border_row, np.arange(len(kept)), weights[None].astype(np.float64))
+        total.vector[row] += condition.target
