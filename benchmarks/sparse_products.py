@@ -7,13 +7,19 @@ import numpy as np
 from common import daily_files, fastest, whole_process
 from scipy.sparse import csr_array
 
-from combine.numerics.sparse import Backend, has_mkl, sparse_product
+from combine.numerics.block_diagonal import BlockPattern
+from combine.numerics.sparse import Backend, block_product, has_mkl, sparse_product
 
 # Observed triples, terms per triple, unknown triples, and dense columns.
 SHAPES = {
     "a day, 300 stations": (300, 2, 640, 39),
     "a week, 700, seasonal": (700, 6, 5500, 129),
     "a frame, 5,000": (10_000, 2, 7000, 45),
+}
+# Rows, rows per site block, and dense columns.
+BLOCK_SHAPES = {
+    "10,000 sites, border": (90_000, 9, 56),
+    "500 sites, 2,000 columns": (9000, 18, 2000),
 }
 
 
@@ -26,6 +32,13 @@ def milliseconds(backend: Backend, rows: int, terms: int, columns: int, width: i
     return 1e3 * fastest(lambda: (product(design, left, True), product(design, right, False)), 50)
 
 
+def block_milliseconds(backend: Backend, rows: int, block_size: int, width: int) -> float:
+    random, pattern = np.random.default_rng(1), BlockPattern.of(np.arange(rows) // block_size)
+    stacks = (random.normal(size=(*stack.shape, stack.shape[1])) for stack in pattern.stack_rows)
+    blocks, dense = pattern.matrix(stacks, rows), random.normal(size=(rows, width))
+    return 1e3 * fastest(lambda: block_product(backend, blocks, dense), 5)
+
+
 def main() -> None:
     if not has_mkl():
         print('MKL does not load, so there is nothing to compare; install the extra "mkl".')
@@ -33,6 +46,9 @@ def main() -> None:
     print(f"{'':<28}{'SciPy':>8}{'MKL':>8}  MKL/SciPy")
     for name, shape in SHAPES.items():
         scipy, mkl = milliseconds("scipy", *shape), milliseconds("mkl", *shape)
+        print(f"{name + ', ms':<28}{scipy:8.2f}{mkl:8.2f}{mkl / scipy:8.2f}")
+    for name, sizes in BLOCK_SHAPES.items():
+        scipy, mkl = block_milliseconds("scipy", *sizes), block_milliseconds("mkl", *sizes)
         print(f"{name + ', ms':<28}{scipy:8.2f}{mkl:8.2f}{mkl / scipy:8.2f}")
     with tempfile.TemporaryDirectory() as name:
         folder, seconds = Path(name), []

@@ -17,6 +17,9 @@ from sinex import InputError
 Backend = Literal["auto", "mkl", "scipy"]
 Product = Callable[[csr_array, Floats, bool], Floats]
 
+# From this many multiplications, MKL's gain on a few products of site blocks repays its loading.
+_MKL_FROM_OPERATIONS = 10**8
+
 
 def _scipy_product(design: csr_array, dense: Floats, transposed: bool) -> Floats:
     return np.asarray((design.T if transposed else design) @ dense)
@@ -61,7 +64,7 @@ def has_mkl() -> bool:
 def sparse_product(backend: Backend = "auto") -> Product:
     """Return the function that computes G B, or Gᵀ B if its last argument is true.
 
-    "auto" is SciPy, which benchmarks/sparse_products.py finds the faster on the solver's products.
+    "auto" is SciPy, which benchmarks/sparse_products.py finds the faster on design matrices.
     """
     if backend != "mkl":
         return _scipy_product
@@ -70,3 +73,16 @@ def sparse_product(backend: Backend = "auto") -> Product:
         remedy = 'Install the extra "mkl" (x86-64 Linux and Windows), or set sparse = "scipy".'
         raise InputError("MKL was asked for, but it does not load", remedy)
     return product
+
+
+def block_product(
+    backend: Backend, blocks: csr_array, dense: Floats, transposed: bool = False
+) -> Floats:
+    """Return A B or Aᵀ B for a block-diagonal A.
+
+    Its rows are longer than a design matrix's, and there MKL is about a fifth faster. So "auto"
+    takes it for a large product, if it loads.
+    """
+    if backend == "auto" and blocks.nnz * dense.shape[1] >= _MKL_FROM_OPERATIONS and has_mkl():
+        backend = "mkl"
+    return sparse_product(backend)(blocks, dense, transposed)

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from combine.arrays import Floats, Ints
 from combine.numerics import blas, symmetric
 from combine.numerics.block_diagonal import BlockPattern
-from combine.numerics.sparse import Backend, sparse_product
+from combine.numerics.sparse import Backend, block_product
 from combine.numerics.threads import Threads
 
 # Products go this many rows at a time: enough for BLAS's full speed, and a task for a thread.
@@ -77,7 +77,7 @@ class StructuredCovariance:
 
     def times(self, columns: Floats) -> Floats:
         columns = np.ascontiguousarray(columns, np.float64)
-        product = sparse_product(self.backend)(self.within_sites, columns, False)
+        product = block_product(self.backend, self.within_sites, columns)
         on_border = self.response.T @ columns
         if on_border.size:
             self.threads.map(

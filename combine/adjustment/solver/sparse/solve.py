@@ -21,7 +21,7 @@ from combine.adjustment.solver.sparse.partition import Partition
 from combine.arrays import Floats
 from combine.numerics import cholesky
 from combine.numerics.block_diagonal import SingularBlock
-from combine.numerics.sparse import sparse_product
+from combine.numerics.sparse import block_product
 from combine.numerics.threads import Threads
 
 
@@ -64,11 +64,10 @@ def _reduce_to_border(
     normals: BorderedNormals, inverse_roots: list[Floats], parts: Partition, layout: Layout
 ) -> tuple[Floats, Floats]:
     """Return T and Y."""
-    product = sparse_product(layout.sparse)
     inverse_root = parts.sites.matrix(inverse_roots, parts.station_rows)
-    whitened = product(inverse_root, normals.coupling, False)
+    whitened = block_product(layout.sparse, inverse_root, normals.coupling)
     reduced = normals.border - whitened.T @ whitened
-    of_stations = product(-inverse_root, whitened, True)
+    of_stations = block_product(layout.sparse, -inverse_root, whitened, transposed=True)
     del whitened  # Y needs its room
     in_border = np.eye(layout.size - parts.station_rows, parts.border_size, parts.network_unknowns)
     return reduced, np.vstack([of_stations, in_border])
