@@ -1,5 +1,7 @@
 """Aligning to a reference frame: which segments it shares with ours, and its values for them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from combine.adjustment.network.network import Network
@@ -12,6 +14,7 @@ from combine.geodesy.epochs import SAME_EPOCH_DAYS, iso_date
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.identity import counterparts, domes_conflicts, named, segment_at
 from combine.solutions.seasons import waves_from
+from combine.solutions.segments import Segments
 from combine.solutions.solution import POSITION, SEASONAL, VELOCITY, Solution
 from combine.wording import counted, listed
 from sinex import InputError
@@ -66,8 +69,7 @@ def _common_segments(
     is_chosen = np.array([len(rows) > 0 for rows in matches])
     if entry.stations is not None:
         is_chosen &= named(table, entry.stations)
-        present = table.take(is_chosen)
-        if absent := [name for name in entry.stations if not named(present, [name]).any()]:
+        if absent := _absent_from(table.take(is_chosen), entry.stations):
             text = "in the datum's station list, but not in both inputs and reference"
             remarks.append(f"{text}: {listed(absent)}")
     if network.frame.velocities:
@@ -81,6 +83,12 @@ def _common_segments(
                 remarks.append(f"not aligned on, {reason}: {segments.labels(is_unfit)}")
             is_chosen &= ~is_unfit
     return _one_segment_per_row(reference, matches, np.flatnonzero(is_chosen), network, segments)
+
+
+def _absent_from(table: Segments, names: Sequence[str]) -> list[str]:
+    """Only a name that is not spelt as in the table needs a search through all its rows."""
+    spelt = {*table.code.tolist(), *table.domes.tolist(), *table.domes.astype("U5").tolist()}
+    return [name for name in names if name.upper() not in spelt and not named(table, [name]).any()]
 
 
 def _one_segment_per_row(

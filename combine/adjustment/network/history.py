@@ -18,7 +18,7 @@ from combine.adjustment.network.breaks import (
     merge_breaks,
 )
 from combine.adjustment.network.identity import StationTable
-from combine.adjustment.network.input_data import InputData
+from combine.adjustment.network.input_data import InputData, Observations
 from combine.arrays import Bools, Floats, Ints, Table
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, iso_date
 from combine.numerics.grouping import members
@@ -63,7 +63,7 @@ def station_histories(
     break_list, techniques = BreakList(table), stations.names.technique.tolist()
     entries = [break_list.lookup(*name) for name in zip(stations.aliases, techniques, strict=True)]
     is_listed = np.array([entry is not None for entry in entries] + [False])[stations.of_row]
-    placer = _Placer(data, set(np.unique(data.input_of_row[is_listed]).tolist()))
+    placer = _Placer(data, stations.of_row, set(np.unique(data.input_of_row[is_listed]).tolist()))
     tables, interval_count, span_count = [], 0, 0
     for station, rows in enumerate(members(stations.of_row, len(entries))):
         breaks, numbers = placer.place(rows, entries[station], stations.names.label(station))
@@ -90,6 +90,18 @@ def _edges(breaks: list[Break]) -> Floats:
     return np.array([-np.inf, *(known.mjd for known in breaks), np.inf])
 
 
+def _is_only_row_in_its_file(table: Observations, station_of_row: Ints) -> Bools:
+    pairs = (station_of_row + 1) * (table.file.max() + 1) + table.file
+    _, pair_of_row, counts = np.unique(pairs, return_inverse=True, return_counts=True)
+    return np.asarray(counts[pair_of_row] == 1)
+
+
+def _has_bounded_validity(table: Observations) -> Bools:
+    """Tell which rows hold from or until a date other than that of their first or last data."""
+    has_start = np.isfinite(table.start) & (table.start != table.first)
+    return np.asarray(has_start | (np.isfinite(table.end) & (table.end != table.last)))
+
+
 class _Placer:
     """Places the rows of one station after another, and gathers what has to be said of them.
 
@@ -97,9 +109,11 @@ class _Placer:
     ignored.
     """
 
-    def __init__(self, data: InputData, listed_inputs: set[int]) -> None:
+    def __init__(self, data: InputData, station_of_row: Ints, listed_inputs: set[int]) -> None:
         self._data, self._listed_inputs = data, listed_inputs
         self._code_of_name = np.unique(short_codes(data.names.code), return_inverse=True)[1]
+        self._is_only_row = _is_only_row_in_its_file(data.observations, station_of_row)
+        self._may_show_a_break = ~self._is_only_row | _has_bounded_validity(data.observations)
         self.of_row = np.full(len(data.observations), -1)
         self.is_usable = np.zeros(len(data.observations), bool)
         self.remarks: dict[str, list[str]] = defaultdict(list)
@@ -109,11 +123,13 @@ class _Placer:
         data, mean = self._data, self._data.observations.mean
         long_term = rows[data.is_long_term[rows]]
         series = rows[~data.is_long_term[rows] & ~data.is_tie[rows]]
-        shown = self._breaks_of_frames(long_term) + self._changes_of_number(series, label)
-        breaks = merge_breaks(entry, shown + self._changes_of_code(series, label))
+        shown = self._breaks_of_frames(long_term[self._may_show_a_break[long_term]])
+        if len(series):
+            shown += self._changes_of_number(series, label) + self._changes_of_code(series, label)
+        breaks = merge_breaks(entry, shown)
         self.of_row[rows] = np.searchsorted(_edges(breaks)[1:-1], mean[rows], side="right")
         self.is_usable[rows] = True
-        if len(long_term):
+        if len(long_term) and (breaks or not self._is_only_row[long_term].all()):
             self._place_long_term(long_term, series, breaks, entry, label)
         for start, end in entry.excluded if entry else ():
             inside = series[(mean[series] >= start) & (mean[series] < end)]
@@ -123,7 +139,8 @@ class _Placer:
                 self.remarks["excluded by the discontinuity list"].append(period)
         if entry and len(long_term) and not all(known.is_listed for known in breaks):
             self.remarks["a long-term input has a break that the list lacks; kept"].append(label)
-        self._compare_numbers(series, label)
+        if len(series):
+            self._compare_numbers(series, label)
         if entry and len(entry.numbers) == len(breaks) + 1:
             return breaks, np.array(entry.numbers)
         return breaks, self._numbers_from_files(
@@ -132,7 +149,7 @@ class _Placer:
 
     def _breaks_of_frames(self, long_term: Ints) -> list[Break]:
         table, shown = self._data.observations, []
-        for file in np.unique(table.file[long_term]).tolist():
+        for file in sorted(set(table.file[long_term].tolist())):
             shown += breaks_in_long_term(table.take(long_term[table.file[long_term] == file]), file)
         return shown
 
