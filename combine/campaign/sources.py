@@ -41,7 +41,8 @@ class FileSource:
             if self.may_skip:
                 return str(error).replace("\n", " ")
             raise
-        return Prepared(weighted.outline.replace(name=self.label), loader, checksum)
+        outline = weighted.outline.replace(name=self.label)
+        return Prepared(outline, loader, checksum, has_sigmas_alone=weighted.weight is None)
 
     def key(self, preparation: Preparation) -> str:
         """Return a hash of the content and of all that affects its preparation."""
