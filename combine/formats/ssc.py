@@ -9,7 +9,7 @@ import numpy as np
 from combine.arrays import Floats, Texts
 from combine.formats.labels import Label, find_label, label_in_title, one_line
 from combine.formats.short_names import with_short_codes
-from combine.formats.tables import parse_number, plain
+from combine.formats.tables import plain
 from combine.geodesy.epochs import mjd_to_year, parse_epoch
 from combine.solutions.identity import TECHNIQUES, domes_or_blank, technique_letter
 from combine.solutions.parameters import check_on_earth
@@ -100,12 +100,13 @@ def _numbers_and_sigmas(entries: list[_Entry], path: Path) -> tuple[Floats, Floa
         if len(entry.numbers) < terms:
             raise InputError(f"{entry.domes} has no velocity line", DAMAGED, path, entry.line)
     texts = np.strings.replace(np.array([entry.numbers for entry in entries]), ",", ".")
-    numbers = np.vectorize(parse_number)(texts)
+    numbers = np.reshape(list(map(float, texts.ravel().tolist())), texts.shape)
+    numbers[np.isinf(numbers)] = np.nan  # hundreds of digits, which the checks then refuse
     decimals = np.strings.str_len(texts) - np.strings.find(texts, ".") - 1
     sigma = np.where(numbers == 0, 0.5 * 10.0**-decimals, numbers)[:, :, 3:]
-    for entry, entry_sigmas in zip(entries, sigma, strict=True):
-        if not (entry_sigmas > 0).all():
-            raise InputError(f"{entry.domes} has a negative sigma", DAMAGED, path, entry.line)
+    if len(unsound := np.argwhere(~(sigma > 0))):
+        entry = entries[unsound[0, 0]]
+        raise InputError(f"{entry.domes} has a negative sigma", DAMAGED, path, entry.line)
     return numbers, sigma
 
 
