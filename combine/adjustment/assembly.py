@@ -11,21 +11,28 @@ from combine.adjustment.quality.alignment_check import stray_station_notes
 from combine.adjustment.quality.statistics import file_and_input_statistics, overall
 from combine.adjustment.quality.tie_diagnostics import tie_notes, tie_table
 from combine.adjustment.result import Provenance, Residuals, Result
+from combine.adjustment.settings import CovarianceExtent
 from combine.adjustment.solver.adjustment import Adjustment
 from combine.adjustment.solver.fit import Fit
 from combine.adjustment.solver.plan import Plan, numbers_of
+from combine.adjustment.solver.sites import site_pattern
 from combine.arrays import Floats
 from combine.geodesy.epochs import mjd_to_year
 from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.solution import POSITION, VELOCITY, Solution
 
 
-def assemble(adjustment: Adjustment, notes: list[str], rejections: list[str]) -> Result:
-    """Build the result. The adjustment's covariance is scaled in place and becomes the frame's."""
+def assemble(
+    adjustment: Adjustment,
+    notes: list[str],
+    rejections: list[str],
+    covariance: CovarianceExtent = "full",
+) -> Result:
+    """Build the result. A dense covariance is scaled in place and becomes the frame's."""
     plan, fit, data = adjustment.plan, adjustment.fit, adjustment.plan.network.data
     total = overall(plan, fit)
     ties = tie_table(adjustment, total.scale)
-    frame = _frame(adjustment, total.scale)
+    frame = _with_covariance(_frame(adjustment, total.scale), adjustment, total.scale, covariance)
     transformations = _table_of(plan.families.helmert, fit, total.scale)
     files, inputs = file_and_input_statistics(plan, fit)
     in_datum, strays = np.zeros(len(plan.segments), bool), []
@@ -74,19 +81,29 @@ def _table_of(family: Unknowns[Any, AnyTable], fit: Fit, scale: float) -> AnyTab
 
 def _frame(adjustment: Adjustment, scale: float) -> Solution:
     plan, fit = adjustment.plan, adjustment.fit
-    stations = numbers_of(plan.families.stations)
-    covariance = adjustment.covariance.leading(stations.stop)
-    covariance *= scale
     is_reduced_frame = not plan.network.frame.velocities and plan.network.has_only_linear_inputs
     others = [_table_of(family, fit, scale) for family in plan.families.others]
     return _table_of(plan.families.stations, fit, scale).replace(
-        covariance=covariance,
         separate_others=OtherParameters.concatenate(others),
         frame_name=plan.datum.frame_name,
         linear=plan.network.says_linear(),
         derived_from="frame" if is_reduced_frame else "",
         is_simulated=all(file.is_simulated for file in plan.network.solutions),
     )
+
+
+def _with_covariance(
+    frame: Solution, adjustment: Adjustment, scale: float, extent: CovarianceExtent
+) -> Solution:
+    size = len(frame.covariance)
+    if extent == "stations":
+        sites = site_pattern(adjustment.plan)
+        return frame.with_site_covariance(
+            scale * sites.matrix(adjustment.covariance.blocks(sites), size)
+        )
+    covariance = adjustment.covariance.leading(size)
+    covariance *= scale
+    return frame.replace(covariance=covariance)
 
 
 def _residuals(plan: Plan, fit: Fit, scale: float) -> Residuals:

@@ -12,7 +12,7 @@ from combine.adjustment.network.network import network_of
 from combine.adjustment.quality import screening, variance_components
 from combine.adjustment.quality.statistics import overall
 from combine.adjustment.result import Result
-from combine.adjustment.settings import Datum, Frame, Input, Source, Weighting
+from combine.adjustment.settings import CovarianceExtent, Datum, Frame, Input, Source, Weighting
 from combine.adjustment.solver.adjustment import Adjustment, adjust, memory_needed
 from combine.adjustment.solver.plan import Decisions, Plan, make_plan
 from combine.adjustment.workers import Workers
@@ -31,6 +31,7 @@ def first_plan(
     datum: Datum,
     workers: Workers,
     skipped: list[str] | None = None,
+    covariance: CovarianceExtent = "full",
 ) -> Plan:
     """Read every input once, and refuse what cannot be solved or cannot fit in memory.
 
@@ -42,10 +43,12 @@ def first_plan(
     )
     network = network_of(data, frame)
     plan = make_plan(network, datum, Decisions.none(network), workers.sparse)
-    needed, available = memory_needed(plan), memory_bytes()
+    needed, available = memory_needed(plan, covariance), memory_bytes()
     size = f"{len(plan.layout.kept):,} unknowns need {needed / 1e9:.1f} GB of memory"
     if needed > available:
         remedy = "Drop stations or seasonal terms, or use a machine with more memory."
+        if memory_needed(plan, "stations") <= available:
+            remedy = 'Set covariance = "stations" in [output], which keeps only each site\'s block.'
         raise InputError(f"{size}, but {available / 1e9:.1f} GB is all there is", remedy)
     files = counted(np.count_nonzero(~data.file_is_tie), "file")
     workers.progress.say(f"{files}, {counted(len(plan.segments), 'segment')}: {size}")
@@ -80,7 +83,13 @@ def _check_settings(inputs: Sequence[Input], frame: Frame) -> None:
     parse_epoch(frame.epoch)
 
 
-def iterate(plan: Plan, datum: Datum, weighting: Weighting, workers: Workers) -> Result:
+def iterate(
+    plan: Plan,
+    datum: Datum,
+    weighting: Weighting,
+    workers: Workers,
+    covariance: CovarianceExtent = "full",
+) -> Result:
     """Adjust, and again after each round of rejections or new weights."""
     notes: list[str] = []
     rejections: list[str] = []
@@ -111,7 +120,7 @@ def iterate(plan: Plan, datum: Datum, weighting: Weighting, workers: Workers) ->
             "these stations share one velocity with their site, but their data disagree with it; "
             f"name them as own_velocity in [frame] to give each its own: {listed(pairs)}"
         )
-    return assemble(adjustment, notes, rejections)
+    return assemble(adjustment, notes, rejections, covariance)
 
 
 def _next_decisions(

@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal, Self
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from combine.adjustment.settings import CovarianceExtent
 from combine.campaign.patterns import matching_files
 from combine.campaign.toml_depth import refuse_deep_nesting
 from combine.geodesy.epochs import parse_epoch
@@ -140,6 +141,10 @@ class SolverTable(_Table):
     sparse: Backend = "auto"
 
 
+class OutputTable(_Table):
+    covariance: CovarianceExtent = "full"
+
+
 class Document(_Table):
     frame: FrameTable
     input: Annotated[list[InputTable], Field(min_length=1)]
@@ -149,6 +154,7 @@ class Document(_Table):
     outliers: OutliersTable | None = None
     cache: CacheTable = Field(default_factory=CacheTable)
     solver: SolverTable = Field(default_factory=SolverTable)
+    output: OutputTable = Field(default_factory=OutputTable)
 
 
 TABLES: dict[str, type[_Table]] = {
@@ -161,6 +167,7 @@ TABLES: dict[str, type[_Table]] = {
     "outliers": OutliersTable,
     "cache": CacheTable,
     "solver": SolverTable,
+    "output": OutputTable,
 }
 
 

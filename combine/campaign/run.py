@@ -3,12 +3,13 @@
 import contextlib
 import dataclasses
 import os
+import typing
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from combine.adjustment.engine import first_plan, iterate
 from combine.adjustment.result import Result
-from combine.adjustment.settings import Datum, Frame, Input, Weighting
+from combine.adjustment.settings import CovarianceExtent, Datum, Frame, Input, Weighting
 from combine.adjustment.workers import Progress, Workers
 from combine.campaign import cluster
 from combine.campaign.cache import Cache, Spill, Store, default_folder
@@ -32,17 +33,21 @@ def adjust(
     *,
     ties: Iterable[Solution] = (),
     weighting: Weighting | None = None,
+    covariance: CovarianceExtent = "full",
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Combine solutions from memory. Each input is iterated once, so it may be a generator.
 
     Large weight matrices wait in a temporary file. ``workers`` defaults to a thread per core.
+    With ``covariance="stations"`` the frame keeps only each site's block, as ``site_covariance``.
     """
+    if covariance not in typing.get_args(CovarianceExtent):
+        raise InputError(f"unknown covariance {covariance!r}", 'Use "full" or "stations".')
     with worker_threads(workers) as threads, contextlib.closing(Spill()) as spill:
         pool = Workers(threads, progress=progress or Progress(), keep=spilling(spill))
-        plan = first_plan(inputs, ties, frame, datum, pool)
-        return iterate(plan, datum, weighting or Weighting(), pool)
+        plan = first_plan(inputs, ties, frame, datum, pool, covariance=covariance)
+        return iterate(plan, datum, weighting or Weighting(), pool, covariance)
 
 
 def run(
@@ -59,11 +64,19 @@ def run(
     ``cache`` is a folder, True for the configured or default one, or False for none.
     """
     settings = read_configuration(configuration)
+    covariance = settings.document.output.covariance
     with _resources(settings, workers, scheduler, cache, progress) as (pool, store):
         campaign = Campaign(settings, store)
         _check_output(output, campaign)
-        plan = first_plan(campaign.inputs, campaign.ties, campaign.frame, campaign.datum, pool)
-        result = iterate(plan, campaign.datum, campaign.weighting, pool)
+        plan = first_plan(
+            campaign.inputs,
+            campaign.ties,
+            campaign.frame,
+            campaign.datum,
+            pool,
+            covariance=covariance,
+        )
+        result = iterate(plan, campaign.datum, campaign.weighting, pool, covariance)
     provenance = dataclasses.replace(
         result.provenance,
         configuration=settings.text,
@@ -102,6 +115,7 @@ def check(
     An ``output`` that could not be written is one of the problems.
     """
     settings = read_configuration(configuration)
+    covariance = settings.document.output.covariance
     problems: list[InputError] = []
     skipped: list[str] = []
     warnings: list[str] = []
@@ -109,7 +123,13 @@ def check(
         campaign = Campaign(settings, store, problems)
         try:
             plan = first_plan(
-                campaign.inputs, campaign.ties, campaign.frame, campaign.datum, pool, skipped
+                campaign.inputs,
+                campaign.ties,
+                campaign.frame,
+                campaign.datum,
+                pool,
+                skipped,
+                covariance,
             )
             warnings = plan.notes + plan.network.data.notes
         except InputError as error:

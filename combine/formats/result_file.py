@@ -7,6 +7,7 @@ from typing import Any
 
 import h5py
 import numpy as np
+from scipy.sparse import csr_array
 
 from combine.adjustment.parameters import FAMILIES_IN_FILES
 from combine.adjustment.result import (
@@ -28,19 +29,25 @@ from combine.solutions.segments import Segments
 from combine.solutions.solution import SEASONAL, Solution
 from combine.wording import listed
 
-FORMAT, FORMAT_VERSION = "trf-combine", 1
+FORMAT, FORMAT_VERSION = "trf-combine", 2
+# Only a file with site blocks needs version 2, so older releases can open all others.
+_VERSION_OF_FULL_COVARIANCE = 1
 
 _TIMES = ("start", "end", "first", "last", "mean")
 _MAP_FROM_BYTES = 64 * 2**20
 _PANEL_BYTES = 32 * 2**20
 _POST_SEISMIC_UNITS = {"earthquake_mjd": "MJD", "amplitude": "m", "relaxation_years": "year"}
+_COVARIANCE_UNITS = "products of m and m/yr"
 _LISTS = ("datum", "warnings", "rejections", "skipped")
 
 
 def write_result(result: Result, path: str | os.PathLike[str]) -> None:
     """Write a result atomically: an earlier file stays until the new one is complete."""
     check_plain_file(Path(path))
-    with writing(path, FORMAT, FORMAT_VERSION) as file:
+    version = (
+        _VERSION_OF_FULL_COVARIANCE if result.frame.site_covariance is None else FORMAT_VERSION
+    )
+    with writing(path, FORMAT, version) as file:
         _write_frame(file.create_group("frame"), result)
         _write_diagnostics(file, result)
         _write_provenance(file.create_group("provenance"), result.provenance)
@@ -66,7 +73,10 @@ def _write_frame(group: h5py.Group, result: Result) -> None:
         put(group, name, getattr(frame, name), units)
         put(group, f"{name}_sigma", getattr(frame, f"{name}_sigma"), units)
     put(group, "covariance_index", 3 * frame.triples[:, :, None] + np.arange(3))
-    _write_covariance(group, frame.covariance)
+    if frame.site_covariance is None:
+        _write_covariance(group, frame.covariance)
+    else:
+        _write_site_covariance(group.create_group("site_covariance"), frame.site_covariance)
     put_table(group, "post_seismic", frame.post_seismic, **_POST_SEISMIC_UNITS)
     _write_seasonal_terms(group.create_group("seasonal"), result)
 
@@ -82,10 +92,18 @@ def _write_covariance(group: h5py.Group, covariance: Floats) -> None:
         chunks=(size, size) if has_checksum else None,
         fletcher32=has_checksum,
     )
-    dataset.attrs["units"] = "products of m and m/yr"
+    dataset.attrs["units"] = _COVARIANCE_UNITS
     step = max(1, _PANEL_BYTES // (8 * size))
     for first in range(0, size, step):
         dataset[first : first + step] = covariance[first : first + step]
+
+
+def _write_site_covariance(group: h5py.Group, matrix: csr_array) -> None:
+    """Write the elements of the blocks, in both triangles."""
+    elements = matrix.tocoo()
+    put(group, "row", elements.row)
+    put(group, "column", elements.col)
+    put(group, "value", elements.data, _COVARIANCE_UNITS)
 
 
 def _write_seasonal_terms(seasonal: h5py.Group, result: Result) -> None:
@@ -200,13 +218,17 @@ def _read_frame(file: h5py.File, path: Path) -> Solution:
     label = Label(
         str(group.attrs.get("reference_frame", "")), str(group.attrs.get("post_seismic_state", ""))
     )
+    of_sites = _site_covariance(group, 3 * int(triples.max() + 1))
     frame = Solution(
         name=str(path),
         segments=segments,
         mjd=np.full(len(segments), mjd),
         terms=terms[:, : triples.shape[1]],
         triples=triples,
-        covariance=_covariance(group["covariance"], path),
+        covariance=_covariance(group["covariance"], path)
+        if of_sites is None
+        else of_sites.diagonal(),
+        site_covariance=of_sites,
         separate_others=_read_other_parameters(file),
         periods_days=tuple(get(group["seasonal"], "period").tolist()),
         seasonal_mjd=mjd,
@@ -214,6 +236,15 @@ def _read_frame(file: h5py.File, path: Path) -> Solution:
         is_simulated=bool(group.attrs.get("simulated", False)),
     )
     return label.applied_to(frame)
+
+
+def _site_covariance(frame: h5py.Group, size: int) -> csr_array | None:
+    if "site_covariance" not in frame:
+        return None
+    row, column, value = (
+        get(frame["site_covariance"], name) for name in ("row", "column", "value")
+    )
+    return csr_array((value, (row, column)), (size, size))
 
 
 def _covariance(dataset: h5py.Dataset, path: Path) -> Floats:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import block_diag
 
 import sinex
@@ -127,11 +128,15 @@ def _with_sets_appended(frame: Solution, seasons: SeasonalTerms, chosen: Ints) -
         if frame.covariance.ndim == 1
         else block_diag(frame.covariance, np.diag(added))
     )
+    of_sites = frame.site_covariance
+    if of_sites is not None:
+        of_sites = sparse.csr_array(sparse.block_diag([of_sites, sparse.diags_array(added)]))
     has_origin = np.isfinite(seasons.origin_mjd)
     return frame.replace(
         terms=np.concatenate([frame.terms, terms], axis=1),
         triples=np.hstack([frame.triples, triples]),
         covariance=covariance,
+        site_covariance=of_sites,
         periods_days=seasons.periods_days,
         seasonal_mjd=seasons.origin_mjd if has_origin else new_year_before(frame.mjd[0]),
     )

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Self, cast
 
 import numpy as np
+from scipy.sparse import csr_array
 
 import sinex
 from combine.adjustment.parameters import FAMILIES_IN_FILES
@@ -19,7 +20,7 @@ from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.numerics.symmetric import gather
 from combine.solutions.seasons import new_year_before, waves_from
 from combine.solutions.segments import Segments
-from combine.solutions.solution import SEASONAL, VELOCITY, Solution, triple_rows
+from combine.solutions.solution import SEASONAL, SITES_UNCORRELATED, VELOCITY, Solution, triple_rows
 from sinex import InputError
 
 _COMMENT_WIDTH = 79  # after the blank in column 1
@@ -45,14 +46,16 @@ def solution_to_sinex(solution: Solution, comments: Sequence[str] = ()) -> sinex
     estimates = _estimates(solution, table, origin_mjd, covariance.variances())
     has_own_spans = (table.start != table.first).any() or (table.end != table.last).any()
     breaks = discontinuities_of(solution.replace(segments=table)) if has_own_spans else None
-    is_full = solution.covariance.ndim == 2
+    matrix = sinex.Matrix("COVA", cast(Floats, covariance)) if solution.has_correlations else None
+    if solution.site_covariance is not None:
+        comments = [*comments, *comment_lines("Note", SITES_UNCORRELATED)]
     return sinex.Sinex(
         header=_header(table, has_earth_orientation=len(solution.eop) > 0),
         sites=_sites(table, solution.position),
         epochs=_epochs(table),
         discontinuities=breaks,
         estimates=estimates,
-        estimate_matrix=sinex.Matrix("COVA", cast(Floats, covariance)) if is_full else None,
+        estimate_matrix=matrix,
         other_blocks=_file_blocks(comments),
     )
 
@@ -166,7 +169,7 @@ class _WrittenCovariance:
     of row ``partners[i]``: a change of the phase origin mixes each cosine with its sine.
     """
 
-    covariance: Floats
+    covariance: Floats | csr_array
     rows: Ints
     partners: Ints
     share: Floats
@@ -181,7 +184,7 @@ class _WrittenCovariance:
         sign = np.where(term % 2, -1, 1) * is_wave  # from a cosine to its sine, and back
         other_rows = np.arange(3 * solution.triple_count, len(solution.covariance))
         return cls(
-            solution.covariance,
+            solution.covariance if solution.site_covariance is None else solution.site_covariance,
             np.append(triple_rows(solution.triples[segment, term]), other_rows),
             np.append(triple_rows(solution.triples[segment, term + sign]), other_rows),
             np.append(np.repeat(np.cos(angle), 3), np.ones(len(other_rows))),
@@ -194,8 +197,8 @@ class _WrittenCovariance:
 
     def variances(self) -> Floats:
         full = self.covariance.ndim == 2
-        diagonal = self.covariance.diagonal() if full else self.covariance
-        mixed = self.covariance[self.rows, self.partners] if full else 0.0
+        diagonal = np.asarray(self.covariance.diagonal() if full else self.covariance)
+        mixed = np.asarray(self.covariance[self.rows, self.partners]) if full else 0.0
         return np.asarray(
             self.share**2 * diagonal[self.rows]
             + self.partner_share**2 * diagonal[self.partners]
@@ -213,6 +216,8 @@ class _WrittenCovariance:
         return np.asarray(np.sum(blocks, axis=0))
 
     def _block(self, rows: Ints, columns: Ints) -> Floats:
+        if isinstance(self.covariance, csr_array):
+            return np.asarray(self.covariance[rows][:, columns].toarray())
         block = np.empty((len(rows), len(columns)))
         gather(np.asarray(self.covariance), rows, columns, block)
         return block

@@ -25,7 +25,14 @@ from combine.geodesy.epochs import (
 from combine.numerics import cholesky, symmetric
 from combine.solutions.identity import counterparts, domes_conflicts, named, rows_by_station
 from combine.solutions.segments import Segments
-from combine.solutions.solution import LACKS_MODELS, POSITION, VELOCITY, Solution, triple_rows
+from combine.solutions.solution import (
+    LACKS_MODELS,
+    POSITION,
+    SITES_UNCORRELATED,
+    VELOCITY,
+    Solution,
+    triple_rows,
+)
 from combine.wording import counted, listed
 from sinex import InputError
 
@@ -120,6 +127,9 @@ def compare(
     frames = [_sharing_models(first, second), _sharing_models(second, first)]
     without_velocities = [frame for frame in frames if not frame.has_velocities]
     _check_request(parameters, weights, without_velocities)
+    if weights == "full":
+        lacking = [frame.name for frame in frames if frame.site_covariance is not None]
+        notes += [f"{name}: {SITES_UNCORRELATED}" for name in lacking]
     terms = 1 if parameters == 7 or without_velocities else 2
     dating = (without_velocities or frames)[0]
     target = float(np.median(dating.mjd)) if epoch is None else parse_epoch(epoch)

@@ -76,7 +76,7 @@ def _with_deformation(solution: Solution, mjd: Floats, linear: bool) -> Solution
 
 
 def _moved_by_velocities(solution: Solution, mjd: Floats) -> Solution:
-    if solution.covariance.ndim == 2 or len(solution.covariance) <= _LARGEST_FULL_MATRIX:
+    if solution.has_correlations or len(solution.covariance) <= _LARGEST_FULL_MATRIX:
         return propagate(solution, mjd).replace(mjd=mjd)
     positions = positions_only(solution, mjd)
     variances = solution.variances()

@@ -22,7 +22,7 @@ from combine.geodesy.epochs import Epoch, parse_epoch
 from combine.report import products
 from combine.solutions.identity import TECHNIQUES, named, technique_letter
 from combine.solutions.propagation import actual_positions
-from combine.solutions.solution import SEASONAL, Solution
+from combine.solutions.solution import SEASONAL, SITES_UNCORRELATED, Solution
 from combine.wording import listed, suggestion
 from sinex import InputError
 from sinex.atomic import write_text
@@ -85,6 +85,8 @@ def export(
             frame = _linear_frame(result, chosen, format, positions_only, notes)
         else:
             frame = actual_positions(result.frame.take(chosen), parse_epoch(epoch))
+        if format == "sinex" and frame.site_covariance is not None:
+            notes.append(SITES_UNCORRELATED)
         frame = frame.replace(frame_name=frame.frame_name or known_frame(name or "") or "")
         title = name or default_name
         write_solution(frame, Path(path), cast(Kind, format), title, result.provenance.datum)

@@ -23,11 +23,14 @@ def parameter_cells(values: Floats) -> list[str]:
 def headline(result: Result) -> str:
     """Return the frame's size and fit in a line."""
     segments = result.frame.segments
+    extent = (
+        "" if result.frame.site_covariance is None else "; no correlations between sites are kept"
+    )
     return (
         f"Frame at epoch {round(result.epoch, 4)}: "
         f"{counted(len(set(segments.keys().tolist())), 'station')}, "
         f"{counted(len(segments), 'segment')}, variance factor {result.variance_factor:.4g}, "
-        f"{result.degrees_of_freedom:,} degrees of freedom"
+        f"{result.degrees_of_freedom:,} degrees of freedom{extent}"
     )
 
 

@@ -1,6 +1,7 @@
 """Moving a solution's positions to other epochs, with the whole covariance."""
 
 import numpy as np
+from scipy.sparse import csr_array, eye_array
 
 from combine.arrays import Floats
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
@@ -35,6 +36,11 @@ def propagate(solution: Solution, mjd: Floats) -> Solution:
     positions = triple_rows(solution.triples[moved, POSITION])
     velocities = triple_rows(solution.triples[moved, VELOCITY])
     spans = np.repeat(years[moved], 3)
+    if (of_sites := solution.site_covariance) is not None:
+        motion = csr_array((spans, (positions, velocities)), of_sites.shape)
+        jacobian = csr_array(eye_array(len(solution.covariance)) + motion)
+        carried = solution.with_site_covariance(csr_array(jacobian @ of_sites @ jacobian.T))
+        return carried.replace(mjd=mjd, terms=terms)
     covariance = solution.covariance_of(np.arange(len(solution.covariance)))
     covariance[positions] += spans[:, None] * covariance[velocities]
     covariance[:, positions] += spans * covariance[:, velocities]
@@ -43,7 +49,7 @@ def propagate(solution: Solution, mjd: Floats) -> Solution:
 
 def positions_only(solution: Solution, mjd: Floats) -> Solution:
     """Return the linear positions at these epochs, with everything else eliminated."""
-    if solution.covariance.ndim == 2:
+    if solution.has_correlations:
         return propagate(solution, mjd).take(slice(None), terms=1)
     rows = np.arange(len(mjd))
     variances = solution.position_covariances(rows, mjd, linear=True).diagonal(axis1=1, axis2=2)
@@ -78,7 +84,20 @@ def actual_positions(solution: Solution, mjd: float) -> Solution:
     actual = Solution.of(
         valid.name, valid.segments, epochs, valid.positions(rows, epochs)[:, None], covariance
     )
+    if valid.site_covariance is not None:
+        jacobian = _position_partials(valid, epochs)
+        actual = actual.with_site_covariance(
+            csr_array(jacobian @ valid.site_covariance @ jacobian.T)
+        )
     linear = False if len(valid.post_seismic) else valid.linear
     return actual.replace(
         linear=linear, frame_name=valid.frame_name, is_simulated=valid.is_simulated
     )
+
+
+def _position_partials(solution: Solution, mjd: Floats) -> csr_array:
+    """Return F, from the rows of the covariance to each segment's position at its epoch."""
+    segment, term = np.nonzero(solution.triples >= 0)
+    factors = solution.motion_factors(np.arange(len(mjd)), mjd)[segment, term]
+    places = triple_rows(segment), triple_rows(solution.triples[segment, term])
+    return csr_array((np.repeat(factors, 3), places), (3 * len(mjd), len(solution.covariance)))

@@ -7,6 +7,7 @@ from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 
 from combine.arrays import Bools, Floats, Ints
 from combine.geodesy import helmert
@@ -28,6 +29,9 @@ from sinex import InputError
 POSITION, VELOCITY, SEASONAL = 0, 1, 2
 # A position needs no velocity to be taken this far from its epoch, which may have been rounded.
 _ONE_EPOCH_DAYS = 1e-3
+SITES_UNCORRELATED = (
+    "only each site's covariance was kept, so correlations between sites are missing"
+)
 LACKS_MODELS = (
     "the file says that post-seismic deformation is left out, and no models are given, so stations "
     "near earthquakes can be decimetres off; name the models with --post-seismic"
@@ -55,7 +59,8 @@ class Solution:
     and a sine amplitude (m) per period, each as X, Y, Z; NaN where it has none. Term j takes
     covariance rows 3 t to 3 t + 2, where t is ``triples[i, j]`` or -1. Segments that share a
     velocity share its rows. The rows of ``others`` follow the triples; ``separate_others`` are
-    uncorrelated with everything. A one-dimensional covariance holds variances only.
+    uncorrelated with everything. A one-dimensional covariance holds variances only. Beside it
+    there may be a ``site_covariance``: a sparse matrix over the same rows, with each site's block.
 
     ``defects`` names the aspects of the datum that the data did not determine. ``weight`` is the
     inverse covariance, where that was at hand anyway. Unless ``sigmas_given``, the covariance
@@ -84,6 +89,7 @@ class Solution:
     frame_name: str
     is_simulated: bool
     derived_from: Literal["", "frame", "table"]
+    site_covariance: csr_array | None
 
     def __init__(
         self,
@@ -109,6 +115,7 @@ class Solution:
         frame_name: str = "",
         is_simulated: bool = False,
         derived_from: Literal["", "frame", "table"] = "",
+        site_covariance: csr_array | None = None,
     ) -> None:
         """``eop`` and ``separate_eop`` give the other parameters where they are just that."""
         given = locals() | {
@@ -159,10 +166,15 @@ class Solution:
         return cls(name, segments, mjd, terms, triples, covariance)
 
     def replace(self, **changes: object) -> Self:
-        """Return a copy with some fields changed. A new covariance drops the old weight."""
+        """Return a copy with some fields changed. A new covariance drops all of the old one."""
         if "covariance" in changes:
             changes.setdefault("weight", None)
+            changes.setdefault("site_covariance", None)
         return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
+
+    def with_site_covariance(self, matrix: csr_array) -> Self:
+        """Return a copy whose covariance is these blocks, with nothing between the sites."""
+        return self.replace(covariance=matrix.diagonal(), site_covariance=matrix)
 
     def noted(self, *notes: str) -> Self:
         """Return a copy that also records these notes."""
@@ -177,6 +189,11 @@ class Solution:
     def has_velocities(self) -> bool:
         """Whether this is a long-term solution."""
         return bool(self.terms.shape[1] > VELOCITY)
+
+    @property
+    def has_correlations(self) -> bool:
+        """Whether it has more than sigmas: a full matrix, or each site's block."""
+        return self.covariance.ndim == 2 or self.site_covariance is not None
 
     @property
     def is_linear(self) -> bool:
@@ -233,7 +250,10 @@ class Solution:
         first, second = np.broadcast_arrays(first, second)
         rows = 3 * first.clip(min=0)[..., None, None] + np.arange(3)[:, None]
         columns = 3 * second.clip(min=0)[..., None, None] + np.arange(3)
-        if self.covariance.ndim == 1:
+        if self.site_covariance is not None and rows.size:
+            rows, columns = np.broadcast_arrays(rows, columns)
+            values = np.reshape(self.site_covariance[rows.ravel(), columns.ravel()], rows.shape)
+        elif self.covariance.ndim == 1:
             values = self.covariance[rows] * (rows == columns)
         else:
             values = self.covariance[rows, columns]
@@ -241,6 +261,8 @@ class Solution:
 
     def covariance_of(self, rows: Ints) -> Floats:
         """Return the covariance of some rows, which may repeat, as a full matrix."""
+        if self.site_covariance is not None:
+            return np.asarray(self.site_covariance[rows][:, rows].toarray())
         if self.covariance.ndim == 1:
             return np.asarray(self.covariance[rows] * (rows[:, None] == rows))
         return submatrix(np.asarray(self.covariance), rows)
@@ -292,6 +314,7 @@ class Solution:
             covariance, weight = self.covariance[matrix_rows], None
         else:
             covariance, weight = self.covariance_of(matrix_rows), None
+        of_sites = self.site_covariance
         loses_velocities = self.has_velocities and terms == 1
         return self.replace(
             derived_from=self.derived_from or ("frame" if loses_velocities else ""),
@@ -301,6 +324,7 @@ class Solution:
             triples=np.where(triples >= 0, np.searchsorted(kept, triples), -1),
             covariance=covariance,
             weight=weight,
+            site_covariance=None if of_sites is None else of_sites[matrix_rows][:, matrix_rows],
             others=self.others.take(other_rows),
             periods_days=self.periods_days[: max(triples.shape[1] - SEASONAL, 0) // 2],
         )

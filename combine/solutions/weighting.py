@@ -16,7 +16,7 @@ from combine.solutions.identity import named
 from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.propagation import epochs_of_minimal_variance, positions_only, propagate
 from combine.solutions.segments import Segments
-from combine.solutions.solution import SEASONAL, Solution
+from combine.solutions.solution import SEASONAL, SITES_UNCORRELATED, Solution
 from combine.wording import counted, listed
 from sinex import InputError
 from sinex.errors import DAMAGED
@@ -28,6 +28,9 @@ _LEAST_OTHER_SIGMA = 1e-9  # in any unit; it only keeps a sigma of zero from an 
 _DATUM_SIGMA = 1e-5  # m; enough to invert a covariance with an exact datum, and far below any data
 # A weight this many times that of the least sigma comes from an exact datum, not from a station.
 _EXACT_DATUM_WEIGHT = 10 / _LEAST_SIGMA**2
+
+# Site blocks are weighted as a full matrix, which at this many rows takes 0.8 GB and some seconds.
+_MOST_ROWS_OF_SITE_BLOCKS = 10_000
 
 
 @dataclass(frozen=True)
@@ -67,12 +70,14 @@ def weigh(solution: Solution, preparation: Preparation) -> Weighted:
     if moves and solution.has_velocities and not solution.is_linear:
         cause = "holds post-seismic deformation up to its epoch, so velocities cannot move it"
         raise InputError(cause, "Give the frame that it was made from.", solution.name)
+    if solution.site_covariance is not None:
+        solution = solution.noted(SITES_UNCORRELATED)
     solution = _reduce(solution, preparation)
     if preparation.project:
         solution = project(solution, preparation.project)
     if preparation.empv:
         solution = propagate(solution, epochs_of_minimal_variance(solution))
-    solution, weight = _inverted(_floored(solution))
+    solution, weight = _inverted(_floored(_without_site_blocks(solution)))
     triples = np.arange(solution.triple_count)
     outline = solution.replace(covariance=solution.variances())
     return Weighted(outline, solution.blocks(triples, triples), weight)
@@ -133,6 +138,18 @@ def project(solution: Solution, groups: Sequence[Group]) -> Solution:
         return solution
     return solution.noted(
         f"projecting the {listed(determined)}, which the file determines, adds information"
+    )
+
+
+def _without_site_blocks(solution: Solution) -> Solution:
+    """A weight is a full matrix or a diagonal, so site blocks have to become one of the two."""
+    if solution.site_covariance is None:
+        return solution
+    if len(solution.covariance) <= _MOST_ROWS_OF_SITE_BLOCKS:
+        return solution.replace(covariance=solution.site_covariance.toarray())
+    return solution.replace(site_covariance=None).noted(
+        f"has over {_MOST_ROWS_OF_SITE_BLOCKS:,} unknowns, so its sigmas are used alone; "
+        "empv = true in [[input]] loses the least by that"
     )
 
 

@@ -10,7 +10,7 @@ from combine.arrays import Bools, Floats, Ints, Table, Texts
 from combine.geodesy.axes import axes_at, cartesian, geodetic, local_axes, to_local
 from combine.geodesy.helmert import RADIANS_PER_MAS
 from combine.solutions.identity import rows_by_station
-from combine.solutions.solution import VELOCITY, Solution, triple_rows
+from combine.solutions.solution import SITES_UNCORRELATED, VELOCITY, Solution, triple_rows
 from sinex import InputError
 
 LEAST_SIGMA = 1e-3  # mm/yr; tables round small sigmas to zero, which would be an infinite weight
@@ -107,4 +107,5 @@ def velocities_of(frame: Solution) -> Velocities:
         "each station's best"
     )
     notes = (note,) if len(rows) < len(frame.segments) else ()
-    return Velocities(sites, covariance, notes, frame.frame_name)
+    missing = () if frame.site_covariance is None else (SITES_UNCORRELATED,)
+    return Velocities(sites, covariance, (*notes, *missing), frame.frame_name)
