@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from combine.arrays import Bools, Floats, Ints
+from combine.arrays import Bools, Floats, Ints, Texts
 from combine.solutions.segments import Segments
 from combine.station_names import (
     LONG_NAME_LENGTH,
@@ -166,6 +166,17 @@ def other_codes(segments: Segments, row: int) -> list[str]:
         if _follow_each_other(segments, with_this_code, with_that_code):
             codes.append(code)
     return [code for code in codes if code != segments.code[row]]
+
+
+def may_answer_to(segments: Segments, codes: Texts, domes: Texts) -> Bools:
+    """Tell which rows these names could mean, even through `other_codes`.
+
+    That searches the whole table for each row, and this spares it all the others.
+    """
+    has_code = np.isin(short_codes(segments.code), short_codes(codes))
+    markers = np.union1d(domes, segments.domes[has_code])
+    is_on_marker = np.isin(segments.domes, markers[markers != ""])
+    return np.asarray(has_code | is_on_marker | (segments.aliases != ""))
 
 
 def domes_conflicts(

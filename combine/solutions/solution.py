@@ -15,7 +15,13 @@ from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import Epoch, parse_epochs
 from combine.geodesy.motion import PostSeismic, motion_basis
 from combine.numerics.symmetric import submatrix
-from combine.solutions.identity import named, other_codes, rows_by_station, segment_at
+from combine.solutions.identity import (
+    may_answer_to,
+    named,
+    other_codes,
+    rows_by_station,
+    segment_at,
+)
 from combine.solutions.other_parameters import (
     EOP_UNITS,
     GEOCENTRE_UNITS,
@@ -406,7 +412,10 @@ class Solution:
     def post_seismic_offsets(self, rows: Ints, mjd: Floats) -> Floats:
         """Return the post-seismic displacement of segments at epochs, in XYZ."""
         offsets, table = np.zeros((len(rows), 3)), self.segments
-        for row in np.unique(rows) if len(self.post_seismic) else ():
+        if not len(self.post_seismic):
+            return offsets
+        may_have_a_model = may_answer_to(table, self.post_seismic.code, self.post_seismic.domes)
+        for row in np.unique(rows[may_have_a_model[rows]]):
             model = self.post_seismic.of_station(
                 table.code[row], table.point[row], table.domes[row], other_codes(table, row)
             )
