@@ -17,8 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--kind",
-        choices=["long-term", "series"],
-        help="default: series if an option below asks for one",
+        choices=["long-term", "series", "dirty"],
+        help="dirty is a GNSS series with the faults of real ones; "
+        "default: series if an option below asks for one",
     )
     parser.add_argument(
         "--stations",
@@ -50,6 +51,8 @@ def perform(options: argparse.Namespace) -> None:
     given = {name: getattr(options, name) for name in names if hasattr(options, name)}
     if given and options.kind == "long-term":
         raise InputError(f"--{next(iter(given))} applies to a series", "Use --kind series.")
+    if "techniques" in given and options.kind == "dirty":
+        raise InputError("a dirty series is of GNSS alone", "Leave --techniques out.")
     kind: Any = options.kind or ("series" if given else "long-term")
     path = simulate(
         options.folder,

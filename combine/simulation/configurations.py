@@ -45,11 +45,10 @@ def series_configurations(
     """Return by file name the one-step route, and the stacks and combination of the two-step."""
     periods = f"periods_days = {list(periods_days)}\n" if periods_days else ""
     frame = f"[frame]\nepoch = {epoch}\n{periods}"
-    models = (
-        f'discontinuities = "{data}soln.snx"\n'
-        + f'post_seismic = "{data}psd.snx"\n' * has_earthquakes
-    )
-    ties = f'[ties]\nfiles = "{data}ties/*.snx"\n\n' * (len(techniques) > 1)
+    models = f'discontinuities = "{data}soln.snx"\n'
+    if has_earthquakes:
+        models += f'post_seismic = "{data}psd.snx"\n'
+    ties = f'[ties]\nfiles = "{data}ties/*.snx"\n\n' if len(techniques) > 1 else ""
     aligned = _ALIGNED.format(data=data)
     scales = ", ".join(f'"{name}"' for name in techniques if name in ("slr", "vlbi"))
     datum = (
@@ -83,6 +82,12 @@ def series_configurations(
         f"{frame}\n{stacks}{ties}{datum}"
     )
     return texts
+
+
+def dirty_configuration(epoch: str, periods_days: Sequence[float]) -> str:
+    """Return the configuration that stacks, screens and reweights the dirty series."""
+    plain = series_configurations(["gnss"], epoch, periods_days, False)["one-step.toml"]
+    return f'{plain}\n[weighting]\nvariance_components = "file"\n\n[outliers]\nthreshold = 4.0\n'
 
 
 def _from(name: str) -> str:

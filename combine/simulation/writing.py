@@ -13,9 +13,11 @@ from combine.formats.post_seismic import post_seismic_sinex
 from combine.geodesy.epochs import iso_date
 from combine.numerics.threads import worker_threads
 from combine.simulation.configurations import (
+    dirty_configuration,
     long_term_configuration,
     series_configurations,
 )
+from combine.simulation.dirty import DirtyDesign, DirtySeries
 from combine.simulation.folder import SimulationFolder
 from combine.simulation.forms import as_sinex
 from combine.simulation.long_term import long_term_campaign
@@ -35,7 +37,7 @@ _LAST_YEAR = 2050
 
 def simulate(
     folder: str | os.PathLike[str],
-    kind: Literal["long-term", "series"] = "long-term",
+    kind: Literal["long-term", "series", "dirty"] = "long-term",
     *,
     stations: int = 150,
     epochs: int = 156,
@@ -48,6 +50,7 @@ def simulate(
     """Write a campaign and its truth, and return the configuration that combines it.
 
     "long-term" is shaped like ITRF97. "series" has ``epochs`` solutions for each technique.
+    "dirty" is a GNSS series with coloured noise, outliers, unlisted breaks and earthquakes.
     An earlier simulation in the folder is replaced. An edited configuration is kept, and other
     edited files are refused.
     """
@@ -64,6 +67,17 @@ def simulate(
         raise InputError(f"the series would run past {_LAST_YEAR}, where SINEX ends", "Shorten it.")
     if kind == "long-term":
         return _write_long_term(Path(folder), stations, seed, progress or Progress())
+    if kind == "dirty":
+        dirt = DirtyDesign(
+            stations,
+            epochs,
+            interval_days,
+            seed,
+            unlisted_breaks=0.2,
+            earthquakes=stations // 30,
+            periods_days=(365.25, 182.625) * seasonal,
+        )
+        return write_dirty(DirtySeries(dirt), Path(folder), progress or Progress())
     total = sum(TECHNIQUES[name].share for name in names)
     design = SeriesDesign(
         {
@@ -130,6 +144,21 @@ def write_series(campaign: SeriesCampaign, folder: Path, progress: Progress) -> 
         list(progress.track(threads.stream(write_one, jobs), "Simulating", len(jobs)))
     for name, text in configurations.items():
         output.write_text(name, text)
+    for remark in output.remarks():
+        progress.say(remark)
+    return folder / "one-step.toml"
+
+
+def write_dirty(series: DirtySeries, folder: Path, progress: Progress) -> Path:
+    """Write the series, and return the configuration that screens and reweights it."""
+    output = SimulationFolder(folder, ["truth.snx", "soln.snx", "one-step.toml"])
+    _write_truth_and_ties(output, series.truth.frame, [])
+    output.write_sinex("soln.snx", sinex.Sinex(discontinuities=series.discontinuities()))
+    epochs = series.design.epochs
+    for solution in progress.track(series.solutions(), "Simulating", epochs):
+        output.write_sinex(f"gnss/{solution.name}.snx.gz", as_sinex(solution, "covariance"))
+    text = dirty_configuration(iso_date(series.mjd), series.design.periods_days)
+    output.write_text("one-step.toml", text)
     for remark in output.remarks():
         progress.say(remark)
     return folder / "one-step.toml"

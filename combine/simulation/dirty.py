@@ -1,0 +1,160 @@
+"""A GNSS series with the faults of real ones, none of which its covariances state."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from combine.arrays import Floats, Ints
+from combine.formats.discontinuities import discontinuities_of
+from combine.geodesy.axes import SEMI_MAJOR_AXIS, cartesian, from_local, local_axes
+from combine.geodesy.epochs import parse_epoch
+from combine.simulation import coloured_noise
+from combine.simulation.noise import displacement, station_errors
+from combine.simulation.truth import Truth, make_truth, with_breaks, with_earthquakes
+from combine.solutions.segments import Segments
+from combine.solutions.solution import POSITION, VELOCITY, Solution
+from sinex import Discontinuities
+
+_DATUM_SIGMAS = (3, 3, 5, 0.3, 0.1, 0.1, 0.1)  # mm, ppb and mas
+# A regional network sees errors of orbits and atmosphere alike at all its stations. In real files
+# these are about ten times a station's own, which correlates the stations by over 0.95.
+_REGIONAL_COMMON_ERROR = 10.0
+
+
+@dataclass(frozen=True)
+class DirtyDesign:
+    """What is planted. Lengths are in metres, and triples east, north and up.
+
+    ``white`` and ``flicker`` (per yr^0.25) are a typical weekly IGS station's. Each station has
+    its own multiple of either, whose logarithm scatters by ``station_spread``. The files state a
+    white noise that is ``optimism`` times too small, and no flicker. Breaks are mean numbers per
+    station. With ``region_km`` the network has that radius.
+    """
+
+    stations: int = 60
+    epochs: int = 520
+    interval_days: int = 7
+    seed: int = 1
+    white: tuple[float, float, float] = (0.8e-3, 0.8e-3, 2.5e-3)
+    flicker: tuple[float, float, float] = (2e-3, 2e-3, 6e-3)
+    station_spread: float = 0.35
+    optimism: float = 3.0
+    gap_share: float = 0.08
+    outlier_share: float = 0.01
+    least_outlier: float = 0.01
+    listed_breaks: float = 0.5
+    unlisted_breaks: float = 0.0
+    break_metres: float = 0.02
+    earthquakes: int = 0
+    periods_days: tuple[float, ...] = ()
+    region_km: float | None = None
+    start: float = 2000.0
+
+
+class DirtySeries:
+    """The truth, and what was planted: ``outliers`` is (epoch, station, ENU), in metres.
+
+    Earthquakes come with a step and post-seismic motion, and are not listed. ``unlisted`` has the
+    station and the epoch (MJD) of each step that `discontinuities` leaves out.
+    """
+
+    def __init__(self, design: DirtyDesign) -> None:
+        self.design, random = design, np.random.default_rng(design.seed)
+        self.first = float(round(parse_epoch(design.start)))
+        self.mjd = self.first + design.epochs * design.interval_days // 2
+        steady = make_truth(random, {"P": design.stations}, self.mjd, design.periods_days)
+        if design.region_km is not None:
+            steady = _gathered(steady, random, 1e3 * design.region_km)
+        listed = self._break_places(random, design.listed_breaks)
+        shaken = random.permutation(design.stations)[: design.earthquakes]
+        quakes = self._epoch_starts(random, len(shaken))
+        stations, mjd = self._break_places(random, design.unlisted_breaks)
+        self.unlisted = np.append(stations, shaken), np.append(mjd, quakes)
+        self._listed = with_breaks(steady, random, *listed, 0.0)
+        every = np.unique(np.hstack([listed, self.unlisted]), axis=1)
+        broken = with_breaks(
+            steady, random, every[0].astype(np.int64), every[1], design.break_metres
+        )
+        self.truth = with_earthquakes(broken, random, shaken, quakes)
+        shape = (design.epochs, design.stations)
+        self._white_level, flicker_level = random.lognormal(
+            0, design.station_spread, (2, shape[1], 1)
+        )
+        self._flicker = coloured_noise.flicker(random, (*shape, 3), design.interval_days)
+        self._flicker *= flicker_level * design.flicker
+        self.is_missing = coloured_noise.gaps(random, *shape, design.gap_share)
+        self.outliers = coloured_noise.outliers(
+            random, shape, design.outlier_share, design.least_outlier
+        )
+        self.outliers[self.is_missing] = 0.0
+
+    def _epoch_starts(self, random: np.random.Generator, count: int) -> Floats:
+        numbers = np.round(random.uniform(0.05, 0.95, count) * self.design.epochs)
+        return np.asarray(self.first + numbers * self.design.interval_days)
+
+    def _break_places(self, random: np.random.Generator, mean: float) -> tuple[Ints, Floats]:
+        count = self.design.stations
+        stations = np.repeat(np.arange(count), random.poisson(mean, count))
+        places = np.unique([stations, self._epoch_starts(random, len(stations))], axis=1)
+        return places[0].astype(np.int64), places[1]
+
+    def discontinuities(self) -> Discontinuities:
+        """Return the list of the breaks that are known."""
+        triples = np.column_stack([np.arange(len(self._listed.station)), self._listed.station])
+        return discontinuities_of(self._listed.frame.replace(triples=triples))
+
+    def solutions(self) -> Iterator[Solution]:
+        """Yield the series."""
+        return (self.solution(number) for number in range(self.design.epochs))
+
+    def solution(self, number: int) -> Solution:
+        """Return one epoch solution. Its name ends in its number, and its segments have none."""
+        design, random = self.design, np.random.default_rng([self.design.seed, number])
+        first = self.first + number * design.interval_days
+        stations = np.flatnonzero(~self.is_missing[number])
+        mjd = np.full(len(stations), first + design.interval_days / 2)
+        rows = self.truth.segments_at(stations, mjd[0])
+        position = self.truth.frame.positions(rows, mjd)
+        week_level = random.lognormal(0, design.station_spread / 2)
+        error, covariance = self._white_error(random, position, stations)
+        planted = self._flicker[number, stations] + self.outliers[number, stations]
+        position += week_level * error + from_local(local_axes(position), planted)
+        position += displacement(random.normal(0, _DATUM_SIGMAS), position)
+        names = self.truth.frame.segments.take(rows)
+        segments = Segments.of(
+            names.code,
+            domes=names.domes,
+            technique="P",
+            first=first,
+            last=first + design.interval_days,
+            mean=mjd,
+        )
+        solution = Solution.of(f"gnss{number:05d}", segments, mjd, position[:, None], covariance)
+        return solution.replace(is_simulated=True)
+
+    def _white_error(
+        self, random: np.random.Generator, position: Floats, stations: Ints
+    ) -> tuple[Floats, Floats]:
+        """Return one draw, and the stated covariance, which lacks the stations' own levels."""
+        design = self.design
+        roots, shared = station_errors(random, position, np.tile(design.white, (len(stations), 1)))
+        if design.region_km is not None:
+            shared *= _REGIONAL_COMMON_ERROR
+        error = (roots @ random.normal(size=(len(stations), 3, 1)))[..., 0] * self._white_level[
+            stations
+        ]
+        error += (shared @ random.normal(size=shared.shape[1])).reshape(-1, 3)
+        covariance, rows = shared @ shared.T.copy(), np.arange(position.size).reshape(-1, 3)
+        covariance[rows[:, :, None], rows[:, None, :]] += roots @ roots.mT
+        return error, covariance / design.optimism**2
+
+
+def _gathered(truth: Truth, random: np.random.Generator, radius: float) -> Truth:
+    """Move the stations into one region of central Europe, on one plate."""
+    count, degrees = len(truth.site), np.degrees(radius / SEMI_MAJOR_AXIS)
+    east, north = degrees * random.uniform(-0.7, 0.7, (2, count))
+    terms = truth.frame.terms.copy()
+    terms[:, POSITION] = cartesian(15 + east / np.cos(np.radians(50)), 50 + north, np.zeros(count))
+    terms[:, VELOCITY] = terms[0, VELOCITY] + random.normal(0, 5e-4, (count, 3))
+    return Truth(truth.frame.replace(terms=terms), truth.station, truth.site, truth.first_segment)
