@@ -32,7 +32,11 @@ class Timed(combine.Progress):
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=1.0, help="shrink the networks, for a trial")
-    scale = parser.parse_args().scale
+    parser.add_argument(
+        "--dirty", action="store_true", help="plant 1%% of outliers; screen, and reweight each file"
+    )
+    options = parser.parse_args()
+    scale = options.scale
     stations = {"gnss": 1350, "slr": 130, "vlbi": 130, "doris": 190}
     at_once = {"gnss": 700, "slr": 35, "vlbi": 25, "doris": 55}
     design = SeriesDesign(
@@ -42,6 +46,8 @@ def main() -> None:
         breaks=2.4,
         periods_days=(365.25, 182.625),
         earthquakes=round(100 * scale),
+        outlier_share=0.01 if options.dirty else 0.0,
+        outlier_sigmas=10.0,
         start=1994.0,
     )
     start, campaign = time.perf_counter(), SeriesCampaign(design)
@@ -56,6 +62,7 @@ def main() -> None:
         ),
         combine.Datum(combine.From(["slr"]), combine.From(["slr", "vlbi"]), combine.AlignTo(truth)),
         ties=campaign.ties,
+        weighting=combine.Weighting("file", outlier_threshold=4.0) if options.dirty else None,
         progress=Timed(),
     )
     with tempfile.TemporaryDirectory() as folder:
@@ -76,6 +83,14 @@ def main() -> None:
         f"{minutes:.1f} minutes with simulation and a {size / 1e9:.1f} GB result; "
         f"peak memory {peak / 1e9:.1f} GB"
     )
+    if options.dirty:
+        rejected = result.residuals.take(result.residuals.rejected)
+        names = result.files.name[rejected.file], frame.segments.code[rejected.segment]
+        found = set(zip(*names, strict=True))
+        print(
+            f"{len(found & campaign.outliers):,} of {len(campaign.outliers):,} outliers rejected, "
+            f"and {len(found - campaign.outliers):,} sound rows"
+        )
     print(f"variance factor {result.variance_factor:.4f}")
     for term, name in enumerate(("position", "velocity", "annual cosine", "annual sine")):
         print(f"{name:<14} RMS of error over stated sigma {errors.rms(term)[2]:.2f}")

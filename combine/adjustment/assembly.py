@@ -127,4 +127,5 @@ def _residuals(plan: Plan, fit: Fit, scale: float) -> Residuals:
         mjd_to_year(data.observations.mjd[rows]),
         *columns(POSITION),
         *columns(VELOCITY),
+        position_shape_enu=residuals.shape_enu[rows, POSITION],  # type: ignore[misc]
     )

@@ -1,6 +1,5 @@
 """The combination: read the inputs, then adjust, screen and reweight until nothing changes."""
 
-import dataclasses
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -9,11 +8,12 @@ from combine.adjustment import parameters
 from combine.adjustment.assembly import assemble
 from combine.adjustment.network.input_data import TIES, read_inputs
 from combine.adjustment.network.network import network_of
-from combine.adjustment.quality import screening, variance_components
+from combine.adjustment.quality import shared_velocities
+from combine.adjustment.quality.screening import Screening
 from combine.adjustment.quality.statistics import overall
 from combine.adjustment.result import Result
 from combine.adjustment.settings import CovarianceExtent, Datum, Frame, Input, Source, Weighting
-from combine.adjustment.solver.adjustment import Adjustment, adjust, memory_needed
+from combine.adjustment.solver.adjustment import memory_needed
 from combine.adjustment.solver.plan import Decisions, Plan, make_plan
 from combine.adjustment.workers import Workers
 from combine.geodesy import helmert
@@ -22,6 +22,9 @@ from combine.solutions.solution import Solution
 from combine.wording import counted, listed
 from sinex import InputError
 from sinex.limits import memory_bytes
+
+# In sigmas, for a run that rejects nothing: the usual threshold of one that does.
+_THRESHOLD_FOR_WARNINGS = 4.0
 
 
 def first_plan(
@@ -90,61 +93,32 @@ def iterate(
     workers: Workers,
     covariance: CovarianceExtent = "full",
 ) -> Result:
-    """Adjust, and again after each round of rejections or new weights."""
-    notes: list[str] = []
-    rejections: list[str] = []
-    adjustment = adjust(plan, workers)
-    for number in range(1, weighting.max_rounds + 1):
-        decisions, actions = _next_decisions(adjustment, weighting)
-        if decisions is None:
-            break
-        if number == weighting.max_rounds:
-            notes.append(
-                f"screening and reweighting had not settled after {counted(number, 'round')}"
-            )
-            break
-        factor = overall(plan, adjustment.fit).variance_factor
-        try:
-            plan = make_plan(plan.network, datum, decisions, workers.sparse)
-        except InputError as error:
-            notes.append(f"screening stopped, since {error.cause} once it has {listed(actions, 5)}")
-            break
-        rejections += [f"round {number}: {text}" for text in actions]
-        change = counted(len(actions), "rejection") if actions else "new weights"
-        workers.progress.say(f"round {number}: variance factor {factor:.4g}, {change}")
-        del adjustment  # the next one needs its room
-        adjustment = adjust(plan, workers)
-    total = overall(plan, adjustment.fit)
-    if pairs := screening.discordant_pairs(plan, adjustment.fit, total, weighting):
-        notes.append(
-            "these stations share one velocity with their site, but their data disagree with it; "
-            f"name them as own_velocity in [frame] to give each its own: {listed(pairs)}"
-        )
-    return assemble(adjustment, notes, rejections, covariance)
+    """Screen and reweight by cheap rounds, and adjust exactly at what they decide.
 
-
-def _next_decisions(
-    adjustment: Adjustment, weighting: Weighting
-) -> tuple[Decisions | None, list[str]]:
-    """Return the next round's decisions and its log; None if nothing changes.
-
-    Outliers go first, since they would spoil the weights.
+    Outside long series the variance components need the exact redundancies, so while they change,
+    all of that is repeated.
     """
-    plan, fit, decisions = adjustment.plan, adjustment.fit, adjustment.plan.decisions
-    found = (
-        screening.findings(plan, fit, overall(plan, fit), weighting)
-        if weighting.outlier_threshold
-        else []
+    screening = Screening(plan, datum, weighting, workers)
+    while True:
+        adjustment = screening.settle().finish(workers)
+        screening.rounds += 1
+        if screening.unsettled:
+            break
+        screening.reweigh_exactly(adjustment.fit)
+        if not screening.unsettled or screening.rounds >= weighting.max_rounds:
+            break
+        workers.progress.say(f"round {screening.rounds}: new weights")
+        del adjustment  # the next one needs its room
+    notes = screening.all_notes()
+    if screening.unsettled:
+        notes.append(
+            f"screening and reweighting had not settled after {counted(screening.rounds, 'round')}"
+            f"; still changing: {listed(screening.unsettled, 20)}"
+        )
+    notes += shared_velocities.notes_on_discordance(
+        adjustment.plan,
+        adjustment.fit,
+        overall(adjustment.plan, adjustment.fit).variance_factor,
+        weighting.outlier_threshold or _THRESHOLD_FOR_WARNINGS,
     )
-    if found:
-        is_rejected = decisions.is_rejected.copy()
-        is_rejected[[finding.row for finding in found if finding.velocity_span is None]] = True
-        spans = {finding.velocity_span for finding in found if finding.velocity_span is not None}
-        actions = [screening.describe(plan, finding) for finding in found]
-        return Decisions(is_rejected, decisions.untied | spans, decisions.variance_factors), actions
-    factors = variance_components.next_factors(
-        plan.network.data, weighting, decisions.variance_factors, fit.squares, fit.redundancy
-    )
-    if variance_components.have_settled(decisions.variance_factors, factors):
-        return None, []
-    return dataclasses.replace(decisions, variance_factors=factors), []
+    return assemble(adjustment, notes, screening.log(), covariance)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from combine.arrays import Bools, Floats, Ints, Table, Texts
 from combine.geodesy.axes import local_axes, to_local
 from combine.geodesy.epochs import Epoch, parse_epoch
@@ -35,6 +37,8 @@ class Residuals(Table):
 
     ``file`` is a row of the file statistics and ``segment`` a row of the frame. A sigma is the
     residual's own; it and the normalised residual are NaN where there is no redundancy.
+    ``position_shape_enu`` is the residual less the similarity that fits its file's residuals. Where
+    it is not given, it is the residual itself.
     """
 
     file: Ints
@@ -49,6 +53,11 @@ class Residuals(Table):
     velocity_enu: Floats = _in("m/yr")
     velocity_sigma_enu: Floats = _in("m/yr")
     velocity_normalised_enu: Floats = _in("1")
+    position_shape_enu: Floats = field(default_factory=lambda: np.empty(0), metadata={"units": "m"})
+
+    def __post_init__(self) -> None:
+        if not len(self.position_shape_enu):
+            object.__setattr__(self, "position_shape_enu", self.position_enu)
 
 
 @dataclass(frozen=True, eq=False)

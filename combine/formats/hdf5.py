@@ -151,5 +151,10 @@ def get(group: h5py.Group, name: str) -> Any:
 
 
 def get_table(group: h5py.Group, kind: type[_AnyTable]) -> _AnyTable:
-    """Read a table from a group."""
-    return kind(**{field.name: get(group, field.name) for field in dataclasses.fields(kind)})
+    """Read a table from a group. A column that has a default may be absent."""
+    names = [
+        field.name
+        for field in dataclasses.fields(kind)
+        if field.name in group or field.default_factory is dataclasses.MISSING
+    ]
+    return kind(**{name: get(group, name) for name in names})

@@ -169,7 +169,7 @@ class Stations:
             for rows in (slice(None), residuals.rejected)
         )
         self.rms: Floats = 1e3 * np.sqrt(
-            grouping.means(self.of_row[kept], residuals.position_enu[kept] ** 2, count)
+            grouping.means(self.of_row[kept], residuals.position_shape_enu[kept] ** 2, count)
         )
         largest = np.fmax.reduce(
             np.abs(
@@ -260,10 +260,10 @@ class Stations:
             self.network.segments, grouping.members(self.of_row, len(self.counts)), strict=True
         ):
             points = np.empty(len(rows), _POINT)
-            largest_mm = 1e3 * float(np.abs(residuals.position_enu[rows]).max(initial=0))
+            largest_mm = 1e3 * float(np.abs(residuals.position_shape_enu[rows]).max(initial=0))
             step = max(largest_mm / _MOST_STEPS, _LEAST_STEP_MM)
             points["year"] = residuals.epoch[rows] - 2000
-            points["enu"] = np.round(1e3 * residuals.position_enu[rows] / step)
+            points["enu"] = np.round(1e3 * residuals.position_shape_enu[rows] / step)
             points["tag"] = 2 * input_of_file[residuals.file[rows]] + residuals.rejected[rows]
             edges = np.unique([table.start[segments], table.end[segments]])
             plots.append(

@@ -142,7 +142,7 @@ def test_settings_that_cannot_work(frame, datum, cause):
 
 def test_what_cannot_fit_is_refused_before_the_matrix_is_built(monkeypatch):
     monkeypatch.setattr(engine, "memory_bytes", lambda: 10**8)
-    monkeypatch.setattr(engine, "adjust", None)
+    monkeypatch.setattr(engine, "Screening", None)
     with pytest.raises(InputError, match=r"21 unknowns need 0.3 GB of memory, but 0.1 GB"):
         combined({"a": [day("a")]}, DAY, everything(["a"]))
 

@@ -152,7 +152,6 @@ def test_a_residual_that_is_lost_in_the_rounding_of_a_loose_datum_has_no_sigma(s
     assert (np.isfinite(residuals.position_sigma_enu[residuals.file == 1]) == is_checked).all()
 
 
-@pytest.mark.xfail(strict=True, reason="the rounding grows with the fourth power of the sigma")
 @pytest.mark.parametrize("metres", [10.0, 50.0])
 def test_a_very_loose_datum_leaves_a_residuals_sigma_right_or_absent(metres):
     tight, found = (

@@ -92,7 +92,7 @@ def _wrms(fit: Fit, group_of_row: Ints, count: int) -> Floats:
     wrms, rows = np.full((SEASONAL, count, 4), np.nan), group_of_row >= 0
     for term in range(fit.residuals.enu.shape[1]):
         weight = np.nan_to_num(1 / fit.residuals.wrms_variance[rows, term])
-        squares = weight * np.nan_to_num(fit.residuals.enu[rows, term]) ** 2
+        squares = weight * np.nan_to_num(fit.residuals.shape_enu[rows, term]) ** 2
         squares, weight = (
             grouping.sums(group_of_row[rows], np.column_stack([values, values.sum(axis=1)]), count)
             for values in (squares, weight)

@@ -15,6 +15,7 @@ from combine.adjustment.parameters.stations import StationModel, StationPartials
 from combine.arrays import Bools, Floats, Ints
 from combine.numerics import grouping
 from combine.numerics.sparse import Backend
+from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.solution import triple_rows
 from combine.solutions.weighting import Weighted
 
@@ -33,8 +34,9 @@ class Block:
     """Correlated observations of one file, with their partials by every family.
 
     ``helmert`` holds the (terms, 7) numbers of the file's parameters, -1 where not estimated.
-    ``others`` are the partials of the values beside the stations, and ``other_misclosure`` those
-    values less their a-priori model; it is empty if they are not used. ``unknowns`` lists all its
+    ``other_values`` are the values beside the stations, and empty if they are not used. The rows
+    ``rejected_others`` of them are left out. ``others`` are their partials, and
+    ``other_misclosure`` the values less their a-priori model. ``unknowns`` lists all the block's
     unknowns but the stations', in order, so Helmert's come first.
     """
 
@@ -46,6 +48,8 @@ class Block:
     variance_factor: float
     stations: StationPartials
     helmert: Ints
+    other_values: OtherParameters
+    rejected_others: Ints
     others: Partials
     other_misclosure: Floats
     unknowns: Ints

@@ -42,6 +42,14 @@ class Equations:
         """How many of the rows belong to stations."""
         return 3 * len(self.stations.segment)
 
+    def weight_at(self, row: Ints, column: Ints) -> Floats:
+        """Return elements of W."""
+        if self.is_diagonal:
+            return np.asarray(self.weight[row] * (row == column) / self.block.variance_factor)
+        larger, smaller = np.maximum(row, column), np.minimum(row, column)
+        elements = self.weight[larger * (larger + 1) // 2 + smaller]
+        return np.asarray(elements / self.block.variance_factor)
+
     def weigh(self, vectors: Floats) -> Floats:
         """Return W v for each row v."""
         if self.is_diagonal:
@@ -75,8 +83,12 @@ def form_equations(block: Block, model: StationModel) -> Equations:
     design[first_other + block.others.row, columns] = block.others.derivative
     used = np.append(stations.misclosure.ravel(), block.other_misclosure)
     misclosure = np.append(used, np.zeros(row_count - len(used)))
-    unused = np.append(
-        triple_rows(np.flatnonzero(~stations.is_active)), np.arange(len(used), row_count)
+    unused = np.concatenate(
+        [
+            triple_rows(np.flatnonzero(~stations.is_active)),
+            first_other + block.rejected_others,
+            np.arange(len(used), row_count),
+        ]
     )
     weight = _weight_without(weighted, unused)
     return Equations(block, weighted, stations, design, misclosure, weight, row_count - len(unused))

@@ -17,12 +17,14 @@ class StationResiduals:
 
     ``xyz`` and ``enu`` are observed minus modelled. ``variance`` is that of ``enu``, and NaN
     without redundancy. ``wrms_variance`` is the observation's, less the share of a loose datum.
+    ``shape_enu`` is ``enu`` less the similarity that fits the file's residuals.
     """
 
     xyz: Floats
     enu: Floats
     variance: Floats
     wrms_variance: Floats
+    shape_enu: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,7 @@ def gather_fit(plan: Plan, estimate: Floats, variances: Floats, blocks: Iterable
     data, kept = plan.network.data, plan.layout.kept
     terms = min(max(file.terms for file in data.files), SEASONAL)
     fit = Fit(
-        StationResiduals(*np.full((4, len(data.observations), terms, 3), np.nan)),
+        StationResiduals(*np.full((5, len(data.observations), terms, 3), np.nan)),
         squares=np.zeros(len(data.files)),
         redundancy=np.zeros(len(data.files)),
         counts=np.zeros(len(data.files), np.int64),

@@ -1,7 +1,7 @@
 """The plan of one adjustment: its unknowns, its conditions, and its blocks of observations."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,17 +36,41 @@ PART_DAYS = 32
 _NO_ROWS = slice(0, 0)
 
 
+class ValueKey(NamedTuple):
+    """Names one file's value of a parameter other than a station."""
+
+    file: int
+    type: str
+    name: str
+    mjd: float
+
+    @classmethod
+    def of_each(cls, file: int, values: OtherParameters) -> list["ValueKey"]:
+        """Return the key of each row."""
+        columns = (values.type, values.name, np.nan_to_num(values.mjd))
+        return [cls(file, *row) for row in zip(*(c.tolist() for c in columns), strict=True)]
+
+
 @dataclass(frozen=True, eq=False)
 class Decisions:
     """What screening and reweighting have decided.
 
-    That is the rejected observations, the velocity spans untied from their sites, and the factor
-    on each file's covariance.
+    That is the rejected observations, the velocity spans untied from their sites, the factor on
+    each file's covariance, and the rejected values beside the stations.
     """
 
     is_rejected: Bools
     untied: frozenset[int]
     variance_factors: Floats
+    rejected_values: frozenset[ValueKey] = frozenset()
+
+    def equal(self, other: "Decisions") -> bool:
+        """Tell whether both lead to the same adjustment."""
+        return (
+            (self.untied, self.rejected_values) == (other.untied, other.rejected_values)
+            and np.array_equal(self.is_rejected, other.is_rejected)
+            and np.array_equal(self.variance_factors, other.variance_factors)
+        )
 
     @classmethod
     def none(cls, network: Network) -> "Decisions":
@@ -187,6 +211,7 @@ def _block(part: FilePart, families: Families, apriori: Floats, decisions: Decis
     is_separate = part.rows is _NO_ROWS
     helmert = families.helmert.partials(part)
     others, misclosure = _other_equations(part, families, apriori)
+    keys = ValueKey.of_each(part.file, part.others) if decisions.rejected_values else []
     return Block(
         file=part.file,
         name=file.name,
@@ -196,6 +221,8 @@ def _block(part: FilePart, families: Families, apriori: Floats, decisions: Decis
         variance_factor=float(decisions.variance_factors[part.file]),
         stations=families.stations.partials(part),
         helmert=helmert,
+        other_values=part.others,
+        rejected_others=np.flatnonzero([key in decisions.rejected_values for key in keys]),
         others=others,
         other_misclosure=misclosure,
         unknowns=np.union1d(helmert[helmert >= 0], others.unknown),

@@ -21,9 +21,13 @@ from combine.solutions.solution import SEASONAL
 
 # A residual whose variance is under this share of its observation's is checked by nothing.
 _NO_REDUNDANCY = 1e-6
-# A loose datum can be a million times a station's own sigma, and what is left when its variance is
-# taken off is rounding below this share of it.
+# When a loose datum's variance is taken off an observation's, this share of it is rounding.
 _ROUNDING = 1e-10
+# The share grows with the datum's looseness, as the weight is an inverse. Measured, it is a tenth
+# of this times the ratio of the variances. So millimetre stations keep their sigmas up to 2 m.
+_INVERSE_ROUNDING = 5e-15
+# In a global network a station's variance is up to this many times that with all others held.
+_USUAL_OVER_HELD = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,10 +106,10 @@ def _station_residuals(
     segment, helmert = equations.stations.segment, equations.block.helmert_count
     if not len(segment):
         return None
-    axes, shape = model.axes[segment], (len(segment), 3, helmert)
+    axes, by_parameter = model.axes[segment], (len(segment), 3, helmert)
     # Of L, only the Helmert columns reach station rows. Here they are in east, north and up.
-    design = axes @ equations.design[: 3 * len(segment), :helmert].reshape(shape)
-    cross = axes @ station_cross[:, :helmert].reshape(shape)
+    design = axes @ equations.design[: 3 * len(segment), :helmert].reshape(by_parameter)
+    cross = axes @ station_cross[:, :helmert].reshape(by_parameter)
     modelled = local_variances(axes, stations.modelled_blocks)
     modelled += ((2 * cross + design @ block.covariance[:helmert, :helmert]) * design).sum(axis=2)
     observed = local_variances(axes, equations.weighted.blocks) * equations.block.variance_factor
@@ -116,14 +120,52 @@ def _station_residuals(
     # An observation that is not in use is independent of the model, so their variances add.
     sign = np.where(equations.stations.is_active, -1.0, 1.0)[:, None]
     variance, without_datum = observed + sign * modelled, observed + sign * of_datum
-    variance[variance <= _NO_REDUNDANCY * without_datum + _ROUNDING * observed] = np.nan
+    rows = np.arange(equations.station_row_count)
+    typical_weight = equations.weight_at(rows, rows).mean()
+    rounding = observed * np.maximum(_ROUNDING, _INVERSE_ROUNDING * observed * typical_weight)
+    variance[variance <= _NO_REDUNDANCY * without_datum + rounding] = np.nan
     xyz = residual[: 3 * len(segment)].reshape(-1, 3)
-    by_triple = (xyz, to_local(axes, xyz), variance, _wrms_variance(observed, without_datum))
+    enu, wrms_variance = to_local(axes, xyz), _wrms_variance(observed, without_datum)
+    shape = enu
+    if not equations.is_diagonal and not equations.block.stations.is_tie:
+        if not equations.weighted.outline.has_velocities:
+            wrms_variance *= _share_of_their_own(
+                block.normals, datum_covariance, axes, wrms_variance
+            )
+        shape = _misfit_of_shape(enu, design, equations.stations.is_active[:, None] / wrms_variance)
+    by_triple = (xyz, enu, variance, wrms_variance, shape)
     triples = equations.weighted.outline.triples[:, :SEASONAL]
     is_absent = (triples < 0) | (segment[triples] < 0)
     return StationResiduals(
         *(np.where(is_absent[..., None], np.nan, array[triples]) for array in by_triple)
     )
+
+
+def _share_of_their_own(
+    normals: BlockNormals, datum_covariance: Floats, axes: Floats, variance: Floats
+) -> Floats:
+    """Return by axis what share of the typical variance is not common to the whole network.
+
+    A station's own variance is that with all others held and the datum free.
+    """
+    equations = normals.equations
+    rows = np.arange(equations.station_row_count).reshape(-1, 3)
+    coupling = axes @ normals.weighted_design[: len(datum_covariance)].T[rows]
+    weight = local_variances(axes, equations.weight_at(rows[:, :, None], rows[:, None, :]))
+    weight -= ((coupling @ datum_covariance) * coupling).sum(axis=2)
+    ratio = np.median((weight * variance)[equations.stations.is_active], axis=0)
+    return np.asarray(_USUAL_OVER_HELD / np.maximum(ratio, _USUAL_OVER_HELD))
+
+
+def _misfit_of_shape(enu: Floats, design: Floats, weight: Floats) -> Floats:
+    """Return the residuals less the similarity that fits them, correlations aside.
+
+    A regional network's stations err together. The full weights rightly make little of that, so
+    the file's parameters leave a common motion in the residuals that is no station's fault.
+    """
+    weighted = (design * weight[:, :, None]).reshape(enu.size, -1)
+    normal = weighted.T @ design.reshape(enu.size, -1)
+    return np.asarray(enu - design @ symmetric.solve_semidefinite(normal, enu.ravel() @ weighted))
 
 
 def _wrms_variance(observed: Floats, without_datum: Floats) -> Floats:

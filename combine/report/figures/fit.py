@@ -182,14 +182,14 @@ def station_residuals(result: Result, segments: Ints) -> Figure:
             dots(
                 axes,
                 residuals.epoch[rows],
-                1e3 * residuals.position_enu[rows, axis],
+                1e3 * residuals.position_shape_enu[rows, axis],
                 index,
                 _short(name),
             )
         if residuals.rejected.any():
             axes.plot(
                 residuals.epoch[residuals.rejected],
-                1e3 * residuals.position_enu[residuals.rejected, axis],
+                1e3 * residuals.position_shape_enu[residuals.rejected, axis],
                 "x",
                 color=VERMILION,
                 label="rejected",

@@ -1,0 +1,135 @@
+"""Screening the values beside the stations, such as Earth orientation, where files share them.
+
+With the frame held, each group of blocks is a small adjustment of its own, in which Baarda's test
+is exact. A value that one file alone gives has nothing to be tested against.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from combine.adjustment import parameters
+from combine.adjustment.quality import stepwise
+from combine.adjustment.quality.file_screening import HeldFrame
+from combine.adjustment.quality.findings import Finding
+from combine.adjustment.quality.stepwise import Hypotheses, Judge, Rules
+from combine.adjustment.solver.blocks import Group
+from combine.adjustment.solver.equations import form_equations
+from combine.adjustment.solver.plan import Plan, ValueKey
+from combine.adjustment.workers import Workers
+from combine.arrays import Floats
+from combine.numerics import symmetric
+
+_MEDIAN_OF_CHI_SQUARED_1 = 0.455
+# The sigmas of Earth orientation are optimistic by a factor of their own for each input and type.
+# This many tests give it, from their median, to about a half.
+_TESTS_FOR_A_MEDIAN = 20
+# Of two values that contradict each other, the less precise is at fault. This only beats rounding.
+_PREFERENCE_FOR_WEAK = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class _GroupValues:
+    """A group's values, and the hypothesis for each that it alone is wrong."""
+
+    keys: list[ValueKey]
+    hypotheses: Hypotheses
+
+
+def screen_values(
+    plan: Plan, frame: HeldFrame, variance_factor: float, threshold: float, workers: Workers
+) -> list[Finding]:
+    """Return the values to reject. ``variance_factor`` is the stations', and the least used."""
+    groups = [group for batch in plan.batches for group in batch.groups if _shares_values(group)]
+
+    def first_tests(group: Group) -> dict[ValueKey, float]:
+        values = _values_of(group, frame)
+        tests = stepwise.Elimination(values.hypotheses).open_tests()
+        triples = zip(values.keys, tests.statistic.tolist(), tests.rank.tolist(), strict=True)
+        return {key: statistic for key, statistic, rank in triples if rank}
+
+    statistics = workers.threads.map(first_tests, groups)
+    input_of_file, by_kind = plan.network.data.input_of_file, defaultdict(list)
+    for key, statistic in (pair for of_group in statistics for pair in of_group.items()):
+        by_kind[input_of_file[key.file], key.type].append(statistic)
+    medians = {
+        kind: float(np.median(values)) / _MEDIAN_OF_CHI_SQUARED_1
+        for kind, values in by_kind.items()
+        if len(values) >= _TESTS_FOR_A_MEDIAN
+    }
+
+    def factor(key: ValueKey) -> float:
+        return max(medians.get((input_of_file[key.file], key.type), 0.0), variance_factor)
+
+    findings = []
+    for group, of_group in zip(groups, statistics, strict=True):
+        if any(statistic > threshold**2 * factor(key) for key, statistic in of_group.items()):
+            values = _values_of(group, frame)
+            findings += _outliers(values, np.array(list(map(factor, values.keys))), threshold)
+    return findings
+
+
+def _shares_values(group: Group) -> bool:
+    return sum(len(block.unknowns) for block in group.blocks) > len(group.unknowns)
+
+
+def _values_of(group: Group, frame: HeldFrame) -> _GroupValues:
+    """With B = Cᵀ W L and N = Lᵀ W L:  u = Cᵀ W l - B N⁻¹ Lᵀ W l  and  M = Cᵀ W C - B N⁻¹ Bᵀ."""
+    size = len(group.unknowns)
+    normal, vector = np.zeros((size, size)), np.zeros(size)
+    keys, weights, couplings, gradients = [], [], [], []
+    for block in group.blocks:
+        equations, count = form_equations(block, frame.model), len(block.other_misclosure)
+        stations, first = equations.stations, equations.station_row_count
+        residual = equations.misclosure.copy()
+        residual[:first] = frame.residual(stations)
+        weighted, columns = (
+            equations.weighted_design()[:-1],
+            np.searchsorted(group.unknowns, block.unknowns),
+        )
+        normal[np.ix_(columns, columns)] += weighted @ equations.design
+        vector[columns] += weighted @ residual
+        if equations.is_diagonal:
+            weight_rows = equations.weigh(np.eye(count, len(residual), first))
+        else:
+            weight_rows = (
+                symmetric.packed_rows(equations.weight, first)[:count] / block.variance_factor
+            )
+        couplings.append(np.zeros((count, size)))
+        couplings[-1][:, columns] = weighted[:, first : first + count].T
+        weights.append(weight_rows[:, first : first + count])
+        gradients.append(weight_rows @ residual)
+        keys += ValueKey.of_each(block.file, block.other_values)
+    coupling, weight = np.vstack(couplings), block_diag(*weights)
+    solved = symmetric.solve_semidefinite(normal, coupling.T)
+    diagonal = weight.diagonal() - (coupling * solved.T).sum(axis=1)
+    hypotheses = Hypotheses(
+        (np.concatenate(gradients) - vector @ solved)[:, None],
+        diagonal[:, None, None],
+        weight.diagonal()[:, None],
+        lambda number: (weight[number] - coupling[number] @ solved)[None, :, None],
+    )
+    return _GroupValues(keys, hypotheses)
+
+
+def _outliers(values: _GroupValues, factors: Floats, threshold: float) -> list[Finding]:
+    hypotheses, judge = values.hypotheses, Judge(0.0, 0.0, least_factor=factors)
+    redundancy = hypotheses.blocks[:, 0, 0] / hypotheses.weights[:, 0]
+    rules = Rules(
+        threshold, lambda _: np.ones(len(factors), bool), 1 + _PREFERENCE_FOR_WEAK * redundancy
+    )
+    elimination = stepwise.select(hypotheses, judge, rules)
+    tests = elimination.tests()
+    sizes = judge.sizes(elimination, tests)
+    types = {name: kind for f in parameters.FAMILIES_IN_FILES for name, kind in f.types.items()}
+    return [
+        Finding(
+            float(sizes[number]),
+            abs(float(tests.estimate[number, 0])),
+            types[values.keys[number].type].quantity.standard,
+            value=values.keys[number],
+        )
+        for number in elimination.accepted
+    ]
