@@ -100,7 +100,7 @@ def test_the_page_in_a_browser(browser, hostile, tmp_path):
         page.inner_text("#station-title"),
     )
     np.testing.assert_allclose(
-        decoded, 1e3 * own.position_enu[table.code[own.segment] == code], atol=0.002
+        decoded, 1e3 * own.position_shape_enu[table.code[own.segment] == code], atol=0.002
     )
     page.keyboard.press("Escape")
     x, y = page.evaluate("data.map[5]")

@@ -23,9 +23,9 @@ from combine.solutions.solution import SEASONAL
 _NO_REDUNDANCY = 1e-6
 # When a loose datum's variance is taken off an observation's, this share of it is rounding.
 _ROUNDING = 1e-10
-# The share grows with the datum's looseness, as the weight is an inverse. Measured, it is a tenth
-# of this times the ratio of the variances. So millimetre stations keep their sigmas up to 2 m.
-_INVERSE_ROUNDING = 5e-15
+# The share grows with the datum's looseness, as the weight is an inverse. Measured, it is a quarter
+# of this times the ratio of the variances. So millimetre stations keep their sigmas up to 3 m.
+_INVERSE_ROUNDING = 2e-15
 # In a global network a station's variance is up to this many times that with all others held.
 _USUAL_OVER_HELD = 2.0
 
