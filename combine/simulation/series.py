@@ -202,13 +202,13 @@ class SeriesCampaign:
         )
         error, covariance = draw(random, roots, eop_sigma, shared)
         error *= np.sqrt(design.variance_factors.get(name, 1.0))
-        own, label = frame.segments.take(rows), f"{name}{number:05d}"
+        true_segments, label = frame.segments.take(rows), f"{name}{number:05d}"
         segments = Segments.of(
-            own.code,
-            solution=own.solution,
-            domes=own.domes,
-            technique=own.technique,
-            description=own.description,
+            true_segments.code,
+            solution=true_segments.solution,
+            domes=true_segments.domes,
+            technique=true_segments.technique,
+            description=true_segments.description,
             first=first,
             last=first + days,
             mean=mjd,

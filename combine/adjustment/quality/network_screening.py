@@ -29,8 +29,8 @@ _WORST_SITES = 20
 _MOST_TESTED = 1500
 _LOOK_AHEAD = 2
 # Where the data cannot tell a tie from a station, or a site's velocity from one input's, the
-# first is at fault. These only have to beat rounding.
-_PREFERENCE_FOR_TIES, _PREFERENCE_FOR_WEAK = 1e-3, 1e-4
+# first is at fault. This only has to beat rounding, and the preference for the less precise.
+_PREFERENCE_FOR_TIES = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,7 +176,9 @@ class _Search:
 
         weights = self._faults.weights[tested, :3].sum(axis=1)
         redundancy = np.trace(self._blocks[:, :3, :3], axis1=1, axis2=2) / weights
-        preference = 1 + _PREFERENCE_FOR_TIES * ~is_station + _PREFERENCE_FOR_WEAK * redundancy
+        preference = (
+            1 + _PREFERENCE_FOR_TIES * ~is_station + stepwise.PREFERENCE_FOR_WEAK * redundancy
+        )
         return Rules(self._thresholds[tested], allowed, preference, _LOOK_AHEAD)
 
     def findings(self) -> list[Finding]:

@@ -24,6 +24,8 @@ from combine.arrays import Bools, Floats, Ints
 _LEAST_REDUNDANCY = 1e-7
 # A decision stands until it falls this far under the threshold, so that it cannot flicker.
 HYSTERESIS = 0.9
+# Of two that contradict each other, the less precise is at fault. This only has to beat rounding.
+PREFERENCE_FOR_WEAK = 1e-4
 
 
 @dataclass(frozen=True, eq=False)

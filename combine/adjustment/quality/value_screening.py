@@ -26,8 +26,6 @@ _MEDIAN_OF_CHI_SQUARED_1 = 0.455
 # The sigmas of Earth orientation are optimistic by a factor of their own for each input and type.
 # This many tests give it, from their median, to about a half.
 _TESTS_FOR_A_MEDIAN = 20
-# Of two values that contradict each other, the less precise is at fault. This only beats rounding.
-_PREFERENCE_FOR_WEAK = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +116,9 @@ def _outliers(values: _GroupValues, factors: Floats, threshold: float) -> list[F
     hypotheses, judge = values.hypotheses, Judge(0.0, 0.0, least_factor=factors)
     redundancy = hypotheses.blocks[:, 0, 0] / hypotheses.weights[:, 0]
     rules = Rules(
-        threshold, lambda _: np.ones(len(factors), bool), 1 + _PREFERENCE_FOR_WEAK * redundancy
+        threshold,
+        lambda _: np.ones(len(factors), bool),
+        1 + stepwise.PREFERENCE_FOR_WEAK * redundancy,
     )
     elimination = stepwise.select(hypotheses, judge, rules)
     tests = elimination.tests()

@@ -113,11 +113,6 @@ def _solve_dense(plan: Plan, workers: Workers) -> System:
     return _DenseSystem(plan, factorised, factorised.solve(equations.vector), workers.threads)
 
 
-def adjust(plan: Plan, workers: Workers) -> Adjustment:
-    """Take all six steps."""
-    return solve(plan, workers).finish(workers)
-
-
 def memory_needed(plan: Plan, covariance: CovarianceExtent = "full") -> int:
     """Return the bytes for the solve, the residuals, and the result's covariance."""
     tables = _BASE_BYTES + _BYTES_PER_OBSERVATION * len(plan.network.data.observations)
