@@ -17,7 +17,7 @@ from combine.formats.ssc import format_ssc, read_ssc
 from combine.formats.to_sinex import comment_lines, solution_to_sinex
 from combine.frames.catalogue import known_frame
 from combine.solutions.from_sinex import ConstraintRule, solution_from_sinex
-from combine.solutions.solution import Solution
+from combine.solutions.solution import SITES_UNCORRELATED, Solution
 from sinex import InputError
 from sinex.atomic import format_suffix, write_text
 
@@ -80,9 +80,10 @@ def _read(path: Path, kind: Kind, constraints: ConstraintRule) -> Solution:
         return read_ssc(path)
     if kind == "sinex":
         content = sinex.read(path)
-        return label_of_sinex(content).applied_to(
-            solution_from_sinex(content, FAMILIES_IN_FILES, constraints)
-        )
+        read = solution_from_sinex(content, FAMILIES_IN_FILES, constraints)
+        if _says_sites_are_uncorrelated(content):
+            read = read.noted(SITES_UNCORRELATED)
+        return label_of_sinex(content).applied_to(read)
     solution = find_coordinates(path)
     if solution is None:
         cause = (
@@ -91,6 +92,11 @@ def _read(path: Path, kind: Kind, constraints: ConstraintRule) -> Solution:
         )
         raise InputError(cause, "Give one of these; trf-combine info says what a file is.", path, 1)
     return solution.replace(frame_name=known_frame(solution.frame_name) or solution.frame_name)
+
+
+def _says_sites_are_uncorrelated(content: sinex.Sinex) -> bool:
+    first_line = comment_lines("Note", SITES_UNCORRELATED)[0]
+    return any(first_line in b.text for b in content.other_blocks if b.title == "FILE/COMMENT")
 
 
 def label_of_sinex(content: sinex.Sinex) -> Label:

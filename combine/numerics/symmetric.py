@@ -13,6 +13,8 @@ from combine.numerics.compiled import compiled, compiled_sums
 from combine.numerics.threads import SERIAL, Threads
 
 _TILE = 32
+# So many rows of a product stay in the processor's cache until they are used.
+_PANEL_ROWS = 64
 
 
 def inverse(matrix: Floats, least_pivot: float = 0.0) -> Floats:
@@ -109,6 +111,29 @@ def packed_rows(packed: Floats, first: int = 0) -> Floats:
     if first < size:
         mirror_lower(rows[:, first:])
     return rows
+
+
+def packed_without(packed: Floats, rows: Ints) -> Floats:
+    """Return the packed Schur complement W - W C (Cᵀ W C)⁻¹ Cᵀ W, where C picks these rows."""
+    size = packed_size(packed)
+    larger, smaller = (of(rows[:, None], np.arange(size)) for of in (np.maximum, np.minimum))
+    picked = packed[larger * (larger + 1) // 2 + smaller]
+    solved, reduced = solve_semidefinite(picked[:, rows], picked), np.empty_like(packed)
+    for first in range(0, size, _PANEL_ROWS):
+        last = first + _PANEL_ROWS
+        _subtract_panel(packed, picked[:, first:last].T @ solved[:, :last], first, reduced)
+    reduced[larger * (larger + 1) // 2 + smaller] = 0.0
+    reduced.flags.writeable = False
+    return reduced
+
+
+@compiled
+def _subtract_panel(packed: Floats, panel: Floats, first: int, difference: Floats) -> None:
+    for row in range(first, first + len(panel)):
+        start = row * (row + 1) // 2
+        source, line, target = packed[start:], panel[row - first], difference[start:]
+        for column in range(row + 1):
+            target[column] = source[column] - line[column]
 
 
 @compiled_sums

@@ -45,7 +45,7 @@ def summary(result: Result) -> str:
         rejected = counted(len(result.provenance.rejections) - untied, "observation")
         screening = f"Screening rejected {rejected}"
         if untied:
-            screening += f" and untied {untied:,} velocities"
+            screening += f" and untied {untied:,} {'velocity' if untied == 1 else 'velocities'}"
         sections.append(f"{screening}; export --format log lists them.")
     return "\n\n".join(sections)
 

@@ -92,6 +92,7 @@ def test_sinex_holds_the_blocks_and_says_what_is_missing(results, tmp_path):
     full, blocks = (tmp_path / name for name in ("full.snx", "blocks.snx"))
     assert not any(MISSING in note for note in combine.export(results[0], "sinex", full))
     assert any(MISSING in note for note in combine.export(results[1], "sinex", blocks))
+    assert any(MISSING in note for note in combine.read_solution(blocks).notes)
     assert "Note: only each site's covariance" in blocks.read_text()
     expected = within_sites(combine.read_solution(full))
     np.testing.assert_allclose(combine.read_solution(blocks).covariance, expected, atol=1e-16)

@@ -7,12 +7,14 @@ The frame depends on each of these files, so their residuals' covariance has to 
 Rows are the station rows of all the blocks, one block after another.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csc_array, csr_array
 
 from combine.adjustment.quality.shape_weights import ShapeWeight
-from combine.adjustment.solver.adjustment import System
+from combine.adjustment.solver.adjustment import Solves
 from combine.adjustment.solver.blocks import Block
 from combine.adjustment.solver.equations import form_equations
 from combine.adjustment.solver.plan import Plan
@@ -28,7 +30,7 @@ _SMALL_BLOCK_ROWS = 60
 class NetworkEquations:
     """``weights`` are the blocks' W̃, ``design`` is G, and ``misclosure`` is l."""
 
-    def __init__(self, plan: Plan, blocks: list[Block], system: System) -> None:
+    def __init__(self, plan: Plan, blocks: list[Block], system: Solves) -> None:
         model, self._system = plan.layout.stations, system
         self.weights = [ShapeWeight.of(form_equations(block, model)) for block in blocks]
         stations = [weight.equations.stations for weight in self.weights]
@@ -58,6 +60,14 @@ class NetworkEquations:
             product[rows] = weight.times(columns[rows].T).T
         return product
 
+    def residual(self) -> Floats:
+        """Return l - G x."""
+        return np.asarray(self.misclosure - self.design @ self._system.estimate)
+
+    def weighted_residual(self) -> Floats:
+        """Return W̃ v."""
+        return self.weigh(self.residual()[:, None])[:, 0]
+
     def frame_change(self, errors: Floats) -> Floats:
         """Return Q Gᵀ W̃ B: how far columns of errors in the observations move the frame."""
         return self._system.times(np.asarray(self.design.T @ self.weigh(errors)))
@@ -68,9 +78,16 @@ class NetworkEquations:
 
     def diagonal_blocks(self, columns: csc_array, width: int) -> Floats:
         """Return Cᵀ W Q_v W C for each ``width`` neighbouring columns C."""
-        step = width * max(1, _PANEL_BYTES // (8 * width * max(self.design.shape)))
-        panels = (columns[:, first : first + step] for first in range(0, columns.shape[1], step))
+        panels = self._panels(columns, width)
         return np.concatenate([self._diagonal_blocks(panel, width) for panel in panels])
+
+    def products(self, columns: csc_array) -> Floats:
+        """Return the whole of Cᵀ W Q_v W C."""
+        return np.hstack([columns.T @ self.seen(p.toarray()) for p in self._panels(columns, 1)])
+
+    def _panels(self, columns: csc_array, width: int) -> Iterator[csc_array]:
+        step = width * max(1, _PANEL_BYTES // (8 * width * max(self.design.shape)))
+        return (columns[:, first : first + step] for first in range(0, columns.shape[1], step))
 
     def _diagonal_blocks(self, columns: csc_array, width: int) -> Floats:
         """With h = Gᵀ W̃ C, each is Cᵀ W̃ C - hᵀ Q h."""

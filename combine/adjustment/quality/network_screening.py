@@ -8,13 +8,14 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from combine.adjustment.quality import stepwise
 from combine.adjustment.quality.findings import Finding
 from combine.adjustment.quality.network_equations import NetworkEquations
 from combine.adjustment.quality.network_hypotheses import Faults, possible_faults
 from combine.adjustment.quality.stepwise import Elimination, Hypotheses, Judge, Rules
-from combine.adjustment.solver.adjustment import System
+from combine.adjustment.solver.adjustment import Solves
 from combine.adjustment.solver.plan import Plan
 from combine.arrays import Bools, Floats, Ints
 
@@ -27,7 +28,8 @@ _WORST_SITES = 20
 # The exact test holds a matrix of accepted by tested faults. Beyond this many it leaves the
 # lesser sites to another round.
 _MOST_TESTED = 1500
-_LOOK_AHEAD = 2
+# Equal blunders differ in their redundancy, so a few steps may pass before one stands out more.
+_LOOK_AHEAD = 4
 # Where the data cannot tell a tie from a station, or a site's velocity from one input's, the
 # first is at fault. This only has to beat rounding, and the preference for the less precise.
 _PREFERENCE_FOR_TIES = 1e-3
@@ -37,18 +39,21 @@ _PREFERENCE_FOR_TIES = 1e-3
 class NetworkOutcome:
     """The findings, the estimate x without them, and its variance factor.
 
-    Unless it ``is_complete``, there were more suspicious sites than one round can test.
+    Unless it ``is_complete``, there were more suspicious sites than one round can test. ``faults``
+    has the findings' columns C, over the rows of ``equations``.
     """
 
     findings: list[Finding]
     estimate: Floats
     variance_factor: float
     is_complete: bool
+    equations: NetworkEquations | None = None
+    faults: csc_array | None = None
 
 
 def screen_network(
     plan: Plan,
-    system: System,
+    system: Solves,
     is_series: Bools,
     judge_series: Judge,
     threshold: float,
@@ -63,9 +68,11 @@ def screen_network(
     if not blocks:
         return NetworkOutcome([], system.estimate, float(judge_series.factor(0, 0)), True)
     equations, data = NetworkEquations(plan, blocks, system), plan.network.data
+    if np.isinf(threshold):
+        no_faults = csc_array((len(equations.misclosure), 0))
+        return NetworkOutcome([], system.estimate, 1.0, True, equations, no_faults)
     faults = possible_faults(plan, equations, is_series[data.observations.file])
-    residual = equations.misclosure - equations.design @ system.estimate
-    weighted = equations.weigh(residual[:, None])[:, 0]
+    residual, weighted = equations.residual(), equations.weighted_residual()
     freedom = sum(weight.freedom for weight in equations.weights) + judge_series.freedom
     if not is_series.any():  # the series' redundancy has the frame's share taken off already
         freedom += len(plan.conditions) - 3 * np.isinf(plan.families.stations.prior_sigma).sum()
@@ -76,7 +83,14 @@ def screen_network(
     while search.test_more_sites():
         pass
     estimate = system.estimate - equations.frame_change(search.errors)[:, 0]
-    return NetworkOutcome(search.findings(), estimate, search.variance_factor, search.is_complete)
+    return NetworkOutcome(
+        search.findings(),
+        estimate,
+        search.variance_factor,
+        search.is_complete,
+        equations,
+        faults.columns_of(search.accepted),
+    )
 
 
 def _subjects(faults: Faults) -> list[tuple[str, object]]:
@@ -112,6 +126,11 @@ class _Search:
         self._elimination: Elimination | None = None
         self.variance_factor, self.is_complete = float(judge.factor(0, 0)), True
 
+    @property
+    def accepted(self) -> Ints:
+        """The faults that are accepted so far."""
+        return self.tested[self._elimination.accepted if self._elimination else []]
+
     def test_more_sites(self) -> bool:
         """Add the sites that look suspicious by now, and select again; False if there are none."""
         new = self._suspicious()
@@ -123,13 +142,11 @@ class _Search:
         start = self._elimination.accepted if self._elimination else []
         elimination = stepwise.select(self._hypotheses(), self._judge, self._rules(), start)
         estimates = elimination.tests().estimate[elimination.accepted]
-        self.errors = faults.columns_of(self.tested[elimination.accepted]) @ estimates.reshape(
-            -1, 1
-        )
+        self._elimination = elimination
+        self.errors = faults.columns_of(self.accepted) @ estimates.reshape(-1, 1)
         self.variance_factor = float(
             self._judge.factor(elimination.explained, elimination.freedom_used)
         )
-        self._elimination = elimination
         return True
 
     def _suspicious(self) -> Ints:

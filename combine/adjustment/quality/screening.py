@@ -1,8 +1,8 @@
-"""The rounds of screening and reweighting. Each takes one solution, but no inverse."""
+"""The rounds of screening and reweighting. None takes an inverse."""
 
 import numpy as np
 
-from combine.adjustment.quality import variance_components
+from combine.adjustment.quality import kept_factor, tie_components, variance_components
 from combine.adjustment.quality.file_screening import HeldFrame
 from combine.adjustment.quality.findings import Finding, decisions_of
 from combine.adjustment.quality.network_screening import NetworkOutcome, screen_network
@@ -15,7 +15,7 @@ from combine.adjustment.quality.series_screening import (
 from combine.adjustment.quality.stepwise import Judge
 from combine.adjustment.quality.value_screening import screen_values
 from combine.adjustment.settings import Datum, Weighting
-from combine.adjustment.solver.adjustment import System, solve
+from combine.adjustment.solver.adjustment import Solves, System, solve
 from combine.adjustment.solver.fit import Fit
 from combine.adjustment.solver.plan import Plan, make_plan
 from combine.adjustment.workers import Workers
@@ -29,6 +29,8 @@ _SETTLED_SHARE, _SETTLED_THRESHOLDS = 1e-3, 2.0
 # The frame takes up under a tenth of a change in a series' weights, so the next change would be ten
 # times smaller; and it would not notice even large ones in this share of the files.
 _CHANGE_OVER_NEXT, _SETTLED_SHARE_OF_FILES = 10.0, 0.02
+# A smaller change of a tie's variance moves its test by less than the hysteresis of a decision.
+_TIES_TESTED_AGAIN_FROM = 1.2
 
 
 class Screening:
@@ -53,6 +55,10 @@ class Screening:
         self._series_judge = Judge(0.0, 0.0)
         self._notes_on_series: list[str] = []
         self._last: tuple[Plan, System] | None = None
+        self._kept: kept_factor.KeptFactor | None = None
+        self._has_followed = False
+        self._rounds_weigh_series = True
+        self._reweighs_ties = self.is_series.any() and weighting.tie_components != "none"
 
     @property
     def findings(self) -> list[Finding]:
@@ -71,7 +77,8 @@ class Screening:
     def settle(self) -> System:
         """Take rounds until nothing changes, and return the system at the decisions made."""
         reweighs_series = self.is_series.any() and self._weighting.variance_components != "none"
-        goes_on = bool(np.isfinite(self._threshold) or reweighs_series)
+        reweighs_series &= self._rounds_weigh_series
+        goes_on = bool(np.isfinite(self._threshold) or reweighs_series or self._reweighs_ties)
         self.unsettled = ["screening"] if goes_on else []
         while self.unsettled and self.rounds < self._weighting.max_rounds - 1:
             try:
@@ -86,7 +93,7 @@ class Screening:
         """Solve at these findings, unless the last round has done just that."""
         decisions = decisions_of(findings, self._data, self.factors)
         if self._last is None or not self._last[0].decisions.equal(decisions):
-            self._last = None  # the next matrix needs its room
+            self._last = self._kept = None  # the next matrix needs its room
             plan = self._plan(findings)
             self._last = plan, solve(plan, self._workers)
         return self._last
@@ -97,12 +104,26 @@ class Screening:
             return self._whole
         return make_plan(self._whole.network, self._datum, decisions, self._workers.sparse)
 
+    def _system_of_round(self, findings: list[Finding]) -> tuple[Plan, Solves]:
+        """Solve at these findings, with the last factor if that is dear and still serves."""
+        if self._last and self.is_series.any():
+            if not self._kept and self._last[0].layout.size >= kept_factor.LEAST_UNKNOWNS:
+                self._kept = kept_factor.KeptFactor(
+                    self._whole, *self._last, self.is_series, self._workers
+                )
+            if self._kept and self._kept.follow(decisions_of(findings, self._data, self.factors)):
+                self._has_followed = True
+                return self._kept.plan, self._kept
+        self._kept, self._has_followed = None, False
+        return self._system(findings)
+
     def _take_a_round(self) -> None:
-        plan, system = self._system([*self._standing, *self._rejected_in_series])
+        findings = [*self._standing, *self._rejected_in_series]
+        plan, system = self._system_of_round(findings)
         self.rounds += 1
         before = {finding.subject for finding in self.findings}
         network = NetworkOutcome([], system.estimate, 1.0, True)
-        if np.isfinite(self._threshold):
+        if np.isfinite(self._threshold) or self._reweighs_ties:
             network = screen_network(
                 plan, system, self.is_series, self._series_judge, self._threshold, before
             )
@@ -116,11 +137,14 @@ class Screening:
                     self._whole,
                     plan,
                     network.estimate,
+                    decisions_of(findings, self._data, self.factors),
                     self.is_series,
                     self._threshold,
                     self._workers,
                 )
             )
+        if not self.unsettled and self._reweighs_ties:
+            self._reweigh_ties(plan, network)
         if not self.unsettled and np.isfinite(self._threshold):
             self._found_anew += self._bad_values(plan, network)
         for finding in self.findings:
@@ -146,10 +170,11 @@ class Screening:
             self._standing += series.drifts
             changed = series.drifts
         self.unsettled += sorted(finding.name(self._data) for finding in changed)
-        step = self._step(series.squares, series.redundancy)
-        factors, moved = step.factors, np.flatnonzero(step.change > _CHANGE_OVER_NEXT)
-        if len(moved) > _SETTLED_SHARE_OF_FILES * np.count_nonzero(self.is_series):
-            self.unsettled += [self._data.files[file].name for file in moved]
+        factors = self.factors
+        if self._rounds_weigh_series:
+            step = self._step(series.squares, series.redundancy)
+            factors = step.factors
+            self.unsettled += self._unsettled_in_series(step)
         squares = float(series.squares @ (self.factors / factors))
         had_other_factor = not self._series_judge.freedom and bool(self._found_anew)
         if had_other_factor:  # the other files were judged without the series' variance factor
@@ -160,14 +185,41 @@ class Screening:
 
     def _step(self, squares: Floats, redundancy: Floats) -> variance_components.Step:
         return variance_components.next_factors(
-            self._data, self._weighting, self.factors, squares, redundancy
+            self._whole, self._weighting, self.factors, squares, redundancy
         )
 
+    def _unsettled_in_series(self, step: variance_components.Step) -> list[str]:
+        moved = np.flatnonzero(self.is_series & (step.change > _CHANGE_OVER_NEXT))
+        is_settled = len(moved) <= _SETTLED_SHARE_OF_FILES * np.count_nonzero(self.is_series)
+        return [] if is_settled else [self._data.files[file].name for file in moved]
+
+    def _reweigh_ties(self, plan: Plan, network: NetworkOutcome) -> None:
+        """Adopt the ties' factors. Only a large change calls for testing them again."""
+        if network.equations is None or network.faults is None:
+            return
+        settled = tie_components.settled_factors(
+            plan, network.equations, network.faults, self._weighting
+        )
+        factors = np.where(self._data.file_is_tie, settled, self.factors)
+        moved = np.abs(np.log(factors / self.factors)) > np.log(_TIES_TESTED_AGAIN_FROM)
+        if np.isfinite(self._threshold):
+            self.unsettled += [self._data.files[file].name for file in np.flatnonzero(moved)]
+        self.factors = factors
+
     def reweigh_exactly(self, fit: Fit) -> None:
-        """Step the factors outside the series, and note the files whose factors have changed."""
-        step = self._step(fit.squares * ~self.is_series, fit.redundancy * ~self.is_series)
-        self.unsettled = [self._data.files[file].name for file in np.flatnonzero(step.change > 1)]
-        self.factors = step.factors
+        """Step the factors by an adjustment's statistics, and note the files that still change.
+
+        The rounds weigh a series by its stations. Where its Earth orientation says otherwise, its
+        factors come from here as well. Where a whole adjustment is dear, a change within a
+        factor's own sigma is not worth one.
+        """
+        step = self._step(fit.squares, fit.redundancy)
+        in_series = self._unsettled_in_series(step)
+        self._rounds_weigh_series &= not in_series
+        matters = ~self.is_series & (step.change > (_CHANGE_OVER_NEXT if self._has_followed else 1))
+        self.unsettled = in_series + [self._data.files[n].name for n in np.flatnonzero(matters)]
+        is_kept = self.is_series & self._rounds_weigh_series
+        self.factors = np.where(is_kept, self.factors, step.factors)
 
     def _bad_values(self, plan: Plan, network: NetworkOutcome) -> list[Finding]:
         """Earth orientation is screened last, since a bad station turns its file's frame."""
@@ -193,7 +245,7 @@ class Screening:
                 essential = [finding for finding in self._found_anew if finding.is_essential]
                 self._stop(error, essential or self._new_findings())
             else:
-                self._last = None
+                self._last = self._kept = None
                 return system
 
     def _new_findings(self) -> list[Finding]:

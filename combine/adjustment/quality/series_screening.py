@@ -19,7 +19,7 @@ from combine.adjustment.quality.file_screening import (
 )
 from combine.adjustment.quality.findings import Finding
 from combine.adjustment.quality.neighbours_in_time import RUN_LENGTH, Series
-from combine.adjustment.solver.plan import Plan
+from combine.adjustment.solver.plan import Decisions, Plan
 from combine.adjustment.workers import Workers
 from combine.arrays import Bools, Floats, Ints
 from combine.geodesy.epochs import iso_date
@@ -33,6 +33,10 @@ _LEAST_SERIES_LENGTH = 20
 _FILES_PER_TASK = 16
 # In sigmas of one solution. White noise never moves a mean of eight that far.
 _LEVEL_FITS = 1.5
+# With fewer solutions, the frame takes up enough of one's error to make the others fail too.
+_SHORT_SEGMENT = 2 * RUN_LENGTH
+# A residual with under this share of its error left is ranked as if it had that much.
+_LEAST_REDUNDANCY = 0.02
 # A motion with under this share of a station's best-known term's weight is not observed.
 _UNOBSERVED = 1e-6
 
@@ -73,11 +77,20 @@ def corrections_in(target: Plan, plan: Plan, estimate: Floats) -> Floats:
 
 
 def screen_series(
-    whole: Plan, plan: Plan, estimate: Floats, is_series: Bools, threshold: float, workers: Workers
+    whole: Plan,
+    plan: Plan,
+    estimate: Floats,
+    decisions: Decisions,
+    is_series: Bools,
+    threshold: float,
+    workers: Workers,
 ) -> SeriesOutcome:
-    """Screen the series against a plan's estimate. ``whole`` is the plan without rejections."""
+    """Screen the series against the estimate at some decisions, over the rows of a ``plan``.
+
+    ``whole`` is the plan without rejections.
+    """
     frame = HeldFrame(whole.layout.stations, corrections_in(whole, plan, estimate))
-    decisions, every_file = plan.decisions, whole.network.data.files
+    every_file = whole.network.data.files
     series = [
         SeriesFile(
             block,
@@ -89,13 +102,11 @@ def screen_series(
     ]
     files = _file_tests(series, frame, stepwise.HYSTERESIS * threshold, workers)
     stations = _AlongTime(whole, files)
-    thresholds = threshold * np.where(
-        plan.decisions.is_rejected[stations.rows], stepwise.HYSTERESIS, 1
-    )
-    is_rejected = stations.outliers(thresholds)
+
+    is_rejected = stations.outliers(threshold, decisions.is_rejected[stations.rows])
     squares, redundancy = _statistics(whole, files, stations, is_rejected, decisions.is_rejected)
     shares = shared_velocities.shares_its_velocity(plan)[stations.rows] & ~is_rejected
-    drifts = shared_velocities.drifts(
+    drifts = shared_velocities.spans_to_untie(
         plan,
         stations.rows[shares],
         stations.tests.error[shares],
@@ -104,7 +115,7 @@ def screen_series(
     )
     return SeriesOutcome(
         stations.findings(is_rejected),
-        shared_velocities.worst_of_each_velocity(plan, drifts),
+        drifts,
         squares,
         redundancy,
         stations.notes_on_runs(threshold),
@@ -130,6 +141,7 @@ class _AlongTime:
     """
 
     def __init__(self, whole: Plan, files: list[FileTests]) -> None:
+        self._whole = whole
         self._data, segments = whole.network.data, whole.segments
         rows = np.concatenate([self._data.files[f.file].rows.start + f.stations.row for f in files])
         label = self._data.input_of_row[rows] * len(segments) + segments.of_row[rows]
@@ -159,9 +171,10 @@ class _AlongTime:
         median = series.running_median(error)
         sigma = self._sigma * self._scatter_of(error - median)
         level = series.mean_of_neighbours(error, median, sigma)
-        # A few solutions of a segment that other inputs observe too have the frame to go by.
+        # A few solutions have the frame to go by, unless they could be a run off other inputs'.
         length = series.end - series.first
-        level[(length < RUN_LENGTH) & (self._times_seen[self.segment] > length)] = 0.0
+        is_alone = self._times_seen[self.segment] == length
+        level[(length < RUN_LENGTH) | ((length < _SHORT_SEGMENT) & is_alone)] = 0.0
         return level
 
     def _scatter_of(self, errors: Floats) -> Floats:
@@ -180,13 +193,35 @@ class _AlongTime:
         from_frame = self._sizes(error, self._scatter_of(error)) * (self._level_sizes < _LEVEL_FITS)
         return np.minimum(self.tests.size, np.maximum(from_level, from_frame))
 
-    def outliers(self, thresholds: Floats) -> Bools:
+    def outliers(self, threshold: float, was_rejected: Bools) -> Bools:
         """Tell which fail both tests. A segment keeps its best observation, whatever that is."""
+        thresholds = threshold * np.where(was_rejected, stepwise.HYSTERESIS, 1)
         is_rejected = self.tests.is_suspect & (self._outlier_sizes > thresholds)
+        is_rejected = self._one_more_of_short_segments(is_rejected, was_rejected)
         lost = np.bincount(self.segment[is_rejected], minlength=len(self._times_seen))
         for segment in np.flatnonzero(lost == self._times_seen):
             rows = np.flatnonzero(self.segment == segment)
             is_rejected[rows[self._outlier_sizes[rows].argmin()]] = False
+        return is_rejected
+
+    def _one_more_of_short_segments(self, fails: Bools, was_rejected: Bools) -> Bools:
+        """Of a short segment's observations in use, only the worst goes in one round.
+
+        That is the one whose error is largest for the share of it that the frame leaves.
+        """
+        in_use = np.flatnonzero(~was_rejected)
+        is_short = self._times_seen[self.segment] < _SHORT_SEGMENT
+        segments = np.unique(self.segment[is_short & fails & ~was_rejected])
+        if not len(segments):
+            return fails
+        weight = np.trace(self._information[in_use], axis1=1, axis2=2)
+        redundancy = 1 - _leverage(self._whole, self.rows[in_use], weight)
+        sizes = self._sizes(self.tests.error, self._scatter)[in_use]
+        sizes /= np.sqrt(redundancy.clip(min=_LEAST_REDUNDANCY))
+        is_rejected: Bools = fails & (was_rejected | ~is_short)
+        members = grouping.members(self.segment[in_use], len(self._times_seen))
+        for rows in (members[segment] for segment in segments):
+            is_rejected[in_use[rows[sizes[rows].argmax()]]] = True
         return is_rejected
 
     def findings(self, is_rejected: Bools) -> list[Finding]:

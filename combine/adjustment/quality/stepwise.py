@@ -172,7 +172,8 @@ class Rules:
     """How to choose. ``allowed`` says which may follow those accepted so far.
 
     Of hypotheses that fit the data equally, ``preference`` decides. Blunders of one size hide each
-    other in the variance factor, so ``look_ahead`` steps are tried past the last significant one.
+    other in the variance factor, so the steps go on past the last significant one. Hidden blunders
+    then stand out more with each step; ``look_ahead`` steps in a row that do not, end the search.
     """
 
     threshold: Floats | float
@@ -202,7 +203,8 @@ def select(
 def _forward(
     hypotheses: Hypotheses, elimination: Elimination, judge: Judge, rules: Rules, barred: list[int]
 ) -> Elimination:
-    significant = len(elimination.accepted)
+    significant = promising = len(elimination.accepted)
+    largest_size = np.inf
     while True:
         tests = elimination.open_tests()
         is_allowed = rules.allowed(elimination.accepted) & (tests.rank > 0)
@@ -212,13 +214,19 @@ def _forward(
         stated = in_sigmas(tests.statistic / judge.least_factor, tests.rank)
         is_significant = is_allowed & (sizes > rules.threshold)
         choice = is_significant
-        if not choice.any() and len(elimination.accepted) < significant + rules.look_ahead:
+        if not choice.any() and len(elimination.accepted) < promising + rules.look_ahead:
             choice = is_allowed & (stated > rules.threshold)
         if not choice.any():
             break
-        elimination.accept(int(np.argmax(choice * stated * rules.preference)))
+        worst = int(np.argmax(choice * stated * rules.preference))
+        is_first_ahead = len(elimination.accepted) == significant
+        elimination.accept(worst)
         if is_significant.any():
-            significant = len(elimination.accepted)
+            significant = promising = len(elimination.accepted)
+        elif is_first_ahead:
+            largest_size = sizes[worst]
+        elif sizes[worst] > largest_size:
+            promising, largest_size = len(elimination.accepted), sizes[worst]
     if significant == len(elimination.accepted):
         return elimination
     return Elimination(hypotheses, elimination.accepted[:significant])

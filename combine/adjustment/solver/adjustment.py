@@ -39,8 +39,8 @@ class Adjustment:
     fit: Fit
 
 
-class System(Protocol):
-    """A plan's normal equations, factorised and solved, over the rows of its layout."""
+class Solves(Protocol):
+    """Normal equations, factorised and solved, over the rows of a plan's layout."""
 
     @property
     def estimate(self) -> Floats:
@@ -48,6 +48,10 @@ class System(Protocol):
 
     def times(self, columns: Floats) -> Floats:
         """Return Q B: the solution for each column of other right-hand sides."""
+
+
+class System(Solves, Protocol):
+    """A plan's own normal equations, from which its adjustment can be finished."""
 
     def finish(self, workers: Workers) -> Adjustment:
         """Invert, and go through the files again. That ends the use of `times`."""

@@ -105,8 +105,4 @@ def _weight_without(weighted: Weighted, rows: Ints) -> Floats:
         return diagonal
     if not len(rows):
         return weighted.weight
-    matrix = symmetric.packed_rows(weighted.weight)
-    picked = matrix[rows]
-    matrix -= picked.T @ symmetric.solve_semidefinite(picked[:, rows], picked)
-    matrix[rows], matrix[:, rows] = 0.0, 0.0
-    return symmetric.pack(matrix)
+    return symmetric.packed_without(weighted.weight, rows)
