@@ -8,6 +8,8 @@ from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, cast
 
+from isal import igzip_lib
+
 from sinex.errors import DAMAGED, InputError
 
 if TYPE_CHECKING:
@@ -20,6 +22,7 @@ _PACKED_READ_BYTES = 2**16
 # A stream states how much memory its decoder is to take. "xz -9" asks for 65 MiB.
 _XZ_MEMORY_BYTES = 512 * 2**20
 _GZIP, _COMPRESS, _XZ, _ZSTD = b"\x1f\x8b", b"\x1f\x9d", b"\xfd7zX", b"(\xb5/\xfd"
+_GZIP_ERROR = cast(type[Exception], igzip_lib.IsalError)  # its stub calls it an instance
 _BZIP2 = re.compile(rb"BZh[1-9]")
 
 
@@ -60,29 +63,23 @@ def _read_all(file: BinaryIO, piece_bytes: int) -> Iterator[bytes]:
 
 
 def _gzip(file: BinaryIO, path: Path, piece_bytes: int) -> Iterator[Piece]:
-    from isal import igzip, isal_zlib
+    return _joined_streams(file, path, piece_bytes, "gzip", _gzip_decoder, _GZIP_ERROR)
 
-    try:
-        with igzip.IGzipFile(fileobj=file, mode="rb") as stream:  # type: ignore[no-untyped-call]
-            yield from _read_all(cast(BinaryIO, stream), piece_bytes)
-    except (EOFError, igzip.BadGzipFile, isal_zlib.error) as error:  # type: ignore[misc]
-        cause = "is cut short" if isinstance(error, EOFError) else f"is corrupt ({error})"
-        raise InputError(f"the gzip stream {cause}", DAMAGED, path) from error
+
+def _gzip_decoder() -> igzip_lib.IgzipDecompressor:
+    return igzip_lib.IgzipDecompressor(igzip_lib.DECOMP_GZIP)
 
 
 def _single_gzip_member(packed: bytes) -> Piece | None:
-    """Inflate with libdeflate, which is fastest but stops after the first member."""
-    import deflate
-
-    trailer = packed[-8:]
-    if not 0 < int.from_bytes(trailer[4:], "little") <= _WHOLE_BYTES:
+    """Inflate in one call, into the size that the trailer states; None if that is not all."""
+    size, decoder = int.from_bytes(packed[-4:], "little"), _gzip_decoder()
+    if not 0 < size <= _WHOLE_BYTES:
         return None
     try:
-        content: Piece = deflate.gzip_decompress(packed)
-    except (deflate.DeflateError, ValueError):
+        content = decoder.decompress(packed, size + 1)
+    except _GZIP_ERROR:
         return None
-    is_last_member = deflate.crc32(content) == int.from_bytes(trailer[:4], "little")
-    return content if is_last_member else None
+    return content if decoder.eof and not decoder.unused_data else None
 
 
 def _unix_compress(file: BinaryIO, path: Path, piece_bytes: int) -> Iterator[bytes]:
@@ -132,7 +129,7 @@ def _joined_streams(
     path: Path,
     piece_bytes: int,
     compression: str,
-    new_decoder: "Callable[[], BZ2Decompressor | LZMADecompressor]",
+    new_decoder: "Callable[[], BZ2Decompressor | LZMADecompressor | igzip_lib.IgzipDecompressor]",
     corruption: type[Exception],
 ) -> Iterator[Piece]:
     """Inflate one stream after another, as parallel compressors write them.

@@ -249,6 +249,16 @@ def parse_column(cells: Bytes) -> Floats:
 def mirror(matrix: Floats) -> tuple[int, int]:
     """Fill each triangle from the other. Returns an element on which they differ, or (0, 0)."""
     size, tile = len(matrix), 32
+    above = 0
+    for row in range(size):
+        for column in range(row + 1, size):
+            above += matrix[_U(row), _U(column)] != 0
+    if not above:  # the usual lower triangle needs no comparing
+        for top in range(0, size, 8):
+            for column in range(top, size):
+                for row in range(top, min(top + 8, column)):
+                    matrix[_U(row), _U(column)] = matrix[_U(column), _U(row)]
+        return 0, 0
     for top in range(0, size, tile):
         for left in range(0, top + 1, tile):
             for row in range(top, min(top + tile, size)):

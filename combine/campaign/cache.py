@@ -31,12 +31,12 @@ _FILE_CLOCK_LAG_SECONDS = 0.05
 
 
 class Store(Protocol):
-    """Keeps prepared solutions with their files' checksums, as far as it has room."""
+    """Keeps prepared solutions, as far as it has room."""
 
-    def get(self, key: str) -> tuple[Weighted, str] | None:
+    def get(self, key: str) -> Weighted | None:
         """Return an entry, or None."""
 
-    def put(self, key: str, weighted: Weighted, checksum: str) -> bool:
+    def put(self, key: str, weighted: Weighted) -> bool:
         """Keep an entry; false if there was no room."""
 
 
@@ -89,7 +89,7 @@ class Cache:
                 cause, "Name another with --cache, or use --no-cache.", self.folder
             ) from None
 
-    def get(self, key: str) -> tuple[Weighted, str] | None:
+    def get(self, key: str) -> Weighted | None:
         path = self.folder / f"{key}{_SUFFIX}"
         try:
             with path.open("rb") as file:
@@ -100,8 +100,8 @@ class Cache:
             os.utime(path)
         return entries.decode(content)
 
-    def put(self, key: str, weighted: Weighted, checksum: str) -> bool:
-        buffers = entries.encode(weighted, checksum)
+    def put(self, key: str, weighted: Weighted) -> bool:
+        buffers = entries.encode(weighted)
         scratch = self.folder / f"{key}.{secrets.token_hex(4)}{_UNFINISHED}"
         try:
             if not self._make_room(_usage(self), sum(map(len, buffers)), self.started):
@@ -166,15 +166,15 @@ class Spill:
         self._places: dict[str, tuple[int, int]] = {}
         self._end, self._cap, self._lock = 0, cap_bytes, threading.Lock()
 
-    def get(self, key: str) -> tuple[Weighted, str] | None:
+    def get(self, key: str) -> Weighted | None:
         if key not in self._places:
             return None
         with self._lock:
             content = _content(self._file, *self._places[key])
         return entries.decode(content)
 
-    def put(self, key: str, weighted: Weighted, checksum: str) -> bool:
-        buffers = entries.encode(weighted, checksum)
+    def put(self, key: str, weighted: Weighted) -> bool:
+        buffers = entries.encode(weighted)
         size = sum(map(len, buffers))
         with self._lock, contextlib.suppress(OSError):
             if self._end + size <= self._cap:

@@ -22,8 +22,8 @@ _TABLES = {
 }
 
 
-def encode(weighted: Weighted, checksum: str) -> list[bytes | memoryview]:
-    """Return the buffers that make up an entry, which also records its input file's checksum."""
+def encode(weighted: Weighted) -> list[bytes | memoryview]:
+    """Return the buffers that make up an entry."""
     arrays = {"blocks": weighted.blocks}
     values: dict[str, Any] = {}
     for field in dataclasses.fields(Solution):
@@ -38,9 +38,7 @@ def encode(weighted: Weighted, checksum: str) -> list[bytes | memoryview]:
     for name, array in arrays.items():
         layout.append((name, array.dtype.str, array.shape, len(array_bytes)))
         array_bytes += array.tobytes() + bytes(-array.nbytes % 8)
-    head = json.dumps(
-        [checksum, values, layout, len(array_bytes), weighted.weight is not None]
-    ).encode()
+    head = json.dumps([values, layout, len(array_bytes), weighted.weight is not None]).encode()
     head += b" " * (-(_DIGEST + _LENGTH + len(head) + len(array_bytes)) % _ALIGN)
     buffers: list[bytes | memoryview] = [len(head).to_bytes(_LENGTH, "little") + head + array_bytes]
     if weighted.weight is not None:
@@ -51,14 +49,14 @@ def encode(weighted: Weighted, checksum: str) -> list[bytes | memoryview]:
     return [digest.digest(), *buffers]
 
 
-def decode(entry: bytes | mmap.mmap) -> tuple[Weighted, str] | None:
-    """Return the solution and checksum, or None if damaged. Only the weight stays a view."""
+def decode(entry: bytes | mmap.mmap) -> Weighted | None:
+    """Return the solution, or None if damaged. Only the weight stays a view."""
     view = memoryview(entry)
     if xxhash.xxh3_128_digest(view[_DIGEST:]) != view[:_DIGEST]:
         return None
     start = _DIGEST + _LENGTH
     end = start + int.from_bytes(view[_DIGEST:start], "little")
-    checksum, values, layout, size, has_weight = json.loads(bytes(view[start:end]))
+    values, layout, size, has_weight = json.loads(bytes(view[start:end]))
     array_bytes = bytearray(view[end : end + size])
     fields = {
         name: tuple(value) if isinstance(value, list) else value for name, value in values.items()
@@ -72,4 +70,4 @@ def decode(entry: bytes | mmap.mmap) -> tuple[Weighted, str] | None:
     blocks = cast(Floats, fields.pop("blocks"))
     outline = Solution(**fields, **{name: kind(**columns[name]) for name, kind in _TABLES.items()})  # type: ignore[arg-type]
     weight = np.frombuffer(view[end + size :], np.float64) if has_weight else None
-    return Weighted(outline, blocks, weight), checksum
+    return Weighted(outline, blocks, weight)

@@ -5,7 +5,6 @@ import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import xxhash
 
@@ -35,8 +34,9 @@ class FileSource:
 
     def __call__(self, preparation: Preparation) -> Prepared | str:
         try:
-            loader = _Loader(self, preparation, _stamp(self.path), self.key(preparation))
-            weighted, checksum = loader.fetch()
+            stamp, checksum = _stamp(self.path), sha256(self.path)
+            loader = _Loader(self, preparation, stamp, checksum)
+            weighted = loader()
         except InputError as error:
             if self.may_skip:
                 return str(error).replace("\n", " ")
@@ -44,10 +44,10 @@ class FileSource:
         outline = weighted.outline.replace(name=self.label)
         return Prepared(outline, loader, checksum, has_sigmas_alone=weighted.weight is None)
 
-    def key(self, preparation: Preparation) -> str:
-        """Return a hash of the content and of all that affects its preparation."""
-        settings = f"{code_digest()} {self.constraints} {preparation}".encode()
-        return _digest(self.path, lambda: xxhash.xxh3_128(settings))
+    def key(self, preparation: Preparation, checksum: str) -> str:
+        """Return a hash of the content's checksum and of all that affects its preparation."""
+        settings = f"{checksum} {code_digest()} {self.constraints} {preparation}"
+        return xxhash.xxh3_128_hexdigest(settings.encode())
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:
@@ -58,14 +58,10 @@ def _stamp(path: Path) -> tuple[int, int] | None:
     return status.st_size, status.st_mtime_ns
 
 
-def _digest(path: Path, kind: Callable[[], Any]) -> str:
-    with opened(path) as file:
-        return str(hashlib.file_digest(file.stream, kind).hexdigest())
-
-
 def sha256(path: Path) -> str:
     """Return a file's checksum, as sha256sum prints it; for a member, once it is unpacked."""
-    return _digest(path, hashlib.sha256)
+    with opened(path) as file:
+        return hashlib.file_digest(file.stream, "sha256").hexdigest()
 
 
 @dataclass(frozen=True)
@@ -73,17 +69,13 @@ class _Loader:
     source: FileSource
     preparation: Preparation
     stamp: tuple[int, int] | None
-    key: str
+    checksum: str
 
     def __call__(self) -> Weighted:
-        return self.fetch()[0]
-
-    def fetch(self) -> tuple[Weighted, str]:
-        source = self.source
-        if source.store and (entry := source.store.get(self.key)):
-            return entry
+        source, key = self.source, self.source.key(self.preparation, self.checksum)
+        if source.store and (kept := source.store.get(key)):
+            return kept
         weighted = weigh(read_solution(source.path, source.constraints), self.preparation)
-        checksum = sha256(source.path)
         if _stamp(source.path) != self.stamp:
             raise InputError(
                 "changed while the run was reading it",
@@ -91,8 +83,8 @@ class _Loader:
                 source.path,
             )
         if source.store:
-            source.store.put(self.key, weighted, checksum)
-        return weighted, checksum
+            source.store.put(key, weighted)
+        return weighted
 
 
 def spilling(spill: Spill) -> Callable[[Weighted], Callable[[], Weighted]]:
@@ -104,7 +96,7 @@ def spilling(spill: Spill) -> Callable[[Weighted], Callable[[], Weighted]]:
         if (
             weighted.weight is None
             or weighted.weight.nbytes < _SPILL_FROM_BYTES
-            or not spill.put(key, weighted, "")
+            or not spill.put(key, weighted)
         ):
             return Held(weighted)
 
@@ -114,7 +106,7 @@ def spilling(spill: Spill) -> Callable[[Weighted], Callable[[], Weighted]]:
                 raise InputError(
                     "the run's temporary file was damaged", "Check the disk of TMPDIR."
                 )
-            return entry[0]
+            return entry
 
         return load
 

@@ -1,5 +1,6 @@
 """Which rows are the same station, and which segment holds at an epoch."""
 
+import functools
 import re
 from collections import defaultdict
 from collections.abc import Iterable
@@ -26,6 +27,7 @@ _PLACEHOLDER = re.compile(r"(00000|99999)....|.....[MS]000")
 TECHNIQUES = {"P": "GNSS", "L": "SLR", "R": "VLBI", "D": "DORIS", "M": "LLR", "C": "combined"}
 
 
+@functools.lru_cache(maxsize=2**16)  # every file of a series repeats them
 def domes_or_blank(text: str) -> str:
     """Return a DOMES number in upper case, or "" for dashes, placeholders and national codes."""
     domes = text.upper()

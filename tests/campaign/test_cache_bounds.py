@@ -45,7 +45,7 @@ def test_an_entry_dated_just_before_the_run_is_spared(
         patch.setattr(time, "time", lambda: now)
         cache = Cache(tmp_path, 100_000)
     path = file_of_time(tmp_path / "old.prepared", now - seconds_earlier)
-    assert cache.put("new", prepared(3), "") != stays
+    assert cache.put("new", prepared(3)) != stays
     assert path.exists() == stays
 
 
