@@ -33,7 +33,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=1.0, help="shrink the networks, for a trial")
     parser.add_argument(
-        "--dirty", action="store_true", help="plant 1%% of outliers; screen, and reweight each file"
+        "--dirty",
+        action="store_true",
+        help="plant 1%% of outliers; screen and reweight",
     )
     options = parser.parse_args()
     scale = options.scale
@@ -62,7 +64,7 @@ def main() -> None:
         ),
         combine.Datum(combine.From(["slr"]), combine.From(["slr", "vlbi"]), combine.AlignTo(truth)),
         ties=campaign.ties,
-        weighting=combine.Weighting("file", outlier_threshold=4.0) if options.dirty else None,
+        weighting=combine.Weighting("file", "together", 4.0) if options.dirty else None,
         progress=Timed(),
     )
     with tempfile.TemporaryDirectory() as folder:

@@ -114,18 +114,25 @@ def _residuals(plan: Plan, fit: Fit, scale: float) -> Residuals:
             is_rejected[file.rows] = True
     rows = np.flatnonzero(np.isfinite(residuals.xyz[:, POSITION, 0]) & (is_active | is_rejected))
 
-    def columns(term: int) -> list[Floats]:
-        if term >= residuals.xyz.shape[1]:
-            return [np.broadcast_to(np.nan, (len(rows), 3))] * 4
-        enu, sigma = residuals.enu[rows, term], np.sqrt(scale * residuals.variance[rows, term])
-        return [residuals.xyz[rows, term], enu, sigma, enu / sigma]
+    def columns(term: int, name: str) -> dict[str, Floats]:
+        xyz = enu = sigma = normalised = np.broadcast_to(np.nan, (len(rows), 3))
+        if term < residuals.xyz.shape[1]:
+            xyz, enu = residuals.xyz[rows, term], residuals.enu[rows, term]
+            sigma = np.sqrt(scale * residuals.variance[rows, term])
+            normalised = enu / sigma
+        return {
+            f"{name}_xyz": xyz,
+            f"{name}_enu": enu,
+            f"{name}_sigma_enu": sigma,
+            f"{name}_normalised_enu": normalised,
+        }
 
     return Residuals(
-        data.observations.file[rows],
-        plan.segments.of_row[rows],
-        is_rejected[rows],
-        mjd_to_year(data.observations.mjd[rows]),
-        *columns(POSITION),
-        *columns(VELOCITY),
-        position_shape_enu=residuals.shape_enu[rows, POSITION],  # type: ignore[misc]
+        file=data.observations.file[rows],
+        segment=plan.segments.of_row[rows],
+        rejected=is_rejected[rows],
+        epoch=mjd_to_year(data.observations.mjd[rows]),
+        position_shape_enu=residuals.shape_enu[rows, POSITION],
+        **columns(POSITION, "position"),
+        **columns(VELOCITY, "velocity"),
     )

@@ -15,7 +15,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from combine.arrays import Bools, Floats, Ints
 
@@ -54,6 +53,8 @@ class Tests:
 
 def in_sigmas(statistic: ArrayLike, rank: ArrayLike) -> Floats:
     """Return the deviation of one normal variable that is as rare as this χ²."""
+    from scipy import special  # a run that screens nothing saves its import
+
     values, freedom = np.maximum(statistic, 0.0), np.maximum(rank, 1)
     sigmas = -special.ndtri(special.chdtrc(freedom, values) / 2)
     return np.where(np.isfinite(sigmas), sigmas, np.sqrt(values)) * (np.asarray(rank) > 0)

@@ -11,8 +11,9 @@ import numpy as np
 
 from combine.adjustment.solver import kernels
 from combine.adjustment.solver.blocks import Batch, Layout
-from combine.adjustment.solver.elimination import eliminate
+from combine.adjustment.solver.elimination import Eliminated, eliminate
 from combine.adjustment.solver.plan import Plan
+from combine.adjustment.solver.remembered import Remembered
 from combine.adjustment.solver.sharing import places_among, rows_of, share_out
 from combine.adjustment.solver.station_weights import StationWeights
 from combine.adjustment.workers import Workers
@@ -38,13 +39,17 @@ class _HalfSum:
         return cls(rows, np.zeros((len(rows), len(rows))), np.zeros(len(rows)))
 
 
-def accumulate(plan: Plan, workers: Workers) -> NormalEquations:
+def accumulate(
+    plan: Plan, workers: Workers, remembered: Remembered | None = None
+) -> NormalEquations:
     """Return the normal equations of the kept unknowns, bordered by the datum's conditions."""
     layout, track = plan.layout, workers.progress.track
     total = _HalfSum.zero(np.arange(layout.size))
     if workers.remote is None:
         for batch in track(plan.batches, "Accumulating", len(plan.batches)):
-            _add_batch(total, batch, layout, workers.threads)
+            for group in _add_batch(total, batch, layout, workers.threads):
+                if remembered:
+                    remembered.add(group)
     else:
         tasks = share_out(plan.batches, workers.remote.count)
         sums = workers.remote.stream(functools.partial(_sum_of_batches, layout), tasks)
@@ -83,8 +88,8 @@ def _sum_of_batches(layout: Layout, batches: list[Batch]) -> _HalfSum:
     return partial_sum
 
 
-def _add_batch(total: _HalfSum, batch: Batch, layout: Layout, threads: Threads) -> None:
-    """Add Gᵀ W G - Zᵀ Z, and the rows of the other unknowns that stay."""
+def _add_batch(total: _HalfSum, batch: Batch, layout: Layout, threads: Threads) -> list[Eliminated]:
+    """Add Gᵀ W G - Zᵀ Z, and the rows of the other unknowns that stay. Return the groups."""
     groups = threads.map(lambda group: eliminate(group, batch, layout), batch.groups)
     place = places_among(total.rows, layout)
     rows = place[batch.rows]
@@ -101,6 +106,7 @@ def _add_batch(total: _HalfSum, batch: Batch, layout: Layout, threads: Threads) 
         kernels.subtract_lower_panel(total.matrix, rows, first, panel)
 
     threads.map(subtract_panel, reversed(range(0, len(rows), PANEL_ROWS)))  # the longest first
+    return groups
 
 
 def _add_priors(total: _HalfSum, plan: Plan) -> None:

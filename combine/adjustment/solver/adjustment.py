@@ -12,6 +12,7 @@ from combine.adjustment.solver.covariance import Covariance, DenseCovariance, St
 from combine.adjustment.solver.fit import Fit
 from combine.adjustment.solver.plan import Plan
 from combine.adjustment.solver.recovery import Solved, recover
+from combine.adjustment.solver.remembered import MOST_BYTES, Remembered
 from combine.adjustment.solver.solve import FactorisedSystem, Singular, factorise
 from combine.adjustment.solver.sparse import accumulation as sparse_accumulation
 from combine.adjustment.solver.sparse import recovery as sparse_recovery
@@ -63,6 +64,7 @@ class _DenseSystem:
     factorised: FactorisedSystem
     estimate: Floats
     threads: Threads
+    remembered: Remembered
 
     def times(self, columns: Floats) -> Floats:
         shares = np.array_split(columns, min(self.threads.count, columns.shape[1]), axis=1)
@@ -72,9 +74,8 @@ class _DenseSystem:
         for _ in workers.progress.track([self], "Inverting", 1):
             covariance = self.factorised.invert(workers.threads)
         solved = Solved(np.arange(self.plan.layout.size), self.estimate, covariance)
-        return Adjustment(
-            self.plan, DenseCovariance(covariance), recover(self.plan, solved, workers)
-        )
+        fit = recover(self.plan, solved, workers, self.remembered)
+        return Adjustment(self.plan, DenseCovariance(covariance), fit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,10 +112,12 @@ def _solve_sparse(plan: Plan, parts: Partition, workers: Workers) -> System:
 
 
 def _solve_dense(plan: Plan, workers: Workers) -> System:
-    equations = accumulate(plan, workers)
+    remembered = Remembered()
+    equations = accumulate(plan, workers, remembered)
     for _ in workers.progress.track([plan], "Solving", 1):
         factorised = factorise(equations, plan.layout.condition_count, workers.threads)
-    return _DenseSystem(plan, factorised, factorised.solve(equations.vector), workers.threads)
+    estimate = factorised.solve(equations.vector)
+    return _DenseSystem(plan, factorised, estimate, workers.threads, remembered)
 
 
 def memory_needed(plan: Plan, covariance: CovarianceExtent = "full") -> int:
@@ -129,7 +132,7 @@ def memory_needed(plan: Plan, covariance: CovarianceExtent = "full") -> int:
 
 
 def _dense_bytes(plan: Plan) -> int:
-    """Return the bytes for the matrix, which becomes the covariance, and the largest batch."""
+    """Return the bytes for the matrix, which becomes the covariance, and for the batches."""
 
     def batch_bytes(batch: Batch) -> int:
         weights = sum(block.weight_bytes() for block in batch.blocks)
@@ -137,7 +140,8 @@ def _dense_bytes(plan: Plan) -> int:
         # Four dense arrays have a row per unknown of its groups: N_uk, Z, Q Zᵀ and Q_xp.
         return weights + 4 * 8 * len(batch.rows) * sum(len(g.unknowns) for g in batch.groups)
 
-    return 8 * plan.layout.size**2 + max(map(batch_bytes, plan.batches))
+    remembered = min(MOST_BYTES, sum(map(batch_bytes, plan.batches)))
+    return 8 * plan.layout.size**2 + max(map(batch_bytes, plan.batches)) + remembered
 
 
 def _refusal(plan: Plan, motion: Floats) -> InputError:

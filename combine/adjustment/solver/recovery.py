@@ -15,9 +15,10 @@ import numpy as np
 
 from combine.adjustment.solver.accumulation import PANEL_ROWS
 from combine.adjustment.solver.blocks import Batch, Layout
-from combine.adjustment.solver.elimination import BlockNormals, Eliminated, eliminate
+from combine.adjustment.solver.elimination import BlockNormals, Eliminated
 from combine.adjustment.solver.fit import BlockFit, Fit, gather_fit
 from combine.adjustment.solver.plan import Plan
+from combine.adjustment.solver.remembered import Remembered
 from combine.adjustment.solver.residuals import SolvedBlock, StationShare, block_fit
 from combine.adjustment.solver.sharing import places_among, rows_of, share_out
 from combine.adjustment.solver.station_weights import StationWeights
@@ -49,17 +50,21 @@ class GroupEstimate:
     cross_covariance: Floats
 
 
-def recover(plan: Plan, solved: Solved, workers: Workers) -> Fit:
+def recover(plan: Plan, solved: Solved, workers: Workers, remembered: Remembered) -> Fit:
     """Go through the files again with the solved frame."""
-    fits = (fit for of_batch in _fits_by_batch(plan, solved, workers) for fit in of_batch)
+    fits = (
+        fit for of_batch in _fits_by_batch(plan, solved, workers, remembered) for fit in of_batch
+    )
     return gather_fit(plan, solved.estimate, solved.covariance.diagonal(), fits)
 
 
-def _fits_by_batch(plan: Plan, solved: Solved, workers: Workers) -> Iterator[list[BlockFit]]:
+def _fits_by_batch(
+    plan: Plan, solved: Solved, workers: Workers, remembered: Remembered
+) -> Iterator[list[BlockFit]]:
     track, layout = workers.progress.track, plan.layout
     if workers.remote is None:
         for batch in track(plan.batches, "Residuals", len(plan.batches)):
-            yield recover_batch(batch, solved, layout, workers.threads)
+            yield recover_batch(batch, solved, layout, workers.threads, remembered)
         return
     shares = share_out(plan.batches, workers.remote.count)
     tasks = ((batches, solved.subset(rows_of(batches))) for batches in shares)
@@ -69,12 +74,18 @@ def _fits_by_batch(plan: Plan, solved: Solved, workers: Workers) -> Iterator[lis
 
 def _recover_batches(layout: Layout, task: tuple[list[Batch], Solved]) -> list[BlockFit]:
     batches, solved = task
-    return [fit for batch in batches for fit in recover_batch(batch, solved, layout, SERIAL)]
+    return [
+        fit
+        for batch in batches
+        for fit in recover_batch(batch, solved, layout, SERIAL, Remembered())
+    ]
 
 
-def recover_batch(batch: Batch, solved: Solved, layout: Layout, threads: Threads) -> list[BlockFit]:
-    """Repeat the elimination, which is cheaper than keeping it, and undo it."""
-    groups = threads.map(lambda group: eliminate(group, batch, layout), batch.groups)
+def recover_batch(
+    batch: Batch, solved: Solved, layout: Layout, threads: Threads, remembered: Remembered
+) -> list[BlockFit]:
+    """Undo the elimination of a batch."""
+    groups = threads.map(lambda group: remembered.take(group, batch, layout), batch.groups)
     place = places_among(solved.rows, layout)
     rows = place[batch.rows]
     q_times_z = _covariance_times_z(solved.covariance, rows, groups, threads)

@@ -15,6 +15,7 @@ from combine.adjustment.solver.equations import Equations
 from combine.adjustment.solver.fit import BlockFit, Fit, gather_fit
 from combine.adjustment.solver.plan import Plan
 from combine.adjustment.solver.recovery import Solved, back_substitute, recover_batch, solved_block
+from combine.adjustment.solver.remembered import Remembered
 from combine.adjustment.solver.residuals import StationShare, block_fit
 from combine.adjustment.solver.sparse.partition import Partition
 from combine.adjustment.workers import Workers
@@ -38,7 +39,7 @@ def recover(
 
     def of_local(batch: Batch) -> list[BlockFit]:
         solved = Solved(batch.rows, estimate[batch.rows], covariance.submatrix(batch.rows))
-        return recover_batch(batch, solved, layout, SERIAL)
+        return recover_batch(batch, solved, layout, SERIAL, Remembered())
 
     # One batch at a time, since the threads are at work inside Q B.
     by_batch = itertools.chain(map(of_network, parts.networks), map(of_local, parts.local))
