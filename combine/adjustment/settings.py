@@ -14,6 +14,11 @@ from sinex import Discontinuities
 CovarianceExtent = Literal["full", "stations"]
 """How much of the frame's covariance a result keeps: all of it, or each site's block."""
 
+NoiseModel = Literal[
+    "white", "white+flicker", "white+power-law", "white+flicker+random-walk", "auto"
+]
+"""The noise of a station in time. "auto" is the best of the three coloured ones, by axis."""
+
 
 @dataclass(frozen=True, eq=False)
 class Prepared:

@@ -1,0 +1,104 @@
+"""A series along one axis under its noise, and a model's generalised least-squares fit to it."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from combine.adjustment.settings import NoiseModel
+from combine.arrays import Floats
+from combine.trajectories.least_squares import inverse_root
+from combine.trajectories.model import Design, Model
+from combine.trajectories.noise import Noise, Sampling, Whitener
+from combine.trajectories.noise_fit import Likelihood
+from combine.trajectories.station_series import StationSeries
+
+# A stated sigma counts as at least this share of the median. Less is rounding, or a wrong unit.
+_LEAST_RELATIVE_SIGMA = 0.5
+
+
+def relative_sigmas(sigma: Floats) -> Floats:
+    """Return each sigma over the median of its axis; 1 where the file has none."""
+    relative = np.ones(sigma.shape)
+    for axis, column in enumerate(sigma.T):
+        if (is_given := column > 0).any():
+            ratio = np.nan_to_num(column / np.median(column[is_given]), nan=1.0)
+            relative[:, axis] = np.where(is_given, ratio.clip(min=_LEAST_RELATIVE_SIGMA), 1.0)
+    return relative
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """The ``values`` along one axis, and the filter that makes their noise white."""
+
+    axis: int
+    values: Floats
+    whiten: Whitener
+
+    @property
+    def mjd(self) -> Floats:
+        """The epochs."""
+        return self.whiten.sampling.mjd
+
+    @property
+    def noise(self) -> Noise:
+        """The noise that the filter is made for."""
+        return self.whiten.noise
+
+
+def under_fitted_noise(series: StationSeries, model: Model, noise: NoiseModel) -> list[Component]:
+    """Return east, north and up, each under the noise that is likeliest beside the model."""
+    sampling, relative = Sampling(series.mjd), relative_sigmas(series.sigma_enu)
+    noises = [
+        Likelihood(
+            sampling, relative[:, axis], Design(model, axis, series.mjd).matrix, values
+        ).best(noise)
+        for axis, values in enumerate(series.enu.T)
+    ]
+    return under_noise(series, noises)
+
+
+def under_noise(series: StationSeries, noises: list[Noise]) -> list[Component]:
+    """Return east, north and up under given noises."""
+    sampling, relative = Sampling(series.mjd), relative_sigmas(series.sigma_enu)
+    return [
+        Component(axis, series.enu[:, axis], Whitener(sampling, noise, relative[:, axis]))
+        for axis, noise in enumerate(noises)
+    ]
+
+
+class ComponentFit:
+    """A model's ``coefficients``, with its relaxation times held.
+
+    ``basis`` spans the whitened design with orthonormal columns, and ``residual`` is whitened too.
+    """
+
+    def __init__(self, component: Component, model: Model) -> None:
+        self.component, self.design = component, Design(model, component.axis, component.mjd)
+        whitened = component.whiten(np.column_stack([self.design.matrix, component.values]))
+        self.whitened_design, values = whitened[:, :-1], whitened[:, -1]
+        root = inverse_root(self.whitened_design.T @ self.whitened_design)
+        self.basis = self.whitened_design @ root
+        along = self.basis.T @ values
+        along += self.basis.T @ (values - self.basis @ along)  # a step of metres leaves rounding
+        self.coefficients, self.residual = root @ along, values - self.basis @ along
+        self.squares = float(self.residual @ self.residual)
+        self.freedom = len(values) - self.basis.shape[1]
+
+    def beyond_the_model(self, columns: Floats) -> Floats:
+        """Return the whitened columns less what the model takes up of them."""
+        whitened = self.component.whiten(columns)
+        return np.asarray(whitened - self.basis @ (self.basis.T @ whitened))
+
+    def gain(self, explained: Floats) -> Floats:
+        """Return the χ² of further terms that explain so much of the squares.
+
+        The noise was fitted with their signal still in it, so it is scaled anew.
+        """
+        left = np.maximum(self.squares - explained, np.finfo(float).eps * self.squares)
+        return np.asarray(self.freedom * np.log(self.squares / left) if self.squares else 0 * left)
+
+    @functools.cached_property
+    def whitened_by_log_times(self) -> Floats:
+        """The whitened derivatives of the trajectory by each ln τ."""
+        return self.component.whiten(self.design.by_log_times(self.coefficients))

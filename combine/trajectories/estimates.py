@@ -1,0 +1,126 @@
+"""What a model's fit under its noise says: velocity, breaks and post-seismic terms, with sigmas."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from combine.arrays import Floats
+from combine.geodesy.epochs import years_between
+from combine.geodesy.motion import PostSeismic, motion_basis
+from combine.trajectories.components import Component, ComponentFit
+from combine.trajectories.least_squares import generalised_inverse
+from combine.trajectories.model import Break, Model, Relaxation
+from combine.trajectories.noise import Noise
+from combine.trajectories.relaxations import LOG_TIME_SIGMA
+
+_TREND = 1  # its column, after the offset's
+
+
+@dataclass(frozen=True, eq=False)
+class FittedBreak:
+    """A break's step (m) and change of velocity (m/yr). Its significance is the root of their χ²."""
+
+    event: Break
+    step_enu: Floats
+    velocity_change_enu: Floats
+    significance: float
+
+    @property
+    def kind(self) -> str:
+        """The most that happens at it."""
+        if self.event.relaxations or self.event.has_given_model:
+            return "post-seismic"
+        return "velocity" if self.event.changes_velocity else "step"
+
+
+class Estimates:
+    """The fits of east, north and up.
+
+    Their ``covariances`` are over the coefficients and then each ln τ. They count the relaxation
+    times as unknowns, and the uncertainty of the ``given`` models, which were taken off before.
+    """
+
+    def __init__(self, components: list[Component], model: Model, given: PostSeismic) -> None:
+        self.model, self._fits = model, [ComponentFit(c, model) for c in components]
+        self.covariances = [_covariance(fit, given) for fit in self._fits]
+
+    @property
+    def noise(self) -> list[Noise]:
+        """The noise by axis."""
+        return [fit.component.noise for fit in self._fits]
+
+    def velocity(self) -> tuple[Floats, Floats]:
+        """Return the velocity of the last span that has one, and its sigma, in m/yr."""
+        mjd, ramps = self._fits[0].component.mjd, self._fits[0].design.ramp
+        columns = sorted({_TREND, *(n for b, n in ramps.items() if np.ptp(mjd[mjd >= b.mjd]) > 0)})
+        value = [fit.coefficients[columns].sum() for fit in self._fits]
+        variance = [covariance[np.ix_(columns, columns)].sum() for covariance in self.covariances]
+        return np.array(value), np.sqrt(variance)
+
+    def breaks(self) -> list[FittedBreak]:
+        """Return the breaks within the data. Of several in one gap, the first has their sum."""
+        design, fitted, seen = self._fits[0].design, [], set[int]()
+        for event, step in design.step.items():
+            columns = [n for n in (step, design.ramp.get(event)) if n is not None and n not in seen]
+            seen.update(columns)
+            sizes, chi_squared = np.zeros((2, 3)), 0.0
+            for axis, fit in enumerate(self._fits if columns else ()):
+                values = fit.coefficients[columns]
+                sizes[[int(column != step) for column in columns], axis] = values
+                weight = generalised_inverse(self.covariances[axis][np.ix_(columns, columns)])
+                chi_squared += float(values @ weight @ values)
+            fitted.append(FittedBreak(event, sizes[0], sizes[1], float(np.sqrt(chi_squared))))
+        return fitted
+
+    def values_at(self, mjd: Floats) -> Floats:
+        """Return the fitted trajectory at any epochs, without the given models."""
+        model, design = self.model, self._fits[0].design
+        waves = motion_basis(mjd - model.origin_mjd, model.periods_days)
+        columns = np.pad(waves, ((0, 0), (0, design.first_relaxation - waves.shape[1])))
+        for event, number in reversed(design.step.items()):
+            columns[:, number] = mjd >= event.mjd
+        for event, number in reversed(design.ramp.items()):
+            columns[:, number] = years_between(event.mjd, mjd).clip(min=0)
+        linear = np.column_stack([fit.coefficients[: columns.shape[1]] for fit in self._fits])
+        return np.asarray(columns @ linear + self.post_seismic("").displacement_enu(mjd))
+
+    def post_seismic(self, code: str, point: str = "A", domes: str = "") -> PostSeismic:
+        """Return the fitted relaxations as a station's models, with their covariance."""
+        rows, blocks = [], []
+        for axis, fit in enumerate(self._fits):
+            terms, first = self.model.relaxations(axis), fit.design.first_relaxation
+            for (event, term), size in zip(terms, fit.coefficients[first:].tolist(), strict=True):
+                rows.append(
+                    (code, point, domes, event.mjd, axis, term.logarithmic, size, term.years)
+                )
+            order = first + np.arange(2 * len(terms)).reshape(2, -1).T.ravel()
+            scale = np.ravel([(1.0, term.years) for _, term in terms])
+            blocks.append(self.covariances[axis][np.ix_(order, order)] * np.outer(scale, scale))
+        covariance, first = np.zeros((2 * len(rows), 2 * len(rows))), 0
+        for block in blocks:
+            span = slice(first, first := first + len(block))
+            covariance[span, span] = block
+        models = PostSeismic.of(rows)
+        return models.with_covariance(covariance) if rows and code else models
+
+
+def _covariance(fit: ComponentFit, given: PostSeismic) -> Floats:
+    columns = np.hstack([fit.whitened_design, fit.whitened_by_log_times])
+    prior = np.arange(columns.shape[1]) >= fit.whitened_design.shape[1]
+    covariance = generalised_inverse(columns.T @ columns + np.diag(prior / LOG_TIME_SIGMA**2))
+    shift = covariance @ columns.T @ errors_of_given(fit.component, given)
+    return np.asarray(covariance + shift @ shift.T)
+
+
+def errors_of_given(component: Component, given: PostSeismic) -> Floats:
+    """Return whitened columns E, where E Eᵀ is the covariance of the given models' motion."""
+    terms = given.take(given.axis == component.axis)
+    if not len(terms) or not (covariance := terms.covariance()).any():
+        return np.empty((len(component.mjd), 0))
+    partials = []
+    for row in range(len(terms)):
+        term = Relaxation(component.axis, bool(terms.logarithmic[row]), terms.relaxation_years[row])
+        years = years_between(terms.earthquake_mjd[row], component.mjd)
+        partials += [term.curve(years), terms.amplitude[row] * term.by_log_time(years) / term.years]
+    values, axes = np.linalg.eigh(covariance)
+    return component.whiten(np.column_stack(partials) @ (axes * np.sqrt(values.clip(min=0))))

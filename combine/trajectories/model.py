@@ -1,0 +1,108 @@
+"""A station's trajectory: a line, waves, and breaks with their steps, ramps and relaxations."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from combine.arrays import Floats
+from combine.geodesy.epochs import years_between
+from combine.geodesy.motion import motion_basis, relaxation
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """ln(1 + t/τ) or else 1 - exp(-t/τ) along one axis (0 east, 1 north, 2 up), τ in years."""
+
+    axis: int
+    logarithmic: bool
+    years: float
+
+    def curve(self, years_since: Floats) -> Floats:
+        """Return its values for a unit amplitude."""
+        return relaxation(years_since, self.years, self.logarithmic)
+
+    def by_log_time(self, years_since: Floats) -> Floats:
+        """Return the derivative of the curve by ln τ."""
+        ratio = np.maximum(years_since, 0.0) / self.years
+        return np.asarray(-ratio / (1 + ratio) if self.logarithmic else -ratio * np.exp(-ratio))
+
+
+@dataclass(frozen=True)
+class Break:
+    """A step at ``mjd``, and perhaps a change of velocity and relaxations from then on.
+
+    One that lies before the data has relaxations alone. What a list gave is never taken back. A
+    break that ``has_given_model`` of its relaxation gets no other.
+    """
+
+    mjd: float
+    changes_velocity: bool = False
+    is_listed: bool = False
+    velocity_is_listed: bool = False
+    is_earthquake: bool = False
+    has_given_model: bool = False
+    reason: str = ""
+    relaxations: tuple[Relaxation, ...] = ()
+
+
+@dataclass(frozen=True)
+class Model:
+    """The terms to fit, with the ``breaks`` in order of time. Time counts from ``origin_mjd``."""
+
+    origin_mjd: float
+    periods_days: tuple[float, ...]
+    breaks: tuple[Break, ...] = ()
+
+    def with_breaks(self, breaks: Sequence[Break]) -> "Model":
+        """Return the model with other breaks."""
+        return dataclasses.replace(self, breaks=tuple(sorted(breaks, key=lambda b: b.mjd)))
+
+    def without(self, gone: Break) -> "Model":
+        """Return the model without one break."""
+        return self.with_breaks([known for known in self.breaks if known is not gone])
+
+    def including(self, new: Break) -> "Model":
+        """Return the model with one more break, which replaces any of the same date."""
+        return self.with_breaks([*(known for known in self.breaks if known.mjd != new.mjd), new])
+
+    def relaxations(self, axis: int) -> list[tuple[Break, Relaxation]]:
+        """Return the relaxations along one axis, each with its break."""
+        return [(b, term) for b in self.breaks for term in b.relaxations if term.axis == axis]
+
+
+class Design:
+    """The columns of a model along one axis, at some epochs.
+
+    They are offset, trend and waves, and then the steps, ramps and relaxations. ``step`` and
+    ``ramp`` give the column of each break that has one; breaks with no data between them share it.
+    """
+
+    def __init__(self, model: Model, axis: int, mjd: Floats) -> None:
+        columns = list(motion_basis(mjd - model.origin_mjd, model.periods_days).T)
+        self.step: dict[Break, int] = {}
+        self.ramp: dict[Break, int] = {}
+        steps: dict[int, int] = {}
+        ramps: dict[int, int] = {}
+        for known in model.breaks:
+            start = int(np.searchsorted(mjd, known.mjd))
+            if not 0 < start < len(mjd):
+                continue
+            if start not in steps:
+                steps[start] = len(columns)
+                columns.append((mjd >= known.mjd).astype(float))
+            self.step[known] = steps[start]
+            if known.changes_velocity:
+                if start not in ramps:
+                    ramps[start] = len(columns)
+                    columns.append(years_between(known.mjd, mjd).clip(min=0))
+                self.ramp[known] = ramps[start]
+        self.first_relaxation = len(columns)
+        terms = [(years_between(b.mjd, mjd), term) for b, term in model.relaxations(axis)]
+        self.matrix = np.column_stack(columns + [term.curve(years) for years, term in terms])
+        self._by_log_time = np.reshape([t.by_log_time(years) for years, t in terms], (-1, len(mjd)))
+
+    def by_log_times(self, coefficients: Floats) -> Floats:
+        """Return the trajectory's derivatives by the ln τ of each relaxation."""
+        return np.asarray(self._by_log_time.T * coefficients[self.first_relaxation :])

@@ -1,0 +1,24 @@
+"""The epochs of a series that stand out from their neighbours in time."""
+
+import numpy as np
+
+from combine.adjustment.quality import neighbours_in_time
+from combine.arrays import Bools, Floats
+
+# The χ² over three axes that is as rare as four sigmas of one, screening's usual threshold.
+_THRESHOLD = 22.06
+# No series is quieter than this, in metres.
+_LEAST_SCATTER = 1e-5
+
+
+def stands_out(residual_enu: Floats, relative_sigma: Floats) -> Bools:
+    """Tell which epochs are outliers. Steps, and runs of five or more, are none."""
+    station = np.zeros(len(residual_enu), np.int64)
+    series, sigma = neighbours_in_time.Series.of(station), _LEAST_SCATTER * relative_sigma
+    median = series.running_median(residual_enu)
+    rough_sigma = sigma * neighbours_in_time.scatter(station, (residual_enu - median) / sigma)
+    normalised = (
+        residual_enu - series.mean_of_neighbours(residual_enu, median, rough_sigma)
+    ) / sigma
+    normalised /= neighbours_in_time.scatter(station, normalised)
+    return np.asarray((normalised**2).sum(axis=1) > _THRESHOLD)

@@ -1,0 +1,151 @@
+"""Post-seismic models: which relaxations follow a break, and their times.
+
+As in ITRF2014 (Altamimi 2016, section 3.4), each axis gets none, one or two logarithms and
+exponentials, with or without a change of velocity, by the Bayesian information criterion. Here the
+fits are under the coloured noise, and a grid of relaxation times stands in for starting values.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from combine.arrays import Floats
+from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
+from combine.geodesy.motion import relaxation
+from combine.trajectories.break_tests import may_change_velocity, velocity_bar
+from combine.trajectories.components import Component, ComponentFit
+from combine.trajectories.least_squares import generalised_inverse
+from combine.trajectories.model import Break, Model, Relaxation
+
+# A faster relaxation is the step itself. A slower one than this, or than the data that follow, is
+# a change of velocity.
+_SHORTEST_YEARS, _LONGEST_YEARS = 0.5 / JULIAN_YEAR_DAYS, 20.0
+# Neighbouring times on the grid give curves within a hundredth of their amplitude.
+_GRID_RATIO = 1.3
+# Fewer epochs after the break leave two terms, a step and the noise nothing to be told by.
+_LEAST_EPOCHS = 10
+# Two terms that are more alike than this cancel each other with huge amplitudes.
+_MOST_CORRELATION = 0.995
+# Most steps are changes of equipment. Unless an earthquake is known, a model has to gain this much
+# χ² beyond the criterion, which is odds of about twenty to one.
+_MARGIN_WITHOUT_EARTHQUAKE = 6.0
+# A prior on ln τ, as wide as its whole range. It keeps the sigmas of an ill-known time finite.
+LOG_TIME_SIGMA = 3.0
+_MOST_STEPS, _LARGEST_LOG_STEP, _MOST_HALVINGS, _SETTLED_CHI_SQUARED = 12, 0.5, 4, 0.01
+
+
+@dataclass(frozen=True)
+class _Choice:
+    """Relaxations, and their χ² less the criterion's price."""
+
+    terms: tuple[Relaxation, ...]
+    gain: float
+
+
+def with_best_relaxations(components: list[Component], model: Model, event: Break) -> Model:
+    """Choose the relaxations of one break afresh, and with them its change of velocity."""
+    mjd = components[0].mjd
+    years = years_between(event.mjd, mjd)
+    if event.has_given_model or np.count_nonzero(years > 0) < _LEAST_EPOCHS:
+        return model
+    bare = dataclasses.replace(event, relaxations=(), changes_velocity=event.velocity_is_listed)
+    model = model.including(bare)
+    plain = [ComponentFit(component, model) for component in components]
+    options = [(0.0, bare, plain)]
+    if not bare.changes_velocity and may_change_velocity(np.array([bare.mjd]), mjd, model)[0]:
+        bent = dataclasses.replace(bare, changes_velocity=True)
+        fits = [ComponentFit(component, model.including(bent)) for component in components]
+        gain = sum(
+            a.gain(np.array(a.squares - b.squares)) for a, b in zip(plain, fits, strict=True)
+        )
+        options.append((float(gain) - velocity_bar(event.is_earthquake), bent, fits))
+    outcomes = []
+    for gain, variant, fits in options:
+        choices = [_best_on_the_grid(fit, years) for fit in fits]
+        of_terms = sum(choice.gain for choice in choices)
+        of_terms -= 0.0 if event.is_earthquake else _MARGIN_WITHOUT_EARTHQUAKE
+        terms = tuple(term for choice in choices for term in choice.terms) if of_terms > 0 else ()
+        outcomes.append(
+            (gain + max(of_terms, 0.0), dataclasses.replace(variant, relaxations=terms))
+        )
+    best = max(outcomes, key=lambda outcome: outcome[0])[1]
+    return with_best_times(components, model.including(best))
+
+
+def _time_range(years_since: Floats) -> tuple[float, float]:
+    """Before the data begin, a relaxation that is much faster has died away, or looks the same."""
+    first = float(years_since[years_since > 0].min())
+    longest = min(float(years_since.max()), _LONGEST_YEARS)
+    return min(max(_SHORTEST_YEARS, first / 2), longest), longest
+
+
+def _best_on_the_grid(fit: ComponentFit, years: Floats) -> _Choice:
+    shortest, longest = _time_range(years)
+    times = np.geomspace(
+        shortest, longest, 2 + int(np.log(longest / shortest) / np.log(_GRID_RATIO))
+    )
+    curves = np.hstack([relaxation(years[:, None], times, shape) for shape in (True, False)])
+    terms = [Relaxation(fit.component.axis, s, t) for s in (True, False) for t in times.tolist()]
+    columns = fit.beyond_the_model(curves)
+    normal = columns.T @ columns
+    length = np.sqrt(normal.diagonal()).clip(min=np.finfo(float).tiny ** 0.25)
+    along, correlation = columns.T @ fit.residual / length, normal / np.outer(length, length)
+    is_distinct = np.abs(correlation) < _MOST_CORRELATION
+    of_pairs = along[:, None] ** 2 + along**2 - 2 * correlation * np.outer(along, along)
+    of_pairs = np.where(is_distinct, of_pairs, 0.0) / np.where(is_distinct, 1 - correlation**2, 1.0)
+    price = 2 * np.log(len(years))  # an amplitude and a time
+    single, pair = int(np.abs(along).argmax()), divmod(int(of_pairs.argmax()), len(terms))
+    choices = [
+        _Choice((), 0.0),
+        _Choice((terms[single],), float(fit.gain(along[single] ** 2) - price)),
+        _Choice(tuple(terms[n] for n in sorted(pair)), float(fit.gain(of_pairs[pair]) - 2 * price)),
+    ]
+    return max(choices, key=lambda choice: choice.gain)
+
+
+def with_best_times(components: list[Component], model: Model) -> Model:
+    """Move all relaxation times to their least-squares values, by damped Gauss-Newton steps."""
+    for component in components:
+        if not model.relaxations(component.axis):
+            continue
+        fit = ComponentFit(component, model)
+        for _ in range(_MOST_STEPS):
+            better, better_fit = _step(fit, model)
+            gain, model, fit = fit.squares - better_fit.squares, better, better_fit
+            if gain < _SETTLED_CHI_SQUARED:
+                break
+    return model
+
+
+def _step(fit: ComponentFit, model: Model) -> tuple[Model, ComponentFit]:
+    columns = fit.beyond_the_model(fit.design.by_log_times(fit.coefficients))
+    normal = columns.T @ columns + np.eye(columns.shape[1]) / LOG_TIME_SIGMA**2
+    change = generalised_inverse(normal) @ columns.T @ fit.residual
+    change /= max(1.0, np.abs(change).max() / _LARGEST_LOG_STEP)
+    for halvings in range(_MOST_HALVINGS):
+        trial = _with_times_changed(model, fit.component, change / 2**halvings)
+        trial_fit = ComponentFit(fit.component, trial)
+        if trial_fit.squares < fit.squares:
+            return trial, trial_fit
+    return model, fit
+
+
+def _with_times_changed(model: Model, component: Component, log_change: Floats) -> Model:
+    changes = iter(log_change.tolist())
+
+    def changed(event: Break, term: Relaxation) -> Relaxation:
+        if term.axis != component.axis:
+            return term
+        bounds = _time_range(years_between(event.mjd, component.mjd))
+        years = np.clip(term.years * np.exp(next(changes)), *bounds)
+        return dataclasses.replace(term, years=float(years))
+
+    return model.with_breaks(
+        [
+            dataclasses.replace(
+                event, relaxations=tuple(changed(event, t) for t in event.relaxations)
+            )
+            for event in model.breaks
+        ]
+    )

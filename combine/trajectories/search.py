@@ -1,0 +1,127 @@
+"""The search for a series' model: breaks are added one by one, and then each is judged again."""
+
+import dataclasses
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from combine.adjustment.settings import NoiseModel
+from combine.geodesy.epochs import JULIAN_YEAR_DAYS
+from combine.trajectories.break_tests import BreakTests
+from combine.trajectories.components import Component, under_fitted_noise
+from combine.trajectories.model import Break, Model
+from combine.trajectories.relaxations import with_best_relaxations
+from combine.trajectories.station_series import Candidates, StationSeries
+
+# A station with more found breaks than this, plus one a year, has a motion that steps only imitate.
+_MOST_BREAKS = 5
+# Each break may move once the others have, and a third look has not been seen to change any.
+_MOST_REVISIONS = 3
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What to look for. ``step_bar`` is a χ² in place of the one that the series' length gives."""
+
+    breaks: bool = False
+    post_seismic: bool = False
+    candidates: Candidates = field(default_factory=Candidates.none)
+    step_bar: float | None = None
+
+
+class Search:
+    """The ``model`` of a series without outliers. ``is_full`` says if it stopped at its limit."""
+
+    def __init__(
+        self, series: StationSeries, model: Model, noise: NoiseModel, wanted: Wanted
+    ) -> None:
+        self._series, self.model, self._noise, self._wanted = series, model, noise, wanted
+        self._tests = BreakTests(series.mjd, wanted.candidates, wanted.step_bar)
+        self._most_breaks = _MOST_BREAKS + int(np.ptp(series.mjd) / JULIAN_YEAR_DAYS)
+        self._fitted: tuple[Model, list[Component]] | None = None
+        self.is_full = False
+
+    def run(self) -> Model:
+        """Return the model once another revision finds the same breaks."""
+        if not any(known.relaxations for known in self.model.breaks):
+            self._add_breaks(once=True)  # an unlisted earthquake would hide all else
+            self._revise()
+        for _ in range(_MOST_REVISIONS):
+            before = _outline(self.model)
+            self._add_breaks()
+            self._revise()
+            if _outline(self.model) == before:
+                break
+        return self.model
+
+    def _components(self) -> list[Component]:
+        """The noise is fitted again whenever the model has other terms."""
+        if self._fitted is None or _outline(self._fitted[0]) != _outline(self.model):
+            self._fitted = self.model, under_fitted_noise(self._series, self.model, self._noise)
+        return self._fitted[1]
+
+    def _add_breaks(self, once: bool = False) -> None:
+        while self._wanted.breaks and (best := self._tests.best(self._components(), self.model)):
+            self.is_full = len(self._found()) >= self._most_breaks
+            if self.is_full:
+                return
+            before, self.model = self.model, self.model.including(best.found)
+            self._choose_relaxations(self._components(), best.found)
+            if once or _outline(self.model) == _outline(before):
+                return
+
+    def _found(self) -> list[Break]:
+        return [b for b in self.model.breaks if not b.is_listed and b.mjd > self._series.mjd[0]]
+
+    def _choose_relaxations(self, components: list[Component], event: Break) -> None:
+        if self._wanted.post_seismic:
+            self.model = with_best_relaxations(components, self.model, event)
+            if not self._wanted.breaks and not event.is_earthquake:
+                self._keep_velocity_unless_it_relaxes(event)
+
+    def _keep_velocity_unless_it_relaxes(self, event: Break) -> None:
+        chosen = self._break_at(event.mjd)
+        if not chosen.relaxations:
+            changes = event.velocity_is_listed
+            self.model = self.model.including(dataclasses.replace(chosen, changes_velocity=changes))
+
+    def _break_at(self, mjd: float) -> Break:
+        return next(known for known in self.model.breaks if known.mjd == mjd)
+
+    def _revise(self) -> None:
+        """Judge each break beside all the others, which may move it, change it or take it back."""
+        components = self._components()
+        for date in [known.mjd for known in self.model.breaks]:
+            self._choose_relaxations(components, self._break_at(date))
+            event = self._break_at(date)
+            if event.relaxations or not self._wanted.breaks or date <= self._series.mjd[0]:
+                continue
+            if event.is_listed:  # the next search finds its change of velocity again, if it holds
+                changes = event.velocity_is_listed
+                self.model = self.model.including(
+                    dataclasses.replace(event, changes_velocity=changes)
+                )
+                between = date - 1e-6, self._next_epoch(date) + 1e-6
+            else:
+                self.model = self.model.without(event)
+                between = self._room_around(date)
+            if best := self._tests.best(components, self.model, between):
+                self.model = self.model.including(best.found)
+
+    def _next_epoch(self, date: float) -> float:
+        mjd = self._series.mjd
+        return float(mjd[min(np.searchsorted(mjd, date), len(mjd) - 1)])
+
+    def _room_around(self, date: float) -> tuple[float, float]:
+        """Return the epochs at which the neighbouring breaks start."""
+        others = [known.mjd for known in self.model.breaks]
+        before = max((self._next_epoch(mjd) for mjd in others if mjd < date), default=-np.inf)
+        return before, min((mjd for mjd in others if mjd > date), default=np.inf)
+
+
+def _outline(model: Model) -> list[object]:
+    """Return all that was chosen of a model, which leaves out its relaxation times."""
+    return [
+        (known.mjd, known.changes_velocity, [(t.axis, t.logarithmic) for t in known.relaxations])
+        for known in model.breaks
+    ]
