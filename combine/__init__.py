@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from combine.campaign.draft import draft_configuration
     from combine.campaign.inspection import describe
     from combine.campaign.run import adjust, check, run
+    from combine.formats.candidates import read_candidates
     from combine.formats.field_files import read_field, write_field
     from combine.formats.loading import read_solution
     from combine.formats.post_seismic import read_post_seismic
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from combine.report.orbits import compare_orbits
     from combine.report.page import write_report
     from combine.report.plates import fit_plates
+    from combine.report.trajectories import trajectory
     from combine.report.velocities import write_velocities
     from combine.simulation.writing import simulate
     from combine.solutions.solution import Solution
@@ -39,12 +41,14 @@ if TYPE_CHECKING:
     from combine.tectonics.plate_models import plate_model
     from combine.tectonics.updating import update_coordinates
     from combine.trajectories.break_detection import detect_breaks
+    from combine.trajectories.detection import Detection
     from sinex import InputError
 
 __all__ = [
     "AlignTo",
     "Covariance",
     "Datum",
+    "Detection",
     "Frame",
     "From",
     "Input",
@@ -70,6 +74,7 @@ __all__ = [
     "monitor",
     "plate_model",
     "plot",
+    "read_candidates",
     "read_field",
     "read_post_seismic",
     "read_result",
@@ -77,6 +82,7 @@ __all__ = [
     "read_velocities",
     "run",
     "simulate",
+    "trajectory",
     "transform",
     "transformation",
     "update_coordinates",
@@ -95,6 +101,7 @@ _MODULES = {
     "combine.campaign.draft": "draft_configuration",
     "combine.campaign.inspection": "describe",
     "combine.campaign.run": "adjust check run",
+    "combine.formats.candidates": "read_candidates",
     "combine.formats.field_files": "read_field write_field",
     "combine.formats.loading": "read_solution",
     "combine.formats.post_seismic": "read_post_seismic",
@@ -113,6 +120,7 @@ _MODULES = {
     "combine.report.orbits": "compare_orbits",
     "combine.report.page": "write_report",
     "combine.report.plates": "fit_plates",
+    "combine.report.trajectories": "trajectory",
     "combine.report.velocities": "write_velocities",
     "combine.simulation.writing": "simulate",
     "combine.solutions.solution": "Solution",
@@ -121,6 +129,7 @@ _MODULES = {
     "combine.tectonics.plate_models": "plate_model",
     "combine.tectonics.updating": "update_coordinates",
     "combine.trajectories.break_detection": "detect_breaks",
+    "combine.trajectories.detection": "Detection",
     "sinex": "InputError",
 }
 

@@ -1,19 +1,19 @@
 """The combination: read the inputs, then adjust, screen and reweight until nothing changes."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from combine.adjustment import parameters
-from combine.adjustment.assembly import assemble
 from combine.adjustment.network.input_data import TIES, read_inputs
 from combine.adjustment.network.network import network_of
 from combine.adjustment.quality import shared_velocities
+from combine.adjustment.quality.findings import Finding
 from combine.adjustment.quality.screening import Screening
 from combine.adjustment.quality.statistics import overall
-from combine.adjustment.result import Result
 from combine.adjustment.settings import CovarianceExtent, Datum, Frame, Input, Source, Weighting
-from combine.adjustment.solver.adjustment import memory_needed
+from combine.adjustment.solver.adjustment import Adjustment, memory_needed
 from combine.adjustment.solver.plan import Decisions, Plan, make_plan
 from combine.adjustment.workers import Workers
 from combine.geodesy import helmert
@@ -23,8 +23,8 @@ from combine.wording import counted, listed
 from sinex import InputError
 from sinex.limits import memory_bytes
 
-# In sigmas, for a run that rejects nothing: the usual threshold of one that does.
-_THRESHOLD_FOR_WARNINGS = 4.0
+# In sigmas. A run that rejects nothing warns by it.
+USUAL_THRESHOLD = 4.0
 
 
 def first_plan(
@@ -86,19 +86,28 @@ def _check_settings(inputs: Sequence[Input], frame: Frame) -> None:
     parse_epoch(frame.epoch)
 
 
+@dataclass(frozen=True, eq=False)
+class Settled:
+    """The last adjustment, with the warnings and the log of its screening."""
+
+    adjustment: Adjustment
+    notes: list[str]
+    log: list[str]
+
+
 def iterate(
     plan: Plan,
     datum: Datum,
     weighting: Weighting,
     workers: Workers,
-    covariance: CovarianceExtent = "full",
-) -> Result:
+    untied: Sequence[Finding] | None = None,
+) -> Settled:
     """Screen and reweight by cheap rounds, and adjust exactly at what they decide.
 
-    Outside long series the variance components need the exact redundancies, so while they change,
-    all of that is repeated.
+    Some variance components need the exact redundancies, so while those change, all of that is
+    repeated. Given the ``untied`` velocities of the series, no others are judged there.
     """
-    screening = Screening(plan, datum, weighting, workers)
+    screening = Screening(plan, datum, weighting, workers, untied)
     while True:
         adjustment = screening.settle().finish(workers)
         screening.rounds += 1
@@ -119,6 +128,7 @@ def iterate(
         adjustment.plan,
         adjustment.fit,
         overall(adjustment.plan, adjustment.fit).variance_factor,
-        weighting.outlier_threshold or _THRESHOLD_FOR_WARNINGS,
+        weighting.outlier_threshold or USUAL_THRESHOLD,
+        ~screening.is_series | (untied is None),
     )
-    return assemble(adjustment, notes, screening.log(), covariance)
+    return Settled(adjustment, notes, screening.log())

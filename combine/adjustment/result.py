@@ -106,6 +106,50 @@ class Statistics(Table):
     applied_factor: Floats = _in("1")
 
 
+@dataclass(frozen=True, eq=False)
+class StationNoise(Table):
+    """A row per station of a long series; ``segment`` is its first row of the frame.
+
+    The other columns are east, north and up. ``white`` is that of a solution of median sigma.
+    ``power_law`` is the flicker noise where ``spectral_index`` κ is -1. A station with too few
+    epochs has the noise of the others, and is marked ``borrowed``.
+    """
+
+    code: Texts
+    domes: Texts
+    segment: Ints
+    epochs: Ints
+    borrowed: Bools
+    model: Texts
+    white: Floats = _in("m")
+    power_law: Floats = _in("m/yr^(-spectral_index/4)")
+    spectral_index: Floats = _in("1")
+    random_walk: Floats = _in("m/yr^0.5")
+
+
+@dataclass(frozen=True, eq=False)
+class Breaks(Table):
+    """A row per break of a station in a long series; ``segment`` is the frame's row after it.
+
+    ``kind`` is step, velocity or post-seismic. It is disturbance for a period, up to ``end_mjd``,
+    that is left out. The sizes are those of the station's own series, and ``significance`` is the
+    root of their χ² under its noise. What is not ``listed`` was found.
+    """
+
+    code: Texts
+    domes: Texts
+    segment: Ints
+    kind: Texts
+    listed: Bools
+    reason: Texts
+    epoch: Floats = _in("year")
+    mjd: Floats = _in("MJD")
+    end_mjd: Floats = _in("MJD")
+    step_enu: Floats = _in("m")
+    velocity_change_enu: Floats = _in("m/yr")
+    significance: Floats = _in("1")
+
+
 @dataclass(frozen=True)
 class Provenance:
     """How the result came about. ``checksums`` pairs each file read with its hash."""
@@ -121,7 +165,10 @@ class Provenance:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A combined frame with its diagnostics. Covariances include the variance factor."""
+    """A combined frame with its diagnostics. Covariances include the variance factor.
+
+    With a noise model, the frame's covariance is that under the stations' ``noise``.
+    """
 
     epoch: float
     frame: Solution
@@ -134,6 +181,8 @@ class Result:
     variance_factor: float
     degrees_of_freedom: int
     provenance: Provenance
+    noise: StationNoise | None = None
+    breaks: Breaks | None = None
 
     @property
     def eop(self) -> EarthOrientation:

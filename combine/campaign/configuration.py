@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, Self
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from combine.adjustment.settings import CovarianceExtent
+from combine.adjustment.settings import CovarianceExtent, NoiseModel
 from combine.campaign.patterns import matching_files
 from combine.campaign.toml_depth import refuse_deep_nesting
 from combine.geodesy.epochs import parse_epoch
@@ -132,6 +132,16 @@ class OutliersTable(_Table):
     threshold: Positive = 4.0
 
 
+class NoiseTable(_Table):
+    model: NoiseModel = "white"
+
+
+class DetectionTable(_Table):
+    breaks: bool = False
+    post_seismic: bool = False
+    candidates: Names = []
+
+
 class CacheTable(_Table):
     directory: str | None = None
     size_gb: Positive = 20.0
@@ -152,6 +162,8 @@ class Document(_Table):
     datum: DatumTable = Field(default_factory=DatumTable)
     weighting: WeightingTable = Field(default_factory=WeightingTable)
     outliers: OutliersTable | None = None
+    noise: NoiseTable = Field(default_factory=NoiseTable)
+    detection: DetectionTable = Field(default_factory=DetectionTable)
     cache: CacheTable = Field(default_factory=CacheTable)
     solver: SolverTable = Field(default_factory=SolverTable)
     output: OutputTable = Field(default_factory=OutputTable)
@@ -165,6 +177,8 @@ TABLES: dict[str, type[_Table]] = {
     **dict.fromkeys(("origin", "scale", "orientation"), DatumEntry),
     "weighting": WeightingTable,
     "outliers": OutliersTable,
+    "noise": NoiseTable,
+    "detection": DetectionTable,
     "cache": CacheTable,
     "solver": SolverTable,
     "output": OutputTable,

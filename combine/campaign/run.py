@@ -7,9 +7,9 @@ import typing
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from combine.adjustment.engine import first_plan, iterate
+from combine.adjustment.engine import first_plan
 from combine.adjustment.result import Result
-from combine.adjustment.settings import CovarianceExtent, Datum, Frame, Input, Weighting
+from combine.adjustment.settings import CovarianceExtent, Datum, Frame, Input, NoiseModel, Weighting
 from combine.adjustment.workers import Progress, Workers
 from combine.campaign import cluster
 from combine.campaign.cache import Cache, Spill, Store, default_folder
@@ -21,6 +21,8 @@ from combine.formats.result_file import write_result
 from combine.numerics.sparse import sparse_product
 from combine.numerics.threads import worker_threads
 from combine.solutions.solution import Solution
+from combine.stacking.passes import check_request, combine
+from combine.trajectories.detection import Detection
 from sinex import InputError
 
 AnyPath = str | os.PathLike[str]
@@ -33,6 +35,8 @@ def adjust(
     *,
     ties: Iterable[Solution] = (),
     weighting: Weighting | None = None,
+    noise: NoiseModel = "white",
+    detection: Detection | None = None,
     covariance: CovarianceExtent = "full",
     workers: int | None = None,
     progress: Progress | None = None,
@@ -41,13 +45,16 @@ def adjust(
 
     Large weight matrices wait in a temporary file. ``workers`` defaults to a thread per core.
     With ``covariance="stations"`` the frame keeps only each site's block, as ``site_covariance``.
+    ``noise`` and ``detection`` apply to the stations of long series.
     """
     if covariance not in typing.get_args(CovarianceExtent):
         raise InputError(f"unknown covariance {covariance!r}", 'Use "full" or "stations".')
+    detection = detection or Detection()
+    check_request(frame, noise, detection)
     with worker_threads(workers) as threads, contextlib.closing(Spill()) as spill:
         pool = Workers(threads, progress=progress or Progress(), keep=spilling(spill))
         plan = first_plan(inputs, ties, frame, datum, pool, covariance=covariance)
-        return iterate(plan, datum, weighting or Weighting(), pool, covariance)
+        return combine(plan, datum, weighting or Weighting(), noise, detection, pool, covariance)
 
 
 def run(
@@ -76,7 +83,15 @@ def run(
             pool,
             covariance=covariance,
         )
-        result = iterate(plan, campaign.datum, campaign.weighting, pool, covariance)
+        result = combine(
+            plan,
+            campaign.datum,
+            campaign.weighting,
+            campaign.noise,
+            campaign.detection,
+            pool,
+            covariance,
+        )
     provenance = dataclasses.replace(
         result.provenance,
         configuration=settings.text,

@@ -1,6 +1,7 @@
 """From a configuration to the adjustment's settings, reading the small files on the way."""
 
 import contextlib
+import dataclasses
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,6 +10,7 @@ from combine.adjustment.settings import AlignTo, Datum, Frame, From, Input, Sour
 from combine.campaign.cache import Store
 from combine.campaign.configuration import Configuration, DatumEntry, InputTable
 from combine.campaign.sources import FileSource, sha256
+from combine.formats.candidates import read_candidates
 from combine.formats.discontinuities import read_discontinuities
 from combine.formats.loading import read_stations, reading_notes
 from combine.formats.post_seismic import read_post_seismic
@@ -18,6 +20,8 @@ from combine.formats.tie_vectors import read_tie_vectors
 from combine.geodesy.helmert import ASPECTS
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.solution import Solution
+from combine.stacking.passes import check_request
+from combine.trajectories.detection import Detection
 from combine.wording import suggestion
 from sinex import InputError
 from sinex.archives import file_on_disk
@@ -46,6 +50,9 @@ class Campaign:
             document.outliers.threshold if document.outliers else None,
             document.weighting.max_rounds,
         )
+        self.noise, self.detection = document.noise.model, self._detection()
+        with self._attempt():
+            check_request(self.frame, self.noise, self.detection)
 
     @contextlib.contextmanager
     def _attempt(self) -> Iterator[None]:
@@ -88,6 +95,22 @@ class Campaign:
             periods_days=table.periods_days,
             shortest_span_days=table.shortest_span_days,
         )
+
+    def _detection(self) -> Detection:
+        """The discontinuity lists are read as candidates too, for the earthquakes they name."""
+        document = self._settings.document
+        detection = Detection(document.detection.breaks, document.detection.post_seismic)
+        paths = self._files(document.detection.candidates, "detection.candidates")
+        if not detection.is_wanted:
+            if paths:
+                self.notes.append("candidates are not used, as [detection] looks for nothing")
+            return detection
+        paths += self._files(document.frame.discontinuities, "frame.discontinuities")
+        with self._attempt():
+            if paths:
+                candidates = read_candidates([self._recorded(path) for path in paths], self.notes)
+                detection = dataclasses.replace(detection, candidates=candidates)
+        return detection
 
     def _stations(self, entries: list[str], key: str) -> list[str]:
         """Each entry is a station, or a file that lists some."""

@@ -3,8 +3,11 @@
 import argparse
 from pathlib import Path
 
+import numpy as np
+
 from combine.cli.terminal import (
     positive,
+    warn,
 )
 from combine.formats.result_file import read_result
 from combine.geodesy.epochs import iso_date
@@ -39,19 +42,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def perform(options: argparse.Namespace) -> None:
     result = read_result(options.result)
-    proposed = detect_breaks(result, options.threshold, options.least_mm / 1e3)
+    notes: list[str] = []
+    proposed = detect_breaks(result, options.threshold, options.least_mm / 1e3, notes)
+    warn(notes)
     print(f"{counted(len(proposed), 'break')} proposed")
     rows = [
         [
             result.frame.segments.label(proposed.segment[row]),
             iso_date(proposed.mjd[row]),
             *numbers(1e3 * proposed.step_enu[row], 1),
+            number(1e3 * np.linalg.norm(proposed.velocity_change_enu[row]) or np.nan, 1),
             number(proposed.significance[row], 1),
         ]
         for row in range(len(proposed))
     ]
     if rows:
-        headings = ["Station", "Date", "East\nmm", "North\nmm", "Up\nmm", "Significance\nsigma"]
+        headings = [
+            "Station",
+            "Date",
+            "East\nmm",
+            "North\nmm",
+            "Up\nmm",
+            "Velocity change\nmm/yr",
+            "Significance\nsigma",
+        ]
         print(table(headings, rows, 2))
     if options.output:
         export(result, "discontinuities", options.output, proposed=proposed)

@@ -27,6 +27,7 @@ COMMANDS = {
     "ellipsoid": "print an ellipsoid's defining and derived constants",
     "orbits": "estimate daily Helmert parameters between two sets of orbits",
     "monitor": "set a station's observed motion against a frame's",
+    "trajectory": "fit each station's series under its noise, with its breaks and earthquakes",
     "plates": "estimate the rotation poles of plates",
     "velocity-field": "fit a velocity field, validate it and predict with it",
 }
@@ -62,7 +63,7 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
 
 def launch() -> int:
     """Be the whole process. The collector is kept from walking the libraries' many objects."""
-    if sys.argv[1:2] == ["run"]:  # its workers are the threads, so BLAS need not start any
+    if sys.argv[1:2] in (["run"], ["trajectory"]):  # they have workers, so BLAS needs no threads
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not fail in an ASCII locale
         sys.stdout.reconfigure(errors="backslashreplace")

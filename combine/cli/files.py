@@ -9,7 +9,7 @@ from pathlib import Path
 from combine.formats.outputs import check_outputs
 from sinex.atomic import STANDARD_OUTPUT, dash_means
 
-_OUTPUT_OPTIONS = ("output", "plot", "save")
+_OUTPUT_OPTIONS = ("output", "plot", "save", "save_breaks", "save_post_seismic")
 # Their words may be stations, or files that list some.
 _NAME_OPTIONS = ("stations",)
 

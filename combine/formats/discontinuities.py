@@ -1,5 +1,8 @@
 """Discontinuity lists."""
 
+import dataclasses
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,6 +29,16 @@ class _Span:
     reason: str = ""
 
 
+@dataclass(frozen=True)
+class Event:
+    """A station's break, or with ``end_mjd`` a period that is left out."""
+
+    mjd: float
+    reason: str = ""
+    changes_velocity: bool = False
+    end_mjd: float | None = None
+
+
 def read_discontinuities(paths: list[Path]) -> Discontinuities:
     """Read one or more lists. A later file replaces what an earlier one says of a station."""
     tables: list[Discontinuities] = []
@@ -46,20 +59,35 @@ def read_discontinuities(paths: list[Path]) -> Discontinuities:
 
 
 def discontinuities_of(
-    frame: Solution, proposed: dict[int, list[tuple[float, str]]] | None = None
+    frame: Solution, events: dict[int, list[Event]] | None = None
 ) -> Discontinuities:
-    """Return a frame's breaks as a list, with ``proposed`` (epoch, reason) pairs by segment.
+    """Return a frame's breaks as a list, with further ``events`` by segment.
 
-    A station that gains a break is numbered anew.
+    An event at the start of its segment gives that break its reason. A station that gains a break
+    is numbered anew.
     """
-    table = frame.segments
-    spans: list[_Span] = []
-    named_by: list[int] = []  # for each span, the segment that gives it its station's names
+    table, stations = frame.segments, []
     for station_rows in _rows_by_listed_name(table):
         rows = station_rows[np.argsort(table.start[station_rows], kind="stable")]
-        station_spans = _position_spans(table, rows, proposed or {}) + _velocity_spans(frame, rows)
-        spans += station_spans
-        named_by += [int(rows[0])] * len(station_spans)
+        of_station = [event for row in rows.tolist() for event in (events or {}).get(row, [])]
+        known = [_Span("P", table.solution[row], table.start[row], table.end[row]) for row in rows]
+        stations.append(
+            (int(rows[0]), _with_events(known, _velocity_spans(frame, rows), of_station))
+        )
+    return _as_table(table, stations)
+
+
+def discontinuities_of_events(names: Segments, events: Sequence[list[Event]]) -> Discontinuities:
+    """Return a list for stations that have these events and no others."""
+    position, velocity = ([_Span(kind, 1, -np.inf, np.inf)] for kind in "PV")
+    spans = [_with_events(position, velocity, of_station) for of_station in events]
+    return _as_table(names, list(enumerate(spans)))
+
+
+def _as_table(table: Segments, stations: list[tuple[int, list[_Span]]]) -> Discontinuities:
+    """Each station comes as the row that has its names, and its spans."""
+    spans = [span for _, of_station in stations for span in of_station]
+    named_by = [row for row, of_station in stations for _ in of_station]
     return Discontinuities(
         code=short_codes(table.code[named_by]),
         point=table.point[named_by],
@@ -73,20 +101,34 @@ def discontinuities_of(
     )
 
 
-def _position_spans(
-    table: Segments, rows: Ints, proposed: dict[int, list[tuple[float, str]]]
+def _with_events(
+    positions: list[_Span], velocities: list[_Span], events: list[Event]
 ) -> list[_Span]:
-    """Return a station's segments, given in order of time, cut at the proposed breaks."""
-    spans: list[_Span] = []
-    for row in rows.tolist():
-        start = table.start[row]
-        for mjd, reason in sorted(proposed.get(row, [])):
-            spans.append(_Span("P", len(spans) + 1, start, mjd, reason))
-            start = mjd
-        spans.append(_Span("P", len(spans) + 1, start, table.end[row]))
-    if len(spans) > len(rows):
-        return spans
-    return [_Span("P", table.solution[row], table.start[row], table.end[row]) for row in rows]
+    breaks = [event for event in events if event.end_mjd is None]
+    periods = [(event.mjd, event.end_mjd, event.reason) for event in events if event.end_mjd]
+    return [
+        *_cut(positions, breaks),
+        *_cut(velocities, [event for event in breaks if event.changes_velocity]),
+        *(_Span("X", number, *period) for number, period in enumerate(periods, 1)),
+    ]
+
+
+def _cut(spans: list[_Span], breaks: list[Event]) -> list[_Span]:
+    """Return spans, given in order of time, cut at these breaks and with their reasons."""
+    reason_at, pieces = {event.mjd: event.reason for event in breaks}, []
+    for span in spans:
+        edges = [
+            span.start,
+            *sorted(mjd for mjd in reason_at if span.start < mjd < span.end),
+            span.end,
+        ]
+        pieces += [
+            _Span(span.kind, span.number, start, end, reason_at.get(end, ""))
+            for start, end in itertools.pairwise(edges)
+        ]
+    if len(pieces) == len(spans):
+        return pieces
+    return [dataclasses.replace(piece, number=number) for number, piece in enumerate(pieces, 1)]
 
 
 def _velocity_spans(frame: Solution, rows: Ints) -> list[_Span]:

@@ -11,9 +11,11 @@ from scipy.sparse import csr_array
 
 from combine.adjustment.parameters import FAMILIES_IN_FILES
 from combine.adjustment.result import (
+    Breaks,
     Provenance,
     Residuals,
     Result,
+    StationNoise,
     Statistics,
     Ties,
     Transformations,
@@ -119,6 +121,9 @@ def _write_seasonal_terms(seasonal: h5py.Group, result: Result) -> None:
 def _write_diagnostics(file: h5py.File, result: Result) -> None:
     put_table(file, "transformations", result.transformations)
     put_table(file, "ties", result.ties)
+    for name, table in (("noise", result.noise), ("breaks", result.breaks)):
+        if table is not None:
+            put_table(file, name, table)
     _write_other_parameters(file, result.frame.separate_others)
     residuals = put_table(file, "residuals", result.residuals)
     for name, column in (
@@ -203,6 +208,8 @@ def _read(file: h5py.File, path: Path) -> Result:
             checksums=tuple(zip(texts["file"], texts["sha256"], strict=True)),
             **{name: tuple(texts[name]) for name in _LISTS},
         ),
+        noise=get_table(file["noise"], StationNoise) if "noise" in file else None,
+        breaks=get_table(file["breaks"], Breaks) if "breaks" in file else None,
     )
 
 

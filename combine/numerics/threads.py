@@ -6,7 +6,7 @@ import functools
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import TypeVar
 
 import scipy.linalg  # noqa: F401  (its BLAS has to be loaded before it can be limited)
@@ -29,7 +29,7 @@ def available_cores() -> int:
 class Threads:
     """Maps a function over items, in order. Without a pool it runs in the calling thread."""
 
-    def __init__(self, pool: ThreadPoolExecutor | None = None, count: int = 1) -> None:
+    def __init__(self, pool: Executor | None = None, count: int = 1) -> None:
         self._pool = pool
         self.count = count
 

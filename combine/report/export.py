@@ -11,7 +11,7 @@ import numpy as np
 import sinex
 from combine.adjustment.result import Result
 from combine.arrays import Bools
-from combine.formats.discontinuities import discontinuities_of
+from combine.formats.discontinuities import Event, discontinuities_of
 from combine.formats.loading import write_solution
 from combine.formats.outputs import check_outputs
 from combine.formats.post_seismic import post_seismic_sinex
@@ -91,7 +91,7 @@ def export(
         title = name or default_name
         write_solution(frame, Path(path), cast(Kind, format), title, result.provenance.datum)
     elif format == "discontinuities":
-        breaks = _discontinuities(result.frame, chosen, proposed)
+        breaks = _discontinuities(result, chosen, proposed)
         sinex.write(sinex.Sinex(discontinuities=breaks), path)
     elif format == "post-seismic":
         models = result.frame.post_seismic
@@ -114,17 +114,37 @@ def export(
 
 
 def _discontinuities(
-    frame: Solution, chosen: Bools, proposed: "ProposedBreaks | None"
+    result: Result, chosen: Bools, proposed: "ProposedBreaks | None"
 ) -> sinex.Discontinuities:
+    frame = result.frame
     # The list needs no covariance, which `Solution.take` would copy.
     selection = frame.replace(segments=frame.segments.take(chosen), triples=frame.triples[chosen])
-    by_segment = {} if proposed is None else proposed.proposals()
+    by_segment = _events(result, proposed)
     by_row = {
         row: by_segment[segment]
         for row, segment in enumerate(np.flatnonzero(chosen).tolist())
         if segment in by_segment
     }
     return discontinuities_of(selection, by_row)
+
+
+def _events(result: Result, proposed: "ProposedBreaks | None") -> dict[int, list[Event]]:
+    """Return by segment the reasons for what the run has found, and the proposed breaks."""
+    events: dict[int, list[Event]] = {}
+    if (table := result.breaks) is not None:
+        for row in np.flatnonzero(~table.listed):
+            reason = f"found: {table.reason[row] or table.kind[row]}"
+            end = float(table.end_mjd[row]) if table.kind[row] == "disturbance" else None
+            changes = bool(table.velocity_change_enu[row].any()) and end is None
+            event = Event(float(table.mjd[row]), reason, changes, end)
+            events.setdefault(int(table.segment[row]), []).append(event)
+    if proposed is not None:
+        changing = proposed.take(proposed.velocity_change_enu.any(axis=1))
+        changes_at = set(zip(changing.segment.tolist(), changing.mjd.tolist(), strict=True))
+        for segment, dated in proposed.proposals().items():
+            more = [Event(mjd, reason, (segment, mjd) in changes_at) for mjd, reason in dated]
+            events.setdefault(segment, []).extend(more)
+    return events
 
 
 def _linear_frame(

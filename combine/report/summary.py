@@ -1,18 +1,27 @@
 """The terminal summary of a result."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
-from combine.adjustment.result import Result, Ties
+from combine.adjustment.result import Result, StationNoise, Ties
 from combine.arrays import Floats, Ints
 from combine.geodesy.helmert import NAMES, UNITS
 from combine.report.layout import number, numbers, table
 from combine.solutions.identity import TECHNIQUES
-from combine.wording import counted
+from combine.wording import counted, listed
 
 PARAMETER_HEADINGS = [f"{name}\n{unit}" for name, unit in zip(NAMES, UNITS, strict=True)]
 _TIES_SHOWN = 15  # keeps the summary to about a screen
+
+
+_KINDS = {
+    "step": "step",
+    "velocity": "velocity break",
+    "post-seismic": "post-seismic break",
+    "disturbance": "disturbed period",
+}
 
 
 def parameter_cells(values: Floats) -> list[str]:
@@ -40,6 +49,12 @@ def summary(result: Result) -> str:
     sections += [table(*fit_table(result), 2), table(*parameter_table(result))]
     if len(result.ties):
         sections.append(_ties(result.ties))
+    if result.noise is not None:
+        sections.append(_noise(result.noise))
+    if result.breaks is not None and not result.breaks.listed.all():
+        kinds = Counter(result.breaks.kind[~result.breaks.listed].tolist())
+        found = listed(counted(count, _KINDS[kind]) for kind, count in sorted(kinds.items()))
+        sections.append(f"Found {found}; export --format discontinuities lists them.")
     if result.provenance.rejections:
         untied = sum("untied" in text for text in result.provenance.rejections)
         rejected = counted(len(result.provenance.rejections) - untied, "observation")
@@ -113,3 +128,18 @@ def _ties(ties: Ties) -> str:
     )
     headings = ["From", "To", "Techniques", "Status", "Epoch", "East\nmm", "North\nmm", "Up\nmm"]
     return f"{title}:\n{table(headings, rows, 4)}"
+
+
+def _noise(noise: StationNoise) -> str:
+    is_flicker = (noise.spectral_index == -1).all()
+    rows = {
+        "white, mm": 1e3 * noise.white,
+        "flicker, mm/yr^0.25" if is_flicker else "power law, mm/yr^(-index/4)": 1e3
+        * noise.power_law,
+    }
+    if not is_flicker:
+        rows["spectral index"] = noise.spectral_index
+    if noise.random_walk.any():
+        rows["random walk, mm/yr^0.5"] = 1e3 * noise.random_walk
+    headings = [f"Median noise of {counted(len(noise), 'station')}", "East", "North", "Up"]
+    return table(headings, ([name, *numbers(np.median(v, axis=0), 2)] for name, v in rows.items()))

@@ -6,13 +6,12 @@ sums from there to the end, so all epochs together cost one pass.
 """
 
 import dataclasses
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from combine.adjustment.quality.neighbours_in_time import RUN_LENGTH
-from combine.arrays import Bools, Floats
+from combine.arrays import Bools, Floats, Ints
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
 from combine.trajectories.components import Component, ComponentFit
 from combine.trajectories.model import Break, Model
@@ -41,20 +40,14 @@ def velocity_bar(is_earthquake: bool) -> float:
     return chi_squared_of(_CHANCE_AT_A_CANDIDATE if is_earthquake else _CHANCE_OF_A_VELOCITY_CHANGE)
 
 
-@dataclass(frozen=True)
-class Proposal:
-    """A break, and how far its χ² is over its bar."""
-
-    found: Break
-    margin: float
-
-
 class BreakTests:
     """The bars of one series. ``step_bar`` is the χ² of a step at a date that no list gives."""
 
-    def __init__(self, mjd: Floats, candidates: Candidates, step_bar: float | None = None) -> None:
+    def __init__(self, mjd: Floats, candidates: Candidates, threshold: float | None = None) -> None:
         self._mjd, self._candidates = mjd, candidates
-        self.step_bar = step_bar or chi_squared_of(_FALSE_STEPS_A_SERIES / len(mjd))
+        self.step_bar = (
+            threshold**2 if threshold else chi_squared_of(_FALSE_STEPS_A_SERIES / len(mjd))
+        )
         # The solution of an event's own day may lie on either side of it. Earthquakes come last,
         # so that they name a date that they share with other events.
         self._candidate_at = np.full(len(mjd) + 2, -1)
@@ -66,8 +59,8 @@ class BreakTests:
 
     def best(
         self, components: list[Component], model: Model, between: tuple[float, float] | None = None
-    ) -> Proposal | None:
-        """Return the significant break that most improves a model, perhaps ``between`` two dates."""
+    ) -> Break | None:
+        """Return the significant break that improves a model most, if asked ``between`` dates."""
         mjd, is_candidate = self._mjd, self._candidate_at >= 0
         starts = np.searchsorted(mjd, [known.mjd for known in model.breaks]).astype(np.int64)
         has_step = np.isin(np.arange(len(mjd)), starts)
@@ -76,13 +69,8 @@ class BreakTests:
         step = np.where(self._may_step(starts), of_step, -np.inf)
         step = np.where(has_step, 0.0, step - np.where(is_candidate, at_candidate, self.step_bar))
         is_earthquake = np.append(self._candidates.is_earthquake, False)[self._candidate_at]
-        is_earthquake[
-            [
-                s
-                for s, b in zip(starts, model.breaks, strict=True)
-                if b.is_earthquake and s < len(mjd)
-            ]
-        ] = True
+        earthquakes = [known.mjd for known in model.breaks if known.is_earthquake]
+        is_earthquake |= np.isin(np.arange(len(mjd)), np.searchsorted(mjd, earthquakes))
         ramp = of_ramp - np.where(is_earthquake, velocity_bar(True), velocity_bar(False))
         changes_velocity = may_change_velocity(mjd, mjd, model) & (ramp > 0)
         margin = step + np.where(changes_velocity, ramp, 0.0)
@@ -92,10 +80,9 @@ class BreakTests:
         if not margin[start] > 0:
             return None
         found = model.breaks[starts.tolist().index(start)] if has_step[start] else self._at(start)
-        changed = dataclasses.replace(found, changes_velocity=bool(changes_velocity[start]))
-        return Proposal(changed, float(margin[start]))
+        return dataclasses.replace(found, changes_velocity=bool(changes_velocity[start]))
 
-    def _may_step(self, starts: np.ndarray) -> Bools:
+    def _may_step(self, starts: Ints) -> Bools:
         """Fewer epochs than a run are outliers, and no step lies between files of one epoch."""
         edges = np.array([0, len(self._mjd), *starts])
         to_nearest = np.abs(np.arange(len(self._mjd))[:, None] - edges).min(axis=1)

@@ -18,7 +18,7 @@ _TREND = 1  # its column, after the offset's
 
 @dataclass(frozen=True, eq=False)
 class FittedBreak:
-    """A break's step (m) and change of velocity (m/yr). Its significance is the root of their χ²."""
+    """A break's step (m) and change of velocity (m/yr), and the root of their χ²."""
 
     event: Break
     step_enu: Floats
@@ -41,30 +41,30 @@ class Estimates:
     """
 
     def __init__(self, components: list[Component], model: Model, given: PostSeismic) -> None:
-        self.model, self._fits = model, [ComponentFit(c, model) for c in components]
-        self.covariances = [_covariance(fit, given) for fit in self._fits]
+        self.model, self.fits = model, [ComponentFit(c, model) for c in components]
+        self.covariances = [_covariance(fit, given) for fit in self.fits]
 
     @property
     def noise(self) -> list[Noise]:
         """The noise by axis."""
-        return [fit.component.noise for fit in self._fits]
+        return [fit.component.noise for fit in self.fits]
 
     def velocity(self) -> tuple[Floats, Floats]:
         """Return the velocity of the last span that has one, and its sigma, in m/yr."""
-        mjd, ramps = self._fits[0].component.mjd, self._fits[0].design.ramp
+        mjd, ramps = self.fits[0].component.mjd, self.fits[0].design.ramp
         columns = sorted({_TREND, *(n for b, n in ramps.items() if np.ptp(mjd[mjd >= b.mjd]) > 0)})
-        value = [fit.coefficients[columns].sum() for fit in self._fits]
+        value = [fit.coefficients[columns].sum() for fit in self.fits]
         variance = [covariance[np.ix_(columns, columns)].sum() for covariance in self.covariances]
         return np.array(value), np.sqrt(variance)
 
     def breaks(self) -> list[FittedBreak]:
         """Return the breaks within the data. Of several in one gap, the first has their sum."""
-        design, fitted, seen = self._fits[0].design, [], set[int]()
+        design, fitted, seen = self.fits[0].design, [], set[int]()
         for event, step in design.step.items():
             columns = [n for n in (step, design.ramp.get(event)) if n is not None and n not in seen]
             seen.update(columns)
             sizes, chi_squared = np.zeros((2, 3)), 0.0
-            for axis, fit in enumerate(self._fits if columns else ()):
+            for axis, fit in enumerate(self.fits if columns else ()):
                 values = fit.coefficients[columns]
                 sizes[[int(column != step) for column in columns], axis] = values
                 weight = generalised_inverse(self.covariances[axis][np.ix_(columns, columns)])
@@ -74,25 +74,23 @@ class Estimates:
 
     def values_at(self, mjd: Floats) -> Floats:
         """Return the fitted trajectory at any epochs, without the given models."""
-        model, design = self.model, self._fits[0].design
+        model, design = self.model, self.fits[0].design
         waves = motion_basis(mjd - model.origin_mjd, model.periods_days)
         columns = np.pad(waves, ((0, 0), (0, design.first_relaxation - waves.shape[1])))
         for event, number in reversed(design.step.items()):
             columns[:, number] = mjd >= event.mjd
         for event, number in reversed(design.ramp.items()):
             columns[:, number] = years_between(event.mjd, mjd).clip(min=0)
-        linear = np.column_stack([fit.coefficients[: columns.shape[1]] for fit in self._fits])
-        return np.asarray(columns @ linear + self.post_seismic("").displacement_enu(mjd))
+        linear = np.column_stack([fit.coefficients[: columns.shape[1]] for fit in self.fits])
+        return np.asarray(columns @ linear + self.post_seismic().displacement_enu(mjd))
 
-    def post_seismic(self, code: str, point: str = "A", domes: str = "") -> PostSeismic:
+    def post_seismic(self, code: str = "", domes: str = "") -> PostSeismic:
         """Return the fitted relaxations as a station's models, with their covariance."""
         rows, blocks = [], []
-        for axis, fit in enumerate(self._fits):
+        for axis, fit in enumerate(self.fits):
             terms, first = self.model.relaxations(axis), fit.design.first_relaxation
             for (event, term), size in zip(terms, fit.coefficients[first:].tolist(), strict=True):
-                rows.append(
-                    (code, point, domes, event.mjd, axis, term.logarithmic, size, term.years)
-                )
+                rows.append((code, "A", domes, event.mjd, axis, term.logarithmic, size, term.years))
             order = first + np.arange(2 * len(terms)).reshape(2, -1).T.ravel()
             scale = np.ravel([(1.0, term.years) for _, term in terms])
             blocks.append(self.covariances[axis][np.ix_(order, order)] * np.outer(scale, scale))
@@ -101,7 +99,7 @@ class Estimates:
             span = slice(first, first := first + len(block))
             covariance[span, span] = block
         models = PostSeismic.of(rows)
-        return models.with_covariance(covariance) if rows and code else models
+        return models.with_covariance(covariance) if rows else models
 
 
 def _covariance(fit: ComponentFit, given: PostSeismic) -> Floats:

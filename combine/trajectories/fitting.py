@@ -1,21 +1,25 @@
-"""One station's trajectory: its outliers, its model, its noise, and the estimates under that noise."""
+"""One station's trajectory: its outliers, model and noise, and the estimates under that noise."""
 
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from combine.adjustment.settings import NoiseModel
 from combine.arrays import Bools, Floats
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.geodesy.motion import PostSeismic, motion_basis
+from combine.station_names import short_code
 from combine.trajectories import outliers
-from combine.trajectories.components import relative_sigmas, under_fitted_noise
-from combine.trajectories.estimates import Estimates
+from combine.trajectories.components import under_fitted_noise
+from combine.trajectories.detection import Detection
+from combine.trajectories.estimates import Estimates, FittedBreak
 from combine.trajectories.least_squares import orthonormal_basis
 from combine.trajectories.model import Break, Design, Model
-from combine.trajectories.search import Search, Wanted
+from combine.trajectories.noise import Noise
+from combine.trajectories.search import Search
 from combine.trajectories.station_series import Candidates, StationSeries
 from combine.wording import counted
 from sinex import InputError
@@ -23,6 +27,8 @@ from sinex import InputError
 SEASONS = (JULIAN_YEAR_DAYS, JULIAN_YEAR_DAYS / 2)
 # With less redundancy than this, neither a scatter nor the colour of the noise can be told.
 LEAST_EPOCHS = 20
+TOO_SHORT = "too short to judge breaks"
+_TOO_MANY = "more breaks than are searched for; look at the series"
 # The RMS of a unit wave that has to be left beside offset and trend; a full year leaves 0.44.
 _LEAST_SEASONAL_SIGNAL = 0.3
 # Lists date one event this far apart, where one has it from weekly solutions.
@@ -33,25 +39,32 @@ _LONGEST_RELAXATION_DAYS = 10 * JULIAN_YEAR_DAYS
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """A series, which of its epochs were used, and what was fitted to those.
+    """What was fitted to a station's series. Lengths are in metres, and rates in m/yr.
 
-    ``given_enu`` is the motion by the post-seismic models that were given.
+    ``modelled_enu`` is the whole trajectory at every epoch. The velocity is that of the last span.
+    ``post_seismic`` has the fitted models, and not those that were given. ``disturbances`` are the
+    periods (MJD) that were left out, as the station is off and then returns.
     """
 
     series: StationSeries
     is_used: Bools
-    given_enu: Floats
-    estimates: Estimates
+    modelled_enu: Floats
+    velocity_enu: Floats
+    velocity_sigma_enu: Floats
+    noise: list[Noise]
+    breaks: list[FittedBreak]
+    post_seismic: PostSeismic
+    disturbances: list[tuple[float, float]]
     notes: tuple[str, ...]
 
     @property
-    def modelled_enu(self) -> Floats:
-        """The whole trajectory at every epoch of the series."""
-        return self.estimates.values_at(self.series.mjd) + self.given_enu
+    def name(self) -> str:
+        """The station's name."""
+        return self.series.name
 
     @property
     def rms_enu(self) -> Floats:
-        """The scatter of the epochs that were used about the trajectory, in metres."""
+        """The scatter of the epochs that were used about the trajectory."""
         residual = (self.series.enu - self.modelled_enu)[self.is_used]
         return np.asarray(np.sqrt(np.mean(residual**2, axis=0)))
 
@@ -61,16 +74,18 @@ def fit_trajectory(
     noise: NoiseModel = "white+flicker",
     listed: Sequence[Break] = (),
     given: PostSeismic | None = None,
-    wanted: Wanted | None = None,
+    wanted: Detection | None = None,
     periods_days: Sequence[float] = SEASONS,
 ) -> Trajectory:
-    """Fit a line, waves, the ``listed`` breaks and what else is ``wanted``, beside ``given`` models."""
-    given, notes = given or PostSeismic.of(), list[str]()
+    """Fit line, waves, ``listed`` breaks and what else is ``wanted``, beside ``given`` models."""
+    given = given or PostSeismic.of()
     given_enu = given.displacement_enu(series.mjd)
     reduced = dataclasses.replace(series, enu=series.enu - given_enu)
-    model, is_used = find_model(reduced, noise, listed, given, wanted, periods_days, notes)
-    used = reduced.take(is_used)
-    freedom = _freedom(used, model)
+    found = find_model(reduced, noise, listed, given, wanted or Detection(), periods_days)
+    model, used, notes = found.model, reduced.take(found.is_used), found.notes
+    if periods_days and not model.periods_days:
+        notes.append("its epochs do not show the seasons, so no seasonal terms are fitted")
+    freedom = freedom_of(used, model)
     if freedom < 1 or np.ptp(used.mjd) == 0:
         cause = f"{series.name} has {counted(len(used.mjd), 'epoch')}, too few for its trajectory"
         raise InputError(cause, "Give a longer series, or fewer breaks.")
@@ -78,7 +93,27 @@ def fit_trajectory(
         noise = "white"
         notes.append("too short to tell its noise, which is taken as white: sigmas are too small")
     estimates = Estimates(under_fitted_noise(used, model, noise), model, given)
-    return Trajectory(series, is_used, given_enu, estimates, tuple(notes))
+    return Trajectory(
+        series,
+        found.is_used,
+        estimates.values_at(series.mjd) + given_enu,
+        *estimates.velocity(),
+        estimates.noise,
+        estimates.breaks(),
+        estimates.post_seismic(short_code(series.name), series.domes),
+        found.disturbances,
+        tuple(notes),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """A series' model, the epochs to use, and the periods that are left out as ``disturbances``."""
+
+    model: Model
+    is_used: Bools
+    disturbances: list[tuple[float, float]]
+    notes: list[str]
 
 
 def find_model(
@@ -86,35 +121,49 @@ def find_model(
     noise: NoiseModel,
     listed: Sequence[Break],
     given: PostSeismic,
-    wanted: Wanted | None,
+    wanted: Detection,
     periods_days: Sequence[float],
-    notes: list[str],
-) -> tuple[Model, Bools]:
-    """Return the model of a series that lacks its ``given`` models, and the epochs to use.
+) -> Found:
+    """Search a series from which its ``given`` models have been taken off.
 
     The first search is under flicker noise, since a freer noise would take the breaks for its own.
     """
-    wanted = wanted or Wanted()
-    model = Model(float(series.mjd.mean()), seen_periods(series.mjd, periods_days))
-    if periods_days and not model.periods_days:
-        notes.append("its epochs do not show the seasons, so no seasonal terms are fitted")
-    model = model.with_breaks(_known_events(series.mjd, listed, given, wanted))
-    is_searched = wanted.breaks or wanted.post_seismic
-    if _freedom(series, model) < LEAST_EPOCHS:
-        if is_searched:
-            notes.append(f"too short to judge breaks: {counted(len(series.mjd), 'epoch')}")
-        return _without_idle_events(model, series.mjd), np.ones(len(series.mjd), bool)
-    is_used = _without_outliers(series, model)
+    mjd, notes, disturbances = series.mjd, [], list[tuple[float, float]]()
+    model = Model(float(mjd.mean()), seen_periods(mjd, periods_days))
+    model = model.with_breaks(_known_events(mjd, listed, given, wanted))
+    if freedom_of(series, model) < LEAST_EPOCHS:
+        notes = [TOO_SHORT] if wanted.is_wanted else []
+        return Found(_without_idle_events(model, mjd), np.ones(len(mjd), bool), [], notes)
+    is_used = _without_outliers(series, model, ~outliers.stands_out(series.enu, series.sigma_enu))
     second: NoiseModel = "white+flicker" if noise == "white" else noise
-    for number, under in enumerate(("white+flicker", second) if is_searched else ()):
+    for under in ("white+flicker", second) if wanted.is_wanted else ():
         search = Search(series.take(is_used), model, under, wanted)
         model, was_used = search.run(), is_used
-        is_used = _without_outliers(series, model, is_used)
-        if number or (under == second and np.array_equal(is_used, was_used)):
-            if search.is_full:
-                notes.append("has more breaks than are searched for; look at its series")
+        disturbances += search.disturbances()
+        notes = [_TOO_MANY] if search.is_full else []
+        kept = [
+            b for b in model.breaks if b.is_listed or b.reason or not within(b.mjd, disturbances)
+        ]
+        model, is_calm = model.with_breaks(kept), ~within(mjd, disturbances)
+        is_used = is_calm.copy()
+        is_used[is_calm] = _without_outliers(series.take(is_calm), model, was_used[is_calm])
+        if under == second and np.array_equal(is_used, was_used):
             break
-    return _without_idle_events(model, series.mjd[is_used]), is_used
+    return Found(_without_idle_events(model, mjd[is_used]), is_used, disturbances, notes)
+
+
+def within(mjd: ArrayLike, periods: Sequence[tuple[float, float]]) -> Bools:
+    """Tell which epochs lie in any of these periods."""
+    start, end = np.reshape(periods, (-1, 2)).T
+    epochs = np.asarray(mjd)[..., None]
+    return np.asarray(((epochs >= start) & (epochs < end)).any(axis=-1))
+
+
+def with_seasons(periods_days: Sequence[float]) -> tuple[float, ...]:
+    """Return a frame's periods and the seasons, which every station has, kept or not."""
+    # Periods within a hundredth of each other take a century to tell apart.
+    more = (season for season in SEASONS if not np.isclose(periods_days, season, rtol=0.01).any())
+    return (*periods_days, *more)
 
 
 def seen_periods(mjd: Floats, periods_days: Sequence[float]) -> tuple[float, ...]:
@@ -126,14 +175,15 @@ def seen_periods(mjd: Floats, periods_days: Sequence[float]) -> tuple[float, ...
     return tuple(periods_days) if weakest >= _LEAST_SEASONAL_SIGNAL * np.sqrt(len(mjd)) else ()
 
 
-def _freedom(series: StationSeries, model: Model) -> int:
+def freedom_of(series: StationSeries, model: Model) -> int:
+    """Return how many more epochs than terms there are."""
     return len(series.mjd) - max(Design(model, a, series.mjd).matrix.shape[1] for a in range(3))
 
 
 def _known_events(
-    mjd: Floats, listed: Sequence[Break], given: PostSeismic, wanted: Wanted
+    mjd: Floats, listed: Sequence[Break], given: PostSeismic, wanted: Detection
 ) -> list[Break]:
-    """Return the listed breaks within the data, and the event that may still relax at their start."""
+    """Return the listed breaks within the data, and the event that may relax at their start."""
     earthquakes = wanted.candidates.take(wanted.candidates.is_earthquake)
 
     def is_near(dates: Floats, event: Break) -> bool:
@@ -147,10 +197,10 @@ def _known_events(
         )
         for event in listed
     ]
-    within = [event for event in events if mjd[0] < event.mjd <= mjd[-1]]
+    inside = [event for event in events if mjd[0] < event.mjd <= mjd[-1]]
     if not wanted.post_seismic or (given.earthquake_mjd <= mjd[0]).any():
-        return within
-    return [_event_before(mjd, events, earthquakes), *within]
+        return inside
+    return [_event_before(mjd, events, earthquakes), *inside]
 
 
 def _event_before(mjd: Floats, listed: list[Break], earthquakes: Candidates) -> Break:
@@ -166,13 +216,10 @@ def _without_idle_events(model: Model, mjd: Floats) -> Model:
     return model.with_breaks([b for b in model.breaks if b.mjd > mjd[0] or b.relaxations])
 
 
-def _without_outliers(series: StationSeries, model: Model, was_used: Bools | None = None) -> Bools:
+def _without_outliers(series: StationSeries, model: Model, was_used: Bools) -> Bools:
     """Test every epoch, against a model that is fitted without those that stood out before."""
-    relative = relative_sigmas(series.sigma_enu)
-    if was_used is None:
-        was_used = ~outliers.stands_out(series.enu, relative)
     residual = series.enu.copy()
     for axis in range(3):
         basis = orthonormal_basis(Design(model, axis, series.mjd).matrix)
         residual[:, axis] -= basis @ np.linalg.lstsq(basis[was_used], residual[was_used, axis])[0]
-    return ~outliers.stands_out(residual, relative)
+    return ~outliers.stands_out(residual, series.sigma_enu)

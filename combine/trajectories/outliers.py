@@ -4,6 +4,7 @@ import numpy as np
 
 from combine.adjustment.quality import neighbours_in_time
 from combine.arrays import Bools, Floats
+from combine.trajectories.components import relative_sigmas
 
 # The χ² over three axes that is as rare as four sigmas of one, screening's usual threshold.
 _THRESHOLD = 22.06
@@ -11,10 +12,13 @@ _THRESHOLD = 22.06
 _LEAST_SCATTER = 1e-5
 
 
-def stands_out(residual_enu: Floats, relative_sigma: Floats) -> Bools:
+def stands_out(residual_enu: Floats, stated_sigma: Floats) -> Bools:
     """Tell which epochs are outliers. Steps, and runs of five or more, are none."""
     station = np.zeros(len(residual_enu), np.int64)
-    series, sigma = neighbours_in_time.Series.of(station), _LEAST_SCATTER * relative_sigma
+    series, sigma = (
+        neighbours_in_time.Series.of(station),
+        _LEAST_SCATTER * relative_sigmas(stated_sigma),
+    )
     median = series.running_median(residual_enu)
     rough_sigma = sigma * neighbours_in_time.scatter(station, (residual_enu - median) / sigma)
     normalised = (

@@ -12,7 +12,6 @@ import numpy as np
 
 from combine.arrays import Floats
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
-from combine.geodesy.motion import relaxation
 from combine.trajectories.break_tests import may_change_velocity, velocity_bar
 from combine.trajectories.components import Component, ComponentFit
 from combine.trajectories.least_squares import generalised_inverse
@@ -21,6 +20,8 @@ from combine.trajectories.model import Break, Model, Relaxation
 # A faster relaxation is the step itself. A slower one than this, or than the data that follow, is
 # a change of velocity.
 _SHORTEST_YEARS, _LONGEST_YEARS = 0.5 / JULIAN_YEAR_DAYS, 20.0
+# Without a known earthquake, one of a few days is more likely snow that melts off the antenna.
+_SHORTEST_YEARS_WITHOUT_EARTHQUAKE = 7 / JULIAN_YEAR_DAYS
 # Neighbouring times on the grid give curves within a hundredth of their amplitude.
 _GRID_RATIO = 1.3
 # Fewer epochs after the break leave two terms, a step and the noise nothing to be told by.
@@ -60,9 +61,9 @@ def with_best_relaxations(components: list[Component], model: Model, event: Brea
             a.gain(np.array(a.squares - b.squares)) for a, b in zip(plain, fits, strict=True)
         )
         options.append((float(gain) - velocity_bar(event.is_earthquake), bent, fits))
-    outcomes = []
+    outcomes, grid = [], _Grid.of(years, event.is_earthquake)
     for gain, variant, fits in options:
-        choices = [_best_on_the_grid(fit, years) for fit in fits]
+        choices = [_best_on_the_grid(fit, grid) for fit in fits]
         of_terms = sum(choice.gain for choice in choices)
         of_terms -= 0.0 if event.is_earthquake else _MARGIN_WITHOUT_EARTHQUAKE
         terms = tuple(term for choice in choices for term in choice.terms) if of_terms > 0 else ()
@@ -73,28 +74,45 @@ def with_best_relaxations(components: list[Component], model: Model, event: Brea
     return with_best_times(components, model.including(best))
 
 
-def _time_range(years_since: Floats) -> tuple[float, float]:
+def _time_range(years_since: Floats, is_earthquake: bool) -> tuple[float, float]:
     """Before the data begin, a relaxation that is much faster has died away, or looks the same."""
     first = float(years_since[years_since > 0].min())
+    shortest = _SHORTEST_YEARS if is_earthquake else _SHORTEST_YEARS_WITHOUT_EARTHQUAKE
     longest = min(float(years_since.max()), _LONGEST_YEARS)
-    return min(max(_SHORTEST_YEARS, first / 2), longest), longest
+    return min(max(shortest, first / 2), longest), longest
 
 
-def _best_on_the_grid(fit: ComponentFit, years: Floats) -> _Choice:
-    shortest, longest = _time_range(years)
-    times = np.geomspace(
-        shortest, longest, 2 + int(np.log(longest / shortest) / np.log(_GRID_RATIO))
-    )
-    curves = np.hstack([relaxation(years[:, None], times, shape) for shape in (True, False)])
-    terms = [Relaxation(fit.component.axis, s, t) for s in (True, False) for t in times.tolist()]
-    columns = fit.beyond_the_model(curves)
+@dataclass(frozen=True, eq=False)
+class _Grid:
+    """Relaxation ``times``, and a column for each: the logarithms, and then the exponentials."""
+
+    times: Floats
+    curves: Floats
+
+    @classmethod
+    def of(cls, years_since: Floats, is_earthquake: bool) -> "_Grid":
+        shortest, longest = _time_range(years_since, is_earthquake)
+        count = 2 + int(np.log(longest / shortest) / np.log(_GRID_RATIO))
+        times, curves = (
+            np.geomspace(shortest, longest, count),
+            np.zeros((len(years_since), 2 * count)),
+        )
+        ratio = years_since[years_since > 0, None] / times
+        curves[years_since > 0] = np.hstack([np.log1p(ratio), -np.expm1(-ratio)])
+        return cls(times, curves)
+
+
+def _best_on_the_grid(fit: ComponentFit, grid: _Grid) -> _Choice:
+    axis, times = fit.component.axis, grid.times.tolist()
+    terms = [Relaxation(axis, logarithmic, time) for logarithmic in (True, False) for time in times]
+    columns = fit.beyond_the_model(grid.curves)
     normal = columns.T @ columns
     length = np.sqrt(normal.diagonal()).clip(min=np.finfo(float).tiny ** 0.25)
     along, correlation = columns.T @ fit.residual / length, normal / np.outer(length, length)
     is_distinct = np.abs(correlation) < _MOST_CORRELATION
     of_pairs = along[:, None] ** 2 + along**2 - 2 * correlation * np.outer(along, along)
     of_pairs = np.where(is_distinct, of_pairs, 0.0) / np.where(is_distinct, 1 - correlation**2, 1.0)
-    price = 2 * np.log(len(years))  # an amplitude and a time
+    price = 2 * np.log(len(columns))  # an amplitude and a time
     single, pair = int(np.abs(along).argmax()), divmod(int(of_pairs.argmax()), len(terms))
     choices = [
         _Choice((), 0.0),
@@ -137,7 +155,7 @@ def _with_times_changed(model: Model, component: Component, log_change: Floats) 
     def changed(event: Break, term: Relaxation) -> Relaxation:
         if term.axis != component.axis:
             return term
-        bounds = _time_range(years_between(event.mjd, component.mjd))
+        bounds = _time_range(years_between(event.mjd, component.mjd), event.is_earthquake)
         years = np.clip(term.years * np.exp(next(changes)), *bounds)
         return dataclasses.replace(term, years=float(years))
 

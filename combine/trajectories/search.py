@@ -1,14 +1,14 @@
 """The search for a series' model: breaks are added one by one, and then each is judged again."""
 
 import dataclasses
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from combine.adjustment.settings import NoiseModel
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.trajectories.break_tests import BreakTests
-from combine.trajectories.components import Component, under_fitted_noise
+from combine.trajectories.components import Component, under_fitted_noise, under_noise
+from combine.trajectories.detection import Detection
 from combine.trajectories.model import Break, Model
 from combine.trajectories.relaxations import with_best_relaxations
 from combine.trajectories.station_series import Candidates, StationSeries
@@ -17,26 +17,18 @@ from combine.trajectories.station_series import Candidates, StationSeries
 _MOST_BREAKS = 5
 # Each break may move once the others have, and a third look has not been seen to change any.
 _MOST_REVISIONS = 3
-
-
-@dataclass(frozen=True)
-class Wanted:
-    """What to look for. ``step_bar`` is a χ² in place of the one that the series' length gives."""
-
-    breaks: bool = False
-    post_seismic: bool = False
-    candidates: Candidates = field(default_factory=Candidates.none)
-    step_bar: float | None = None
+# In days. Snow on an antenna comes and goes within a winter, and fades over some days at each end.
+_LONGEST_DISTURBANCE, _FADING_DAYS = 90.0, 3.0
 
 
 class Search:
     """The ``model`` of a series without outliers. ``is_full`` says if it stopped at its limit."""
 
     def __init__(
-        self, series: StationSeries, model: Model, noise: NoiseModel, wanted: Wanted
+        self, series: StationSeries, model: Model, noise: NoiseModel, wanted: Detection
     ) -> None:
         self._series, self.model, self._noise, self._wanted = series, model, noise, wanted
-        self._tests = BreakTests(series.mjd, wanted.candidates, wanted.step_bar)
+        self._tests = BreakTests(series.mjd, wanted.candidates, wanted.threshold)
         self._most_breaks = _MOST_BREAKS + int(np.ptp(series.mjd) / JULIAN_YEAR_DAYS)
         self._fitted: tuple[Model, list[Component]] | None = None
         self.is_full = False
@@ -54,6 +46,27 @@ class Search:
                 break
         return self.model
 
+    def disturbances(self) -> list[tuple[float, float]]:
+        """Return the periods between found steps after which the station is back where it was."""
+        periods, mjd = [], self._series.mjd
+        unexplained = [event for event in self._found() if not event.reason]
+        apart = np.flatnonzero(np.diff([event.mjd for event in unexplained]) > _LONGEST_DISTURBANCE)
+        for numbers in np.split(np.arange(len(unexplained)), apart + 1):
+            if len(numbers) < 2:
+                continue
+            events = [unexplained[number] for number in numbers]
+            start, end = events[0].mjd - _FADING_DAYS, events[-1].mjd + _FADING_DAYS
+            rest = self._series.take((mjd < start) | (mjd >= end))
+            if len(rest.mjd) < len(mjd) / 2:
+                continue
+            components = under_noise(rest, [component.noise for component in self._components()])
+            model = self.model.with_breaks([b for b in self.model.breaks if b not in events])
+            at_the_gap = Candidates(*map(np.array, ([""], [start], [False], ["gap"])))
+            after = rest.mjd[rest.mjd >= end][:1].sum()
+            if not BreakTests(rest.mjd, at_the_gap).best(components, model, (start, after + 1e-6)):
+                periods.append((start, end))
+        return periods
+
     def _components(self) -> list[Component]:
         """The noise is fitted again whenever the model has other terms."""
         if self._fitted is None or _outline(self._fitted[0]) != _outline(self.model):
@@ -65,8 +78,8 @@ class Search:
             self.is_full = len(self._found()) >= self._most_breaks
             if self.is_full:
                 return
-            before, self.model = self.model, self.model.including(best.found)
-            self._choose_relaxations(self._components(), best.found)
+            before, self.model = self.model, self.model.including(best)
+            self._choose_relaxations(self._components(), best)
             if once or _outline(self.model) == _outline(before):
                 return
 
@@ -106,7 +119,7 @@ class Search:
                 self.model = self.model.without(event)
                 between = self._room_around(date)
             if best := self._tests.best(components, self.model, between):
-                self.model = self.model.including(best.found)
+                self.model = self.model.including(best)
 
     def _next_epoch(self, date: float) -> float:
         mjd = self._series.mjd

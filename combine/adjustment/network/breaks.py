@@ -3,6 +3,7 @@
 import functools
 import itertools
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -26,6 +27,15 @@ class Listed:
     numbers: list[int]
     velocity_breaks: list[float]
     excluded: list[tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Detected:
+    """What a station's series shows: breaks, those that change its velocity, and bad periods."""
+
+    breaks: Sequence[float] = ()
+    velocity_breaks: Sequence[float] = ()
+    excluded: Sequence[tuple[float, float]] = ()
 
 
 @dataclass
@@ -197,3 +207,12 @@ def merge_breaks(listed: Listed | None, shown: list[Break]) -> list[Break]:
         old.origins |= new.origins
         old.changes_velocity |= new.changes_velocity and not old.is_listed
     return sorted(merged, key=lambda known: known.mjd)
+
+
+def with_detected(breaks: list[Break], detected: Detected) -> list[Break]:
+    """Add the breaks found beside these. They were tested against these, so none is merged."""
+    by_date = {mjd: Break(mjd, mjd, is_listed=True) for mjd in detected.breaks}
+    by_date |= {known.mjd: known for known in breaks}
+    for mjd in detected.velocity_breaks:
+        by_date[mjd].changes_velocity = True
+    return sorted(by_date.values(), key=lambda known: known.mjd)

@@ -4,7 +4,7 @@ Segment numbers mean something only within one list, so observations are placed 
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,10 +12,12 @@ import numpy as np
 from combine.adjustment.network.breaks import (
     Break,
     BreakList,
+    Detected,
     Listed,
     breaks_in_long_term,
     breaks_in_series,
     merge_breaks,
+    with_detected,
 )
 from combine.adjustment.network.identity import StationTable
 from combine.adjustment.network.input_data import InputData, Observations
@@ -57,7 +59,10 @@ class History:
 
 
 def station_histories(
-    data: InputData, stations: StationTable, table: Discontinuities | None
+    data: InputData,
+    stations: StationTable,
+    table: Discontinuities | None,
+    detected: Mapping[int, Detected],
 ) -> History:
     """Cut every station's history at its breaks and place each observation."""
     break_list, techniques = BreakList(table), stations.names.technique.tolist()
@@ -66,7 +71,9 @@ def station_histories(
     placer = _Placer(data, stations.of_row, set(np.unique(data.input_of_row[is_listed]).tolist()))
     tables, interval_count, span_count = [], 0, 0
     for station, rows in enumerate(members(stations.of_row, len(entries))):
-        breaks, numbers = placer.place(rows, entries[station], stations.names.label(station))
+        breaks, numbers = placer.place(
+            rows, entries[station], detected.get(station, Detected()), stations.names.label(station)
+        )
         placer.of_row[rows] += interval_count
         edges = _edges(breaks)
         spans = span_count + np.cumsum([0, *(known.changes_velocity for known in breaks)])
@@ -118,7 +125,9 @@ class _Placer:
         self.is_usable = np.zeros(len(data.observations), bool)
         self.remarks: dict[str, list[str]] = defaultdict(list)
 
-    def place(self, rows: Ints, entry: Listed | None, label: str) -> tuple[list[Break], Ints]:
+    def place(
+        self, rows: Ints, entry: Listed | None, detected: Detected, label: str
+    ) -> tuple[list[Break], Ints]:
         """Place one station's rows; return its breaks and its intervals' numbers."""
         data, mean = self._data, self._data.observations.mean
         long_term = rows[data.is_long_term[rows]]
@@ -126,17 +135,23 @@ class _Placer:
         shown = self._breaks_of_frames(long_term[self._may_show_a_break[long_term]])
         if len(series):
             shown += self._changes_of_number(series, label) + self._changes_of_code(series, label)
-        breaks = merge_breaks(entry, shown)
+        breaks = with_detected(merge_breaks(entry, shown), detected)
         self.of_row[rows] = np.searchsorted(_edges(breaks)[1:-1], mean[rows], side="right")
         self.is_usable[rows] = True
         if len(long_term) and (breaks or not self._is_only_row[long_term].all()):
             self._place_long_term(long_term, series, breaks, entry, label)
-        for start, end in entry.excluded if entry else ():
+        periods = [
+            (p, "excluded by the discontinuity list") for p in (entry.excluded if entry else ())
+        ]
+        periods += [
+            (p, "left out, as the station is off and then returns") for p in detected.excluded
+        ]
+        for (start, end), text in periods:
             inside = series[(mean[series] >= start) & (mean[series] < end)]
             self.is_usable[inside] = False
             if len(inside):
                 period = f"{label} from {iso_date(start)} to {iso_date(end)}"
-                self.remarks["excluded by the discontinuity list"].append(period)
+                self.remarks[text].append(period)
         if entry and len(long_term) and not all(known.is_listed for known in breaks):
             self.remarks["a long-term input has a break that the list lacks; kept"].append(label)
         if len(series):

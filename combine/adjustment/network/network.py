@@ -1,15 +1,17 @@
 """The network: everything about the inputs that no rejection or reweighting changes."""
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from combine.adjustment.network.breaks import Detected
 from combine.adjustment.network.history import History, station_histories
 from combine.adjustment.network.identity import StationTable, identify_stations
 from combine.adjustment.network.input_data import InputData, InputFile
 from combine.adjustment.settings import Frame
-from combine.arrays import Floats
+from combine.arrays import Floats, Ints
 from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import mjd_to_year, parse_epoch
 from combine.geodesy.motion import PostSeismic, motion_basis
@@ -74,9 +76,30 @@ def network_of(data: InputData, frame: Frame) -> Network:
     if data.is_tie.all():
         raise InputError("the inputs hold no station positions", "Give solutions with stations.")
     stations = identify_stations(data)
-    history = station_histories(data, stations, frame.discontinuities)
+    history = station_histories(data, stations, frame.discontinuities, {})
     models, offsets = _post_seismic_models(data, stations, frame.post_seismic)
     return Network(frame, parse_epoch(frame.epoch), data, stations, history, models, offsets)
+
+
+def with_findings(
+    network: Network, detected: Mapping[int, Detected], models: Mapping[int, PostSeismic]
+) -> Network:
+    """Return the network with what was found in its series: breaks and models, by station."""
+    data = dataclasses.replace(network.data, notes=list(network.data.notes))
+    stations, offsets = network.stations, network.post_seismic_offset.copy()
+    history = station_histories(data, stations, network.frame.discontinuities, detected)
+    data.notes = list(dict.fromkeys(data.notes))  # the history repeats most of its remarks
+    actual_rows = _rows_with_deformation(data, stations)
+    for station, model in models.items():
+        local = model.displacement_enu(data.observations.mjd[actual_rows[station]])
+        offsets[actual_rows[station]] += from_local(local_axes(stations.position[station]), local)
+    every_model = PostSeismic.concatenate([network.post_seismic, *models.values()])
+    return Network(network.frame, network.mjd, data, stations, history, every_model, offsets)
+
+
+def _rows_with_deformation(data: InputData, stations: StationTable) -> list[Ints]:
+    is_linear = np.array([file.is_linear for file in data.files])[data.observations.file]
+    return grouping.members(np.where(is_linear, -1, stations.of_row), len(stations.names))
 
 
 def _post_seismic_models(
@@ -88,8 +111,7 @@ def _post_seismic_models(
     """
     offsets, found = np.zeros((len(data.observations), 3)), [PostSeismic.of()]
     tables = [models for models in (given, *data.post_seismic) if models]
-    is_linear = np.array([file.is_linear for file in data.files])[data.observations.file]
-    actual_rows = grouping.members(np.where(is_linear, -1, stations.of_row), len(stations.names))
+    actual_rows = _rows_with_deformation(data, stations)
     for station, rows in enumerate(actual_rows if tables else ()):
         domes = str(stations.names.domes[station])
         codes = [code for code, _ in stations.aliases[station]]

@@ -1,5 +1,7 @@
 """The rounds of screening and reweighting. None takes an inverse."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from combine.adjustment.quality import kept_factor, tie_components, variance_components
@@ -40,7 +42,15 @@ class Screening:
     each round, by exact steps from that plan's solution.
     """
 
-    def __init__(self, whole: Plan, datum: Datum, weighting: Weighting, workers: Workers) -> None:
+    def __init__(
+        self,
+        whole: Plan,
+        datum: Datum,
+        weighting: Weighting,
+        workers: Workers,
+        untied: Sequence[Finding] | None = None,
+    ) -> None:
+        """Given the ``untied`` velocities of the series, it unties no others there."""
         self._whole, self._datum, self._weighting, self._workers = whole, datum, weighting, workers
         self._data, self._threshold = whole.network.data, weighting.outlier_threshold or np.inf
         self.is_series = series_files(whole)
@@ -49,9 +59,10 @@ class Screening:
         self.notes: list[str] = []
         self.unsettled: list[str] = []
         self._rejected_in_series: list[Finding] = []
-        self._standing: list[Finding] = []  # never taken back
+        self._unties_series = untied is None
+        self._standing = list(untied or ())  # never taken back
         self._found_anew: list[Finding] = []
-        self._round_of: dict[object, int] = {}
+        self._round_of: dict[object, int] = {finding.subject: 1 for finding in self._standing}
         self._series_judge = Judge(0.0, 0.0)
         self._notes_on_series: list[str] = []
         self._last: tuple[Plan, System] | None = None
@@ -166,7 +177,9 @@ class Screening:
             len(changed) <= _SETTLED_SHARE * observations
             and largest < _SETTLED_THRESHOLDS * self._threshold
         )
-        if is_settled:  # before that, the outliers' pull on the frame looks like a drift
+        if is_settled and not self._unties_series:
+            changed = []
+        elif is_settled:  # before that, the outliers' pull on the frame looks like a drift
             self._standing += series.drifts
             changed = series.drifts
         self.unsettled += sorted(finding.name(self._data) for finding in changed)

@@ -99,9 +99,15 @@ def spans_to_untie(
     return findings
 
 
-def notes_on_discordance(plan: Plan, fit: Fit, factor: float, threshold: float) -> list[str]:
-    """Warn of the shared velocities that the residuals contradict, at this variance factor."""
-    shares, data, segments = shares_its_velocity(plan), plan.network.data, plan.segments
+def notes_on_discordance(
+    plan: Plan, fit: Fit, factor: float, threshold: float, is_judged: Bools
+) -> list[str]:
+    """Warn of the shared velocities that the residuals contradict, at this variance factor.
+
+    Only the files that are marked ``is_judged`` count.
+    """
+    data, segments = plan.network.data, plan.segments
+    shares = shares_its_velocity(plan) & is_judged[data.observations.file]
     if not shares.any():
         return []
     residual = np.nan_to_num(fit.residuals.enu)
@@ -113,6 +119,11 @@ def notes_on_discordance(plan: Plan, fit: Fit, factor: float, threshold: float) 
     for row in np.flatnonzero(shares & (sizes > threshold)).tolist():
         span = int(segments.velocity_span[segments.of_row[row]])
         findings.append(_untying(float(sizes[row]), residual[row, VELOCITY], row, span))
+    return notes_on(plan, findings)
+
+
+def notes_on(plan: Plan, findings: list[Finding]) -> list[str]:
+    """Return the warning for discordant velocities that are still shared."""
     worst = {f.velocity_span: f for f in sorted(findings, key=lambda finding: finding.size)}
     if not worst:
         return []

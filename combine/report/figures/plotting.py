@@ -5,15 +5,16 @@ from pathlib import Path
 
 from combine.frames.comparison import Comparison
 from combine.frames.orbit_comparison import OrbitComparison
-from combine.report.figures import relating, style, tectonic
+from combine.report.figures import relating, style, tectonic, trajectory
 from combine.tectonics.euler import PlateFit
 from combine.tectonics.fitting import FieldValidation
+from combine.trajectories.fitting import Trajectory
 from combine.trajectories.monitoring import Monitoring
 from sinex import InputError
 
 
 def plot(
-    fit: Comparison | OrbitComparison | Monitoring | PlateFit | FieldValidation,
+    fit: Comparison | OrbitComparison | Monitoring | PlateFit | FieldValidation | Trajectory,
     path: str | os.PathLike[str],
 ) -> None:
     """Draw what a command's ``--plot`` draws, as .png, .pdf or .svg."""
@@ -23,6 +24,8 @@ def plot(
         figure = relating.orbits(fit.days, fit.convention)
     elif isinstance(fit, Monitoring):
         figure = relating.monitoring(fit)
+    elif isinstance(fit, Trajectory):
+        figure = trajectory.figure(fit)
     elif isinstance(fit, PlateFit):
         figure = tectonic.plates(fit)
     elif isinstance(fit, FieldValidation):
@@ -30,6 +33,7 @@ def plot(
     else:
         raise InputError(
             f"a {type(fit).__name__} has no figure",
-            "Give what compare, compare_orbits, monitor, fit_plates or validate_field returns.",
+            "Give what compare, compare_orbits, monitor, fit_plates or validate_field returns, "
+            "or one station of trajectory.",
         )
     style.save(figure, Path(path))

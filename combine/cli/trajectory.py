@@ -1,0 +1,143 @@
+"""``trajectory``: fit each station's series under its noise."""
+
+import argparse
+import typing
+from pathlib import Path
+
+from combine.adjustment.settings import NoiseModel
+from combine.cli.terminal import (
+    TerminalProgress,
+    add_json,
+    add_post_seismic,
+    positive,
+    positive_integer,
+    print_json,
+    warn,
+)
+from combine.geodesy.epochs import iso_date
+from combine.report import trajectory_products as products
+from combine.report.layout import number, numbers, table
+from combine.report.paths import files_in
+from combine.report.trajectories import Request, each_trajectory, workers_for
+from combine.trajectories.fitting import SEASONS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files", type=Path, nargs="+", help="series of NGL, PBO, JPL or IGN, or a coordinate CSV"
+    )
+    parser.add_argument(
+        "--noise",
+        choices=typing.get_args(NoiseModel),
+        default="white+flicker",
+        metavar="M",
+        help=f"{', '.join(typing.get_args(NoiseModel))}; default: white+flicker",
+    )
+    parser.add_argument(
+        "--detect", action="store_true", help="find steps, velocity changes and post-seismic models"
+    )
+    parser.add_argument(
+        "--candidates",
+        type=Path,
+        nargs="+",
+        default=[],
+        metavar="FILE",
+        help="site logs, igs.snx or NGL's steps: dates at which a smaller step is believed",
+    )
+    parser.add_argument(
+        "--discontinuities", type=Path, metavar="FILE", help="known breaks: a list, or an SSC frame"
+    )
+    add_post_seismic(parser, "known models, which are taken off first")
+    parser.add_argument("--since", metavar="T", help="the start of the span to fit")
+    parser.add_argument("--until", metavar="T", help="its end")
+    parser.add_argument(
+        "--periods",
+        type=positive,
+        nargs="*",
+        default=list(SEASONS),
+        metavar="DAYS",
+        help="the waves to fit; default: annual and semi-annual",
+    )
+    parser.add_argument(
+        "--workers", type=positive_integer, metavar="N", help="default: one per core"
+    )
+    add_json(parser)
+    parser.add_argument(
+        "--plot",
+        type=Path,
+        metavar="FIGURE",
+        help="a figure per station: .png, .pdf or .svg, which gains the names, or a folder",
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="OUT",
+        help="a velocity table: .csv, or else GMT psvelo",
+    )
+    parser.add_argument("--save-breaks", type=Path, metavar="SOLN.snx", help="a discontinuity list")
+    parser.add_argument(
+        "--save-post-seismic", type=Path, metavar="FILE", help="the fitted models: SINEX, or .dat"
+    )
+
+
+def perform(options: argparse.Namespace) -> None:
+    request = Request(
+        options.noise,
+        options.detect,
+        options.candidates,
+        options.discontinuities,
+        options.post_seismic,
+        options.since,
+        options.until,
+        options.periods,
+    )
+    paths, notes = files_in(options.files), list[str]()
+    with workers_for(len(paths), options.workers) as pool:
+        fitted = each_trajectory(paths, request, pool, TerminalProgress(), notes, options.plot)
+        summaries = [products.Summary.of(fit) for fit in fitted]
+    if options.json:
+        print_json({"stations": [products.as_json(summary) for summary in summaries]})
+    else:
+        print(_as_text(summaries))
+    warn(notes)
+    fits = [summary.fit for summary in summaries]
+    if options.save_breaks:
+        products.write_breaks(fits, options.save_breaks)
+    if options.save_post_seismic:
+        warn(products.write_models(fits, options.save_post_seismic))
+    if options.output:
+        warn(products.write_velocity_table(fits, options.output))
+
+
+def _as_text(summaries: list[products.Summary]) -> str:
+    axes = ("East", "North", "Up")
+    headings = ["Station", "Years", "Epochs", "Left out"]
+    headings += [text for axis in axes for text in (f"{axis}\nmm/yr", "±")]
+    headings += [f"RMS {axis[0]}\nmm" for axis in axes]
+    stations, breaks = [], []
+    for summary in summaries:
+        fit = summary.fit
+        years = (fit.series.mjd[-1] - fit.series.mjd[0]) / SEASONS[0]
+        pairs = zip(1e3 * fit.velocity_enu, 1e3 * fit.velocity_sigma_enu, strict=True)
+        stations.append(
+            [fit.name, number(years, 1), summary.epochs, summary.epochs - summary.used]
+            + [cell for pair in pairs for cell in numbers(pair, 2)]
+            + numbers(1e3 * summary.rms_enu, 1)
+        )
+        breaks += [
+            [
+                fit.name,
+                iso_date(b.event.mjd),
+                b.kind,
+                "listed" if b.event.is_listed else b.event.reason or "found",
+            ]
+            + numbers([*(1e3 * b.step_enu), b.significance], 1)
+            for b in fit.breaks
+        ]
+        breaks += [
+            [fit.name, iso_date(start), "disturbance", f"left out until {iso_date(end)}", *"----"]
+            for start, end in fit.disturbances
+        ]
+    of_breaks = ["Station", "Date", "Kind", "Source", *(f"{axis}\nmm" for axis in axes), "Sigmas"]
+    return table(headings, stations) + (f"\n\n{table(of_breaks, breaks, 4)}" if breaks else "")

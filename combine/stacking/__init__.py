@@ -1,0 +1,1 @@
+"""Stacking under real noise: passes between the adjustment and the stations' trajectories."""

@@ -1,0 +1,100 @@
+"""Each station's series in the frame: an adjustment's model of it, plus its residuals."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from combine.adjustment.network.network import Network
+from combine.adjustment.solver.adjustment import Adjustment
+from combine.arrays import Bools, Floats, Ints
+from combine.geodesy import helmert
+from combine.geodesy.axes import local_axes, to_local
+from combine.geodesy.motion import PostSeismic
+from combine.numerics import grouping
+from combine.solutions.solution import POSITION
+from combine.trajectories.common_motion import without_common_motion
+from combine.trajectories.model import Break
+from combine.trajectories.station_series import StationSeries
+
+
+@dataclass(frozen=True, eq=False)
+class FrameSeries:
+    """A station's observations ``rows``, of all inputs together and in order of time.
+
+    ``series`` lacks the post-seismic models that were given, but not those that were found.
+    ``line_enu`` is the part of it that the frame's terms model.
+    """
+
+    station: int
+    rows: Ints
+    series: StationSeries
+    line_enu: Floats
+
+
+def series_in_frame(
+    adjustment: Adjustment, given: Network, is_series: Bools, for_detection: bool = False
+) -> list[FrameSeries]:
+    """Return the series of the observations in use. ``given`` is the network without findings.
+
+    Detection sees the other observations too, and no station's misfit in another's series.
+    """
+    plan, fit, network = adjustment.plan, adjustment.fit, adjustment.plan.network
+    table, stations = network.data.observations, network.stations
+    is_chosen = given.history.is_usable if for_detection else plan.selection.is_active
+    is_chosen = is_chosen & np.isfinite(fit.residuals.shape_enu[:, POSITION, 0])
+    rows = np.flatnonzero(is_chosen & is_series[table.file])
+    rows = rows[np.argsort(table.mjd[rows], kind="stable")]
+    station, model = stations.of_row[rows], plan.layout.stations
+    terms = (
+        model.apriori + fit.correction[: 3 * model.triples.max() + 3].reshape(-1, 3)[model.triples]
+    )
+    line = np.einsum(
+        "rj,rji->ri", network.basis(table.mjd[rows]), terms[plan.segments.of_row[rows]]
+    )
+    axes = local_axes(stations.position)[station]
+    line_enu = to_local(axes, line - stations.position[station])
+    found = to_local(axes, network.post_seismic_offset[rows] - given.post_seismic_offset[rows])
+    residual = fit.residuals.shape_enu[rows, POSITION]
+    sigma = np.sqrt(fit.residuals.wrms_variance[rows, POSITION])
+    if for_detection:
+        estimated = np.array([mask[POSITION] for mask in plan.selection.estimated])
+        partials = axes @ helmert.partials(line) * estimated[table.file[rows], None]
+        inputs = network.data.input_of_row[rows]
+        residual = without_common_motion(table.file[rows], inputs, partials, residual, sigma)
+    enu = line_enu + found + residual
+    return [
+        FrameSeries(
+            number,
+            rows[chosen],
+            StationSeries(
+                stations.names.label(number), table.mjd[rows[chosen]], enu[chosen], sigma[chosen]
+            ),
+            line_enu[chosen],
+        )
+        for number, chosen in enumerate(grouping.members(station, len(stations.names)))
+        if len(chosen)
+    ]
+
+
+def known_breaks(network: Network, station: int) -> list[Break]:
+    """Return the breaks that a network has at a station."""
+    intervals = network.history.intervals.take(network.history.intervals.station == station)
+    changes = (np.diff(intervals.velocity_span) > 0).tolist()
+    return [
+        Break(mjd, changes_velocity, is_listed=True, velocity_is_listed=changes_velocity)
+        for mjd, changes_velocity in zip(intervals.start[1:].tolist(), changes, strict=True)
+    ]
+
+
+def known_models(network: Network, station: int) -> PostSeismic:
+    """Return the post-seismic models that a network has for a station."""
+    models, names = network.post_seismic, network.stations.names
+    is_named = (models.code == names.code[station]) & (models.point == names.point[station])
+    return models.take(is_named & (models.domes == names.domes[station]))
+
+
+def named_for(network: Network, station: int, models: PostSeismic) -> PostSeismic:
+    """Return the models under a station's names."""
+    names = network.stations.names.take(np.full(len(models), station))
+    return dataclasses.replace(models, code=names.code, point=names.point, domes=names.domes)

@@ -1,0 +1,41 @@
+"""How much too small a long series' velocity sigmas are when its noise is taken as white."""
+
+import numpy as np
+
+from combine.adjustment.solver.adjustment import Adjustment
+from combine.arrays import Bools
+from combine.geodesy.motion import PostSeismic
+from combine.solutions.solution import Solution
+from combine.stacking.frame_series import known_breaks, series_in_frame
+from combine.trajectories.components import under_fitted_noise
+from combine.trajectories.estimates import Estimates
+from combine.trajectories.fitting import LEAST_EPOCHS, freedom_of, seen_periods, with_seasons
+from combine.trajectories.model import Model
+
+# Their median is good to a fifth, and takes a fraction of a second.
+_STATIONS_TRIED = 12
+# White noise alone gives up to about 1.5, since a fit finds a little flicker in it by chance.
+_WORTH_A_WARNING = 2.0
+
+
+def notes_on_optimism(adjustment: Adjustment, frame: Solution, is_series: Bools) -> list[str]:
+    """Fit flicker noise to the longest series, and warn if it calls for far larger sigmas."""
+    network, ratios = adjustment.plan.network, []
+    every_series = series_in_frame(adjustment, network, is_series)
+    for of_frame in sorted(every_series, key=lambda series: -len(series.rows))[:_STATIONS_TRIED]:
+        series, periods = (
+            of_frame.series,
+            seen_periods(of_frame.series.mjd, with_seasons(network.frame.periods_days)),
+        )
+        model = Model(network.mjd, periods).with_breaks(known_breaks(network, of_frame.station))
+        if freedom_of(series, model) >= LEAST_EPOCHS:
+            components = under_fitted_noise(series, model, "white+flicker")
+            sigma = Estimates(components, model, PostSeismic.of()).velocity()[1]
+            stated = frame.velocity_sigma[adjustment.plan.segments.of_row[of_frame.rows[-1]]]
+            ratios.append(np.linalg.norm(sigma) / np.linalg.norm(stated))
+    if not ratios or np.median(ratios) < _WORTH_A_WARNING:
+        return []
+    return [
+        f"velocity sigmas are about {np.median(ratios):.0f} times too small, as the series' noise "
+        'is correlated in time; set model = "white+flicker" in [noise]'
+    ]

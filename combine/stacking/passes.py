@@ -1,0 +1,67 @@
+"""From a first plan to the result. The trajectories are imported only where they are needed."""
+
+import dataclasses
+import typing
+
+import numpy as np
+
+from combine.adjustment.assembly import assemble
+from combine.adjustment.engine import iterate
+from combine.adjustment.quality.series_screening import series_files
+from combine.adjustment.result import Result
+from combine.adjustment.settings import CovarianceExtent, Datum, Frame, NoiseModel, Weighting
+from combine.adjustment.solver.plan import Plan
+from combine.adjustment.workers import Workers
+from combine.geodesy.epochs import JULIAN_YEAR_DAYS
+from combine.trajectories.detection import Detection
+from combine.wording import suggestion
+from sinex import InputError
+
+# In a shorter series the seasons, and not the noise, are what spoils a velocity.
+_WARNS_FROM_DAYS = 1.5 * JULIAN_YEAR_DAYS
+
+
+def check_request(frame: Frame, noise: NoiseModel, detection: Detection) -> None:
+    """Refuse what cannot be done, before any file is read."""
+    if noise not in (known := typing.get_args(NoiseModel)):
+        raise InputError(f'unknown noise model "{noise}"', suggestion(noise, known))
+    if (noise != "white" or detection.is_wanted) and not frame.velocities:
+        cause = "[noise] and [detection] work on the stations' motion, but no velocities are wanted"
+        raise InputError(cause, "Set velocities = true in [frame], or leave these tables out.")
+
+
+def combine(
+    plan: Plan,
+    datum: Datum,
+    weighting: Weighting,
+    noise: NoiseModel,
+    detection: Detection,
+    workers: Workers,
+    covariance: CovarianceExtent,
+) -> Result:
+    """Adjust once, or in as many passes as the noise and the detection take."""
+    is_series, is_asked = series_files(plan), noise != "white" or detection.is_wanted
+    if is_asked and is_series.any():
+        from combine.stacking.with_trajectories import Passes
+
+        return Passes(plan, datum, weighting, noise, detection, workers).result(covariance)
+    settled = iterate(plan, datum, weighting, workers)
+    notes = settled.notes
+    if is_asked:
+        notes.append(
+            "[noise] and [detection] are not applied: no input is a long series, with 20 or more "
+            "solutions to a typical segment"
+        )
+    result = assemble(settled.adjustment, notes, settled.log, covariance)
+    epochs = [
+        file.mjd for file, is_in in zip(plan.network.data.files, is_series, strict=True) if is_in
+    ]
+    if not epochs or not plan.network.frame.velocities or np.ptp(epochs) < _WARNS_FROM_DAYS:
+        return result
+    from combine.stacking.optimism import notes_on_optimism
+
+    warnings = notes_on_optimism(settled.adjustment, result.frame, is_series)
+    provenance = dataclasses.replace(
+        result.provenance, warnings=(*warnings, *result.provenance.warnings)
+    )
+    return dataclasses.replace(result, provenance=provenance)

@@ -1,0 +1,188 @@
+"""What one station's series says of its terms in the frame, under its own noise."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from combine.adjustment.network.network import Network
+from combine.adjustment.settings import NoiseModel
+from combine.adjustment.solver.plan import Plan
+from combine.adjustment.workers import Workers
+from combine.arrays import Floats, Ints
+from combine.geodesy.axes import local_axes
+from combine.geodesy.motion import PostSeismic, motion_basis
+from combine.solutions.solution import POSITION, SEASONAL
+from combine.stacking.detected import Findings
+from combine.stacking.frame_series import FrameSeries, known_breaks, known_models, named_for
+from combine.trajectories.components import Component, under_fitted_noise, under_noise
+from combine.trajectories.estimates import Estimates, errors_of_given
+from combine.trajectories.fitting import LEAST_EPOCHS, freedom_of, seen_periods, with_seasons
+from combine.trajectories.least_squares import generalised_inverse
+from combine.trajectories.model import Model
+from combine.trajectories.noise import FLICKER, Noise
+from combine.trajectories.relaxations import LOG_TIME_SIGMA, with_best_times
+from sinex import InputError
+
+# With less redundancy, the flicker noise of every third station comes out as none at all.
+_LEAST_FOR_OWN_NOISE = 50
+# In a file of three stations the similarity takes nearly all the noise, and little can be restored.
+_LEAST_SHARE_LEFT = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class StationFit:
+    """A station's own fit. Its noise is ``borrowed`` from the others if its series is short."""
+
+    of_frame: FrameSeries
+    components: list[Component]
+    estimates: Estimates
+    given: PostSeismic
+    borrowed: bool
+
+
+def fit_stations(
+    every_series: list[FrameSeries],
+    plan: Plan,
+    given: Network,
+    findings: Findings,
+    noise: NoiseModel,
+    workers: Workers,
+) -> list[StationFit]:
+    """Fit each station's noise beside the terms that the plan has for it."""
+    models = [_model_of(series, given, findings) for series in every_series]
+    freedom = np.array([freedom_of(s.series, m) for s, m in zip(every_series, models, strict=True)])
+    least = _LEAST_FOR_OWN_NOISE if freedom.max() >= _LEAST_FOR_OWN_NOISE else LEAST_EPOCHS // 2
+    if freedom.max() < least:
+        cause = "no station has enough solutions beside its breaks to tell its noise"
+        raise InputError(cause, "Give a longer series, or leave [noise] out.")
+    share_left = _share_left(plan)
+
+    def own_noise(number: int) -> list[Noise]:
+        series = every_series[number]
+        factor = float(share_left[series.rows].mean() ** -0.5)
+        components = under_fitted_noise(series.series, models[number], noise)
+        return [component.noise.scaled(factor) for component in components]
+
+    long = np.flatnonzero(freedom >= least).tolist()
+    tracked = workers.progress.track(workers.threads.stream(own_noise, long), "Noise", len(long))
+    noises = dict(zip(long, tracked, strict=True))
+    lenders = [(every_series[number], noises[number]) for number in long]
+
+    def fit(number: int) -> StationFit:
+        series, models_given = (
+            every_series[number],
+            known_models(given, every_series[number].station),
+        )
+        components = under_noise(
+            series.series, noises.get(number) or _borrowed(series, lenders, plan)
+        )
+        model = with_best_times(components, models[number])
+        estimates = Estimates(components, model, models_given)
+        return StationFit(series, components, estimates, models_given, number not in noises)
+
+    return workers.threads.map(fit, range(len(every_series)))
+
+
+def _model_of(series: FrameSeries, given: Network, findings: Findings) -> Model:
+    mjd = series.series.mjd
+    model = Model(given.mjd, seen_periods(mjd, with_seasons(given.frame.periods_days)))
+    if series.station not in findings:
+        return model.with_breaks(known_breaks(given, series.station))
+    events = findings[series.station].found.model.breaks
+    return model.with_breaks([event for event in events if event.mjd <= mjd[-1]])
+
+
+def _share_left(plan: Plan) -> Floats:
+    """Return by observation the share of its noise that its file's parameters leave to be seen."""
+    file = plan.network.data.observations.file
+    coordinates = 3 * np.bincount(file, plan.selection.is_active).clip(min=1)
+    parameters = np.array([mask[POSITION].sum() for mask in plan.selection.estimated])
+    return np.asarray((1 - parameters[file] / coordinates[file]).clip(min=_LEAST_SHARE_LEFT))
+
+
+def _borrowed(
+    series: FrameSeries, lenders: list[tuple[FrameSeries, list[Noise]]], plan: Plan
+) -> list[Noise]:
+    """Return the median noise of its input's stations, in proportion to the stated sigmas."""
+    inputs = plan.network.data.input_of_row
+    alike = [pair for pair in lenders if inputs[pair[0].rows[0]] == inputs[series.rows[0]]]
+    sigma, noises = np.median(series.series.sigma_enu, axis=0), []
+    for axis in range(3):
+        scaled = [
+            of_lender[axis].scaled(sigma[axis] / np.median(lender.series.sigma_enu[:, axis]))
+            for lender, of_lender in alike or lenders
+        ]
+        index = np.median([noise.spectral_index for noise in scaled])
+        white, power_law, walk = np.median(
+            [(n.white, n.power_law, n.random_walk) for n in scaled], 0
+        )
+        name = (
+            "white+power-law" if index != FLICKER else "white+flicker" + "+random-walk" * bool(walk)
+        )
+        noises.append(Noise(name, white, power_law, index, walk))
+    return noises
+
+
+class StationNormals:
+    """N and b of the corrections to a station's ``triples``, in XYZ.
+
+    What the frame does not keep is eliminated: the relaxations, and the seasons beside its own.
+    """
+
+    def __init__(self, fit: StationFit, plan: Plan) -> None:
+        self.fit, series, network = fit, fit.of_frame, plan.network
+        mjd, model = series.series.mjd, fit.estimates.model
+        of_epoch = plan.layout.stations.triples[plan.segments.of_row[series.rows]]
+        self.triples: Ints = np.unique(of_epoch)
+        self._design = np.zeros((len(mjd), len(self.triples)))
+        np.put_along_axis(
+            self._design, np.searchsorted(self.triples, of_epoch), network.basis(mjd), 1
+        )
+        periods = [
+            period for period in model.periods_days if period not in network.frame.periods_days
+        ]
+        self._waves = motion_basis(mjd - network.mjd, periods)[:, SEASONAL:]
+        self._values = series.series.enu - series.line_enu
+        self.axes = local_axes(network.stations.position[series.station])
+        size = 3 * len(self.triples)
+        self.matrix, self.vector = np.zeros((size, size)), np.zeros(size)
+        for component, direction in zip(fit.components, self.axes, strict=True):
+            matrix, vector = self._along(component)
+            self.matrix += np.kron(matrix, np.outer(direction, direction))
+            self.vector += np.kron(vector, direction)
+
+    def _along(self, component: Component) -> tuple[Floats, Floats]:
+        own_fit, count = self.fit.estimates.fits[component.axis], len(self.triples)
+        columns = np.hstack([self._design, self._values[:, [component.axis]], self._waves])
+        times = own_fit.whitened_by_log_times
+        curves = own_fit.whitened_design[:, own_fit.design.first_relaxation :]
+        errors = errors_of_given(component, self.fit.given)
+        kept, others = np.hsplit(component.whiten(columns), [count + 1])
+        kept, others = np.hstack([kept, errors]), np.hstack([others, curves, times])
+        is_time = np.arange(others.shape[1]) >= others.shape[1] - times.shape[1]
+        inverse = generalised_inverse(others.T @ others + np.diag(is_time / LOG_TIME_SIGMA**2))
+        normal = (kept.T @ kept - kept.T @ others @ inverse @ (others.T @ kept))[:count]
+        matrix, vector, by_errors = normal[:, :count], normal[:, count], normal[:, count + 1 :]
+        if not errors.size:
+            return matrix, vector
+        # The given models stay as they are, so their errors widen N⁻¹ and leave the estimate.
+        covariance = generalised_inverse(matrix)
+        inner = np.eye(errors.shape[1]) + by_errors.T @ covariance @ by_errors
+        widened = matrix - by_errors @ np.linalg.solve(inner, by_errors.T)
+        return widened, widened @ covariance @ vector
+
+    def models_beside(self, correction: Floats, network: Network) -> PostSeismic:
+        """Return the station's post-seismic models, with the amplitudes that suit the frame."""
+        models = self.fit.estimates.post_seismic()
+        left = self._values - self._design @ correction.reshape(-1, 3) @ self.axes.T
+        amplitudes = []
+        for component, own_fit in zip(self.fit.components, self.fit.estimates.fits, strict=True):
+            curves = own_fit.design.matrix[:, own_fit.design.first_relaxation :]
+            columns = component.whiten(
+                np.column_stack([curves, self._waves, left[:, component.axis]])
+            )
+            inverse = generalised_inverse(columns[:, :-1].T @ columns[:, :-1])
+            amplitudes.append((inverse @ columns[:, :-1].T @ columns[:, -1])[: curves.shape[1]])
+        models = dataclasses.replace(models, amplitude=np.concatenate(amplitudes))
+        return named_for(network, self.fit.of_frame.station, models)

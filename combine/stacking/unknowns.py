@@ -1,0 +1,113 @@
+"""The unknowns z of the adjustment under coloured noise, as changes to those of the stacking.
+
+z holds the stations' terms, the Helmert parameters of the files outside the series, and for each
+network of series a similarity θ with a rate and waves. A series' files change their parameters by
+θ at their epoch, and their Earth orientation turns with them.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from combine.adjustment.solver.plan import Plan, numbers_of
+from combine.arrays import Bools, Floats, Ints
+from combine.geodesy import helmert
+from combine.numerics import grouping
+from combine.solutions.solution import POSITION, triple_rows
+
+
+class Unknowns:
+    """``to_plan`` turns z into changes of all the plan's unknowns.
+
+    ``similarity[input]`` has the (terms, 7) numbers of its θ in z, and -1 where there is none.
+    """
+
+    def __init__(self, plan: Plan, is_series: Bools) -> None:
+        self._plan, self._is_series, network = plan, is_series, plan.network
+        self._numbers = np.array([numbers[POSITION] for numbers in plan.families.helmert.numbers])
+        self.station_count = len(plan.families.stations.apriori)
+        of_others = [
+            n[n >= 0]
+            for n, is_in in zip(plan.families.helmert.numbers, is_series, strict=True)
+            if not is_in
+        ]
+        self.direct = np.concatenate([np.arange(self.station_count), *of_others])
+        self._turned = self._turned_values()
+        label = self._labels()
+        first = np.where(label >= 0, len(self.direct) + network.terms * label, -network.terms)
+        self.similarity = (first[:, None] + np.arange(network.terms)[:, None]).clip(min=-1)
+        self.count = len(self.direct) + network.terms * int(label.max() + 1)
+        self.to_plan = self._to_plan()
+        triples = plan.layout.stations.triples
+        segment, self._term = np.divmod(np.unique(triples, return_index=True)[1], network.terms)
+        self._partials = helmert.partials(plan.segments.apriori[segment, POSITION])
+
+    def of_station(self, triples: Ints, input_number: int) -> tuple[Ints, Floats]:
+        """Return the rows of z that an input's view of some triples depends on, and how."""
+        numbers = self.similarity[input_number]
+        by_similarity = np.zeros((len(triples), 3, *numbers.shape))
+        by_similarity[np.arange(len(triples)), :, self._term[triples]] = self._partials[triples]
+        columns = by_similarity[:, :, numbers >= 0].reshape(3 * len(triples), -1)
+        rows = np.append(triple_rows(triples), numbers[numbers >= 0])
+        return rows, np.hstack([np.eye(len(columns)), columns])
+
+    def _turned_values(self) -> tuple[Ints, Ints, Ints, Floats]:
+        """Return the values that a series' parameters move: unknown, file, parameter, partial."""
+        found: list[tuple[int, int, int, float]] = []
+        first_value = numbers_of(self._plan.families.helmert).stop
+        for block in self._plan.blocks:
+            others, numbers = block.others, block.helmert[POSITION].tolist()
+            if not self._is_series[block.file] or not len(others):
+                continue
+            is_itself = (others.unknown >= first_value) & (others.derivative == 1)
+            value_of_row = dict(zip(others.row[is_itself], others.unknown[is_itself], strict=True))
+            moved = others.take(others.unknown < first_value)
+            found += [
+                (value_of_row[row], block.file, numbers.index(unknown), partial)
+                for row, unknown, partial in zip(
+                    moved.row, moved.unknown, moved.derivative, strict=True
+                )
+                if row in value_of_row
+            ]
+        unknown, file, parameter = np.array([row[:3] for row in found], np.int64).reshape(-1, 3).T
+        return unknown, file, parameter, np.array([row[3] for row in found])
+
+    def _labels(self) -> Ints:
+        """Number θ by input and parameter. Inputs share it where stations or a value link them."""
+        plan, data = self._plan, self._plan.network.data
+        inputs, parameters = len(data.inputs), np.arange(7)
+        rows = np.flatnonzero(plan.selection.is_active & self._is_series[data.observations.file])
+        station = plan.network.stations.of_row[rows]
+        leader = data.input_of_row[rows][grouping.first_rows(station, station.max() + 1)[station]]
+        pairs = np.unique([data.input_of_row[rows], leader], axis=1)
+        by_stations = (7 * pairs[:, :, None] + parameters).reshape(2, -1)
+        unknown, file, parameter, _ = self._turned
+        item = 7 * data.input_of_file[file] + parameter
+        _, first, which = np.unique(unknown, return_index=True, return_inverse=True)
+        links = np.hstack([by_stations, [item, item[first[which]]]])
+        group = grouping.components(7 * inputs, links[0], links[1]).reshape(inputs, 7)
+        files = np.flatnonzero(
+            self._is_series & plan.selection.is_used & plan.selection.is_complete
+        )
+        of_files = group[data.input_of_file[files]]
+        free = np.setdiff1d(of_files, of_files[self._numbers[files] < 0])
+        return np.where(np.isin(group, free), np.searchsorted(free, group), -1)
+
+    def _to_plan(self) -> csr_array:
+        data, network = self._plan.network.data, self._plan.network
+        has_similarity = self.similarity[data.input_of_file, POSITION] >= 0
+        file, parameter = np.nonzero(
+            (self._numbers >= 0) & has_similarity & self._is_series[:, None]
+        )
+        unknown, partial = self._numbers[file, parameter], np.ones(len(file))
+        value, value_file, value_parameter, value_partial = self._turned
+        once = np.unique(value, return_index=True)[1]
+        once = once[has_similarity[value_file[once], value_parameter[once]]]
+        unknown, file = np.append(unknown, value[once]), np.append(file, value_file[once])
+        parameter = np.append(parameter, value_parameter[once])
+        partial = np.append(partial, -value_partial[once])
+        basis = network.basis(np.array([data.files[number].mjd for number in file], float))
+        rows = np.append(self.direct, np.repeat(unknown, network.terms))
+        columns = self.similarity[data.input_of_file[file], :, parameter]
+        columns = np.append(np.arange(len(self.direct)), columns)
+        values = np.append(np.ones(len(self.direct)), partial[:, None] * basis)
+        return csr_array((values, (rows, columns)), (self._plan.families.count, self.count))

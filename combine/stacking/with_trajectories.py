@@ -1,0 +1,161 @@
+"""Stack, look at every station's series, stack again, and then estimate under the noise."""
+
+import dataclasses
+
+from combine.adjustment.assembly import assemble
+from combine.adjustment.engine import USUAL_THRESHOLD, Settled, iterate
+from combine.adjustment.network.network import with_findings
+from combine.adjustment.quality import shared_velocities
+from combine.adjustment.quality.findings import Finding
+from combine.adjustment.quality.series_screening import series_files
+from combine.adjustment.result import Result
+from combine.adjustment.settings import CovarianceExtent, Datum, NoiseModel, Weighting
+from combine.adjustment.solver.adjustment import memory_needed
+from combine.adjustment.solver.plan import Decisions, Plan, make_plan
+from combine.adjustment.solver.sites import site_pattern
+from combine.adjustment.workers import Workers
+from combine.stacking import detected, tables
+from combine.stacking.frame_series import series_in_frame
+from combine.stacking.joint import Joint
+from combine.stacking.moved import moved
+from combine.stacking.optimism import notes_on_optimism
+from combine.stacking.station_normals import StationFit, StationNormals, fit_stations
+from combine.trajectories.detection import Detection
+from combine.wording import counted, listed
+from sinex import InputError
+from sinex.limits import memory_bytes
+
+# The first search sees a frame that the breaks have bent. After the second, only breaks at the
+# very threshold still come and go.
+_SEARCHES = 2
+# One test unties all that it finds at once. Another follows, as the series have then changed.
+_UNTYINGS = 2
+
+
+class Passes:
+    """The state between passes: the ``plan`` with what was found, and the velocities untied."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        datum: Datum,
+        weighting: Weighting,
+        noise: NoiseModel,
+        detection: Detection,
+        workers: Workers,
+    ) -> None:
+        self._plan, self._given, self._is_series = plan, plan.network, series_files(plan)
+        self._datum, self._weighting, self._workers = datum, weighting, workers
+        self._noise, self._detection = noise, detection
+        self._findings: detected.Findings = {}
+        self._untied: list[Finding] | None = None if noise == "white" else []
+        self._notes: list[str] = []
+        if detection.is_wanted and weighting.outlier_threshold is None:
+            self._weighting = dataclasses.replace(weighting, outlier_threshold=USUAL_THRESHOLD)
+            self._notes.append(f"[detection] rejects outliers, at {USUAL_THRESHOLD:g} sigma")
+        if noise != "white":
+            _check_memory(plan)
+
+    def result(self, covariance: CovarianceExtent) -> Result:
+        """Take all passes."""
+        stack = self._detect() if self._detection.is_wanted else self._stack()
+        if self._noise == "white":
+            return self._white_result(stack, covariance)
+        for untyings_left in range(_UNTYINGS, -1, -1):
+            fits = self._fits(stack, self._noise)
+            stations = [StationNormals(fit, stack.adjustment.plan) for fit in fits]
+            self._workers.progress.say("estimating under the noise")
+            joint = Joint(stack.adjustment, stations, self._is_series, self._workers.threads)
+            threshold = self._weighting.outlier_threshold
+            discordant = joint.discordant_velocities(threshold or USUAL_THRESHOLD)
+            if not discordant or threshold is None or not untyings_left:
+                break
+            self._untied = [*(self._untied or ()), *discordant]
+            del stack, joint  # the next ones need their room
+            stack = self._stack()
+        self._notes += shared_velocities.notes_on(stack.adjustment.plan, discordant)
+        return self._coloured_result(stack, stations, joint, covariance)
+
+    def _stack(self) -> Settled:
+        return iterate(self._plan, self._datum, self._weighting, self._workers, self._untied)
+
+    def _detect(self) -> Settled:
+        """Return the stacking with what was found. The first is only searched, so not screened."""
+        stack = iterate(self._plan, self._datum, Weighting(), self._workers)
+        for search in range(_SEARCHES):
+            series = series_in_frame(stack.adjustment, self._given, self._is_series, True)
+            found = detected.detect(
+                series, self._given, self._noise, self._detection, self._workers
+            )
+            if search and not detected.differing(self._findings, found):
+                break
+            del stack
+            network = detected.network_with(self._given, found, series)
+            count = len(network.history.intervals) - len(self._given.history.intervals)
+            self._workers.progress.say(f"search {search + 1}: {counted(count, 'break')} found")
+            try:
+                self._plan = make_plan(
+                    network, self._datum, Decisions.none(network), self._workers.sparse
+                )
+                self._findings, stack = found, self._stack()
+            except InputError as error:
+                cause = f"with the {counted(count, 'break')} found, {error.cause}"
+                remedy = "List the breaks yourself, and set breaks = false in [detection]."
+                raise InputError(cause, remedy) from None
+        self._notes += detected.notes_on(self._findings, self._given)
+        return stack
+
+    def _fits(self, stack: Settled, noise: NoiseModel) -> list[StationFit]:
+        series = series_in_frame(stack.adjustment, self._given, self._is_series)
+        plan = stack.adjustment.plan
+        return fit_stations(series, plan, self._given, self._findings, noise, self._workers)
+
+    def _white_result(self, stack: Settled, covariance: CovarianceExtent) -> Result:
+        fits, adjustment = self._fits(stack, "white+flicker"), stack.adjustment
+        result = assemble(adjustment, self._notes + stack.notes, stack.log, covariance)
+        warnings = notes_on_optimism(adjustment, result.frame, self._is_series)
+        return dataclasses.replace(
+            result,
+            breaks=tables.breaks_table(fits, self._findings, adjustment.plan),
+            provenance=dataclasses.replace(
+                result.provenance, warnings=(*warnings, *result.provenance.warnings)
+            ),
+        )
+
+    def _coloured_result(
+        self, stack: Settled, stations: list[StationNormals], joint: Joint, extent: CovarianceExtent
+    ) -> Result:
+        plan, fits = stack.adjustment.plan, [station.fit for station in stations]
+        models = {
+            station.fit.of_frame.station: station.models_beside(
+                joint.correction_of(station), self._given
+            )
+            for station in stations
+            if any(event.relaxations for event in station.fit.estimates.model.breaks)
+        }
+        network = with_findings(self._given, {}, models)
+        if short := [fit.of_frame.series.name for fit in fits if fit.borrowed]:
+            text = "too few solutions to tell their noise, so that of the others is assumed"
+            self._notes.append(f"{text}: {listed(short)}")
+        adjustment = moved(stack.adjustment, joint.change, network)
+        result = assemble(adjustment, self._notes + stack.notes, stack.log, "stations")
+        matrix = joint.covariance(self._noise)
+        frame = result.frame.replace(post_seismic=network.post_seismic, covariance=matrix)
+        if extent == "stations":
+            sites = site_pattern(plan)
+            frame = frame.with_site_covariance(sites.matrix(sites.stacks(matrix), len(matrix)))
+        return dataclasses.replace(
+            result,
+            frame=frame,
+            noise=tables.noise_table(fits, plan),
+            breaks=tables.breaks_table(fits, self._findings, plan),
+        )
+
+
+def _check_memory(plan: Plan) -> None:
+    """The adjustment under the noise has a dense matrix of its own."""
+    needed = memory_needed(plan, "stations") + 8 * len(plan.families.stations.apriori) ** 2
+    if needed > memory_bytes():
+        cause = f"a noise model needs {needed / 1e9:.1f} GB of memory here, more than there is"
+        remedy = "Stack each technique on its own first, or use a machine with more memory."
+        raise InputError(cause, remedy)
