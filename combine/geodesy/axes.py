@@ -36,6 +36,24 @@ def cartesian(longitude: ArrayLike, latitude: ArrayLike, height: ArrayLike = 0.0
     return position
 
 
+def from_arcs(meridian: Floats, east: Floats, north: Floats, height: Floats) -> Floats:
+    """Return positions from the metres east of a meridian (degrees) and north of the equator.
+
+    The latitude comes from Helmert's series in the third flattening n, good to a micrometre.
+    """
+    n = _FLATTENING / (2 - _FLATTENING)
+    rectifying = north / (SEMI_MAJOR_AXIS / (1 + n) * (1 + n**2 / 4 + n**4 / 64))
+    latitude = (
+        rectifying
+        + (3 / 2 * n - 27 / 32 * n**3) * np.sin(2 * rectifying)
+        + (21 / 16 * n**2 - 55 / 32 * n**4) * np.sin(4 * rectifying)
+        + 151 / 96 * n**3 * np.sin(6 * rectifying)
+        + 1097 / 512 * n**4 * np.sin(8 * rectifying)
+    )
+    parallel_radius = _normal_radius(np.sin(latitude)) * np.cos(latitude)
+    return cartesian(meridian + np.degrees(east / parallel_radius), np.degrees(latitude), height)
+
+
 def _normal_radius(sine_of_latitude: Floats) -> Floats:
     return np.asarray(SEMI_MAJOR_AXIS / np.sqrt(1 - _ECCENTRICITY_SQUARED * sine_of_latitude**2))
 

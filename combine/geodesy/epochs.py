@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sinex
-from combine.arrays import Floats
+from combine.arrays import Floats, Texts
 from sinex import InputError
 
 MJD_ORIGIN = datetime.date(1858, 11, 17)
@@ -93,6 +93,12 @@ def iso_date(mjd: float) -> str:
     if not math.isfinite(mjd):
         return "open"
     return (MJD_ORIGIN + datetime.timedelta(days=math.floor(mjd + 1e-8))).isoformat()
+
+
+def iso_times(mjd: Floats) -> Texts:
+    """Return ``YYYY-MM-DDThh:mm:ss`` for each epoch."""
+    seconds = np.rint(mjd * SECONDS_PER_DAY).astype("m8[s]")
+    return np.asarray(np.datetime_as_string(np.datetime64(MJD_ORIGIN) + seconds), "U19")
 
 
 def _parse_text(text: str) -> float:

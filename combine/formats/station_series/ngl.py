@@ -1,0 +1,144 @@
+"""The Nevada Geodetic Laboratory's tenv, tenv3 and txyz2. Each line is a day, taken at noon.
+
+North is the length of the meridian from the equator, east that of the station's parallel from the
+line's own reference meridian, and up the height, all on GRS80. In tenv3 they give the position to a
+micrometre. In tenv the meridian is not exact, so they only tell the place.
+"""
+
+import dataclasses
+import re
+from pathlib import Path
+
+import numpy as np
+
+from combine.arrays import Floats, Ints
+from combine.formats.station_series import building
+from combine.formats.station_series.rows import (
+    NOON,
+    NUMBER,
+    TRIPLE,
+    UNUSED,
+    Columns,
+    Parsed,
+    Rows,
+    mjd_of,
+)
+from combine.geodesy.axes import cartesian, from_arcs
+from combine.solutions.identity import SAME_STATION_METRES
+from combine.trajectories.station_series import StationSeries
+from sinex.source import decode
+
+HEADING = "site YYMMMDD"
+_START = re.compile(r"\s*\S+\s+\d\d[A-Z]{3}\d\d\s+\d{4}\.\d+\s")
+_MONTHS = np.array(b"JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split())
+
+_AGREEMENT = 1e-3  # m; a hundred times what latitude and longitude are printed to
+
+_NAME = {"name": (16,)}
+_DAY = _NAME | {"date and year": 2 * UNUSED, "mjd": NUMBER, "week and day": 2 * UNUSED}
+_ERRORS = {"antenna height": UNUSED, "sigma": TRIPLE, "correlation": TRIPLE}
+_TENV3 = _DAY | {"meridian": NUMBER, "whole and fraction": 6 * NUMBER} | _ERRORS
+_TXYZ2 = _NAME | {
+    "date": (7,),
+    "year": NUMBER,
+    "xyz": TRIPLE,
+    "sigma": TRIPLE,
+    "xy, yz, xz": TRIPLE,
+    "antenna height": UNUSED,
+}
+_LAYOUTS: dict[int, tuple[str, Columns]] = {
+    13: ("NGL txyz2", _TXYZ2),
+    16: ("NGL tenv", _DAY | {"enu": TRIPLE} | _ERRORS),
+    17: ("NGL tenv", _DAY | {"meridian": NUMBER, "enu": TRIPLE} | _ERRORS),
+    20: ("NGL tenv3", _TENV3),
+    23: ("NGL tenv3", _TENV3 | {"latitude, longitude, height": TRIPLE}),
+}
+
+
+def format_of(line: str) -> str | None:
+    """Return the layout that a file's first line belongs to, if it is one of NGL's."""
+    if line.split()[:2] == HEADING.split():
+        return "NGL tenv3" if "_e0" in line else "NGL series"
+    if not _START.match(line):
+        return None
+    return _LAYOUTS.get(len(line.split()), ("NGL series",))[0]
+
+
+def read(path: Path, content: bytes) -> list[StationSeries]:
+    """Read any of the layouts, which the number of columns tells apart."""
+    rows = Rows.of(path, content, heading=b"site ")
+    if rows.width not in _LAYOUTS:
+        known = "txyz2 has 13, tenv 16 or 17, and tenv3 20 or 23"
+        raise rows.error(0, f"has {rows.width} columns, but {known}")
+    table = rows.parsed(_LAYOUTS[rows.width][1])
+    sigma, is_local, position = table["sigma"], "xyz" not in table, _positions(table)
+    if is_local:
+        mjd, correlation = table["mjd"] + NOON, table["correlation"]
+    else:
+        mjd, correlation = _mjd_of_dates(rows, table) + NOON, table["xy, yz, xz"][:, [0, 2, 1]]
+    rows.check(mjd, position, sigma, correlation)
+    found = []
+    for own in building.rows_by_station(table["name"]):
+        name, errors = decode(table["name"][own][0]), (sigma[own], correlation[own])
+        if position is None:
+            found.append(building.of_displacements(name, mjd[own], table["enu"][own], *errors))
+            continue
+        series = building.of_positions(
+            name, mjd[own], position[own], *errors, sigmas_are_local=is_local
+        )
+        notes = series.notes + _notes_on_plate(table, position, own)
+        found.append(dataclasses.replace(series, holds_positions="enu" not in table, notes=notes))
+    return found
+
+
+def _notes_on_plate(table: Parsed, position: Floats, own: Ints | slice) -> tuple[str, ...]:
+    """A plate's rotation is taken off east and north, but not off latitude and longitude."""
+    if "latitude, longitude, height" not in table:
+        return ()
+    latitude, longitude, height = table["latitude, longitude, height"][own][[0, -1]].T
+    if np.abs(cartesian(longitude, latitude, height) - position[own][[0, -1]]).max() < _AGREEMENT:
+        return ()
+    return (
+        "east and north, which are used, differ from the latitude and longitude; "
+        "the series looks fixed to a plate",
+    )
+
+
+def _positions(table: Parsed) -> Floats | None:
+    if "xyz" in table:
+        return table["xyz"]
+    if "whole and fraction" in table:
+        parts = table["whole and fraction"]
+        return from_arcs(table["meridian"], *(parts[:, 0::2] + parts[:, 1::2]).T)
+    # Displacements start near zero, where no station is: on the equator and at sea level.
+    if "meridian" not in table or np.abs(table["enu"][0]).max() < SAME_STATION_METRES:
+        return None
+    return _rough_positions(table["meridian"], table["enu"])
+
+
+def _rough_positions(meridian: Floats, enu: Floats) -> Floats:
+    """The tenv files at hand count from a meridian in single precision, up to a metre off.
+
+    Nothing documents that, so where the meridian changes, the reading that jumps less is taken.
+    """
+    rounded = np.rint(10 * meridian).astype(np.float32) * np.float32(0.1)
+    position = from_arcs(rounded.astype(np.float64), *enu.T)
+    changes = np.flatnonzero(np.diff(meridian))
+    if not len(changes):
+        return position
+    readings = (position, from_arcs(meridian, *enu.T))
+    return min(readings, key=lambda xyz: float(np.abs(xyz[changes + 1] - xyz[changes]).sum()))
+
+
+def _mjd_of_dates(rows: Rows, table: Parsed) -> Floats:
+    """Read dates such as 95MAY18. The decimal year gives their century."""
+    letters = table["date"].view(np.uint8).reshape(-1, 7)
+    digits = letters[:, [0, 1, 5, 6]].astype(np.int64) - ord("0")
+    is_month = letters[:, 2:5].copy().view("S3") == _MONTHS
+    year, day = 10 * digits[:, 0] + digits[:, 1], 10 * digits[:, 2] + digits[:, 3]
+    year += 100 * np.rint((table["year"].clip(0, 9999) - year) / 100).astype(np.int64)
+    month = (12 * (year - 1970) + is_month.argmax(axis=1)).astype("M8[M]")
+    date = month.astype("M8[D]") + (day - 1)
+    is_date = ((digits >= 0) & (digits <= 9)).all(axis=1) & is_month.any(axis=1)
+    rows.refuse(~is_date | (date.astype("M8[M]") != month), "has no date like 95MAY18")
+    return mjd_of(date)

@@ -1,0 +1,86 @@
+"""Which layout a series has, told from its content."""
+
+import contextlib
+import os
+from pathlib import Path
+
+from combine.formats.station_series import ngl, pbo, table, unnamed
+from combine.formats.station_series.rows import content_of
+from combine.formats.workbooks import is_workbook
+from combine.trajectories.station_series import StationSeries
+from sinex import InputError
+from sinex.source import decode, pieces
+
+AnyPath = str | os.PathLike[str]
+EXPORTED = "series CSV"
+_START_BYTES = 4096
+
+
+def series_format(path: AnyPath) -> str | None:
+    """Return the name of a layout that only series have, from the file's start.
+
+    A plain coordinate table gives None: only its rows tell, which `is_station_series` reads.
+    """
+    return _format_of(_start(Path(path)))
+
+
+def is_station_series(path: AnyPath) -> bool:
+    """Tell a series: one of the layouts, or a coordinate table with a station at several epochs."""
+    path = Path(path)
+    start = _start(path)
+    if _format_of(start):
+        return True
+    with contextlib.suppress(InputError):  # whoever reads the file will say what is wrong
+        coordinates = _table(path, start)
+        return coordinates is not None and coordinates.has_series()
+    return False
+
+
+def read_station_series(path: AnyPath) -> list[StationSeries]:
+    """Return the series of each station in a file. Repeated epochs stay; `joined` drops them."""
+    path = Path(path)
+    start = _start(path)
+    layout = _format_of(start)
+    if layout in (None, EXPORTED):
+        coordinates = _table(path, start)
+        if coordinates is None:
+            cause = (
+                "is not a station series: NGL's tenv, tenv3 or txyz2, PBO's pos or CSV, JPL's "
+                ".series, IGN's .xyz, or a table with the headings name,epoch,x,y,z"
+            )
+            remedy = "Give one of these; trf-combine info says what a file is."
+            raise InputError(cause, remedy, path, 1)
+        return coordinates.series()
+    readers = {"NGL": ngl.read, "PBO": pbo.read, "JPL": unnamed.read_jpl, "IGN": unnamed.read_ign}
+    return readers[layout.split()[0]](path, content_of(path))
+
+
+def _start(path: Path) -> str:
+    if is_workbook(path):
+        return ""
+    with contextlib.closing(pieces(path, whole=False)) as stream:
+        return decode(next(stream, b"")[:_START_BYTES])
+
+
+def _format_of(start: str) -> str | None:
+    lines = (line for line in map(str.strip, start.splitlines()) if line)
+    first = next((line for line in lines if not line.startswith("#")), "")
+    if first.startswith(pbo.TITLE):
+        return pbo.format_of(start)
+    if table.is_exported(first):
+        return EXPORTED
+    if unnamed.JPL_LINE.match(first):
+        return unnamed.JPL
+    if unnamed.IGN_LINE.search(start):
+        return unnamed.IGN
+    return ngl.format_of(first)
+
+
+def _table(path: Path, start: str) -> table.Coordinates | None:
+    if start.lstrip().startswith("%=") or "\0" in start:  # SINEX or a result, perhaps gigabytes
+        return None
+    if table.has_plain_headings(start.partition("\n")[0]):
+        coordinates = table.plain_table(path, content_of(path))
+        if coordinates is not None:
+            return coordinates
+    return table.general_table(path)
