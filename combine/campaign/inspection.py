@@ -16,6 +16,7 @@ from combine.formats.recognition import kind_of, start_of
 from combine.formats.result_file import read_result
 from combine.formats.seasonal_file import read_seasonal_terms
 from combine.formats.station_lists import read_station_list
+from combine.formats.station_series import is_station_series, read_station_series, series_format
 from combine.formats.tie_vectors import is_tie_vectors, read_tie_vectors
 from combine.geodesy.epochs import iso_date
 from combine.numerics.threads import worker_threads
@@ -24,6 +25,7 @@ from combine.solutions.identity import TECHNIQUES
 from combine.solutions.parameters import holds_seasonal_terms_alone, modelled_parameters
 from combine.solutions.solution import Solution
 from combine.solutions.weighting import Preparation, weigh
+from combine.trajectories.station_series import StationSeries
 from sinex import InputError
 from sinex.archives import member_names
 
@@ -133,7 +135,24 @@ def _notes_of_preparation(path: Path) -> list[str]:
         return list(weigh(solution, Preparation()).outline.notes)
 
 
+def _series(series: list[StationSeries]) -> _Facts:
+    mjd = np.unique(np.concatenate([station.mjd for station in series]))
+    facts: _Facts = {
+        "stations": len(series),
+        "names": [station.name for station in series],
+        "epochs": len(mjd),
+        "data": f"{iso_date(mjd[0])} to {iso_date(mjd[-1])}",
+        "holds": "positions" if series[0].holds_positions else "displacements only",
+    }
+    if series[0].frame_name:
+        facts["frame"] = series[0].frame_name
+    notes = dict.fromkeys(note for station in series for note in station.notes)
+    return facts | {"notes": list(notes)}
+
+
 def _table(path: Path) -> _Facts:
+    if layout := series_format(path):
+        return {"format": layout} | _series(read_station_series(path))
     if is_tie_vectors(path):
         ties = read_tie_vectors(path)
         notes = [f"{tie.name}: {note}" for tie in ties for note in tie.notes]
@@ -141,13 +160,18 @@ def _table(path: Path) -> _Facts:
     if is_post_seismic_table(start_of(path)):
         return {"format": "post-seismic table", "post_seismic_terms": len(read_post_seismic(path))}
     if solution := find_coordinates(path):
-        return {"format": "coordinate CSV"} | _stations(solution)
+        facts = {"format": "coordinate CSV"} | _stations(solution)
+        if is_station_series(path):
+            facts["epochs"] = len(np.unique(solution.mjd))
+        return facts
     try:
         return {"format": "station list", "stations": len(read_station_list(path))}
     except InputError:
-        cause = "is not SINEX, an SSC table, a result, a coordinate or tie table, or a station list"
+        cause = (
+            "is not SINEX, an SSC table, a result, a coordinate or tie table, a station series, "
+            "or a station list"
+        )
         remedy = (
-            "Give an orbit file to trf-combine orbits, a velocity table to trf-combine plates, "
-            "and a position series to trf-combine monitor."
+            "Give an orbit file to trf-combine orbits, and a velocity table to trf-combine plates."
         )
         raise InputError(cause, remedy, path, 1) from None

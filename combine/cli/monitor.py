@@ -21,7 +21,7 @@ from combine.trajectories.monitoring import Monitoring
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "files", type=Path, nargs="+", help="an .xyz series, a coordinate CSV, or epoch solutions"
+        "files", type=Path, nargs="+", help="station series, a coordinate CSV, or epoch solutions"
     )
     parser.add_argument("--station", help="a code or DOMES number; default: the files' only one")
     parser.add_argument(
@@ -81,6 +81,7 @@ def _as_json(motion: Monitoring) -> dict[str, object]:
     return {
         "station": motion.station,
         "span": mjd_to_year(motion.ends_mjd),
+        "axes": motion.axes,
         "observed": 1e3 * motion.observed,
         "observed_sigma": 1e3 * motion.observed_sigma,
         "predicted": 1e3 * motion.predicted,
@@ -103,7 +104,7 @@ def _as_text(motion: Monitoring) -> str:
         f"{motion.station}: {len(motion.series):,} epochs",
         table(
             headings,
-            ([axis, *numbers(row, 1)] for axis, row in zip("XYZ", millimetres, strict=True)),
+            ([axis, *numbers(row, 1)] for axis, row in zip(motion.axes, millimetres, strict=True)),
         ),
         table(
             ["RMS of the residuals", "East\nmm", "North\nmm", "Up\nmm"],

@@ -14,6 +14,7 @@ from combine.formats.recognition import Kind, kind_of
 from combine.formats.result_file import read_result
 from combine.formats.seasonal_file import read_seasonal_terms, with_seasonal_terms
 from combine.formats.ssc import format_ssc, read_ssc
+from combine.formats.station_series.reading import EXPORTED, series_format
 from combine.formats.to_sinex import comment_lines, solution_to_sinex
 from combine.frames.catalogue import known_frame
 from combine.solutions.from_sinex import ConstraintRule, solution_from_sinex
@@ -84,6 +85,10 @@ def _read(path: Path, kind: Kind, constraints: ConstraintRule) -> Solution:
         if _says_sites_are_uncorrelated(content):
             read = read.noted(SITES_UNCORRELATED)
         return label_of_sinex(content).applied_to(read)
+    if (layout := series_format(path)) not in (None, EXPORTED):
+        cause = f"is a station series ({layout}), not one solution"
+        remedy = "Give it to trf-combine monitor, or name it as an [[input]] of a run."
+        raise InputError(cause, remedy, path)
     solution = find_coordinates(path)
     if solution is None:
         cause = (

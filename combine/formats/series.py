@@ -1,6 +1,6 @@
-"""One station's coordinate series: IGN's .xyz files, a coordinate CSV, or epoch solutions."""
+"""One station's coordinate series: from files of series, a coordinate CSV, or epoch solutions."""
 
-import re
+import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,25 +8,19 @@ import numpy as np
 
 from combine.arrays import Ints
 from combine.formats.loading import read_stations, reading_notes
-from combine.formats.recognition import start_of
-from combine.formats.tables import parse_number
+from combine.formats.station_series import joined, read_station_series, series_format
+from combine.formats.station_series.table import segments_of
+from combine.formats.station_series.unnamed import CODE_LENGTH, IGN, JPL
 from combine.frames.catalogue import known_frame, same_frame
 from combine.frames.comparison import compare
 from combine.frames.conversion import transform
-from combine.geodesy.axes import is_on_earth
 from combine.solutions.identity import SAME_STATION_METRES, counterparts, named
 from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution
-from combine.trajectories.monitoring import ObservedStation, Series
+from combine.trajectories.monitoring import NOWHERE, ObservedStation, Series
+from combine.trajectories.station_series import StationSeries
 from combine.wording import listed
 from sinex import InputError
-from sinex.errors import DAMAGED
-from sinex.source import read_text
-
-# GPS week, day, MJD, ISO time, then X, Y, Z and their errors.
-_XYZ_LINE = re.compile(r"^ *\d+ +\d +[\d.]+ +\d{4}-\d\d-\d\dT", re.MULTILINE)
-_XYZ_MJD = (15_000, 120_000)  # the years 1900 to 2187; a number outside them is another column
-_CODE_LENGTH = 4
 
 
 def read_series(
@@ -42,16 +36,20 @@ def read_series(
     ``align`` each solution is first fitted to it by seven parameters.
     """
     pieces, segments, absent = [], [], []
+    to_join: list[StationSeries] = []
+    apart: list[StationSeries] = []
     frame_names = {frame.frame_name} if frame else set()
     for path in paths:
-        if _XYZ_LINE.search(start_of(path)):
-            pieces.append(_read_xyz(path))
-            station = station or path.name[:_CODE_LENGTH].upper()
-            segments.append(Segments.of([station.upper()]))
-            if len(station) == _CODE_LENGTH and not path.name.upper().startswith(station.upper()):
-                notes.append(f"{path} names no station inside, and is taken to be {station}")
+        if layout := series_format(path):
+            found = _series_in(path, layout, station, frame, notes)
+            if not found:
+                absent.append(path)
+                continue
+            station = station or found[0].name
+            # IGN's files of several analysis centres may repeat an epoch, as solutions may.
+            (apart if layout == IGN else to_join).extend(found)
             if align:
-                notes.append(f"{path} holds one station, so it is not aligned")
+                notes.append(f"{path} is a series and not a solution, so it is not aligned")
             continue
         solution = read_stations(path)
         notes += reading_notes(solution)
@@ -71,6 +69,16 @@ def read_series(
             frame_names.add(solution.frame_name)
         pieces.append(Series(solution.mjd[rows], solution.position[rows]))
         segments.append(solution.segments.take(rows))
+    whole = joined(to_join) + apart
+    if not all(part.holds_positions for part in whole) and len(whole) + len(pieces) > 1:
+        cause = f"some files of {station} hold positions, and others only displacements"
+        raise InputError(cause, "Give files of one kind.")
+    for part in whole:
+        placed = dataclasses.replace(part, origin=NOWHERE) if part.origin is None else part
+        pieces.append(Series(part.mjd, placed.positions()))
+        segments.append(segments_of([part], "C"))
+        frame_names.add(part.frame_name)
+        notes += part.notes
     if not pieces or station is None:
         raise InputError(f"{station} is in none of the files", "Name it by code or DOMES number.")
     if absent:
@@ -80,7 +88,31 @@ def read_series(
     if np.ptp(series.position, axis=0).max() > SAME_STATION_METRES:
         raise InputError(f"the files put {station} in several places", "Give one station's files.")
     in_order = series.take(np.argsort(series.mjd, kind="stable"))
-    return ObservedStation(station, in_order, Segments.concatenate(segments))
+    is_placed = all(part.origin is not None for part in whole)
+    return ObservedStation(station, in_order, Segments.concatenate(segments), is_placed)
+
+
+def _series_in(
+    path: Path, layout: str, station: str | None, frame: Solution | None, notes: list[str]
+) -> list[StationSeries]:
+    """Return a file's series of the station, or of its only one."""
+    series = read_station_series(path)
+    if frame is not None and not all(part.holds_positions for part in series):
+        cause = "holds displacements only, so it cannot be set against a frame"
+        remedy = "Leave out --frame, or give the station's txyz2, tenv3, pos or .xyz file."
+        raise InputError(cause, remedy, path)
+    if layout in (IGN, JPL) and station is not None:
+        if len(station) == CODE_LENGTH and series[0].name != station.upper():
+            notes.append(f"{path} names no station inside, and is taken to be {station}")
+        return [dataclasses.replace(series[0], name=station.upper())]
+    # A solution of the first positions, in which the station is found as in any other.
+    places = np.array([[NOWHERE if part.origin is None else part.origin] for part in series])
+    mjd = np.array([part.mjd[0] for part in series])
+    firsts = Solution.of(str(path), segments_of(series, "C"), mjd, places, np.ones(places.size))
+    if station is None:
+        _only_station(firsts, path)
+        return series
+    return [series[row] for row in _rows_of(station, firsts, frame)]
 
 
 def _only_station(solution: Solution, path: Path) -> str:
@@ -110,19 +142,3 @@ def _check_one_frame(frame_names: set[str]) -> None:
     if not all(same_frame(known[0], name) for name in known):
         cause = f"the files are in different frames: {listed(known)}"
         raise InputError(cause, "Transform them to one, or use --align.")
-
-
-def _read_xyz(path: Path) -> Series:
-    rows = []
-    for number, line in enumerate(read_text(path).split("\n"), 1):
-        if line.strip() and not line.lstrip().startswith("#"):
-            words = line.split()
-            values = np.array([parse_number(word) for word in words[2:3] + words[4:7]])
-            if len(values) < 4 or not (
-                _XYZ_MJD[0] < values[0] < _XYZ_MJD[1] and is_on_earth(values[1:])
-            ):
-                raise InputError(
-                    f"{line.strip()[:60]!r} has no MJD and position", DAMAGED, path, number
-                )
-            rows.append(values)
-    return Series(np.array(rows)[:, 0], np.array(rows)[:, 1:])

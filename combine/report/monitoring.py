@@ -34,7 +34,7 @@ def monitor(
 ) -> monitoring.Monitoring:
     """Set a station's observed motion against a frame's, or else against a fitted line.
 
-    ``files`` are an .xyz series, a coordinate table or epoch solutions; ``station`` may be left out
+    ``files`` are station series, a coordinate table or epoch solutions; ``station`` may be left out
     if they hold only one. ``align`` first fits each solution to the frame by seven parameters.
     ``post_seismic`` and ``seasonal`` name files that go with the frame. A step is fitted at each
     break in ``discontinuities``, a wave for each period, and a step and a relaxation at each of the
@@ -67,6 +67,8 @@ def monitor(
     )
     if models and not motion.has_post_seismic_model:
         notes.append(f"{post_seismic} has no model for {observed.name}")
+    if not observed.is_placed:
+        motion = motion.along_local_axes()
     return replace(motion, notes=tuple(notes))
 
 

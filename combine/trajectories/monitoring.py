@@ -10,12 +10,12 @@ The model grows in stages, and the residuals of each are kept:
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from combine.arrays import Floats, Table
-from combine.geodesy.axes import from_local, local_axes, to_local
+from combine.geodesy.axes import SEMI_MAJOR_AXIS, from_local, local_axes, to_local
 from combine.geodesy.epochs import iso_date
 from combine.geodesy.motion import PostSeismic, amplitude_and_phase, motion_basis
 from combine.solutions.identity import SAME_STATION_METRES, other_codes
@@ -30,6 +30,8 @@ _MOST_EPOCHS_AN_END = 10
 # and of no more than this share of them, so that the ends of a short series stay well apart.
 _LARGEST_SHARE_AN_END = 0.25
 _PUBLISHED_MODEL = "and the post-seismic model"
+# Stands in for a place that is not known. Here up, east and north are X, Y and Z.
+NOWHERE = np.array([SEMI_MAJOR_AXIS, 0.0, 0.0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +44,15 @@ class Series(Table):
 
 @dataclass(frozen=True, eq=False)
 class ObservedStation:
-    """A station's series, with the codes, points and techniques that its files give it."""
+    """A station's series, with the codes, points and techniques that its files give it.
+
+    Unless it ``is_placed``, the series is its displacements laid out from `NOWHERE`.
+    """
 
     name: str
     series: Series
     segments: Segments
+    is_placed: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +74,7 @@ class Monitoring:
 
     Each end is the mean of up to ten epochs. ``predicted`` is by the frame with its seasonal and
     post-seismic terms, or else by the fitted line. ``fitted`` describes each fitted term in words.
+    Without a place, the motion's ``axes`` are "ENU", and ``series`` lies at `NOWHERE`.
     """
 
     station: str
@@ -80,6 +87,18 @@ class Monitoring:
     fitted: list[str]
     breaks_mjd: list[float]
     notes: tuple[str, ...] = ()
+    axes: str = "XYZ"
+
+    def along_local_axes(self) -> "Monitoring":
+        """Return the motion of a series at `NOWHERE` as east, north, up."""
+        east_first = [1, 2, 0]
+        return replace(
+            self,
+            observed=self.observed[east_first],
+            observed_sigma=self.observed_sigma[east_first],
+            predicted=self.predicted[east_first],
+            axes="ENU",
+        )
 
     @property
     def residual(self) -> Floats:
