@@ -13,14 +13,19 @@ import numpy as np
 
 import sinex
 from combine.campaign.patterns import matching_files
+from combine.campaign.series_input import fewest_stations
 from combine.formats.loading import read_solution
 from combine.formats.post_seismic import is_post_seismic, is_post_seismic_table
 from combine.formats.recognition import kind_of, start_of
+from combine.formats.station_series import is_station_series, read_station_series
+from combine.formats.station_series.table import segments_of
 from combine.formats.tie_vectors import is_tie_vectors
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, iso_date, mjd_to_year
+from combine.geodesy.helmert import GROUPS
 from combine.solutions.identity import TECHNIQUES
 from combine.solutions.parameters import holds_seasonal_terms_alone, modelled_parameters
 from combine.solutions.solution import Solution
+from combine.trajectories.station_series import StationSeries
 from sinex import InputError
 from sinex.archives import expanded, file_on_disk
 
@@ -34,13 +39,18 @@ _FEWEST_FILES_FOR_GLOB = 3
 
 @dataclass
 class _Input:
-    """One [[input]] table: a long-term solution, or all epoch solutions of a technique."""
+    """One [[input]] table: a long-term solution, or all epoch solutions of a technique.
+
+    Or it is the station series of one frame, and then has their ``stations``.
+    """
 
     name: str
     paths: list[Path]
     technique: str
     mjd: list[float]
     has_rates: bool
+    stations: set[str] = field(default_factory=set)
+    frame_name: str = ""
 
 
 @dataclass
@@ -61,15 +71,53 @@ class _SortedFiles:
         self.inputs[key].paths.append(path)
         self.inputs[key].mjd.append(float(np.median(solution.mjd)))
 
+    def add_series(self, path: Path, series: list[StationSeries]) -> None:
+        """Add a file of station series to the input of its frame."""
+        if not all(station.holds_positions for station in series):
+            self.unrecognised.append(
+                f"{path}: holds displacements only; txyz2, tenv3, pos and .xyz hold positions"
+            )
+            return
+        frame_name, letters = series[0].frame_name, set(segments_of(series, "P").technique.tolist())
+        technique = TECHNIQUES[letters.pop() if len(letters) == 1 else "C"].lower()
+        entry = self.inputs.setdefault(
+            f"{technique} series in {frame_name}",
+            _Input(technique, [], technique, [], False, frame_name=frame_name),
+        )
+        entry.paths.append(path)
+        entry.mjd += [float(station.mjd[end]) for station in series for end in (0, -1)]
+        entry.stations.update(station.name for station in series)
+
+    def usable_inputs(self) -> list[_Input]:
+        """Return the inputs, less the series that nothing would bring into the others' frame."""
+        entries = list(self.inputs.values())
+        series = [entry for entry in entries if entry.stations]
+        if len(series) < len(entries):
+            unusable = [entry for entry in series if len(entry.stations) < fewest_stations(GROUPS)]
+            reason = "too few stations to be transformed to the solutions"
+        else:
+            framed = [entry for entry in series if entry.frame_name]
+            largest = max(framed, key=lambda entry: len(entry.stations), default=None)
+            unusable = [
+                entry for entry in framed if largest and entry.frame_name != largest.frame_name
+            ]
+            reason = "in another frame than most of the series"
+        self.unrecognised += [f"{path}: {reason}" for entry in unusable for path in entry.paths]
+        return [entry for entry in entries if entry not in unusable]
+
 
 def draft_configuration(
     files: Sequence[str | os.PathLike[str]], folder: str | os.PathLike[str] = "."
 ) -> str:
     """Sort files into inputs, ties, breaks and models; return TOML with paths from ``folder``."""
     found = _sort_files(files)
-    entries, roles = list(found.inputs.values()), found.roles
+    entries, roles = found.usable_inputs(), found.roles
     if not entries:
-        raise InputError("none of the files is a solution with stations", "Add SINEX or SSC files.")
+        cause = "; ".join(
+            ["none of the files is a solution with stations", *found.unrecognised[:1]]
+        )
+        raise InputError(cause, "Add SINEX or SSC files, or series of positions.")
+    are_all_series = all(entry.stations for entry in entries)
     for entry in entries:
         entry.has_rates |= bool(np.ptp(entry.mjd) > _SHORTEST_SPAN_FOR_RATES_DAYS)
         of_technique = [other for other in entries if other.technique == entry.technique]
@@ -77,7 +125,7 @@ def draft_configuration(
             entry.name += str(of_technique.index(entry) + 1)
     sections = [
         _frame(entries, roles, Path(folder)),
-        *(_input(entry, Path(folder)) for entry in entries),
+        *(_input(entry, Path(folder), are_all_series) for entry in entries),
     ]
     if roles["ties"]:
         sections.append(f"[ties]\nfiles = {_paths(roles['ties'], Path(folder))}\n")
@@ -86,7 +134,7 @@ def draft_configuration(
             "# Techniques have no stations in common, so they need ties.\n# [ties]\n"
             '# files = "ties/*"\n'
         )
-    sections += [_datum(entries), _OPTIONS]
+    sections += [_datum_of_series(entries) if are_all_series else _datum(entries), _OPTIONS]
     sections += [
         f"# Left out, as it has no stations: {json.dumps(str(path))}\n" for path in roles["other"]
     ]
@@ -99,6 +147,9 @@ def _sort_files(files: Sequence[str | os.PathLike[str]]) -> _SortedFiles:
     found, named = _SortedFiles(), set(map(Path, files))
     for path in dict.fromkeys(expanded(files)):
         try:
+            if kind_of(path) == "csv" and is_station_series(path):
+                found.add_series(path, read_station_series(path))
+                continue
             role, solution = _role(path)
         except InputError as error:
             # An archive may bring a README or a list of checksums. A damaged solution is refused.
@@ -197,20 +248,43 @@ def _frame(entries: list[_Input], roles: dict[str, list[Path]], folder: Path) ->
     return "# Paths count from this file's folder.\n\n[frame]\n" + "\n".join(lines) + "\n"
 
 
-def _input(entry: _Input, folder: Path) -> str:
+def _input(entry: _Input, folder: Path, keeps_its_frame: bool) -> str:
     dates = " to ".join(dict.fromkeys(iso_date(mjd) for mjd in (min(entry.mjd), max(entry.mjd))))
+    if keeps_its_frame:
+        options = "estimate = []  # the series are in a frame already, and keep it\n"
+    else:
+        options = 'estimate = ["translation", "scale", "rotation"]\n'
+    if not entry.stations:
+        options += 'constraints = "auto"  # or "remove", "keep"\n'
     return (
         f"[[input]]  # {len(entry.paths)} of {dates}\n"
         f'name = "{entry.name}"\n'
         f"files = {_paths(entry.paths, folder)}\n"
-        'estimate = ["translation", "scale", "rotation"]\n'
-        'constraints = "auto"  # or "remove", "keep"\n'
+        f"{options}"
+    )
+
+
+def _datum_of_series(entries: list[_Input]) -> str:
+    """Series need no datum. Seven parameters a day would take up a region's own deformation."""
+    first = entries[0]
+    frames = {entry.frame_name for entry in entries}
+    text = "# No [datum] is needed: the frame is that of the series"
+    if len(frames) > 1:
+        text += ". Some do not name theirs;\n# check that all are in one"
+    elif first.frame_name:
+        text += f", {json.dumps(first.frame_name)}"
+    return (
+        f"{text}.\n"
+        "# To take out the motion that a region's stations share each day, seasons included,\n"
+        '# set estimate = ["translation"] and add:\n'
+        f'# [datum]\n# origin = {{ from = "{first.name}" }}\n'
     )
 
 
 def _datum(entries: list[_Input]) -> str:
     """Take each aspect from the technique that determines it best, among inputs with rates."""
     able = [entry for entry in entries if entry.has_rates] or entries
+    able = [entry for entry in able if not entry.stations] or able  # series may be of one region
 
     def first(*techniques: str) -> str:
         return next(

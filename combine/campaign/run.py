@@ -10,6 +10,7 @@ from pathlib import Path
 from combine.adjustment.engine import first_plan
 from combine.adjustment.result import Result
 from combine.adjustment.settings import CovarianceExtent, Datum, Frame, Input, NoiseModel, Weighting
+from combine.adjustment.solver.plan import Plan
 from combine.adjustment.workers import Progress, Workers
 from combine.campaign import cluster
 from combine.campaign.cache import Cache, Spill, Store, default_folder
@@ -75,14 +76,7 @@ def run(
     with _resources(settings, workers, scheduler, cache, progress) as (pool, store):
         campaign = Campaign(settings, store)
         _check_output(output, campaign)
-        plan = first_plan(
-            campaign.inputs,
-            campaign.ties,
-            campaign.frame,
-            campaign.datum,
-            pool,
-            covariance=covariance,
-        )
+        plan = _plan_of(campaign, pool, [], covariance)
         result = combine(
             plan,
             campaign.datum,
@@ -102,6 +96,20 @@ def run(
     if output is not None:
         write_result(result, output)
     return result
+
+
+def _plan_of(
+    campaign: Campaign, pool: Workers, skipped: list[str], covariance: CovarianceExtent
+) -> Plan:
+    """If the campaign is refused with its tables whole, try those of several epochs as series."""
+    settings = (campaign.ties, campaign.frame, campaign.datum)
+    try:
+        return first_plan(campaign.inputs, *settings, pool, skipped, covariance)
+    except InputError:
+        if not campaign.split_tables():
+            raise
+    skipped.clear()
+    return first_plan(campaign.inputs, *settings, pool, skipped, covariance)
 
 
 def _check_output(output: AnyPath | None, campaign: Campaign) -> None:
@@ -137,15 +145,7 @@ def check(
     with _resources(settings, workers, scheduler, cache, progress) as (pool, store):
         campaign = Campaign(settings, store, problems)
         try:
-            plan = first_plan(
-                campaign.inputs,
-                campaign.ties,
-                campaign.frame,
-                campaign.datum,
-                pool,
-                skipped,
-                covariance,
-            )
+            plan = _plan_of(campaign, pool, skipped, covariance)
             warnings = plan.notes + plan.network.data.notes
         except InputError as error:
             if not problems:  # otherwise it only follows from them

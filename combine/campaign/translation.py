@@ -3,12 +3,13 @@
 import contextlib
 import dataclasses
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from combine.adjustment.settings import AlignTo, Datum, Frame, From, Input, Source, Weighting
 from combine.campaign.cache import Store
 from combine.campaign.configuration import Configuration, DatumEntry, InputTable
+from combine.campaign.series_input import Skipped, epoch_sources, refuse_displacements
 from combine.campaign.sources import FileSource, sha256
 from combine.formats.candidates import read_candidates
 from combine.formats.discontinuities import read_discontinuities
@@ -16,15 +17,27 @@ from combine.formats.loading import read_stations, reading_notes
 from combine.formats.post_seismic import read_post_seismic
 from combine.formats.recognition import kind_of
 from combine.formats.station_lists import read_station_list
+from combine.formats.station_series import is_station_series, read_station_series, series_format
 from combine.formats.tie_vectors import read_tie_vectors
 from combine.geodesy.helmert import ASPECTS
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.solution import Solution
 from combine.stacking.passes import check_request
 from combine.trajectories.detection import Detection
+from combine.trajectories.station_series import StationSeries
 from combine.wording import suggestion
 from sinex import InputError
 from sinex.archives import file_on_disk
+
+
+def _series_among(paths: list[Path], is_series: Callable[[Path], object]) -> set[Path]:
+    """A file named as SINEX is not opened for this: there may be thousands, or on a cluster."""
+    found = set()
+    for path in paths:
+        with contextlib.suppress(InputError):  # its reader will say what is wrong
+            if ".snx" not in path.name.lower() and is_series(path):
+                found.add(path)
+    return found
 
 
 class Campaign:
@@ -38,6 +51,7 @@ class Campaign:
         self.paths = {settings.path.resolve()}
         self.checksums: dict[str, str] = {}
         self.notes: list[str] = []
+        self._whole_files: dict[str, list[Path]] = {}
         document = settings.document
         self.frame = self._frame()
         self.inputs = [self._input(table) for table in document.input]
@@ -134,7 +148,7 @@ class Campaign:
 
     def _input(self, table: InputTable) -> Input:
         paths = self._files(table.files, f'input "{table.name}"')
-        return Input(
+        entry = Input(
             name=table.name,
             solutions=[self._source(path, table) for path in paths],
             estimate=table.estimate,
@@ -145,6 +159,54 @@ class Campaign:
             technique=table.technique,
             stations=table.stations and self._stations(table.stations, "input.stations"),
         )
+        if _series_among(paths, series_format):
+            return self._by_epoch(entry, table, paths, _series_among(paths, is_station_series))
+        self._whole_files[table.name] = paths
+        return entry
+
+    def split_tables(self) -> bool:
+        """Read plain tables of several epochs as series from now on; false if there are none.
+
+        Such a table is one solution wherever that can be solved, as configurations rely on it.
+        """
+        has_changed = False
+        for number, table in enumerate(self._settings.document.input):
+            paths = self._whole_files.pop(table.name, [])
+            if tables := _series_among(paths, is_station_series):
+                self.inputs[number] = self._by_epoch(self.inputs[number], table, paths, tables)
+                self.notes.append(
+                    f"{table.name}: its tables cannot be adjusted as one solution each, so they "
+                    "are read as series, with a solution for each epoch"
+                )
+                has_changed = True
+        return has_changed
+
+    def _by_epoch(
+        self, entry: Input, table: InputTable, paths: list[Path], series_paths: set[Path]
+    ) -> Input:
+        """Return the input with a solution for each epoch of its series, after its other files."""
+        sources: list[Source] = []
+        series: list[StationSeries] = []
+        for path in paths:
+            source = self._source(path, table)
+            if path not in series_paths:
+                sources.append(source)
+                continue
+            try:
+                found = read_station_series(path)
+                refuse_displacements(found, source.label)
+                self._recorded(path)
+                series += found
+            except InputError as error:
+                if not source.may_skip:
+                    raise
+                sources.append(Skipped(str(error).replace("\n", " ")))
+        if series:
+            with self._attempt():
+                sources += epoch_sources(
+                    entry.name, series, entry.estimate, entry.stations, self.notes
+                )
+        return dataclasses.replace(entry, solutions=sources)
 
     def _ties(self) -> list[Solution | Source]:
         ties: list[Solution | Source] = []

@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "files",
         type=Path,
         nargs="+",
-        help="solutions, ties, discontinuity lists and post-seismic models",
+        help="solutions, station series, ties, discontinuity lists and post-seismic models",
     )
     parser.add_argument(
         "-o", "--output", type=Path, metavar="CONFIG", help="a new file; default: standard output"
