@@ -20,6 +20,7 @@ from combine.formats.to_sinex import holds_periods
 from combine.frames.catalogue import known_frame
 from combine.geodesy.epochs import Epoch, parse_epoch
 from combine.report import products
+from combine.report.series import series_table
 from combine.solutions.identity import TECHNIQUES, named, technique_letter
 from combine.solutions.propagation import actual_positions
 from combine.solutions.solution import SEASONAL, SITES_UNCORRELATED, Solution
@@ -36,6 +37,7 @@ Format = Literal[
     "csv",
     "transformations",
     "residuals",
+    "series",
     "eop",
     "geocentre",
     "seasonal",
@@ -101,6 +103,8 @@ def export(
                 "these stations have no post-seismic models", "Set post_seismic in [frame]."
             )
         sinex.write(post_seismic_sinex(models, result.frame.segments.take(chosen)), path)
+    elif format == "series":
+        write_text(path, series_table(result, chosen, notes))
     elif format == "eop":
         write_text(path, products.earth_orientation(result.eop, "Earth orientation"))
     elif format == "geocentre":
