@@ -48,7 +48,7 @@ class _Positions(Table):
 
 @dataclass(frozen=True, eq=False)
 class EpochSource:
-    """One epoch's solution. It is built anew for each pass, which is quicker than a cache."""
+    """One epoch's solution. It is built anew for each pass, so only its rows stay in memory."""
 
     name: str
     stations: Segments
