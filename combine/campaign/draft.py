@@ -33,6 +33,8 @@ from sinex.archives import expanded, file_on_disk
 _WIDEST_TIE_METRES = 1e4
 # A shorter series gives no useful velocities, so the draft does not ask for them.
 _SHORTEST_SPAN_FOR_RATES_DAYS = JULIAN_YEAR_DAYS / 2
+# From this span on, and with enough solutions, the noise of a series can be told.
+_SHORTEST_SPAN_FOR_NOISE_DAYS, _FEWEST_EPOCHS_FOR_NOISE = 1.5 * JULIAN_YEAR_DAYS, 50
 # Fewer files are clearer by name than as a glob.
 _FEWEST_FILES_FOR_GLOB = 3
 
@@ -51,6 +53,13 @@ class _Input:
     has_rates: bool
     stations: set[str] = field(default_factory=set)
     frame_name: str = ""
+    epochs: int = 0
+
+    @property
+    def is_long_series(self) -> bool:
+        """Whether its stations' noise and breaks can be told."""
+        is_long = np.ptp(self.mjd) >= _SHORTEST_SPAN_FOR_NOISE_DAYS
+        return bool(is_long and self.epochs >= _FEWEST_EPOCHS_FOR_NOISE)
 
 
 @dataclass
@@ -69,6 +78,7 @@ class _SortedFiles:
         if key not in self.inputs:
             self.inputs[key] = _Input(technique, [], technique, [], solution.has_velocities)
         self.inputs[key].paths.append(path)
+        self.inputs[key].epochs += 1
         self.inputs[key].mjd.append(float(np.median(solution.mjd)))
 
     def add_series(self, path: Path, series: list[StationSeries]) -> None:
@@ -86,6 +96,7 @@ class _SortedFiles:
         )
         entry.paths.append(path)
         entry.mjd += [float(station.mjd[end]) for station in series for end in (0, -1)]
+        entry.epochs = max(entry.epochs, *(len(station.mjd) for station in series))
         entry.stations.update(station.name for station in series)
 
     def usable_inputs(self) -> list[_Input]:
@@ -134,7 +145,8 @@ def draft_configuration(
             "# Techniques have no stations in common, so they need ties.\n# [ties]\n"
             '# files = "ties/*"\n'
         )
-    sections += [_datum_of_series(entries) if are_all_series else _datum(entries), _OPTIONS]
+    sections += [_datum_of_series(entries) if are_all_series else _datum(entries)]
+    sections.append(_options(entries, roles["candidates"], Path(folder)))
     sections += [
         f"# Left out, as it has no stations: {json.dumps(str(path))}\n" for path in roles["other"]
     ]
@@ -301,6 +313,31 @@ def _datum(entries: list[_Input]) -> str:
     )
 
 
+def _options(entries: list[_Input], candidates: list[Path], folder: Path) -> str:
+    dates = f"candidates = {_paths(candidates, folder)}" if candidates else _CANDIDATES
+    if any(entry.is_long_series for entry in entries):
+        return f"{_OPTIONS_OF_LONG_SERIES}{dates}\n"
+    return _OPTIONS + "".join(
+        f"# Left out, as there is no long series: {json.dumps(str(path))}\n" for path in candidates
+    )
+
+
+_CANDIDATES = '# candidates = ["steps.txt", "logs/*.log"]  # dates where a smaller step is believed'
+_OPTIONS_OF_LONG_SERIES = """\
+[weighting]
+variance_components = "file"  # each solution is weighted by how well it fits
+
+[outliers]
+threshold = 4.0
+
+# Without this table, velocity sigmas are several times too small.
+[noise]
+model = "white+flicker"  # or "white+power-law", "white+flicker+random-walk", "auto"
+
+[detection]
+breaks = true
+post_seismic = true
+"""
 _OPTIONS = """\
 [weighting]
 variance_components = false  # true rescales each input by how well it fits

@@ -67,6 +67,8 @@ class Campaign:
         self.noise, self.detection = document.noise.model, self._detection()
         with self._attempt():
             check_request(self.frame, self.noise, self.detection)
+        if self.noise != "white" or self.detection.is_wanted:
+            self.split_tables(is_refused_whole=False)
 
     @contextlib.contextmanager
     def _attempt(self) -> Iterator[None]:
@@ -164,7 +166,7 @@ class Campaign:
         self._whole_files[table.name] = paths
         return entry
 
-    def split_tables(self) -> bool:
+    def split_tables(self, is_refused_whole: bool = True) -> bool:
         """Read plain tables of several epochs as series from now on; false if there are none.
 
         Such a table is one solution wherever that can be solved, as configurations rely on it.
@@ -174,10 +176,11 @@ class Campaign:
             paths = self._whole_files.pop(table.name, [])
             if tables := _series_among(paths, is_station_series):
                 self.inputs[number] = self._by_epoch(self.inputs[number], table, paths, tables)
-                self.notes.append(
-                    f"{table.name}: its tables cannot be adjusted as one solution each, so they "
-                    "are read as series, with a solution for each epoch"
-                )
+                if is_refused_whole:
+                    self.notes.append(
+                        f"{table.name}: its tables cannot be adjusted as one solution each, so "
+                        "they are read as series, with a solution for each epoch"
+                    )
                 has_changed = True
         return has_changed
 

@@ -29,7 +29,8 @@ class DirtyDesign:
     ``white`` and ``flicker`` (per yr^0.25) are a typical weekly IGS station's. Each station has
     its own multiple of either, whose logarithm scatters by ``station_spread``. The files state a
     white noise that is ``optimism`` times too small, and no flicker. Breaks are mean numbers per
-    station. With ``region_km`` the network has that radius.
+    station. They measure ``break_metres``, or anything from there to ``largest_break_metres``.
+    With ``region_km`` the network has that radius.
     """
 
     stations: int = 60
@@ -49,6 +50,7 @@ class DirtyDesign:
     earthquakes: int = 0
     periods_days: tuple[float, ...] = ()
     region_km: float | None = None
+    largest_break_metres: float | None = None
     start: float = 2000.0
 
 
@@ -73,16 +75,18 @@ class DirtySeries:
         self.unlisted = np.append(stations, shaken), np.append(mjd, quakes)
         self._listed = with_breaks(steady, random, *listed, 0.0)
         every = np.unique(np.hstack([listed, self.unlisted]), axis=1)
-        broken = with_breaks(
-            steady, random, every[0].astype(np.int64), every[1], design.break_metres
-        )
+        sizes = np.full(every.shape[1], design.break_metres)
+        if design.largest_break_metres is not None:
+            sizes = random.uniform(sizes, design.largest_break_metres)
+        broken = with_breaks(steady, random, every[0].astype(np.int64), every[1], sizes)
         self.truth = with_earthquakes(broken, random, shaken, quakes)
         shape = (design.epochs, design.stations)
         self._white_level, flicker_level = random.lognormal(
             0, design.station_spread, (2, shape[1], 1)
         )
+        self.flicker_amplitudes = flicker_level * design.flicker
         self._flicker = coloured_noise.flicker(random, (*shape, 3), design.interval_days)
-        self._flicker *= flicker_level * design.flicker
+        self._flicker *= self.flicker_amplitudes
         self.is_missing = coloured_noise.gaps(random, *shape, design.gap_share)
         self.outliers = coloured_noise.outliers(
             random, shape, design.outlier_share, design.least_outlier

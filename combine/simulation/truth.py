@@ -115,7 +115,7 @@ def _sites(random: np.random.Generator, count: int) -> tuple[Floats, Floats]:
 
 
 def with_breaks(
-    truth: Truth, random: np.random.Generator, stations: Ints, mjd: Floats, size: float
+    truth: Truth, random: np.random.Generator, stations: Ints, mjd: Floats, size: float | Floats
 ) -> Truth:
     """Move stations by ``size`` metres, in a random direction, at epochs."""
     frame, rows = (
@@ -125,7 +125,8 @@ def with_breaks(
     start = np.concatenate([frame.segments.start, mjd])
     order = np.lexsort((start, truth.station[rows]))
     jumps = random.normal(size=(len(rows), 3))
-    jumps *= size / np.linalg.norm(jumps, axis=1, keepdims=True) * np.isfinite(start)[:, None]
+    sizes = np.append(np.zeros(len(truth.station)), np.broadcast_to(size, len(mjd)))
+    jumps *= sizes[:, None] / np.linalg.norm(jumps, axis=1, keepdims=True) * np.isfinite(start)[:, None]
     rows, start, total = rows[order], start[order], jumps[order].cumsum(axis=0)
     station = truth.station[rows]
     first = np.searchsorted(station, np.arange(len(truth.site)))
