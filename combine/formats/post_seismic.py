@@ -9,14 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 import sinex
+from combine.arrays import Floats, Ints
 from combine.formats.short_names import with_sinex_keys
 from combine.formats.tables import parse_number
+from combine.geodesy.epochs import iso_date
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.identity import domes_or_blank
 from combine.solutions.segments import Segments
 from combine.solutions.units import unit_scales
 from combine.station_names import short_codes
 from sinex import InputError
+from sinex.atomic import COMPRESSIONS, write_text
 from sinex.errors import DAMAGED
 from sinex.source import read_text
 
@@ -30,6 +33,10 @@ _DAT_LINE = re.compile(
     r"(?:(?P<code>\S{4}) +(?P<point>\S{1,2}) +(?P<domes>\S{9}) +(?P<time>\d\d:\d{3}:\d{5}) +)?"
     r"(?P<axis>[ENU]) +(?P<model>\d)\b(?P<values>.*)"
 )
+# IGN's programs read the table by column: each number is a blank and seven characters.
+_NUMBER_WIDTH, _AXIS_COLUMN, _TECHNIQUE_COLUMN = 7, 32, 72
+_TECHNIQUE_NAMES = {"P": "GPS", "L": "SLR", "R": "VLBI", "D": "DORIS"}
+_USE_SINEX = "Write the models as SINEX, under a name that does not end in .dat."
 
 
 class _Term(NamedTuple):
@@ -82,20 +89,20 @@ def is_post_seismic_table(start: str) -> bool:
 
 
 def read_post_seismic(path: str | os.PathLike[str]) -> PostSeismic:
-    """Read either form, recognised by content."""
+    """Read either form, recognised by content. SINEX also gives each station's covariance."""
     path = Path(path)
-    terms = _from_sinex(path) if sinex.is_sinex(path) else _from_table(path)
-    if not terms:
+    models = _from_sinex(path) if sinex.is_sinex(path) else PostSeismic.of(_from_table(path))
+    if not len(models):
         raise InputError("holds no post-seismic terms", "Give IGN's SINEX or .dat model.", path)
-    return PostSeismic.of(terms)
+    return models
 
 
-def _from_sinex(path: Path) -> list[_Term]:
+def _from_sinex(path: Path) -> PostSeismic:
     content = sinex.read(path, matrices=False)
     estimates = content.estimates
     if not estimates:
-        return []
-    terms = []
+        return PostSeismic.of()
+    terms, file_rows, scales = [], [], []
     for rows in _rows_of_terms(estimates, content.sites):
         line = int(estimates.line[max(rows.amplitudes + rows.times)])
         if len(rows.amplitudes) != len(rows.times) or np.isnan(rows.earthquake.mjd):
@@ -105,7 +112,55 @@ def _from_sinex(path: Path) -> list[_Term]:
             metres = estimates.value[amplitude_row] * to_metres
             years = _relaxation(estimates.value[time_row], path, line)
             terms.append(rows.earthquake.term(rows.axis, rows.logarithmic, metres, years))
-    return terms
+            file_rows.append((amplitude_row, time_row))
+            scales.append((to_metres, 1.0))
+    if not terms:
+        return PostSeismic.of()
+    # Only now is it known that the matrix is a model's, and not the huge one of a frame.
+    matrix = sinex.read(path).estimate_matrix if content.matrix_titles else None
+    return _with_covariances(
+        PostSeismic.of(terms), estimates, matrix, np.array(file_rows), np.array(scales), path
+    )
+
+
+def _with_covariances(
+    models: PostSeismic,
+    estimates: sinex.Parameters,
+    matrix: sinex.Matrix | None,
+    file_rows: Ints,
+    scales: Floats,
+    path: Path,
+) -> PostSeismic:
+    """Give each station its part of the matrix; the sigmas stand in where that has nothing.
+
+    ``file_rows`` and ``scales`` have a row per term, for its amplitude and its relaxation time.
+    """
+    try:
+        whole = None if matrix is None else matrix.covariance()
+    except np.linalg.LinAlgError:
+        cause = "the INFO matrix is singular, so it gives no covariance"
+        raise InputError(cause, DAMAGED, path, matrix.line if matrix else None) from None
+    stations, terms_by_station = [], _terms_by_station(models)
+    for terms in terms_by_station:
+        rows, scale = file_rows[terms].ravel(), scales[terms].ravel()
+        block = np.zeros((len(rows), len(rows))) if whole is None else whole[np.ix_(rows, rows)]
+        block += np.diag(np.nan_to_num(estimates.sigma[rows]) ** 2 * (block.diagonal() == 0))
+        station = models.take(terms)
+        try:
+            if block.any():
+                station = station.with_covariance(block * np.outer(scale, scale))
+        except InputError as error:
+            cause = f"for {station.code[0]}, {error.cause}"
+            raise InputError(cause, DAMAGED, path, matrix.line if matrix else None) from None
+        stations.append(station)
+    return PostSeismic.concatenate(stations).take(np.argsort(np.concatenate(terms_by_station)))
+
+
+def _terms_by_station(models: PostSeismic) -> list[Ints]:
+    rows: dict[tuple[str, str, str], list[int]] = {}
+    for row, station in enumerate(zip(models.code, models.point, models.domes, strict=True)):
+        rows.setdefault(station, []).append(row)
+    return [np.array(station_rows) for station_rows in rows.values()]
 
 
 def _rows_of_terms(estimates: sinex.Parameters, sites: sinex.Sites | None) -> list[_TermRows]:
@@ -187,18 +242,106 @@ def _relaxation(years: float, path: Path, line: int) -> float:
     return float(years)
 
 
-def post_seismic_sinex(models: PostSeismic, segments: Segments | None = None) -> sinex.Sinex:
-    """Return the models in IGN's SINEX form, in which a relaxation time in years says "m".
+def write_post_seismic(
+    models: PostSeismic, path: str | os.PathLike[str], segments: Segments | None = None
+) -> list[str]:
+    """Write SINEX, or the table if the name ends in .dat; return notes on what is left out."""
+    name = Path(Path(path).name.lower())
+    if (name.with_suffix("") if name.suffix in COMPRESSIONS else name).suffix != ".dat":
+        sinex.write(post_seismic_sinex(models, segments), path)
+        return []
+    write_text(path, post_seismic_table(models, segments))
+    notes = ["the .dat table rounds amplitudes to 0.01 mm and relaxation times to 0.0001 years"]
+    if models.matrix_blocks.any():
+        notes.append("the .dat table has no place for the models' covariance; SINEX keeps it")
+    return notes
 
-    Given the frame's ``segments``, each station has the code and point of the frame's own SINEX.
-    """
+
+def post_seismic_table(models: PostSeismic, segments: Segments | None = None) -> str:
+    """Return the models as IGN's .dat table. The frame's ``segments`` add the techniques."""
+    technique_of = {}
+    if segments is not None:
+        names = zip(segments.code, segments.point, segments.domes, strict=True)
+        technique_of = dict(zip(names, segments.technique, strict=True))
+    named, lines = _with_sinex_names(models, segments), []
+    for rows in _terms_by_station(models):
+        first, station = rows[0], named.take(rows)
+        letter = technique_of.get((models.code[first], models.point[first], models.domes[first]))
+        for mjd in np.unique(station.earthquake_mjd):
+            terms = station.take(station.earthquake_mjd == mjd)
+            lines += _lines_of_earthquake(terms, _TECHNIQUE_NAMES.get(letter or "", ""))
+    return "".join(f"{line.rstrip()}\n" for line in lines)
+
+
+def _lines_of_earthquake(terms: PostSeismic, technique: str) -> list[str]:
+    code, point, domes = str(terms.code[0]), str(terms.point[0]), str(terms.domes[0])
+    time = sinex.format_epoch(terms.earthquake_mjd[0])
+    start = f" {code} {point:>2} {domes or '-' * 9} {time} "
+    if (
+        len(start) != _AXIS_COLUMN
+        or not start.isascii()
+        or not is_post_seismic_table(f"{start}E 0")
+    ):
+        cause = f"the .dat table needs a code of four characters and a point, not {code} {point}"
+        raise InputError(cause, "Rename the station, or leave it out with --stations.")
+    east, north, up = (_model_of_axis(terms.take(terms.axis == axis)) for axis in range(3))
+    indent = " " * _AXIS_COLUMN
+    first = f"{start}E {east}".ljust(_TECHNIQUE_COLUMN) + technique
+    return [first, f"{indent}N {north}", f"{indent}U {up}"]
+
+
+def _model_of_axis(terms: PostSeismic) -> str:
+    """Return the model's number, then each amplitude (mm) and relaxation time (years)."""
+    if not len(terms):
+        return "0"
+    terms = terms.take(np.argsort(~terms.logarithmic, kind="stable"))  # the order of model 3
+    place = f"{terms.code[0]} {'ENU'[terms.axis[0]]} after {iso_date(terms.earthquake_mjd[0])}"
+    number_of = {shapes: number for number, shapes in _MODELS.items()}
+    number = number_of.get(tuple(terms.logarithmic.tolist()))
+    if number is None:
+        cause = f"{place} has {len(terms)} terms, and the .dat table holds two at most"
+        raise InputError(cause, _USE_SINEX)
+    words = [str(number)]
+    for metres, years in zip(terms.amplitude, terms.relaxation_years, strict=True):
+        amplitude, time = f"{1e3 * metres:{_NUMBER_WIDTH}.2f}", f"{years:{_NUMBER_WIDTH}.4f}"
+        if max(len(amplitude), len(time)) > _NUMBER_WIDTH or not float(time) > 0:
+            cause = (
+                f"{place} has a term of {1e3 * metres:g} mm and {years:g} years; the .dat table "
+                "holds -999.99 to 9999.99 mm and 0.0001 to 99.9999 years"
+            )
+            raise InputError(cause, _USE_SINEX)
+        words += [amplitude, time]
+    return " ".join(words)
+
+
+def _with_sinex_names(models: PostSeismic, segments: Segments | None) -> PostSeismic:
     if segments is not None:
         names = zip(segments.code, segments.point, segments.domes, strict=True)
         point_of = dict(zip(names, with_sinex_keys(segments).point, strict=True))
         owners = zip(models.code, models.point, models.domes, strict=True)
         points = [point_of.get(owner, owner[1]) for owner in owners]
         models = dataclasses.replace(models, point=np.array(points, str))
-    models = dataclasses.replace(models, code=short_codes(models.code))
+    return dataclasses.replace(models, code=short_codes(models.code))
+
+
+def _whole_covariance(models: PostSeismic) -> sinex.Matrix | None:
+    """Return the matrix of all stations, which are uncorrelated; None if none has a covariance."""
+    if not models.matrix_blocks.any():
+        return None
+    covariance = np.zeros((2 * len(models), 2 * len(models)))
+    for terms in _terms_by_station(models):
+        rows = (2 * terms[:, None] + np.arange(2)).ravel()
+        covariance[np.ix_(rows, rows)] = models.take(terms).covariance()
+    return sinex.Matrix("COVA", covariance)
+
+
+def post_seismic_sinex(models: PostSeismic, segments: Segments | None = None) -> sinex.Sinex:
+    """Return the models in IGN's SINEX form, in which a relaxation time in years says "m".
+
+    Given the frame's ``segments``, each station has the code and point of the frame's own SINEX.
+    """
+    matrix = _whole_covariance(models)
+    models = _with_sinex_names(models, segments)
     shapes = np.where(models.logarithmic, "LOG_", "EXP_") + np.array(list("ENU"))[models.axis]
     estimates = sinex.Parameters.of(
         np.column_stack([models.amplitude, models.relaxation_years]).ravel(),
@@ -208,8 +351,9 @@ def post_seismic_sinex(models: PostSeismic, segments: Segments | None = None) ->
         solution="----",
         epoch=np.repeat(models.earthquake_mjd, 2),
         unit="m",
+        sigma=0.0 if matrix is None else np.sqrt(matrix.values.diagonal()),
     )
-    return sinex.Sinex(sites=_sites(models), estimates=estimates)
+    return sinex.Sinex(sites=_sites(models), estimates=estimates, estimate_matrix=matrix)
 
 
 def _sites(models: PostSeismic) -> sinex.Sites:

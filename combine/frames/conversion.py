@@ -63,11 +63,11 @@ def transform(
     parameters is not added.
 
     With a change of epoch, post-seismic models (by default the solution's own) are added to the
-    positions. A frame's positions are ``linear``, so they get the whole deformation. Other
-    positions hold it up to their own epoch already, and get the rest. By default
-    `Solution.is_linear` says which they are. ``valid_only`` keeps only each station's segment that
-    holds at the epoch. A ``velocity_field`` in the route's first frame moves the points that have
-    no velocity.
+    positions, and their covariance to that of the positions. A frame's positions are ``linear``,
+    so they get the whole deformation. Other positions hold it up to their own epoch already, and
+    get the rest. By default `Solution.is_linear` says which they are. ``valid_only`` keeps only
+    each station's segment that holds at the epoch. A ``velocity_field`` in the route's first frame
+    moves the points that have no velocity.
     """
     route = route or Transformation(())
     if linear is None:

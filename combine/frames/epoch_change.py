@@ -13,7 +13,12 @@ import numpy as np
 
 from combine.arrays import Floats
 from combine.geodesy.motion import PostSeismic
-from combine.solutions.propagation import positions_only, propagate, valid_segments
+from combine.solutions.propagation import (
+    positions_only,
+    propagate,
+    valid_segments,
+    with_deformation_errors,
+)
 from combine.solutions.solution import LACKS_MODELS, POSITION, VELOCITY, Solution, triple_rows
 from combine.wording import counted
 
@@ -57,13 +62,15 @@ def at_epoch(
 
 
 def _with_deformation(solution: Solution, mjd: Floats, linear: bool) -> Solution:
-    """Add what the post-seismic models bring up to these epochs, and drop the models."""
+    """Add the deformation up to these epochs and its covariance, and drop the models."""
     if linear and solution.lacks_its_models:
         return solution if LACKS_MODELS in solution.notes else solution.noted(LACKS_MODELS)
     rows = np.arange(len(solution.mjd))
     deformation = solution.post_seismic_offsets(rows, mjd)
     if not linear:
         deformation -= solution.post_seismic_offsets(rows, solution.mjd)
+    errors = solution.post_seismic_covariances(rows, mjd, whole=linear)
+    solution = with_deformation_errors(solution, errors)
     terms = solution.terms.copy()
     terms[:, POSITION] += deformation
     state = False if len(solution.post_seismic) else solution.linear

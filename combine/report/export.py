@@ -14,7 +14,7 @@ from combine.arrays import Bools
 from combine.formats.discontinuities import Event, discontinuities_of
 from combine.formats.loading import write_solution
 from combine.formats.outputs import check_outputs
-from combine.formats.post_seismic import post_seismic_sinex
+from combine.formats.post_seismic import write_post_seismic
 from combine.formats.recognition import Kind
 from combine.formats.to_sinex import holds_periods
 from combine.frames.catalogue import known_frame
@@ -102,7 +102,7 @@ def export(
             raise InputError(
                 "these stations have no post-seismic models", "Set post_seismic in [frame]."
             )
-        sinex.write(post_seismic_sinex(models, result.frame.segments.take(chosen)), path)
+        notes += write_post_seismic(models, path, result.frame.segments.take(chosen))
     elif format == "series":
         write_text(path, series_table(result, chosen, notes))
     elif format == "eop":

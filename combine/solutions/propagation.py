@@ -3,8 +3,10 @@
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
-from combine.arrays import Floats
+from combine.arrays import Floats, Ints
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
+from combine.geodesy.motion import PostSeismic
+from combine.numerics.block_diagonal import BlockPattern
 from combine.solutions.identity import rows_by_station
 from combine.solutions.solution import POSITION, VELOCITY, Solution, triple_rows
 
@@ -60,6 +62,26 @@ def positions_only(solution: Solution, mjd: Floats) -> Solution:
     return bare.replace(mjd=mjd, terms=terms, covariance=covariance)
 
 
+def with_position_covariances_added(solution: Solution, rows: Ints, blocks: Floats) -> Solution:
+    """Return the solution with a 3 × 3 block added to the covariance of each of these positions."""
+    xyz_rows = triple_rows(solution.triples[rows, POSITION]).reshape(-1, 3)
+    if solution.site_covariance is not None:
+        added = BlockPattern([xyz_rows]).matrix([blocks], len(solution.covariance))
+        return solution.with_site_covariance(solution.site_covariance + added)
+    covariance = np.array(solution.covariance)
+    if covariance.ndim == 1:
+        covariance[xyz_rows] += blocks.diagonal(axis1=1, axis2=2)
+    else:
+        covariance[xyz_rows[:, :, None], xyz_rows[:, None, :]] += blocks
+    return solution.replace(covariance=covariance)
+
+
+def with_deformation_errors(solution: Solution, blocks: Floats) -> Solution:
+    """Add each segment's post-seismic covariance, as independent of everything else."""
+    rows = np.flatnonzero(blocks.any(axis=(1, 2)))
+    return with_position_covariances_added(solution, rows, blocks[rows]) if len(rows) else solution
+
+
 def valid_segments(solution: Solution, mjd: float) -> Solution:
     """Return of each station the segment that holds at an epoch, or else the nearest."""
     stations = rows_by_station(solution.segments).values()
@@ -69,12 +91,14 @@ def valid_segments(solution: Solution, mjd: float) -> Solution:
 def actual_positions(solution: Solution, mjd: float) -> Solution:
     """Return where each station is at an epoch, with its seasonal and post-seismic motion.
 
-    X(t) is a sum of the station's terms with known factors F, so its covariance is F C Fᵀ.
+    X(t) is a sum of the station's terms with known factors F, so its covariance is F C Fᵀ. That of
+    the post-seismic model is added.
     """
     valid = valid_segments(solution, mjd)
     rows, epochs = np.arange(len(valid.mjd)), np.full(len(valid.mjd), mjd)
     if valid.covariance.ndim == 1:
-        covariance = valid.position_covariances(rows, epochs).diagonal(axis1=1, axis2=2).ravel()
+        blocks = valid.replace(post_seismic=PostSeismic.of()).position_covariances(rows, epochs)
+        covariance = blocks.diagonal(axis1=1, axis2=2).ravel()
     else:
         factors = np.repeat(valid.motion_factors(rows, epochs) * (valid.triples >= 0), 3, axis=0)
         columns = [triple_rows(term.clip(min=0)) for term in valid.triples.T]
@@ -89,6 +113,8 @@ def actual_positions(solution: Solution, mjd: float) -> Solution:
         actual = actual.with_site_covariance(
             csr_array(jacobian @ valid.site_covariance @ jacobian.T)
         )
+    errors = valid.post_seismic_covariances(rows, epochs, whole=valid.is_linear)
+    actual = with_deformation_errors(actual, errors)
     linear = False if len(valid.post_seismic) else valid.linear
     return actual.replace(
         linear=linear, frame_name=valid.frame_name, is_simulated=valid.is_simulated

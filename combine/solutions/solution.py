@@ -1,7 +1,7 @@
 """A set of station positions, perhaps with velocities, and their covariance."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal, Self
 
@@ -13,7 +13,7 @@ from combine.arrays import Bools, Floats, Ints
 from combine.geodesy import helmert
 from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import Epoch, parse_epochs
-from combine.geodesy.motion import PostSeismic, motion_basis
+from combine.geodesy.motion import PostSeismic, displacement_covariance, motion_basis
 from combine.numerics.symmetric import submatrix
 from combine.solutions.identity import (
     may_answer_to,
@@ -377,7 +377,7 @@ class Solution:
         """Return a station's position (m) and its 3 × 3 covariance at an epoch.
 
         The segment that holds then is used, with seasonal and post-seismic terms. The
-        post-seismic model counts as exact.
+        post-seismic model's covariance is added, as independent of the frame's.
         """
         mjd = parse_epochs(epoch).reshape(1)
         rows = np.array([self.row_at(self.station_rows(station), mjd[0])])
@@ -407,22 +407,46 @@ class Solution:
         """Return the (n, 3, 3) covariances of `positions`."""
         basis, triples = self.motion_factors(rows, mjd, linear), self.triples[rows]
         blocks = self.blocks(triples[:, :, None], triples[:, None, :])
-        return np.asarray(np.einsum("na,nb,nabij->nij", basis, basis, blocks))
+        covariances: Floats = np.einsum("na,nb,nabij->nij", basis, basis, blocks)
+        if linear:
+            return covariances
+        return covariances + self.post_seismic_covariances(rows, mjd, whole=self.is_linear)
 
     def post_seismic_offsets(self, rows: Ints, mjd: Floats) -> Floats:
         """Return the post-seismic displacement of segments at epochs, in XYZ."""
-        offsets, table = np.zeros((len(rows), 3)), self.segments
+        offsets = np.zeros((len(rows), 3))
+        for row, model in self._post_seismic_models(rows):
+            local = model.displacement_enu(mjd[rows == row])
+            offsets[rows == row] = from_local(local_axes(self.position[row]), local)
+        return offsets
+
+    def post_seismic_covariances(self, rows: Ints, mjd: Floats, *, whole: bool) -> Floats:
+        """Return the (n, 3, 3) XYZ covariances of the post-seismic displacement at epochs.
+
+        It is the ``whole`` displacement, or else the part since each segment's own epoch.
+        """
+        covariances = np.zeros((len(rows), 3, 3))
+        if not self.post_seismic.matrix_blocks.any():
+            return covariances
+        for row, model in self._post_seismic_models(rows):
+            since_mjd = None if whole else self.mjd[row]
+            local = displacement_covariance(model, mjd[rows == row], since_mjd)
+            axes = local_axes(self.position[row])
+            covariances[rows == row] = axes.T @ local @ axes
+        return covariances
+
+    def _post_seismic_models(self, rows: Ints) -> Iterator[tuple[int, PostSeismic]]:
+        """Yield each of these segments that has a model, with that model."""
         if not len(self.post_seismic):
-            return offsets
+            return
+        table = self.segments
         may_have_a_model = may_answer_to(table, self.post_seismic.code, self.post_seismic.domes)
         for row in np.unique(rows[may_have_a_model[rows]]):
             model = self.post_seismic.of_station(
                 table.code[row], table.point[row], table.domes[row], other_codes(table, row)
             )
             if len(model):
-                local = model.displacement_enu(mjd[rows == row])
-                offsets[rows == row] = from_local(local_axes(self.position[row]), local)
-        return offsets
+                yield int(row), model
 
     def motion_factors(self, rows: Ints, mjd: Floats, linear: bool = False) -> Floats:
         """Return what each term of these segments is multiplied by in the position at an epoch."""

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from combine.arrays import Floats, Ints
+from combine.arrays import Ints
 from combine.geodesy.axes import from_local, geodetic, local_axes
 from combine.geodesy.epochs import Epoch, parse_epoch, years_between
-from combine.numerics.block_diagonal import BlockPattern
-from combine.solutions.solution import POSITION, Solution, triple_rows
+from combine.solutions.propagation import with_position_covariances_added
+from combine.solutions.solution import POSITION, Solution
 from combine.wording import counted, listed
 
 if TYPE_CHECKING:
@@ -37,22 +37,9 @@ def moved_by_field(solution: Solution, field: "VelocityField", target_mjd: float
     partials = local_axes(solution.position[rows])[:, :2] * years[:, None, None] / 1e3
     terms[rows, POSITION] += from_local(partials, prediction.velocity)
     added = np.einsum("nai,na,naj->nij", partials, prediction.sigma**2, partials)
-    moved = _with_position_covariances_added(solution, rows, added)
+    moved = with_position_covariances_added(solution, rows, added)
     moved = moved.replace(mjd=mjd, terms=terms, sigmas_given=True)
     return moved.noted(*_notes(solution, rows, field.frame_name, prediction))
-
-
-def _with_position_covariances_added(solution: Solution, rows: Ints, blocks: Floats) -> Solution:
-    xyz_rows = triple_rows(solution.triples[rows, POSITION]).reshape(-1, 3)
-    if solution.site_covariance is not None:
-        added = BlockPattern([xyz_rows]).matrix([blocks], len(solution.covariance))
-        return solution.with_site_covariance(solution.site_covariance + added)
-    covariance = np.array(solution.covariance)
-    if covariance.ndim == 1:
-        covariance[xyz_rows] += blocks.diagonal(axis1=1, axis2=2)
-    else:
-        covariance[xyz_rows[:, :, None], xyz_rows[:, None, :]] += blocks
-    return solution.replace(covariance=covariance)
 
 
 def _notes(solution: Solution, rows: Ints, field_frame: str, prediction: "Prediction") -> list[str]:
