@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from combine.formats.candidates import is_log_or_steps
 import sinex
 from combine.campaign.patterns import matching_files
 from combine.campaign.series_input import fewest_stations
@@ -187,6 +188,8 @@ def _role(path: Path) -> tuple[str, Solution | None]:
         if not content.parameters:
             return "discontinuities" if content.discontinuities else "other", None
         solution = modelled_parameters(content, content.parameters, str(path)).solution
+    elif kind == "csv" and is_log_or_steps(start_of(path)):
+        return "candidates", None
     elif kind == "csv" and is_tie_vectors(path):
         return "ties", None
     elif kind == "csv" and is_post_seismic_table(start_of(path)):

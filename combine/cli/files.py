@@ -20,6 +20,8 @@ def guarded_outputs(options: argparse.Namespace) -> Iterator[None]:
     outputs, inputs = [], []
     for name, value in vars(options).items():
         for word in value if isinstance(value, list) else [value]:
+            if options.command == "trajectory" and name == "plot" and word and word.is_dir():
+                continue  # a folder for the stations' figures
             if name in _OUTPUT_OPTIONS and word is not None:
                 outputs.append(word)
             elif isinstance(word, Path) or (name in _NAME_OPTIONS and isinstance(word, str)):

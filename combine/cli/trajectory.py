@@ -125,16 +125,10 @@ def _as_text(summaries: list[products.Summary]) -> str:
             + [cell for pair in pairs for cell in numbers(pair, 2)]
             + numbers(1e3 * summary.rms_enu, 1)
         )
-        breaks += [
-            [
-                fit.name,
-                iso_date(b.event.mjd),
-                b.kind,
-                "listed" if b.event.is_listed else b.event.reason or "found",
-            ]
-            + numbers([*(1e3 * b.step_enu), b.significance], 1)
-            for b in fit.breaks
-        ]
+        for fitted in fit.breaks:
+            source = "listed" if fitted.event.is_listed else fitted.event.reason or "found"
+            sizes = numbers([*(1e3 * fitted.step_enu), fitted.significance], 1)
+            breaks.append([fit.name, iso_date(fitted.event.mjd), fitted.kind, source, *sizes])
         breaks += [
             [fit.name, iso_date(start), "disturbance", f"left out until {iso_date(end)}", *"----"]
             for start, end in fit.disturbances

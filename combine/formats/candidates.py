@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import itertools
 import math
+import os
 import re
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
@@ -39,16 +40,23 @@ _CLOCK = re.compile(r"\d\d:\d\d(:\d\d(\.\d+)?)?Z?")
 
 
 def read_candidates(
-    paths: Sequence[Path], notes: list[str], codes: Collection[str] | None = None
+    paths: Sequence[str | os.PathLike[str]],
+    notes: list[str] | None = None,
+    codes: Collection[str] | None = None,
 ) -> Candidates:
     """Read files of any of the forms, by content; with ``codes``, only those stations.
 
-    There is a row per station and day, sorted by code and time.
+    There is a row per station and day, sorted by code and time. ``notes`` gets the warnings.
     """
     wanted = None if codes is None else frozenset(map(short_code, codes))
-    tables = [_events_in(path, notes, wanted) for path in paths]
+    tables = [_events_in(Path(path), [] if notes is None else notes, wanted) for path in paths]
     tables = [table for table in tables if len(table.code)]
     return _one_a_day(_together(tables)) if tables else Candidates.none()
+
+
+def is_log_or_steps(start: str) -> bool:
+    """Tell from the start of a file whether it is a site log or NGL's list of steps."""
+    return name_in_site_log(start) is not None or is_ngl_steps(start)
 
 
 def names_an_earthquake(reason: str) -> bool:

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import multiprocessing
+import os
 import threading
 import typing
 from collections import defaultdict
@@ -20,7 +21,7 @@ from combine.formats.station_series import joined, read_station_series
 from combine.geodesy.epochs import Epoch, parse_epoch
 from combine.geodesy.motion import PostSeismic
 from combine.numerics.threads import Threads, available_cores, one_blas_thread, worker_threads
-from combine.report.paths import AnyPath, Paths, files_in
+from combine.report.paths import Paths, files_in
 from combine.station_names import short_code
 from combine.trajectories.detection import Detection
 from combine.trajectories.fitting import SEASONS, Trajectory, fit_trajectory, within
@@ -29,6 +30,7 @@ from combine.trajectories.station_series import Candidates, StationSeries
 from combine.wording import counted, listed, suggestion
 from sinex import Discontinuities, InputError
 
+AnyPath = str | os.PathLike[str]
 # Series wait in memory up to this many epochs, about 400 MB. Later files are read a second time.
 _MOST_EPOCHS_HELD = 5_000_000
 # Threads share the interpreter, which a third of a fit needs. From this many files on, processes

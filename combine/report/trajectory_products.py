@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from combine.arrays import Floats
 from combine.geodesy.axes import geodetic
 from combine.geodesy.epochs import iso_date
 from combine.geodesy.motion import PostSeismic
@@ -23,7 +24,7 @@ class Summary:
     """A trajectory without its series, of which thousands would fill the memory."""
 
     fit: Trajectory
-    rms_enu: np.ndarray
+    rms_enu: Floats
     epochs: int
     used: int
 
@@ -138,6 +139,11 @@ def write_breaks(fits: Sequence[Trajectory], path: Path) -> None:
     sinex.write(sinex.Sinex(discontinuities=discontinuities_of_events(names, events)), path)
 
 
-def fitted_models(fits: Sequence[Trajectory]) -> PostSeismic:
-    """Return the post-seismic models of all stations."""
-    return PostSeismic.concatenate([fit.post_seismic for fit in fits])
+def write_models(fits: Sequence[Trajectory], path: Path) -> list[str]:
+    """Write the fitted post-seismic models in IGN's forms; return notes on what they omit."""
+    from combine.formats.post_seismic import write_post_seismic
+
+    models = PostSeismic.concatenate([fit.post_seismic for fit in fits])
+    if not len(models):
+        return [f"no post-seismic model was fitted, so {path} is not written"]
+    return write_post_seismic(models, path)

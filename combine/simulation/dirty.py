@@ -7,7 +7,7 @@ import numpy as np
 
 from combine.arrays import Floats, Ints
 from combine.formats.discontinuities import discontinuities_of
-from combine.geodesy.axes import SEMI_MAJOR_AXIS, cartesian, from_local, local_axes
+from combine.geodesy.axes import SEMI_MAJOR_AXIS, cartesian, from_local, local_axes, to_local
 from combine.geodesy.epochs import parse_epoch
 from combine.simulation import coloured_noise
 from combine.simulation.noise import displacement, station_errors
@@ -52,6 +52,18 @@ class DirtyDesign:
     region_km: float | None = None
     largest_break_metres: float | None = None
     start: float = 2000.0
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """One epoch's noise by station, the true sigma of its white part, and its parameters."""
+
+    mjd: float
+    stations: Ints
+    noise_enu: Floats
+    white_sigma_enu: Floats
+    parameters: Floats
+    stated_covariance: Floats
 
 
 class DirtySeries:
@@ -114,17 +126,14 @@ class DirtySeries:
 
     def solution(self, number: int) -> Solution:
         """Return one epoch solution. Its name ends in its number, and its segments have none."""
-        design, random = self.design, np.random.default_rng([self.design.seed, number])
-        first = self.first + number * design.interval_days
-        stations = np.flatnonzero(~self.is_missing[number])
-        mjd = np.full(len(stations), first + design.interval_days / 2)
-        rows = self.truth.segments_at(stations, mjd[0])
+        design, first = self.design, self.first + number * self.design.interval_days
+        draw = self.draw(number)
+        mjd = np.full(len(draw.stations), draw.mjd)
+        rows, covariance = self.truth.segments_at(draw.stations, draw.mjd), draw.stated_covariance
         position = self.truth.frame.positions(rows, mjd)
-        week_level = random.lognormal(0, design.station_spread / 2)
-        error, covariance = self._white_error(random, position, stations)
-        planted = self._flicker[number, stations] + self.outliers[number, stations]
-        position += week_level * error + from_local(local_axes(position), planted)
-        position += displacement(random.normal(0, _DATUM_SIGMAS), position)
+        planted = draw.noise_enu + self.outliers[number, draw.stations]
+        position += from_local(local_axes(position), planted)
+        position += displacement(draw.parameters, position)
         names = self.truth.frame.segments.take(rows)
         segments = Segments.of(
             names.code,
@@ -137,21 +146,31 @@ class DirtySeries:
         solution = Solution.of(f"gnss{number:05d}", segments, mjd, position[:, None], covariance)
         return solution.replace(is_simulated=True)
 
-    def _white_error(
-        self, random: np.random.Generator, position: Floats, stations: Ints
-    ) -> tuple[Floats, Floats]:
-        """Return one draw, and the stated covariance, which lacks the stations' own levels."""
-        design = self.design
+    def draw(self, number: int) -> Draw:
+        """Return one epoch's errors. Its stated covariance lacks the stations' own levels."""
+        design, random = self.design, np.random.default_rng([self.design.seed, number])
+        mjd = self.first + (number + 0.5) * design.interval_days
+        stations = np.flatnonzero(~self.is_missing[number])
+        rows = self.truth.segments_at(stations, mjd)
+        position = self.truth.frame.positions(rows, np.full(len(stations), mjd))
+        week_level = random.lognormal(0, design.station_spread / 2)
         roots, shared = station_errors(random, position, np.tile(design.white, (len(stations), 1)))
         if design.region_km is not None:
             shared *= _REGIONAL_COMMON_ERROR
-        error = (roots @ random.normal(size=(len(stations), 3, 1)))[..., 0] * self._white_level[
-            stations
-        ]
+        level, axes = self._white_level[stations], local_axes(position)
+        error = (roots @ random.normal(size=(len(stations), 3, 1)))[..., 0] * level
         error += (shared @ random.normal(size=shared.shape[1])).reshape(-1, 3)
-        covariance, rows = shared @ shared.T.copy(), np.arange(position.size).reshape(-1, 3)
-        covariance[rows[:, :, None], rows[:, None, :]] += roots @ roots.mT
-        return error, covariance / design.optimism**2
+        covariance, blocks = shared @ shared.T.copy(), np.arange(position.size).reshape(-1, 3)
+        covariance[blocks[:, :, None], blocks[:, None, :]] += roots @ roots.mT
+        of_shared = ((axes @ shared.reshape(len(stations), 3, -1)) ** 2).sum(axis=2)
+        return Draw(
+            mjd,
+            stations,
+            week_level * to_local(axes, error) + self._flicker[number, stations],
+            week_level * np.sqrt((level * design.white) ** 2 + of_shared),
+            random.normal(0, _DATUM_SIGMAS),
+            covariance / design.optimism**2,
+        )
 
 
 def _gathered(truth: Truth, random: np.random.Generator, radius: float) -> Truth:

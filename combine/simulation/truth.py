@@ -126,7 +126,9 @@ def with_breaks(
     order = np.lexsort((start, truth.station[rows]))
     jumps = random.normal(size=(len(rows), 3))
     sizes = np.append(np.zeros(len(truth.station)), np.broadcast_to(size, len(mjd)))
-    jumps *= sizes[:, None] / np.linalg.norm(jumps, axis=1, keepdims=True) * np.isfinite(start)[:, None]
+    jumps *= (
+        sizes[:, None] / np.linalg.norm(jumps, axis=1, keepdims=True) * np.isfinite(start)[:, None]
+    )
     rows, start, total = rows[order], start[order], jumps[order].cumsum(axis=0)
     station = truth.station[rows]
     first = np.searchsorted(station, np.arange(len(truth.site)))

@@ -61,20 +61,19 @@ class Passes:
         stack = self._detect() if self._detection.is_wanted else self._stack()
         if self._noise == "white":
             return self._white_result(stack, covariance)
-        for untyings_left in range(_UNTYINGS, -1, -1):
-            fits = self._fits(stack, self._noise)
-            stations = [StationNormals(fit, stack.adjustment.plan) for fit in fits]
+        threshold, untyings_left = self._weighting.outlier_threshold, _UNTYINGS
+        while True:
+            plan = stack.adjustment.plan
+            stations = [StationNormals(fit, plan) for fit in self._fits(stack, self._noise)]
             self._workers.progress.say("estimating under the noise")
             joint = Joint(stack.adjustment, stations, self._is_series, self._workers.threads)
-            threshold = self._weighting.outlier_threshold
             discordant = joint.discordant_velocities(threshold or USUAL_THRESHOLD)
             if not discordant or threshold is None or not untyings_left:
-                break
-            self._untied = [*(self._untied or ()), *discordant]
+                self._notes += shared_velocities.notes_on(plan, discordant)
+                return self._coloured_result(stack, stations, joint, covariance)
+            self._untied, untyings_left = [*(self._untied or ()), *discordant], untyings_left - 1
             del stack, joint  # the next ones need their room
             stack = self._stack()
-        self._notes += shared_velocities.notes_on(stack.adjustment.plan, discordant)
-        return self._coloured_result(stack, stations, joint, covariance)
 
     def _stack(self) -> Settled:
         return iterate(self._plan, self._datum, self._weighting, self._workers, self._untied)

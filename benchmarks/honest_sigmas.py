@@ -1,0 +1,153 @@
+"""From dirty series to a frame, unattended: 60 stations, 520 weeks, flicker noise, unlisted steps.
+
+The velocities are scored against the truth, and against generalised least squares with the dense
+covariance, which knows each station's noise, breaks and outliers, and each week's datum.
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from common import whole_process
+from scipy import linalg
+
+import combine
+from combine.arrays import Floats
+from combine.geodesy import helmert
+from combine.geodesy.axes import from_local, local_axes, local_variances, to_local
+from combine.geodesy.epochs import iso_date
+from combine.simulation.dirty import DirtyDesign, DirtySeries
+from combine.simulation.writing import write_dirty
+
+SAME_BREAK_DAYS = 21
+UNATTENDED = '[noise]\nmodel = "white+flicker"\n[detection]\nbreaks = true\npost_seismic = true\n'
+
+
+def series_of(seed: int, earthquakes: int) -> DirtySeries:
+    return DirtySeries(
+        DirtyDesign(
+            seed=seed,
+            white=(1e-3, 1e-3, 3e-3),
+            flicker=(4e-3, 4e-3, 12e-3),
+            listed_breaks=0.0,
+            unlisted_breaks=0.4,  # one or more at a third of the stations
+            break_metres=0.005,
+            largest_break_metres=0.05,
+            earthquakes=earthquakes,
+        )
+    )
+
+
+def errors_of_the_oracle(series: DirtySeries) -> Floats:
+    """Return each station's velocity error in east, north and up, aligned as the frame is."""
+    design, draws = series.design, [series.draw(n) for n in range(series.design.epochs)]
+    noise, sigma = np.zeros((2, design.epochs, design.stations, 3))
+    for number, draw in enumerate(draws):
+        noise[number, draw.stations], sigma[number, draw.stations] = (
+            draw.noise_enu,
+            draw.white_sigma_enu,
+        )
+    mjd, steps = np.array([draw.mjd for draw in draws]), np.arange(1, design.epochs)
+    root = linalg.toeplitz(np.append(1, np.cumprod((steps - 0.5) / steps)), np.zeros(design.epochs))
+    flicker, errors = root @ root.T * np.sqrt(7 / 365.25), np.empty((design.stations, 3))
+    for station in range(design.stations):
+        used = ~series.is_missing[:, station] & ~series.outliers[:, station].any(axis=1)
+        breaks = series.unlisted[1][series.unlisted[0] == station]
+        columns = np.column_stack([(mjd - series.mjd) / 365.25, mjd[:, None] > [0, *breaks]])[used]
+        for axis in range(3):
+            covariance = series.flicker_amplitudes[station, axis] ** 2 * flicker[np.ix_(used, used)]
+            factor = linalg.cholesky(
+                covariance + np.diag(sigma[used, station, axis] ** 2), lower=True
+            )
+            both = np.column_stack([columns, noise[used, station, axis]])
+            both = linalg.solve_triangular(factor, both, lower=True)
+            errors[station, axis] = np.linalg.lstsq(both[:, :-1], both[:, -1])[0][0]
+    position = series.truth.frame.position[series.truth.first_segment]
+    xyz, partials = from_local(local_axes(position), errors), helmert.partials(position)
+    rigid = partials @ np.linalg.lstsq(partials.reshape(-1, 7), xyz.ravel())[0]
+    return to_local(local_axes(position), xyz - rigid)
+
+
+def velocity_errors(result: combine.Result, series: DirtySeries) -> tuple[Floats, Floats]:
+    """Return the error and the sigma of each station's last velocity, in east, north and up."""
+    frame, truth = result.frame, series.truth.frame.take(series.truth.first_segment)
+    rows = np.array([frame.station_rows(code)[-1] for code in truth.segments.code])
+    axes, triples = local_axes(truth.position), frame.triples[rows, 1]
+    sigma = np.sqrt(local_variances(axes, frame.blocks(triples, triples)))
+    return to_local(axes, frame.velocity[rows] - truth.velocity), sigma
+
+
+def steps_found(result: combine.Result, series: DirtySeries) -> tuple[int, int]:
+    """Return how many of the planted steps were found, and how many breaks are false."""
+    assert result.breaks is not None
+    breaks = result.breaks.take(result.breaks.kind != "disturbance")
+    stations = np.array([int(code[1:]) for code in breaks.code])
+    is_same = (stations[:, None] == series.unlisted[0]) & (
+        np.abs(breaks.mjd[:, None] - series.unlisted[1]) <= SAME_BREAK_DAYS
+    )
+    return int(is_same.any(axis=0).sum()), int((~is_same.any(axis=1)).sum())
+
+
+def unattended(series: DirtySeries) -> combine.Result:
+    return combine.adjust(
+        [combine.Input("gnss", series.solutions())],
+        combine.Frame(iso_date(series.mjd)),
+        combine.Datum(*[combine.AlignTo(series.truth.frame)] * 3),
+        weighting=combine.Weighting("file", outlier_threshold=4.0),
+        noise="white+flicker",
+        detection=combine.Detection(breaks=True, post_seismic=True),
+    )
+
+
+def rms(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def score(seed: int, earthquakes: int) -> None:
+    series = series_of(seed, earthquakes)
+    result = unattended(series)
+    (error, sigma), (found, false) = velocity_errors(result, series), steps_found(result, series)
+    is_calm = ~np.isin(series.truth.frame.segments.code, series.truth.frame.post_seismic.code)
+    is_calm = is_calm[series.truth.first_segment]
+    text = f"seed {seed}: error over sigma {rms((error / sigma)[is_calm]):.2f}"
+    if earthquakes:
+        text += f", after earthquakes {rms((error / sigma)[~is_calm]):.2f}"
+    else:
+        best = errors_of_the_oracle(series)
+        text += f"; error {rms(error) / rms(best):.2f} times the oracle's"
+        text += f", horizontally {rms(error[:, :2]) / rms(best[:, :2]):.2f}"
+    print(f"{text}; {found} of {len(series.unlisted[0])} steps, {false} false", flush=True)
+
+
+def time_it(seed: int) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        screened = write_dirty(series_of(seed, 3), folder, combine.Progress()).read_text()
+        texts = {"plain": screened.partition("[weighting]")[0], "unattended": screened + UNATTENDED}
+        seconds = []
+        for kind, text in texts.items():
+            (folder / f"{kind}.toml").write_text(text)
+            arguments = (folder / f"{kind}.toml", "-o", folder / f"{kind}.h5", "--no-cache")
+            seconds.append(whole_process("run", *arguments)[0])
+    print(
+        f"plain {seconds[0]:.1f} s, unattended {seconds[1] / seconds[0]:.1f} times that"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, nargs="*", default=[101, 102, 103, 104])
+    parser.add_argument("--earthquake-seeds", type=int, nargs="*", default=[105, 106])
+    parser.add_argument("--no-timing", action="store_true")
+    options = parser.parse_args()
+    for seed in options.seeds:
+        score(seed, 0)
+    for seed in options.earthquake_seeds:
+        score(seed, 8)
+    if not options.no_timing:
+        time_it(107)
+
+
+if __name__ == "__main__":
+    main()
