@@ -20,7 +20,7 @@ from combine.geodesy.epochs import iso_date
 from combine.simulation.dirty import DirtyDesign, DirtySeries
 from combine.simulation.writing import write_dirty
 
-SAME_BREAK_DAYS = 21
+SAME_BREAK_WEEKS = 3
 UNATTENDED = '[noise]\nmodel = "white+flicker"\n[detection]\nbreaks = true\npost_seismic = true\n'
 
 
@@ -83,9 +83,13 @@ def steps_found(result: combine.Result, series: DirtySeries) -> tuple[int, int]:
     assert result.breaks is not None
     breaks = result.breaks.take(result.breaks.kind != "disturbance")
     stations = np.array([int(code[1:]) for code in breaks.code])
-    is_same = (stations[:, None] == series.unlisted[0]) & (
-        np.abs(breaks.mjd[:, None] - series.unlisted[1]) <= SAME_BREAK_DAYS
+    # A step within an outage can lie anywhere in it, so dates are compared by the data between.
+    seen = (~series.is_missing).cumsum(axis=0)
+    week, true_week = (
+        ((mjd - series.first) // 7).astype(int) for mjd in (breaks.mjd, series.unlisted[1])
     )
+    between = np.abs(seen[week, stations][:, None] - seen[true_week, series.unlisted[0]])
+    is_same = (stations[:, None] == series.unlisted[0]) & (between <= SAME_BREAK_WEEKS)
     return int(is_same.any(axis=0).sum()), int((~is_same.any(axis=1)).sum())
 
 
@@ -130,9 +134,7 @@ def time_it(seed: int) -> None:
             (folder / f"{kind}.toml").write_text(text)
             arguments = (folder / f"{kind}.toml", "-o", folder / f"{kind}.h5", "--no-cache")
             seconds.append(whole_process("run", *arguments)[0])
-    print(
-        f"plain {seconds[0]:.1f} s, unattended {seconds[1] / seconds[0]:.1f} times that"
-    )
+    print(f"plain {seconds[0]:.1f} s, unattended {seconds[1] / seconds[0]:.1f} times that")
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ from combine.adjustment import parameters
 from combine.adjustment.network.input_data import TIES, read_inputs
 from combine.adjustment.network.network import network_of
 from combine.adjustment.quality import shared_velocities
-from combine.adjustment.quality.findings import Finding
+from combine.adjustment.quality.findings import Known
 from combine.adjustment.quality.screening import Screening
 from combine.adjustment.quality.statistics import overall
 from combine.adjustment.settings import CovarianceExtent, Datum, Frame, Input, Source, Weighting
@@ -100,14 +100,15 @@ def iterate(
     datum: Datum,
     weighting: Weighting,
     workers: Workers,
-    untied: Sequence[Finding] | None = None,
+    known: Known | None = None,
 ) -> Settled:
     """Screen and reweight by cheap rounds, and adjust exactly at what they decide.
 
     Some variance components need the exact redundancies, so while those change, all of that is
-    repeated. Given the ``untied`` velocities of the series, no others are judged there.
+    repeated.
     """
-    screening = Screening(plan, datum, weighting, workers, untied)
+    known = known or Known()
+    screening = Screening(plan, datum, weighting, workers, known)
     while True:
         adjustment = screening.settle().finish(workers)
         screening.rounds += 1
@@ -129,6 +130,6 @@ def iterate(
         adjustment.fit,
         overall(adjustment.plan, adjustment.fit).variance_factor,
         weighting.outlier_threshold or USUAL_THRESHOLD,
-        ~screening.is_series | (untied is None),
+        ~(screening.is_series & known.judges_velocities),
     )
     return Settled(adjustment, notes, screening.log())

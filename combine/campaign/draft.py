@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.formats.candidates import is_log_or_steps
 import sinex
 from combine.campaign.patterns import matching_files
 from combine.campaign.series_input import fewest_stations
+from combine.formats.candidates import is_log_or_steps
 from combine.formats.loading import read_solution
 from combine.formats.post_seismic import is_post_seismic, is_post_seismic_table
 from combine.formats.recognition import kind_of, start_of

@@ -143,7 +143,7 @@ def _events(result: Result, proposed: "ProposedBreaks | None") -> dict[int, list
             event = Event(float(table.mjd[row]), reason, changes, end)
             events.setdefault(int(table.segment[row]), []).append(event)
     if proposed is not None:
-        changing = proposed.take(proposed.velocity_change_enu.any(axis=1))
+        changing = proposed.take(np.flatnonzero(proposed.velocity_change_enu.any(axis=1)))
         changes_at = set(zip(changing.segment.tolist(), changing.mjd.tolist(), strict=True))
         for segment, dated in proposed.proposals().items():
             more = [Event(mjd, reason, (segment, mjd) in changes_at) for mjd, reason in dated]

@@ -135,8 +135,8 @@ def each_trajectory(
     skipped: list[InputError] = []
     jobs = _jobs(paths, request, pool, progress, skipped)
     _add_lists(jobs, request, notes)
-    for job in jobs if figures else ():
-        job.figure = _figure_path(figures, job.name, len(jobs) == 1)
+    for job in jobs:
+        job.figure = figures and _figure_path(figures, job.name, len(jobs) == 1)
     remarks, fitted = defaultdict(list), 0
     for outcome in progress.track(pool.stream(_fit, jobs), "Fitting", len(jobs)):
         if isinstance(outcome, InputError):

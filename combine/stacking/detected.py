@@ -8,6 +8,8 @@ import numpy as np
 
 from combine.adjustment.network.breaks import Detected
 from combine.adjustment.network.network import Network, with_findings
+from combine.adjustment.quality.findings import Finding
+from combine.adjustment.quality.stepwise import in_sigmas
 from combine.adjustment.settings import NoiseModel
 from combine.adjustment.workers import Workers
 from combine.geodesy.motion import PostSeismic
@@ -16,7 +18,8 @@ from combine.station_names import short_code
 from combine.trajectories.components import under_fitted_noise
 from combine.trajectories.detection import Detection
 from combine.trajectories.estimates import Estimates
-from combine.trajectories.fitting import Found, find_model, with_seasons
+from combine.trajectories.fitting import Found, find_model, rough_residuals, with_seasons, within
+from combine.trajectories.outliers import offsets_from_neighbours
 from combine.wording import listed
 
 # A break that moves by less between two passes changes the frame by far less than its sigma.
@@ -74,6 +77,32 @@ def network_with(given: Network, findings: Findings, every_series: list[FrameSer
         detected[series.station] = Detected([b.mjd for b in events], changes, found.disturbances)
     models = {station: of.models for station, of in findings.items() if len(of.models)}
     return with_findings(given, detected, models)
+
+
+def outliers_in_time(
+    findings: Findings, every_series: list[FrameSeries], threshold: float
+) -> list[Finding]:
+    """Return the observations that stand out from their neighbours in time.
+
+    Slow noise widens the scatter within a file, so screening misses the lesser of these.
+    """
+    rejections = []
+    for of_frame in every_series:
+        found, series = findings[of_frame.station].found, of_frame.series
+        rows = np.flatnonzero(~within(series.mjd, found.disturbances))
+        if found.is_used[rows].all():
+            continue
+        series = series.take(rows)
+        residual = rough_residuals(series, found.model, found.is_used[rows])
+        offset, chi_squared = offsets_from_neighbours(residual, series.sigma_enu)
+        sizes, millimetres = in_sigmas(chi_squared, 3), 1e3 * np.linalg.norm(offset, axis=1)
+        segment = np.searchsorted([event.mjd for event in found.model.breaks], series.mjd, "right")
+        has_others = np.isin(segment, segment[found.is_used[rows]])  # it keeps its last observation
+        rejections += [
+            Finding(float(sizes[n]), float(millimetres[n]), "mm", int(of_frame.rows[rows[n]]))
+            for n in np.flatnonzero(~found.is_used[rows] & (sizes > threshold) & has_others)
+        ]
+    return rejections
 
 
 def differing(first: Findings, second: Findings) -> list[int]:

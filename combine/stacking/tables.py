@@ -34,7 +34,7 @@ def breaks_table(fits: list[StationFit], findings: Findings, plan: Plan) -> Brea
     """Return a row per break and per disturbance, by station and date."""
     rows: list[dict[str, Any]] = []
     for fit in fits:
-        of_station = [
+        of_station: list[dict[str, Any]] = [
             {
                 "mjd": fitted.event.mjd,
                 "end_mjd": np.nan,

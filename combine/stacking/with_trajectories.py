@@ -6,7 +6,7 @@ from combine.adjustment.assembly import assemble
 from combine.adjustment.engine import USUAL_THRESHOLD, Settled, iterate
 from combine.adjustment.network.network import with_findings
 from combine.adjustment.quality import shared_velocities
-from combine.adjustment.quality.findings import Finding
+from combine.adjustment.quality.findings import Finding, Known
 from combine.adjustment.quality.series_screening import series_files
 from combine.adjustment.result import Result
 from combine.adjustment.settings import CovarianceExtent, Datum, NoiseModel, Weighting
@@ -48,7 +48,8 @@ class Passes:
         self._datum, self._weighting, self._workers = datum, weighting, workers
         self._noise, self._detection = noise, detection
         self._findings: detected.Findings = {}
-        self._untied: list[Finding] | None = None if noise == "white" else []
+        self._untied: list[Finding] = []
+        self._outliers: list[Finding] = []
         self._notes: list[str] = []
         if detection.is_wanted and weighting.outlier_threshold is None:
             self._weighting = dataclasses.replace(weighting, outlier_threshold=USUAL_THRESHOLD)
@@ -71,12 +72,13 @@ class Passes:
             if not discordant or threshold is None or not untyings_left:
                 self._notes += shared_velocities.notes_on(plan, discordant)
                 return self._coloured_result(stack, stations, joint, covariance)
-            self._untied, untyings_left = [*(self._untied or ()), *discordant], untyings_left - 1
+            self._untied, untyings_left = [*self._untied, *discordant], untyings_left - 1
             del stack, joint  # the next ones need their room
             stack = self._stack()
 
     def _stack(self) -> Settled:
-        return iterate(self._plan, self._datum, self._weighting, self._workers, self._untied)
+        known = Known([*self._outliers, *self._untied], judges_velocities=self._noise != "white")
+        return iterate(self._plan, self._datum, self._weighting, self._workers, known)
 
     def _detect(self) -> Settled:
         """Return the stacking with what was found. The first is only searched, so not screened."""
@@ -89,6 +91,8 @@ class Passes:
             if search and not detected.differing(self._findings, found):
                 break
             del stack
+            threshold = self._weighting.outlier_threshold or USUAL_THRESHOLD
+            self._outliers = detected.outliers_in_time(found, series, threshold)
             network = detected.network_with(self._given, found, series)
             count = len(network.history.intervals) - len(self._given.history.intervals)
             self._workers.progress.say(f"search {search + 1}: {counted(count, 'break')} found")

@@ -15,7 +15,7 @@ from combine.geodesy.epochs import year_to_mjd
 from combine.geodesy.motion import PostSeismic
 from combine.numerics import grouping
 from combine.solutions.identity import rows_by_station
-from combine.solutions.solution import VELOCITY, Solution
+from combine.solutions.solution import SEASONAL, VELOCITY, Solution
 from combine.trajectories.common_motion import without_common_motion
 from combine.trajectories.components import under_fitted_noise
 from combine.trajectories.detection import Detection
@@ -130,7 +130,9 @@ def _own_residuals(result: Result, table: Residuals) -> Floats:
 
 def _known_breaks(frame: Solution, segments: Ints) -> list[Break]:
     in_order = segments[np.argsort(frame.segments.start[segments], kind="stable")]
-    changes = np.diff(frame.triples[in_order, VELOCITY : VELOCITY + 1], axis=0).any(axis=1).tolist()
+    changes = [
+        bool(row.any()) for row in np.diff(frame.triples[in_order, VELOCITY:SEASONAL], axis=0)
+    ]
     return [
         Break(mjd, changes_velocity, is_listed=True, velocity_is_listed=changes_velocity)
         for mjd, changes_velocity in zip(

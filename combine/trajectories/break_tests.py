@@ -17,8 +17,8 @@ from combine.trajectories.components import Component, ComponentFit
 from combine.trajectories.model import Break, Model
 from combine.trajectories.station_series import Candidates
 
-# A network of a hundred sound stations gets about two false steps, whatever the series' lengths.
-_FALSE_STEPS_A_SERIES = 0.02
+# A network of a hundred sound stations gets about one false step, whatever the series' lengths.
+_FALSE_STEPS_A_SERIES = 0.01
 # At a date on which something happened, a step is believed at this chance of being noise.
 _CHANCE_AT_A_CANDIDATE = 0.005
 # In ITRF2014 one break in thirty changes the rate, and a false change costs a velocity half its
@@ -64,7 +64,8 @@ class BreakTests:
         mjd, is_candidate = self._mjd, self._candidate_at >= 0
         starts = np.searchsorted(mjd, [known.mjd for known in model.breaks]).astype(np.int64)
         has_step = np.isin(np.arange(len(mjd)), starts)
-        of_step, of_ramp = sum(_chi_squared(ComponentFit(c, model), has_step) for c in components)
+        by_axis = [_chi_squared(ComponentFit(c, model), has_step) for c in components]
+        of_step, of_ramp = np.sum(by_axis, axis=0)
         at_candidate = min(chi_squared_of(_CHANCE_AT_A_CANDIDATE), self.step_bar)
         step = np.where(self._may_step(starts), of_step, -np.inf)
         step = np.where(has_step, 0.0, step - np.where(is_candidate, at_candidate, self.step_bar))

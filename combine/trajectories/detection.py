@@ -10,7 +10,7 @@ class Detection:
     """What to look for. At the dates of the ``candidates`` a smaller step is believed.
 
     ``threshold`` is the root of the χ² that other steps need. By default it grows with the length
-    of the series, so that one sound station in fifty gets a false step.
+    of the series, so that one sound station in a hundred gets a false step.
     """
 
     breaks: bool = False

@@ -171,13 +171,13 @@ def seen_periods(mjd: Floats, periods_days: Sequence[float]) -> tuple[float, ...
     basis = motion_basis(mjd - mjd.mean(), periods_days)
     if not periods_days or len(mjd) < LEAST_EPOCHS + basis.shape[1]:
         return ()
-    weakest = np.linalg.svd(np.linalg.qr(basis, mode="r")[2:, 2:], compute_uv=False)[-1]
+    weakest = np.linalg.svd(np.linalg.qr(basis).R[2:, 2:], compute_uv=False)[-1]
     return tuple(periods_days) if weakest >= _LEAST_SEASONAL_SIGNAL * np.sqrt(len(mjd)) else ()
 
 
 def freedom_of(series: StationSeries, model: Model) -> int:
     """Return how many more epochs than terms there are."""
-    return len(series.mjd) - max(Design(model, a, series.mjd).matrix.shape[1] for a in range(3))
+    return len(series.mjd) - max(len(Design(model, a, series.mjd).matrix.T) for a in range(3))
 
 
 def _known_events(
@@ -218,8 +218,13 @@ def _without_idle_events(model: Model, mjd: Floats) -> Model:
 
 def _without_outliers(series: StationSeries, model: Model, was_used: Bools) -> Bools:
     """Test every epoch, against a model that is fitted without those that stood out before."""
+    return ~outliers.stands_out(rough_residuals(series, model, was_used), series.sigma_enu)
+
+
+def rough_residuals(series: StationSeries, model: Model, is_used: Bools) -> Floats:
+    """Return every epoch's residual from an unweighted fit to some of them."""
     residual = series.enu.copy()
     for axis in range(3):
         basis = orthonormal_basis(Design(model, axis, series.mjd).matrix)
-        residual[:, axis] -= basis @ np.linalg.lstsq(basis[was_used], residual[was_used, axis])[0]
-    return ~outliers.stands_out(residual, series.sigma_enu)
+        residual[:, axis] -= basis @ np.linalg.lstsq(basis[is_used], residual[is_used, axis])[0]
+    return residual

@@ -11,6 +11,7 @@ so the trapezoidal rule in ln s makes the power law a sum of a few first-order p
 one driving noise. `noise_filter` then never forms C.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,8 +84,8 @@ class Sampling:
 
 def _quadrature(d: float, length: int) -> tuple[Floats, Floats]:
     """Return the rates s and weights a with hᵢ = Σ a exp(-s i), for i up to ``length``."""
-    ends = np.log([_SLOWEST_DECAY_OVER_SERIES / length, _FASTEST_DECAY])
-    log_rate, spacing = np.linspace(*ends, _NODES, retstep=True)
+    slowest, fastest = math.log(_SLOWEST_DECAY_OVER_SERIES / length), math.log(_FASTEST_DECAY)
+    log_rate, spacing = np.linspace(slowest, fastest, _NODES, retstep=True)
     rate = np.exp(log_rate)
     weight = spacing * np.sin(np.pi * d) / np.pi * rate * np.expm1(rate) ** -d
     # The nodes that would follow towards zero form geometric series, of weight and of mean rate.

@@ -8,6 +8,7 @@ small. A common factor of C has a closed solution, so only the noise's shape is 
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -117,15 +118,12 @@ class Likelihood:
     ) -> _Trial:
         """The likelihood is flat towards a vanishing term, which stalls a search by gradients."""
         first = np.array([np.clip(start[0], -3.0, 1.0), start[1]])
-        found = optimize.minimize(
-            lambda x: self._scaled(shape(float(x[0]), float(x[1]))).cost,
-            first,
-            method="Nelder-Mead",
-            bounds=[_LOG_RATIO, bounds_of_second],
-            options={
-                "initial_simplex": first + np.array([[0, 0], [0.5, 0], [0, step_of_second]]),
-                "xatol": 10 * _TOLERANCE,
-                "fatol": _TOLERANCE,
-            },
-        )
+        simplex: Floats = first + np.array([[0, 0], [0.5, 0], [0, step_of_second]])
+
+        def cost(point: Floats) -> float:
+            return self._scaled(shape(float(point[0]), float(point[1]))).cost
+
+        options: Any = {"initial_simplex": simplex, "xatol": 10 * _TOLERANCE, "fatol": _TOLERANCE}
+        bounds = [_LOG_RATIO, bounds_of_second]
+        found = optimize.minimize(cost, first, method="Nelder-Mead", bounds=bounds, options=options)
         return self._scaled(shape(float(found.x[0]), float(found.x[1])))

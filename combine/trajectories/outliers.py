@@ -14,6 +14,11 @@ _LEAST_SCATTER = 1e-5
 
 def stands_out(residual_enu: Floats, stated_sigma: Floats) -> Bools:
     """Tell which epochs are outliers. Steps, and runs of five or more, are none."""
+    return offsets_from_neighbours(residual_enu, stated_sigma)[1] > _THRESHOLD
+
+
+def offsets_from_neighbours(residual_enu: Floats, stated_sigma: Floats) -> tuple[Floats, Floats]:
+    """Return how far each epoch is from the mean of its neighbours, and the χ² of that."""
     station = np.zeros(len(residual_enu), np.int64)
     series, sigma = (
         neighbours_in_time.Series.of(station),
@@ -21,8 +26,6 @@ def stands_out(residual_enu: Floats, stated_sigma: Floats) -> Bools:
     )
     median = series.running_median(residual_enu)
     rough_sigma = sigma * neighbours_in_time.scatter(station, (residual_enu - median) / sigma)
-    normalised = (
-        residual_enu - series.mean_of_neighbours(residual_enu, median, rough_sigma)
-    ) / sigma
-    normalised /= neighbours_in_time.scatter(station, normalised)
-    return np.asarray((normalised**2).sum(axis=1) > _THRESHOLD)
+    offset = residual_enu - series.mean_of_neighbours(residual_enu, median, rough_sigma)
+    sigma = sigma * neighbours_in_time.scatter(station, offset / sigma)
+    return offset, ((offset / sigma) ** 2).sum(axis=1)

@@ -57,10 +57,9 @@ def with_best_relaxations(components: list[Component], model: Model, event: Brea
     if not bare.changes_velocity and may_change_velocity(np.array([bare.mjd]), mjd, model)[0]:
         bent = dataclasses.replace(bare, changes_velocity=True)
         fits = [ComponentFit(component, model.including(bent)) for component in components]
-        gain = sum(
-            a.gain(np.array(a.squares - b.squares)) for a, b in zip(plain, fits, strict=True)
-        )
-        options.append((float(gain) - velocity_bar(event.is_earthquake), bent, fits))
+        pairs = zip(plain, fits, strict=True)
+        of_ramp = sum(float(a.gain(np.array(a.squares - b.squares))) for a, b in pairs)
+        options.append((of_ramp - velocity_bar(event.is_earthquake), bent, fits))
     outcomes, grid = [], _Grid.of(years, event.is_earthquake)
     for gain, variant, fits in options:
         choices = [_best_on_the_grid(fit, grid) for fit in fits]

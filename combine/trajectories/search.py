@@ -123,7 +123,7 @@ class Search:
 
     def _next_epoch(self, date: float) -> float:
         mjd = self._series.mjd
-        return float(mjd[min(np.searchsorted(mjd, date), len(mjd) - 1)])
+        return float(mjd[min(int(np.searchsorted(mjd, date)), len(mjd) - 1)])
 
     def _room_around(self, date: float) -> tuple[float, float]:
         """Return the epochs at which the neighbouring breaks start."""

@@ -1,5 +1,6 @@
 """What screening decides, and its line in the log."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,6 +55,17 @@ class Finding:
             action = f"rejected {name} in {file.name}"
         error = f"{self.error:.1f}" if self.value is None else f"{self.error:.3g}"
         return f"{action} ({self.size:.1f} sigma, residual {error} {self.unit})"
+
+
+@dataclass(frozen=True)
+class Known:
+    """What an earlier look at the series has found, which screening starts from and keeps.
+
+    If that look ``judges_velocities``, screening unties none in the series.
+    """
+
+    findings: Sequence[Finding] = ()
+    judges_velocities: bool = False
 
 
 def decisions_of(findings: list[Finding], data: InputData, factors: Floats) -> Decisions:

@@ -1,12 +1,10 @@
 """The rounds of screening and reweighting. None takes an inverse."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from combine.adjustment.quality import kept_factor, tie_components, variance_components
 from combine.adjustment.quality.file_screening import HeldFrame
-from combine.adjustment.quality.findings import Finding, decisions_of
+from combine.adjustment.quality.findings import Finding, Known, decisions_of
 from combine.adjustment.quality.network_screening import NetworkOutcome, screen_network
 from combine.adjustment.quality.series_screening import (
     SeriesOutcome,
@@ -48,9 +46,8 @@ class Screening:
         datum: Datum,
         weighting: Weighting,
         workers: Workers,
-        untied: Sequence[Finding] | None = None,
+        known: Known,
     ) -> None:
-        """Given the ``untied`` velocities of the series, it unties no others there."""
         self._whole, self._datum, self._weighting, self._workers = whole, datum, weighting, workers
         self._data, self._threshold = whole.network.data, weighting.outlier_threshold or np.inf
         self.is_series = series_files(whole)
@@ -59,8 +56,8 @@ class Screening:
         self.notes: list[str] = []
         self.unsettled: list[str] = []
         self._rejected_in_series: list[Finding] = []
-        self._unties_series = untied is None
-        self._standing = list(untied or ())  # never taken back
+        self._unties_series = not known.judges_velocities
+        self._standing = list(known.findings)  # never taken back
         self._found_anew: list[Finding] = []
         self._round_of: dict[object, int] = {finding.subject: 1 for finding in self._standing}
         self._series_judge = Judge(0.0, 0.0)
@@ -151,6 +148,7 @@ class Screening:
                     decisions_of(findings, self._data, self.factors),
                     self.is_series,
                     self._threshold,
+                    decisions_of(self._standing, self._data, self.factors).is_rejected,
                     self._workers,
                 )
             )
@@ -168,8 +166,9 @@ class Screening:
 
     def _take_in(self, series: SeriesOutcome) -> None:
         """Adopt the series' rejections and weights, and note what has not settled."""
+        standing = {finding.subject for finding in self._standing}
         old = {finding.row: finding for finding in self._rejected_in_series}
-        new = {finding.row: finding for finding in series.rejections}
+        new = {f.row: f for f in series.rejections if f.subject not in standing}
         changed = [(old | new)[row] for row in old.keys() ^ new.keys()]
         observations = np.count_nonzero(self.is_series[self._data.observations.file])
         largest = max((finding.size for finding in changed), default=0.0)
@@ -193,7 +192,7 @@ class Screening:
         if had_other_factor:  # the other files were judged without the series' variance factor
             self.unsettled += [finding.name(self._data) for finding in self._found_anew]
         self._series_judge = Judge(squares, float(series.redundancy.sum()))
-        self._rejected_in_series, self._notes_on_series = series.rejections, series.notes
+        self._rejected_in_series, self._notes_on_series = list(new.values()), series.notes
         self.factors = factors
 
     def _step(self, squares: Floats, redundancy: Floats) -> variance_components.Step:

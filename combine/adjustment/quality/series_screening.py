@@ -83,6 +83,7 @@ def screen_series(
     decisions: Decisions,
     is_series: Bools,
     threshold: float,
+    stays_rejected: Bools,
     workers: Workers,
 ) -> SeriesOutcome:
     """Screen the series against the estimate at some decisions, over the rows of a ``plan``.
@@ -104,6 +105,7 @@ def screen_series(
     stations = _AlongTime(whole, files)
 
     is_rejected = stations.outliers(threshold, decisions.is_rejected[stations.rows])
+    is_rejected |= stays_rejected[stations.rows]
     squares, redundancy = _statistics(whole, files, stations, is_rejected, decisions.is_rejected)
     shares = shared_velocities.shares_its_velocity(plan)[stations.rows] & ~is_rejected
     drifts = shared_velocities.spans_to_untie(
@@ -268,14 +270,15 @@ def _statistics(
     """Return each file's vᵀWv and redundancy.
 
     vᵀWv is exact where a file's rejections have not changed. Elsewhere it is that without the
-    suspects, and each one that stays brings its T back.
+    suspects, and each one that stays brings its T back, as each other that goes takes it off.
     """
     count, file = len(whole.network.data.files), whole.network.data.observations.file[stations.rows]
     squares, freedom = np.zeros(count), np.zeros(count)
     for tests in files:
         squares[tests.file], freedom[tests.file] = tests.squares, tests.freedom
     stays = stations.tests.is_suspect & ~is_rejected
-    squares += grouping.sums(file[stays], stations.tests.statistic[stays], count)
+    goes = is_rejected & ~stations.tests.is_suspect
+    squares += grouping.sums(file, stations.tests.statistic * (1.0 * stays - goes), count)
     has_changed = np.bincount(file[is_rejected != was_rejected[stations.rows]], minlength=count) > 0
     for tests in files:
         if not has_changed[tests.file]:
@@ -284,7 +287,7 @@ def _statistics(
     kept = ~is_rejected
     weight = np.trace(stations.tests.information[kept], axis1=1, axis2=2)
     leverage = grouping.means(file[kept], _leverage(whole, stations.rows[kept], weight), count)
-    return squares, freedom.clip(min=0) * (1 - leverage)
+    return squares.clip(min=0), freedom.clip(min=0) * (1 - leverage)
 
 
 def _leverage(whole: Plan, rows: Ints, weight: Floats) -> Floats:
