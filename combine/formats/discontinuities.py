@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from combine.adjustment.network.breaks import SAME_VELOCITY
 import sinex
 from combine.arrays import Ints
 from combine.solutions.identity import rows_by_station
@@ -75,6 +76,18 @@ def discontinuities_of(
             (int(rows[0]), _with_events(known, _velocity_spans(frame, rows), of_station))
         )
     return _as_table(table, stations)
+
+
+def discontinuities_of_table(frame: Solution) -> Discontinuities:
+    """Return the breaks of a frame that prints a velocity for each segment, changed or not."""
+    if not frame.has_velocities:
+        return discontinuities_of(frame)
+    triples = frame.triples.copy()
+    for rows in _rows_by_listed_name(frame.segments):
+        in_order = rows[np.argsort(frame.segments.start[rows], kind="stable")]
+        steps = np.abs(np.diff(frame.velocity[in_order], axis=0)).max(axis=1)
+        triples[in_order, VELOCITY] = np.append(0, np.cumsum(steps > SAME_VELOCITY))
+    return discontinuities_of(frame.replace(triples=triples))
 
 
 def discontinuities_of_events(names: Segments, events: Sequence[list[Event]]) -> Discontinuities:

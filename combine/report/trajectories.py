@@ -224,14 +224,16 @@ def _add_lists(jobs: list[_Job], request: Request, notes: list[str]) -> None:
 
 def _break_table(path: Path) -> tuple[Discontinuities, bool]:
     """Return a discontinuity list, or the breaks between a frame's segments; and which it is."""
-    from combine.formats.discontinuities import discontinuities_of, read_discontinuities
+    from combine.formats import discontinuities
     from combine.formats.recognition import kind_of
 
-    if kind_of(path) not in ("ssc", "result"):
-        return read_discontinuities([path]), True
+    if (kind := kind_of(path)) not in ("ssc", "result"):
+        return discontinuities.read_discontinuities([path]), True
     from combine.formats.loading import read_solution
 
-    return discontinuities_of(read_solution(path)), False
+    if kind == "ssc":
+        return discontinuities.discontinuities_of_table(read_solution(path)), False
+    return discontinuities.discontinuities_of(read_solution(path)), False
 
 
 def _add_breaks(jobs: list[_Job], table: Discontinuities, name: str, notes: list[str]) -> None:

@@ -8,13 +8,18 @@ from combine.trajectories.components import relative_sigmas
 
 # The χ² over three axes that is as rare as four sigmas of one, screening's usual threshold.
 _THRESHOLD = 22.06
+# An epoch whose stated sigma is this many times the median has no weight, but spoils every RMS.
+_LARGEST_RELATIVE_SIGMA = 10.0
 # No series is quieter than this, in metres.
 _LEAST_SCATTER = 1e-5
 
 
 def stands_out(residual_enu: Floats, stated_sigma: Floats) -> Bools:
     """Tell which epochs are outliers. Steps, and runs of five or more, are none."""
-    return offsets_from_neighbours(residual_enu, stated_sigma)[1] > _THRESHOLD
+    is_poor = (relative_sigmas(stated_sigma) > _LARGEST_RELATIVE_SIGMA).any(axis=1)
+    return np.asarray(
+        is_poor | (offsets_from_neighbours(residual_enu, stated_sigma)[1] > _THRESHOLD)
+    )
 
 
 def offsets_from_neighbours(residual_enu: Floats, stated_sigma: Floats) -> tuple[Floats, Floats]:

@@ -3,6 +3,9 @@
 As in ITRF2014 (Altamimi 2016, section 3.4), each axis gets none, one or two logarithms and
 exponentials, with or without a change of velocity, by the Bayesian information criterion. Here the
 fits are under the coloured noise, and a grid of relaxation times stands in for starting values.
+
+That criterion decides whether a break relaxes at all. Where one does, all three axes do, and no
+term is ever exact, so Akaike's milder criterion then chooses the terms.
 """
 
 import dataclasses
@@ -31,6 +34,7 @@ _MOST_CORRELATION = 0.995
 # Most steps are changes of equipment. Unless an earthquake is known, a model has to gain this much
 # χ² beyond the criterion, which is odds of about twenty to one.
 _MARGIN_WITHOUT_EARTHQUAKE = 6.0
+_AKAIKE = 2.0
 # A prior on ln τ, as wide as its whole range. It keeps the sigmas of an ill-known time finite.
 LOG_TIME_SIGMA = 3.0
 _MOST_STEPS, _LARGEST_LOG_STEP, _MOST_HALVINGS, _SETTLED_CHI_SQUARED = 12, 0.5, 4, 0.01
@@ -38,10 +42,14 @@ _MOST_STEPS, _LARGEST_LOG_STEP, _MOST_HALVINGS, _SETTLED_CHI_SQUARED = 12, 0.5, 
 
 @dataclass(frozen=True)
 class _Choice:
-    """Relaxations, and their χ² less the criterion's price."""
+    """Relaxations along one axis, and the χ² that they gain."""
 
-    terms: tuple[Relaxation, ...]
-    gain: float
+    terms: tuple[Relaxation, ...] = ()
+    chi_squared: float = 0.0
+
+    def gain(self, price: float) -> float:
+        """Return the χ² less a price for each amplitude and each time."""
+        return self.chi_squared - 2 * price * len(self.terms)
 
 
 def with_best_relaxations(components: list[Component], model: Model, event: Break) -> Model:
@@ -62,12 +70,13 @@ def with_best_relaxations(components: list[Component], model: Model, event: Brea
         options.append((of_ramp - velocity_bar(event.is_earthquake), bent, fits))
     outcomes, grid = [], _Grid.of(years, event.is_earthquake)
     for gain, variant, fits in options:
-        choices = [_best_on_the_grid(fit, grid) for fit in fits]
-        of_terms = sum(choice.gain for choice in choices)
-        of_terms -= 0.0 if event.is_earthquake else _MARGIN_WITHOUT_EARTHQUAKE
-        terms = tuple(term for choice in choices for term in choice.terms) if of_terms > 0 else ()
+        by_axis = [_best_of_each_form(fit, grid) for fit in fits]
+        evidence = sum(max(c.gain(np.log(len(mjd))) for c in choices) for choices in by_axis)
+        evidence -= 0.0 if event.is_earthquake else _MARGIN_WITHOUT_EARTHQUAKE
+        chosen = [max(choices, key=lambda choice: choice.gain(_AKAIKE)) for choices in by_axis]
+        terms = tuple(term for choice in chosen for term in choice.terms) if evidence > 0 else ()
         outcomes.append(
-            (gain + max(of_terms, 0.0), dataclasses.replace(variant, relaxations=terms))
+            (gain + max(evidence, 0.0), dataclasses.replace(variant, relaxations=terms))
         )
     best = max(outcomes, key=lambda outcome: outcome[0])[1]
     return with_best_times(components, model.including(best))
@@ -85,6 +94,7 @@ def _time_range(years_since: Floats, is_earthquake: bool) -> tuple[float, float]
 class _Grid:
     """Relaxation ``times``, and a column for each: the logarithms, and then the exponentials."""
 
+    years_since: Floats
     times: Floats
     curves: Floats
 
@@ -98,10 +108,11 @@ class _Grid:
         )
         ratio = years_since[years_since > 0, None] / times
         curves[years_since > 0] = np.hstack([np.log1p(ratio), -np.expm1(-ratio)])
-        return cls(times, curves)
+        return cls(years_since, times, curves)
 
 
-def _best_on_the_grid(fit: ComponentFit, grid: _Grid) -> _Choice:
+def _best_of_each_form(fit: ComponentFit, grid: _Grid) -> list[_Choice]:
+    """Return no term, and the best of each form whose amplitudes are larger than their sigmas."""
     axis, times = fit.component.axis, grid.times.tolist()
     terms = [Relaxation(axis, logarithmic, time) for logarithmic in (True, False) for time in times]
     columns = fit.beyond_the_model(grid.curves)
@@ -111,14 +122,31 @@ def _best_on_the_grid(fit: ComponentFit, grid: _Grid) -> _Choice:
     is_distinct = np.abs(correlation) < _MOST_CORRELATION
     of_pairs = along[:, None] ** 2 + along**2 - 2 * correlation * np.outer(along, along)
     of_pairs = np.where(is_distinct, of_pairs, 0.0) / np.where(is_distinct, 1 - correlation**2, 1.0)
-    price = 2 * np.log(len(columns))  # an amplitude and a time
-    single, pair = int(np.abs(along).argmax()), divmod(int(of_pairs.argmax()), len(terms))
-    choices = [
-        _Choice((), 0.0),
-        _Choice((terms[single],), float(fit.gain(along[single] ** 2) - price)),
-        _Choice(tuple(terms[n] for n in sorted(pair)), float(fit.gain(of_pairs[pair]) - 2 * price)),
+    logs, exponentials = np.split(np.arange(len(terms)), 2)
+    trials = [([rows[np.abs(along[rows]).argmax()]]) for rows in (logs, exponentials)]
+    explained = [along[numbers[0]] ** 2 for numbers in trials]
+    for first, second in ((logs, logs), (logs, exponentials), (exponentials, exponentials)):
+        row, column = divmod(int(of_pairs[np.ix_(first, second)].argmax()), len(second))
+        if is_distinct[first[row], second[column]]:
+            trials.append(sorted([first[row], second[column]]))
+            explained.append(of_pairs[first[row], second[column]])
+    return [_Choice()] + [
+        _Choice(tuple(terms[number] for number in numbers), float(fit.gain(squares)))
+        for numbers, squares in zip(trials, explained, strict=True)
+        if _are_determined(fit, [terms[number] for number in numbers], columns[:, numbers], grid)
     ]
-    return max(choices, key=lambda choice: choice.gain)
+
+
+def _are_determined(
+    fit: ComponentFit, terms: list[Relaxation], columns: Floats, grid: _Grid
+) -> bool:
+    """Tell if each amplitude passes its sigma once the times are unknown too, as IGN asks."""
+    amplitudes = generalised_inverse(columns.T @ columns) @ (columns.T @ fit.residual)
+    by_times = np.column_stack([term.by_log_time(grid.years_since) for term in terms]) * amplitudes
+    both = np.hstack([columns, fit.beyond_the_model(by_times)])
+    prior = np.repeat([0.0, LOG_TIME_SIGMA**-2], len(terms))
+    variances = generalised_inverse(both.T @ both + np.diag(prior)).diagonal()[: len(terms)]
+    return bool((amplitudes**2 > variances).all())
 
 
 def with_best_times(components: list[Component], model: Model) -> Model:

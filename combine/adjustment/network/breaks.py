@@ -16,7 +16,7 @@ from sinex import Discontinuities
 
 _SAME_BREAK_DAYS = 7.0  # weekly solutions date one break this far apart
 _SAME_LISTED_DAYS = 1.0  # a list's position and velocity rows date one event within the day
-_SAME_VELOCITY = 2e-5  # m/yr; under the last digit of most tables, over equality constraints
+SAME_VELOCITY = 2e-5  # m/yr; under the last digit of most tables, over equality constraints
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,7 @@ def breaks_in_long_term(rows: Observations, origin: object) -> list[Break]:
         is_successor = rows.end[before] - rows.start[after] <= HANDOVER_DAYS
         if rows.number[before] == rows.number[after] and not is_successor:
             continue  # two receivers on one antenna
-        differ = bool(np.abs(rows.velocity[before] - rows.velocity[after]).max() > _SAME_VELOCITY)
+        differ = bool(np.abs(rows.velocity[before] - rows.velocity[after]).max() > SAME_VELOCITY)
         edges = [(rows.end[before], rows.start[after])]
         if rows.end[after] < rows.end[before] or np.isinf(rows.end[before]):
             edges = [(rows.start[after],) * 2, (rows.end[after],) * 2]
