@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.adjustment.network.breaks import SAME_VELOCITY
 import sinex
+from combine.adjustment.network.breaks import SAME_VELOCITY
 from combine.arrays import Ints
 from combine.solutions.identity import rows_by_station
 from combine.solutions.segments import Segments

@@ -15,6 +15,8 @@ from combine.trajectories.station_series import StationSeries
 
 # A stated sigma counts as at least this share of the median. Less is rounding, or a wrong unit.
 _LEAST_RELATIVE_SIGMA = 0.5
+# Whitened squares under this, per epoch, are the rounding of a series without noise.
+_ROUNDING = 1e-8
 
 
 def relative_sigmas(sigma: Floats) -> Floats:
@@ -95,8 +97,9 @@ class ComponentFit:
 
         The noise was fitted with their signal still in it, so it is scaled anew.
         """
-        left = np.maximum(self.squares - explained, np.finfo(float).eps * self.squares)
-        return np.asarray(self.freedom * np.log(self.squares / left) if self.squares else 0 * left)
+        squares = self.squares + _ROUNDING * self.freedom
+        left = np.maximum(squares - explained, _ROUNDING * self.freedom)
+        return np.asarray(self.freedom * np.log(squares / left))
 
     @functools.cached_property
     def whitened_by_log_times(self) -> Floats:

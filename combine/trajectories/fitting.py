@@ -134,7 +134,9 @@ def find_model(
     if freedom_of(series, model) < LEAST_EPOCHS:
         notes = [TOO_SHORT] if wanted.is_wanted else []
         return Found(_without_idle_events(model, mjd), np.ones(len(mjd), bool), [], notes)
-    is_used = _without_outliers(series, model, ~outliers.stands_out(series.enu, series.sigma_enu))
+    # A large step that the model lacks tilts its line, and then the ends of each side stand out.
+    is_used = ~outliers.stands_out(series.enu, series.sigma_enu)
+    is_used = _without_outliers(series, model, is_used) | (is_used & wanted.is_wanted)
     second: NoiseModel = "white+flicker" if noise == "white" else noise
     for under in ("white+flicker", second) if wanted.is_wanted else ():
         search = Search(series.take(is_used), model, under, wanted)

@@ -3,7 +3,9 @@
     C = σw² diag(s²) + σ² ΔT^(-κ/2) T Tᵀ + σr² min(t_i, t_j)
 
 T is lower Toeplitz with h₀ = 1 and hᵢ = hᵢ₋₁ (i - 1 - κ/2) / i, on a grid of step ΔT from which the
-missing epochs are left out (Williams 2003). Flicker noise has κ = -1. With d = -κ/2,
+missing epochs are left out (Williams 2003). Flicker noise has κ = -1. A station's noise does not
+begin with its record, so the grid starts as long before the series as that lasts. Without that,
+velocity sigmas are an eighth too small. With d = -κ/2,
 
     hᵢ = (sin πd / π) ∫₀^∞ exp(-s i) (exp(s) - 1)^(-d) ds
 
@@ -59,7 +61,8 @@ class Sampling:
         days = np.diff(mjd)
         apart = days[days > min(_SAME_EPOCH_DAYS, days.sum() / max(4 * len(days), 1))]
         interval = float(np.median(apart)) if len(apart) else 1.0
-        steps = np.append(1, np.rint(days / interval)).astype(np.int64)
+        steps = np.rint(days / interval).astype(np.int64)
+        steps = np.append(1 + steps.sum(), steps)
         self.mjd, self.interval_years, self.place = mjd, interval / JULIAN_YEAR_DAYS, steps.cumsum()
         self._gap_steps, self.gap = np.unique(steps, return_inverse=True)
         self._flicker = self._processes(FLICKER)

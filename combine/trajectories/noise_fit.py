@@ -23,8 +23,8 @@ from combine.trajectories.noise import FLICKER, Noise, Sampling, Whitener
 _LOG_RATIO, _LOG_RATIO_OF_WALK = (-6.0, 4.0), (-10.0, 4.0)
 # Nearer to 0 or -2, a power law is the white noise or the random walk.
 _SPECTRAL_INDEX = (-1.95, -0.2)
-# In those logarithms: it leaves a sigma within a part in a thousand of the optimum's.
-_TOLERANCE = 2e-3
+# In those logarithms: it leaves a sigma within a quarter of a percent of the optimum's.
+_TOLERANCE = 1e-2
 # A series without any noise gets this much, in metres, so that its weights stay finite.
 _LEAST_SIGMA = 1e-7
 
@@ -123,7 +123,7 @@ class Likelihood:
         def cost(point: Floats) -> float:
             return self._scaled(shape(float(point[0]), float(point[1]))).cost
 
-        options: Any = {"initial_simplex": simplex, "xatol": 10 * _TOLERANCE, "fatol": _TOLERANCE}
+        options: Any = {"initial_simplex": simplex, "xatol": _TOLERANCE, "fatol": _TOLERANCE / 5}
         bounds = [_LOG_RATIO, bounds_of_second]
         found = optimize.minimize(cost, first, method="Nelder-Mead", bounds=bounds, options=options)
         return self._scaled(shape(float(found.x[0]), float(found.x[1])))

@@ -7,7 +7,7 @@ import numpy as np
 from combine.adjustment.settings import NoiseModel
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.trajectories.break_tests import BreakTests
-from combine.trajectories.components import Component, under_fitted_noise, under_noise
+from combine.trajectories.components import Component, ComponentFit, under_fitted_noise, under_noise
 from combine.trajectories.detection import Detection
 from combine.trajectories.model import Break, Model
 from combine.trajectories.relaxations import with_best_relaxations
@@ -107,7 +107,10 @@ class Search:
         for date in [known.mjd for known in self.model.breaks]:
             self._choose_relaxations(components, self._break_at(date))
             event = self._break_at(date)
-            if event.relaxations or not self._wanted.breaks or date <= self._series.mjd[0]:
+            if not self._wanted.breaks or date <= self._series.mjd[0]:
+                continue
+            if event.relaxations:
+                self._move_with_its_relaxations(components, event)
                 continue
             if event.is_listed:  # the next search finds its change of velocity again, if it holds
                 changes = event.velocity_is_listed
@@ -120,6 +123,23 @@ class Search:
                 between = self._room_around(date)
             if best := self._tests.best(components, self.model, between):
                 self.model = self.model.including(best)
+
+    def _move_with_its_relaxations(self, components: list[Component], event: Break) -> None:
+        """The step that fits a steep decay best may start an epoch or two after the earthquake."""
+        if event.is_listed or event.reason:
+            return
+        mjd, (earliest, latest) = self._series.mjd, self._room_around(event.mjd)
+        start = int(np.searchsorted(mjd, event.mjd))
+        near = mjd[max(start - 3, 0) : start + 2]
+        dates = ((near[1:] + near[:-1]) / 2)[np.diff(near) > 0].tolist()
+        trials = [
+            self.model.without(event).including(dataclasses.replace(event, mjd=date))
+            for date in dates
+            if earliest < date < latest
+        ]
+        self.model = min(
+            [self.model, *trials], key=lambda m: sum(ComponentFit(c, m).squares for c in components)
+        )
 
     def _next_epoch(self, date: float) -> float:
         mjd = self._series.mjd

@@ -21,6 +21,7 @@ MODEL = Model(51000.0, (365.25,), (Break(50700.0), Break(51300.0, changes_veloci
 
 
 def dense_covariance(weeks, noise, relative):
+    weeks = weeks + weeks[-1]  # the noise has run for as long before
     count, step = weeks[-1] + 1, 7 / 365.25
     response = np.ones(count)
     for i in range(1, count):
