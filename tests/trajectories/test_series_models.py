@@ -7,8 +7,10 @@ import pytest
 import snx
 
 import combine
+from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes
-from combine.trajectories.break_detection import THRESHOLD, _common_mode, _Series
+from combine.trajectories.common_motion import without_common_motion
+from combine.trajectories.fitting import TOO_SHORT
 from combine.trajectories.monitoring import Series, monitor
 
 EAST = local_axes(snx.POSITIONS[0])[0]
@@ -66,22 +68,13 @@ def test_a_staircase_gives_ten_steps_at_most():
     assert len(steps_in(50.0 * (np.arange(600) // 20 % 2))) == 10
 
 
-def test_a_series_that_fits_its_model_twice_over_has_no_false_step():
-    values = np.random.default_rng(0).normal(size=(40, 3))
-    after = np.arange(40) >= 20
-    values[after, 0] += 50
-    basis = np.column_stack([np.ones(40), after, np.ones(40)])
-    series = _Series(values, np.ones((40, 3)), basis, np.ones(39, bool))
-    assert series.steps(THRESHOLD) == []
-
-
 @pytest.mark.parametrize(
     ("epochs", "stations", "metres", "is_proposed"),
     [
         (30, 12, 0.004, True),
         (30, 12, 0.002, False),
-        (12, 12, 0.02, True),
-        (11, 12, 0.02, False),
+        (22, 12, 0.02, True),
+        (21, 12, 0.02, False),
         (30, 4, 0.02, True),
     ],
 )
@@ -100,24 +93,25 @@ def test_a_proposed_step_needs_size_and_epochs_but_no_large_network(
         position_enu=enu,
         position_sigma_enu=np.full_like(enu, 1e-5),
     )
-    proposed = combine.detect_breaks(replace(result, residuals=residuals))
+    segments = replace(result.frame.segments, start=np.full(len(result.frame.segments), -np.inf))
+    result, notes = replace(result, frame=result.frame.replace(segments=segments)), []
+    proposed = combine.detect_breaks(replace(result, residuals=residuals), notes=notes)
+    assert any(TOO_SHORT in note for note in notes) == (epochs < 22)
     assert proposed.segment.tolist() == ([0] if is_proposed else [])
     assert proposed.step_enu[:, 0] == pytest.approx(metres, rel=0.01)
 
 
-def test_a_term_that_the_model_has_twice_changes_no_step():
-    values = np.random.default_rng(0).normal(size=(40, 3))
-    values[20:, 0] += 50
-    (once,), (twice,) = (
-        _Series(values, np.ones((40, 3)), np.ones((40, terms)), np.ones(39, bool)).steps(THRESHOLD)
-        for terms in (1, 2)
+@pytest.mark.parametrize(("stations", "has_one"), [(5, False), (12, True)])
+def test_a_misfit_is_taken_back_from_the_other_stations_of_a_large_enough_file(stations, has_one):
+    random = np.random.default_rng(1)
+    position = random.normal(size=(stations, 3))
+    position *= 6.4e6 / np.linalg.norm(position, axis=1)[:, None]
+    partials, error = (
+        local_axes(position) @ helmert.partials(position),
+        random.normal(0, 1e-3, (stations, 3)),
     )
-    assert twice.significance == pytest.approx(once.significance, rel=1e-12)
-
-
-@pytest.mark.parametrize(("stations", "has_one"), [(9, False), (10, True)])
-def test_only_a_file_of_ten_stations_has_a_common_mode(series, stations, has_one):
-    result = combine.read_result(series / "one-step.h5")
-    first_file = result.residuals.take(np.zeros(stations, int))
-    table = replace(first_file, segment=np.arange(stations))
-    assert _common_mode(result, table, np.ones((stations, 3))).any() == has_one
+    error[0] += 1.0
+    leaked = error - partials @ np.linalg.lstsq(partials.reshape(-1, 7), error.ravel())[0]
+    same = np.zeros(stations, int)
+    own = without_common_motion(same, same, partials, leaked, np.full((stations, 3), 1e-3))
+    np.testing.assert_allclose(own, error if has_one else leaked, atol=4e-3)
