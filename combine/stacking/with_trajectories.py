@@ -21,6 +21,7 @@ from combine.stacking.moved import moved
 from combine.stacking.optimism import notes_on_optimism
 from combine.stacking.station_normals import StationFit, StationNormals, fit_stations
 from combine.trajectories.detection import Detection
+from combine.trajectories.estimates import REPEATED_STEPS
 from combine.wording import counted, listed
 from sinex import InputError
 from sinex.limits import memory_bytes
@@ -30,6 +31,7 @@ from sinex.limits import memory_bytes
 _SEARCHES = 2
 # One test unties all that it finds at once. Another follows, as the series have then changed.
 _UNTYINGS = 2
+_BORROWED = "too few solutions to tell their noise, so that of the others is assumed"
 
 
 class Passes:
@@ -115,7 +117,8 @@ class Passes:
 
     def _white_result(self, stack: Settled, covariance: CovarianceExtent) -> Result:
         fits, adjustment = self._fits(stack, "white+flicker"), stack.adjustment
-        result = assemble(adjustment, self._notes + stack.notes, stack.log, covariance)
+        notes = self._notes + _notes_on_fits(fits) + stack.notes
+        result = assemble(adjustment, notes, stack.log, covariance)
         warnings = notes_on_optimism(adjustment, result.frame, self._is_series)
         return dataclasses.replace(
             result,
@@ -137,11 +140,10 @@ class Passes:
             if any(event.relaxations for event in station.fit.estimates.model.breaks)
         }
         network = with_findings(self._given, {}, models)
-        if short := [fit.of_frame.series.name for fit in fits if fit.borrowed]:
-            text = "too few solutions to tell their noise, so that of the others is assumed"
-            self._notes.append(f"{text}: {listed(short)}")
         adjustment = moved(stack.adjustment, joint.change, network)
-        result = assemble(adjustment, self._notes + stack.notes, stack.log, "stations")
+        result = assemble(
+            adjustment, self._notes + _notes_on_fits(fits) + stack.notes, stack.log, "stations"
+        )
         matrix = joint.covariance(self._noise)
         frame = result.frame.replace(post_seismic=network.post_seismic, covariance=matrix)
         if extent == "stations":
@@ -153,6 +155,18 @@ class Passes:
             noise=tables.noise_table(fits, plan),
             breaks=tables.breaks_table(fits, self._findings, plan),
         )
+
+
+def _notes_on_fits(fits: list[StationFit]) -> list[str]:
+    stations_by_text = {
+        _BORROWED: [fit for fit in fits if fit.borrowed],
+        REPEATED_STEPS: [fit for fit in fits if fit.estimates.has_repeated_steps()],
+    }
+    return [
+        f"{text}: {listed(fit.of_frame.series.name for fit in stations)}"
+        for text, stations in stations_by_text.items()
+        if stations
+    ]
 
 
 def _check_memory(plan: Plan) -> None:

@@ -75,6 +75,8 @@ class BreakTests:
         ramp = of_ramp - np.where(is_earthquake, velocity_bar(True), velocity_bar(False))
         changes_velocity = may_change_velocity(mjd, mjd, model) & (ramp > 0)
         margin = step + np.where(changes_velocity, ramp, 0.0)
+        relaxing = [known.mjd for known in model.breaks if known.relaxations]
+        margin[np.searchsorted(mjd[:-1], relaxing)] = -np.inf  # chosen with their relaxations
         if between is not None:
             margin[(mjd <= between[0]) | (mjd >= between[1])] = -np.inf
         start = int(margin.argmax())

@@ -13,6 +13,12 @@ from combine.trajectories.model import Break, Model, Relaxation
 from combine.trajectories.noise import Noise
 from combine.trajectories.relaxations import LOG_TIME_SIGMA
 
+REPEATED_STEPS = (
+    "the steps found mostly go one way, as in slow slip, so the velocity is that between them and "
+    "not the long-term one"
+)
+# Steps in random directions line up this rarely. Fewer than four never reach that.
+_FEWEST_REPEATS, _CHANCE_OF_ONE_WAY = 4, 0.05
 _TREND = 1  # its column, after the offset's
 
 
@@ -71,6 +77,19 @@ class Estimates:
                 chi_squared += float(values @ weight @ values)
             fitted.append(FittedBreak(event, sizes[0], sizes[1], float(np.sqrt(chi_squared))))
         return fitted
+
+    def has_repeated_steps(self) -> bool:
+        """Tell whether the steps that nothing explains share a horizontal direction."""
+        steps = [
+            b.step_enu[:2] for b in self.breaks() if not b.event.is_listed and not b.event.reason
+        ]
+        if len(steps) < _FEWEST_REPEATS:
+            return False
+        directions = steps / np.linalg.norm(steps, axis=1, keepdims=True).clip(min=1e-12)
+        chance = np.exp(
+            -(np.linalg.norm(directions.sum(axis=0)) ** 2) / len(steps)
+        )  # Rayleigh's test
+        return bool(chance < _CHANCE_OF_ONE_WAY)
 
     def values_at(self, mjd: Floats) -> Floats:
         """Return the fitted trajectory at any epochs, without the given models."""

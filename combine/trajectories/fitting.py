@@ -15,7 +15,7 @@ from combine.station_names import short_code
 from combine.trajectories import outliers
 from combine.trajectories.components import under_fitted_noise
 from combine.trajectories.detection import Detection
-from combine.trajectories.estimates import Estimates, FittedBreak
+from combine.trajectories.estimates import REPEATED_STEPS, Estimates, FittedBreak
 from combine.trajectories.least_squares import orthonormal_basis
 from combine.trajectories.model import Break, Design, Model
 from combine.trajectories.noise import Noise
@@ -93,6 +93,8 @@ def fit_trajectory(
         noise = "white"
         notes.append("too short to tell its noise, which is taken as white: sigmas are too small")
     estimates = Estimates(under_fitted_noise(used, model, noise), model, given)
+    if estimates.has_repeated_steps():
+        notes.append(REPEATED_STEPS)
     return Trajectory(
         series,
         found.is_used,

@@ -17,7 +17,7 @@ from combine.arrays import Floats
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
 from combine.trajectories.break_tests import may_change_velocity, velocity_bar
 from combine.trajectories.components import Component, ComponentFit
-from combine.trajectories.least_squares import generalised_inverse
+from combine.trajectories.least_squares import generalised_inverse, orthonormal_basis
 from combine.trajectories.model import Break, Model, Relaxation
 
 # A faster relaxation is the step itself. A slower one than this, or than the data that follow, is
@@ -27,6 +27,8 @@ _SHORTEST_YEARS, _LONGEST_YEARS = 0.5 / JULIAN_YEAR_DAYS, 20.0
 _SHORTEST_YEARS_WITHOUT_EARTHQUAKE = 7 / JULIAN_YEAR_DAYS
 # Neighbouring times on the grid give curves within a hundredth of their amplitude.
 _GRID_RATIO = 1.3
+# So many logarithms span the whole grid to about as much.
+_FEW_TIMES = 5
 # Fewer epochs after the break leave two terms, a step and the noise nothing to be told by.
 _LEAST_EPOCHS = 10
 # Two terms that are more alike than this cancel each other with huge amplitudes.
@@ -61,6 +63,8 @@ def with_best_relaxations(components: list[Component], model: Model, event: Brea
     bare = dataclasses.replace(event, relaxations=(), changes_velocity=event.velocity_is_listed)
     model = model.including(bare)
     plain = [ComponentFit(component, model) for component in components]
+    if not _may_relax(plain, years, event):
+        return model.including(dataclasses.replace(event, relaxations=()))
     options = [(0.0, bare, plain)]
     if not bare.changes_velocity and may_change_velocity(np.array([bare.mjd]), mjd, model)[0]:
         bent = dataclasses.replace(bare, changes_velocity=True)
@@ -80,6 +84,19 @@ def with_best_relaxations(components: list[Component], model: Model, event: Brea
         )
     best = max(outcomes, key=lambda outcome: outcome[0])[1]
     return with_best_times(components, model.including(best))
+
+
+def _may_relax(fits: list[ComponentFit], years_since: Floats, event: Break) -> bool:
+    """A few logarithms together imitate every model. If they gain too little, so does each."""
+    shortest, longest = _time_range(years_since, event.is_earthquake)
+    curves = np.log1p(
+        years_since.clip(min=0)[:, None] / np.geomspace(shortest, longest, _FEW_TIMES)
+    )
+    gains = []
+    for fit in fits:
+        along = orthonormal_basis(fit.beyond_the_model(curves)).T @ fit.residual
+        gains.append(max(float(fit.gain(along @ along)) - 2 * np.log(len(years_since)), 0.0))
+    return bool(sum(gains) > (0.0 if event.is_earthquake else _MARGIN_WITHOUT_EARTHQUAKE))
 
 
 def _time_range(years_since: Floats, is_earthquake: bool) -> tuple[float, float]:

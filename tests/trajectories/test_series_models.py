@@ -10,8 +10,9 @@ import combine
 from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes
 from combine.trajectories.common_motion import without_common_motion
-from combine.trajectories.fitting import TOO_SHORT
+from combine.trajectories.fitting import TOO_SHORT, fit_trajectory
 from combine.trajectories.monitoring import Series, monitor
+from combine.trajectories.station_series import StationSeries
 
 EAST = local_axes(snx.POSITIONS[0])[0]
 
@@ -48,9 +49,10 @@ def steps_in(east_sigmas, stated_sigma=1.0):
     count = len(east_sigmas)
     values = np.random.default_rng(0).normal(size=(count, 3))
     values[:, 0] += east_sigmas
-    line = np.column_stack([np.ones(count), np.linspace(-1, 1, count)])
-    series = _Series(values, np.full((count, 3), stated_sigma), line, np.ones(count - 1, bool))
-    return [step.start for step in series.steps(THRESHOLD)]
+    mjd = 55000.0 + np.arange(count)
+    series = StationSeries("TEST", mjd, 1e-3 * values, np.full((count, 3), 1e-3 * stated_sigma))
+    fit = fit_trajectory(series, wanted=combine.Detection(breaks=True))
+    return np.searchsorted(mjd, [fitted.event.mjd for fitted in fit.breaks]).tolist()
 
 
 @pytest.mark.parametrize("stated_sigma", [1.0, 0.1])
@@ -64,8 +66,8 @@ def test_two_outliers_are_no_step_but_a_lasting_offset_is():
     assert steps_in(50.0 * (epochs >= 40)) == [40]
 
 
-def test_a_staircase_gives_ten_steps_at_most():
-    assert len(steps_in(50.0 * (np.arange(600) // 20 % 2))) == 10
+def test_a_staircase_gives_five_steps_and_one_a_year_at_most():
+    assert len(steps_in(50.0 * (np.arange(1200) // 100))) == 8
 
 
 @pytest.mark.parametrize(

@@ -76,6 +76,14 @@ def test_a_relaxation_is_fitted_and_counts_in_the_velocity_sigma():
     assert given.velocity_sigma_enu == pytest.approx(fit.velocity_sigma_enu, rel=0.1)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_steps_that_all_go_one_way_are_named_as_slow_slip(sign):
+    east = 0.02 * np.cumsum((np.arange(520) % 80 == 40) * sign ** (np.arange(520) // 80))
+    fit = fit_trajectory(noisy(5, np.outer(east, [1, 0, 0])), wanted=Detection(breaks=True))
+    assert len(fit.breaks) == 6
+    assert any("slow slip" in note for note in fit.notes) == (sign == 1)
+
+
 def test_auto_finds_a_random_walk_only_where_there_is_one():
     walk = np.random.default_rng(3).normal(0, 2e-3, 520).cumsum()
     noises = fit_trajectory(noisy(3, np.outer(walk, [1, 0, 0])), "auto").noise
