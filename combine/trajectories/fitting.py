@@ -31,6 +31,8 @@ TOO_SHORT = "too short to judge breaks"
 _TOO_MANY = "more breaks than are searched for; look at the series"
 # The RMS of a unit wave that has to be left beside offset and trend; a full year leaves 0.44.
 _LEAST_SEASONAL_SIGNAL = 0.3
+# In epochs: a step then spoils under half of the differences of even the shortest series.
+_DRIFT_LAG = 5
 # Lists date one event this far apart, where one has it from weekly solutions.
 _SAME_EVENT_DAYS = 7.0
 # An earthquake longer before the series has relaxed to a straight line, or nearly.
@@ -137,7 +139,7 @@ def find_model(
         notes = [TOO_SHORT] if wanted.is_wanted else []
         return Found(_without_idle_events(model, mjd), np.ones(len(mjd), bool), [], notes)
     # A large step that the model lacks tilts its line, and then the ends of each side stand out.
-    is_used = ~outliers.stands_out(series.enu, series.sigma_enu)
+    is_used = ~outliers.stands_out(_less_its_drift(series), series.sigma_enu)
     is_used = _without_outliers(series, model, is_used) | (is_used & wanted.is_wanted)
     second: NoiseModel = "white+flicker" if noise == "white" else noise
     for under in ("white+flicker", second) if wanted.is_wanted else ():
@@ -218,6 +220,14 @@ def _event_before(mjd: Floats, listed: list[Break], earthquakes: Candidates) -> 
 
 def _without_idle_events(model: Model, mjd: Floats) -> Model:
     return model.with_breaks([b for b in model.breaks if b.mjd > mjd[0] or b.relaxations])
+
+
+def _less_its_drift(series: StationSeries) -> Floats:
+    """The median rate between epochs a few apart is all but blind to steps."""
+    days = series.mjd[_DRIFT_LAG:] - series.mjd[:-_DRIFT_LAG]
+    change = (series.enu[_DRIFT_LAG:] - series.enu[:-_DRIFT_LAG])[days > 0]
+    rate = np.median(change / days[days > 0, None], axis=0) if len(change) else np.zeros(3)
+    return np.asarray(series.enu - np.outer(series.mjd - series.mjd[0], rate))
 
 
 def _without_outliers(series: StationSeries, model: Model, was_used: Bools) -> Bools:

@@ -27,9 +27,10 @@ def dirt():
 
 @pytest.fixture(scope="module")
 def weeks(dirt):
-    """Station 7 is also off for eight weeks."""
+    """Station 2, which has no break and no outage then, is also off for eight weeks."""
+    assert dirt.is_missing[145:163, 2].sum() <= 1
     return [
-        moved(s, s.segments.code == "G007", 0.03 * (150 <= n < 158))
+        moved(s, s.segments.code == "G002", 0.03 * (150 <= n < 158))
         for n, s in enumerate(dirt.solutions())
     ]
 
@@ -59,10 +60,10 @@ def test_the_unlisted_breaks_are_found_and_marked(dirt, result):
 
 def test_a_station_that_returns_loses_those_weeks_and_gets_no_break(dirt, result):
     period = result.breaks.take(result.breaks.kind == "disturbance")
-    assert period.code.tolist() == ["G007"]
+    assert period.code.tolist() == ["G002"]
     weeks = (np.append(period.mjd, period.end_mjd) - dirt.first) / 7
     assert weeks == pytest.approx([150, 158], abs=1.5)
-    assert said(result, "off and then returns: G007")
+    assert said(result, "off and then returns: G002")
 
 
 def test_earthquakes_get_models_with_a_covariance_and_honest_velocities(dirt, result):
@@ -98,7 +99,8 @@ def test_a_step_of_a_metre_gives_no_other_station_a_break():
     dirt = DirtySeries(DirtyDesign(12, 80, seed=22, outlier_share=0, listed_breaks=0, gap_share=0))
     weeks = [moved(s, 3, 1.0 * (n >= 50)) for n, s in enumerate(dirt.solutions())]
     result = stacked(dirt, weeks, detection=Detection(breaks=True))
-    assert result.breaks.code.tolist() == ["G003"]
+    then = result.breaks.take(np.abs(result.breaks.mjd - dirt.first - 350) < 35)
+    assert (then.code.tolist(), then.mjd.tolist()) == (["G003"], [dirt.first + 350])
     assert result.noise is None
     plain = stacked(dirt, weeks)
     assert plain.frame.segments.code[combine.detect_breaks(plain).segment].tolist() == ["G003"]

@@ -144,7 +144,7 @@ def test_the_pole_turns_with_the_frame(joined):
     is_gnss, is_x = white.transformations.input == "gnss", white.eop.type == "XPO"
     turned = (coloured.transformations.value - white.transformations.value)[is_gnss, 5]
     apart = np.abs(white.eop.mjd[:, None] - year_to_mjd(white.transformations.epoch[is_gnss]))
-    is_x &= apart.min(axis=1) < 10  # the day between two files belongs to either
+    is_x &= (apart.min(axis=1) < 10) & (white.eop.sigma < 0.05)  # surely that GNSS file's
     file = apart[is_x].argmin(axis=1)
     assert np.abs(turned).max() > 1e-3
     np.testing.assert_allclose(

@@ -84,22 +84,23 @@ def test_a_proposed_step_needs_size_and_epochs_but_no_large_network(
     series, epochs, stations, metres, is_proposed
 ):
     result = combine.read_result(series / "one-step.h5")
+    table = result.frame.segments
+    unbroken = np.flatnonzero(np.isinf(table.start) & np.isinf(table.end))
     segment, file = (column.ravel() for column in np.indices((stations, epochs)))
     enu = np.random.default_rng(0).normal(0, 1e-6, (len(file), 3))
     enu[(segment == 0) & (file >= epochs // 2), 0] += metres
     residuals = replace(
         result.residuals.take(np.zeros(len(file), int)),
-        segment=segment,
+        segment=unbroken[segment],
         file=file,
         epoch=2000 + file / 5.3,
         position_enu=enu,
         position_sigma_enu=np.full_like(enu, 1e-5),
     )
-    segments = replace(result.frame.segments, start=np.full(len(result.frame.segments), -np.inf))
-    result, notes = replace(result, frame=result.frame.replace(segments=segments)), []
+    notes = []
     proposed = combine.detect_breaks(replace(result, residuals=residuals), notes=notes)
     assert any(TOO_SHORT in note for note in notes) == (epochs < 22)
-    assert proposed.segment.tolist() == ([0] if is_proposed else [])
+    assert proposed.segment.tolist() == ([unbroken[0]] if is_proposed else [])
     assert proposed.step_enu[:, 0] == pytest.approx(metres, rel=0.01)
 
 
