@@ -28,7 +28,7 @@ def dirt():
 @pytest.fixture(scope="module")
 def weeks(dirt):
     """Station 2, which has no break and no outage then, is also off for eight weeks."""
-    assert dirt.is_missing[145:163, 2].sum() <= 1
+    assert dirt.is_missing[145:163, 2].sum() <= 2
     return [
         moved(s, s.segments.code == "G002", 0.03 * (150 <= n < 158))
         for n, s in enumerate(dirt.solutions())

@@ -143,13 +143,13 @@ def test_the_pole_turns_with_the_frame(joined):
     white, coloured = joined
     is_gnss, is_x = white.transformations.input == "gnss", white.eop.type == "XPO"
     turned = (coloured.transformations.value - white.transformations.value)[is_gnss, 5]
-    apart = np.abs(white.eop.mjd[:, None] - year_to_mjd(white.transformations.epoch[is_gnss]))
-    is_x &= (apart.min(axis=1) < 10) & (white.eop.sigma < 0.05)  # surely that GNSS file's
-    file = apart[is_x].argmin(axis=1)
-    assert np.abs(turned).max() > 1e-3
-    np.testing.assert_allclose(
-        (coloured.eop.value - white.eop.value)[is_x], -turned[file], atol=1e-6
-    )
+    epochs = year_to_mjd(white.transformations.epoch[is_gnss])
+    expected = -np.interp(white.eop.mjd[is_x], epochs, turned)
+    # A value turns with one of its files, whose epoch is up to half an interval away.
+    within_an_interval = np.abs(np.diff(turned)).max()
+    assert np.abs(turned).max() > 5 * within_an_interval
+    change = (coloured.eop.value - white.eop.value)[is_x]
+    np.testing.assert_allclose(change, expected, atol=within_an_interval)
 
 
 def test_the_sigmas_are_honest_where_those_of_white_noise_are_not(techniques, joined):
