@@ -20,10 +20,16 @@ Item = TypeVar("Item")
 
 
 class Timed(combine.Progress):
+    """Keeps the time of each step's last turn. Together those are a run without any rounds."""
+
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = {}
+
     def track(self, items: Iterable[Item], label: str, total: int) -> Iterable[Item]:
         start = time.perf_counter()
         yield from items
-        self.say(f"{label:<13}{time.perf_counter() - start:6.0f} s")
+        self.seconds[label] = time.perf_counter() - start
+        self.say(f"{label:<13}{self.seconds[label]:6.0f} s")
 
     def say(self, text: str) -> None:
         print(text, flush=True)
@@ -53,7 +59,7 @@ def main() -> None:
         start=1994.0,
     )
     start, campaign = time.perf_counter(), SeriesCampaign(design)
-    truth = campaign.truth.frame
+    truth, steps = campaign.truth.frame, Timed()
     result = combine.adjust(
         [combine.Input(name, campaign.solutions(name)) for name in stations],
         combine.Frame(
@@ -65,10 +71,11 @@ def main() -> None:
         combine.Datum(combine.From(["slr"]), combine.From(["slr", "vlbi"]), combine.AlignTo(truth)),
         ties=campaign.ties,
         weighting=combine.Weighting("file", "together", 4.0) if options.dirty else None,
-        progress=Timed(),
+        progress=steps,
     )
     with tempfile.TemporaryDirectory() as folder:
-        combine.write_result(result, Path(folder) / "result.h5")
+        for _ in steps.track([result], "Writing", 1):
+            combine.write_result(result, Path(folder) / "result.h5")
         size = (Path(folder) / "result.h5").stat().st_size
         minutes = (time.perf_counter() - start) / 60
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
@@ -86,6 +93,8 @@ def main() -> None:
         f"peak memory {peak / 1e9:.1f} GB"
     )
     if options.dirty:
+        once = (sum(steps.seconds.values()) - steps.seconds["Screening"]) / 60
+        print(f"{minutes / once:.2f} times the {once:.1f} minutes of its last adjustment alone")
         rejected = result.residuals.take(result.residuals.rejected)
         names = result.files.name[rejected.file], frame.segments.code[rejected.segment]
         found = set(zip(*names, strict=True))

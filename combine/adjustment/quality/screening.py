@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from combine.numerics import grouping
 from combine.adjustment.quality import kept_factor, tie_components, variance_components
 from combine.adjustment.quality.file_screening import HeldFrame
 from combine.adjustment.quality.findings import Finding, Known, decisions_of
@@ -31,6 +32,8 @@ _SETTLED_SHARE, _SETTLED_THRESHOLDS = 1e-3, 2.0
 _CHANGE_OVER_NEXT, _SETTLED_SHARE_OF_FILES = 10.0, 0.02
 # A smaller change of a tie's variance moves its test by less than the hysteresis of a decision.
 _TIES_TESTED_AGAIN_FROM = 1.2
+# A series' weight that is off by this share changes its sigmas by a twentieth.
+_HARMLESS_MISFIT = 0.1
 
 
 class Screening:
@@ -226,12 +229,22 @@ class Screening:
         factor's own sigma is not worth one.
         """
         step = self._step(fit.squares, fit.redundancy)
-        in_series = self._unsettled_in_series(step)
-        self._rounds_weigh_series &= not in_series
+        self._rounds_weigh_series &= not self._misfits_as_a_whole(fit)
+        in_series = [] if self._rounds_weigh_series else self._unsettled_in_series(step)
         matters = ~self.is_series & (step.change > (_CHANGE_OVER_NEXT if self._has_followed else 1))
         self.unsettled = in_series + [self._data.files[n].name for n in np.flatnonzero(matters)]
         is_kept = self.is_series & self._rounds_weigh_series
         self.factors = np.where(is_kept, self.factors, step.factors)
+
+    def _misfits_as_a_whole(self, fit: Fit) -> bool:
+        """Tell if some series' variance factor is off 1, by more than chance and than matters."""
+        inputs, count = self._data.input_of_file, len(self._data.inputs)
+        squares, redundancy = (
+            grouping.sums(inputs, values * self.is_series, count)
+            for values in (fit.squares, fit.redundancy)
+        )
+        allowed = np.maximum(_HARMLESS_MISFIT * redundancy, 3 * np.sqrt(2 * redundancy.clip(min=0)))
+        return bool((np.abs(squares - redundancy) > allowed).any())
 
     def _bad_values(self, plan: Plan, network: NetworkOutcome) -> list[Finding]:
         """Earth orientation is screened last, since a bad station turns its file's frame."""
