@@ -48,12 +48,14 @@ class Component:
         return self.whiten.noise
 
 
-def under_fitted_noise(series: StationSeries, model: Model, noise: NoiseModel) -> list[Component]:
+def under_fitted_noise(
+    series: StationSeries, model: Model, noise: NoiseModel, is_cautious: bool = False
+) -> list[Component]:
     """Return east, north and up, each under the noise that is likeliest beside the model."""
     sampling, relative = Sampling(series.mjd), relative_sigmas(series.sigma_enu)
     noises = [
         Likelihood(
-            sampling, relative[:, axis], Design(model, axis, series.mjd).matrix, values
+            sampling, relative[:, axis], Design(model, axis, series.mjd).matrix, values, is_cautious
         ).best(noise)
         for axis, values in enumerate(series.enu.T)
     ]

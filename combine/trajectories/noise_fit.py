@@ -36,12 +36,23 @@ class _Trial:
 
 
 class Likelihood:
-    """The restricted likelihood of one component's ``values``, beside a design."""
+    """The restricted likelihood of one component's ``values``, beside a design.
+
+    In a short series the likeliest flicker noise is often none at all, and every wander is then a
+    break. So a fit that ``is_cautious`` has a prior in proportion to the coloured noise's share of
+    the amplitude. That keeps it about a sigma off zero, and else does nothing.
+    """
 
     def __init__(
-        self, sampling: Sampling, relative_sigma: Floats, design: Floats, values: Floats
+        self,
+        sampling: Sampling,
+        relative_sigma: Floats,
+        design: Floats,
+        values: Floats,
+        is_cautious: bool = False,
     ) -> None:
         self._sampling, self._relative_sigma = sampling, relative_sigma
+        self._is_cautious = is_cautious
         basis = orthonormal_basis(design)  # which changes ln L by a constant alone
         self._columns = np.column_stack([basis, values - basis @ (basis.T @ values)])
         self.freedom = len(values) - basis.shape[1]
@@ -76,6 +87,9 @@ class Likelihood:
         determinants, squares = self.terms(shape)
         factor = max(squares / self.freedom, _LEAST_SIGMA**2)
         cost = determinants + self.freedom * (np.log(factor) + 1)
+        if self._is_cautious and shape.power_law:
+            coloured = shape.power_law / self._amplitude(0.0, shape.spectral_index)
+            cost += np.log1p((shape.white / coloured) ** 2)
         return _Trial(shape.scaled(float(np.sqrt(factor))), float(cost))
 
     def _amplitude(self, log_ratio: float, spectral_index: float) -> float:

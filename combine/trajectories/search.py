@@ -70,7 +70,8 @@ class Search:
     def _components(self) -> list[Component]:
         """The noise is fitted again whenever the model has other terms."""
         if self._fitted is None or _outline(self._fitted[0]) != _outline(self.model):
-            self._fitted = self.model, under_fitted_noise(self._series, self.model, self._noise)
+            fitted = under_fitted_noise(self._series, self.model, self._noise, is_cautious=True)
+            self._fitted = self.model, fitted
         return self._fitted[1]
 
     def _add_breaks(self, once: bool = False) -> None:
