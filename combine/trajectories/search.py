@@ -61,9 +61,9 @@ class Search:
                 continue
             components = under_noise(rest, [component.noise for component in self._components()])
             model = self.model.with_breaks([b for b in self.model.breaks if b not in events])
-            at_the_gap = Candidates(*map(np.array, ([""], [start], [False], ["gap"])))
+            tests = BreakTests(rest.mjd, Candidates.none(), self._wanted.threshold)
             after = rest.mjd[rest.mjd >= end][:1].sum()
-            if not BreakTests(rest.mjd, at_the_gap).best(components, model, (start, after + 1e-6)):
+            if not tests.best(components, model, (start, after + 1e-6)):
                 periods.append((start, end))
         return periods
 

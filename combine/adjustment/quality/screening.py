@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from combine.numerics import grouping
 from combine.adjustment.quality import kept_factor, tie_components, variance_components
 from combine.adjustment.quality.file_screening import HeldFrame
 from combine.adjustment.quality.findings import Finding, Known, decisions_of
@@ -21,6 +20,7 @@ from combine.adjustment.solver.fit import Fit
 from combine.adjustment.solver.plan import Plan, make_plan
 from combine.adjustment.workers import Workers
 from combine.arrays import Floats
+from combine.numerics import grouping
 from combine.wording import counted, listed
 from sinex import InputError
 
