@@ -130,8 +130,8 @@ def _as_text(summaries: list[products.Summary]) -> str:
             sizes = numbers([*(1e3 * fitted.step_enu), fitted.significance], 1)
             breaks.append([fit.name, iso_date(fitted.event.mjd), fitted.kind, source, *sizes])
         breaks += [
-            [fit.name, iso_date(start), "disturbance", f"left out until {iso_date(end)}", *"----"]
-            for start, end in fit.disturbances
+            [fit.name, start, "disturbance", f"left out until {end}", *"----"]
+            for start, end in (products.dates_of(period, fit) for period in fit.disturbances)
         ]
     of_breaks = ["Station", "Date", "Kind", "Source", *(f"{axis}\nmm" for axis in axes), "Sigmas"]
     return table(headings, stations) + (f"\n\n{table(of_breaks, breaks, 4)}" if breaks else "")

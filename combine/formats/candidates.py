@@ -152,8 +152,8 @@ def _from_sinex(path: Path, notes: list[str]) -> list[_Event]:
 def _listed_breaks(table: sinex.Discontinuities, path: Path, notes: list[str]) -> list[_Event]:
     """Return the end of each segment and velocity span; its row says why it ends."""
     is_span = np.isin(table.kind, ["P", "V"])
-    if not is_span.all():
-        others = counted(np.count_nonzero(~is_span), "row")
+    if unknown := np.count_nonzero(~is_span & (table.kind != "X")):  # a period is no break
+        others = counted(unknown, "row")
         notes.append(f"{path}: left out {others} of another kind than P or V")
     ended = table.take(is_span & np.isfinite(table.end))
     rows = zip(ended.code.tolist(), ended.end.tolist(), ended.reason.tolist(), strict=True)

@@ -136,8 +136,8 @@ def _events(result: Result, proposed: "ProposedBreaks | None") -> dict[int, list
     """Return by segment the reasons for what the run has found, and the proposed breaks."""
     events: dict[int, list[Event]] = {}
     if (table := result.breaks) is not None:
-        for row in np.flatnonzero(~table.listed):
-            reason = f"found: {table.reason[row] or table.kind[row]}"
+        for row in np.flatnonzero(~table.listed | (table.kind == "disturbance")):
+            reason = "" if table.listed[row] else f"found: {table.reason[row] or table.kind[row]}"
             end = float(table.end_mjd[row]) if table.kind[row] == "disturbance" else None
             changes = bool(table.velocity_change_enu[row].any()) and end is None
             event = Event(float(table.mjd[row]), reason, changes, end)

@@ -281,6 +281,7 @@ def _fit(job: _Job) -> Trajectory | InputError:
         )
     except InputError as error:
         return error
+    fitted = dataclasses.replace(fitted, disturbances=[*job.excluded, *fitted.disturbances])
     if job.figure is not None:
         from combine.report.figures import style, trajectory
 

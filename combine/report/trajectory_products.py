@@ -74,9 +74,15 @@ def as_json(summary: Summary) -> dict[str, object]:
             for row in range(len(models))
         ],
         "breaks": [_break_as_json(fitted) for fitted in fit.breaks],
-        "disturbances": [[iso_date(start), iso_date(end)] for start, end in fit.disturbances],
+        "disturbances": [dates_of(period, fit) for period in fit.disturbances],
         "notes": fit.notes,
     }
+
+
+def dates_of(period: tuple[float, float], fit: Trajectory) -> list[str]:
+    """Return a period's dates. A list may leave an end open, which is then that of the series."""
+    ends = np.where(np.isfinite(period), period, fit.series.mjd[[0, -1]])
+    return [iso_date(mjd) for mjd in ends]
 
 
 def _break_as_json(fitted: FittedBreak) -> dict[str, object]:
@@ -132,7 +138,7 @@ def write_breaks(fits: Sequence[Trajectory], path: Path) -> None:
 
     events = [
         [*map(event, fit.breaks)]
-        + [Event(start, "found: disturbance", end_mjd=end) for start, end in fit.disturbances]
+        + [Event(start, "disturbance", end_mjd=end) for start, end in fit.disturbances]
         for fit in fits
     ]
     names = Segments.of([short_code(fit.name) for fit in fits], technique="P")

@@ -18,12 +18,23 @@ from combine.station_names import short_code
 from combine.trajectories.components import under_fitted_noise
 from combine.trajectories.detection import Detection
 from combine.trajectories.estimates import Estimates
-from combine.trajectories.fitting import Found, find_model, rough_residuals, with_seasons, within
+from combine.trajectories.fitting import (
+    TOO_SHORT,
+    Found,
+    find_model,
+    rough_residuals,
+    with_seasons,
+    within,
+)
 from combine.trajectories.outliers import offsets_from_neighbours
 from combine.wording import listed
 
 # A break that moves by less between two passes changes the frame by far less than its sigma.
 _SAME_BREAK_DAYS = 15.0
+_SHAKEN_UNSEEN = (
+    "an earthquake was found at their site, but their own data are too few to show it, so their "
+    "velocities may be far off; list its break and model for them"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +85,11 @@ def network_with(given: Network, findings: Findings, every_series: list[FrameSer
         found = findings[series.station].found
         events = [event for event in found.model.breaks if event.mjd > series.series.mjd[0]]
         changes = [event.mjd for event in events if event.changes_velocity]
-        detected[series.station] = Detected([b.mjd for b in events], changes, found.disturbances)
+        is_unsteady = any(
+            b.relaxations or b.changes_velocity != b.velocity_is_listed for b in found.model.breaks
+        )
+        dates = [event.mjd for event in events]
+        detected[series.station] = Detected(dates, changes, found.disturbances, is_unsteady)
     models = {station: of.models for station, of in findings.items() if len(of.models)}
     return with_findings(given, detected, models)
 
@@ -100,7 +115,9 @@ def outliers_in_time(
         has_others = np.isin(segment, segment[found.is_used[rows]])  # it keeps its last observation
         rejections += [
             Finding(float(sizes[n]), float(millimetres[n]), "mm", int(of_frame.rows[rows[n]]))
-            for n in np.flatnonzero(~found.is_used[rows] & (sizes > threshold) & has_others)
+            for n in np.flatnonzero(
+                ~found.is_used[rows] & (sizes > threshold) & has_others & ~of_frame.is_mean[rows]
+            )
         ]
     return rejections
 
@@ -129,4 +146,9 @@ def notes_on(findings: Findings, network: Network) -> list[str]:
     for station, of_station in findings.items():
         for text in of_station.found.notes:
             stations[text].append(network.stations.names.label(station))
+    site = network.stations.site
+    shaken = {site[station] for station, of_station in findings.items() if len(of_station.models)}
+    for station, of_station in findings.items():
+        if site[station] in shaken and TOO_SHORT in of_station.found.notes:
+            stations[_SHAKEN_UNSEEN].append(network.stations.names.label(station))
     return [f"{text}: {listed(names)}" for text, names in stations.items()]

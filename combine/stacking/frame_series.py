@@ -17,19 +17,24 @@ from combine.trajectories.common_motion import without_common_motion
 from combine.trajectories.model import Break
 from combine.trajectories.station_series import StationSeries
 
+# A little over a half, so that inputs whose epochs alternate are averaged too.
+_REACH_INTERVALS = 0.6
+
 
 @dataclass(frozen=True, eq=False)
 class FrameSeries:
     """A station's observations ``rows``, of all inputs together and in order of time.
 
     ``series`` lacks the post-seismic models that were given, but not those that were found.
-    ``line_enu`` is the part of it that the frame's terms model.
+    ``line_enu`` is the part of it that the frame's terms model. Where several inputs observe one
+    epoch, it ``is_mean`` of them, and has the row of one.
     """
 
     station: int
     rows: Ints
     series: StationSeries
     line_enu: Floats
+    is_mean: Bools
 
 
 def series_in_frame(
@@ -62,19 +67,45 @@ def series_in_frame(
         partials = axes @ helmert.partials(line) * estimated[table.file[rows], None]
         inputs = network.data.input_of_row[rows]
         residual = without_common_motion(table.file[rows], inputs, partials, residual, sigma)
-    enu = line_enu + found + residual
-    return [
-        FrameSeries(
-            number,
-            rows[chosen],
-            StationSeries(
-                stations.names.label(number), table.mjd[rows[chosen]], enu[chosen], sigma[chosen]
-            ),
-            line_enu[chosen],
+    every_series, inputs = [], network.data.input_of_row[rows]
+    for number, chosen in enumerate(grouping.members(station, len(stations.names))):
+        if not len(chosen):
+            continue
+        mjd, segment = table.mjd[rows[chosen]], plan.segments.of_row[rows[chosen]]
+        leaders, epoch = np.unique(_leaders(mjd, inputs[chosen], segment), return_inverse=True)
+        weight, kept = sigma[chosen] ** -2, chosen[leaders]
+        mean = grouping.weighted_means(epoch, residual[chosen], weight, len(leaders))
+        series = StationSeries(
+            stations.names.label(number),
+            mjd[leaders],
+            line_enu[kept] + found[kept] + mean,
+            grouping.sums(epoch, weight, len(leaders)) ** -0.5,
         )
-        for number, chosen in enumerate(grouping.members(station, len(stations.names)))
-        if len(chosen)
-    ]
+        is_mean = np.bincount(epoch) > 1
+        every_series.append(FrameSeries(number, rows[kept], series, line_enu[kept], is_mean))
+    return every_series
+
+
+def _leaders(mjd: Floats, inputs: Ints, segment: Ints) -> Ints:
+    """Return for each of a station's rows the one that it is averaged with.
+
+    Two centres drift slowly apart. Side by side in one series, that would pass for white noise and
+    hide the slow noise, so the other inputs join the nearest epoch of the longest.
+    """
+    leader = np.full(len(mjd), -1)
+    numbers, counts = np.unique(inputs, return_counts=True)
+    for number in numbers[np.argsort(-counts, kind="stable")]:
+        leading = np.flatnonzero((inputs == number) & (leader < 0))
+        leader[leading], others = leading, np.flatnonzero((inputs != number) & (leader < 0))
+        if len(leading) > 1 and len(others):
+            middles = (mjd[leading[1:]] + mjd[leading[:-1]]) / 2
+            nearest = leading[np.searchsorted(middles, mjd[others])]
+            reach = _REACH_INTERVALS * np.median(np.diff(mjd[inputs == number]))
+            is_near = (np.abs(mjd[nearest] - mjd[others]) <= reach) & (
+                segment[nearest] == segment[others]
+            )
+            leader[others[is_near]] = nearest[is_near]
+    return leader
 
 
 def known_breaks(network: Network, station: int) -> list[Break]:

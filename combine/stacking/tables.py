@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from combine.adjustment.network.breaks import BreakList
 from combine.adjustment.result import Breaks, StationNoise
 from combine.adjustment.solver.plan import Plan
 from combine.geodesy.epochs import mjd_to_year
@@ -33,6 +34,7 @@ def noise_table(fits: list[StationFit], plan: Plan) -> StationNoise:
 def breaks_table(fits: list[StationFit], findings: Findings, plan: Plan) -> Breaks:
     """Return a row per break and per disturbance, by station and date."""
     rows: list[dict[str, Any]] = []
+    stations, break_list = plan.network.stations, BreakList(plan.network.frame.discontinuities)
     for fit in fits:
         of_station: list[dict[str, Any]] = [
             {
@@ -48,18 +50,21 @@ def breaks_table(fits: list[StationFit], findings: Findings, plan: Plan) -> Brea
             for fitted in fit.estimates.breaks()
         ]
         station, mjd = fit.of_frame.station, fit.of_frame.series.mjd
+        found = findings[station].found.disturbances if station in findings else []
+        entry = break_list.lookup(stations.aliases[station], str(stations.names.technique[station]))
         of_station += [
             {
                 "mjd": start,
                 "end_mjd": end,
                 "kind": "disturbance",
-                "listed": False,
+                "listed": is_listed,
                 "reason": "",
                 "step_enu": np.full(3, np.nan),
                 "velocity_change_enu": np.full(3, np.nan),
                 "significance": np.nan,
             }
-            for start, end in (findings[station].found.disturbances if station in findings else ())
+            for is_listed, periods in ((False, found), (True, entry.excluded if entry else []))
+            for start, end in periods
         ]
         for row in sorted(of_station, key=lambda row: row["mjd"]):
             after = min(int(np.searchsorted(mjd, row["mjd"])), len(mjd) - 1)

@@ -6,6 +6,7 @@ sums from there to the end, so all epochs together cost one pass.
 """
 
 import dataclasses
+from typing import Literal
 
 import numpy as np
 from scipy import special
@@ -58,9 +59,16 @@ class BreakTests:
         self._candidate_at = self._candidate_at[: len(mjd)]
 
     def best(
-        self, components: list[Component], model: Model, between: tuple[float, float] | None = None
+        self,
+        components: list[Component],
+        model: Model,
+        between: tuple[float, float] | None = None,
+        ramps: Literal["long", "none", "any"] = "long",
     ) -> Break | None:
-        """Return the significant break that improves a model most, if asked ``between`` dates."""
+        """Return the significant break that improves a model most, if asked ``between`` dates.
+
+        ``ramps`` says which changes of velocity count: by default, those with a year on each side.
+        """
         mjd, is_candidate = self._mjd, self._candidate_at >= 0
         starts = np.searchsorted(mjd, [known.mjd for known in model.breaks]).astype(np.int64)
         has_step = np.isin(np.arange(len(mjd)), starts)
@@ -73,7 +81,8 @@ class BreakTests:
         earthquakes = [known.mjd for known in model.breaks if known.is_earthquake]
         is_earthquake |= np.isin(np.arange(len(mjd)), np.searchsorted(mjd, earthquakes))
         ramp = of_ramp - np.where(is_earthquake, velocity_bar(True), velocity_bar(False))
-        changes_velocity = may_change_velocity(mjd, mjd, model) & (ramp > 0)
+        may_bend = may_change_velocity(mjd, mjd, model) if ramps == "long" else ramps == "any"
+        changes_velocity = may_bend & (ramp > 0)
         margin = step + np.where(changes_velocity, ramp, 0.0)
         relaxing = [known.mjd for known in model.breaks if known.relaxations]
         margin[np.searchsorted(mjd[:-1], relaxing)] = -np.inf  # chosen with their relaxations

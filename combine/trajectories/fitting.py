@@ -28,6 +28,7 @@ SEASONS = (JULIAN_YEAR_DAYS, JULIAN_YEAR_DAYS / 2)
 # With less redundancy than this, neither a scatter nor the colour of the noise can be told.
 LEAST_EPOCHS = 20
 TOO_SHORT = "too short to judge breaks"
+_RELAXES_FROM_THE_START = "the series starts in post-seismic motion, which the velocity leaves out"
 _TOO_MANY = "more breaks than are searched for; look at the series"
 # The RMS of a unit wave that has to be left beside offset and trend; a full year leaves 0.44.
 _LEAST_SEASONAL_SIGNAL = 0.3
@@ -141,6 +142,8 @@ def find_model(
     # A large step that the model lacks tilts its line, and then the ends of each side stand out.
     is_used = ~outliers.stands_out(_less_its_drift(series), series.sigma_enu)
     is_used = _without_outliers(series, model, is_used) | (is_used & wanted.is_wanted)
+    if np.count_nonzero(~is_used) > freedom_of(series, model) / 2:
+        is_used[:] = True  # so many cannot be outliers
     second: NoiseModel = "white+flicker" if noise == "white" else noise
     for under in ("white+flicker", second) if wanted.is_wanted else ():
         search = Search(series.take(is_used), model, under, wanted)
@@ -155,7 +158,10 @@ def find_model(
         is_used[is_calm] = _without_outliers(series.take(is_calm), model, was_used[is_calm])
         if under == second and np.array_equal(is_used, was_used):
             break
-    return Found(_without_idle_events(model, mjd[is_used]), is_used, disturbances, notes)
+    model = _without_idle_events(model, mjd[is_used])
+    if model.breaks and model.breaks[0].mjd <= mjd[0]:
+        notes.append(_RELAXES_FROM_THE_START)
+    return Found(model, is_used, disturbances, notes)
 
 
 def within(mjd: ArrayLike, periods: Sequence[tuple[float, float]]) -> Bools:
@@ -204,7 +210,7 @@ def _known_events(
         for event in listed
     ]
     inside = [event for event in events if mjd[0] < event.mjd <= mjd[-1]]
-    if not wanted.post_seismic or (given.earthquake_mjd <= mjd[0]).any():
+    if not wanted.post_seismic or len(mjd) < LEAST_EPOCHS or (given.earthquake_mjd <= mjd[0]).any():
         return inside
     return [_event_before(mjd, events, earthquakes), *inside]
 

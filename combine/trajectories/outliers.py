@@ -4,6 +4,7 @@ import numpy as np
 
 from combine.adjustment.quality import neighbours_in_time
 from combine.arrays import Bools, Floats
+from combine.frames.fitting import SIGMA_PER_MEDIAN_DEVIATION
 from combine.trajectories.components import relative_sigmas
 
 # The χ² over three axes that is as rare as four sigmas of one, screening's usual threshold.
@@ -25,10 +26,11 @@ def stands_out(residual_enu: Floats, stated_sigma: Floats) -> Bools:
 def offsets_from_neighbours(residual_enu: Floats, stated_sigma: Floats) -> tuple[Floats, Floats]:
     """Return how far each epoch is from the mean of its neighbours, and the χ² of that."""
     station = np.zeros(len(residual_enu), np.int64)
-    series, sigma = (
-        neighbours_in_time.Series.of(station),
-        _LEAST_SCATTER * relative_sigmas(stated_sigma),
-    )
+    series, relative = neighbours_in_time.Series.of(station), relative_sigmas(stated_sigma)
+    # The differences give a least scatter, which stands where the series is too short for its own.
+    differences = np.diff(residual_enu, axis=0) / np.hypot(relative[1:], relative[:-1])
+    least = SIGMA_PER_MEDIAN_DEVIATION * np.median(np.abs(differences), axis=0)
+    sigma = relative * least.clip(min=_LEAST_SCATTER)
     median = series.running_median(residual_enu)
     rough_sigma = sigma * neighbours_in_time.scatter(station, (residual_enu - median) / sigma)
     offset = residual_enu - series.mean_of_neighbours(residual_enu, median, rough_sigma)

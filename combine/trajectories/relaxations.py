@@ -34,9 +34,12 @@ _LEAST_EPOCHS = 10
 # Two terms that are more alike than this cancel each other with huge amplitudes.
 _MOST_CORRELATION = 0.995
 # Most steps are changes of equipment. Unless an earthquake is known, a model has to gain this much
-# χ² beyond the criterion, which is odds of about twenty to one.
-_MARGIN_WITHOUT_EARTHQUAKE = 6.0
-_AKAIKE = 2.0
+# χ² beyond the criterion, which is odds of about five to one.
+_MARGIN_WITHOUT_EARTHQUAKE = 3.0
+# An earthquake begins with a step, and this χ² shows one. Without one, the odds for a relaxation
+# against a change of velocity fall by 400 to 1. Odds of twenty to one settle that choice.
+_CLEAR_STEP, _WITHOUT_A_STEP, _DECISIVE = 14.0, 12.0, 6.0
+AKAIKE = 2.0  # the χ² that a parameter has to gain
 # A prior on ln τ, as wide as its whole range. It keeps the sigmas of an ill-known time finite.
 LOG_TIME_SIGMA = 3.0
 _MOST_STEPS, _LARGEST_LOG_STEP, _MOST_HALVINGS, _SETTLED_CHI_SQUARED = 12, 0.5, 4, 0.01
@@ -65,25 +68,73 @@ def with_best_relaxations(components: list[Component], model: Model, event: Brea
     plain = [ComponentFit(component, model) for component in components]
     if not _may_relax(plain, years, event):
         return model.including(dataclasses.replace(event, relaxations=()))
-    options = [(0.0, bare, plain)]
+    grid = _Grid.of(years, event.is_earthquake)
+    relaxing = _Relaxing.best(plain, grid, event)
+    chosen = dataclasses.replace(bare, relaxations=relaxing.terms if relaxing.evidence > 0 else ())
     if not bare.changes_velocity and may_change_velocity(np.array([bare.mjd]), mjd, model)[0]:
-        bent = dataclasses.replace(bare, changes_velocity=True)
-        fits = [ComponentFit(component, model.including(bent)) for component in components]
-        pairs = zip(plain, fits, strict=True)
-        of_ramp = sum(float(a.gain(np.array(a.squares - b.squares))) for a, b in pairs)
-        options.append((of_ramp - velocity_bar(event.is_earthquake), bent, fits))
-    outcomes, grid = [], _Grid.of(years, event.is_earthquake)
-    for gain, variant, fits in options:
-        by_axis = [_best_of_each_form(fit, grid) for fit in fits]
-        evidence = sum(max(c.gain(np.log(len(mjd))) for c in choices) for choices in by_axis)
-        evidence -= 0.0 if event.is_earthquake else _MARGIN_WITHOUT_EARTHQUAKE
-        chosen = [max(choices, key=lambda choice: choice.gain(_AKAIKE)) for choices in by_axis]
-        terms = tuple(term for choice in chosen for term in choice.terms) if evidence > 0 else ()
-        outcomes.append(
-            (gain + max(evidence, 0.0), dataclasses.replace(variant, relaxations=terms))
+        chosen = _with_or_without_ramp(plain, model, chosen, relaxing, grid)
+    return with_best_times(components, model.including(chosen))
+
+
+@dataclass(frozen=True)
+class _Relaxing:
+    """The best terms of all axes, their χ² less Akaike's price, and the ``evidence`` for any."""
+
+    terms: tuple[Relaxation, ...]
+    gain: float
+    evidence: float
+
+    @classmethod
+    def best(cls, fits: list[ComponentFit], grid: "_Grid", event: Break) -> "_Relaxing":
+        by_axis, price = [_best_of_each_form(fit, grid) for fit in fits], np.log(len(grid.curves))
+        evidence = sum(max(choice.gain(price) for choice in choices) for choices in by_axis)
+        chosen = [max(choices, key=lambda choice: choice.gain(AKAIKE)) for choices in by_axis]
+        return cls(
+            tuple(term for choice in chosen for term in choice.terms),
+            sum(choice.gain(AKAIKE) for choice in chosen),
+            evidence - (0.0 if event.is_earthquake else _MARGIN_WITHOUT_EARTHQUAKE),
         )
-    best = max(outcomes, key=lambda outcome: outcome[0])[1]
-    return with_best_times(components, model.including(best))
+
+
+def _with_or_without_ramp(
+    plain: list[ComponentFit], model: Model, event: Break, relaxing: _Relaxing, grid: "_Grid"
+) -> Break:
+    """Choose between a change of velocity and the relaxations, which can look much alike.
+
+    The two give very different velocities. So where the data cannot tell, both stay, and the
+    velocity's sigma shows the doubt.
+    """
+    bent = dataclasses.replace(event, changes_velocity=True, relaxations=())
+    fits = [ComponentFit(fit.component, model.including(bent)) for fit in plain]
+    of_ramp = _gain(plain, fits)
+    evidence, beside_ramp = (
+        of_ramp - velocity_bar(event.is_earthquake),
+        _Relaxing.best(fits, grid, event),
+    )
+    if beside_ramp.evidence > 0 and evidence + beside_ramp.evidence > max(relaxing.evidence, 0.0):
+        return dataclasses.replace(bent, relaxations=beside_ramp.terms)
+    if evidence <= 0:
+        return event
+    has_step = event.is_earthquake or _step_chi_squared(fits, bent) > _CLEAR_STEP
+    lead = relaxing.gain - (of_ramp - 3 * AKAIKE) + (0.0 if has_step else -_WITHOUT_A_STEP)
+    if lead < -_DECISIVE or not relaxing.terms:
+        return bent
+    return dataclasses.replace(bent, changes_velocity=lead < _DECISIVE, relaxations=relaxing.terms)
+
+
+def _gain(before: list[ComponentFit], after: list[ComponentFit]) -> float:
+    pairs = zip(before, after, strict=True)
+    return sum(float(old.gain(np.array(old.squares - new.squares))) for old, new in pairs)
+
+
+def _step_chi_squared(fits: list[ComponentFit], event: Break) -> float:
+    total = 0.0
+    for fit in fits:
+        column, design = fit.design.step[event], fit.whitened_design
+        total += (
+            fit.coefficients[column] ** 2 / generalised_inverse(design.T @ design)[column, column]
+        )
+    return total
 
 
 def _may_relax(fits: list[ComponentFit], years_since: Floats, event: Break) -> bool:
@@ -129,7 +180,7 @@ class _Grid:
 
 
 def _best_of_each_form(fit: ComponentFit, grid: _Grid) -> list[_Choice]:
-    """Return no term, and the best of each form whose amplitudes are larger than their sigmas."""
+    """Return no term, and the best of each form, but no pair whose terms cannot be told apart."""
     axis, times = fit.component.axis, grid.times.tolist()
     terms = [Relaxation(axis, logarithmic, time) for logarithmic in (True, False) for time in times]
     columns = fit.beyond_the_model(grid.curves)
@@ -150,7 +201,8 @@ def _best_of_each_form(fit: ComponentFit, grid: _Grid) -> list[_Choice]:
     return [_Choice()] + [
         _Choice(tuple(terms[number] for number in numbers), float(fit.gain(squares)))
         for numbers, squares in zip(trials, explained, strict=True)
-        if _are_determined(fit, [terms[number] for number in numbers], columns[:, numbers], grid)
+        if len(numbers) == 1
+        or _are_determined(fit, [terms[number] for number in numbers], columns[:, numbers], grid)
     ]
 
 

@@ -10,7 +10,7 @@ from combine.trajectories.break_tests import BreakTests
 from combine.trajectories.components import Component, ComponentFit, under_fitted_noise, under_noise
 from combine.trajectories.detection import Detection
 from combine.trajectories.model import Break, Model
-from combine.trajectories.relaxations import with_best_relaxations
+from combine.trajectories.relaxations import AKAIKE, with_best_relaxations
 from combine.trajectories.station_series import Candidates, StationSeries
 
 # A station with more found breaks than this, plus one a year, has a motion that steps only imitate.
@@ -79,10 +79,38 @@ class Search:
             self.is_full = len(self._found()) >= self._most_breaks
             if self.is_full:
                 return
-            before, self.model = self.model, self.model.including(best)
-            self._choose_relaxations(self._components(), best)
+            before = self.model
+            self._adopt(self._components(), best)
             if once or _outline(self.model) == _outline(before):
                 return
+
+    def _adopt(self, components: list[Component], found: Break) -> None:
+        before, self.model = self.model, self.model.including(found)
+        self._choose_relaxations(components, found)
+        if found.changes_velocity and self._wanted.post_seismic:
+            for ramps in ("none", "any"):
+                self._try_a_relaxation_instead(
+                    components, before, self._tests.best(components, before, None, ramps), found
+                )
+
+    def _try_a_relaxation_instead(
+        self, components: list[Component], before: Model, onset: Break | None, bend: Break
+    ) -> None:
+        """The ramp that imitates a relaxation best may start months from its earthquake."""
+        if onset is None or onset.mjd == bend.mjd:
+            return
+        onset = dataclasses.replace(onset, changes_velocity=onset.velocity_is_listed)
+        relaxing = with_best_relaxations(components, before.including(onset), onset)
+
+        def cost(model: Model) -> float:
+            fits = [ComponentFit(component, model) for component in components]
+            terms = sum(2 * len(b.relaxations) + 3 * (1 + b.changes_velocity) for b in model.breaks)
+            return float(
+                sum(len(fit.residual) * np.log(fit.squares) for fit in fits) + AKAIKE * terms
+            )
+
+        if any(known.relaxations for known in relaxing.breaks if known.mjd == onset.mjd):
+            self.model = min(self.model, relaxing, key=cost)
 
     def _found(self) -> list[Break]:
         return [b for b in self.model.breaks if not b.is_listed and b.mjd > self._series.mjd[0]]
@@ -123,7 +151,10 @@ class Search:
                 self.model = self.model.without(event)
                 between = self._room_around(date)
             if best := self._tests.best(components, self.model, between):
-                self.model = self.model.including(best)
+                if best.changes_velocity:
+                    self._adopt(components, best)
+                else:
+                    self.model = self.model.including(best)
 
     def _move_with_its_relaxations(self, components: list[Component], event: Break) -> None:
         """The step that fits a steep decay best may start an epoch or two after the earthquake."""

@@ -128,7 +128,7 @@ def test_a_discontinuity_list_gives_its_time_to_the_day_of_another_list(read):
     table = read(STEPS, listed, notes=notes, codes=["AAAA"])
     assert table.mjd[1:].tolist() == [parse_epoch("2012-02-29T06:00"), parse_epoch(2014.0)]
     assert table.reason[1:].tolist() == ["earthquake M6.4, receiver change", "listed date"]
-    assert "1 row of another kind" in notes[0]
+    assert not notes
 
 
 def test_a_plain_list(read):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from campaigns import combined, everything, moved, said
+from campaigns import moved, said
 
 import combine
 from combine import Detection, Frame
@@ -35,9 +35,10 @@ def weeks(dirt):
     ]
 
 
-def stacked(dirt, weeks, frame=None, **keywords):
+def stacked(dirt, weeks, frame=None, stations=None, **keywords):
     frame = frame or Frame(iso_date(dirt.mjd), discontinuities=dirt.discontinuities())
-    return combined({"gnss": weeks}, frame, everything(dirt.truth.frame), **keywords)
+    datum = combine.Datum(*[combine.AlignTo(dirt.truth.frame, stations)] * 3)
+    return combine.adjust([combine.Input("gnss", weeks)], frame, datum, workers=1, **keywords)
 
 
 @pytest.fixture(scope="module")
@@ -72,6 +73,7 @@ def test_earthquakes_get_models_with_a_covariance_and_honest_velocities(dirt, re
     errors = errors_against(result.frame, dirt.truth.frame)
     is_shaken = np.isin(result.frame.segments.code, models.code)
     assert np.abs(errors.error / errors.sigma)[is_shaken, 1].max() < 4
+    assert not result.in_datum[is_shaken].any()
     for code in set(models.code):
         assert (models.take(models.code == code).covariance().diagonal() > 0).all()
 
@@ -80,15 +82,23 @@ def test_the_exported_decisions_give_the_same_frame_again(dirt, weeks, result, t
     combine.export(result, "discontinuities", tmp_path / "soln.snx")
     combine.export(result, "post-seismic", tmp_path / "psd.snx")
     assert "found: post-seismic" in (tmp_path / "soln.snx").read_text()
+    steady = result.frame.segments.code[result.in_datum].tolist()
     frame = Frame(
         iso_date(dirt.mjd),
         discontinuities=read_discontinuities([tmp_path / "soln.snx"]),
         post_seismic=combine.read_post_seismic(tmp_path / "psd.snx"),
     )
     again = stacked(
-        dirt, weeks, frame, noise=FLICKER, weighting=combine.Weighting(outlier_threshold=4)
+        dirt,
+        weeks,
+        frame,
+        noise=FLICKER,
+        weighting=combine.Weighting(outlier_threshold=4),
+        stations=steady,
     )
     assert again.breaks.listed.all()
+    combine.export(again, "discontinuities", tmp_path / "again.snx")
+    assert (read_discontinuities([tmp_path / "again.snx"]).kind == "X").sum() == 1
     np.testing.assert_array_equal(again.frame.triples, result.frame.triples)
     sigma = result.frame.velocity_sigma
     assert np.abs((again.frame.velocity - result.frame.velocity) / sigma).max() < 0.5

@@ -201,6 +201,17 @@ def test_a_long_series_without_a_noise_model_says_how_optimistic_it_is():
         assert result.noise is None
 
 
+def test_two_centres_with_their_own_slow_noise_gain_no_more_than_the_root_of_two():
+    campaign, inputs = series({"gnss": 12}, 80, 14, breaks=0, earth_orientation=False)
+    first, second = (with_flicker(inputs["gnss"], seed, 14) for seed in (1, 2))
+    second = [solution.replace(name=f"b{solution.name}") for solution in second]
+    one, both = (
+        combined(centres, frame_of(campaign), everything(campaign.truth.frame), noise=FLICKER)
+        for centres in ({"a": first}, {"a": first, "b": second})
+    )
+    assert 0.62 < np.median(both.frame.velocity_sigma / one.frame.velocity_sigma) < 0.85
+
+
 def test_what_cannot_be_done_is_said():
     campaign, inputs = series(epochs=8)
     result = combined(inputs, frame_of(campaign), everything(["gnss"]), noise=FLICKER)

@@ -84,6 +84,25 @@ def test_steps_that_all_go_one_way_are_named_as_slow_slip(sign):
     assert any("slow slip" in note for note in fit.notes) == (sign == 1)
 
 
+@pytest.mark.parametrize("count", [22, 23, 24])
+def test_a_series_that_is_just_long_enough_keeps_its_epochs(count):
+    for seed in range(6):
+        assert (
+            fit_trajectory(noisy(seed).take(np.arange(count)), wanted=EVERYTHING).is_used.mean()
+            > 0.85
+        )
+
+
+def test_a_change_of_velocity_without_a_step_is_not_taken_for_a_relaxation():
+    for seed in range(8):
+        series = noisy(seed, AFTER * np.outer(YEARS, [0.008, 0, 0])).take(np.arange(130, 390))
+        fit = fit_trajectory(series, wanted=EVERYTHING)
+        assert (
+            not len(fit.post_seismic)
+            or abs(fit.velocity_enu[0] - 0.008) < 4 * fit.velocity_sigma_enu[0]
+        )
+
+
 def test_auto_finds_a_random_walk_only_where_there_is_one():
     walk = np.random.default_rng(3).normal(0, 2e-3, 520).cumsum()
     noises = fit_trajectory(noisy(3, np.outer(walk, [1, 0, 0])), "auto").noise

@@ -22,6 +22,8 @@ from sinex import InputError
 # A network whose centroid lies this near the surface, as a share of the Earth's radius, is under
 # about 8,000 km wide. On it translations, scale and rotations mimic each other.
 _REGIONAL_CENTROID = 0.9
+# A datum on fewer stations than this is poorer than one with the unsteady stations in it.
+_FEWEST_STEADY_STATIONS = 6
 
 
 def align(entry: AlignTo, network: Network, segments: FrameSegments, notes: list[str]) -> Alignment:
@@ -78,6 +80,10 @@ def _common_segments(
             "as only the reference has their post-seismic model": is_chosen
             & _lacks_a_model_of_the_reference(reference, network, segments),
         }
+        is_unsteady = is_chosen & np.isin(segments.station, network.unsteady)
+        steady = np.unique(segments.station[is_chosen & ~is_unsteady])
+        if len(steady) >= _FEWEST_STEADY_STATIONS:
+            unfit["as they were found to relax or to change their velocity"] = is_unsteady
         for reason, is_unfit in unfit.items():
             if is_unfit.any():
                 remarks.append(f"not aligned on, {reason}: {segments.labels(is_unfit)}")

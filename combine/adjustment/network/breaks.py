@@ -31,11 +31,15 @@ class Listed:
 
 @dataclass(frozen=True)
 class Detected:
-    """What a station's series shows: breaks, those that change its velocity, and bad periods."""
+    """What a station's series shows: breaks, those that change its velocity, and bad periods.
+
+    It ``is_unsteady`` if it relaxes or changes its velocity where no list says so.
+    """
 
     breaks: Sequence[float] = ()
     velocity_breaks: Sequence[float] = ()
     excluded: Sequence[tuple[float, float]] = ()
+    is_unsteady: bool = False
 
 
 @dataclass

@@ -24,7 +24,8 @@ from sinex import InputError
 class Network:
     """The inputs with their stations and breaks, and the frame wanted at the epoch ``mjd``.
 
-    ``post_seismic_offset`` is what the models add to each observed position.
+    ``post_seismic_offset`` is what the models add to each observed position. The ``unsteady``
+    stations were found to relax or to change their velocity.
     """
 
     frame: Frame
@@ -34,6 +35,7 @@ class Network:
     history: History
     post_seismic: PostSeismic
     post_seismic_offset: Floats
+    unsteady: tuple[int, ...] = ()
 
     @property
     def terms(self) -> int:
@@ -94,7 +96,10 @@ def with_findings(
         local = model.displacement_enu(data.observations.mjd[actual_rows[station]])
         offsets[actual_rows[station]] += from_local(local_axes(stations.position[station]), local)
     every_model = PostSeismic.concatenate([network.post_seismic, *models.values()])
-    return Network(network.frame, network.mjd, data, stations, history, every_model, offsets)
+    unsteady = tuple(n for n, found in detected.items() if found.is_unsteady)
+    return Network(
+        network.frame, network.mjd, data, stations, history, every_model, offsets, unsteady
+    )
 
 
 def _rows_with_deformation(data: InputData, stations: StationTable) -> list[Ints]:

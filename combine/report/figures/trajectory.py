@@ -63,7 +63,7 @@ def _events(panel: Axes, fit: Trajectory) -> None:
         panel.axvline(year, color=colour, linestyle=dashes, linewidth=0.8, label=label or None)
         labelled.add(event.is_listed)
     for number, period in enumerate(fit.disturbances):
-        start, end = mjd_to_year(period).tolist()
+        start, end = mjd_to_year(np.clip(period, *fit.series.mjd[[0, -1]])).tolist()
         panel.axvspan(
             start, end, color=style.ORANGE, alpha=0.4, label=None if number else "disturbance"
         )
