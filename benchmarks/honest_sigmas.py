@@ -139,8 +139,8 @@ def time_it(seed: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="*", default=[101, 102, 103, 104])
-    parser.add_argument("--earthquake-seeds", type=int, nargs="*", default=[105, 106])
+    parser.add_argument("--seeds", type=int, nargs="*", default=[201, 202, 203, 204])
+    parser.add_argument("--earthquake-seeds", type=int, nargs="*", default=[205, 206, 207, 208])
     parser.add_argument("--no-timing", action="store_true")
     options = parser.parse_args()
     for seed in options.seeds:
@@ -148,7 +148,7 @@ def main() -> None:
     for seed in options.earthquake_seeds:
         score(seed, 8)
     if not options.no_timing:
-        time_it(107)
+        time_it(209)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from campaigns import FOUR, combined, datum_of, everything, frame_of, long_term,
 from naive import Naive
 
 from combine import Frame, Input, adjust
+from combine.adjustment.assembly import assemble
 from combine.adjustment.engine import first_plan, iterate
 from combine.adjustment.settings import Weighting
 from combine.adjustment.solver import blocks
@@ -58,7 +59,8 @@ def test_four_techniques_with_earth_orientation_in_one_step(backend):
     datum = {"origin": ["slr"], "scale": ["slr", "vlbi"], "orientation": campaign.truth.frame}
     workers, entries = Workers(sparse=backend), [Input(*entry) for entry in inputs.items()]
     plan = first_plan(entries, campaign.ties, frame_of(campaign), datum_of(datum), workers)
-    result = iterate(plan, datum_of(datum), Weighting(), workers)
+    settled = iterate(plan, datum_of(datum), Weighting(), workers)
+    result = assemble(settled.adjustment, settled.notes, settled.log)
     Naive(inputs, campaign.mjd, datum, campaign.ties).assert_agrees(result)
 
 

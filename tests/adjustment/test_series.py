@@ -19,7 +19,7 @@ from campaigns import (
 from naive import similarity
 
 from combine import Frame, Solution, Weighting, detect_breaks
-from combine.formats.discontinuities import discontinuities_of
+from combine.formats.discontinuities import Event, discontinuities_of
 from combine.geodesy.axes import local_axes
 from combine.geodesy.epochs import mjd_to_year, year_to_mjd
 from combine.simulation.scoring import errors_against
@@ -329,7 +329,11 @@ def test_unlisted_breaks_are_proposed_and_accepting_them_mends_the_fit():
     assert near.any(axis=0).mean() > 0.85
     assert (~near.any(axis=1)).sum() <= 1
     accepted = dataclasses.replace(
-        frame, discontinuities=discontinuities_of(result.frame, found.proposals())
+        frame,
+        discontinuities=discontinuities_of(
+            result.frame,
+            {s: [Event(*dated) for dated in of] for s, of in found.proposals().items()},
+        ),
     )
     assert (
         combined(hidden, accepted, everything(["gnss"])).variance_factor

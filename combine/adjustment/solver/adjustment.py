@@ -140,8 +140,9 @@ def _dense_bytes(plan: Plan) -> int:
         # Four dense arrays have a row per unknown of its groups: N_uk, Z, Q Zᵀ and Q_xp.
         return weights + 4 * 8 * len(batch.rows) * sum(len(g.unknowns) for g in batch.groups)
 
-    remembered = min(MOST_BYTES, sum(map(batch_bytes, plan.batches)))
-    return 8 * plan.layout.size**2 + max(map(batch_bytes, plan.batches)) + remembered
+    largest = max(map(batch_bytes, plan.batches))
+    remembered = min(MOST_BYTES, sum(map(batch_bytes, plan.batches)) - largest)
+    return 8 * plan.layout.size**2 + largest + remembered
 
 
 def _refusal(plan: Plan, motion: Floats) -> InputError:
