@@ -258,6 +258,7 @@ def test_the_smallest_run_needs_300_mebibytes(monkeypatch, mebibytes, is_refused
 def test_each_observation_needs_900_bytes(monkeypatch, bytes_each, is_refused):
     """Beside them, a batch of these files takes about 250 bytes an observation."""
     monkeypatch.setattr(engine, "memory_bytes", lambda: 300 * 2**20 + 7 * 40 * bytes_each)
+    monkeypatch.setattr("combine.adjustment.solver.adjustment.MOST_BYTES", 0)
     monkeypatch.setattr("combine.adjustment.solver.blocks.BATCH_BLOCKS", 4)
     inputs = {"a": series(np.arange(40) / 100)}
     assert ("GB of memory" in refusal(combined, inputs, DAY, everything(["a"]))) == is_refused
