@@ -61,7 +61,9 @@ class Search:
                 continue
             components = under_noise(rest, [component.noise for component in self._components()])
             model = self.model.with_breaks([b for b in self.model.breaks if b not in events])
-            tests = BreakTests(rest.mjd, Candidates.none(), self._wanted.threshold)
+            # The date is known here, so the bar is a candidate's and not that of a search.
+            at_the_gap = Candidates(*map(np.array, ([""], [start], [False], ["gap"])))
+            tests = BreakTests(rest.mjd, at_the_gap)
             after = rest.mjd[rest.mjd >= end][:1].sum()
             if not tests.best(components, model, (start, after + 1e-6)):
                 periods.append((start, end))

@@ -28,9 +28,9 @@ def dirt():
 @pytest.fixture(scope="module")
 def weeks(dirt):
     """Station 2, which has no break and no outage then, is also off for eight weeks."""
-    assert dirt.is_missing[145:163, 2].sum() <= 2
+    assert dirt.is_missing[175:193, 2].sum() <= 2
     return [
-        moved(s, s.segments.code == "G002", 0.03 * (150 <= n < 158))
+        moved(s, s.segments.code == "G002", 0.03 * (180 <= n < 188))
         for n, s in enumerate(dirt.solutions())
     ]
 
@@ -63,7 +63,7 @@ def test_a_station_that_returns_loses_those_weeks_and_gets_no_break(dirt, result
     period = result.breaks.take(result.breaks.kind == "disturbance")
     assert period.code.tolist() == ["G002"]
     weeks = (np.append(period.mjd, period.end_mjd) - dirt.first) / 7
-    assert weeks == pytest.approx([150, 158], abs=1.5)
+    assert weeks == pytest.approx([180, 188], abs=1.5)
     assert said(result, "off and then returns: G002")
 
 
