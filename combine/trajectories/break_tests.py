@@ -36,6 +36,16 @@ def chi_squared_of(chance: float) -> float:
     return float(special.chdtri(3, chance))
 
 
+def bar_of_a_search(trials: int, threshold: float | None = None) -> float:
+    """Return the χ² that the best of so many dates has to pass, unless a threshold is given."""
+    return threshold**2 if threshold else chi_squared_of(_FALSE_STEPS_A_SERIES / trials)
+
+
+def bar_of_a_known_date() -> float:
+    """Return the χ² of a step at a date on which something happened."""
+    return chi_squared_of(_CHANCE_AT_A_CANDIDATE)
+
+
 def velocity_bar(is_earthquake: bool) -> float:
     """Return the χ² that a change of velocity has to add to its step's."""
     return chi_squared_of(_CHANCE_AT_A_CANDIDATE if is_earthquake else _CHANCE_OF_A_VELOCITY_CHANGE)
@@ -44,11 +54,8 @@ def velocity_bar(is_earthquake: bool) -> float:
 class BreakTests:
     """The bars of one series. ``step_bar`` is the χ² of a step at a date that no list gives."""
 
-    def __init__(self, mjd: Floats, candidates: Candidates, threshold: float | None = None) -> None:
-        self._mjd, self._candidates = mjd, candidates
-        self.step_bar = (
-            threshold**2 if threshold else chi_squared_of(_FALSE_STEPS_A_SERIES / len(mjd))
-        )
+    def __init__(self, mjd: Floats, candidates: Candidates, step_bar: float) -> None:
+        self._mjd, self._candidates, self.step_bar = mjd, candidates, step_bar
         # The solution of an event's own day may lie on either side of it. Earthquakes come last,
         # so that they name a date that they share with other events.
         self._candidate_at = np.full(len(mjd) + 2, -1)
@@ -74,7 +81,7 @@ class BreakTests:
         has_step = np.isin(np.arange(len(mjd)), starts)
         by_axis = [_chi_squared(ComponentFit(c, model), has_step) for c in components]
         of_step, of_ramp = np.sum(by_axis, axis=0)
-        at_candidate = min(chi_squared_of(_CHANCE_AT_A_CANDIDATE), self.step_bar)
+        at_candidate = min(bar_of_a_known_date(), self.step_bar)
         step = np.where(self._may_step(starts), of_step, -np.inf)
         step = np.where(has_step, 0.0, step - np.where(is_candidate, at_candidate, self.step_bar))
         is_earthquake = np.append(self._candidates.is_earthquake, False)[self._candidate_at]

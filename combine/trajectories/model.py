@@ -46,6 +46,10 @@ class Break:
     reason: str = ""
     relaxations: tuple[Relaxation, ...] = ()
 
+    def with_listed_velocity(self) -> "Break":
+        """Return the break with a change of velocity only if a list gave one."""
+        return dataclasses.replace(self, changes_velocity=self.velocity_is_listed)
+
 
 @dataclass(frozen=True)
 class Model:

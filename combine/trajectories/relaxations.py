@@ -63,7 +63,7 @@ def with_best_relaxations(components: list[Component], model: Model, event: Brea
     years = years_between(event.mjd, mjd)
     if event.has_given_model or np.count_nonzero(years > 0) < _LEAST_EPOCHS:
         return model
-    bare = dataclasses.replace(event, relaxations=(), changes_velocity=event.velocity_is_listed)
+    bare = dataclasses.replace(event.with_listed_velocity(), relaxations=())
     model = model.including(bare)
     plain = [ComponentFit(component, model) for component in components]
     if not _may_relax(plain, years, event):

@@ -6,16 +6,17 @@ import numpy as np
 
 from combine.adjustment.settings import NoiseModel
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
-from combine.trajectories.break_tests import BreakTests
+from combine.trajectories.break_tests import BreakTests, bar_of_a_known_date, bar_of_a_search
 from combine.trajectories.components import Component, ComponentFit, under_fitted_noise, under_noise
 from combine.trajectories.detection import Detection
 from combine.trajectories.model import Break, Model
+from combine.trajectories.onsets import best_onset
 from combine.trajectories.relaxations import AKAIKE, with_best_relaxations
-from combine.trajectories.station_series import Candidates, StationSeries
+from combine.trajectories.station_series import StationSeries
 
 # A station with more found breaks than this, plus one a year, has a motion that steps only imitate.
 _MOST_BREAKS = 5
-# Each break may move once the others have, and a third look has not been seen to change any.
+# Each break may move once the others have. The limit ends a search that swaps between two models.
 _MOST_REVISIONS = 3
 # In days. Snow on an antenna comes and goes within a winter, and fades over some days at each end.
 _LONGEST_DISTURBANCE, _FADING_DAYS = 90.0, 3.0
@@ -28,7 +29,8 @@ class Search:
         self, series: StationSeries, model: Model, noise: NoiseModel, wanted: Detection
     ) -> None:
         self._series, self.model, self._noise, self._wanted = series, model, noise, wanted
-        self._tests = BreakTests(series.mjd, wanted.candidates, wanted.threshold)
+        step_bar = bar_of_a_search(len(series.mjd), wanted.threshold)
+        self._tests = BreakTests(series.mjd, wanted.candidates, step_bar)
         self._most_breaks = _MOST_BREAKS + int(np.ptp(series.mjd) / JULIAN_YEAR_DAYS)
         self._fitted: tuple[Model, list[Component]] | None = None
         self.is_full = False
@@ -42,6 +44,7 @@ class Search:
             before = _outline(self.model)
             self._add_breaks()
             self._revise()
+            self._add_a_relaxation()
             if _outline(self.model) == before:
                 break
         return self.model
@@ -61,9 +64,7 @@ class Search:
                 continue
             components = under_noise(rest, [component.noise for component in self._components()])
             model = self.model.with_breaks([b for b in self.model.breaks if b not in events])
-            # The date is known here, so the bar is a candidate's and not that of a search.
-            at_the_gap = Candidates(*map(np.array, ([""], [start], [False], ["gap"])))
-            tests = BreakTests(rest.mjd, at_the_gap)
+            tests = BreakTests(rest.mjd, self._wanted.candidates, bar_of_a_known_date())
             after = rest.mjd[rest.mjd >= end][:1].sum()
             if not tests.best(components, model, (start, after + 1e-6)):
                 periods.append((start, end))
@@ -86,6 +87,15 @@ class Search:
             if once or _outline(self.model) == _outline(before):
                 return
 
+    def _add_a_relaxation(self) -> None:
+        if not (self._wanted.breaks and self._wanted.post_seismic) or self.is_full:
+            return
+        components = self._components()
+        if onset := best_onset(components, self.model, self._wanted.threshold):
+            self.model = with_best_relaxations(components, self.model.including(onset), onset)
+            if not (chosen := self._break_at(onset.mjd)).relaxations:
+                self.model = self.model.without(chosen)
+
     def _adopt(self, components: list[Component], found: Break) -> None:
         before, self.model = self.model, self.model.including(found)
         self._choose_relaxations(components, found)
@@ -101,7 +111,7 @@ class Search:
         """The ramp that imitates a relaxation best may start months from its earthquake."""
         if onset is None or onset.mjd == bend.mjd:
             return
-        onset = dataclasses.replace(onset, changes_velocity=onset.velocity_is_listed)
+        onset = onset.with_listed_velocity()
         relaxing = with_best_relaxations(components, before.including(onset), onset)
 
         def cost(model: Model) -> float:
@@ -126,8 +136,7 @@ class Search:
     def _keep_velocity_unless_it_relaxes(self, event: Break) -> None:
         chosen = self._break_at(event.mjd)
         if not chosen.relaxations:
-            changes = event.velocity_is_listed
-            self.model = self.model.including(dataclasses.replace(chosen, changes_velocity=changes))
+            self.model = self.model.including(chosen.with_listed_velocity())
 
     def _break_at(self, mjd: float) -> Break:
         return next(known for known in self.model.breaks if known.mjd == mjd)
@@ -144,10 +153,7 @@ class Search:
                 self._move_with_its_relaxations(components, event)
                 continue
             if event.is_listed:  # the next search finds its change of velocity again, if it holds
-                changes = event.velocity_is_listed
-                self.model = self.model.including(
-                    dataclasses.replace(event, changes_velocity=changes)
-                )
+                self.model = self.model.including(event.with_listed_velocity())
                 between = date - 1e-6, self._next_epoch(date) + 1e-6
             else:
                 self.model = self.model.without(event)

@@ -84,6 +84,13 @@ def test_steps_that_all_go_one_way_are_named_as_slow_slip(sign):
     assert any("slow slip" in note for note in fit.notes) == (sign == 1)
 
 
+def test_a_relaxation_without_a_step_does_not_pass_for_noise():
+    signal = np.outer(np.log1p(YEARS.clip(min=0) / 0.5), [0.02, -0.012, 0])
+    fits = [fit_trajectory(noisy(seed, signal), wanted=EVERYTHING) for seed in range(6)]
+    assert sum(len(fit.post_seismic) > 0 for fit in fits) >= 5
+    assert np.median([abs(fit.velocity_enu[0]) / fit.velocity_sigma_enu[0] for fit in fits]) < 2
+
+
 @pytest.mark.parametrize("count", [22, 23, 24])
 def test_a_series_that_is_just_long_enough_keeps_its_epochs(count):
     for seed in range(6):
