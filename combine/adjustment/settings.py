@@ -1,5 +1,6 @@
 """What to combine, and how. These mirror the tables of the configuration file."""
 
+import typing
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -9,7 +10,8 @@ from combine.geodesy.helmert import GROUPS, Group
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.solution import Solution
 from combine.solutions.weighting import Preparation, Weighted
-from sinex import Discontinuities
+from combine.wording import suggestion
+from sinex import Discontinuities, InputError
 
 CovarianceExtent = Literal["full", "stations"]
 """How much of the frame's covariance a result keeps: all of it, or each site's block."""
@@ -18,6 +20,12 @@ NoiseModel = Literal[
     "white", "white+flicker", "white+power-law", "white+flicker+random-walk", "auto"
 ]
 """The noise of a station in time. "auto" is the best of the three coloured ones, by axis."""
+
+
+def check_noise_model(name: str) -> None:
+    """Refuse a name that is not one of `NoiseModel`."""
+    if name not in (known := typing.get_args(NoiseModel)):
+        raise InputError(f'unknown noise model "{name}"', suggestion(name, known))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import os
 import typing
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -21,12 +20,11 @@ from combine.formats.outputs import check_outputs, check_plain_file
 from combine.formats.result_file import write_result
 from combine.numerics.sparse import sparse_product
 from combine.numerics.threads import worker_threads
+from combine.paths import AnyPath
 from combine.solutions.solution import Solution
 from combine.stacking.passes import check_request, combine
 from combine.trajectories.detection import Detection
 from sinex import InputError
-
-AnyPath = str | os.PathLike[str]
 
 
 def adjust(

@@ -1,6 +1,5 @@
 """Any file that holds station positions, recognised by its content."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
@@ -17,12 +16,12 @@ from combine.formats.ssc import format_ssc, read_ssc
 from combine.formats.station_series.reading import EXPORTED, series_format
 from combine.formats.to_sinex import comment_lines, solution_to_sinex
 from combine.frames.catalogue import known_frame
+from combine.paths import AnyPath
 from combine.solutions.from_sinex import ConstraintRule, solution_from_sinex
 from combine.solutions.solution import SITES_UNCORRELATED, Solution
 from sinex import InputError
 from sinex.atomic import format_suffix, write_text
 
-AnyPath = str | os.PathLike[str]
 Positions = Literal["linear", "actual"]
 _SUFFIXES: dict[str, Kind] = {".snx": "sinex", ".ssc": "ssc", ".csv": "csv"}
 # A title longer than this would push the rest of the heading out of the part that tells the format.

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from combine.arrays import Bools, Floats
 
+LOCAL_AXES = ("east", "north", "up")
 SEMI_MAJOR_AXIS = 6_378_137.0
 MEAN_RADIUS = 6_371_000.0
 # The surface lies within 11 km of this radius, from the poles to the equator. The margin leaves

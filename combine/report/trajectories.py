@@ -3,9 +3,7 @@
 import contextlib
 import dataclasses
 import multiprocessing
-import os
 import threading
-import typing
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -15,22 +13,22 @@ from pathlib import Path
 import numpy as np
 
 from combine.adjustment.network.breaks import BreakList, merge_breaks
-from combine.adjustment.settings import NoiseModel
+from combine.adjustment.settings import NoiseModel, check_noise_model
 from combine.adjustment.workers import Progress
 from combine.formats.station_series import joined, read_station_series
 from combine.geodesy.epochs import Epoch, parse_epoch
 from combine.geodesy.motion import PostSeismic
 from combine.numerics.threads import Threads, available_cores, one_blas_thread, worker_threads
+from combine.paths import AnyPath
 from combine.report.paths import Paths, files_in
 from combine.station_names import short_code
 from combine.trajectories.detection import Detection
 from combine.trajectories.fitting import SEASONS, Trajectory, fit_trajectory, within
 from combine.trajectories.model import Break
 from combine.trajectories.station_series import Candidates, StationSeries
-from combine.wording import counted, listed, suggestion
+from combine.wording import counted, listed
 from sinex import Discontinuities, InputError
 
-AnyPath = str | os.PathLike[str]
 # Series wait in memory up to this many epochs, about 400 MB. Later files are read a second time.
 _MOST_EPOCHS_HELD = 5_000_000
 # Threads share the interpreter, which a third of a fit needs. From this many files on, processes
@@ -153,8 +151,7 @@ def each_trajectory(
 
 
 def _check(request: Request) -> None:
-    if request.noise not in (known := typing.get_args(NoiseModel)):
-        raise InputError(f'unknown noise model "{request.noise}"', suggestion(request.noise, known))
+    check_noise_model(request.noise)
     if request.candidates and not request.detect:
         raise InputError("--candidates are dates for a search", "Add --detect, or leave them out.")
     since, until = _span(request)

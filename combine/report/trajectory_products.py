@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from combine.arrays import Floats
-from combine.geodesy.axes import geodetic
+from combine.geodesy.axes import LOCAL_AXES, geodetic
 from combine.geodesy.epochs import iso_date
 from combine.geodesy.motion import PostSeismic
 from combine.station_names import short_code
@@ -15,8 +15,6 @@ from combine.trajectories.estimates import FittedBreak
 from combine.trajectories.fitting import Trajectory
 from combine.wording import listed
 from sinex import InputError
-
-AXES = ("east", "north", "up")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -64,7 +62,7 @@ def as_json(summary: Summary) -> dict[str, object]:
         "post_seismic": [
             {
                 "date": iso_date(models.earthquake_mjd[row]),
-                "axis": AXES[models.axis[row]],
+                "axis": LOCAL_AXES[models.axis[row]],
                 "shape": "log" if models.logarithmic[row] else "exp",
                 "amplitude": 1e3 * models.amplitude[row],
                 "amplitude_sigma": 1e3 * sigmas[row, 0],

@@ -1,11 +1,13 @@
 """How much too small a long series' velocity sigmas are when its noise is taken as white."""
 
+import dataclasses
+
 import numpy as np
 
+from combine.adjustment.result import Result
 from combine.adjustment.solver.adjustment import Adjustment
 from combine.arrays import Bools
 from combine.geodesy.motion import PostSeismic
-from combine.solutions.solution import Solution
 from combine.stacking.frame_series import known_breaks, series_in_frame
 from combine.trajectories.components import under_fitted_noise
 from combine.trajectories.estimates import Estimates
@@ -18,9 +20,9 @@ _STATIONS_TRIED = 12
 _WORTH_A_WARNING = 2.0
 
 
-def notes_on_optimism(adjustment: Adjustment, frame: Solution, is_series: Bools) -> list[str]:
+def with_warning_of_optimism(result: Result, adjustment: Adjustment, is_series: Bools) -> Result:
     """Fit flicker noise to the longest series, and warn if it calls for far larger sigmas."""
-    network, ratios = adjustment.plan.network, []
+    network, frame, ratios = adjustment.plan.network, result.frame, []
     every_series = series_in_frame(adjustment, network, is_series)
     for of_frame in sorted(every_series, key=lambda series: -len(series.rows))[:_STATIONS_TRIED]:
         series, periods = (
@@ -34,8 +36,11 @@ def notes_on_optimism(adjustment: Adjustment, frame: Solution, is_series: Bools)
             stated = frame.velocity_sigma[adjustment.plan.segments.of_row[of_frame.rows[-1]]]
             ratios.append(np.linalg.norm(sigma) / np.linalg.norm(stated))
     if not ratios or np.median(ratios) < _WORTH_A_WARNING:
-        return []
-    return [
+        return result
+    warning = (
         f"velocity sigmas are about {np.median(ratios):.0f} times too small, as the series' noise "
         'is correlated in time; set model = "white+flicker" in [noise]'
-    ]
+    )
+    warnings = (warning, *result.provenance.warnings)
+    provenance = dataclasses.replace(result.provenance, warnings=warnings)
+    return dataclasses.replace(result, provenance=provenance)

@@ -1,20 +1,23 @@
 """From a first plan to the result. The trajectories are imported only where they are needed."""
 
-import dataclasses
-import typing
-
 import numpy as np
 
 from combine.adjustment.assembly import assemble
 from combine.adjustment.engine import iterate
 from combine.adjustment.quality.series_screening import series_files
 from combine.adjustment.result import Result
-from combine.adjustment.settings import CovarianceExtent, Datum, Frame, NoiseModel, Weighting
+from combine.adjustment.settings import (
+    CovarianceExtent,
+    Datum,
+    Frame,
+    NoiseModel,
+    Weighting,
+    check_noise_model,
+)
 from combine.adjustment.solver.plan import Plan
 from combine.adjustment.workers import Workers
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.trajectories.detection import Detection
-from combine.wording import suggestion
 from sinex import InputError
 
 # In a shorter series the seasons, and not the noise, are what spoils a velocity.
@@ -23,8 +26,7 @@ _WARNS_FROM_DAYS = 1.5 * JULIAN_YEAR_DAYS
 
 def check_request(frame: Frame, noise: NoiseModel, detection: Detection) -> None:
     """Refuse what cannot be done, before any file is read."""
-    if noise not in (known := typing.get_args(NoiseModel)):
-        raise InputError(f'unknown noise model "{noise}"', suggestion(noise, known))
+    check_noise_model(noise)
     if (noise != "white" or detection.is_wanted) and not frame.velocities:
         cause = "[noise] and [detection] work on the stations' motion, but no velocities are wanted"
         raise InputError(cause, "Set velocities = true in [frame], or leave these tables out.")
@@ -44,7 +46,8 @@ def combine(
     if is_asked and is_series.any():
         from combine.stacking.with_trajectories import Passes
 
-        return Passes(plan, datum, weighting, noise, detection, workers).result(covariance)
+        passes = Passes(plan, is_series, datum, weighting, noise, detection, workers)
+        return passes.result(covariance)
     settled = iterate(plan, datum, weighting, workers)
     notes = settled.notes
     if is_asked:
@@ -58,10 +61,6 @@ def combine(
     ]
     if not epochs or not plan.network.frame.velocities or np.ptp(epochs) < _WARNS_FROM_DAYS:
         return result
-    from combine.stacking.optimism import notes_on_optimism
+    from combine.stacking.optimism import with_warning_of_optimism
 
-    warnings = notes_on_optimism(settled.adjustment, result.frame, is_series)
-    provenance = dataclasses.replace(
-        result.provenance, warnings=(*warnings, *result.provenance.warnings)
-    )
-    return dataclasses.replace(result, provenance=provenance)
+    return with_warning_of_optimism(result, settled.adjustment, is_series)

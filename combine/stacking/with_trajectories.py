@@ -7,18 +7,18 @@ from combine.adjustment.engine import USUAL_THRESHOLD, Settled, iterate
 from combine.adjustment.network.network import with_findings
 from combine.adjustment.quality import shared_velocities
 from combine.adjustment.quality.findings import Finding, Known
-from combine.adjustment.quality.series_screening import series_files
 from combine.adjustment.result import Result
 from combine.adjustment.settings import CovarianceExtent, Datum, NoiseModel, Weighting
 from combine.adjustment.solver.adjustment import memory_needed
 from combine.adjustment.solver.plan import Decisions, Plan, make_plan
 from combine.adjustment.solver.sites import site_pattern
 from combine.adjustment.workers import Workers
+from combine.arrays import Bools
 from combine.stacking import detected, tables
 from combine.stacking.frame_series import series_in_frame
 from combine.stacking.joint import Joint
 from combine.stacking.moved import moved
-from combine.stacking.optimism import notes_on_optimism
+from combine.stacking.optimism import with_warning_of_optimism
 from combine.stacking.station_normals import StationFit, StationNormals, fit_stations
 from combine.trajectories.detection import Detection
 from combine.trajectories.estimates import REPEATED_STEPS
@@ -40,13 +40,14 @@ class Passes:
     def __init__(
         self,
         plan: Plan,
+        is_series: Bools,
         datum: Datum,
         weighting: Weighting,
         noise: NoiseModel,
         detection: Detection,
         workers: Workers,
     ) -> None:
-        self._plan, self._given, self._is_series = plan, plan.network, series_files(plan)
+        self._plan, self._given, self._is_series = plan, plan.network, is_series
         self._datum, self._weighting, self._workers = datum, weighting, workers
         self._noise, self._detection = noise, detection
         self._findings: detected.Findings = {}
@@ -119,14 +120,9 @@ class Passes:
         fits, adjustment = self._fits(stack, "white+flicker"), stack.adjustment
         notes = self._notes + _notes_on_fits(fits) + stack.notes
         result = assemble(adjustment, notes, stack.log, covariance)
-        warnings = notes_on_optimism(adjustment, result.frame, self._is_series)
-        return dataclasses.replace(
-            result,
-            breaks=tables.breaks_table(fits, self._findings, adjustment.plan),
-            provenance=dataclasses.replace(
-                result.provenance, warnings=(*warnings, *result.provenance.warnings)
-            ),
-        )
+        breaks = tables.breaks_table(fits, self._findings, adjustment.plan)
+        result = dataclasses.replace(result, breaks=breaks)
+        return with_warning_of_optimism(result, adjustment, self._is_series)
 
     def _coloured_result(
         self, stack: Settled, stations: list[StationNormals], joint: Joint, extent: CovarianceExtent

@@ -15,14 +15,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from combine.arrays import Floats, Table
-from combine.geodesy.axes import SEMI_MAJOR_AXIS, from_local, local_axes, to_local
+from combine.geodesy.axes import LOCAL_AXES, SEMI_MAJOR_AXIS, from_local, local_axes, to_local
 from combine.geodesy.epochs import iso_date
 from combine.geodesy.motion import PostSeismic, amplitude_and_phase, motion_basis
 from combine.solutions.identity import SAME_STATION_METRES, other_codes
 from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution
 from combine.station_names import short_code
-from combine.trajectories.series_fit import AXES, fit_columns, fit_relaxations
+from combine.trajectories.series_fit import fit_columns, fit_relaxations
 from sinex import InputError
 
 # Each end of a series is the mean of this many epochs, which cuts their noise to a third,
@@ -240,7 +240,9 @@ def _describe_waves(waves: Floats, periods_days: Sequence[float], origin_mjd: fl
     for period, cosine, sine in zip(periods_days, waves[0::2], waves[1::2], strict=True):
         sizes = ", ".join(
             f"{axis} {1e3 * amplitude:.2f} mm at {phase:.0f}°"
-            for axis, amplitude, phase in zip(AXES, *amplitude_and_phase(cosine, sine), strict=True)
+            for axis, amplitude, phase in zip(
+                LOCAL_AXES, *amplitude_and_phase(cosine, sine), strict=True
+            )
         )
         texts.append(f"{period:g} days, phase from {iso_date(origin_mjd)}: {sizes}")
     return texts

@@ -132,5 +132,7 @@ def covariance_of_sums(sampling: Sampling, noise: Noise, weights: Floats) -> Flo
     spectrum = np.fft.rfft(backwards, 2 * length) * np.fft.rfft(response, 2 * length)
     by_power_law = np.fft.irfft(spectrum)[:, :length] * sampling.interval_years ** (d / 2)
     by_walk = backwards.cumsum(axis=1) * np.sqrt(sampling.interval_years)
-    roots = [noise.white * weights, noise.power_law * by_power_law, noise.random_walk * by_walk]
-    return np.asarray(np.hstack(roots) @ np.hstack(roots).T)
+    root = np.hstack(
+        [noise.white * weights, noise.power_law * by_power_law, noise.random_walk * by_walk]
+    )
+    return np.asarray(root @ root.T)

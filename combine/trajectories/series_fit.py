@@ -7,11 +7,11 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from combine.arrays import Floats
+from combine.geodesy.axes import LOCAL_AXES
 from combine.geodesy.epochs import iso_date, years_between
 from combine.geodesy.motion import relaxation
 from sinex import InputError
 
-AXES = ("east", "north", "up")
 # A relaxation of under two days looks like the step, and one of over 30 years like the trend.
 _RELAXATION_YEARS = (0.005, 30.0)
 # Each earthquake's best shape depends on the others', so the search goes round them again.
@@ -57,7 +57,7 @@ def fit_relaxations(
     """
     years_since = [years_between(quake, mjd) for quake in earthquakes_mjd]
     fits, texts = [], []
-    for axis, values in zip(AXES, enu.T, strict=True):
+    for axis, values in zip(LOCAL_AXES, enu.T, strict=True):
         search = _ShapeSearch(columns, values, years_since)
         shapes = search.best_shapes()
         fits.append(search.fit(shapes))

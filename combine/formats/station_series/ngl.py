@@ -78,25 +78,35 @@ def read(path: Path, content: bytes) -> list[StationSeries]:
         mjd, correlation = _mjd_of_dates(rows, table) + NOON, table["xy, yz, xz"][:, [0, 2, 1]]
     rows.check(mjd, position, sigma, correlation)
     found = []
-    for own in building.rows_by_station(table["name"]):
-        name, errors = decode(table["name"][own][0]), (sigma[own], correlation[own])
+    for station_rows in building.rows_by_station(table["name"]):
+        name, errors = (
+            decode(table["name"][station_rows][0]),
+            (sigma[station_rows], correlation[station_rows]),
+        )
         if position is None:
-            found.append(building.of_displacements(name, mjd[own], table["enu"][own], *errors))
+            found.append(
+                building.of_displacements(
+                    name, mjd[station_rows], table["enu"][station_rows], *errors
+                )
+            )
             continue
         series = building.of_positions(
-            name, mjd[own], position[own], *errors, sigmas_are_local=is_local
+            name, mjd[station_rows], position[station_rows], *errors, sigmas_are_local=is_local
         )
-        notes = series.notes + _notes_on_plate(table, position, own)
+        notes = series.notes + _notes_on_plate(table, position, station_rows)
         found.append(dataclasses.replace(series, holds_positions="enu" not in table, notes=notes))
     return found
 
 
-def _notes_on_plate(table: Parsed, position: Floats, own: Ints | slice) -> tuple[str, ...]:
+def _notes_on_plate(table: Parsed, position: Floats, station_rows: Ints | slice) -> tuple[str, ...]:
     """A plate's rotation is taken off east and north, but not off latitude and longitude."""
     if "latitude, longitude, height" not in table:
         return ()
-    latitude, longitude, height = table["latitude, longitude, height"][own][[0, -1]].T
-    if np.abs(cartesian(longitude, latitude, height) - position[own][[0, -1]]).max() < _AGREEMENT:
+    latitude, longitude, height = table["latitude, longitude, height"][station_rows][[0, -1]].T
+    if (
+        np.abs(cartesian(longitude, latitude, height) - position[station_rows][[0, -1]]).max()
+        < _AGREEMENT
+    ):
         return ()
     return (
         "east and north, which are used, differ from the latitude and longitude; "

@@ -1,17 +1,16 @@
 """Which layout a series has, told from its content."""
 
 import contextlib
-import os
 from pathlib import Path
 
 from combine.formats.station_series import ngl, pbo, table, unnamed
 from combine.formats.station_series.rows import content_of
 from combine.formats.workbooks import is_workbook
+from combine.paths import AnyPath
 from combine.trajectories.station_series import StationSeries
 from sinex import InputError
 from sinex.source import decode, pieces
 
-AnyPath = str | os.PathLike[str]
 EXPORTED = "series CSV"
 _START_BYTES = 4096
 
