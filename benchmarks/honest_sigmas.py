@@ -139,8 +139,8 @@ def time_it(seed: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="*", default=[201, 202, 203, 204])
-    parser.add_argument("--earthquake-seeds", type=int, nargs="*", default=[205, 206, 207, 208])
+    parser.add_argument("--seeds", type=int, nargs="*", default=range(301, 305))
+    parser.add_argument("--earthquake-seeds", type=int, nargs="*", default=range(305, 313))
     parser.add_argument("--no-timing", action="store_true")
     options = parser.parse_args()
     for seed in options.seeds:
