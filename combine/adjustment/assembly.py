@@ -7,9 +7,10 @@ import numpy as np
 
 from combine.adjustment.parameters.family import AnyTable, Unknowns
 from combine.adjustment.quality import warnings
-from combine.adjustment.quality.alignment_check import stray_station_notes
+from combine.adjustment.quality.reference_fit import notes_on_misfits, reference_fit
 from combine.adjustment.quality.statistics import file_and_input_statistics, overall
 from combine.adjustment.quality.tie_diagnostics import tie_notes, tie_table
+from combine.adjustment.quality.value_residuals import eop_residuals
 from combine.adjustment.result import Provenance, Residuals, Result
 from combine.adjustment.settings import CovarianceExtent
 from combine.adjustment.solver.adjustment import Adjustment
@@ -35,17 +36,16 @@ def assemble(
     frame = _with_covariance(_frame(adjustment, total.scale), adjustment, total.scale, covariance)
     transformations = _table_of(plan.families.helmert, fit, total.scale)
     files, inputs = file_and_input_statistics(plan, fit)
-    in_datum, strays = np.zeros(len(plan.segments), bool), []
+    in_datum = np.zeros(len(plan.segments), bool)
     for alignment in plan.datum.alignments:
         in_datum[alignment.segments] = True
-        strays += stray_station_notes(alignment, plan.segments, frame.terms)
     every_warning = [
         *warnings.on_relabelled_epochs(plan),
         *warnings.on_mixed_frames(plan),
         *warnings.on_mixed_post_seismic_states(plan),
         *tie_notes(ties),
         *warnings.on_the_variance_factor(total),
-        *strays,
+        *notes_on_misfits(plan, fit.correction),
         *notes,
         *warnings.on_weak_links(transformations),
         *plan.notes,
@@ -71,6 +71,8 @@ def assemble(
             skipped=tuple(data.skipped),
             checksums=tuple(checksums.items()),
         ),
+        alignment=reference_fit(plan, fit.correction),
+        eop_residuals=eop_residuals(plan, fit.correction),
     )
 
 

@@ -1,7 +1,7 @@
 """The combination: read the inputs, then adjust, screen and reweight until nothing changes."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from combine.adjustment.network.input_data import TIES, read_inputs
 from combine.adjustment.network.network import network_of
 from combine.adjustment.quality import shared_velocities
 from combine.adjustment.quality.findings import Known
+from combine.adjustment.quality.reference_fit import stations_to_drop
 from combine.adjustment.quality.screening import Screening
 from combine.adjustment.quality.statistics import overall
 from combine.adjustment.settings import CovarianceExtent, Datum, Frame, Input, Source, Weighting
-from combine.adjustment.solver.adjustment import Adjustment, memory_needed
+from combine.adjustment.solver.adjustment import Adjustment, System, memory_needed, solve
 from combine.adjustment.solver.plan import Decisions, Plan, make_plan
 from combine.adjustment.workers import Workers
 from combine.geodesy import helmert
@@ -110,7 +111,7 @@ def iterate(
     known = known or Known()
     screening = Screening(plan, datum, weighting, workers, known)
     while True:
-        adjustment = screening.settle().finish(workers)
+        adjustment = _settled_system(screening, datum, workers).finish(workers)
         screening.rounds += 1
         if screening.unsettled:
             break
@@ -133,3 +134,15 @@ def iterate(
         ~(screening.is_series & known.judges_velocities),
     )
     return Settled(adjustment, notes, screening.log())
+
+
+def _settled_system(screening: Screening, datum: Datum, workers: Workers) -> System:
+    """The frame's shape does not depend on its alignment, so one look shows who misfits."""
+    system = screening.settle()
+    plan, misfits = system.plan, stations_to_drop(system.plan, system.estimate)
+    if not misfits:
+        return system
+    del system  # the next one needs its room
+    workers.progress.say(f"{counted(len(misfits), 'reference station')} dropped")
+    decisions = replace(plan.decisions, misfits=misfits)
+    return solve(make_plan(plan.network, datum, decisions, workers.sparse), workers)

@@ -150,9 +150,60 @@ class Breaks(Table):
     significance: Floats = _in("1")
 
 
+@dataclass(frozen=True, eq=False)
+class ReferenceFit(Table):
+    """A row per reference station: frame minus reference. ``segment`` is a row of the frame.
+
+    ``parameters`` marks which of T1 T2 T3 D R1 R2 R3 are aligned on it. A shift is the RMS by which
+    the frame's stations would move without it, or with it if it is not ``used``.
+    """
+
+    reference: Texts
+    segment: Ints
+    used: Bools
+    parameters: Bools
+    position_enu: Floats = _in("m")
+    velocity_enu: Floats = _in("m/yr")
+    position_shift: Floats = _in("m")
+    velocity_shift: Floats = _in("m/yr")
+
+
+@dataclass(frozen=True, eq=False)
+class EopResiduals(Table):
+    """A row per value that several files give; ``file`` is a row of the file statistics."""
+
+    file: Ints
+    type: Texts
+    rejected: Bools
+    mjd: Floats = _in("MJD")
+    value: Floats = _in("those of /eop and /geocentre")
+
+
+@dataclass(frozen=True, eq=False)
+class MetadataDifferences(Table):
+    """A row per station, input and ``item``: receiver, antenna, eccentricity or DOMES number.
+
+    The input has the ``value`` in so many ``files``, where ``source`` has what is ``expected``.
+    """
+
+    code: Texts
+    input: Texts
+    item: Texts
+    value: Texts
+    expected: Texts
+    source: Texts
+    files: Ints
+    corrected: Bools
+    first_mjd: Floats = _in("MJD")
+    last_mjd: Floats = _in("MJD")
+
+
 @dataclass(frozen=True)
 class Provenance:
-    """How the result came about. ``checksums`` pairs each file read with its hash."""
+    """How the result came about. ``checksums`` pairs each file read with its hash.
+
+    ``name`` and ``agency`` are for the headers of the products.
+    """
 
     version: str
     datum: tuple[str, ...] = ()
@@ -161,6 +212,8 @@ class Provenance:
     skipped: tuple[str, ...] = ()
     checksums: tuple[tuple[str, str], ...] = ()
     configuration: str = ""
+    name: str = ""
+    agency: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,6 +236,9 @@ class Result:
     provenance: Provenance
     noise: StationNoise | None = None
     breaks: Breaks | None = None
+    alignment: ReferenceFit | None = None
+    eop_residuals: EopResiduals | None = None
+    metadata: MetadataDifferences | None = None
 
     @property
     def eop(self) -> EarthOrientation:

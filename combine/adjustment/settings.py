@@ -47,7 +47,8 @@ class Input:
     """One long-term solution, or a series of epoch solutions.
 
     ``earth_orientation`` lists the SINEX types to combine; None takes all. ``technique`` (a name
-    or SINEX letter) overrides what the files say. With ``stations``, all others are eliminated.
+    or SINEX letter) overrides what the files say. With ``stations``, all others are eliminated,
+    and so are those that it is to ``exclude``.
     """
 
     name: str
@@ -59,6 +60,7 @@ class Input:
     earth_orientation: Sequence[str] | None = None
     technique: str | None = None
     stations: Sequence[str] | None = None
+    exclude: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -88,10 +90,14 @@ class From:
 
 @dataclass(frozen=True)
 class AlignTo:
-    """Take part of the datum from a reference frame by minimum constraints."""
+    """Take part of the datum from a reference frame by minimum constraints.
+
+    With ``screen``, the reference stations that misfit are dropped.
+    """
 
     reference: Solution
     stations: Sequence[str] | None = None
+    screen: bool = False
 
 
 @dataclass(frozen=True)

@@ -55,6 +55,18 @@ def _eop_types(value: object) -> object:
     return value
 
 
+def _product_name(name: str) -> str:
+    if not re.fullmatch(r"[ -~]{0,40}", name):
+        raise ValueError("it must be at most 40 ASCII characters, to fit the products' headers")
+    return name
+
+
+def _agency(code: str) -> str:
+    if not re.fullmatch(r"\w{0,3}", code, re.ASCII):
+        raise ValueError('it must be a code of up to three letters, as in SINEX, such as "IGN"')
+    return code.upper()
+
+
 def _components(value: object) -> object:
     return ("input" if value else "none") if isinstance(value, bool) else value
 
@@ -91,6 +103,7 @@ class InputTable(_Table):
     technique: Annotated[str, AfterValidator(_technique)] | None = None
     earth_orientation: Annotated[list[str] | None, BeforeValidator(_eop_types)] = None
     stations: SomeNames | None = None
+    exclude: Names = []
     skip_unreadable: bool = False
 
 
@@ -103,13 +116,14 @@ class DatumEntry(_Table):
     align_to: str | None = None
     seasonal: str | None = None
     stations: SomeNames | None = None
+    screen: bool = False
 
     @pydantic.model_validator(mode="after")
     def _one_way(self) -> Self:
-        has_reference_keys = self.stations or self.seasonal
+        has_reference_keys = self.stations or self.seasonal or self.screen
         if (self.inputs is None) == (self.align_to is None) or (self.inputs and has_reference_keys):
             raise ValueError(
-                "it takes either from, or align_to with optional stations and seasonal"
+                "it takes either from, or align_to with optional stations, seasonal and screen"
             )
         return self
 
@@ -142,6 +156,11 @@ class DetectionTable(_Table):
     candidates: Names = []
 
 
+class MetadataTable(_Table):
+    logs: Names = []
+    correct_eccentricities: bool = False
+
+
 class CacheTable(_Table):
     directory: str | None = None
     size_gb: Positive = 20.0
@@ -153,6 +172,8 @@ class SolverTable(_Table):
 
 class OutputTable(_Table):
     covariance: CovarianceExtent = "full"
+    name: Annotated[str, AfterValidator(_product_name)] = ""
+    agency: Annotated[str, AfterValidator(_agency)] = ""
 
 
 class Document(_Table):
@@ -164,6 +185,7 @@ class Document(_Table):
     outliers: OutliersTable | None = None
     noise: NoiseTable = Field(default_factory=NoiseTable)
     detection: DetectionTable = Field(default_factory=DetectionTable)
+    metadata: MetadataTable = Field(default_factory=MetadataTable)
     cache: CacheTable = Field(default_factory=CacheTable)
     solver: SolverTable = Field(default_factory=SolverTable)
     output: OutputTable = Field(default_factory=OutputTable)
@@ -179,6 +201,7 @@ TABLES: dict[str, type[_Table]] = {
     "outliers": OutliersTable,
     "noise": NoiseTable,
     "detection": DetectionTable,
+    "metadata": MetadataTable,
     "cache": CacheTable,
     "solver": SolverTable,
     "output": OutputTable,

@@ -10,6 +10,7 @@ import numpy as np
 import xxhash
 
 from combine.arrays import Floats, Table
+from combine.solutions.carried import Carried
 from combine.solutions.solution import Solution
 from combine.solutions.weighting import Weighted
 
@@ -32,6 +33,8 @@ def encode(weighted: Weighted) -> list[bytes | memoryview]:
             arrays |= {f"{field.name}.{name}": column for name, column in value.columns().items()}
         elif isinstance(value, np.ndarray):
             arrays[field.name] = value
+        elif isinstance(value, Carried):
+            values[field.name] = value.as_plain()
         else:
             values[field.name] = value
     layout, array_bytes = [], bytearray()
@@ -58,9 +61,10 @@ def decode(entry: bytes | mmap.mmap) -> Weighted | None:
     end = start + int.from_bytes(view[_DIGEST:start], "little")
     values, layout, size, has_weight = json.loads(bytes(view[start:end]))
     array_bytes = bytearray(view[end : end + size])
-    fields = {
+    fields: dict[str, Any] = {
         name: tuple(value) if isinstance(value, list) else value for name, value in values.items()
     }
+    fields["carried"] = Carried.from_plain(fields["carried"])
     columns: dict[str, dict[str, Any]] = {name: {} for name in _TABLES}
     for name, dtype, shape, offset in layout:
         table, _, column = name.rpartition(".")
@@ -68,6 +72,7 @@ def decode(entry: bytes | mmap.mmap) -> Weighted | None:
             shape, dtype, array_bytes, offset
         )
     blocks = cast(Floats, fields.pop("blocks"))
-    outline = Solution(**fields, **{name: kind(**columns[name]) for name, kind in _TABLES.items()})  # type: ignore[arg-type]
+    fields.update({name: kind(**columns[name]) for name, kind in _TABLES.items()})
+    outline = Solution(**fields)
     weight = np.frombuffer(view[end + size :], np.float64) if has_weight else None
     return Weighted(outline, blocks, weight)

@@ -87,6 +87,8 @@ def run(
     provenance = dataclasses.replace(
         result.provenance,
         configuration=settings.text,
+        name=settings.document.output.name,
+        agency=settings.document.output.agency,
         checksums=(*result.provenance.checksums, *campaign.checksums.items()),
         warnings=(*result.provenance.warnings, *campaign.notes),
     )

@@ -113,6 +113,7 @@ def epoch_sources(
     estimate: Sequence[Group],
     chosen: Sequence[str] | None,
     notes: list[str],
+    exclude: Sequence[str] = (),
 ) -> list[Source]:
     """Return a solution for each epoch at which enough of the ``chosen`` stations are observed."""
     if chosen is not None:
@@ -121,6 +122,12 @@ def epoch_sources(
         if not parts:
             cause = f'the series of input "{name}" have none of {listed(chosen, _NAMES_SHOWN)}'
             raise InputError(cause, "Name its stations by code or DOMES number.")
+    if (is_excluded := named(segments_of(parts, _GNSS), exclude)).any():
+        names = listed(parts[index].name for index in np.flatnonzero(is_excluded).tolist())
+        notes.append(f"{name}: excluded as asked: {names}")
+        parts = [parts[index] for index in np.flatnonzero(~is_excluded).tolist()]
+        if not parts:
+            raise InputError(f'all series of input "{name}" are excluded', "Exclude fewer.")
     frame_name = common_frame(parts, f'input "{name}"')
     series, stations_by_remark = joined(parts), defaultdict[str, list[str]](list)
     tables = []

@@ -160,6 +160,7 @@ class Campaign:
             earth_orientation=table.earth_orientation,
             technique=table.technique,
             stations=table.stations and self._stations(table.stations, "input.stations"),
+            exclude=self._stations(table.exclude, "input.exclude"),
         )
         if _series_among(paths, series_format):
             return self._by_epoch(entry, table, paths, _series_among(paths, is_station_series))
@@ -207,7 +208,7 @@ class Campaign:
         if series:
             with self._attempt():
                 sources += epoch_sources(
-                    entry.name, series, entry.estimate, entry.stations, self.notes
+                    entry.name, series, entry.estimate, entry.stations, self.notes, entry.exclude
                 )
         return dataclasses.replace(entry, solutions=sources)
 
@@ -235,7 +236,7 @@ class Campaign:
             path = self._one_file(entry.align_to, f"datum.{aspect}.align_to")
             seasonal = self._one_file(entry.seasonal, f"datum.{aspect}.seasonal")
             if path is not None:
-                return AlignTo(self._reference(path, seasonal), stations)
+                return AlignTo(self._reference(path, seasonal), stations, entry.screen)
         return None
 
     def _one_file(self, pattern: str | None, key: str) -> Path | None:

@@ -12,7 +12,10 @@ from scipy.sparse import csr_array
 from combine.adjustment.parameters import FAMILIES_IN_FILES
 from combine.adjustment.result import (
     Breaks,
+    EopResiduals,
+    MetadataDifferences,
     Provenance,
+    ReferenceFit,
     Residuals,
     Result,
     StationNoise,
@@ -26,6 +29,7 @@ from combine.formats.labels import Label
 from combine.formats.outputs import check_plain_file
 from combine.geodesy.epochs import mjd_to_year
 from combine.geodesy.motion import PostSeismic
+from combine.solutions.carried import Carried, block_of
 from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.segments import Segments
 from combine.solutions.solution import SEASONAL, Solution
@@ -41,6 +45,13 @@ _PANEL_BYTES = 32 * 2**20
 _POST_SEISMIC_UNITS = {"earthquake_mjd": "MJD", "amplitude": "m", "relaxation_years": "year"}
 _COVARIANCE_UNITS = "products of m and m/yr"
 _LISTS = ("datum", "warnings", "rejections", "skipped")
+_OPTIONAL_TABLES: dict[str, Any] = {
+    "noise": StationNoise,
+    "breaks": Breaks,
+    "alignment": ReferenceFit,
+    "eop_residuals": EopResiduals,
+    "metadata": MetadataDifferences,
+}
 
 
 def write_result(result: Result, path: str | os.PathLike[str]) -> None:
@@ -80,7 +91,24 @@ def _write_frame(group: h5py.Group, result: Result) -> None:
     else:
         _write_site_covariance(group.create_group("site_covariance"), frame.site_covariance)
     put_table(group, "post_seismic", frame.post_seismic, **_POST_SEISMIC_UNITS)
+    _write_carried(group, frame.carried)
     _write_seasonal_terms(group.create_group("seasonal"), result)
+
+
+def _write_carried(frame: h5py.Group, carried: Carried) -> None:
+    rows = [(block.title, line) for block in carried.blocks for line in block.lines]
+    if rows:
+        group = frame.create_group("sinex_blocks")
+        for name, column in zip(("block", "line"), zip(*rows, strict=True), strict=True):
+            put(group, name, column)
+
+
+def _read_carried(frame: h5py.Group) -> Carried:
+    if "sinex_blocks" not in frame:
+        return Carried()
+    titles, lines = (get(frame["sinex_blocks"], name) for name in ("block", "line"))
+    blocks = (block_of(t, lines[titles == t].tolist()) for t in dict.fromkeys(titles.tolist()))
+    return Carried(blocks=tuple(blocks))
 
 
 def _write_covariance(group: h5py.Group, covariance: Floats) -> None:
@@ -121,8 +149,8 @@ def _write_seasonal_terms(seasonal: h5py.Group, result: Result) -> None:
 def _write_diagnostics(file: h5py.File, result: Result) -> None:
     put_table(file, "transformations", result.transformations)
     put_table(file, "ties", result.ties)
-    for name, table in (("noise", result.noise), ("breaks", result.breaks)):
-        if table is not None:
+    for name in _OPTIONAL_TABLES:
+        if (table := getattr(result, name)) is not None:
             put_table(file, name, table)
     _write_other_parameters(file, result.frame.separate_others)
     residuals = put_table(file, "residuals", result.residuals)
@@ -175,6 +203,8 @@ def _write_provenance(group: h5py.Group, provenance: Provenance) -> None:
         group.create_dataset(name, data=data, dtype=h5py.string_dtype())
 
     put_texts("version", provenance.version)
+    put_texts("name", provenance.name)
+    put_texts("agency", provenance.agency)
     put_texts("configuration", provenance.configuration)
     for name in _LISTS:
         put_texts(name, getattr(provenance, name))
@@ -205,11 +235,12 @@ def _read(file: h5py.File, path: Path) -> Result:
         provenance=Provenance(
             version=texts["version"],
             configuration=texts["configuration"],
+            name=texts.get("name", ""),
+            agency=texts.get("agency", ""),
             checksums=tuple(zip(texts["file"], texts["sha256"], strict=True)),
             **{name: tuple(texts[name]) for name in _LISTS},
         ),
-        noise=get_table(file["noise"], StationNoise) if "noise" in file else None,
-        breaks=get_table(file["breaks"], Breaks) if "breaks" in file else None,
+        **{n: get_table(file[n], kind) for n, kind in _OPTIONAL_TABLES.items() if n in file},
     )
 
 
@@ -240,6 +271,7 @@ def _read_frame(file: h5py.File, path: Path) -> Solution:
         periods_days=tuple(get(group["seasonal"], "period").tolist()),
         seasonal_mjd=mjd,
         post_seismic=get_table(group["post_seismic"], PostSeismic),
+        carried=_read_carried(group),
         is_simulated=bool(group.attrs.get("simulated", False)),
     )
     return label.applied_to(frame)

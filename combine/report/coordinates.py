@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 from combine.formats import loading
+from combine.paths import AnyPath
 from combine.solutions.solution import Solution
 from combine.wording import suggestion
 from sinex import InputError
@@ -14,7 +15,7 @@ _FORMATS = ("sinex", "ssc", "csv")
 
 def write_solution(
     solution: Solution,
-    path: loading.AnyPath,
+    path: AnyPath,
     *,
     default_format: Literal["sinex", "ssc", "csv"] = "sinex",
     name: str = "TRANSFORMED",

@@ -6,12 +6,13 @@ from pathlib import Path
 
 from combine.adjustment.result import Result
 from combine.formats.discontinuities import read_discontinuities
-from combine.formats.loading import AnyPath, read_stations, reading_notes
+from combine.formats.loading import read_stations, reading_notes
 from combine.formats.post_seismic import read_post_seismic
 from combine.formats.recognition import kind_of
 from combine.formats.seasonal_file import read_seasonal_terms, with_seasonal_terms
 from combine.formats.series import read_series
 from combine.geodesy.epochs import Epoch, parse_epoch
+from combine.paths import AnyPath
 from combine.report.paths import Paths, files_in
 from combine.solutions.solution import Solution
 from combine.trajectories import monitoring

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.formats.loading import AnyPath
 from combine.formats.orbit_files import read_antex, read_orbits
 from combine.frames import orbit_comparison
 from combine.frames.orbit_comparison import BLUNDER_THRESHOLD, OrbitComparison
 from combine.frames.orbit_data import Orbits
 from combine.frames.transformation import CONVENTIONS, Convention, convention_signs
+from combine.paths import AnyPath
 from combine.report.paths import Paths, files_in
 from combine.wording import suggestion
 from sinex import InputError

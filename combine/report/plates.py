@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-from combine.formats.loading import AnyPath
 from combine.formats.plate_files import read_plate_list, read_polygons
 from combine.formats.velocity_tables import read_velocities
+from combine.paths import AnyPath
 from combine.tectonics import assignment, euler
 from combine.tectonics.plate_models import plate_model
 from combine.tectonics.polygons import plates_at

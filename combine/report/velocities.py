@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from combine.formats.field_files import write_grid
-from combine.formats.loading import AnyPath
 from combine.formats.velocity_tables import format_velocities
+from combine.paths import AnyPath
 from combine.tectonics.euler import PlateFit
 from combine.tectonics.field import GridPrediction, Prediction
 from combine.tectonics.velocities import Sites

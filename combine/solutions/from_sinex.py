@@ -9,6 +9,7 @@ import numpy as np
 from combine.arrays import Floats
 from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
+from combine.solutions.carried import Carried
 from combine.solutions.constraints import Constrained, NotRemovable, remove_constraints
 from combine.solutions.from_normal_equations import from_normal_equations, solve_normal_equations
 from combine.solutions.normal_equations import Keys, NormalEquations
@@ -59,6 +60,9 @@ def solution_from_sinex(
     for family in families:
         solution = family.checked(solution, content)
     remarks = [warning.removeprefix(name).lstrip(",: ") for warning in content.warnings]
+    solution = solution.replace(
+        carried=Carried(content.header, content.other_blocks, content.statistics)
+    )
     return with_seasons_across_segments(solution).noted(*remarks)
 
 

@@ -15,6 +15,7 @@ from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import Epoch, parse_epochs
 from combine.geodesy.motion import PostSeismic, displacement_covariance, motion_basis
 from combine.numerics.symmetric import submatrix
+from combine.solutions.carried import Carried
 from combine.solutions.identity import (
     may_answer_to,
     named,
@@ -74,6 +75,7 @@ class Solution:
     where that is known. `is_linear` has the default, which goes by the kind of file that the
     positions are ``derived_from``. ``frame_name`` is the reference frame that the file says its
     coordinates are in, or "". A simulated solution's Earth orientation is not the real Earth's.
+    What its SINEX file says beside the parameters is ``carried`` along.
     """
 
     name: str
@@ -96,6 +98,7 @@ class Solution:
     is_simulated: bool
     derived_from: Literal["", "frame", "table"]
     site_covariance: csr_array | None
+    carried: Carried
 
     def __init__(
         self,
@@ -122,11 +125,13 @@ class Solution:
         is_simulated: bool = False,
         derived_from: Literal["", "frame", "table"] = "",
         site_covariance: csr_array | None = None,
+        carried: Carried | None = None,
     ) -> None:
         """``eop`` and ``separate_eop`` give the other parameters where they are just that."""
         given = locals() | {
             "others": _other_parameters(eop, others),
             "separate_others": _other_parameters(separate_eop, separate_others),
+            "carried": carried or Carried(),
             "post_seismic": PostSeismic.of() if post_seismic is None else post_seismic,
         }
         for column in dataclasses.fields(self):

@@ -49,6 +49,7 @@ class Preparation:
     periods_days: tuple[float, ...] = ()
     positions_only: bool = False
     stations: tuple[str, ...] | None = None
+    exclude: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,9 @@ def weigh(solution: Solution, preparation: Preparation) -> Weighted:
         solution = propagate(solution, epochs_of_minimal_variance(solution))
     solution, weight = _inverted(_floored(_without_site_blocks(solution)))
     triples = np.arange(solution.triple_count)
-    outline = solution.replace(covariance=solution.variances())
+    outline = solution.replace(
+        covariance=solution.variances(), carried=solution.carried.of_equipment()
+    )
     return Weighted(outline, solution.blocks(triples, triples), weight)
 
 
@@ -94,6 +97,8 @@ def _reduce(solution: Solution, preparation: Preparation) -> Solution:
     """Eliminate what the frame does not model."""
     if preparation.stations is not None:
         solution = solution.take(named(solution.segments, preparation.stations))
+    if preparation.exclude:
+        solution = _without_stations(solution, preparation.exclude)
     if preparation.other_types is not None:
         types, separate = preparation.other_types, solution.separate_others
         solution = solution.take(slice(None), others=np.isin(solution.others.type, types))
@@ -110,6 +115,14 @@ def _reduce(solution: Solution, preparation: Preparation) -> Solution:
         note = f"seasonal terms eliminated: the frame's periods do not start with {listed(given)}"
         return solution.take(slice(None), terms=SEASONAL).noted(note)
     return solution
+
+
+def _without_stations(solution: Solution, names: Sequence[str]) -> Solution:
+    is_excluded = named(solution.segments, names)
+    if not is_excluded.any():
+        return solution
+    note = f"excluded as asked: {listed(sorted(solution.segments.code[is_excluded].tolist()))}"
+    return solution.take(~is_excluded).noted(note)
 
 
 def project(solution: Solution, groups: Sequence[Group]) -> Solution:

@@ -18,16 +18,32 @@ from sinex import InputError
 
 @dataclass(frozen=True, eq=False)
 class FrameDatum(ResolvedDatum):
-    """With a line describing each entry, warnings, and the named frame that all three come from."""
+    """With a line describing each entry, warnings, and the named frame that all three come from.
 
+    ``offered`` are the alignments before any station that misfits was dropped.
+    """
+
+    offered: list[Alignment]
     descriptions: list[str]
     notes: list[str]
     frame_name: str
 
 
-def resolve_datum(datum: Datum, network: Network, segments: FrameSegments) -> FrameDatum:
-    """Find the inputs and the reference stations that origin, scale and orientation come from."""
+def resolve_datum(
+    datum: Datum,
+    network: Network,
+    segments: FrameSegments,
+    misfits: frozenset[tuple[int, int]] = frozenset(),
+) -> FrameDatum:
+    """Find the inputs and the reference stations that origin, scale and orientation come from.
+
+    ``misfits`` are to be dropped: each is the number of an alignment, and a segment.
+    """
     data, descriptions, notes = network.data, [], []
+
+    def dropped(number: int) -> list[int]:
+        return [segment for alignment, segment in misfits if alignment == number]
+
     alignments: dict[object, Alignment] = {}
     inputs_by_parameter: dict[int, list[int]] = {}
     for group, aspect in enumerate(helmert.ASPECTS):
@@ -44,9 +60,12 @@ def resolve_datum(datum: Datum, network: Network, segments: FrameSegments) -> Fr
             key = (id(entry.reference), entry.stations and tuple(entry.stations))
             alignment = alignments.get(key) or align(entry, network, segments, notes)
             alignments[key] = dataclasses.replace(
-                alignment, parameters=alignment.parameters + parameters
+                alignment,
+                parameters=alignment.parameters + parameters,
+                is_screened=alignment.is_screened or entry.screen,
             )
-            size = counted(len(alignment.segments), "segment")
+            used = alignment.without(dropped(list(alignments).index(key)))
+            size = counted(len(used.segments), "segment")
             descriptions.append(f"{aspect}: aligned to {alignment.name} on {size}")
         else:
             descriptions.append(f"{aspect}: as the inputs that do not estimate it")
@@ -54,8 +73,9 @@ def resolve_datum(datum: Datum, network: Network, segments: FrameSegments) -> Fr
         notes += partial_alignment_notes(alignment, segments)
     return FrameDatum(
         datum,
-        list(alignments.values()),
+        [a.without(dropped(number)) for number, a in enumerate(alignments.values())],
         inputs_by_parameter,
+        list(alignments.values()),
         descriptions,
         notes,
         _frame_name(datum, data),

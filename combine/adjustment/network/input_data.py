@@ -178,6 +178,7 @@ def _preparation(entry: Input, frame: Frame, other_types: tuple[str, ...]) -> Pr
         positions_at_mjd=None if frame.velocities else parse_epoch(frame.epoch),
         periods_days=tuple(frame.periods_days),
         stations=None if entry.stations is None else tuple(entry.stations),
+        exclude=tuple(entry.exclude),
     )
 
 

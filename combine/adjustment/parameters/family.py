@@ -5,7 +5,7 @@ Helmert parameters, then the families that files list beside their stations.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, Self, TypeVar
 
 import numpy as np
@@ -66,6 +66,12 @@ class Alignment:
     segments: Ints
     target: Floats
     parameters: list[int]
+    is_screened: bool = False
+
+    def without(self, segments: Sequence[int]) -> Self:
+        """Return the alignment on the other segments."""
+        is_kept = ~np.isin(self.segments, segments)
+        return replace(self, segments=self.segments[is_kept], target=self.target[is_kept])
 
 
 @dataclass(frozen=True, eq=False)

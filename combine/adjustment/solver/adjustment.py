@@ -54,6 +54,10 @@ class Solves(Protocol):
 class System(Solves, Protocol):
     """A plan's own normal equations, from which its adjustment can be finished."""
 
+    @property
+    def plan(self) -> Plan:
+        """What they are the equations of."""
+
     def finish(self, workers: Workers) -> Adjustment:
         """Invert, and go through the files again. That ends the use of `times`."""
 

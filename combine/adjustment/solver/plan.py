@@ -56,18 +56,21 @@ class Decisions:
     """What screening and reweighting have decided.
 
     That is the rejected observations, the velocity spans untied from their sites, the factor on
-    each file's covariance, and the rejected values beside the stations.
+    each file's covariance, the rejected values beside the stations, and the ``misfits`` of the
+    references, as `resolve_datum` takes them.
     """
 
     is_rejected: Bools
     untied: frozenset[int]
     variance_factors: Floats
     rejected_values: frozenset[ValueKey] = frozenset()
+    misfits: frozenset[tuple[int, int]] = frozenset()
 
     def equal(self, other: "Decisions") -> bool:
         """Tell whether both lead to the same adjustment."""
         return (
             (self.untied, self.rejected_values) == (other.untied, other.rejected_values)
+            and self.misfits == other.misfits
             and np.array_equal(self.is_rejected, other.is_rejected)
             and np.array_equal(self.variance_factors, other.variance_factors)
         )
@@ -151,7 +154,7 @@ def make_plan(network: Network, datum: Datum, decisions: Decisions, sparse: Back
     segments = frame_segments(network, selection.is_active, decisions.untied)
     parts = _file_parts(network, selection)
     families = _families(network, selection, segments, parts)
-    resolved = resolve_datum(datum, network, segments)
+    resolved = resolve_datum(datum, network, segments, decisions.misfits)
     conditions, datum_notes = _conditions(families, resolved, selection, parts)
     apriori = families.apriori()
     blocks = [_block(part, families, apriori, decisions) for part in parts]

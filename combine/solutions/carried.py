@@ -1,0 +1,45 @@
+"""What a SINEX file says beside its parameters, which is carried along to the products."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from sinex import Block, Header
+
+RECEIVER, ANTENNA, ECCENTRICITY = "SITE/RECEIVER", "SITE/ANTENNA", "SITE/ECCENTRICITY"
+OF_STATIONS = (RECEIVER, ANTENNA, ECCENTRICITY)
+OF_ANTENNAS = ("SITE/GPS_PHASE_CENTER", "SITE/GAL_PHASE_CENTER")
+
+
+@dataclass(frozen=True)
+class Carried:
+    """A file's first line, its statistics, and the blocks that are kept as text."""
+
+    header: Header | None = None
+    blocks: tuple[Block, ...] = ()
+    statistics: dict[str, float] = field(default_factory=dict)
+
+    def rows(self, title: str) -> list[str]:
+        """Return the lines of a block, less its comments."""
+        lines = (line for block in self.blocks if block.title == title for line in block.lines)
+        return [line.rstrip() for line in lines if line.startswith(" ") and line.strip()]
+
+    def of_equipment(self) -> Self:
+        """Return just what a combination takes from an input."""
+        titles = (*OF_STATIONS, *OF_ANTENNAS)
+        return type(self)(self.header, tuple(b for b in self.blocks if b.title in titles))
+
+    def as_plain(self) -> dict[str, Any]:
+        """Return it in the types of JSON."""
+        return dataclasses.asdict(self)
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> Self:
+        """Undo `as_plain`."""
+        header = Header(**plain["header"]) if plain["header"] else None
+        return cls(header, tuple(Block(**block) for block in plain["blocks"]), plain["statistics"])
+
+
+def block_of(title: str, rows: list[str]) -> Block:
+    """Return lines as a block."""
+    return Block(title, "".join(f"{row.rstrip()}\n" for row in rows))
