@@ -11,7 +11,6 @@ from small_networks import DAY, RADIUS, TRANSLATION, globe, similarities, soluti
 
 from combine import Datum, Frame, From, Input, InputError, adjust
 from combine.adjustment import engine
-from combine.geodesy.axes import local_axes
 
 VECTOR = np.array([30.0, 40.0, 0.0])
 
@@ -69,16 +68,16 @@ def stray_note(reference, network=None, frame=DAY):
     return "".join(note for note in result.provenance.warnings if "stray" in note)
 
 
-@pytest.mark.parametrize(("east", "is_named"), [(0.02, False), (0.05, True)])
-def test_a_reference_station_strays_at_three_times_the_scatter(east, is_named):
-    reference, true = scattered(0.02), globe(40)[9]  # about 10 mm in each horizontal axis
-    change = true + east * local_axes(true)[0] - reference.position[9]
-    assert ("S009" in stray_note(moved(reference, 9, change))) == is_named
+@pytest.mark.parametrize(("times_the_median", "is_named"), [(5, False), (7, True)])
+def test_a_reference_station_strays_at_six_times_the_median(times_the_median, is_named):
+    reference = scattered(0.02)
+    miss = reference.position[9] - globe(40)[9]
+    assert ("S009" in stray_note(moved(reference, 9, (times_the_median - 1) * miss))) == is_named
 
 
 def test_strays_that_hide_behind_larger_ones_are_found_four_deep():
     reference = scattered(1e-4)
-    for row, metres in {3: 20.0, 14: 1.0, 25: 0.05, 36: 0.012}.items():
+    for row, metres in {3: 20.0, 14: 1.0, 25: 0.05, 36: 0.0025}.items():
         reference = moved(reference, row, [metres, 0, 0])
     note = stray_note(reference)
     assert [code for code in reference.segments.code if code in note] == [

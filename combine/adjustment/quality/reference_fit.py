@@ -21,6 +21,8 @@ from combine.solutions.solution import POSITION, SEASONAL, VELOCITY
 from combine.wording import listed
 
 _TERMS = (("positions", "mm"), ("velocities", "mm/yr"))
+# Sound stations differ severalfold in quality, but hardly by this much from the median one.
+_TIMES_THE_MEDIAN = 6.0
 # A station whose own values have less redundancy than this is one that the datum cannot do without.
 _NO_REDUNDANCY = 1e-9
 
@@ -122,7 +124,9 @@ def _notes_on_strays(plan: Plan, alignment: Alignment, differences: Floats) -> l
     """A pull that is less than the ITRF aims at is not worth a warning."""
     position, notes = plan.segments.apriori[alignment.segments, POSITION], []
     design, codes = helmert.partials(position), plan.segments.table.code[alignment.segments]
-    for term, is_stray in enumerate(misfitting(position, differences).T):
+    for term, is_misfit in enumerate(misfitting(position, differences).T):
+        distance = np.linalg.norm(residuals_from(design, differences[:, term], ~is_misfit), axis=1)
+        is_stray = distance > _TIMES_THE_MEDIAN * np.median(distance)
         with_all, without_strays = (
             residuals_from(design, differences[:, term], chosen)
             for chosen in (np.ones_like(is_stray), ~is_stray)
