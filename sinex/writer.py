@@ -15,7 +15,7 @@ from sinex.errors import InputError
 from sinex.fields import format_rows
 from sinex.limits import MAX_PARAMETERS
 from sinex.matrix_printing import format_lower_rows
-from sinex.model import Discontinuities, Matrix, Parameters, Sinex, Sites
+from sinex.model import Discontinuities, Header, Matrix, Parameters, Sinex, Sites
 
 _UNIX_ORIGIN_MJD = 40_587
 _ELEMENTS_PER_PIECE = 2**20
@@ -36,7 +36,7 @@ def write(content: Sinex, path: str | os.PathLike[str]) -> None:
 
 
 def _pieces(content: Sinex) -> Iterator[str | bytes]:
-    yield _header_line(content) + "\n"
+    yield _first_line(content) + "\n"
     for block in content.other_blocks:
         yield f"+{block.title}\n{block.text}-{block.title}\n"
     if content.statistics:
@@ -62,16 +62,26 @@ def _pieces(content: Sinex) -> Iterator[str | bytes]:
     yield "%ENDSNX\n"
 
 
-def _header_line(content: Sinex) -> str:
+def _first_line(content: Sinex) -> str:
     header = content.header
     now = _UNIX_ORIGIN_MJD + time.time() / SECONDS_PER_DAY
+    return header_line(
+        dataclasses.replace(
+            header,
+            version="2.02",
+            created=header.created if math.isfinite(header.created) else now,
+            parameter_count=len(content.parameters or ()),
+        )
+    )
+
+
+def header_line(header: Header) -> str:
+    """Return a header as a file's first line."""
     fields = dataclasses.asdict(header) | {
-        "version": "2.02",
         "agency": header.agency or "---",
         "data_agency": header.data_agency or "---",
-        "created": header.created if math.isfinite(header.created) else now,
         "technique": header.technique or "C",
-        "parameter_count": f"{len(content.parameters or ()):05d}",
+        "parameter_count": f"{header.parameter_count or 0:05d}",
         "constraint": header.constraint or "2",
         "contents": " ".join(header.contents[:6]),
     }

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from combine.adjustment.carried_blocks import carried_by
 from combine.adjustment.parameters.family import AnyTable, Unknowns
 from combine.adjustment.quality import warnings
 from combine.adjustment.quality.reference_fit import notes_on_misfits, reference_fit
@@ -71,6 +72,7 @@ def assemble(
             skipped=tuple(data.skipped),
             checksums=tuple(checksums.items()),
         ),
+        metadata=data.metadata,
         alignment=reference_fit(plan, fit.correction),
         eop_residuals=eop_residuals(plan, fit.correction),
     )
@@ -87,6 +89,7 @@ def _frame(adjustment: Adjustment, scale: float) -> Solution:
     others = [_table_of(family, fit, scale) for family in plan.families.others]
     return _table_of(plan.families.stations, fit, scale).replace(
         separate_others=OtherParameters.concatenate(others),
+        carried=carried_by(plan),
         frame_name=plan.datum.frame_name,
         linear=plan.network.says_linear(),
         derived_from="frame" if is_reduced_frame else "",

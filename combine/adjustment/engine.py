@@ -7,6 +7,7 @@ import numpy as np
 
 from combine.adjustment import parameters
 from combine.adjustment.network.input_data import TIES, read_inputs
+from combine.adjustment.network.metadata import Metadata, with_metadata_checked
 from combine.adjustment.network.network import network_of
 from combine.adjustment.quality import shared_velocities
 from combine.adjustment.quality.findings import Known
@@ -36,6 +37,7 @@ def first_plan(
     workers: Workers,
     skipped: list[str] | None = None,
     covariance: CovarianceExtent = "full",
+    metadata: Metadata | None = None,
 ) -> Plan:
     """Read every input once, and refuse what cannot be solved or cannot fit in memory.
 
@@ -45,7 +47,7 @@ def first_plan(
     data = read_inputs(
         inputs, ties, frame, _other_types, workers, [] if skipped is None else skipped
     )
-    network = network_of(data, frame)
+    network = network_of(with_metadata_checked(data, metadata or Metadata()), frame)
     plan = make_plan(network, datum, Decisions.none(network), workers.sparse)
     needed, available = memory_needed(plan, covariance), memory_bytes()
     size = f"{len(plan.layout.kept):,} unknowns need {needed / 1e9:.1f} GB of memory"
@@ -124,7 +126,7 @@ def iterate(
     if screening.unsettled:
         notes.append(
             f"screening and reweighting had not settled after {counted(screening.rounds, 'round')}"
-            f"; still changing: {listed(screening.unsettled, 20)}"
+            f"; still changing: {listed(screening.unsettled)}"
         )
     notes += shared_velocities.notes_on_discordance(
         adjustment.plan,

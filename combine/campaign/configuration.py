@@ -159,6 +159,7 @@ class DetectionTable(_Table):
 class MetadataTable(_Table):
     logs: Names = []
     correct_eccentricities: bool = False
+    correct_domes: bool = False
 
 
 class CacheTable(_Table):

@@ -104,12 +104,12 @@ def _plan_of(
     """If the campaign is refused with its tables whole, try those of several epochs as series."""
     settings = (campaign.ties, campaign.frame, campaign.datum)
     try:
-        return first_plan(campaign.inputs, *settings, pool, skipped, covariance)
+        return first_plan(campaign.inputs, *settings, pool, skipped, covariance, campaign.metadata)
     except InputError:
         if not campaign.split_tables():
             raise
     skipped.clear()
-    return first_plan(campaign.inputs, *settings, pool, skipped, covariance)
+    return first_plan(campaign.inputs, *settings, pool, skipped, covariance, campaign.metadata)
 
 
 def _check_output(output: AnyPath | None, campaign: Campaign) -> None:

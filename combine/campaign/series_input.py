@@ -139,10 +139,7 @@ def epoch_sources(
             remarks.append(f"series that name no frame are taken to be in {frame_name}")
         for text in (*station.notes, *remarks):
             stations_by_remark[text].append(station.name)
-    notes += [
-        f"{name}: {text} ({listed(names, _NAMES_SHOWN)})"
-        for text, names in stations_by_remark.items()
-    ]
+    notes += [f"{name}: {text} ({listed(names)})" for text, names in stations_by_remark.items()]
     epochs = _with_enough_stations(name, _epochs(series, tables), estimate, notes)
     stations = segments_of(series, _GNSS)
     return [EpochSource(f"{name} {date}", stations, rows, frame_name) for date, rows in epochs]

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from combine.adjustment.network.metadata import Metadata
 from combine.adjustment.settings import AlignTo, Datum, Frame, From, Input, Source, Weighting
 from combine.campaign.cache import Store
 from combine.campaign.configuration import Configuration, DatumEntry, InputTable
@@ -16,6 +17,7 @@ from combine.formats.discontinuities import read_discontinuities
 from combine.formats.loading import read_stations, reading_notes
 from combine.formats.post_seismic import read_post_seismic
 from combine.formats.recognition import kind_of
+from combine.formats.site_logs import read_histories
 from combine.formats.station_lists import read_station_list
 from combine.formats.station_series import is_station_series, read_station_series, series_format
 from combine.formats.tie_vectors import read_tie_vectors
@@ -56,6 +58,7 @@ class Campaign:
         self.frame = self._frame()
         self.inputs = [self._input(table) for table in document.input]
         self.ties = self._ties()
+        self.metadata = self._metadata()
         self.datum = Datum(*(self._datum(name, getattr(document.datum, name)) for name in ASPECTS))
         components = document.weighting.variance_components
         self.weighting = Weighting(
@@ -127,6 +130,13 @@ class Campaign:
                 candidates = read_candidates([self._recorded(path) for path in paths], self.notes)
                 detection = dataclasses.replace(detection, candidates=candidates)
         return detection
+
+    def _metadata(self) -> Metadata:
+        table, logs = self._settings.document.metadata, []
+        for path in self._files(table.logs, "metadata.logs"):
+            with self._attempt():
+                logs += read_histories(self._recorded(path), self.notes)
+        return Metadata(logs, table.correct_eccentricities, table.correct_domes)
 
     def _stations(self, entries: list[str], key: str) -> list[str]:
         """Each entry is a station, or a file that lists some."""

@@ -7,7 +7,7 @@ from pathlib import Path
 from combine.cli.terminal import (
     TerminalProgress,
     positive_integer,
-    warn,
+    warn_by_urgency,
 )
 from combine.wording import counted
 
@@ -51,13 +51,14 @@ def perform(options: argparse.Namespace) -> int:
     if options.check:
         return _report_check(*campaign.check(options.config, output, **where))
     result = campaign.run(options.config, output, **where)
-    warn(result.provenance.warnings, "export --format log")
-    print(f"{summary(result)}\n\nWrote {output}")
+    urgent = warn_by_urgency(result.provenance.warnings, "export --format log")
+    reminder = f"; see the {counted(urgent, 'warning')} above" if urgent else ""
+    print(f"{summary(result)}\n\nWrote {output}{reminder}")
     return 0
 
 
 def _report_check(problems: list[str], warnings: list[str]) -> int:
-    warn(warnings, "the result of a run")
+    warn_by_urgency(warnings, "the result of a run")
     if problems:
         lines = "".join(f"\n- {problem}" for problem in problems)
         print(

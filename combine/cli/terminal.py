@@ -12,12 +12,13 @@ import numpy as np
 
 from combine.adjustment.workers import Progress
 from combine.frames.transformation import Convention
+from combine.report.notices import by_urgency, shortened
 
 FRAME_FILE = "SINEX, SSC, a result or CSV"
 VELOCITY_FILE = "a result, SINEX, SSC, GMT psvelo, GLOBK .vel or CSV"
 Item = TypeVar("Item")
 # A large run warns with lists of hundreds of stations, which would push its summary off the screen.
-_WARNING_WIDTH, _WARNINGS_SHOWN = 400, 60
+_WARNING_WIDTH, _WARNINGS_SHOWN = 300, 30
 
 
 class TerminalProgress(Progress):
@@ -37,21 +38,29 @@ class TerminalProgress(Progress):
         print(text, file=sys.stderr, flush=True)
 
 
-def warn(texts: Iterable[str], in_full: str | None = None) -> None:
+def warn(texts: Iterable[str], in_full: str | None = None, label: str = "warning") -> None:
     """Print warnings; shortened if ``in_full`` says where all can be read."""
     every = list(texts)
-    shown = every
-    if in_full:
-        shown = [
-            text
-            if len(text) <= _WARNING_WIDTH
-            else text[:_WARNING_WIDTH].rpartition(" ")[0] + " ..."
-            for text in every[:_WARNINGS_SHOWN]
-        ]
-    for text in shown:
-        print(f"warning: {text}", file=sys.stderr)
-    if shown != every:
-        print(f"Warnings are shortened; {in_full} has all {len(every)} in full.", file=sys.stderr)
+    for text in every[:_WARNINGS_SHOWN] if in_full else every:
+        line = shortened(text, _WARNING_WIDTH, in_full) if in_full else text
+        print(f"{label}: {line}", file=sys.stderr)
+    if in_full and len(every) > _WARNINGS_SHOWN:
+        print(f"{label}: {len(every) - _WARNINGS_SHOWN:,} more (see {in_full})", file=sys.stderr)
+
+
+def warn_by_urgency(texts: Iterable[str], in_full: str) -> int:
+    """Print what needs action, and then the routine notes. Return how many need action."""
+    urgent, routine = by_urgency(texts)
+    for title, label, group in (
+        ("Needs attention", "warning", urgent),
+        ("Routine", "note", routine),
+    ):
+        if group:
+            print(f"\n{title}:", file=sys.stderr)
+            warn(group, in_full, label)
+    if urgent or routine:
+        print(file=sys.stderr, flush=True)
+    return len(urgent)
 
 
 def print_json(value: Any) -> None:

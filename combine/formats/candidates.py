@@ -12,10 +12,11 @@ from pathlib import Path
 import numpy as np
 
 import sinex
-from combine.formats.equipment import Eccentricity, EquipmentHistory, histories_in_sinex
+from combine.formats.equipment import histories_in_sinex
 from combine.formats.ngl_steps import Events, is_ngl_steps, parse_ngl_steps
 from combine.formats.site_logs import name_in_site_log, read_site_log
 from combine.geodesy.epochs import parse_epoch
+from combine.solutions.equipment import Eccentricity, EquipmentHistory
 from combine.station_names import short_code
 from combine.trajectories.station_series import Candidates
 from combine.wording import counted

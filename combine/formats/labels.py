@@ -82,6 +82,11 @@ def find_label(lines: Iterable[str]) -> Label | None:
     return None
 
 
+def is_label(line: str) -> bool:
+    """Tell whether a line says which frame its file is in."""
+    return find_label([line]) is not None
+
+
 def label_in_title(title: str) -> Label:
     """Read an SSC title such as "ITRF2014 STATION POSITIONS AT EPOCH 2010.0"."""
     match = _TITLE.fullmatch(title)

@@ -6,16 +6,17 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from combine.formats.equipment import (
+import sinex
+from combine.formats.equipment import histories_in_sinex, in_time_order
+from combine.geodesy.epochs import date_to_mjd
+from combine.solutions.equipment import (
     Antenna,
     Eccentricity,
     EquipmentHistory,
     LocalEffect,
     Receiver,
-    in_time_order,
     serial_or_blank,
 )
-from combine.geodesy.epochs import date_to_mjd
 from combine.solutions.identity import domes_or_blank
 from combine.station_names import short_code
 from sinex import InputError
@@ -53,6 +54,17 @@ def name_in_site_log(text: str) -> str | None:
     """Return the station's name if this text is a site log, or else None."""
     match = _NAME.search(text)
     return match[1].upper() if match else None
+
+
+def read_histories(path: Path, notes: list[str]) -> list[EquipmentHistory]:
+    """Read a site log, or a SINEX file such as igs.snx."""
+    if not sinex.is_sinex(path):
+        return [read_site_log(path, notes)]
+    if histories := histories_in_sinex(sinex.read(path, matrices=False)):
+        return histories
+    raise InputError(
+        "has no receivers, antennas or eccentricities", "Give site logs or igs.snx.", path
+    )
 
 
 def read_site_log(path: Path, notes: list[str]) -> EquipmentHistory:

@@ -1,26 +1,26 @@
 """From a `Solution` to the content of a SINEX file."""
 
 import dataclasses
-import itertools
 import textwrap
 from collections.abc import Sequence
-from typing import Self, cast
+from typing import cast
 
 import numpy as np
-from scipy.sparse import csr_array
 
 import sinex
 from combine.adjustment.parameters import FAMILIES_IN_FILES
-from combine.arrays import Floats, Ints
+from combine.arrays import Floats
 from combine.formats.discontinuities import discontinuities_of
 from combine.formats.labels import one_line
 from combine.formats.short_names import with_sinex_keys
+from combine.formats.sinex_text import text_blocks
+from combine.formats.stated_datum import StatedDatum
+from combine.formats.written_covariance import WrittenCovariance
 from combine.geodesy.axes import geodetic
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
-from combine.numerics.symmetric import gather
 from combine.solutions.seasons import new_year_before, waves_from
 from combine.solutions.segments import Segments
-from combine.solutions.solution import SEASONAL, SITES_UNCORRELATED, VELOCITY, Solution, triple_rows
+from combine.solutions.solution import SEASONAL, SITES_UNCORRELATED, VELOCITY, Solution
 from sinex import InputError
 
 _COMMENT_WIDTH = 79  # after the blank in column 1
@@ -32,32 +32,55 @@ def holds_periods(periods_days: Sequence[float]) -> bool:
     return bool(np.allclose(cycles, cycles.round().clip(1, 9), rtol=1e-9))
 
 
-def solution_to_sinex(solution: Solution, comments: Sequence[str] = ()) -> sinex.Sinex:
+def solution_to_sinex(
+    solution: Solution, comments: Sequence[str] = (), datum: StatedDatum | None = None
+) -> sinex.Sinex:
     """Return a solution with its covariance. A shared velocity is written for each segment.
 
     Seasonal phases count from 1 January, which is what readers that go by the decimal year need.
+    A ``datum`` is written as a-priori information.
     """
     if not holds_periods(solution.periods_days):
         solution = solution.take(slice(None), terms=SEASONAL)
     table = with_sinex_keys(solution.segments)
     _check_codes(table, solution.name)
     origin_mjd = new_year_before(solution.seasonal_mjd)
-    covariance = _WrittenCovariance.of(solution, origin_mjd)
-    estimates = _estimates(solution, table, origin_mjd, covariance.variances())
+    covariance = WrittenCovariance.of(solution, origin_mjd, datum)
+    estimates = _estimates(solution, table, origin_mjd, covariance.variances)
     has_own_spans = (table.start != table.first).any() or (table.end != table.last).any()
     breaks = discontinuities_of(solution.replace(segments=table)) if has_own_spans else None
     matrix = sinex.Matrix("COVA", cast(Floats, covariance)) if solution.has_correlations else None
     if solution.site_covariance is not None:
         comments = [*comments, *comment_lines("Note", SITES_UNCORRELATED)]
-    return sinex.Sinex(
-        header=_header(table, has_earth_orientation=len(solution.eop) > 0),
+    content = sinex.Sinex(
+        header=_header(table, solution),
         sites=_sites(table, solution.position),
         epochs=_epochs(table),
         discontinuities=breaks,
+        statistics=solution.carried.statistics,
         estimates=estimates,
         estimate_matrix=matrix,
-        other_blocks=_file_blocks(comments),
+        other_blocks=text_blocks(solution, table, comments),
     )
+    return content if datum is None else _with_datum(content, covariance, datum)
+
+
+def _with_datum(
+    content: sinex.Sinex, covariance: WrittenCovariance, datum: StatedDatum
+) -> sinex.Sinex:
+    """The a-priori values are the reference's, and the estimates wherever it has none."""
+    assert content.estimates is not None
+    weight = covariance.weight_of(datum)
+    estimates = dataclasses.replace(
+        content.estimates, constraint=np.where(weight.root.any(axis=1), "1", "2")
+    )
+    apriori = dataclasses.replace(
+        estimates,
+        value=estimates.value - datum.misfit[covariance.rows],
+        sigma=np.zeros(len(estimates)),
+    )
+    matrix = sinex.Matrix("INFO", cast(Floats, weight))
+    return dataclasses.replace(content, estimates=estimates, apriori=apriori, apriori_matrix=matrix)
 
 
 def comment_lines(heading: str, text: str) -> list[str]:
@@ -75,23 +98,19 @@ def _check_codes(table: Segments, name: str) -> None:
             )
 
 
-def _header(table: Segments, has_earth_orientation: bool) -> sinex.Header:
+def _header(table: Segments, solution: Solution) -> sinex.Header:
     first, last = table.first[np.isfinite(table.first)], table.last[np.isfinite(table.last)]
     letters = set(table.technique.tolist())
+    given = solution.carried.header or sinex.Header()
     return sinex.Header(
+        agency=given.agency,
+        data_agency=given.data_agency,
         start=first.min() if len(first) else np.nan,
         end=last.max() if len(last) else np.nan,
         technique=letters.pop() if len(letters) == 1 else "C",
         constraint="1",
-        contents="SE" if has_earth_orientation else "S",
+        contents="SE" if len(solution.eop) else "S",
     )
-
-
-def _file_blocks(comments: Sequence[str]) -> tuple[sinex.Block, ...]:
-    blocks = [sinex.Block("FILE/REFERENCE", " SOFTWARE           trf-combine\n")]
-    if comments:
-        blocks.append(sinex.Block("FILE/COMMENT", "".join(f" {line}\n" for line in comments)))
-    return tuple(blocks)
 
 
 def _sites(table: Segments, position: Floats) -> sinex.Sites:
@@ -159,65 +178,3 @@ def _estimates(
         sigma=sigma[len(term) :],
     )
     return sinex.Parameters.concatenate([stations, others])
-
-
-@dataclasses.dataclass(frozen=True)
-class _WrittenCovariance:
-    """Stands in for a matrix too large to copy: the writer takes it a few rows at a time.
-
-    Written parameter i is ``share[i]`` of the solution's row ``rows[i]``, plus ``partner_share[i]``
-    of row ``partners[i]``: a change of the phase origin mixes each cosine with its sine.
-    """
-
-    covariance: Floats | csr_array
-    rows: Ints
-    partners: Ints
-    share: Floats
-    partner_share: Floats
-
-    @classmethod
-    def of(cls, solution: Solution, origin_mjd: float) -> Self:
-        segment, term = np.nonzero(solution.triples >= 0)
-        is_wave = term >= SEASONAL
-        periods = np.repeat([np.inf, *solution.periods_days], 2)[term]
-        angle = 2 * np.pi * (origin_mjd - solution.seasonal_mjd) / periods
-        sign = np.where(term % 2, -1, 1) * is_wave  # from a cosine to its sine, and back
-        other_rows = np.arange(3 * solution.triple_count, len(solution.covariance))
-        return cls(
-            solution.covariance if solution.site_covariance is None else solution.site_covariance,
-            np.append(triple_rows(solution.triples[segment, term]), other_rows),
-            np.append(triple_rows(solution.triples[segment, term + sign]), other_rows),
-            np.append(np.repeat(np.cos(angle), 3), np.ones(len(other_rows))),
-            np.append(np.repeat(sign * np.sin(angle), 3), np.zeros(len(other_rows))),
-        )
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.rows), len(self.rows)
-
-    def variances(self) -> Floats:
-        full = self.covariance.ndim == 2
-        diagonal = np.asarray(self.covariance.diagonal() if full else self.covariance)
-        mixed = np.asarray(self.covariance[self.rows, self.partners]) if full else 0.0
-        return np.asarray(
-            self.share**2 * diagonal[self.rows]
-            + self.partner_share**2 * diagonal[self.partners]
-            + 2 * self.share * self.partner_share * mixed
-        )
-
-    def __getitem__(self, wanted: slice) -> Floats:
-        if not self.partner_share.any():
-            return self._block(self.rows[wanted], self.rows)
-        sources = ((self.rows, self.share), (self.partners, self.partner_share))
-        blocks = [
-            left[wanted, None] * self._block(rows[wanted], columns) * right
-            for (rows, left), (columns, right) in itertools.product(sources, sources)
-        ]
-        return np.asarray(np.sum(blocks, axis=0))
-
-    def _block(self, rows: Ints, columns: Ints) -> Floats:
-        if isinstance(self.covariance, csr_array):
-            return np.asarray(self.covariance[rows][:, columns].toarray())
-        block = np.empty((len(rows), len(columns)))
-        gather(np.asarray(self.covariance), rows, columns, block)
-        return block

@@ -8,6 +8,7 @@ import numpy as np
 from combine.adjustment.result import Result, StationNoise, Ties
 from combine.arrays import Floats, Ints
 from combine.geodesy.helmert import NAMES, UNITS
+from combine.report.acceptance import eop_section, reference_sections
 from combine.report.layout import number, numbers, table
 from combine.solutions.identity import TECHNIQUES
 from combine.wording import counted, listed
@@ -47,6 +48,7 @@ def summary(result: Result) -> str:
     """Return the datum, the fit of each input, its parameters and the worst ties."""
     sections = [headline(result) + "".join(f"\n  {line}" for line in result.provenance.datum)]
     sections += [table(*fit_table(result), 2), table(*parameter_table(result))]
+    sections += [*eop_section(result), *reference_sections(result)]
     if len(result.ties):
         sections.append(_ties(result.ties))
     if result.noise is not None:
@@ -66,25 +68,28 @@ def summary(result: Result) -> str:
 
 
 def fit_table(result: Result) -> tuple[list[str], list[list[Any]]]:
-    """Return the headings and rows of each input's WRMS and variance factor."""
+    """Return the headings and rows of each input's fit. Its weight is 1 as configured."""
     inputs = result.inputs
     headings = ["Input", "Technique", "Files", "Segments", "Rejected"]
-    headings += ["Position WRMS\nmm", "Velocity WRMS\nmm/yr", "Variance\nfactor"]
-    rows = (
-        (
+    headings += ["WRMS\nmm", "East\nmm", "North\nmm", "Up\nmm"]
+    columns = [1e3 * inputs.position_wrms[:, [3, 0, 1, 2]]]
+    if np.isfinite(inputs.velocity_wrms[:, 3]).any():
+        headings.append("Velocity WRMS\nmm/yr")
+        columns.append(1e3 * inputs.velocity_wrms[:, 3])
+    values = np.column_stack([*columns, inputs.variance_factor])
+    rows = [
+        [
             inputs.name[row],
             TECHNIQUES[inputs.technique[row]],
             np.count_nonzero(result.files.input == inputs.name[row]),
             inputs.segments[row],
             inputs.rejected[row],
-            *numbers(
-                1e3 * np.array([inputs.position_wrms[row, 3], inputs.velocity_wrms[row, 3]]), 2
-            ),
-            number(inputs.variance_factor[row], 2),
-        )
+            *numbers(values[row], 2),
+            f"{1 / inputs.applied_factor[row]:.3g}",
+        ]
         for row in range(len(inputs))
-    )
-    return headings, [list(row) for row in rows]
+    ]
+    return [*headings, "Variance\nfactor", "Weight"], rows
 
 
 def parameter_table(result: Result) -> tuple[list[str], list[list[Any]]]:

@@ -8,16 +8,22 @@ from sinex import Block, Header
 
 RECEIVER, ANTENNA, ECCENTRICITY = "SITE/RECEIVER", "SITE/ANTENNA", "SITE/ECCENTRICITY"
 OF_STATIONS = (RECEIVER, ANTENNA, ECCENTRICITY)
+# Starts the comment by which our files say that their constraints bend nothing.
+MINIMUM_CONSTRAINTS = "Constraints: minimum constraints only"
 OF_ANTENNAS = ("SITE/GPS_PHASE_CENTER", "SITE/GAL_PHASE_CENTER")
 
 
 @dataclass(frozen=True)
 class Carried:
-    """A file's first line, its statistics, and the blocks that are kept as text."""
+    """A file's first line, its statistics, and the blocks that are kept as text.
+
+    A frame that ``has_exact_datum`` has a singular covariance, which no file should hold.
+    """
 
     header: Header | None = None
     blocks: tuple[Block, ...] = ()
     statistics: dict[str, float] = field(default_factory=dict)
+    has_exact_datum: bool = False
 
     def rows(self, title: str) -> list[str]:
         """Return the lines of a block, less its comments."""
@@ -37,7 +43,8 @@ class Carried:
     def from_plain(cls, plain: dict[str, Any]) -> Self:
         """Undo `as_plain`."""
         header = Header(**plain["header"]) if plain["header"] else None
-        return cls(header, tuple(Block(**block) for block in plain["blocks"]), plain["statistics"])
+        blocks = tuple(Block(**block) for block in plain["blocks"])
+        return cls(header, blocks, plain["statistics"], plain["has_exact_datum"])
 
 
 def block_of(title: str, rows: list[str]) -> Block:

@@ -126,10 +126,10 @@ def _with_remainder(constrained: Constrained, solution: Solution, held_rows: Int
 
 
 def _note_on_removal(held_stations: list[str], held_others: list[str]) -> str:
-    others = f"{counted(len(held_others), 'other parameter')} ({listed(held_others, 10)})"
+    others = f"{counted(len(held_others), 'other parameter')} ({listed(held_others)})"
     if held_stations:
         return (
-            f"constraints kept in part: those on {listed(held_stations, 10)} are not stated in a "
+            f"constraints kept in part: those on {listed(held_stations)} are not stated in a "
             "way that lets them be removed" + (f", and {others} stay held" if held_others else "")
         )
     if held_others:

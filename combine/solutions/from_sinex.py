@@ -9,7 +9,7 @@ import numpy as np
 from combine.arrays import Floats
 from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
-from combine.solutions.carried import Carried
+from combine.solutions.carried import MINIMUM_CONSTRAINTS, Carried
 from combine.solutions.constraints import Constrained, NotRemovable, remove_constraints
 from combine.solutions.from_normal_equations import from_normal_equations, solve_normal_equations
 from combine.solutions.normal_equations import Keys, NormalEquations
@@ -32,6 +32,8 @@ _LEAST_PIVOT = 1e-13  # of a weight matrix printed to 15 digits; a smaller one i
 _SAME_VARIANCE = 1e-3
 # Two velocities are one unknown if their difference has under this share of their variance.
 _SAME_UNKNOWN = 1e-11
+# Or, if their values are the same too, under twice what our writer adds to keep them invertible.
+_COPY_OF_AN_UNKNOWN = 2e-6
 
 
 def solution_from_sinex(
@@ -44,6 +46,11 @@ def solution_from_sinex(
     name = content.path or "SINEX"
     if not content.parameters:
         raise InputError("holds no parameters", "Give a file with SOLUTION/ESTIMATE.", name)
+    carried = Carried(content.header, content.other_blocks, content.statistics)
+    if constraints == "auto" and any(
+        MINIMUM_CONSTRAINTS in r for r in carried.rows("FILE/COMMENT")
+    ):
+        constraints = "keep"  # removing them would only take the datum away
     has_normals = content.normal_matrix is not None and content.normal_vector is not None
     if has_normals and not (constraints == "keep" and content.estimate_matrix):
         solution = from_normal_equations(content, name, families)
@@ -60,10 +67,7 @@ def solution_from_sinex(
     for family in families:
         solution = family.checked(solution, content)
     remarks = [warning.removeprefix(name).lstrip(",: ") for warning in content.warnings]
-    solution = solution.replace(
-        carried=Carried(content.header, content.other_blocks, content.statistics)
-    )
-    return with_seasons_across_segments(solution).noted(*remarks)
+    return with_seasons_across_segments(solution).replace(carried=carried).noted(*remarks)
 
 
 def _from_sigmas(content: Sinex, modelled: Modelled, rule: ConstraintRule) -> Solution:
@@ -207,6 +211,7 @@ def _share_velocities(solution: Solution) -> Solution:
     if not solution.has_velocities:
         return solution
     triples, variances = solution.triples.copy(), solution.variances()
+    values = solution.terms[solution.owners()]
     first_with_variances: dict[bytes, int] = {}
     for row, term in zip(*np.nonzero(triples[:, VELOCITY:] >= 0), strict=True):
         triple = triples[row, term + VELOCITY]
@@ -215,6 +220,8 @@ def _share_velocities(solution: Solution) -> Solution:
         )
         if twin != triple:
             pair = solution.covariance_of(triple_rows(np.array([triple, twin])))
-            if np.trace(pair) - 2 * np.trace(pair[:3, 3:]) <= _SAME_UNKNOWN * np.trace(pair):
+            is_copy = np.array_equal(values[triple], values[twin])
+            share = _COPY_OF_AN_UNKNOWN if is_copy else _SAME_UNKNOWN
+            if np.trace(pair) - 2 * np.trace(pair[:3, 3:]) <= share * np.trace(pair):
                 triples[row, term + VELOCITY] = twin
     return solution.replace(triples=triples).take(slice(None))

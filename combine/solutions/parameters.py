@@ -228,7 +228,7 @@ def segments_of(content: Sinex, keys: list[_Key], lines: Ints, notes: list[str])
         columns |= {"domes": domes[site], "description": np.append(sites.description, "")[site]}
         _refine_technique(columns["technique"], sites.technique, site)
     if (site < 0).any():
-        text = f"no SITE/ID line, so no DOMES number, for {listed(code[site < 0], 10)}"
+        text = f"no SITE/ID line, so no DOMES number, for {listed(code[site < 0])}"
         notes.append(located(text, None, int(lines[site < 0][0])))
     if epochs := content.epochs:
         row = _lookup(list(keys), epochs.code, epochs.point, epochs.solution)

@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from combine.adjustment.network.equipment import StatedEquipment
+from combine.adjustment.result import MetadataDifferences
 from combine.adjustment.settings import Frame, Input, Prepared, Source
 from combine.adjustment.workers import Keeper, Workers
 from combine.arrays import Bools, Floats, Ints, Table, Texts
@@ -21,7 +23,7 @@ from combine.solutions.segments import Segments
 from combine.solutions.solution import SEASONAL, VELOCITY, Solution
 from combine.solutions.weighting import Preparation, Weighted, weigh
 from combine.wording import counted, listed
-from sinex import InputError
+from sinex import Header, InputError
 
 TIES = "ties"
 
@@ -48,6 +50,7 @@ class InputFile:
     defects: tuple[str, ...]
     checksum: str
     has_sigmas_alone: bool
+    header: Header | None
     load: Callable[[], Weighted]
 
     @property
@@ -94,6 +97,8 @@ class InputData:
     post_seismic: list[PostSeismic]
     notes: list[str]
     skipped: list[str]
+    equipment: StatedEquipment
+    metadata: MetadataDifferences | None = None
 
     @functools.cached_property
     def input_of_file(self) -> Ints:
@@ -214,6 +219,7 @@ class _Collector:
     files_by_remark: dict[tuple[int, str], list[str]] = field(default_factory=dict)
     file_by_digest: dict[bytes, InputFile] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    equipment: StatedEquipment = field(default_factory=StatedEquipment)
 
     def add(self, number: int, prepared: Prepared | str) -> None:
         if isinstance(prepared, str):
@@ -238,11 +244,14 @@ class _Collector:
             defects=outline.defects,
             checksum=prepared.checksum,
             has_sigmas_alone=prepared.has_sigmas_alone,
+            header=outline.carried.header,
             load=prepared.load,
         )
         self._check_is_new(file, outline)
         self.tables.append(self._observations(outline, self.inputs[number]))
         self.files.append(file)
+        if not file.is_tie:
+            self.equipment.add(number, outline, self.tables[-1].name)
         if len(outline.post_seismic):
             self.post_seismic.append(outline.post_seismic)
         for text in outline.notes:
@@ -325,7 +334,14 @@ class _Collector:
         notes = [f"skipped {reason}" for reason in self.skipped] + self.notes + remarks
         rows = Observations.concatenate(self.tables)
         return InputData(
-            self.inputs, self.files, rows, names, self.post_seismic, notes, self.skipped
+            self.inputs,
+            self.files,
+            rows,
+            names,
+            self.post_seismic,
+            notes,
+            self.skipped,
+            self.equipment,
         )
 
 

@@ -84,6 +84,6 @@ def on_mixed_post_seismic_states(plan: Plan) -> list[str]:
     if len(network.post_seismic) or not linear or not actual:
         return []
     return [
-        f"post-seismic deformation is left out of {listed(linear, 3)}, but is part of "
-        f"{listed(actual, 3)}; give the models as post_seismic in [frame]"
+        f"post-seismic deformation is left out of {listed(linear)}, but is part of "
+        f"{listed(actual)}; give the models as post_seismic in [frame]"
     ]

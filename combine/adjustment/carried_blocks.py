@@ -1,0 +1,75 @@
+"""The SINEX blocks that a frame takes over from its inputs: their equipment, and their list."""
+
+import dataclasses
+import itertools
+from collections import defaultdict
+from pathlib import PurePath
+
+import numpy as np
+
+from combine.adjustment.network.equipment import Entry
+from combine.adjustment.solver.plan import Plan
+from combine.solutions.carried import OF_ANTENNAS, OF_STATIONS, Carried, block_of
+from combine.solutions.equipment import Period, row_of
+from combine.station_names import short_code
+from sinex.writer import header_line
+
+
+def carried_by(plan: Plan) -> Carried:
+    """Return the blocks that have rows."""
+    rows = _input_rows(plan) | _equipment_rows(plan)
+    for title in OF_ANTENNAS:
+        by_antenna = sorted(plan.network.data.equipment.phase_centres.items())
+        rows[title] = [row for (block, _), lines in by_antenna if block == title for row in lines]
+    return Carried(blocks=tuple(block_of(title, lines) for title, lines in rows.items() if lines))
+
+
+def _input_rows(plan: Plan) -> dict[str, list[str]]:
+    """Each SINEX file has a row in both blocks. A long name runs on into the description."""
+    data, history, files = plan.network.data, [], []
+    for file in itertools.compress(data.files, plan.selection.is_used):
+        if (header := file.header) is not None:
+            line = header_line(header)
+            history.append(f" +{line[2:]}")
+            name, description = PurePath(file.name).name, data.inputs[file.input].name
+            files.append(f" {line[11:27]} {name:<29} {description}"[:80])
+    return {"INPUT/HISTORY": history, "INPUT/FILES": files}
+
+
+def _equipment_rows(plan: Plan) -> dict[str, list[str]]:
+    data, table = plan.network.data, plan.segments.table
+    if not data.equipment.entries:
+        return {}
+    is_active = plan.selection.is_active & ~data.is_tie
+    names, first_rows = np.unique(data.observations.name[is_active], return_index=True)
+    segments = plan.segments.of_row[is_active][first_rows]
+    rows: dict[str, list[str]] = {}
+    for title in OF_STATIONS:
+        by_station: dict[tuple[str, str, str], list[Entry]] = defaultdict(list)
+        for name, segment in zip(names.tolist(), segments.tolist(), strict=True):
+            station = (
+                short_code(table.code[segment]),
+                table.point[segment],
+                table.technique[segment],
+            )
+            by_station[station] += data.equipment.entries.get((name, title), [])
+        rows[title] = [
+            row_of(*station, Period(entry.start, entry.end), entry.text)
+            for station, entries in sorted(by_station.items())
+            for entry in _one_history(entries)
+        ]
+    return rows
+
+
+def _one_history(entries: list[Entry]) -> list[Entry]:
+    """Return at each time the most trusted entry, and of equal ones the first input's."""
+    history: list[Entry] = []
+    edges = sorted({time for entry in entries for time in (entry.start, entry.end)})
+    ranked = sorted(entries, key=lambda entry: (-entry.trust, entry.input))
+    for start, end in itertools.pairwise(edges):
+        best = next((entry for entry in ranked if entry.start <= start and end <= entry.end), None)
+        if best and history and history[-1].text == best.text:
+            history[-1].end = end
+        elif best:
+            history.append(dataclasses.replace(best, start=start, end=end))
+    return history

@@ -1,0 +1,232 @@
+"""Comparing what the inputs say of their stations, with site logs and with each other.
+
+A site log decides. Without one, the majority of the inputs of that epoch does; where there is no
+majority, each side is named.
+"""
+
+import dataclasses
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from combine.adjustment.network.equipment import Entry
+from combine.adjustment.network.input_data import InputData
+from combine.adjustment.network.statements import DOMES, ITEMS, Statement, logged, stated
+from combine.adjustment.result import MetadataDifferences
+from combine.arrays import Bools, Floats, Ints
+from combine.geodesy.axes import from_local, local_axes
+from combine.solutions.carried import ECCENTRICITY
+from combine.solutions.equipment import EquipmentHistory
+from combine.solutions.identity import SAME_STATION_METRES
+from combine.solutions.weighting import Weighted
+from combine.station_names import short_code
+from combine.wording import counted, listed
+
+SITE_LOG = "the site log"
+_TECHNIQUES_WITH_LOGS = ("P", "C")
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """The stations' ``logs``, and what to correct where an input differs from what is expected."""
+
+    logs: Sequence[EquipmentHistory] = ()
+    correct_eccentricities: bool = False
+    correct_domes: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class _Difference:
+    """At some observation ``rows``, an input's statement is not that of a ``source``.
+
+    It ``is_settled`` if that source is a majority, or a log that is surely this station's.
+    """
+
+    stated: Statement
+    expected: Statement
+    rows: Ints
+    source: str
+    is_settled: bool
+
+
+def with_metadata_checked(data: InputData, metadata: Metadata) -> InputData:
+    """Return the data with their differences named, and corrected if that is asked for."""
+    if data.equipment.unreadable:
+        data.notes.append(
+            f"equipment with unreadable dates is left out: {listed(data.equipment.unreadable)}"
+        )
+    if len(data.inputs[:-1]) < 2 and not metadata.logs:
+        return data
+    logs = {short_code(log.name): log for log in metadata.logs}
+    differences = []
+    for (code, _, technique), statements in stated(data).items():
+        log = logs.get(code) if technique in _TECHNIQUES_WITH_LOGS else None
+        differences += [d for s in statements for d in _differences(data, s, statements, log)]
+    if logs:
+        data.notes += _notes_on_missing_logs(data, logs)
+    if not differences:
+        return data
+    for difference in differences:
+        if difference.stated.entry and difference.is_settled:
+            difference.stated.entry.trust = -1
+    is_corrected = [_is_to_be_corrected(d, metadata) for d in differences]
+    table = _table(data, differences, is_corrected)
+    data.notes += _notes(table)
+    chosen = [d for d, corrected in zip(differences, is_corrected, strict=True) if corrected]
+    return dataclasses.replace(_corrected(data, chosen), metadata=table)
+
+
+def _differences(
+    data: InputData, statement: Statement, others: list[Statement], log: EquipmentHistory | None
+) -> list[_Difference]:
+    rivals = [
+        other
+        for other in others
+        if other.item == statement.item
+        and other.input != statement.input
+        and np.linalg.norm(other.position - statement.position) < SAME_STATION_METRES
+    ]
+    in_log = logged(log, statement) if log else []
+    if all(statement.agrees_with(other) for other in (*rivals, *in_log)):
+        return []
+    rows, found = statement.rows, []
+    mjd = data.observations.mean[rows]
+    first, last = (
+        np.fmin(data.observations.first[rows], mjd),
+        np.fmax(data.observations.last[rows], mjd),
+    )
+    is_open = np.ones(len(rows), bool)
+    # On the day of a change, the equipment before and after are both right.
+    for entry in filter(statement.agrees_with, in_log):
+        is_open &= ~((entry.start <= last) & (entry.end >= first))
+    for entry in in_log:
+        differs = is_open & entry.holds_at(mjd)
+        if differs.any():
+            assert log is not None
+            # A national station may share its code with one that has a log.
+            is_its_log = log.domes in {data.names.domes[s.name] for s in (statement, *rivals)}
+            found.append(_Difference(statement, entry, rows[differs], SITE_LOG, is_its_log))
+        is_open &= ~differs
+    return found + _against_other_inputs(data, statement, rivals, is_open)
+
+
+def _against_other_inputs(
+    data: InputData, statement: Statement, rivals: list[Statement], is_open: Bools
+) -> list[_Difference]:
+    mjd, found = data.observations.mean[statement.rows], []
+    is_present = np.reshape(
+        [rival.is_observed_at(mjd) for rival in rivals], (len(rivals), len(mjd))
+    )
+    for present in np.unique(is_present[:, is_open], axis=1).T if rivals and is_open.any() else ():
+        voters = [rival for rival, votes in zip(rivals, present, strict=True) if votes]
+        opponents = [voter for voter in voters if not statement.agrees_with(voter)]
+        sides = [[voter for voter in opponents if voter.agrees_with(o)] for o in opponents]
+        strongest, for_it = max(sides, key=len, default=[]), 1 + len(voters) - len(opponents)
+        if len(strongest) >= for_it:
+            rows = statement.rows[is_open & (is_present == present[:, None]).all(axis=0)]
+            source = listed(data.inputs[voter.input].name for voter in strongest)
+            is_majority = 2 * len(strongest) > 1 + len(voters)
+            found.append(_Difference(statement, strongest[0], rows, source, is_majority))
+    return found
+
+
+def _is_to_be_corrected(difference: _Difference, metadata: Metadata) -> bool:
+    wanted = {ECCENTRICITY: metadata.correct_eccentricities, DOMES: metadata.correct_domes}
+    return difference.is_settled and wanted.get(difference.stated.item, False)
+
+
+def _table(
+    data: InputData, differences: list[_Difference], is_corrected: list[bool]
+) -> MetadataDifferences:
+    rows_by_key = defaultdict(list)
+    for difference, corrected in zip(differences, is_corrected, strict=True):
+        statement = difference.stated
+        names = data.names.code[statement.name], data.inputs[statement.input].name
+        texts = ITEMS[statement.item], statement.text, difference.expected.text, difference.source
+        rows_by_key[(*map(str, names), *texts), corrected].append(difference.rows)
+    keys = sorted(rows_by_key)
+    epochs = [data.observations.mean[np.concatenate(rows_by_key[key])] for key in keys]
+    code, input, item, value, expected, source = np.array([texts for texts, _ in keys]).T
+    return MetadataDifferences(
+        code=code,
+        input=input,
+        item=item,
+        value=value,
+        expected=expected,
+        source=source,
+        files=np.array([len(mjd) for mjd in epochs]),
+        corrected=np.array([corrected for _, corrected in keys]),
+        first_mjd=np.array([mjd.min() for mjd in epochs]),
+        last_mjd=np.array([mjd.max() for mjd in epochs]),
+    )
+
+
+def _notes(table: MetadataDifferences) -> list[str]:
+    """Return a line for each item, and another for what was corrected of it."""
+    notes = []
+    for item, corrected in Counter(zip(table.item.tolist(), table.corrected.tolist(), strict=True)):
+        rows = table.take((table.item == item) & (table.corrected == corrected))
+        columns = (rows.code, rows.input, rows.value, rows.source, rows.expected)
+        cases = "; ".join(
+            "{} in {} ({}, against {}: {})".format(*row) for row in zip(*columns, strict=True)
+        )
+        notes.append(f"{item} differs{', and is corrected' if corrected else ''}: {cases}")
+    return notes
+
+
+def _notes_on_missing_logs(data: InputData, logs: dict[str, EquipmentHistory]) -> list[str]:
+    is_gnss = np.isin(data.names.technique, _TECHNIQUES_WITH_LOGS)
+    codes = data.names.code[
+        np.intersect1d(np.flatnonzero(is_gnss), data.observations.name[~data.is_tie])
+    ]
+    missing = sorted({code for code in codes.tolist() if short_code(code) not in logs})
+    return (
+        [f"no site log for {counted(len(missing), 'station')}: {listed(missing)}"]
+        if missing
+        else []
+    )
+
+
+def _corrected(data: InputData, differences: list[_Difference]) -> InputData:
+    """The antenna is where it is, so an eccentricity that is too long puts the marker too low."""
+    if not differences:
+        return data
+    table, domes = data.observations, data.names.domes.astype("U9")
+    shift = np.zeros_like(table.position)
+    for difference in differences:
+        statement, expected, rows = difference.stated, difference.expected, difference.rows
+        if statement.item == DOMES:
+            domes[statement.name] = expected.text
+            continue
+        shift[rows] = from_local(local_axes(statement.position), statement.enu - expected.enu)
+        since, until = (
+            np.fmin(table.first, table.mean)[rows].min(),
+            np.fmax(table.last, table.mean)[rows].max(),
+        )
+        entry = Entry(statement.input, expected.eccentricity_row(), since, until, trust=1)
+        data.equipment.entries[statement.name, ECCENTRICITY].append(entry)
+    files = list(data.files)
+    for number in np.unique(table.file[shift.any(axis=1)]).tolist():
+        file = files[number]
+        files[number] = dataclasses.replace(file, load=_Shifted(file.load, shift[file.rows].copy()))
+    return dataclasses.replace(
+        data,
+        files=files,
+        observations=dataclasses.replace(table, position=table.position + shift),
+        names=dataclasses.replace(data.names, domes=domes),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Shifted:
+    """Loads a file with its positions moved."""
+
+    load: Callable[[], Weighted]
+    shift: Floats
+
+    def __call__(self) -> Weighted:
+        weighted = self.load()
+        terms = weighted.outline.terms + self.shift[:, None]
+        return dataclasses.replace(weighted, outline=weighted.outline.replace(terms=terms))
