@@ -8,6 +8,7 @@ from combine.cli.terminal import (
     TerminalProgress,
     positive_integer,
 )
+from combine.simulation.sizes import USUAL_STATIONS, stations_of_centres
 from sinex import InputError
 
 
@@ -17,16 +18,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--kind",
-        choices=["long-term", "series", "dirty"],
+        choices=["long-term", "series", "dirty", "centres"],
         help="dirty is a GNSS series with the faults of real ones; "
+        "centres is one day of four GNSS analysis centres; "
         "default: series if an option below asks for one",
     )
     parser.add_argument(
         "--stations",
         type=positive_integer,
-        default=150,
+        default=USUAL_STATIONS,
         metavar="N",
-        help="of all techniques; default: 150",
+        help="of all techniques; default: 150, or 60 for centres",
     )
     parser.add_argument("--seed", type=int, default=1, help="default: 1")
     series = parser.add_argument_group("series", argument_default=argparse.SUPPRESS)
@@ -49,7 +51,7 @@ def perform(options: argparse.Namespace) -> None:
 
     names = ("epochs", "interval_days", "techniques", "seasonal")
     given = {name: getattr(options, name) for name in names if hasattr(options, name)}
-    if given and options.kind == "long-term":
+    if given and options.kind in ("long-term", "centres"):
         raise InputError(f"--{next(iter(given))} applies to a series", "Use --kind series.")
     if "techniques" in given and options.kind == "dirty":
         raise InputError("a dirty series is of GNSS alone", "Leave --techniques out.")
@@ -62,4 +64,19 @@ def perform(options: argparse.Namespace) -> None:
         progress=TerminalProgress(),
         **given,
     )
-    print(f"Wrote a simulated campaign. Combine it with: trf-combine run {path}")
+    if kind == "centres":
+        _print_planted(path, stations_of_centres(options.stations), options.seed)
+    else:
+        print(f"Wrote a simulated campaign. Combine it with: trf-combine run {path}")
+
+
+def _print_planted(folder: Path, stations: int, seed: int) -> None:
+    from combine.simulation.centres import CentresDay
+
+    day = CentresDay(stations, seed)
+    print(f"Wrote one simulated day of {len(day.centres)} analysis centres. Planted in it:")
+    for line in day.planted.lines():
+        print(f"  {line}")
+    factors = ", ".join(f"{centre.agency} {centre.variance_factor:g}" for centre in day.centres)
+    print(f"  the sigmas are misstated; the true variance factors are {factors}")
+    print(f"Write its configuration with: trf-combine init {folder} -o {folder / 'day.toml'}")

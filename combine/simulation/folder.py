@@ -20,6 +20,8 @@ _TOP_FILES = (
     *("truth.snx", "soln.snx", "psd.snx", "combine.toml", "one-step.toml", "two-step.toml"),
     *(f"stack-{technique}.toml" for technique in TECHNIQUES),
 )
+# Users have files of these names too, so they are the simulation's only if it recorded them.
+_FILES_OF_CENTRES = ("logs.snx", "reference.snx", "core.txt")
 _NAMES_SHOWN = 8
 
 
@@ -82,6 +84,9 @@ class SimulationFolder:
         """Return the earlier simulation's files; refuse if it would cost anybody's work."""
         recorded, is_ours = self._recorded_checksums(), (self.path / _RECORD).exists()
         paths = [self.path / name for name in _TOP_FILES if (self.path / name).exists()]
+        for name in _FILES_OF_CENTRES:
+            if (name in recorded or name in top_files) and (self.path / name).exists():
+                paths.append(self.path / name)
         for subfolder in _SUBFOLDERS:
             paths += sorted((self.path / subfolder).glob("*.snx*"))
         unchanged, edited, unknown = [], [], []

@@ -12,6 +12,7 @@ from combine.adjustment.workers import Progress
 from combine.formats.post_seismic import post_seismic_sinex
 from combine.geodesy.epochs import iso_date
 from combine.numerics.threads import worker_threads
+from combine.simulation.centres import CentresDay
 from combine.simulation.configurations import (
     dirty_configuration,
     long_term_configuration,
@@ -28,6 +29,7 @@ from combine.simulation.series import (
     SeriesDesign,
     eop_response,
 )
+from combine.simulation.sizes import USUAL_STATIONS, stations_of_centres
 from combine.solutions.solution import Solution
 from combine.wording import listed
 from sinex import InputError
@@ -37,9 +39,9 @@ _LAST_YEAR = 2050
 
 def simulate(
     folder: str | os.PathLike[str],
-    kind: Literal["long-term", "series", "dirty"] = "long-term",
+    kind: Literal["long-term", "series", "dirty", "centres"] = "long-term",
     *,
-    stations: int = 150,
+    stations: int = USUAL_STATIONS,
     epochs: int = 156,
     interval_days: int = 7,
     techniques: Sequence[str] = tuple(TECHNIQUES),
@@ -51,6 +53,8 @@ def simulate(
 
     "long-term" is shaped like ITRF97. "series" has ``epochs`` solutions for each technique.
     "dirty" is a GNSS series with coloured noise, outliers, unlisted breaks and earthquakes.
+    "centres" is one day of four GNSS analysis centres with planted faults, by default of 60
+    stations. It has no configuration, which `draft_configuration` writes, and returns the folder.
     An earlier simulation in the folder is replaced. An edited configuration is kept, and other
     edited files are refused.
     """
@@ -67,6 +71,8 @@ def simulate(
         raise InputError(f"the series would run past {_LAST_YEAR}, where SINEX ends", "Shorten it.")
     if kind == "long-term":
         return _write_long_term(Path(folder), stations, seed, progress or Progress())
+    if kind == "centres":
+        return write_centres(CentresDay(stations_of_centres(stations), seed), Path(folder))
     if kind == "dirty":
         dirt = DirtyDesign(
             stations,
@@ -111,6 +117,18 @@ def _write_long_term(path: Path, stations: int, seed: int, progress: Progress) -
     for remark in folder.remarks():
         progress.say(remark)
     return path / "combine.toml"
+
+
+def write_centres(day: CentresDay, folder: Path) -> Path:
+    """Write the centres' solutions, the site logs, the reference and its core list."""
+    output = SimulationFolder(folder, ["logs.snx", "reference.snx", "core.txt"])
+    for centre in day.centres:
+        name = f"solutions/{centre.agency.lower()}_{iso_date(day.mjd - 0.5)}.snx"
+        output.write_sinex(name, day.solution_file(centre))
+    output.write_sinex("logs.snx", day.logs_file())
+    output.write_sinex("reference.snx", as_sinex(day.reference(), "covariance"))
+    output.write_text("core.txt", "".join(f"{code}\n" for code in day.core))
+    return folder
 
 
 def write_series(campaign: SeriesCampaign, folder: Path, progress: Progress) -> Path:
