@@ -7,7 +7,6 @@ import numpy as np
 
 import sinex
 from combine.arrays import Floats, Ints
-from combine.formats.equipment import EquipmentHistory
 from combine.geodesy.axes import local_axes
 from combine.geodesy.epochs import parse_epoch
 from combine.simulation.equipment import (
@@ -21,6 +20,7 @@ from combine.simulation.noise import displacement, draw, station_errors
 from combine.simulation.series import TECHNIQUES, eop_response, true_eop
 from combine.simulation.sizes import USUAL_STATIONS_OF_CENTRES
 from combine.simulation.truth import linear_terms, make_truth
+from combine.solutions.equipment import EquipmentHistory
 from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 import sinex
-from combine.formats.equipment import Antenna, Eccentricity, EquipmentHistory, Receiver
+from combine.solutions.equipment import Antenna, Eccentricity, EquipmentHistory, Receiver
 from sinex.epochs import format_epoch
 
 # The height of the L1 and the L2 phase centre above each antenna's reference point, in metres.
