@@ -37,13 +37,17 @@ def write(content: Sinex, path: str | os.PathLike[str]) -> None:
 
 def _pieces(content: Sinex) -> Iterator[str | bytes]:
     yield _first_line(content) + "\n"
-    for block in content.other_blocks:
-        yield f"+{block.title}\n{block.text}-{block.title}\n"
+    # Readers that go through a file once need SITE/ID before the blocks on its stations.
+    titles = [block.title for block in content.other_blocks]
+    split = next((n for n, title in enumerate(titles) if title.startswith("SITE/")), len(titles))
+    texts = [f"+{block.title}\n{block.text}-{block.title}\n" for block in content.other_blocks]
+    yield from texts[:split]
     if content.statistics:
         rows = [f" {label:<30} {value:22.15G}" for label, value in content.statistics.items()]
         yield _block(layout.STATISTICS_TITLE, rows)
     if content.sites:
         yield _block(layout.SITE_TITLE, [_LEGENDS["sites"], *_site_rows(content.sites)])
+    yield from texts[split:]
     if content.epochs:
         rows = format_rows(layout.EPOCHS, content.epochs.columns())
         yield _block(layout.EPOCHS_TITLE, [_LEGENDS["epochs"], *rows])

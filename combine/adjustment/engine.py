@@ -15,9 +15,10 @@ from combine.adjustment.quality.reference_fit import stations_to_drop
 from combine.adjustment.quality.screening import Screening
 from combine.adjustment.quality.statistics import overall
 from combine.adjustment.settings import CovarianceExtent, Datum, Frame, Input, Source, Weighting
-from combine.adjustment.solver.adjustment import Adjustment, System, memory_needed, solve
+from combine.adjustment.solver.adjustment import Adjustment, memory_needed, solve
 from combine.adjustment.solver.plan import Decisions, Plan, make_plan
 from combine.adjustment.workers import Workers
+from combine.arrays import Floats
 from combine.geodesy import helmert
 from combine.geodesy.epochs import parse_epoch
 from combine.solutions.solution import Solution
@@ -112,8 +113,14 @@ def iterate(
     """
     known = known or Known()
     screening = Screening(plan, datum, weighting, workers, known)
+    is_first = True
     while True:
-        adjustment = _settled_system(screening, datum, workers).finish(workers)
+        system = screening.settle()
+        if is_first and (aligned := _without_misfits(system.plan, system.estimate, datum, workers)):
+            del system  # the next one needs its room
+            system = solve(aligned, workers)
+        adjustment, is_first = system.finish(workers), False
+        del system
         screening.rounds += 1
         if screening.unsettled:
             break
@@ -122,6 +129,9 @@ def iterate(
             break
         workers.progress.say(f"round {screening.rounds}: new weights")
         del adjustment  # the next one needs its room
+    if aligned := _without_misfits(adjustment.plan, adjustment.fit.correction, datum, workers):
+        del adjustment
+        adjustment = solve(aligned, workers).finish(workers)
     notes = screening.all_notes()
     if screening.unsettled:
         notes.append(
@@ -138,13 +148,13 @@ def iterate(
     return Settled(adjustment, notes, screening.log())
 
 
-def _settled_system(screening: Screening, datum: Datum, workers: Workers) -> System:
-    """The frame's shape does not depend on its alignment, so one look shows who misfits."""
-    system = screening.settle()
-    plan, misfits = system.plan, stations_to_drop(system.plan, system.estimate)
-    if not misfits:
-        return system
-    del system  # the next one needs its room
-    workers.progress.say(f"{counted(len(misfits), 'reference station')} dropped")
-    decisions = replace(plan.decisions, misfits=misfits)
-    return solve(make_plan(plan.network, datum, decisions, workers.sparse), workers)
+def _without_misfits(plan: Plan, correction: Floats, datum: Datum, workers: Workers) -> Plan | None:
+    """Return the plan with the reference stations that misfit dropped, unless it is this one.
+
+    No residual depends on the alignment. So this is tried on the first adjustment, which is mostly
+    the only one, and on the last.
+    """
+    misfits = stations_to_drop(plan, correction)
+    if misfits == plan.decisions.misfits:
+        return None
+    return make_plan(plan.network, datum, replace(plan.decisions, misfits=misfits), workers.sparse)

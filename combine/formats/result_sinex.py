@@ -11,11 +11,11 @@ import sinex
 from combine.adjustment.network.input_data import TIES
 from combine.adjustment.quality.statistics import Overall
 from combine.adjustment.result import ReferenceFit, Result
-from combine.arrays import Bools, Floats, Ints
+from combine.arrays import Bools, Floats
 from combine.formats.labels import Label, one_line
 from combine.formats.normal_equation_files import normal_equations_to_sinex
-from combine.formats.sinex_text import REFERENCE, reference_row
-from combine.formats.stated_datum import StatedDatum
+from combine.formats.sinex_text import COMMENT, REFERENCE, reference_row
+from combine.formats.stated_datum import Aligned, StatedDatum
 from combine.formats.to_sinex import comment_lines, solution_to_sinex
 from combine.geodesy.axes import from_local, local_axes
 from combine.numerics import symmetric
@@ -48,10 +48,11 @@ def signed_frame(result: Result) -> Solution:
             else counted(len(files), "tie" if name == TIES else "solution")
         )
         rows.append(reference_row("INPUT", one_line(f"{name}: {what}")))
+    said = [block_of(COMMENT, [" SIMULATED by trf-combine"])] if frame.is_simulated else []
     carried = dataclasses.replace(
         frame.carried,
         header=sinex.Header(agency=record.agency, data_agency=record.agency),
-        blocks=(block_of(REFERENCE, rows), *frame.carried.blocks),
+        blocks=(block_of(REFERENCE, rows), *said, *frame.carried.blocks),
         statistics=_statistics(result),
         has_exact_datum=bool(result.in_datum.any()),
     )
@@ -136,11 +137,13 @@ def _free_parameters(result: Result) -> Bools:
     return np.asarray(np.all(by_input, axis=0))
 
 
-def _alignments(fit: ReferenceFit) -> list[tuple[Ints, Bools]]:
-    used = fit.take(fit.used)
+def _alignments(used: ReferenceFit, frame: Solution) -> list[Aligned]:
+    position = frame.position[used.segment]
+    reference = position - from_local(local_axes(position), used.position_enu)
+    kinds, kind = np.unique(used.parameters, axis=0, return_inverse=True)
     return [
-        (used.segment[(used.parameters == parameters).all(axis=1)], parameters)
-        for parameters in np.unique(used.parameters, axis=0)
+        Aligned(used.segment[kind == number], reference[kind == number], parameters)
+        for number, parameters in enumerate(kinds)
     ]
 
 
@@ -150,8 +153,8 @@ def _stated_datum(result: Result, frame: Solution) -> StatedDatum | None:
         return None
     if (fit.parameters.any(axis=0) & ~_free_parameters(result)).any():
         return None
-    alignments, misfit = _alignments(fit), np.zeros((len(frame.covariance) // 3 + 1, 3))
-    used = fit.take(fit.used)
+    used, misfit = fit.take(fit.used), np.zeros((len(frame.covariance) // 3 + 1, 3))
+    alignments = _alignments(used, frame)
     triples = frame.triples[used.segment, :SEASONAL]
     axes = local_axes(frame.position[used.segment])
     # x₀ can be one reference only. Shared velocities take the mean of what it says of them.

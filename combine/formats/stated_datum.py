@@ -26,6 +26,15 @@ _GOOD_STATION_PERCENTILE = 10
 
 
 @dataclass(frozen=True, eq=False)
+class Aligned:
+    """Some ``segments``, the reference's ``position`` of them, and the ``parameters`` they fix."""
+
+    segments: Ints
+    position: Floats
+    parameters: Bools
+
+
+@dataclass(frozen=True, eq=False)
 class StatedDatum:
     """By row of a solution: x - x₀, and the roots of the constraints' weight and of A C Aᵀ."""
 
@@ -34,18 +43,23 @@ class StatedDatum:
     noise_root: Floats
 
     @classmethod
-    def of(
-        cls, solution: Solution, alignments: Sequence[tuple[Ints, Bools]], misfit: Floats
-    ) -> "StatedDatum":
-        """Each alignment is some segments, and which of the seven parameters they fix."""
+    def of(cls, solution: Solution, alignments: Sequence[Aligned], misfit: Floats) -> "StatedDatum":
+        """Return the constraints of the positions, and of the velocities if there are any."""
         weights, noises = [], []
+        parameters = np.concatenate([np.flatnonzero(a.parameters) for a in alignments])
         for term in range(min(solution.terms.shape[1], SEASONAL)):
-            conditions = np.vstack([_conditions(solution, term, rows)[p] for rows, p in alignments])
-            parameters = np.concatenate([np.flatnonzero(fixed) for _, fixed in alignments])
+            conditions = np.vstack(
+                [
+                    _conditions(solution, term, a.segments, a.position)[a.parameters]
+                    for a in alignments
+                ]
+            )
+            design = directions(solution, term)[:, parameters]
+            design = design @ np.linalg.inv(conditions @ design)  # B A = I to the last digit
             basis, triangle = np.linalg.qr(conditions.T)
-            size = _size(solution, term, np.concatenate([rows for rows, _ in alignments]))
+            size = _size(solution, term, np.concatenate([a.segments for a in alignments]))
             weights.append(basis * conditions.T.any(axis=1, keepdims=True) / size)
-            noises.append(size * directions(solution, term)[:, parameters] @ triangle.T)
+            noises.append(size * design @ triangle.T)
         return cls(misfit, np.hstack(weights), np.hstack(noises))
 
 
@@ -55,9 +69,10 @@ def noise_in_the_datum(solution: Solution, stated: StatedDatum | None) -> Floats
     if solution.carried.has_exact_datum and solution.covariance.ndim == 2:
         for term in range(0 if stated is None else SEASONAL, solution.terms.shape[1]):
             if len(segments := np.flatnonzero(solution.triples[:, term] >= 0)):
-                triangle = np.linalg.qr(_conditions(solution, term, segments).T).R
+                conditions = _conditions(solution, term, segments, solution.position[segments])
+                triangle = np.linalg.qr(conditions.T).R
                 size = _size(solution, term, segments)
-                roots.append(size * directions(solution, term)[:, : triangle.shape[1]] @ triangle.T)
+                roots.append(size * directions(solution, term) @ triangle.T)
     return np.hstack(roots)
 
 
@@ -68,9 +83,9 @@ def directions(solution: Solution, term: int) -> Floats:
     return np.vstack([of_stations, similarity_partials(solution.others.type, basis)[:, term]])
 
 
-def _conditions(solution: Solution, term: int, segments: Ints) -> Floats:
+def _conditions(solution: Solution, term: int, segments: Ints, position: Floats) -> Floats:
     """Return B. A velocity that several of the segments share counts for each."""
-    projector = np.linalg.pinv(helmert.partials(solution.position[segments]).reshape(-1, 7))
+    projector = np.linalg.pinv(helmert.partials(position).reshape(-1, 7))
     transposed = np.zeros((len(solution.covariance), 7))
     np.add.at(transposed, triple_rows(solution.triples[segments, term]), projector.T)
     return transposed.T

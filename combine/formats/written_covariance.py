@@ -13,7 +13,7 @@ from combine.formats.stated_datum import StatedDatum, noise_in_the_datum
 from combine.numerics.symmetric import gather
 from combine.solutions.solution import SEASONAL, Solution, triple_rows
 
-# Each copy of a shared unknown gets this share of its variance as noise of its own. That changes
+# Copies of a shared unknown scatter about their mean by this share of its variance. That changes
 # no sigma by a part in a million, and leaves nine of the fifteen digits.
 _NOISE_OF_A_COPY = 1e-6
 
@@ -68,10 +68,12 @@ class WrittenCovariance:
         return cls(matrix, rows, partners, share, partner_share, noise)
 
     def weight_of(self, datum: StatedDatum) -> LowRank:
-        """Return the weight of the datum's constraints, which hold each unknown's first copy."""
-        is_first = np.zeros(len(self.rows), bool)
-        is_first[np.unique(self.rows, return_index=True)[1]] = True
-        return LowRank(datum.weight_root[self.rows] * is_first[:, None])
+        """Return the weight of the datum's constraints, which hold the mean of any copies."""
+        return LowRank(datum.weight_root[self.rows] / self._copies[:, None])
+
+    @functools.cached_property
+    def _copies(self) -> Ints:
+        return np.bincount(self.rows)[self.rows]
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -89,13 +91,16 @@ class WrittenCovariance:
             + 2 * self.share * self.partner_share * mixed
             + (self.datum_noise.root**2).sum(axis=1)
         )
-        is_copy = np.bincount(self.rows)[self.rows] > 1
-        return np.asarray(variances * (1 + _NOISE_OF_A_COPY * (is_copy & full)))
+        return np.asarray(variances * (1 + full * _NOISE_OF_A_COPY * (1 - 1 / self._copies)))
 
     def __getitem__(self, wanted: slice) -> Floats:
         block, numbers = self._turned(wanted), np.arange(len(self.rows))[wanted]
         if self.datum_noise.root.size:
             block += self.datum_noise[wanted]
+        for row in np.flatnonzero(self._copies[wanted] > 1).tolist():
+            number = numbers[row]
+            scatter = _NOISE_OF_A_COPY * block[row, number] / self._copies[number]
+            block[row, self.rows == self.rows[number]] -= scatter
         block[np.arange(len(numbers)), numbers] = self.variances[numbers]
         return block
 

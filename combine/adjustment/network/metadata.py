@@ -169,8 +169,8 @@ def _notes(table: MetadataDifferences) -> list[str]:
     for item, corrected in Counter(zip(table.item.tolist(), table.corrected.tolist(), strict=True)):
         rows = table.take((table.item == item) & (table.corrected == corrected))
         columns = (rows.code, rows.input, rows.value, rows.source, rows.expected)
-        cases = "; ".join(
-            "{} in {} ({}, against {}: {})".format(*row) for row in zip(*columns, strict=True)
+        cases = ", ".join(
+            "{} in {} ({}; by {}, {})".format(*row) for row in zip(*columns, strict=True)
         )
         notes.append(f"{item} differs{', and is corrected' if corrected else ''}: {cases}")
     return notes

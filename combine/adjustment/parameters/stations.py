@@ -191,10 +191,13 @@ class Stations:
         ]
 
     def _minimum_constraints(self, alignment: Alignment, term: int) -> list[MinimumConstraint]:
-        """B (X - X_ref) = 0 with B = (AᵀA)⁻¹Aᵀ, over the segments whose data give this term."""
+        """B (X - X_ref) = 0 with B = (AᵀA)⁻¹Aᵀ, over the segments whose data give this term.
+
+        A is formed at the reference's positions, so that B can be rebuilt from the result.
+        """
         is_known = self.segments.is_determined[alignment.segments, term]
         segments = alignment.segments[is_known]
-        position = self.segments.apriori[segments, POSITION]
+        position = self.segments.apriori[segments, POSITION] + alignment.target[is_known, POSITION]
         if not helmert.spans_a_frame(position):
             return []
         projector = np.linalg.pinv(helmert.partials(position).reshape(-1, 7))

@@ -163,9 +163,9 @@ class Screening:
             self._round_of.setdefault(finding.subject, self.rounds)
         now = {finding.subject for finding in self.findings}
         text = f"round {self.rounds}: {counted(len(now - before), 'rejection')}"
-        self._workers.progress.say(
-            text + (f", {len(back)} taken back" if (back := before - now) else "")
-        )
+        if now != before or self.is_series.any():  # a round of a series takes long
+            back = before - now
+            self._workers.progress.say(text + (f", {len(back)} taken back" if back else ""))
 
     def _take_in(self, series: SeriesOutcome) -> None:
         """Adopt the series' rejections and weights, and note what has not settled."""
