@@ -29,7 +29,7 @@ ROUTINE = (
     "there is no redundancy",
     "a new code on one DOMES number starts a segment",
     "two receivers on one marker are combined",
-    "not aligned on, for lack of a velocity",
+    "for lack of a velocity",
     "[detection] rejects outliers",
 )
 # A separator of a list, outside any parentheses.

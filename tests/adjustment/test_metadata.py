@@ -1,0 +1,129 @@
+"""Several centres for one day: what they say of the stations, against logs and each other."""
+
+import re
+
+import numpy as np
+import pytest
+from campaigns import said
+
+import combine
+import sinex
+from combine.geodesy.axes import local_axes, to_local
+from combine.simulation.centres import CentresDay
+
+DAY = CentresDay(24, seed=3)
+PLANTED = DAY.planted
+CORRECT = "correct_eccentricities = true\ncorrect_domes = true\n"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    path = tmp_path_factory.mktemp("centres")
+    combine.simulate(path, kind="centres", stations=24, seed=3)
+    return path
+
+
+def run(folder, tables="", centres=("XAA", "XBB", "XCC", "XDD"), of_inputs=""):
+    entry = '{ align_to = "reference.snx", stations = "core.txt", screen = true }'
+    text = '[frame]\nepoch = "24:185:43200"\nvelocities = false\n[datum]\n'
+    text += "".join(f"{aspect} = {entry}\n" for aspect in ("origin", "scale", "orientation"))
+    for name in centres:
+        text += f'[[input]]\nname = "{name}"\nfiles = "solutions/{name.lower()}*"\n{of_inputs}\n'
+    (folder / "run.toml").write_text(text + tables)
+    return combine.run(folder / "run.toml", workers=1)
+
+
+def named(result):
+    table = result.metadata
+    return set(zip(table.item.tolist(), table.input.tolist(), table.code.tolist(), strict=True))
+
+
+def height_residual(result, fault):
+    residuals = result.residuals
+    is_it = result.frame.segments.code[residuals.segment] == fault.code
+    return residuals.position_enu[is_it & (result.files.input[residuals.file] == fault.agency), 2]
+
+
+@pytest.mark.parametrize("logs", ['[metadata]\nlogs = "logs.snx"\n', ""])
+def test_each_planted_fault_is_named_and_nothing_else(folder, logs):
+    result = run(folder, logs)
+    faults = {
+        "antenna": PLANTED.antenna,
+        "eccentricity": PLANTED.eccentricity,
+        "DOMES number": PLANTED.domes,
+    }
+    assert named(result) == {(item, fault.agency, fault.code) for item, fault in faults.items()}
+    assert all(
+        said(result, f"{item} differs: {f.code} in {f.agency}") for item, f in faults.items()
+    )
+    assert (result.metadata.source == "the site log").all() == bool(logs)
+    assert said(result, f"as they misfit: {PLANTED.reference.code} (")
+
+
+def test_a_corrected_eccentricity_moves_just_that_marker_and_is_what_is_written(folder, tmp_path):
+    fault, centre = PLANTED.eccentricity, [PLANTED.eccentricity.agency]
+    plain, corrected = (
+        run(folder, f'[metadata]\nlogs = "logs.snx"\n{keys}', centre) for keys in ("", CORRECT)
+    )
+    change = to_local(
+        local_axes(plain.frame.position), corrected.frame.position - plain.frame.position
+    )
+    is_it = plain.frame.segments.code == fault.code
+    assert change[is_it][0] == pytest.approx([0, 0, 0.012], abs=1.5e-3)
+    assert np.abs(change[~is_it]).max() < 1.5e-3  # through the alignment
+    for result, written in ((plain, fault.states), (corrected, fault.true)):
+        combine.export(result, "sinex", tmp_path / "out.snx")
+        (block,) = (b for b in sinex.read(tmp_path / "out.snx").other_blocks if "ECC" in b.title)
+        assert re.findall(rf"{fault.code} .* UNE +(\S+)", block.text) == [written]
+
+
+def test_a_majority_corrects_without_logs(folder):
+    plain, corrected = run(folder), run(folder, f"[metadata]\n{CORRECT}")
+    assert (len(plain.frame.segments), len(corrected.frame.segments)) == (25, 24)
+    rise = height_residual(corrected, PLANTED.eccentricity) - height_residual(
+        plain, PLANTED.eccentricity
+    )
+    assert 0.004 < rise[0] < 0.012
+    assert set(corrected.metadata.item[corrected.metadata.corrected]) == {
+        "eccentricity",
+        "DOMES number",
+    }
+
+
+def test_of_two_centres_both_are_named_and_neither_is_corrected(folder):
+    result = run(folder, f"[metadata]\n{CORRECT}", ["XBB", "XDD"])
+    assert named(result) == {
+        ("eccentricity", name, PLANTED.eccentricity.code) for name in ("XBB", "XDD")
+    }
+    assert not result.metadata.corrected.any()
+
+
+def test_the_log_of_a_namesake_corrects_nothing(folder):
+    fault = PLANTED.eccentricity
+    text = (folder / "logs.snx").read_text()
+    (folder / "other.snx").write_text(re.sub(rf"({fault.code}  A )\d{{5}}M", r"\g<1>54321M", text))
+    result = run(folder, f'[metadata]\nlogs = "other.snx"\n{CORRECT}', [fault.agency])
+    assert {
+        ("eccentricity", fault.agency, fault.code),
+        ("DOMES number", fault.agency, fault.code),
+    } <= named(result)
+    assert not result.metadata.corrected.any()
+
+
+def test_excluded_stations_are_gone_and_named(folder):
+    result = run(folder, of_inputs=f'exclude = ["{PLANTED.antenna.code}"]')
+    assert PLANTED.antenna.code not in result.frame.segments.code
+    assert said(result, f"excluded as asked: {PLANTED.antenna.code}")
+    assert "antenna" not in result.metadata.item
+
+
+def test_a_residual_of_earth_orientation_is_the_value_less_the_combined_one_and_the_rotation(
+    folder,
+):
+    result = run(folder)
+    pole, residuals = result.eop.value[result.eop.type == "XPO"], result.eop_residuals
+    for number, name in enumerate(result.files.name):
+        given = combine.read_solution(folder / name, "auto").eop
+        rotation = result.transformations.value[number, 5]
+        stated = residuals.value[(residuals.type == "XPO") & (residuals.file == number)]
+        assert stated == pytest.approx(given.value[given.type == "XPO"] - pole - rotation, abs=1e-6)
