@@ -1,6 +1,7 @@
 """Nine-character station names, such as BRUX00BEL, and the four-character codes in them."""
 
 import re
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -9,6 +10,13 @@ from combine.arrays import Texts
 # Code, monument number, receiver number, ISO country: the names of RINEX 3 and the IGS.
 _LONG_NAME = re.compile(r"[A-Z0-9_]{4}\d\d[A-Z]{3}", re.ASCII | re.IGNORECASE)
 LONG_NAME_LENGTH = 9
+
+
+def as_names(names: str | Iterable[str]) -> Sequence[str]:
+    """Return names as a sequence. A string is one name, and not its letters."""
+    if isinstance(names, str):
+        return (names,)
+    return names if isinstance(names, list | tuple) else tuple(names)
 
 
 def is_long_name(name: str) -> bool:

@@ -1,6 +1,6 @@
 """The combination: read the inputs, then adjust, screen and reweight until nothing changes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,14 +14,20 @@ from combine.adjustment.quality.findings import Known
 from combine.adjustment.quality.reference_fit import stations_to_drop
 from combine.adjustment.quality.screening import Screening
 from combine.adjustment.quality.statistics import overall
-from combine.adjustment.settings import CovarianceExtent, Datum, Frame, Input, Source, Weighting
+from combine.adjustment.settings import (
+    CovarianceExtent,
+    Datum,
+    Frame,
+    GivenSolutions,
+    Input,
+    Weighting,
+)
 from combine.adjustment.solver.adjustment import Adjustment, memory_needed, solve
 from combine.adjustment.solver.plan import Decisions, Plan, make_plan
 from combine.adjustment.workers import Workers
 from combine.arrays import Floats
 from combine.geodesy import helmert
 from combine.geodesy.epochs import parse_epoch
-from combine.solutions.solution import Solution
 from combine.wording import counted, listed
 from sinex import InputError
 from sinex.limits import memory_bytes
@@ -32,7 +38,7 @@ USUAL_THRESHOLD = 4.0
 
 def first_plan(
     inputs: Sequence[Input],
-    ties: Iterable[Solution | Source],
+    ties: GivenSolutions,
     frame: Frame,
     datum: Datum,
     workers: Workers,

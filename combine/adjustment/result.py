@@ -1,23 +1,34 @@
 """What a combination gives. Epochs are decimal years, except the MJD of Earth orientation."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from combine.arrays import Bools, Floats, Ints, Table, Texts
+from combine.adjustment import result_views
+from combine.arrays import Bools, Floats, Ints, Table, Texts, column_in
 from combine.geodesy.axes import local_axes, to_local
 from combine.geodesy.epochs import Epoch, parse_epoch
 from combine.geodesy.motion import amplitude_and_phase
-from combine.solutions.other_parameters import EOP_UNITS, GEOCENTRE_UNITS, EarthOrientation
+from combine.labelled import ENU, ENU_AND_ALL, HELMERT, HELMERT_AND_RATES, XYZ, Column
+from combine.reprs import summary
+from combine.solutions.named_rows import NamedRows, Names, OfFiles, OfSegments
+from combine.solutions.other_parameters import (
+    EOP_UNITS,
+    GEOCENTRE_UNITS,
+    EarthOrientation,
+    with_unit_by_type,
+)
+from combine.solutions.positions import Epochs
 from combine.solutions.seasons import waves_from
 from combine.solutions.solution import SEASONAL, Solution
 
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
 HELMERT_UNITS = "mm mm mm ppb mas mas mas, then the same per year"
-
-
-def _in(units: str) -> Any:
-    return field(metadata={"units": units})
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,33 +37,33 @@ class Transformations(Table):
 
     input: Texts
     file: Texts
-    epoch: Floats = _in("year")
-    value: Floats = _in(HELMERT_UNITS)
-    sigma: Floats = _in(HELMERT_UNITS)
+    epoch: Floats = column_in("year")
+    value: Floats = column_in(HELMERT_UNITS, HELMERT_AND_RATES)
+    sigma: Floats = column_in(HELMERT_UNITS, HELMERT_AND_RATES)
 
 
 @dataclass(frozen=True, eq=False)
-class Residuals(Table):
+class Residuals(OfFiles, OfSegments):
     """A row per file and segment, ties included: observed minus modelled.
 
     ``file`` is a row of the file statistics and ``segment`` a row of the frame. A sigma is the
     residual's own; it and the normalised residual are NaN where there is no redundancy.
     ``position_shape_enu`` is the residual less the similarity that fits its file's residuals. Where
-    it is not given, it is the residual itself.
+    it is not given, it is the residual itself. ``input``, ``code`` and ``domes`` are looked up.
     """
 
     file: Ints
     segment: Ints
     rejected: Bools
-    epoch: Floats = _in("year")
-    position_xyz: Floats = _in("m")
-    position_enu: Floats = _in("m")
-    position_sigma_enu: Floats = _in("m")
-    position_normalised_enu: Floats = _in("1")
-    velocity_xyz: Floats = _in("m/yr")
-    velocity_enu: Floats = _in("m/yr")
-    velocity_sigma_enu: Floats = _in("m/yr")
-    velocity_normalised_enu: Floats = _in("1")
+    epoch: Floats = column_in("year")
+    position_xyz: Floats = column_in("m")
+    position_enu: Floats = column_in("m")
+    position_sigma_enu: Floats = column_in("m")
+    position_normalised_enu: Floats = column_in("1")
+    velocity_xyz: Floats = column_in("m/yr")
+    velocity_enu: Floats = column_in("m/yr")
+    velocity_sigma_enu: Floats = column_in("m/yr")
+    velocity_normalised_enu: Floats = column_in("1")
     position_shape_enu: Floats = field(default_factory=lambda: np.empty(0), metadata={"units": "m"})
 
     def __post_init__(self) -> None:
@@ -74,15 +85,15 @@ class Ties(Table):
     techniques: Texts
     status: Texts
     remark: Texts
-    epoch: Floats = _in("year")
-    length: Floats = _in("m")
-    discrepancy_xyz: Floats = _in("m")
-    discrepancy_enu: Floats = _in("m")
-    normalised_enu: Floats = _in("1")
-    redundancy: Floats = _in("1")
-    applied_factor: Floats = _in("1")
-    origin_shift: Floats = _in("mm")
-    scale_shift: Floats = _in("ppb")
+    epoch: Floats = column_in("year")
+    length: Floats = column_in("m")
+    discrepancy_xyz: Floats = column_in("m")
+    discrepancy_enu: Floats = column_in("m")
+    normalised_enu: Floats = column_in("1")
+    redundancy: Floats = column_in("1")
+    applied_factor: Floats = column_in("1")
+    origin_shift: Floats = column_in("mm", XYZ)
+    scale_shift: Floats = column_in("ppb")
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,12 +109,12 @@ class Statistics(Table):
     technique: Texts
     segments: Ints
     rejected: Ints
-    epoch: Floats = _in("year")
-    position_wrms: Floats = _in("m")
-    velocity_wrms: Floats = _in("m/yr")
-    redundancy: Floats = _in("1")
-    variance_factor: Floats = _in("1")
-    applied_factor: Floats = _in("1")
+    epoch: Floats = column_in("year")
+    position_wrms: Floats = column_in("m", ENU_AND_ALL)
+    velocity_wrms: Floats = column_in("m/yr", ENU_AND_ALL)
+    redundancy: Floats = column_in("1")
+    variance_factor: Floats = column_in("1")
+    applied_factor: Floats = column_in("1")
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,11 +131,11 @@ class StationNoise(Table):
     segment: Ints
     epochs: Ints
     borrowed: Bools
-    model: Texts
-    white: Floats = _in("m")
-    power_law: Floats = _in("m/yr^(-spectral_index/4)")
-    spectral_index: Floats = _in("1")
-    random_walk: Floats = _in("m/yr^0.5")
+    model: Texts = column_in("", ENU)
+    white: Floats = column_in("m", ENU)
+    power_law: Floats = column_in("m/yr^(-spectral_index/4)", ENU)
+    spectral_index: Floats = column_in("1", ENU)
+    random_walk: Floats = column_in("m/yr^0.5", ENU)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,16 +153,16 @@ class Breaks(Table):
     kind: Texts
     listed: Bools
     reason: Texts
-    epoch: Floats = _in("year")
-    mjd: Floats = _in("MJD")
-    end_mjd: Floats = _in("MJD")
-    step_enu: Floats = _in("m")
-    velocity_change_enu: Floats = _in("m/yr")
-    significance: Floats = _in("1")
+    epoch: Floats = column_in("year")
+    mjd: Floats = column_in("MJD")
+    end_mjd: Floats = column_in("MJD")
+    step_enu: Floats = column_in("m")
+    velocity_change_enu: Floats = column_in("m/yr")
+    significance: Floats = column_in("1")
 
 
 @dataclass(frozen=True, eq=False)
-class ReferenceFit(Table):
+class ReferenceFit(OfSegments):
     """A row per reference station: frame minus reference. ``segment`` is a row of the frame.
 
     ``parameters`` marks which of T1 T2 T3 D R1 R2 R3 are aligned on it. A shift is the RMS by which
@@ -161,22 +172,31 @@ class ReferenceFit(Table):
     reference: Texts
     segment: Ints
     used: Bools
-    parameters: Bools
-    position_enu: Floats = _in("m")
-    velocity_enu: Floats = _in("m/yr")
-    position_shift: Floats = _in("m")
-    velocity_shift: Floats = _in("m/yr")
+    parameters: Bools = column_in("", HELMERT)
+    position_enu: Floats = column_in("m")
+    velocity_enu: Floats = column_in("m/yr")
+    position_shift: Floats = column_in("m")
+    velocity_shift: Floats = column_in("m/yr")
 
 
 @dataclass(frozen=True, eq=False)
-class EopResiduals(Table):
+class EopResiduals(OfFiles):
     """A row per value that several files give; ``file`` is a row of the file statistics."""
 
     file: Ints
     type: Texts
     rejected: Bools
-    mjd: Floats = _in("MJD")
-    value: Floats = _in("those of /eop and /geocentre")
+    mjd: Floats = column_in("MJD")
+    value: Floats = column_in("those of /eop and /geocentre")
+
+    def labelled(self) -> dict[str, Column]:
+        """Return the columns, and each row's unit."""
+        return with_unit_by_type(super().labelled())
+
+    @property
+    def unit(self) -> Texts:
+        """The unit of each row's value."""
+        return self.labelled()["unit"].whole()
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,8 +214,8 @@ class MetadataDifferences(Table):
     source: Texts
     files: Ints
     corrected: Bools
-    first_mjd: Floats = _in("MJD")
-    last_mjd: Floats = _in("MJD")
+    first_mjd: Floats = column_in("MJD")
+    last_mjd: Floats = column_in("MJD")
 
 
 @dataclass(frozen=True)
@@ -215,12 +235,15 @@ class Provenance:
     name: str = ""
     agency: str = ""
 
+    __repr__ = summary
+
 
 @dataclass(frozen=True, eq=False)
 class Result:
     """A combined frame with its diagnostics. Covariances include the variance factor.
 
-    With a noise model, the frame's covariance is that under the stations' ``noise``.
+    With a noise model, the frame's covariance is that under the stations' ``noise``. Whatever takes
+    a `Solution` takes a result for its ``frame``.
     """
 
     epoch: float
@@ -239,6 +262,12 @@ class Result:
     alignment: ReferenceFit | None = None
     eop_residuals: EopResiduals | None = None
     metadata: MetadataDifferences | None = None
+
+    def __post_init__(self) -> None:
+        names = Names(self.frame.segments, self.files.input)
+        for column in fields(self):
+            if isinstance(table := getattr(self, column.name), NamedRows):
+                object.__setattr__(self, column.name, table.named_by(names))
 
     @property
     def eop(self) -> EarthOrientation:
@@ -261,3 +290,27 @@ class Result:
         if origin is not None:
             waves = waves_from(parse_epoch(origin), waves, frame.periods_days, frame.seasonal_mjd)
         return amplitude_and_phase(waves[:, 0::2], waves[:, 1::2])
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The warnings of the run."""
+        return self.provenance.warnings
+
+    def position_at(self, station: str | Iterable[str], epoch: Epochs) -> tuple[Floats, Floats]:
+        """Return positions (m) and covariances in the frame, as `Solution.position_at` does."""
+        return self.frame.position_at(station, epoch)
+
+    def select(self, stations: str | Iterable[str]) -> Solution:
+        """Return some stations of the frame. The diagnostics belong to the whole, and stay here."""
+        return self.frame.select(stations)
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """Return the frame as `Solution.to_pandas` does, with ``in_datum``."""
+        return result_views.to_pandas(self)
+
+    def to_xarray(self, *, covariance: bool = False) -> "xr.Dataset":
+        """Return a read-only view of the frame, and of each table along a dimension of its own."""
+        return result_views.to_xarray(self, covariance)
+
+    def __repr__(self) -> str:
+        return result_views.text(self)

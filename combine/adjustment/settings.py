@@ -1,15 +1,19 @@
 """What to combine, and how. These mirror the tables of the configuration file."""
 
+import operator
 import typing
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields
 from typing import Literal
 
 from combine.geodesy.epochs import Epoch
 from combine.geodesy.helmert import GROUPS, Group
 from combine.geodesy.motion import PostSeismic
+from combine.reprs import summary
+from combine.solutions.arguments import SolutionOrResult, as_solution
 from combine.solutions.solution import Solution
 from combine.solutions.weighting import Preparation, Weighted
+from combine.station_names import as_names
 from combine.wording import suggestion
 from sinex import Discontinuities, InputError
 
@@ -42,13 +46,46 @@ Source = Callable[[Preparation], Prepared | str]
 """Yields a solution on demand, so that it need not stay in memory; or the reason to skip it."""
 
 
-@dataclass(frozen=True)
+GivenSolutions = SolutionOrResult | Iterable[SolutionOrResult | Source]
+
+
+def _as_solutions(given: GivenSolutions) -> Iterable[Solution | Source]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return [as_solution(given)]
+    if not isinstance(given, list | tuple):
+        return _Solutions(given)
+    if all(isinstance(item, Solution) or callable(item) for item in given):
+        return typing.cast(Iterable[Solution | Source], given)  # the caller may still add to it
+    return list(_Solutions(given))
+
+
+@dataclass(frozen=True, eq=False)
+class _Solutions:
+    """Takes each result for its frame only when its turn comes, so a generator stays unread."""
+
+    given: Iterable[SolutionOrResult | Source]
+
+    def __iter__(self) -> Iterator[Solution | Source]:
+        return (item if callable(item) else as_solution(item) for item in self.given)
+
+    def __length_hint__(self) -> int:
+        return operator.length_hint(self.given)
+
+
+def _keep_as_names(settings: object, *attributes: str) -> None:
+    for attribute in attributes:
+        if (names := getattr(settings, attribute)) is not None:
+            object.__setattr__(settings, attribute, as_names(names))
+
+
+@dataclass(frozen=True, init=False)
 class Input:
     """One long-term solution, or a series of epoch solutions.
 
     ``earth_orientation`` lists the SINEX types to combine; None takes all. ``technique`` (a name
     or SINEX letter) overrides what the files say. With ``stations``, all others are eliminated,
-    and so are those that it is to ``exclude``.
+    and so are those that it is to ``exclude``. One solution, result or name stands for a list
+    of one.
     """
 
     name: str
@@ -61,6 +98,26 @@ class Input:
     technique: str | None = None
     stations: Sequence[str] | None = None
     exclude: Sequence[str] = ()
+
+    def __init__(
+        self,
+        name: str,
+        solutions: GivenSolutions,
+        estimate: Group | Sequence[Group] = GROUPS,
+        project: Group | Sequence[Group] = (),
+        empv: bool = False,
+        variance_factor: float = 1.0,
+        earth_orientation: Sequence[str] | None = None,
+        technique: str | None = None,
+        stations: Sequence[str] | None = None,
+        exclude: Sequence[str] = (),
+    ) -> None:
+        given = locals() | {"solutions": _as_solutions(solutions)}
+        for field in fields(self):
+            object.__setattr__(self, field.name, given[field.name])
+        _keep_as_names(self, "estimate", "project", "earth_orientation", "stations", "exclude")
+
+    __repr__ = summary
 
 
 @dataclass(frozen=True)
@@ -80,6 +137,11 @@ class Frame:
     periods_days: Sequence[float] = ()
     shortest_span_days: float | None = None
 
+    def __post_init__(self) -> None:
+        _keep_as_names(self, "own_velocity")
+
+    __repr__ = summary
+
 
 @dataclass(frozen=True)
 class From:
@@ -87,8 +149,11 @@ class From:
 
     inputs: Sequence[str]
 
+    def __post_init__(self) -> None:
+        _keep_as_names(self, "inputs")
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, init=False)
 class AlignTo:
     """Take part of the datum from a reference frame by minimum constraints.
 
@@ -98,6 +163,18 @@ class AlignTo:
     reference: Solution
     stations: Sequence[str] | None = None
     screen: bool = False
+
+    def __init__(
+        self,
+        reference: SolutionOrResult,
+        stations: Sequence[str] | None = None,
+        screen: bool = False,
+    ) -> None:
+        object.__setattr__(self, "reference", as_solution(reference))
+        object.__setattr__(self, "stations", None if stations is None else as_names(stations))
+        object.__setattr__(self, "screen", screen)
+
+    __repr__ = summary
 
 
 @dataclass(frozen=True)

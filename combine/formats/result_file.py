@@ -154,12 +154,8 @@ def _write_diagnostics(file: h5py.File, result: Result) -> None:
             put_table(file, name, table)
     _write_other_parameters(file, result.frame.separate_others)
     residuals = put_table(file, "residuals", result.residuals)
-    for name, column in (
-        ("code", result.frame.segments.code),
-        ("domes", result.frame.segments.domes),
-    ):
-        put(residuals, name, column[result.residuals.segment])
-    put(residuals, "input", result.files.input[result.residuals.file])
+    for name in ("code", "domes", "input"):  # not the attributes, which would stay in memory
+        put(residuals, name, result.residuals.labelled()[name].whole())
     statistics = file.create_group("statistics")
     statistics.attrs.update(
         variance_factor=result.variance_factor, degrees_of_freedom=result.degrees_of_freedom

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from combine.geodesy.c04 import c04_of
+from combine.reprs import summary
 from combine.solutions.other_parameters import EOP_UNITS, EarthOrientation
 from sinex import InputError
 
@@ -35,6 +36,8 @@ class EopComparison:
                     "rms": np.sqrt(np.mean(values**2)),
                 }
         return statistics
+
+    __repr__ = summary
 
 
 def compare_eop(result: "Result") -> EopComparison:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -22,7 +22,10 @@ from combine.geodesy.epochs import (
     parse_epoch,
     years_between,
 )
+from combine.labelled import ENU, HELMERT_AND_RATES, Column, data_frame
 from combine.numerics import cholesky, symmetric
+from combine.reprs import paragraphs, wrapped
+from combine.solutions.arguments import SolutionOrResult, as_solution
 from combine.solutions.identity import counterparts, domes_conflicts, named, rows_by_station
 from combine.solutions.segments import Segments
 from combine.solutions.solution import (
@@ -33,8 +36,12 @@ from combine.solutions.solution import (
     Solution,
     triple_rows,
 )
+from combine.station_names import as_names
 from combine.wording import counted, listed
 from sinex import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Weights = Literal["none", "diagonal", "full"]
 _LEAST_VARIANCE = 1e-14  # m²; a coordinate that both frames hold fixed must not weigh infinitely
@@ -107,10 +114,34 @@ class Comparison:
             )
         return transform(solution, self.transformation).replace(frame_name=self.second_frame_name)
 
+    def to_pandas(self) -> "pd.DataFrame":
+        """Return a row per common station with its residuals, and ``attrs["units"]``."""
+        columns = {
+            "code": Column(self.stations.code),
+            "domes": Column(self.stations.domes),
+            "rejected": Column(self.rejected),
+            "position_enu": Column(self.residual_enu[:, POSITION], "m", (ENU,)),
+        }
+        if self.residual_enu.shape[1] > VELOCITY:
+            columns["velocity_enu"] = Column(self.residual_enu[:, VELOCITY], "m/yr", (ENU,))
+        return data_frame(columns, epoch=self.epoch)
+
+    def __repr__(self) -> str:
+        axis = HELMERT_AND_RATES
+        estimates = zip(axis.labels, self.value, self.sigma, axis.units, strict=False)
+        east, north, up = 1e3 * self.rms_enu[POSITION]
+        return paragraphs(
+            f"Comparison at {self.epoch:.3f}: {counted(len(self.stations), 'common station')}, "
+            f"{self.rejected.sum():,} rejected",
+            wrapped(f"{name} {v:.3f} ± {sigma:.3f} {unit}" for name, v, sigma, unit in estimates),
+            f"RMS of positions: east {east:.2f}, north {north:.2f}, up {up:.2f} mm",
+            counted(len(self.notes), "note") if self.notes else "",
+        )
+
 
 def compare(
-    first: Solution,
-    second: Solution,
+    first: SolutionOrResult,
+    second: SolutionOrResult,
     *,
     epoch: Epoch | None = None,
     parameters: int | None = None,
@@ -123,6 +154,8 @@ def compare(
     The epoch defaults to that of a frame without velocities, else of the first. ``threshold`` is
     in robust standard deviations; None keeps every station.
     """
+    first, second = as_solution(first), as_solution(second)
+    stations = None if stations is None else as_names(stations)
     notes = _notes_on_deformation(first, second)
     frames = [_sharing_models(first, second), _sharing_models(second, first)]
     without_velocities = [frame for frame in frames if not frame.has_velocities]

@@ -8,6 +8,7 @@ from combine.frames.epoch_change import PointMover, at_epoch
 from combine.frames.transformation import Transformation
 from combine.geodesy.epochs import Epoch, mjd_to_year, parse_epoch
 from combine.geodesy.motion import PostSeismic
+from combine.solutions.arguments import SolutionOrResult, as_solution
 from combine.solutions.solution import POSITION, SEASONAL, VELOCITY, Solution
 from sinex import InputError
 
@@ -48,7 +49,7 @@ def starting_in(solution: Solution, frame_name: str) -> Solution:
 
 
 def transform(
-    solution: Solution,
+    solution: SolutionOrResult,
     route: Transformation | None,
     to_epoch: Epoch | None = None,
     *,
@@ -69,6 +70,7 @@ def transform(
     each station's segment that holds at the epoch. A ``velocity_field`` in the route's first frame
     moves the points that have no velocity.
     """
+    solution = as_solution(solution)
     route = route or Transformation(())
     if linear is None:
         linear = solution.is_linear

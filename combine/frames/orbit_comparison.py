@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.arrays import Floats, Ints, Table
+from combine.arrays import Floats, Ints, Table, column_in
 from combine.frames.fitting import fit_similarity, inliers
 from combine.frames.orbit_data import AntennaOffsets, Ephemerides, Orbits
 from combine.frames.orbit_models import (
@@ -16,6 +16,8 @@ from combine.frames.orbit_models import (
 from combine.geodesy import helmert
 from combine.geodesy.axes import MEAN_RADIUS
 from combine.geodesy.epochs import SECONDS_PER_DAY, iso_date, mjd_to_year
+from combine.labelled import HELMERT, Column
+from combine.reprs import summary
 from combine.wording import counted, listed
 from sinex import InputError
 
@@ -29,24 +31,29 @@ _REACH_DAYS = 0.6  # from noon: the day, and enough of its neighbours to interpo
 _MISMATCH_METRES = 1000.0
 # Sound satellites differ severalfold in accuracy, so a limit of 4 would drop whole ones.
 BLUNDER_THRESHOLD = 10.0
+_UNITS = " ".join(HELMERT.units)
 
 
 @dataclass(frozen=True, eq=False)
 class DailyParameters(Table):
     """A row per GPS day: seven parameters (mm, ppb, mas), the 3D RMS (m), and what was used."""
 
-    mjd: Floats
-    value: Floats
-    sigma: Floats
-    rms: Floats
-    satellites: Ints
-    points: Ints
-    rejected: Ints
+    mjd: Floats = column_in("MJD")
+    value: Floats = column_in(_UNITS, HELMERT)
+    sigma: Floats = column_in(_UNITS, HELMERT)
+    rms: Floats = column_in("m")
+    satellites: Ints = column_in("")
+    points: Ints = column_in("")
+    rejected: Ints = column_in("")
 
     @property
     def rss7_cm(self) -> Floats:
         """The root sum of squares of each day's parameters."""
         return rss7_centimetres(self.value)
+
+    def labelled(self) -> dict[str, Column]:
+        """Return the columns, and the root sum of squares."""
+        return super().labelled() | {"rss7_cm": Column(self.rss7_cm, "cm")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +62,8 @@ class YearlyParameters(Table):
 
     year: Ints
     days: Ints
-    mean: Floats
-    std: Floats
+    mean: Floats = column_in(_UNITS, HELMERT)
+    std: Floats = column_in(_UNITS, HELMERT)
 
     @property
     def rss7_cm(self) -> Floats:
@@ -67,6 +74,11 @@ class YearlyParameters(Table):
     def rss7_std_cm(self) -> Floats:
         """The root sum of squares of each year's standard deviations."""
         return rss7_centimetres(self.std)
+
+    def labelled(self) -> dict[str, Column]:
+        """Return the columns, and the root sums of squares."""
+        sums = {name: Column(getattr(self, name), "cm") for name in ("rss7_cm", "rss7_std_cm")}
+        return super().labelled() | sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +93,8 @@ class OrbitComparison:
     def years(self) -> YearlyParameters:
         """The statistics of each calendar year."""
         return yearly(self.days)
+
+    __repr__ = summary
 
 
 def rss7_centimetres(parameters: Floats) -> Floats:

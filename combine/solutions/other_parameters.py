@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from combine.arrays import Floats, Ints, Table, Texts
+from combine.labelled import Column
 from combine.solutions.units import Quantity
 from sinex import Parameters, Sinex
 
@@ -16,6 +17,17 @@ if TYPE_CHECKING:
 
 EOP_UNITS = {"XPO": "mas", "YPO": "mas", "XPOR": "ma/d", "YPOR": "ma/d", "UT": "ms", "LOD": "ms"}
 GEOCENTRE_UNITS = {"XGC": "m", "YGC": "m", "ZGC": "m"}
+
+
+def with_unit_by_type(columns: dict[str, Column]) -> dict[str, Column]:
+    """Add the column ``unit`` to values of Earth orientation or geocentre, which mix several."""
+    types, numbers = np.unique(columns["type"].values, return_inverse=True)
+    known = EOP_UNITS | GEOCENTRE_UNITS
+    units = np.array([known.get(kind, "").replace("ma/d", "mas/day") for kind in types], str)
+    shared = units[0] if len(set(units)) == 1 else "by type"
+    values = {n: Column(columns[n].values, str(shared)) for n in ("value", "sigma") if n in columns}
+    mjd = Column(columns["mjd"].values, "MJD")
+    return columns | values | {"mjd": mjd, "unit": Column(units, lookup=numbers)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +43,15 @@ class EarthOrientation(Table):
     def none(cls) -> Self:
         """Return the empty table."""
         return cls(np.empty(0, str), np.empty(0), np.empty(0), np.empty(0))
+
+    @property
+    def unit(self) -> Texts:
+        """The unit of each row's value and sigma."""
+        return self.labelled()["unit"].whole()
+
+    def labelled(self) -> dict[str, Column]:
+        """Return the columns, and each row's unit."""
+        return with_unit_by_type(super().labelled())
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combine.arrays import Floats, Ints, Table, Texts
+from combine.arrays import Floats, Ints, Table, Texts, column_in
 from combine.station_names import without_needless_length
 
 
@@ -26,12 +26,12 @@ class Segments(Table):
     domes: Texts
     technique: Texts
     description: Texts
-    start: Floats
-    end: Floats
-    first: Floats
-    last: Floats
-    mean: Floats
-    aliases: Texts
+    start: Floats = column_in("MJD")
+    end: Floats = column_in("MJD")
+    first: Floats = column_in("MJD")
+    last: Floats = column_in("MJD")
+    mean: Floats = column_in("MJD")
+    aliases: Texts = column_in("")
 
     @classmethod
     def of(cls, code: ArrayLike, **columns: ArrayLike) -> Self:

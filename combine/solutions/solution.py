@@ -1,41 +1,45 @@
 """A set of station positions, perhaps with velocities, and their covariance."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from combine.arrays import Bools, Floats, Ints
-from combine.geodesy import helmert
-from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import Epoch, parse_epochs
-from combine.geodesy.motion import PostSeismic, displacement_covariance, motion_basis
-from combine.numerics.symmetric import submatrix
+from combine.geodesy.motion import PostSeismic
+from combine.solutions import views
 from combine.solutions.carried import Carried
-from combine.solutions.identity import (
-    may_answer_to,
-    named,
-    other_codes,
-    rows_by_station,
-    segment_at,
-)
+from combine.solutions.estimates import POSITION, SEASONAL, VELOCITY, triple_rows
+from combine.solutions.identity import named
 from combine.solutions.other_parameters import (
-    EOP_UNITS,
-    GEOCENTRE_UNITS,
     EarthOrientation,
     OtherParameters,
 )
+from combine.solutions.positions import MovingStations
 from combine.solutions.segments import Segments
-from combine.wording import listed, suggestion
+from combine.station_names import as_names
+from combine.wording import listed
 from sinex import InputError
 
-POSITION, VELOCITY, SEASONAL = 0, 1, 2
-# A position needs no velocity to be taken this far from its epoch, which may have been rounded.
-_ONE_EPOCH_DAYS = 1e-3
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+__all__ = [
+    "LACKS_MODELS",
+    "POSITION",
+    "SEASONAL",
+    "SITES_UNCORRELATED",
+    "VELOCITY",
+    "Solution",
+    "triple_rows",
+]
+
 SITES_UNCORRELATED = (
     "only each site's covariance was kept, so correlations between sites are missing"
 )
@@ -43,11 +47,6 @@ LACKS_MODELS = (
     "the file says that post-seismic deformation is left out, and no models are given, so stations "
     "near earthquakes can be decimetres off; name the models with --post-seismic"
 )
-
-
-def triple_rows(triples: Ints) -> Ints:
-    """Return the X, Y and Z matrix rows of each triple, as one flat array."""
-    return (3 * triples[..., None] + np.arange(3)).ravel()
 
 
 def _other_parameters(
@@ -58,8 +57,8 @@ def _other_parameters(
     return OtherParameters.none() if others is None else others
 
 
-@dataclass(frozen=True, eq=False, init=False)
-class Solution:
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Solution(MovingStations):
     """An input solution, a published frame or a combined one.
 
     ``terms[i]`` holds segment i's position at ``mjd[i]`` (m), its velocity (m/yr), then a cosine
@@ -77,28 +76,6 @@ class Solution:
     coordinates are in, or "". A simulated solution's Earth orientation is not the real Earth's.
     What its SINEX file says beside the parameters is ``carried`` along.
     """
-
-    name: str
-    segments: Segments
-    mjd: Floats
-    terms: Floats
-    triples: Ints
-    covariance: Floats
-    others: OtherParameters
-    separate_others: OtherParameters
-    periods_days: tuple[float, ...]
-    seasonal_mjd: float
-    post_seismic: PostSeismic
-    defects: tuple[str, ...]
-    notes: tuple[str, ...]
-    weight: Floats | None
-    sigmas_given: bool
-    linear: bool | None
-    frame_name: str
-    is_simulated: bool
-    derived_from: Literal["", "frame", "table"]
-    site_covariance: csr_array | None
-    carried: Carried
 
     def __init__(
         self,
@@ -176,132 +153,6 @@ class Solution:
         triples = np.where(present, present.cumsum().reshape(present.shape) - 1, -1)
         return cls(name, segments, mjd, terms, triples, covariance)
 
-    def replace(self, **changes: object) -> Self:
-        """Return a copy with some fields changed. A new covariance drops all of the old one."""
-        if "covariance" in changes:
-            changes.setdefault("weight", None)
-            changes.setdefault("site_covariance", None)
-        return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
-
-    def with_site_covariance(self, matrix: csr_array) -> Self:
-        """Return a copy whose covariance is these blocks, with nothing between the sites."""
-        return self.replace(covariance=matrix.diagonal(), site_covariance=matrix)
-
-    def noted(self, *notes: str) -> Self:
-        """Return a copy that also records these notes."""
-        return self.replace(notes=(*self.notes, *notes))
-
-    @property
-    def position(self) -> Floats:
-        """(n, 3) positions in metres, each at its own epoch."""
-        return self.terms[:, POSITION]
-
-    @property
-    def has_velocities(self) -> bool:
-        """Whether this is a long-term solution."""
-        return bool(self.terms.shape[1] > VELOCITY)
-
-    @property
-    def has_correlations(self) -> bool:
-        """Whether it has more than sigmas: a full matrix, or each site's block."""
-        return self.covariance.ndim == 2 or self.site_covariance is not None
-
-    @property
-    def is_linear(self) -> bool:
-        """Whether post-seismic deformation is left out: by default in a frame, or beside models."""
-        if self.linear is not None:
-            return self.linear
-        return self.has_velocities or len(self.post_seismic) > 0 or self.derived_from == "frame"
-
-    @property
-    def velocity(self) -> Floats:
-        """(n, 3) velocities in metres a year; NaN where there is none."""
-        return (
-            self.terms[:, VELOCITY] if self.has_velocities else np.full_like(self.position, np.nan)
-        )
-
-    @property
-    def position_sigma(self) -> Floats:
-        """(n, 3) standard deviations in metres."""
-        return self.sigmas()[:, POSITION]
-
-    @property
-    def velocity_sigma(self) -> Floats:
-        """(n, 3) standard deviations in metres a year; NaN where there is no velocity."""
-        return self.sigmas()[:, VELOCITY] if self.has_velocities else self.velocity
-
-    @property
-    def eop(self) -> EarthOrientation:
-        """The Earth orientation and geocentre among the other parameters."""
-        return self.others.as_earth_orientation(EOP_UNITS | GEOCENTRE_UNITS)
-
-    @property
-    def separate_eop(self) -> EarthOrientation:
-        """The same among the parameters that are uncorrelated with everything."""
-        return self.separate_others.as_earth_orientation(EOP_UNITS | GEOCENTRE_UNITS)
-
-    @property
-    def triple_count(self) -> int:
-        """The number of distinct triples."""
-        return (len(self.covariance) - len(self.others)) // 3
-
-    def variances(self) -> Floats:
-        """Return the diagonal of the covariance."""
-        return np.array(
-            self.covariance if self.covariance.ndim == 1 else self.covariance.diagonal()
-        )
-
-    def sigmas(self) -> Floats:
-        """Return the standard deviation of each of ``terms``."""
-        sigma = np.sqrt(self.variances().clip(min=0))[: 3 * self.triple_count].reshape(-1, 3)
-        return np.vstack([sigma, np.full(3, np.nan)])[self.triples]
-
-    def blocks(self, first: Ints, second: Ints) -> Floats:
-        """Return the 3 × 3 covariances between pairs of triples; zero for an absent one."""
-        first, second = np.broadcast_arrays(first, second)
-        rows = 3 * first.clip(min=0)[..., None, None] + np.arange(3)[:, None]
-        columns = 3 * second.clip(min=0)[..., None, None] + np.arange(3)
-        if self.site_covariance is not None and rows.size:
-            rows, columns = np.broadcast_arrays(rows, columns)
-            values = np.reshape(self.site_covariance[rows.ravel(), columns.ravel()], rows.shape)
-        elif self.covariance.ndim == 1:
-            values = self.covariance[rows] * (rows == columns)
-        else:
-            values = self.covariance[rows, columns]
-        return np.asarray(values * ((first >= 0) & (second >= 0))[..., None, None])
-
-    def covariance_of(self, rows: Ints) -> Floats:
-        """Return the covariance of some rows, which may repeat, as a full matrix."""
-        if self.site_covariance is not None:
-            return np.asarray(self.site_covariance[rows][:, rows].toarray())
-        if self.covariance.ndim == 1:
-            return np.asarray(self.covariance[rows] * (rows[:, None] == rows))
-        return submatrix(np.asarray(self.covariance), rows)
-
-    def owners(self) -> tuple[Ints, Ints]:
-        """Return for each triple the first segment that has it, and which term it is."""
-        numbers, first = np.unique(self.triples, return_index=True)
-        return np.divmod(first[numbers >= 0], self.triples.shape[1])
-
-    def values(self) -> Floats:
-        """Return the estimates in the order of the covariance."""
-        return np.concatenate([self.terms[self.owners()].ravel(), self.others.value])
-
-    def with_values(self, values: Floats) -> Self:
-        """Return a copy with other estimates, given in the order of the covariance."""
-        split = 3 * self.triple_count
-        terms = np.vstack([values[:split].reshape(-1, 3), np.full(3, np.nan)])[self.triples]
-        return self.replace(
-            terms=terms, others=dataclasses.replace(self.others, value=values[split:])
-        )
-
-    def datum_directions(self) -> Floats:
-        """Return A: the Helmert partials of the station rows, seven columns per term."""
-        segment, term = self.owners()
-        design = np.zeros((len(segment), 3, self.terms.shape[1], 7))
-        design[np.arange(len(segment)), :, term] = helmert.partials(self.position[segment])
-        return design.reshape(3 * len(segment), 7 * self.terms.shape[1])
-
     def take(
         self,
         rows: Ints | Bools | slice,
@@ -352,117 +203,24 @@ class Solution:
         stations = self.take(slice(None), terms, others=np.zeros(len(self.others), bool))
         return stations.replace(separate_others=OtherParameters.none())
 
-    def select(self, stations: Iterable[str]) -> Self:
-        """Return the stations named by code, DOMES number or five-digit DOMES site."""
-        return self.take(self._rows_named(list(stations)))
+    def select(self, stations: str | Iterable[str]) -> Self:
+        """Return the stations named by code, DOMES number or five-digit DOMES site.
 
-    def _rows_named(self, names: list[str]) -> Ints:
-        rows = np.flatnonzero(named(self.segments, names))
-        if not len(rows):
-            remedy = suggestion(
-                "".join(names[:1]).upper(), sorted(set(self.segments.code.tolist()))
-            )
-            raise InputError(f"has no station {listed(names, 5)}", remedy, self.name)
-        return rows
-
-    def station_rows(self, station: str) -> Ints:
-        """Return the segments of the one station that a code or DOMES number names."""
-        rows = self._rows_named([station])
-        keys = list(rows_by_station(self.segments.take(rows)))
-        if len(keys) > 1:
-            cause = f"{station} names several stations: {listed(keys)}"
-            raise InputError(cause, "Name one by its DOMES number.", self.name)
-        return rows
-
-    def row_at(self, rows: Ints, mjd: float) -> int:
-        """Return the one of a station's rows that holds at an epoch, or else the nearest."""
-        return segment_at(self.segments, rows, mjd, self.mjd)
-
-    def position_at(self, station: str, epoch: Epoch) -> tuple[Floats, Floats]:
-        """Return a station's position (m) and its 3 × 3 covariance at an epoch.
-
-        The segment that holds then is used, with seasonal and post-seismic terms. The
-        post-seismic model's covariance is added, as independent of the frame's.
+        Names that it lacks are left out with a note, unless it lacks them all.
         """
-        mjd = parse_epochs(epoch).reshape(1)
-        rows = np.array([self.row_at(self.station_rows(station), mjd[0])])
-        return self.positions(rows, mjd)[0], self.position_covariances(rows, mjd)[0]
+        names = list(as_names(stations))
+        chosen = self.take(self._rows_named(names))
+        known = set(chosen.segments.code.tolist()) | set(chosen.segments.domes.tolist())
+        absent = [n for n in names if n not in known and not named(chosen.segments, [n]).any()]
+        return chosen.noted(f"not in the solution: {listed(absent)}") if absent else chosen
 
-    def positions(self, rows: Ints, mjd: Floats, linear: bool = False) -> Floats:
-        """Return segments' positions at epochs; if ``linear``, from the velocity alone."""
-        basis = self.motion_factors(rows, mjd, linear)
-        position: Floats = np.einsum("nj,nji->ni", basis, np.nan_to_num(self.terms[rows]))
-        if linear:
-            return position
-        position += self.post_seismic_offsets(rows, mjd)
-        if not self.is_linear:  # the positions hold the deformation up to their own epoch
-            position -= self.post_seismic_offsets(rows, self.mjd[rows])
-        return position
+    def to_pandas(self) -> "pd.DataFrame":
+        """Return a row per segment, named as in the result file, with ``attrs["units"]``."""
+        return views.to_pandas(self)
 
-    def with_post_seismic(self, models: PostSeismic) -> Self:
-        """Return a copy with other models. Whether its positions hold the deformation stays."""
-        return self.replace(post_seismic=models, linear=self.is_linear)
+    def to_xarray(self, *, covariance: bool = False) -> "xr.Dataset":
+        """Return a read-only view along ``segment``; the ``covariance`` is there on request."""
+        return views.to_xarray(self, covariance)
 
-    @property
-    def lacks_its_models(self) -> bool:
-        """Whether its file says that deformation is left out, and no model is there to add it."""
-        return bool(self.linear) and not len(self.post_seismic)
-
-    def position_covariances(self, rows: Ints, mjd: Floats, linear: bool = False) -> Floats:
-        """Return the (n, 3, 3) covariances of `positions`."""
-        basis, triples = self.motion_factors(rows, mjd, linear), self.triples[rows]
-        blocks = self.blocks(triples[:, :, None], triples[:, None, :])
-        covariances: Floats = np.einsum("na,nb,nabij->nij", basis, basis, blocks)
-        if linear:
-            return covariances
-        return covariances + self.post_seismic_covariances(rows, mjd, whole=self.is_linear)
-
-    def post_seismic_offsets(self, rows: Ints, mjd: Floats) -> Floats:
-        """Return the post-seismic displacement of segments at epochs, in XYZ."""
-        offsets = np.zeros((len(rows), 3))
-        for row, model in self._post_seismic_models(rows):
-            local = model.displacement_enu(mjd[rows == row])
-            offsets[rows == row] = from_local(local_axes(self.position[row]), local)
-        return offsets
-
-    def post_seismic_covariances(self, rows: Ints, mjd: Floats, *, whole: bool) -> Floats:
-        """Return the (n, 3, 3) XYZ covariances of the post-seismic displacement at epochs.
-
-        It is the ``whole`` displacement, or else the part since each segment's own epoch.
-        """
-        covariances = np.zeros((len(rows), 3, 3))
-        if not self.post_seismic.matrix_blocks.any():
-            return covariances
-        for row, model in self._post_seismic_models(rows):
-            since_mjd = None if whole else self.mjd[row]
-            local = displacement_covariance(model, mjd[rows == row], since_mjd)
-            axes = local_axes(self.position[row])
-            covariances[rows == row] = axes.T @ local @ axes
-        return covariances
-
-    def _post_seismic_models(self, rows: Ints) -> Iterator[tuple[int, PostSeismic]]:
-        """Yield each of these segments that has a model, with that model."""
-        if not len(self.post_seismic):
-            return
-        table = self.segments
-        may_have_a_model = may_answer_to(table, self.post_seismic.code, self.post_seismic.domes)
-        for row in np.unique(rows[may_have_a_model[rows]]):
-            model = self.post_seismic.of_station(
-                table.code[row], table.point[row], table.domes[row], other_codes(table, row)
-            )
-            if len(model):
-                yield int(row), model
-
-    def motion_factors(self, rows: Ints, mjd: Floats, linear: bool = False) -> Floats:
-        """Return what each term of these segments is multiplied by in the position at an epoch."""
-        basis = motion_basis(mjd - self.seasonal_mjd, self.periods_days)
-        basis[:, :SEASONAL] = motion_basis(mjd - self.mjd[rows])
-        changes_epoch = np.abs(mjd - self.mjd[rows]) > _ONE_EPOCH_DAYS
-        stuck = changes_epoch & np.isnan(self.velocity[rows, 0])
-        if stuck.any():
-            names = listed((self.segments.label(row) for row in rows[stuck]), 5)
-            cause = f"no velocity to change the epoch of {names} with"
-            raise InputError(cause, "Stay at its own epoch, or supply velocities.", self.name)
-        if linear:
-            basis[:, SEASONAL:] = 0.0
-        return basis[:, : self.terms.shape[1]]
+    def __repr__(self) -> str:
+        return views.text(self)

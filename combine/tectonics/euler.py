@@ -9,9 +9,10 @@ import numpy as np
 from combine.arrays import Bools, Floats, Ints
 from combine.geodesy.axes import axes_at
 from combine.numerics import cholesky
+from combine.reprs import paragraphs
 from combine.tectonics.plate_models import MAS_PER_YEAR_IN_DEGREES_PER_MYR, PlateModel, plate_code
 from combine.tectonics.velocities import LEAST_SIGMA, Sites, Velocities, rotation_partials
-from combine.wording import listed, suggestion
+from combine.wording import counted, listed, suggestion
 from sinex import InputError
 
 Bias = Sequence[float] | Literal["estimate"] | None
@@ -117,6 +118,18 @@ class PlateFit:
         if not self.frame_name or self.frame_name.startswith("ITRF"):
             return []
         return [f"the velocities are in {self.frame_name}, but {model.name} is a global model"]
+
+    def __repr__(self) -> str:
+        poles = [
+            "{}: pole {:.2f}° E, {:.2f}° N, {:.4f}°/Myr".format(name, *self.euler_vector(name).pole)
+            for name in self.plates
+        ]
+        return paragraphs(
+            f"PlateFit: {counted(len(self.sites), 'site')}, {self.rejected.sum():,} rejected, "
+            f"variance factor {self.variance_factor:.4g}",
+            *poles,
+            counted(len(self.notes), "note") if self.notes else "",
+        )
 
 
 @dataclass(frozen=True, eq=False)

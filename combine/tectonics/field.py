@@ -13,15 +13,18 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from combine.arrays import Bools, Floats, Ints, Table
+from combine.arrays import Bools, Floats, Ints, Table, column_in
+from combine.labelled import HORIZONTAL
 from combine.numerics import blas, cholesky
 from combine.numerics.threads import worker_threads
+from combine.reprs import summary
 from combine.solutions.solution import Solution
 from combine.tectonics.covariance import Covariance, on_sphere
 from combine.tectonics.euler import EulerVector
 from combine.tectonics.grids import Grid
 from combine.tectonics.updating import moved_by_field
 from combine.tectonics.velocities import DOMES_SITE_DIGITS, LEAST_SIGMA, Sites, rotation_partials
+from combine.wording import counted
 from sinex import InputError
 from sinex.limits import memory_bytes
 
@@ -97,12 +100,12 @@ class Prediction(Table):
     ``distance_km`` is to the nearest site, and ``outside`` flags points far from all.
     """
 
-    longitude: Floats
-    latitude: Floats
-    velocity: Floats
-    sigma: Floats
-    distance_km: Floats
-    outside: Bools
+    longitude: Floats = column_in("degree")
+    latitude: Floats = column_in("degree")
+    velocity: Floats = column_in("mm/yr", HORIZONTAL)
+    sigma: Floats = column_in("mm/yr", HORIZONTAL)
+    distance_km: Floats = column_in("km")
+    outside: Bools = column_in("")
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -119,6 +122,8 @@ class GridPrediction:
 
     grid: Grid
     points: Prediction
+
+    __repr__ = summary
 
 
 class VelocityField:
@@ -281,3 +286,8 @@ class VelocityField:
                 noise_squares / max(noise_redundancy, _LEAST_REDUNDANCY),
             )
         return ratios
+
+    def __repr__(self) -> str:
+        frame = f" in {self.frame_name}" if self.frame_name else ""
+        withheld = "" if self.withheld is None else f", {len(self.withheld):,} withheld"
+        return f"VelocityField{frame}: {self.method}, {counted(len(self.sites), 'site')}{withheld}"

@@ -7,9 +7,17 @@ import numpy as np
 
 from combine.arrays import Bools, Floats
 from combine.numerics.threads import worker_threads
+from combine.reprs import summary
+from combine.solutions.arguments import SolutionOrResult
 from combine.tectonics.covariance import FAMILIES, Covariance, fit_covariance, on_sphere
 from combine.tectonics.field import Component, VelocityField, place_numbers
-from combine.tectonics.velocities import LEAST_SIGMA, Sites, Velocities, rotation_partials
+from combine.tectonics.velocities import (
+    LEAST_SIGMA,
+    Sites,
+    Velocities,
+    as_velocities,
+    rotation_partials,
+)
 from combine.wording import counted, listed
 from sinex import InputError
 
@@ -28,7 +36,7 @@ _SUSPECT_SIGMAS = 6  # real errors have long tails, so a lower limit names many 
 
 
 def fit_velocity_field(
-    velocities: Velocities,
+    velocities: Velocities | SolutionOrResult,
     method: Method = "collocation",
     covariance: str | tuple[Covariance, Covariance] | None = None,
     *,
@@ -42,6 +50,7 @@ def fit_velocity_field(
     """
     if check_every is not None and check_every < 1:
         raise InputError(f"check_every is {check_every}", "Give a whole number from 1.")
+    velocities = as_velocities(velocities)
     is_withheld = withheld_rows(velocities.sites, check_every)
     sites = velocities.sites.take(~is_withheld)
     if method not in METHODS:
@@ -168,6 +177,8 @@ class Validation:
             "within_two_sigma": np.mean(np.abs(self.error) <= 2 * self.sigma, axis=0),
         }
 
+    __repr__ = summary
+
 
 def validate(field: VelocityField, withheld: Sites) -> Validation:
     """Predict sites that the field has not seen. Their own sigma adds to the prediction's."""
@@ -195,6 +206,8 @@ class FieldValidation:
         if not suspects:
             return ()
         return (f"sites that disagree with their neighbours, and stay in the fit: {suspects}",)
+
+    __repr__ = summary
 
 
 def validate_field(field: VelocityField) -> FieldValidation:

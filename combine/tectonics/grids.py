@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from combine.arrays import Floats
+from combine.reprs import summary
 from sinex import InputError
 
 _MOST_POINTS = 20_000_000  # their predictions take about 1 GB
@@ -30,6 +31,8 @@ class Grid:
                 f"Give west < east, south < north, and a step for {_MOST_POINTS:,} points at most.",
             )
         return cls(_lines(west, east, step), np.minimum(_lines(south, north, step), 90))
+
+    __repr__ = summary
 
 
 def _lines(first: float, last: float, step: float) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from combine.arrays import Bools, Floats, Texts
 from combine.geodesy.axes import axes_at, local_axes
 from combine.geodesy.helmert import RADIANS_PER_MAS
+from combine.reprs import paragraphs, wrapped
 from combine.wording import listed, suggestion
 from sinex import InputError
 
@@ -55,6 +56,9 @@ class PlateModel:
             centres = axes_at(longitude, latitude)[:, 2]
             is_near.append((up @ centres.T > np.cos(np.radians(radius))).any(axis=1))
         return np.array(is_near)
+
+    def __repr__(self) -> str:
+        return paragraphs(f"PlateModel {self.name}: {self.source}", wrapped(self.rotations))
 
 
 # Circles (longitude, latitude, radius in degrees) that generously cover each plate. They only

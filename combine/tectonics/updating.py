@@ -7,6 +7,7 @@ import numpy as np
 from combine.arrays import Ints
 from combine.geodesy.axes import from_local, geodetic, local_axes
 from combine.geodesy.epochs import Epoch, parse_epoch, years_between
+from combine.solutions.arguments import SolutionOrResult, as_solution
 from combine.solutions.propagation import with_position_covariances_added
 from combine.solutions.solution import POSITION, Solution
 from combine.wording import counted, listed
@@ -15,13 +16,15 @@ if TYPE_CHECKING:
     from combine.tectonics.field import Prediction, VelocityField
 
 
-def update_coordinates(solution: Solution, field: "VelocityField", epoch: Epoch) -> Solution:
+def update_coordinates(
+    solution: SolutionOrResult, field: "VelocityField", epoch: Epoch
+) -> Solution:
     """Move the points without a velocity horizontally, and add the field's variance to theirs.
 
     Points that have a velocity stay as they are; `transform` with a ``velocity_field`` moves both
     kinds. Errors of the field count as independent between points.
     """
-    return moved_by_field(solution, field, parse_epoch(epoch))
+    return moved_by_field(as_solution(solution), field, parse_epoch(epoch))
 
 
 def moved_by_field(solution: Solution, field: "VelocityField", target_mjd: float) -> Solution:

@@ -2,16 +2,22 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from combine.arrays import Bools, Floats, Ints, Table, Texts
+from combine.arrays import Bools, Floats, Ints, Table, Texts, column_in
 from combine.geodesy.axes import axes_at, cartesian, geodetic, local_axes, to_local
 from combine.geodesy.helmert import RADIANS_PER_MAS
+from combine.labelled import HORIZONTAL
+from combine.reprs import summary
+from combine.solutions.arguments import SolutionOrResult, as_solution
 from combine.solutions.identity import rows_by_station
 from combine.solutions.solution import SITES_UNCORRELATED, VELOCITY, Solution, triple_rows
 from sinex import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 LEAST_SIGMA = 1e-3  # mm/yr; tables round small sigmas to zero, which would be an infinite weight
 DOMES_SITE_DIGITS = 5  # 14201M010 is a monument of the site 14201
@@ -26,11 +32,11 @@ class Sites(Table):
     name: Texts
     domes: Texts
     plate: Texts
-    longitude: Floats
-    latitude: Floats
-    velocity: Floats
-    sigma: Floats
-    correlation: Floats
+    longitude: Floats = column_in("degree")
+    latitude: Floats = column_in("degree")
+    velocity: Floats = column_in("mm/yr", HORIZONTAL)
+    sigma: Floats = column_in("mm/yr", HORIZONTAL)
+    correlation: Floats = column_in("1")
 
     def blocks(self) -> Floats:
         """Return each site's 2 × 2 covariance."""
@@ -57,6 +63,12 @@ class Velocities:
         )
         return dataclasses.replace(self, sites=self.sites.take(rows), covariance=covariance)
 
+    def to_pandas(self) -> "pd.DataFrame":
+        """Return a row per site, with ``attrs["units"]``."""
+        return self.sites.to_pandas()
+
+    __repr__ = summary
+
 
 def rotation_partials(longitude: Floats, latitude: Floats) -> Floats:
     """Return (n, 2, 3): east and north velocity (mm/yr) per mas/yr of rotation about X, Y, Z.
@@ -67,6 +79,11 @@ def rotation_partials(longitude: Floats, latitude: Floats) -> Floats:
     return np.asarray(
         1e3 * RADIANS_PER_MAS * np.cross(cartesian(longitude, latitude)[:, None], horizontal)
     )
+
+
+def as_velocities(given: Velocities | SolutionOrResult) -> Velocities:
+    """Return velocities themselves, or those of a solution or a result."""
+    return given if isinstance(given, Velocities) else velocities_of(as_solution(given))
 
 
 def velocities_of(frame: Solution) -> Velocities:

@@ -5,14 +5,14 @@ import copy
 import functools
 import hashlib
 import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from combine.adjustment.network.equipment import StatedEquipment
 from combine.adjustment.result import MetadataDifferences
-from combine.adjustment.settings import Frame, Input, Prepared, Source
+from combine.adjustment.settings import Frame, GivenSolutions, Input, Prepared, Source
 from combine.adjustment.workers import Keeper, Workers
 from combine.arrays import Bools, Floats, Ints, Table, Texts
 from combine.geodesy.epochs import parse_epoch
@@ -146,7 +146,7 @@ class InputData:
 
 def read_inputs(
     inputs: Sequence[Input],
-    ties: Iterable[Solution | Source],
+    ties: GivenSolutions,
     frame: Frame,
     other_types: Callable[[Input], tuple[str, ...]],
     workers: Workers,
