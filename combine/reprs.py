@@ -17,9 +17,9 @@ def paragraphs(heading: str, *lines: str) -> str:
     return "\n".join([heading, *(f"  {line}" for text in lines for line in text.splitlines())])
 
 
-def wrapped(items: Iterable[str]) -> str:
+def wrapped(items: Iterable[str], lead: str = "") -> str:
     """Join items with commas, and break lines only between them."""
-    text = ", ".join(item.replace(" ", "\0") for item in items)
+    text = lead + ", ".join(item.replace(" ", "\0") for item in items)
     return textwrap.fill(text, _WIDTH, break_on_hyphens=False).replace("\0", " ")
 
 
@@ -44,7 +44,7 @@ def brief(value: object) -> str:
         return f"<{kind} of {len(value):,}>"
     if dataclasses.is_dataclass(value):
         if isinstance(value, Sized):
-            return f"<{kind}: {len(value):,} rows>"
+            return f"<{kind}: {len(value):,} row{'' if len(value) == 1 else 's'}>"
         name = getattr(value, "name", None)
         return f"<{kind} {brief(name)}>" if isinstance(name, str) else f"<{kind}>"
     return reprlib.repr(value)

@@ -147,6 +147,9 @@ class Block:
         """The lines, comments included."""
         return self.text.split("\n")[:-1]
 
+    def __repr__(self) -> str:
+        return f"Block {self.title}: {len(self.lines):,} lines"
+
 
 @dataclass(frozen=True, eq=False)
 class Sinex:
@@ -175,3 +178,12 @@ class Sinex:
     def parameters(self) -> Parameters | None:
         """The file's parameter list: the estimates, else those of its normal equations."""
         return self.estimates or self.apriori or self.normal_vector
+
+    def __repr__(self) -> str:
+        parts = []
+        for name, part in vars(self).items():
+            if isinstance(part, Matrix):
+                parts.append(f"{name} ({part.kind})")
+            elif isinstance(part, Table | tuple | dict) and len(part):
+                parts.append(f"{name} ({len(part):,})")
+        return f"Sinex {self.path or 'in memory'}: {', '.join(['header', *parts])}"

@@ -18,6 +18,13 @@ Bytes = NDArray[np.uint8]
 class Table:
     """Base of the frozen dataclasses whose fields are arrays with one row per entry."""
 
+    def __init_subclass__(cls) -> None:
+        # The decorator writes a repr of all values into each class that has none of its own.
+        cls.__repr__ = Table.__repr__  # type: ignore[method-assign]
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}: {len(self):,} rows of {', '.join(self.columns())}"
+
     def columns(self) -> dict[str, NDArray[Any]]:
         """Return the columns by name."""
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}

@@ -38,14 +38,14 @@ def _tables(result: "Result") -> dict[str, Table]:
 
 def text(result: "Result") -> str:
     """Return the repr."""
-    sizes = (f"{name} ({len(table):,})" for name, table in _tables(result).items())
+    sizes = [f"{name} ({len(table):,})" for name, table in _tables(result).items()]
     return paragraphs(
         f"Result: {views.extent(result.frame)}",
-        "frame: " + wrapped(views.contents(result.frame)),
+        wrapped(views.contents(result.frame), "frame: "),
         f"inputs: {listed(result.inputs.name, 8)}",
         f"variance factor {result.variance_factor:.4g}, "
         f"{result.degrees_of_freedom:,} degrees of freedom",
-        "tables: " + wrapped(sizes),
+        wrapped(sizes, "tables: "),
         f"{counted(len(result.notes), 'warning')} in .notes" if result.notes else "",
     )
 

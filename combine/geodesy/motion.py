@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from combine.arrays import Bools, Floats, Ints, Table, Texts
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
+from combine.labelled import Column
 from combine.station_names import short_code
 from sinex import InputError
 
@@ -157,6 +158,12 @@ class PostSeismic(Table):
         """Return the variance of one station's `displacement_enu`, (..., 3) in m²."""
         variance = displacement_covariance(self, mjd).diagonal(axis1=-2, axis2=-1)
         return np.asarray(variance.clip(min=0))
+
+    def labelled(self) -> dict[str, Column]:
+        """Return the terms with their units. `covariance` gives what the other columns hold."""
+        units = {"earthquake_mjd": "MJD", "amplitude": "m", "relaxation_years": "year"}
+        names = [name for name in self.columns() if not name.startswith("matrix_")]
+        return {name: Column(getattr(self, name), units.get(name, "")) for name in names}
 
 
 def displacement_covariance(

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from combine.adjustment.result import Residuals, Result
-from combine.arrays import Bools, Floats, Ints, Table
+from combine.arrays import Bools, Floats, Ints, Table, column_in
 from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes
 from combine.geodesy.epochs import year_to_mjd
@@ -37,10 +37,12 @@ class ProposedBreaks(Table):
     """
 
     segment: Ints
-    mjd: Floats
-    step_enu: Floats
-    significance: Floats
-    velocity_change_enu: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    mjd: Floats = column_in("MJD")
+    step_enu: Floats = column_in("m")
+    significance: Floats = column_in("1")
+    velocity_change_enu: Floats = field(
+        default_factory=lambda: np.empty((0, 3)), metadata={"units": "m/yr"}
+    )
 
     def __post_init__(self) -> None:
         if not len(self.velocity_change_enu):

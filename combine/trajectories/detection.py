@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from combine.reprs import summary
 from combine.trajectories.station_series import Candidates
 
 
@@ -22,3 +23,5 @@ class Detection:
     def is_wanted(self) -> bool:
         """Whether anything is looked for."""
         return self.breaks or self.post_seismic
+
+    __repr__ = summary

@@ -11,6 +11,7 @@ from combine.adjustment.settings import NoiseModel
 from combine.arrays import Bools, Floats
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.geodesy.motion import PostSeismic, motion_basis
+from combine.reprs import summary
 from combine.station_names import short_code
 from combine.trajectories import outliers
 from combine.trajectories.components import under_fitted_noise
@@ -70,6 +71,8 @@ class Trajectory:
         """The scatter of the epochs that were used about the trajectory."""
         residual = (self.series.enu - self.modelled_enu)[self.is_used]
         return np.asarray(np.sqrt(np.mean(residual**2, axis=0)))
+
+    __repr__ = summary
 
 
 def fit_trajectory(

@@ -14,10 +14,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from combine.arrays import Floats, Table
+from combine.arrays import Floats, Table, column_in
 from combine.geodesy.axes import LOCAL_AXES, SEMI_MAJOR_AXIS, from_local, local_axes, to_local
 from combine.geodesy.epochs import iso_date
 from combine.geodesy.motion import PostSeismic, amplitude_and_phase, motion_basis
+from combine.labelled import XYZ
+from combine.reprs import summary
 from combine.solutions.identity import SAME_STATION_METRES, other_codes
 from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution
@@ -38,8 +40,8 @@ NOWHERE = np.array([SEMI_MAJOR_AXIS, 0.0, 0.0])
 class Series(Table):
     """One station's positions (m) in time order."""
 
-    mjd: Floats
-    position: Floats
+    mjd: Floats = column_in("MJD")
+    position: Floats = column_in("m", XYZ)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +68,8 @@ class Stage:
     def rms_enu(self) -> Floats:
         """The residuals' RMS."""
         return np.asarray(np.sqrt(np.mean(self.residual_enu**2, axis=0)))
+
+    __repr__ = summary
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +113,8 @@ class Monitoring:
     def has_post_seismic_model(self) -> bool:
         """Whether a published model was found for the station."""
         return any(stage.name == _PUBLISHED_MODEL for stage in self.stages)
+
+    __repr__ = summary
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ import numpy as np
 
 from combine.arrays import Bools, Floats, Ints, Table, Texts
 from combine.geodesy.axes import from_local, local_axes
+from combine.reprs import summary
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,8 @@ class StationSeries:
         """Return XYZ at each epoch. The series must have an origin."""
         assert self.origin is not None
         return np.asarray(self.origin + from_local(local_axes(self.origin), self.enu))
+
+    __repr__ = summary
 
 
 @dataclass(frozen=True, eq=False)
