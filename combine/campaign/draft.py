@@ -122,7 +122,7 @@ def draft_configuration(
     files: Sequence[str | os.PathLike[str]], folder: str | os.PathLike[str] = "."
 ) -> str:
     """Sort files into inputs, ties, breaks and models; return TOML with paths from ``folder``."""
-    found = _sort_files(files)
+    found = _sort_files([files] if isinstance(files, str | os.PathLike) else files)
     entries, roles = found.usable_inputs(), found.roles
     if not entries:
         cause = "; ".join(

@@ -21,7 +21,7 @@ from combine.formats.result_file import write_result
 from combine.numerics.sparse import sparse_product
 from combine.numerics.threads import worker_threads
 from combine.paths import AnyPath
-from combine.solutions.solution import Solution
+from combine.solutions.arguments import SolutionOrResult
 from combine.stacking.passes import check_request, combine
 from combine.trajectories.detection import Detection
 from sinex import InputError
@@ -32,7 +32,7 @@ def adjust(
     frame: Frame,
     datum: Datum,
     *,
-    ties: Iterable[Solution] = (),
+    ties: SolutionOrResult | Iterable[SolutionOrResult] = (),
     weighting: Weighting | None = None,
     noise: NoiseModel = "white",
     detection: Detection | None = None,

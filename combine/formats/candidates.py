@@ -17,7 +17,7 @@ from combine.formats.ngl_steps import Events, is_ngl_steps, parse_ngl_steps
 from combine.formats.site_logs import name_in_site_log, read_site_log
 from combine.geodesy.epochs import parse_epoch
 from combine.solutions.equipment import Eccentricity, EquipmentHistory
-from combine.station_names import short_code
+from combine.station_names import as_names, short_code
 from combine.trajectories.station_series import Candidates
 from combine.wording import counted
 from sinex import InputError
@@ -41,7 +41,7 @@ _CLOCK = re.compile(r"\d\d:\d\d(:\d\d(\.\d+)?)?Z?")
 
 
 def read_candidates(
-    paths: Sequence[str | os.PathLike[str]],
+    paths: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     notes: list[str] | None = None,
     codes: Collection[str] | None = None,
 ) -> Candidates:
@@ -49,7 +49,8 @@ def read_candidates(
 
     There is a row per station and day, sorted by code and time. ``notes`` gets the warnings.
     """
-    wanted = None if codes is None else frozenset(map(short_code, codes))
+    paths = [paths] if isinstance(paths, str | os.PathLike) else paths
+    wanted = None if codes is None else frozenset(map(short_code, as_names(codes)))
     tables = [_events_in(Path(path), [] if notes is None else notes, wanted) for path in paths]
     tables = [table for table in tables if len(table.code)]
     return _one_a_day(_together(tables)) if tables else Candidates.none()

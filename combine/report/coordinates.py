@@ -6,7 +6,8 @@ from typing import Literal
 
 from combine.formats import loading
 from combine.paths import AnyPath
-from combine.solutions.solution import Solution
+from combine.solutions.arguments import SolutionOrResult, as_solution
+from combine.station_names import as_names
 from combine.wording import suggestion
 from sinex import InputError
 
@@ -14,7 +15,7 @@ _FORMATS = ("sinex", "ssc", "csv")
 
 
 def write_solution(
-    solution: Solution,
+    solution: SolutionOrResult,
     path: AnyPath,
     *,
     default_format: Literal["sinex", "ssc", "csv"] = "sinex",
@@ -29,4 +30,4 @@ def write_solution(
     if default_format not in _FORMATS:
         raise InputError(f'unknown format "{default_format}"', suggestion(default_format, _FORMATS))
     kind = loading.kind_for_output(Path(path), default_format)
-    loading.write_solution(solution, Path(path), kind, name, comments)
+    loading.write_solution(as_solution(solution), Path(path), kind, name, as_names(comments))

@@ -24,6 +24,7 @@ from combine.report.series import series_table
 from combine.solutions.identity import TECHNIQUES, named, technique_letter
 from combine.solutions.propagation import actual_positions
 from combine.solutions.solution import SEASONAL, SITES_UNCORRELATED, Solution
+from combine.station_names import as_names
 from combine.wording import listed, suggestion
 from sinex import InputError
 from sinex.atomic import write_text
@@ -71,6 +72,9 @@ def export(
     seasonal and post-seismic motion included. The list of discontinuities also takes the breaks
     that `detect_breaks` has ``proposed``.
     """
+    if isinstance(result, Solution):
+        remedy = "Use write_solution, or give the whole result and choose with stations=."
+        raise InputError("export needs a Result, not a Solution", remedy)
     if format not in FORMATS:
         raise InputError(f'unknown format "{format}"', suggestion(format, FORMATS))
     if epoch is not None and format not in _COORDINATES:
@@ -179,6 +183,7 @@ def _chosen(
                 f'the frame has no station of technique "{technique}"', f"It has {present}."
             )
     if stations is not None:
+        stations = as_names(stations)
         absent = [name for name in stations if not (named(segments, [name]) & chosen).any()]
         chosen &= named(segments, stations)
         if not chosen.any():

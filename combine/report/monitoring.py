@@ -41,6 +41,7 @@ def monitor(
     break in ``discontinuities``, a wave for each period, and a step and a relaxation at each of the
     ``earthquakes``.
     """
+    earthquakes = [earthquakes] if isinstance(earthquakes, Epoch) else earthquakes
     if frame is None and seasonal is not None:
         raise InputError("--seasonal has no frame to go with", "Add --frame.")
     if frame is None and align:

@@ -18,6 +18,7 @@ from combine.report import sections
 from combine.report.figures import fit, frame, style
 from combine.report.figures.frame import Network
 from combine.report.summary import headline
+from combine.station_names import as_names
 from combine.tectonics import plate_models
 from sinex import InputError
 from sinex.atomic import write_text
@@ -38,6 +39,7 @@ def write_report(
 
     That folder also gets the residual series of ``stations``.
     """
+    stations = as_names(stations)
     network = Network.of(result)
     drawn = draw_figures(network, plate_model, None if polygons is None else Path(polygons))
     if stations and figures is None:

@@ -2,21 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Literal
 
 from combine.formats.plate_files import read_plate_list, read_polygons
 from combine.formats.velocity_tables import read_velocities
 from combine.paths import AnyPath
+from combine.solutions.arguments import SolutionOrResult
+from combine.station_names import as_names
 from combine.tectonics import assignment, euler
 from combine.tectonics.plate_models import plate_model
 from combine.tectonics.polygons import plates_at
-from combine.tectonics.velocities import Velocities
+from combine.tectonics.velocities import Velocities, as_velocities
 from sinex import InputError
 
 
 def fit_plates(
-    velocities: Velocities | AnyPath,
+    velocities: Velocities | SolutionOrResult | AnyPath,
     *,
     origin_rate_bias: Sequence[float] | str | None = None,
     threshold: float | None = euler.THRESHOLD,
@@ -41,8 +44,9 @@ def fit_plates(
     if sites is not None and polygons is not None:
         raise InputError("the plates are assigned twice", "Give sites or polygons, not both.")
     source = None
-    if not isinstance(velocities, Velocities):
+    if isinstance(velocities, str | PathLike):
         source, velocities = str(velocities), read_velocities(velocities)
+    velocities, plates = as_velocities(velocities), as_names(plates)
     if weights == "diagonal":
         velocities = replace(velocities, covariance=None)
     table, assigned = velocities.sites, velocities

@@ -21,6 +21,7 @@ from combine.geodesy.motion import PostSeismic
 from combine.numerics.threads import Threads, available_cores, one_blas_thread, worker_threads
 from combine.paths import AnyPath
 from combine.report.paths import Paths, files_in
+from combine.reprs import summary
 from combine.station_names import short_code
 from combine.trajectories.detection import Detection
 from combine.trajectories.fitting import SEASONS, Trajectory, fit_trajectory, within
@@ -57,6 +58,8 @@ class Trajectories:
 
     stations: list[Trajectory]
     notes: tuple[str, ...]
+
+    __repr__ = summary
 
 
 @dataclass(eq=False)

@@ -9,6 +9,7 @@ import numpy as np
 from combine.formats.field_files import write_grid
 from combine.formats.velocity_tables import format_velocities
 from combine.paths import AnyPath
+from combine.station_names import as_names
 from combine.tectonics.euler import PlateFit
 from combine.tectonics.field import GridPrediction, Prediction
 from combine.tectonics.velocities import Sites
@@ -39,7 +40,7 @@ def write_velocities(
     if isinstance(velocities, Prediction):
         if is_netcdf:
             raise InputError("NetCDF holds a grid, not points", "Use --grid, or write .csv.", path)
-        sites = _as_sites(velocities, names)
+        sites = _as_sites(velocities, None if names is None else as_names(names))
         extra: dict[str, tuple[np.ndarray, str]] = {
             "distance_km": (velocities.distance_km, ".1f"),
             "outside": (velocities.outside, "d"),

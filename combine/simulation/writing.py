@@ -31,6 +31,7 @@ from combine.simulation.series import (
 )
 from combine.simulation.sizes import USUAL_STATIONS, stations_of_centres
 from combine.solutions.solution import Solution
+from combine.station_names import as_names
 from combine.wording import listed
 from sinex import InputError
 
@@ -58,6 +59,7 @@ def simulate(
     An earlier simulation in the folder is replaced. An edited configuration is kept, and other
     edited files are refused.
     """
+    techniques = as_names(techniques)
     names = [name for name in TECHNIQUES if name in techniques]
     if not names or set(techniques) - set(names):
         raise InputError(
