@@ -32,6 +32,12 @@ from sinex.archives import member_names
 _Facts = dict[str, Any]
 # In parameters. Parsing and inverting a larger matrix takes too long for a look at a file.
 _LARGEST_TO_ANALYSE = 3000
+_FORMAT_NAMES = {
+    "ssc": "SSC",
+    "bernese-crd": "Bernese CRD",
+    "bernese-vel": "Bernese VEL",
+    "gamit-apr": "GAMIT apr",
+}
 
 
 def describe(path: str | os.PathLike[str]) -> _Facts:
@@ -50,13 +56,13 @@ def describe(path: str | os.PathLike[str]) -> _Facts:
             "members": members,
             "notes": [note],
         }
-    match kind_of(path):
+    match kind := kind_of(path):
         case "sinex":
             return facts | _sinex(path)
         case "result":
             return facts | _result(path)
-        case "ssc":
-            return facts | {"format": "SSC"} | _stations(read_solution(path))
+        case "ssc" | "bernese-crd" | "bernese-vel" | "gamit-apr":
+            return facts | {"format": _FORMAT_NAMES[kind]} | _stations(read_solution(path))
     return facts | _table(path)
 
 
@@ -168,8 +174,8 @@ def _table(path: Path) -> _Facts:
         return {"format": "station list", "stations": len(read_station_list(path))}
     except InputError:
         cause = (
-            "is not SINEX, an SSC table, a result, a coordinate or tie table, a station series, "
-            "or a station list"
+            "is not SINEX, an SSC table, Bernese CRD, GAMIT apr, a result, a coordinate or tie "
+            "table, a station series, or a station list"
         )
         remedy = (
             "Give an orbit file to trf-combine orbits, and a velocity table to trf-combine plates."

@@ -57,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output",
         type=Path,
         metavar="OUT",
-        help="write A transformed to B (.snx, .ssc or .csv)",
+        help="write A transformed to B (.snx, .ssc, .csv, .crd, .vel or .apr)",
     )
     add_post_seismic(parser, "models that bring both to one post-seismic state")
     add_seasonal(parser, "the long-term frame's")
@@ -88,7 +88,7 @@ def perform(options: argparse.Namespace) -> None:
         aligned = fit.aligned()
         if first.has_velocities and not aligned.has_velocities:
             warn(aligned.notes[len(first.notes) :])
-        write_solution(aligned, options.output, name=options.second.stem)
+        warn(write_solution(aligned, options.output, name=options.second.stem))
     if options.plot:
         from combine.report.figures.plotting import plot
 

@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="write that day's actual coordinates, with seasonal and post-seismic motion",
     )
     parser.add_argument(
-        "--name", help="what SINEX and SSC call the frame; default: the result's file name"
+        "--name", help="the frame's name in headers; default: the result's name, else its file's"
     )
 
 

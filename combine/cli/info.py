@@ -13,7 +13,9 @@ from combine.wording import listed
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", type=Path, help="SINEX, SSC, a result, a series, ties, a model or a station list"
+        "file",
+        type=Path,
+        help="SINEX, SSC, CRD, apr, a result, a series, ties, a model or a station list",
     )
     add_json(parser)
 

@@ -21,7 +21,7 @@ from combine.trajectories.prediction import notes_on_extrapolation, notes_on_mod
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("frame", type=Path, help="a result, SINEX, SSC or CSV")
+    parser.add_argument("frame", type=Path, help="a result, SINEX, SSC, CSV, CRD or apr")
     parser.add_argument("station", help="a code or DOMES number")
     parser.add_argument(
         "epochs", nargs="+", metavar="epoch", help="a decimal year, an ISO date or YY:DDD:SSSSS"

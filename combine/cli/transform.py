@@ -12,7 +12,12 @@ from combine.cli.terminal import (
     output_convention,
     warn,
 )
-from combine.formats.loading import kind_for_output, read_stations, write_solution
+from combine.formats.loading import (
+    COORDINATE_FORMATS,
+    format_for_output,
+    read_stations,
+    write_solution,
+)
 from combine.formats.recognition import kind_of
 from combine.frames import catalogue
 from combine.frames.conversion import starting_in, transform
@@ -37,7 +42,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output",
         type=Path,
         metavar="OUT",
-        help=".csv, .snx or .ssc; any other name takes the input's format",
+        help=".csv, .snx, .ssc, .crd, .vel or .apr; a neutral name takes the input's format",
+    )
+    parser.add_argument(
+        "--format", choices=COORDINATE_FORMATS, help="default: the one that OUT's extension names"
     )
     parser.add_argument(
         "--helmert",
@@ -69,6 +77,8 @@ def perform(options: argparse.Namespace) -> None:
     if options.list:
         print(catalogue.describe_catalogue())
         return
+    if options.format and not (options.file and options.output):
+        raise InputError("--format has no file to write", "Give a file to transform, and -o OUT.")
     solution = options.file and read_stations(
         options.file, post_seismic=options.post_seismic, positions=options.positions
     )
@@ -112,14 +122,16 @@ def _transform_file(solution: Solution, route: Transformation, options: argparse
         velocity_field=field,
     )
     input_kind = kind_of(options.file)
-    kind = kind_for_output(options.output, "sinex" if input_kind == "result" else input_kind)
+    kind = format_for_output(
+        options.output, "sinex" if input_kind == "result" else input_kind, options.format
+    )
     notes = list(moved.notes)
-    if kind == "csv" and not moved.sigmas_given:  # the table shows no sigmas to be warned about
+    if kind not in ("sinex", "ssc") and not moved.sigmas_given:  # no sigmas will be written
         notes = [note for note in notes if not (note in solution.notes and "sigmas" in note)]
     warn(notes)
     title = catalogue.frame_name(options.end) if options.end else "TRANSFORMED"
     comments = [] if moved.sigmas_given else ["The input had no sigmas; these are nominal."]
-    write_solution(moved, options.output, kind, title, comments)
+    warn(write_solution(moved, options.output, kind, title, comments))
 
 
 def _parameter_table(route: Transformation, options: argparse.Namespace) -> str:

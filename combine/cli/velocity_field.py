@@ -75,7 +75,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output",
         type=Path,
         metavar="OUT",
-        help=".csv, .nc for a grid, else psvelo; with --update .csv, .snx or .ssc",
+        help=".csv, .nc for a grid, else psvelo; with --update .csv, .snx, .ssc, .crd or .apr",
     )
     add_plot(parser)
     add_json(parser)
@@ -90,7 +90,7 @@ def perform(options: argparse.Namespace) -> None:
         points = read_stations(options.update)
         moved = transform(points, None, options.to_epoch, velocity_field=field)
         warn([*reading_notes(points), *moved.notes[len(points.notes) :]])
-        write_solution(moved, options.output, default_format="csv", name="UPDATED")
+        warn(write_solution(moved, options.output, default_format="csv", name="UPDATED"))
     elif options.grid:
         on_grid = field.predict_grid(*options.grid)
         warn(on_grid.points.notes)

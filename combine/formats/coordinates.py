@@ -14,12 +14,19 @@ from combine.formats.columns import Column, Layout
 from combine.formats.labels import Label, find_label, is_mark
 from combine.formats.tables import TextTable, check_places, find_table, format_csv, has_table
 from combine.formats.units import parse_unit
-from combine.geodesy.axes import cartesian, from_local, local_axes
+from combine.geodesy.axes import (
+    cartesian,
+    from_local,
+    geodetic,
+    local_axes,
+    local_variances,
+    to_local,
+)
 from combine.geodesy.epochs import mjd_to_year
 from combine.solutions.identity import TECHNIQUES, domes_or_blank, technique_letter
 from combine.solutions.parameters import check_on_earth
 from combine.solutions.segments import Segments
-from combine.solutions.solution import Solution
+from combine.solutions.solution import POSITION, VELOCITY, Solution
 from combine.wording import listed
 
 NOMINAL_SIGMA = 1e-3
@@ -27,10 +34,12 @@ NOMINAL_SIGMA = 1e-3
 LIKE_A_SIGMA = r"sig|err|std|unc|rms|dev|acc|prec|var|σ|±|\+-|^(s|sd|d|e|m)[ _.]?v?[xyzenuh]?\b"
 _LIKE_A_VELOCITY = r"vel|rate|speed|dot|/ ?(d?t|y|a)|^v[ _.]?\w{0,2}\b"
 
-_NO_SIGMAS = "no sigmas are given; 1 mm and 1 mm/yr are assumed where weights are needed"
+NO_SIGMAS = "no sigmas are given; 1 mm and 1 mm/yr are assumed where weights are needed"
 _FASTEST = 0.5  # m/yr; twice the fastest plate
 _SLOWEST_NETWORK = 0.15  # mm/yr; even on a fixed plate, noise gives some site more than this
 _MOST_COVARIANCE_ROWS = 6000  # a full matrix of 288 MB
+
+_Output = dict[str, tuple[Iterable[object], str]]  # by heading: the values and their format
 
 _GEOCENTRIC, _LOCAL = "xyz", "enu"
 _COLUMNS = {
@@ -115,7 +124,7 @@ def find_coordinates(path: Path) -> Solution | None:
     if any(term.are_local for term in sigmas):
         solution = _with_geocentric_covariance(solution, sigmas)
     if np.isnan(sigma).any():
-        notes.append(_NO_SIGMAS)
+        notes.append(NO_SIGMAS)
     solution = Label(_frame_name(table), _mark(table)).applied_to(solution)
     return solution.replace(
         sigmas_given=bool(np.isfinite(sigma).any()), derived_from=solution.derived_from or "table"
@@ -307,15 +316,52 @@ def _segments(table: TextTable) -> Segments:
 
 def format_coordinates(solution: Solution, note: str = "") -> str:
     """Return the table to a micrometre. Sigmas and segment columns follow where there are any."""
-    table, sigmas = solution.segments, solution.sigmas()
-    check_writable(table.code.tolist())
-    output: dict[str, tuple[Iterable[object], str]] = {"name": (table.code, "")}
-    output |= {axis: (solution.position[:, i], ".6f") for i, axis in enumerate("xyz")}
+    sigmas = solution.sigmas()
+    output: _Output = {axis: (solution.position[:, i], ".6f") for i, axis in enumerate("xyz")}
     output["epoch"] = (mjd_to_year(solution.mjd).round(8), "")
     if solution.has_velocities:
         output |= {f"v{axis}": (solution.velocity[:, i], ".7f") for i, axis in enumerate("xyz")}
     for term, prefix in enumerate(("s", "sv")[: sigmas.shape[1]] if solution.sigmas_given else ()):
         output |= {prefix + axis: (sigmas[:, term, i], ".4e") for i, axis in enumerate("xyz")}
+    return _with_names_and_frame(solution, output, note)
+
+
+def format_geodetic(solution: Solution, note: str = "") -> str:
+    """Return the table on GRS80 to a micrometre, with velocities and sigmas in east, north, up.
+
+    The local variances are the diagonal of R C Rᵀ, with C a term's 3 × 3 covariance.
+    """
+    longitude, latitude, height = geodetic(solution.position)
+    axes = local_axes(solution.position)
+    output: _Output = {
+        "lat": (latitude, "z.11f"),
+        "lon": (longitude, "z.11f"),
+        "h_ell": (height, "z.6f"),
+        "epoch": (mjd_to_year(solution.mjd).round(8), ""),
+    }
+
+    def local_columns(heading: str, vectors: Floats, form: str) -> _Output:
+        return {heading.format(axis): (vectors[:, i], form) for i, axis in enumerate(_LOCAL)}
+
+    def local_sigmas(term: int) -> Floats:
+        triples = solution.triples[:, term]
+        variances = local_variances(axes, solution.blocks(triples, triples))
+        return np.where(triples[:, None] >= 0, np.sqrt(variances.clip(min=0)), np.nan)
+
+    # The units are stated, since east and north velocities are by custom in mm/yr.
+    if solution.sigmas_given:
+        output |= local_columns("s{} (m)", local_sigmas(POSITION), ".4e")
+    if solution.has_velocities:
+        output |= local_columns("v{} (m/yr)", to_local(axes, solution.velocity), "z.7f")
+        if solution.sigmas_given:
+            output |= local_columns("sv{} (m/yr)", local_sigmas(VELOCITY), ".4e")
+    return _with_names_and_frame(solution, output, note)
+
+
+def _with_names_and_frame(solution: Solution, values: _Output, note: str) -> str:
+    table = solution.segments
+    check_writable(table.code.tolist())
+    output: _Output = {"name": (table.code, ""), **values}
     is_plain = (table.domes == "") & (table.point == "A") & (table.solution == 1)
     if not is_plain.all() or np.isfinite([table.start, table.end]).any():
         output |= {

@@ -1,12 +1,16 @@
 """Any file that holds station positions, recognised by its content."""
 
+import typing
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
 import sinex
 from combine.adjustment.parameters import FAMILIES_IN_FILES
-from combine.formats.coordinates import find_coordinates, format_coordinates
+from combine.formats.bernese import format_bernese, read_bernese
+from combine.formats.coordinates import find_coordinates, format_coordinates, format_geodetic
+from combine.formats.extensions import check_extension, format_by_extension
+from combine.formats.gamit import format_apr, read_apr
 from combine.formats.labels import Label, find_label, one_line
 from combine.formats.post_seismic import read_post_seismic
 from combine.formats.recognition import Kind, kind_of
@@ -19,11 +23,15 @@ from combine.frames.catalogue import known_frame
 from combine.paths import AnyPath
 from combine.solutions.from_sinex import ConstraintRule, solution_from_sinex
 from combine.solutions.solution import SITES_UNCORRELATED, Solution
+from combine.wording import suggestion
 from sinex import InputError
-from sinex.atomic import format_suffix, write_text
+from sinex.atomic import write_text
 
 Positions = Literal["linear", "actual"]
-_SUFFIXES: dict[str, Kind] = {".snx": "sinex", ".ssc": "ssc", ".csv": "csv"}
+CoordinateFormat = Literal[
+    "sinex", "ssc", "csv", "geodetic", "bernese-crd", "bernese-vel", "gamit-apr"
+]
+COORDINATE_FORMATS: tuple[str, ...] = typing.get_args(CoordinateFormat)
 # A title longer than this would push the rest of the heading out of the part that tells the format.
 _LONGEST_TITLE = 200
 _UNSAID = (
@@ -51,7 +59,7 @@ def read_solution(
     post_seismic: AnyPath | None = None,
     positions: Positions | None = None,
 ) -> Solution:
-    """Read SINEX, an SSC table, a coordinate table or a result file.
+    """Read SINEX, an SSC table, a coordinate table, Bernese CRD, GAMIT apr or a result file.
 
     By default the positions are the published ones; "auto" or "remove" frees them of the
     constraints that a SINEX file states. ``seasonal`` and ``post_seismic`` name files of terms
@@ -78,6 +86,10 @@ def _read(path: Path, kind: Kind, constraints: ConstraintRule) -> Solution:
         return read_result(path).frame
     if kind == "ssc":
         return read_ssc(path)
+    if kind == "bernese-crd" or kind == "bernese-vel":
+        return read_bernese(path, kind)
+    if kind == "gamit-apr":
+        return read_apr(path)
     if kind == "sinex":
         content = sinex.read(path)
         read = solution_from_sinex(content, FAMILIES_IN_FILES, constraints)
@@ -91,7 +103,7 @@ def _read(path: Path, kind: Kind, constraints: ConstraintRule) -> Solution:
     solution = find_coordinates(path)
     if solution is None:
         cause = (
-            "is not SINEX, an SSC table or a result file, "
+            "is not SINEX, an SSC table, Bernese CRD, GAMIT apr or a result file, "
             "and no line has the headings name,x,y,z,epoch or name,lat,lon,h,epoch"
         )
         raise InputError(cause, "Give one of these; trf-combine info says what a file is.", path, 1)
@@ -134,27 +146,51 @@ def reading_notes(solution: Solution) -> list[str]:
     ]
 
 
-def kind_for_output(path: Path, default: Kind) -> Kind:
-    """Return the format that a file name asks for."""
-    if format_suffix(path) in (".xlsx", ".xls", ".h5"):
-        raise InputError(
-            "coordinates are not written in this format", "Use .csv, .snx or .ssc.", path
-        )
-    return _SUFFIXES.get(format_suffix(path), default)
+def format_for_output(
+    path: Path, default: CoordinateFormat, chosen: CoordinateFormat | None = None
+) -> CoordinateFormat:
+    """Return the format that is chosen, or else that the name asks for; refuse if they differ."""
+    for name in (default, chosen):
+        if name is not None and name not in COORDINATE_FORMATS:
+            raise InputError(f'unknown format "{name}"', suggestion(name, COORDINATE_FORMATS))
+    check_extension(path, *([chosen] if chosen else COORDINATE_FORMATS))
+    named = typing.cast(CoordinateFormat | None, format_by_extension(path, COORDINATE_FORMATS))
+    return chosen or named or default
 
 
 def write_solution(
-    solution: Solution, path: Path, kind: Kind, title: str, comments: Sequence[str] = ()
-) -> None:
-    """Write SINEX, SSC or CSV atomically. ``title`` is free text that names the product."""
-    title, label = one_line(title), Label.of(solution, for_table=kind == "csv")
+    solution: Solution,
+    path: Path,
+    kind: CoordinateFormat,
+    title: str,
+    comments: Sequence[str] = (),
+    agency: str = "",
+) -> list[str]:
+    """Write coordinates atomically, and return notes on what the format omits or assumes.
+
+    ``title`` is free text that names the product.
+    """
+    check_extension(path, kind)
+    title, label = one_line(title), Label.of(solution, for_table=kind in ("csv", "geodetic"))
     if len(title) > _LONGEST_TITLE:
         raise InputError(f"the name has {len(title)} characters", f"Keep it to {_LONGEST_TITLE}.")
+    agency = one_line(agency)
+    with_agency = f"{title}, {agency}" if agency else title
+    notes: list[str] = []
     if kind == "ssc":
-        write_text(path, format_ssc(solution, title))
+        write_text(path, format_ssc(solution, title, agency))
+    elif kind == "geodetic":
+        if solution.sigmas_given and not solution.has_correlations:
+            notes.append("the local sigmas take X, Y and Z as uncorrelated, for lack of a matrix")
+        write_text(path, format_geodetic(solution, label.mark))
+    elif kind == "bernese-crd" or kind == "bernese-vel":
+        write_text(path, format_bernese(solution, kind, with_agency, notes))
+    elif kind == "gamit-apr":
+        write_text(path, format_apr(solution, with_agency, notes))
     elif kind == "csv":
         write_text(path, format_coordinates(solution, label.mark))
     else:
         lines = [label.line(), *comment_lines("Reference frame", title)]
         lines += [line for comment in comments for line in comment_lines("Note", comment)]
         sinex.write(solution_to_sinex(solution, lines), path)
+    return notes

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+from combine.formats.extensions import check_extension
 from sinex import InputError
 from sinex.archives import file_on_disk
 from sinex.atomic import COMPRESSIONS, STANDARD_OUTPUT, check_writable
@@ -26,7 +27,8 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path] = ()) -> None:
 
 
 def check_plain_file(path: Path) -> None:
-    """Refuse to stream or compress HDF5, which is read by jumping about in the file."""
+    """Refuse to stream or compress HDF5, which is read by jumping about, or to misname it."""
+    check_extension(path, "hdf5")
     if path == STANDARD_OUTPUT or path.suffix.lower() in COMPRESSIONS:
         cause = "an HDF5 file can be neither compressed nor sent to standard output"
         raise InputError(cause, "Name a plain file, such as result.h5.", path)

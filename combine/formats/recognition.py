@@ -5,21 +5,25 @@ from pathlib import Path
 from typing import Literal
 
 import sinex
+from combine.formats.bernese import bernese_kind, partner_of
+from combine.formats.gamit import is_apr, renames_beside
 from combine.formats.hdf5 import is_hdf5
 from combine.formats.ssc import is_ssc
 from combine.formats.workbooks import is_workbook, read_text_or_sheet
 from sinex.source import decode, pieces
 
-Kind = Literal["result", "sinex", "ssc", "csv"]
+Kind = Literal["result", "sinex", "ssc", "csv", "bernese-crd", "bernese-vel", "gamit-apr"]
 _START_LENGTH = 4096
+# The first site of an apr file may follow hundreds of comments.
+_LONG_START_LENGTH = 65_536
 
 
-def start_of(path: Path) -> str:
+def start_of(path: Path, length: int = _START_LENGTH) -> str:
     """Return the first few thousand characters of a text file or of a workbook's sheet."""
     if is_workbook(path):
-        return read_text_or_sheet(path)[:_START_LENGTH]
+        return read_text_or_sheet(path)[:length]
     with contextlib.closing(pieces(path, whole=False)) as stream:
-        return decode(next(stream, b"")[:_START_LENGTH])
+        return decode(next(stream, b"")[:length])
 
 
 def kind_of(path: Path) -> Kind:
@@ -30,8 +34,21 @@ def kind_of(path: Path) -> Kind:
         return "csv"
     if sinex.is_sinex(path):
         return "sinex"
-    start = start_of(path)
+    long_start = start_of(path, _LONG_START_LENGTH)
+    start = long_start[:_START_LENGTH]
+    if bernese := bernese_kind(start):
+        return bernese
+    if is_apr(long_start):
+        return "gamit-apr"
     if is_ssc(start):
         return "ssc"
     is_no_table = start.lstrip()[:1] in ("", "<") or ".snx" in path.name.lower()
     return "sinex" if is_no_table else "csv"
+
+
+def companion_of(path: Path) -> Path | None:
+    """Return the file that is read with this one: a CRD's VEL, a VEL's CRD, or an apr's .eq."""
+    kind = kind_of(path)
+    if kind == "bernese-crd" or kind == "bernese-vel":
+        return partner_of(path, kind)
+    return renames_beside(path) if kind == "gamit-apr" else None

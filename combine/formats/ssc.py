@@ -240,7 +240,7 @@ def _check_names(table: Segments, stations: Texts, name: str) -> None:
         seen.add(key)
 
 
-def format_ssc(solution: Solution, title: str) -> str:
+def format_ssc(solution: Solution, title: str, agency: str = "") -> str:
     """Return the table in the layout of ITRF2014, to 0.1 mm and 0.01 mm/yr."""
     if np.ptp(solution.mjd) > _ONE_EPOCH_DAYS:
         cause = "its stations have different epochs, and an SSC table has one"
@@ -250,6 +250,7 @@ def format_ssc(solution: Solution, title: str) -> str:
     lines = [
         f"{'':22}{title} STATION POSITIONS AT EPOCH {epoch}{and_velocities}",
         f"{'':22}{Label.of(solution).line()}",
+        *([f"{'':22}Agency: {agency}"] if agency else []),
         "DOMES NB. SITE NAME        TECH. ID.        X/Vx          Y/Vy          Z/Vz    "
         "     Sigmas        SOLN  DATA_START   DATA_END",
         f"{'':44}{'m, m/y':-^55}",

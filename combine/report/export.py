@@ -3,6 +3,7 @@
 import os
 import typing
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, cast
 
@@ -11,17 +12,18 @@ import numpy as np
 import sinex
 from combine.adjustment.result import Result
 from combine.arrays import Bools
+from combine.formats.bernese import notes_on_segments
 from combine.formats.discontinuities import Event, discontinuities_of
-from combine.formats.loading import write_solution
+from combine.formats.extensions import check_extension
+from combine.formats.loading import COORDINATE_FORMATS, CoordinateFormat, write_solution
 from combine.formats.outputs import check_outputs
 from combine.formats.post_seismic import write_post_seismic
-from combine.formats.recognition import Kind
 from combine.formats.to_sinex import holds_periods
 from combine.frames.catalogue import known_frame
 from combine.geodesy.epochs import Epoch, parse_epoch
 from combine.report import products
 from combine.report.series import series_table
-from combine.solutions.identity import TECHNIQUES, named, technique_letter
+from combine.solutions.identity import TECHNIQUES, named, rows_by_station, technique_letter
 from combine.solutions.propagation import actual_positions
 from combine.solutions.solution import SEASONAL, SITES_UNCORRELATED, Solution
 from combine.station_names import as_names
@@ -36,6 +38,10 @@ Format = Literal[
     "sinex",
     "ssc",
     "csv",
+    "geodetic",
+    "bernese-crd",
+    "bernese-vel",
+    "gamit-apr",
     "transformations",
     "residuals",
     "series",
@@ -48,7 +54,24 @@ Format = Literal[
     "log",
 ]
 FORMATS: tuple[str, ...] = typing.get_args(Format)
-_COORDINATES = ("sinex", "ssc", "csv")
+# What each product is to `check_extension`. The formats of coordinates go by their own names.
+_CONTENT = {
+    "transformations": "text",
+    "residuals": "text",
+    "series": "csv",
+    "eop": "text",
+    "geocentre": "text",
+    "seasonal": "csv",
+    "ties": "csv",
+    "discontinuities": "sinex",
+    "post-seismic": "sinex",
+    "log": "text",
+}
+
+
+def check_name_of_product(path: Path, format: Format) -> None:
+    """Refuse a name whose extension stands for another format than this product has."""
+    check_extension(path, _CONTENT.get(format, format))
 
 
 def export(
@@ -66,36 +89,44 @@ def export(
 ) -> list[str]:
     """Write one product atomically, whole or for some stations; return notes on what it omits.
 
-    ``name`` is what SINEX and SSC call the frame. If it is a frame of the catalogue and the result
-    names none, the file says that it is in that frame. ``default_name`` stands in for it as a title
-    only. With an ``epoch``, the formats of coordinates hold each station's actual position then,
-    seasonal and post-seismic motion included. The list of discontinuities also takes the breaks
-    that `detect_breaks` has ``proposed``.
+    ``name`` is the frame's name in the headers, by default the result's own. If it is a frame of
+    the catalogue and the result is in none, the file says that it is in that frame.
+    ``default_name`` stands in for it as a title only. With an ``epoch``, the formats of coordinates
+    hold each station's actual position then, seasonal and post-seismic motion included; VEL and
+    apr hold that segment's velocity. The list of discontinuities also takes the breaks that
+    `detect_breaks` has ``proposed``.
     """
     if isinstance(result, Solution):
         remedy = "Use write_solution, or give the whole result and choose with stations=."
         raise InputError("export needs a Result, not a Solution", remedy)
     if format not in FORMATS:
         raise InputError(f'unknown format "{format}"', suggestion(format, FORMATS))
-    if epoch is not None and format not in _COORDINATES:
-        raise InputError(f"{format} has no epoch to choose", f"Use one of {listed(_COORDINATES)}.")
+    if epoch is not None and format not in COORDINATE_FORMATS:
+        raise InputError(
+            f"{format} has no epoch to choose", f"Use one of {listed(COORDINATE_FORMATS)}."
+        )
     if proposed is not None and format != "discontinuities":
         raise InputError(f"{format} has no place for proposed breaks", "Use discontinuities.")
+    check_name_of_product(Path(path), format)
+    name, agency = name or result.provenance.name, result.provenance.agency
     check_outputs([Path(path)], [Path(result.frame.name)])
     notes: list[str] = []
     chosen = _chosen(result, technique, stations, notes)
     if format in ("eop", "geocentre", "log") and (technique or stations):
         notes.append(f"{format} belongs to the whole frame, so nothing is selected")
-    if format in _COORDINATES:
+    if format in COORDINATE_FORMATS:
         if epoch is None:
             frame = _linear_frame(result, chosen, format, positions_only, notes)
         else:
-            frame = actual_positions(result.frame.take(chosen), parse_epoch(epoch))
+            frame = _frame_at(
+                result.frame.take(chosen), parse_epoch(epoch), format, positions_only, notes
+            )
         if format == "sinex" and frame.site_covariance is not None:
             notes.append(SITES_UNCORRELATED)
-        frame = frame.replace(frame_name=frame.frame_name or known_frame(name or "") or "")
+        frame = frame.replace(frame_name=frame.frame_name or known_frame(name) or "")
         title = name or default_name
-        write_solution(frame, Path(path), cast(Kind, format), title, result.provenance.datum)
+        kind = cast(CoordinateFormat, format)
+        notes += write_solution(frame, Path(path), kind, title, result.provenance.datum, agency)
     elif format == "discontinuities":
         breaks = _discontinuities(result, chosen, proposed)
         sinex.write(sinex.Sinex(discontinuities=breaks), path)
@@ -109,16 +140,47 @@ def export(
         notes += write_post_seismic(models, path, result.frame.segments.take(chosen))
     elif format == "series":
         write_text(path, series_table(result, chosen, notes))
-    elif format == "eop":
-        write_text(path, products.earth_orientation(result.eop, "Earth orientation"))
-    elif format == "geocentre":
-        write_text(path, products.earth_orientation(result.geocentre, "geocentre coordinates"))
     else:
-        write_text(
-            path,
-            products.log(result) if format == "log" else getattr(products, format)(result, chosen),
-        )
+        # CSV gets no title, so that any program reads it as it is.
+        header = products.title_line(name, agency) if _CONTENT[format] == "text" else ""
+        write_text(path, header + _table(result, format, chosen))
     return notes
+
+
+def _table(result: Result, format: Format, chosen: Bools) -> str:
+    if format == "eop":
+        return products.earth_orientation(result.eop, "Earth orientation")
+    if format == "geocentre":
+        return products.earth_orientation(result.geocentre, "geocentre coordinates")
+    if format == "log":
+        return products.log(result)
+    return cast(str, getattr(products, format)(result, chosen))
+
+
+def _frame_at(
+    frame: Solution, mjd: float, format: Format, positions_only: bool, notes: list[str]
+) -> Solution:
+    """Return the actual positions, and for the formats that need them the segments' velocities."""
+    actual = actual_positions(frame, mjd)
+    if format not in ("bernese-crd", "bernese-vel", "gamit-apr"):
+        return actual
+    rows = np.array(
+        [frame.row_at(group, mjd) for group in rows_by_station(frame.segments).values()]
+    )
+    notes += notes_on_segments(frame.segments, rows, mjd)
+    # Each row now stands for its station at any date.
+    undated = replace(
+        actual.segments, start=np.full(len(rows), -np.inf), end=np.full(len(rows), np.inf)
+    )
+    if format == "gamit-apr":  # so that GAMIT finds it as _GPS, without a rename command
+        undated = replace(undated, solution=np.ones_like(undated.solution))
+    if format == "bernese-crd" or positions_only or not frame.has_velocities:
+        return actual.replace(segments=undated)
+    terms = np.stack([actual.position, frame.velocity[rows]], axis=1)
+    # These formats hold no correlations, so the variances are enough.
+    sigmas = np.stack([actual.position_sigma, frame.velocity_sigma[rows]], axis=1)
+    moving = Solution.of(frame.name, undated, actual.mjd, terms, sigmas[np.isfinite(terms)] ** 2)
+    return moving.replace(linear=actual.linear, frame_name=actual.frame_name)
 
 
 def _discontinuities(

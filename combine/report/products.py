@@ -6,6 +6,7 @@ import numpy as np
 
 from combine.adjustment.result import Result
 from combine.arrays import Bools
+from combine.formats.labels import one_line
 from combine.formats.tables import format_csv
 from combine.geodesy.epochs import iso_date
 from combine.report.layout import number, numbers, table
@@ -18,6 +19,12 @@ from sinex import InputError
 def _word(text: str) -> str:
     """Keep a name in one blank-separated column."""
     return "_".join(text.split()) or "-"
+
+
+def title_line(name: str, agency: str) -> str:
+    """Return the comment that says whose product a text is, or "" if neither is known."""
+    title = one_line(", ".join(filter(None, (name, agency))))
+    return f"# {title}\n" if title else ""
 
 
 def transformations(result: Result, chosen: Bools) -> str:

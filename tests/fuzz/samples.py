@@ -100,8 +100,10 @@ def prepare():
     _do("simulate series --stations 12 --epochs 12 --interval-days 2")
     _do("simulate long --stations 24")
     _do("run series/one-step.toml --no-cache -o series.h5")
-    for kind in ("sinex", "ssc", "csv"):
+    for kind in ("sinex", "ssc", "csv", "geodetic", "gamit-apr"):
         _do(f"export series.h5 --format {kind} -o frame.{kind}")
+    for kind in ("crd", "vel"):
+        _do(f"export series.h5 --format bernese-{kind} -o frame.{kind}")
     _do("velocity-field sites.vel --save field.h5")
     truth = read_solution("series/truth.snx").select(["10001"])
     vector = ",".join(f"{value:.3f}" for value in truth.position[1] - truth.position[0])
@@ -132,6 +134,10 @@ def prepare():
         "frame.sinex": frame,
         "frame.ssc": frame,
         "frame.csv": frame,
+        "frame.geodetic": frame,
+        "frame.gamit-apr": [*frame, f"transform {FILE} --from ITRF2020 --to ITRF2014 -o out.apr"],
+        "frame.crd": [*solution, f"transform {FILE} --from ITRF2020 --to ITRF2014 -o out.crd"],
+        "frame.vel": [f"info {FILE}"],
         "series.h5": [
             f"info {FILE}",
             f"export {FILE} --format sinex -o out.snx",
