@@ -41,7 +41,8 @@ _SITE = re.compile(r"(\w{4})_(\w{3})", re.ASCII)
 # Segments 1, 2, 3... are _GPS, _2PS, _3PS..., and the tenth is _JPS. _XPS has another meaning.
 _SEGMENT_ENDINGS = [f"{letter}PS" for letter in "G23456789JKLMNOPQRSTUVWYZABCDEFHI"]
 _EXCLUDED_ENDINGS = ("_XPS", "_XCL")
-_REAL = re.compile(r"[+-]?(\d{1,9}\.?\d*|\.\d+)([eEdD][+-]?\d{1,2})?", re.ASCII)
+# The digits are bounded, so that no damaged number overflows later.
+_REAL = re.compile(r"[+-]?(\d{1,9}\.?\d*|\.\d+)([eEdD](-\d{1,2}|\+?0?\d))?", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -172,7 +173,7 @@ def _parse_row(words: list[str], path: Path, line: int) -> _Row:
         raise InputError(cause, "Complete the line, or start it with # as a comment.", path, line)
     *values, year = numbers[:_REQUIRED]
     try:
-        mjd = parse_epoch(year)
+        mjd = parse_epoch(f"{year:.8f}")
     except InputError as error:
         raise InputError(error.cause, "Give a decimal year after the rates.", path, line) from None
     # Three more numbers are the position's sigmas. Any count but that and six is something else.
@@ -225,9 +226,13 @@ def format_apr(solution: Solution, title: str, notes: list[str]) -> str:
     """Return every segment to 0.01 mm and 0.01 mm/yr, and add to the notes on the file."""
     table, sites = solution.segments, _site_names(solution)
     widths = _POSITION | _VELOCITY
+    # A position without a velocity holds at its epoch alone, so that is not rounded to fit.
+    years = mjd_to_year(solution.mjd).round(6)
+    epochs = [np.format_float_positional(year, trim="0") for year in years]
+    epoch_width = max(_EPOCH_WIDTH, *map(len, epochs))
     sigma_widths = _SIGMAS if solution.sigmas_given else {}
     headings = [f"#{'Site':>{_SITE_WIDTH}}", *(f"{text:>{n}}" for text, n in widths.items())]
-    headings += [f" {'Epoch':<{_EPOCH_WIDTH}}", *(f"{t:>{n}}" for t, n in sigma_widths.items())]
+    headings += [f" {'Epoch':<{epoch_width}}", *(f"{t:>{n}}" for t, n in sigma_widths.items())]
     lines = [f"# Solution: {title}", f"# {Label.of(solution).line()}", "".join(headings).rstrip()]
     if solution.frame_name:
         lines.append(f"{_FRAME_WORD} {one_line(solution.frame_name)}")
@@ -239,9 +244,8 @@ def format_apr(solution: Solution, title: str, notes: list[str]) -> str:
         notes.append(f"zero is written for an absent velocity: {listed(table.code[lacking], 5)}")
     values = np.nan_to_num(np.hstack([solution.position, solution.velocity]))
     sigmas = np.nan_to_num(np.hstack([solution.position_sigma, solution.velocity_sigma]))
-    for row, year in enumerate(mjd_to_year(solution.mjd).tolist()):
-        epoch = np.format_float_positional(round(year, 6), trim="0")
-        line = f" {sites[row]}{_cells(values[row].tolist(), widths)} {epoch:<{_EPOCH_WIDTH}}"
+    for row, epoch in enumerate(epochs):
+        line = f" {sites[row]}{_cells(values[row].tolist(), widths)} {epoch:<{epoch_width}}"
         lines.append(
             f"{line}{_cells(sigmas[row].tolist(), sigma_widths)} {table.domes[row]}".rstrip()
         )

@@ -51,11 +51,15 @@ def test_no_input_is_overwritten(cli, files, words):
     [
         "compare r.h5 t.snx -o out.png --plot ./out.png",
         "velocity-field r.h5 --predict t.snx -o out.h5 --save out.h5",
-        "report r.h5 --figures . -o network.png",
     ],
 )
 def test_no_output_replaces_another(cli, files, words):
     assert "named for two outputs" in cli(*words.split(), status=2).err
+
+
+def test_the_report_does_not_replace_one_of_its_figures(cli, files):
+    refusal = cli("report", "r.h5", "--figures", ".", "-o", "network.png", status=2)
+    assert "End the name in .html" in refusal.err
 
 
 @pytest.mark.parametrize("output", ["/proc/r.h5", "folder", "r.h5.gz", "-"])

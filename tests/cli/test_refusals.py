@@ -213,10 +213,8 @@ def test_outputs_that_cannot_be_written(cli, demo, tmp_path):
         "folder does not exist"
         in cli("run", demo / "combine.toml", "-o", "nowhere/result.h5", status=2).err
     )
-    assert (
-        "is also an input"
-        in cli("run", demo / "combine.toml", "-o", demo / "truth.snx", status=2).err
-    )
+    (tmp_path / "link.h5").symlink_to(demo / "truth.snx")
+    assert "is also an input" in cli("run", demo / "combine.toml", "-o", "link.h5", status=2).err
     assert (
         "cannot be written"
         in cli("export", demo / "result.h5", "--format", "csv", "-o", "nowhere/a.csv", status=2).err
