@@ -18,6 +18,7 @@ from combine.campaign.sources import spilling
 from combine.campaign.translation import Campaign
 from combine.formats.outputs import check_outputs, check_plain_file
 from combine.formats.result_file import write_result
+from combine.formats.signature import signed
 from combine.numerics.sparse import sparse_product
 from combine.numerics.threads import worker_threads
 from combine.paths import AnyPath
@@ -53,7 +54,9 @@ def adjust(
     with worker_threads(workers) as threads, contextlib.closing(Spill()) as spill:
         pool = Workers(threads, progress=progress or Progress(), keep=spilling(spill))
         plan = first_plan(inputs, ties, frame, datum, pool, covariance=covariance)
-        return combine(plan, datum, weighting or Weighting(), noise, detection, pool, covariance)
+        return signed(
+            combine(plan, datum, weighting or Weighting(), noise, detection, pool, covariance)
+        )
 
 
 def run(
@@ -92,7 +95,7 @@ def run(
         checksums=(*result.provenance.checksums, *campaign.checksums.items()),
         warnings=(*result.provenance.warnings, *campaign.notes),
     )
-    result = dataclasses.replace(result, provenance=provenance)
+    result = signed(dataclasses.replace(result, provenance=provenance))
     if output is not None:
         write_result(result, output)
     return result

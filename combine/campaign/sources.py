@@ -13,6 +13,7 @@ from combine.adjustment.workers import Held
 from combine.campaign.cache import Spill, Store
 from combine.campaign.code_digests import code_digest
 from combine.formats.loading import read_solution
+from combine.formats.recognition import companion_of
 from combine.solutions.from_sinex import ConstraintRule
 from combine.solutions.weighting import Preparation, Weighted, weigh
 from sinex import InputError
@@ -35,6 +36,8 @@ class FileSource:
     def __call__(self, preparation: Preparation) -> Prepared | str:
         try:
             stamp, checksum = _stamp(self.path), sha256(self.path)
+            if companion := companion_of(self.path):  # a changed VEL or .eq must miss the cache
+                checksum = f"{checksum} {sha256(companion)}"
             loader = _Loader(self, preparation, stamp, checksum)
             weighted = loader()
         except InputError as error:

@@ -16,7 +16,7 @@ from combine.formats.candidates import read_candidates
 from combine.formats.discontinuities import read_discontinuities
 from combine.formats.loading import read_stations, reading_notes
 from combine.formats.post_seismic import read_post_seismic
-from combine.formats.recognition import kind_of
+from combine.formats.recognition import companion_of, kind_of
 from combine.formats.site_logs import read_histories
 from combine.formats.station_lists import read_station_list
 from combine.formats.station_series import is_station_series, read_station_series, series_format
@@ -262,6 +262,8 @@ class Campaign:
             reference = read_stations(path, seasonal=seasonal).replace(
                 name=self._settings.label(path)
             )
+            if companion := companion_of(path):
+                self._recorded(companion)
             self.notes += reading_notes(reference)
             self._references[path, seasonal] = reference.replace(covariance=reference.variances())
         return self._references[path, seasonal]

@@ -14,7 +14,7 @@ from combine.adjustment.workers import Progress
 from combine.frames.transformation import Convention
 from combine.report.notices import by_urgency, shortened
 
-FRAME_FILE = "SINEX, SSC, a result or CSV"
+FRAME_FILE = "SINEX, SSC, a result, CSV, Bernese CRD or GAMIT apr"
 VELOCITY_FILE = "a result, SINEX, SSC, GMT psvelo, GLOBK .vel or CSV"
 Item = TypeVar("Item")
 # A large run warns with lists of hundreds of stations, which would push its summary off the screen.

@@ -10,6 +10,7 @@ from scipy.io import netcdf_file
 
 from combine.arrays import Floats
 from combine.formats import hdf5
+from combine.formats.extensions import check_extension
 from combine.tectonics.covariance import Covariance
 from combine.tectonics.field import Component, Prediction, VelocityField
 from combine.tectonics.velocities import Sites
@@ -27,6 +28,7 @@ def is_field(path: Path) -> bool:
 
 def write_field(field: VelocityField, path: str | os.PathLike[str]) -> None:
     """Write a field's sites and covariance functions atomically."""
+    check_extension(Path(path), "hdf5")
     with hdf5.writing(path, FORMAT, FORMAT_VERSION) as file:
         file.attrs.update(method=field.method, reference_frame=field.frame_name)
         hdf5.put_table(file, "sites", field.sites, **_UNITS)

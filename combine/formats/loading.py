@@ -2,6 +2,7 @@
 
 import typing
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -158,6 +159,14 @@ def format_for_output(
     return chosen or named or default
 
 
+def checked_title(title: str) -> str:
+    """Return a product's name on one line, or refuse one that is too long."""
+    title = one_line(title)
+    if len(title) > _LONGEST_TITLE:
+        raise InputError(f"the name has {len(title)} characters", f"Keep it to {_LONGEST_TITLE}.")
+    return title
+
+
 def write_solution(
     solution: Solution,
     path: Path,
@@ -171,9 +180,7 @@ def write_solution(
     ``title`` is free text that names the product.
     """
     check_extension(path, kind)
-    title, label = one_line(title), Label.of(solution, for_table=kind in ("csv", "geodetic"))
-    if len(title) > _LONGEST_TITLE:
-        raise InputError(f"the name has {len(title)} characters", f"Keep it to {_LONGEST_TITLE}.")
+    title, label = checked_title(title), Label.of(solution, for_table=kind in ("csv", "geodetic"))
     agency = one_line(agency)
     with_agency = f"{title}, {agency}" if agency else title
     notes: list[str] = []
@@ -192,5 +199,10 @@ def write_solution(
     else:
         lines = [label.line(), *comment_lines("Reference frame", title)]
         lines += [line for comment in comments for line in comment_lines("Note", comment)]
-        sinex.write(solution_to_sinex(solution, lines), path)
+        content = solution_to_sinex(solution, lines)
+        if agency:
+            content = replace(content, header=replace(content.header, agency=agency[:3]))
+        if solution.carried.has_apriori:
+            notes.append("the a-priori values are left out, and with them any constraints stated")
+        sinex.write(content, path)
     return notes

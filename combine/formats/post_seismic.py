@@ -243,12 +243,16 @@ def _relaxation(years: float, path: Path, line: int) -> float:
 
 
 def write_post_seismic(
-    models: PostSeismic, path: str | os.PathLike[str], segments: Segments | None = None
+    models: PostSeismic,
+    path: str | os.PathLike[str],
+    segments: Segments | None = None,
+    agency: str = "",
 ) -> list[str]:
     """Write SINEX, or the table if the name ends in .dat; return notes on what is left out."""
     name = Path(Path(path).name.lower())
     if (name.with_suffix("") if name.suffix in COMPRESSIONS else name).suffix != ".dat":
-        sinex.write(post_seismic_sinex(models, segments), path)
+        header = sinex.Header(agency=agency, data_agency=agency)
+        sinex.write(dataclasses.replace(post_seismic_sinex(models, segments), header=header), path)
         return []
     write_text(path, post_seismic_table(models, segments))
     notes = ["the .dat table rounds amplitudes to 0.01 mm and relaxation times to 0.0001 years"]

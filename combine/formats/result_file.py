@@ -27,6 +27,7 @@ from combine.arrays import Floats
 from combine.formats.hdf5 import LARGEST_CHECKED, get, get_table, put, put_table, reading, writing
 from combine.formats.labels import Label
 from combine.formats.outputs import check_plain_file
+from combine.formats.signature import signed
 from combine.geodesy.epochs import mjd_to_year
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.carried import Carried, block_of
@@ -211,7 +212,7 @@ def _write_provenance(group: h5py.Group, provenance: Provenance) -> None:
 def read_result(path: str | os.PathLike[str]) -> Result:
     """Read a result file. A large covariance is mapped, and read only where it is used."""
     with reading(Path(path), FORMAT, FORMAT_VERSION, "run") as file:
-        return _read(file, Path(path))
+        return signed(_read(file, Path(path)))
 
 
 def _read(file: h5py.File, path: Path) -> Result:

@@ -8,55 +8,26 @@ import numpy as np
 from scipy import linalg, sparse
 
 import sinex
-from combine.adjustment.network.input_data import TIES
 from combine.adjustment.quality.statistics import Overall
 from combine.adjustment.result import ReferenceFit, Result
 from combine.arrays import Bools, Floats
-from combine.formats.labels import Label, one_line
+from combine.formats.labels import Label
 from combine.formats.normal_equation_files import normal_equations_to_sinex
-from combine.formats.sinex_text import COMMENT, REFERENCE, reference_row
 from combine.formats.stated_datum import Aligned, StatedDatum
 from combine.formats.to_sinex import comment_lines, solution_to_sinex
 from combine.geodesy.axes import from_local, local_axes
 from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
-from combine.solutions.carried import MINIMUM_CONSTRAINTS, block_of
+from combine.solutions.carried import MINIMUM_CONSTRAINTS
 from combine.solutions.defect import orthonormal_datum
 from combine.solutions.normal_equations import Keys, NormalEquations
-from combine.solutions.solution import SEASONAL, Solution
-from combine.wording import counted
+from combine.solutions.solution import SEASONAL, SITES_UNCORRELATED, Solution
 from sinex import InputError
 
 # Readers hold a file's matrix whole, and a year of Earth orientation adds this many rows to it.
 MOST_EOP_VALUES = 2200
 _UNCORRELATED_EOP = "Earth orientation is written without its correlations"
 _PATH = re.compile(r"(?<=aligned to ).*(?= on [\d,]+ segment)")
-
-
-def signed_frame(result: Result) -> Solution:
-    """Return the frame with all that its files say of their origin."""
-    record, frame = result.provenance, result.frame
-    rows = [
-        reference_row("DESCRIPTION", f"Combined solution{record.agency and ' of '}{record.agency}")
-    ]
-    rows += [reference_row("OUTPUT", record.name)] if record.name else []
-    for name in dict.fromkeys(result.files.input.tolist()):
-        files = result.files.name[result.files.input == name]
-        what = (
-            PurePath(files[0]).name
-            if len(files) == 1
-            else counted(len(files), "tie" if name == TIES else "solution")
-        )
-        rows.append(reference_row("INPUT", one_line(f"{name}: {what}")))
-    said = [block_of(COMMENT, [" SIMULATED by trf-combine"])] if frame.is_simulated else []
-    carried = dataclasses.replace(
-        frame.carried,
-        header=sinex.Header(agency=record.agency, data_agency=record.agency),
-        blocks=(block_of(REFERENCE, rows), *said, *frame.carried.blocks),
-        statistics=_statistics(result),
-        has_exact_datum=bool(result.in_datum.any()),
-    )
-    return frame.replace(carried=carried)
 
 
 def _scale(result: Result) -> float:
@@ -67,18 +38,6 @@ def _scale(result: Result) -> float:
         if result.noise is not None
         else Overall(result.variance_factor * freedom, freedom).scale
     )
-
-
-def _statistics(result: Result) -> dict[str, float]:
-    """They are those after scaling, as readers differ on which matrices hold another factor."""
-    unknowns = len(result.frame.covariance) + len(result.frame.separate_others)
-    freedom = max(result.degrees_of_freedom, 0)
-    return {
-        "NUMBER OF OBSERVATIONS": freedom + unknowns,  # less the files' parameters
-        "NUMBER OF UNKNOWNS": unknowns,
-        "NUMBER OF DEGREES OF FREEDOM": freedom,
-        "VARIANCE FACTOR": 1.0,
-    }
 
 
 def _comments(result: Result, frame: Solution, title: str, notes: list[str]) -> list[str]:
@@ -93,6 +52,8 @@ def frame_to_sinex(
     result: Result, frame: Solution, title: str, is_whole: bool, notes: list[str]
 ) -> sinex.Sinex:
     """Return the result's ``frame``, or a part of it. ``notes`` gets what is left out."""
+    if frame.site_covariance is not None:
+        notes.append(SITES_UNCORRELATED)
     remarks = [
         f"the covariance includes the variance factor of the combination, {_scale(result):.6g}"
     ]

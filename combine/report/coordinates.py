@@ -25,7 +25,7 @@ def write_solution(
     Without a ``format``, the extension decides: .snx, .ssc, .csv, .crd, .vel or .apr. A name that
     stands for no format gets ``default_format``, and one that stands for another is refused.
 
-    ``name`` is the title in all but CSV, ``agency`` joins it in SSC, CRD, VEL and apr, and
+    ``name`` is the title in all but CSV, ``agency`` is in the same headers, and
     ``comments`` go into SINEX. The file states the solution's frame and post-seismic state, so
     that it reads back as it is.
     """

@@ -15,9 +15,15 @@ from combine.arrays import Bools
 from combine.formats.bernese import notes_on_segments
 from combine.formats.discontinuities import Event, discontinuities_of
 from combine.formats.extensions import check_extension
-from combine.formats.loading import COORDINATE_FORMATS, CoordinateFormat, write_solution
+from combine.formats.loading import (
+    COORDINATE_FORMATS,
+    CoordinateFormat,
+    checked_title,
+    write_solution,
+)
 from combine.formats.outputs import check_outputs
 from combine.formats.post_seismic import write_post_seismic
+from combine.formats.result_sinex import frame_to_sinex, normal_equations_of
 from combine.formats.to_sinex import holds_periods
 from combine.frames.catalogue import known_frame
 from combine.geodesy.epochs import Epoch, parse_epoch
@@ -25,7 +31,7 @@ from combine.report import products
 from combine.report.series import series_table
 from combine.solutions.identity import TECHNIQUES, named, rows_by_station, technique_letter
 from combine.solutions.propagation import actual_positions
-from combine.solutions.solution import SEASONAL, SITES_UNCORRELATED, Solution
+from combine.solutions.solution import SEASONAL, Solution
 from combine.station_names import as_names
 from combine.wording import listed, suggestion
 from sinex import InputError
@@ -36,6 +42,7 @@ if TYPE_CHECKING:
 
 Format = Literal[
     "sinex",
+    "normal-equations",
     "ssc",
     "csv",
     "geodetic",
@@ -56,6 +63,7 @@ Format = Literal[
 FORMATS: tuple[str, ...] = typing.get_args(Format)
 # What each product is to `check_extension`. The formats of coordinates go by their own names.
 _CONTENT = {
+    "normal-equations": "sinex",
     "transformations": "text",
     "residuals": "text",
     "series": "csv",
@@ -114,22 +122,22 @@ def export(
     chosen = _chosen(result, technique, stations, notes)
     if format in ("eop", "geocentre", "log") and (technique or stations):
         notes.append(f"{format} belongs to the whole frame, so nothing is selected")
-    if format in COORDINATE_FORMATS:
+    if format in (*COORDINATE_FORMATS, "normal-equations"):
         if epoch is None:
             frame = _linear_frame(result, chosen, format, positions_only, notes)
         else:
             frame = _frame_at(
                 result.frame.take(chosen), parse_epoch(epoch), format, positions_only, notes
             )
-        if format == "sinex" and frame.site_covariance is not None:
-            notes.append(SITES_UNCORRELATED)
         frame = frame.replace(frame_name=frame.frame_name or known_frame(name) or "")
-        title = name or default_name
-        kind = cast(CoordinateFormat, format)
-        notes += write_solution(frame, Path(path), kind, title, result.provenance.datum, agency)
+        is_whole = bool(chosen.all()) and epoch is None
+        _write_frame(result, frame, format, Path(path), name or default_name, is_whole, notes)
     elif format == "discontinuities":
         breaks = _discontinuities(result, chosen, proposed)
-        sinex.write(sinex.Sinex(discontinuities=breaks), path)
+        sinex.write(
+            sinex.Sinex(sinex.Header(agency=agency, data_agency=agency), discontinuities=breaks),
+            path,
+        )
     elif format == "post-seismic":
         models = result.frame.post_seismic
         models = models.take(np.isin(models.code, result.frame.segments.code[chosen]))
@@ -137,7 +145,7 @@ def export(
             raise InputError(
                 "these stations have no post-seismic models", "Set post_seismic in [frame]."
             )
-        notes += write_post_seismic(models, path, result.frame.segments.take(chosen))
+        notes += write_post_seismic(models, path, result.frame.segments.take(chosen), agency)
     elif format == "series":
         write_text(path, series_table(result, chosen, notes))
     else:
@@ -145,6 +153,26 @@ def export(
         header = products.title_line(name, agency) if _CONTENT[format] == "text" else ""
         write_text(path, header + _table(result, format, chosen))
     return notes
+
+
+def _write_frame(
+    result: Result,
+    frame: Solution,
+    format: Format,
+    path: Path,
+    title: str,
+    is_whole: bool,
+    notes: list[str],
+) -> None:
+    if format == "sinex":
+        sinex.write(frame_to_sinex(result, frame, checked_title(title), is_whole, notes), path)
+    elif format == "normal-equations":
+        if len(frame.separate_others):
+            notes.append("Earth orientation is eliminated from the normal equations")
+        sinex.write(normal_equations_of(result, frame, checked_title(title)), path)
+    else:
+        kind = cast(CoordinateFormat, format)
+        notes += write_solution(frame, path, kind, title, agency=result.provenance.agency)
 
 
 def _table(result: Result, format: Format, chosen: Bools) -> str:
@@ -220,7 +248,9 @@ def _events(result: Result, proposed: "ProposedBreaks | None") -> dict[int, list
 def _linear_frame(
     result: Result, chosen: Bools, format: Format, positions_only: bool, notes: list[str]
 ) -> Solution:
-    keeps_seasons = format == "sinex" and holds_periods(result.frame.periods_days)
+    keeps_seasons = _CONTENT.get(format, format) == "sinex" and holds_periods(
+        result.frame.periods_days
+    )
     frame = result.frame.take(chosen, 1 if positions_only else None if keeps_seasons else SEASONAL)
     if result.frame.periods_days and not frame.periods_days:
         notes.append("seasonal terms are left out; --format seasonal writes them")

@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from combine.adjustment.result import Result
+from combine.formats.extensions import check_extension
 from combine.formats.outputs import check_outputs
 from combine.formats.plate_files import read_polygons
 from combine.frames.c04 import differences_from_c04
@@ -40,6 +41,7 @@ def write_report(
     That folder also gets the residual series of ``stations``.
     """
     stations = as_names(stations)
+    check_extension(Path(path), "html")
     network = Network.of(result)
     drawn = draw_figures(network, plate_model, None if polygons is None else Path(polygons))
     if stations and figures is None:

@@ -9,6 +9,7 @@ from combine.arrays import Bools
 from combine.formats.labels import one_line
 from combine.formats.tables import format_csv
 from combine.geodesy.epochs import iso_date
+from combine.report.acceptance import reference_sections
 from combine.report.layout import number, numbers, table
 from combine.report.summary import PARAMETER_HEADINGS, headline, parameter_cells
 from combine.solutions.other_parameters import EOP_UNITS, GEOCENTRE_UNITS, EarthOrientation
@@ -194,12 +195,13 @@ def ties(result: Result, chosen: Bools) -> str:
 
 
 def log(result: Result) -> str:
-    """Return every warning and rejection in full."""
+    """Return every warning, reference station and rejection in full."""
     record = result.provenance
     lines = [
         headline(result),
         *record.datum,
         *(f"warning: {text}" for text in record.warnings),
+        *reference_sections(result, most=None),
         *record.rejections,
     ]
     return "\n".join(lines) + "\n"

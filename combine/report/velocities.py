@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from combine.formats.extensions import check_extension
 from combine.formats.field_files import write_grid
 from combine.formats.velocity_tables import format_velocities
 from combine.paths import AnyPath
@@ -31,6 +32,8 @@ def write_velocities(
     are otherwise numbered from 0. Only a grid can be written as NetCDF.
     """
     path = Path(path)
+    may_be_netcdf = isinstance(velocities, Prediction | GridPrediction)  # points are told below
+    check_extension(path, "csv", "psvelo", *(["netcdf"] if may_be_netcdf else []))
     is_netcdf = format_suffix(path) in _NETCDF_SUFFIXES
     if isinstance(velocities, GridPrediction):
         if is_netcdf:

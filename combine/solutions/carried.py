@@ -18,12 +18,14 @@ class Carried:
     """A file's first line, its statistics, and the blocks that are kept as text.
 
     A frame that ``has_exact_datum`` has a singular covariance, which no file should hold.
+    If its file ``has_apriori`` values, those are not carried.
     """
 
     header: Header | None = None
     blocks: tuple[Block, ...] = ()
     statistics: dict[str, float] = field(default_factory=dict)
     has_exact_datum: bool = False
+    has_apriori: bool = False
 
     def rows(self, title: str) -> list[str]:
         """Return the lines of a block, less its comments."""
@@ -44,7 +46,7 @@ class Carried:
         """Undo `as_plain`."""
         header = Header(**plain["header"]) if plain["header"] else None
         blocks = tuple(Block(**block) for block in plain["blocks"])
-        return cls(header, blocks, plain["statistics"], plain["has_exact_datum"])
+        return dataclasses.replace(cls(**plain), header=header, blocks=blocks)
 
 
 def block_of(title: str, rows: list[str]) -> Block:

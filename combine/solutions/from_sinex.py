@@ -46,7 +46,9 @@ def solution_from_sinex(
     name = content.path or "SINEX"
     if not content.parameters:
         raise InputError("holds no parameters", "Give a file with SOLUTION/ESTIMATE.", name)
-    carried = Carried(content.header, content.other_blocks, content.statistics)
+    carried = Carried(
+        content.header, content.other_blocks, content.statistics, has_apriori=bool(content.apriori)
+    )
     if constraints == "auto" and any(
         MINIMUM_CONSTRAINTS in r for r in carried.rows("FILE/COMMENT")
     ):
