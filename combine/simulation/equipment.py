@@ -7,7 +7,6 @@ import numpy as np
 
 import sinex
 from combine.solutions.equipment import Antenna, Eccentricity, EquipmentHistory, Receiver
-from sinex.epochs import format_epoch
 
 # The height of the L1 and the L2 phase centre above each antenna's reference point, in metres.
 PHASE_CENTRES = {
@@ -86,4 +85,5 @@ def equipment_blocks(histories: Sequence[EquipmentHistory]) -> tuple[sinex.Block
 
 
 def _row_start(history: EquipmentHistory, entry: Receiver | Antenna | Eccentricity) -> str:
-    return f" {history.name:<4}  A ---- P {format_epoch(entry.start)} {format_epoch(entry.end)}"
+    start, end = sinex.format_epoch(entry.start), sinex.format_epoch(entry.end)
+    return f" {history.name:<4}  A ---- P {start} {end}"

@@ -1,0 +1,265 @@
+"""What each file is for, told from its content."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+
+import sinex
+from combine.campaign.drafting.search import Found
+from combine.formats.candidates import is_log_or_steps
+from combine.formats.labels import find_label
+from combine.formats.loading import read_solution
+from combine.formats.post_seismic import is_post_seismic, is_post_seismic_table
+from combine.formats.recognition import kind_of, start_of
+from combine.formats.site_logs import name_in_site_log
+from combine.formats.station_lists import read_station_list
+from combine.formats.station_series import is_station_series, read_station_series
+from combine.formats.station_series.table import segments_of
+from combine.formats.tie_vectors import is_tie_vectors
+from combine.solutions.carried import OF_STATIONS
+from combine.solutions.identity import TECHNIQUES
+from combine.solutions.parameters import holds_seasonal_terms_alone, modelled_parameters
+from combine.solutions.segments import Segments
+from combine.solutions.solution import Solution
+from combine.station_names import short_code
+from sinex import InputError
+
+Role = Literal["ties", "discontinuities", "post_seismic", "logs", "steps"]
+
+# A tie surveys one site, so its points lie within this distance along each axis.
+_WIDEST_TIE_METRES = 1e4
+_NO_AGENCY = ("", "---", "XXX")
+
+
+class Station(NamedTuple):
+    """Enough of a station to tell whether two files share it."""
+
+    code: str
+    domes: str
+    technique: str
+
+
+def stations_in(segments: Segments) -> frozenset[Station]:
+    """Return the stations of a table of segments."""
+    codes = map(short_code, segments.code.tolist())
+    return frozenset(map(Station, codes, segments.domes.tolist(), segments.technique.tolist()))
+
+
+def _technique(segments: Segments) -> str:
+    letters = set(segments.technique.tolist())
+    return TECHNIQUES[letters.pop() if len(letters) == 1 else "C"].lower()
+
+
+@dataclass(frozen=True)
+class SolutionFile:
+    """What the draft needs of one solution. ``width`` is its network's, in metres.
+
+    Copies of a solution have the same ``digest``. An export is one that this program wrote.
+    """
+
+    file: Found
+    technique: str
+    agency: str
+    mjd: float
+    has_velocities: bool
+    stations: frozenset[Station]
+    width: float
+    digest: bytes
+    is_export: bool
+
+    @classmethod
+    def of(cls, file: Found, solution: Solution, agency: str = "", is_export: bool = False) -> Self:
+        """Sum a solution up."""
+        return cls(
+            file=file,
+            technique=_technique(solution.segments),
+            agency="" if agency.upper() in _NO_AGENCY else agency,
+            mjd=float(np.median(solution.mjd)),
+            has_velocities=solution.has_velocities,
+            stations=stations_in(solution.segments),
+            width=float(np.ptp(solution.position, axis=0).max()),
+            digest=hashlib.sha256(solution.terms.tobytes() + solution.mjd.tobytes()).digest(),
+            is_export=is_export,
+        )
+
+
+@dataclass(frozen=True)
+class SeriesFile:
+    """A file of station series. ``mjd`` has each one's first and last epoch."""
+
+    file: Found
+    technique: str
+    frame_name: str
+    mjd: list[float]
+    epochs: int
+    stations: frozenset[Station]
+
+
+@dataclass
+class SortedFiles:
+    """The files by what they are for, and the reason for each one that is left out."""
+
+    solutions: list[SolutionFile] = field(default_factory=list)
+    series: list[SeriesFile] = field(default_factory=list)
+    station_lists: dict[Path, list[str]] = field(default_factory=dict)
+    roles: dict[Role, list[Path]] = field(default_factory=lambda: defaultdict(list))
+    earlier_results: list[Path] = field(default_factory=list)
+    left_out: dict[Path, str] = field(default_factory=dict)
+
+
+def sort_files(files: Sequence[Found]) -> SortedFiles:
+    """Read each file far enough to tell what it is for."""
+    found = SortedFiles()
+    for file in files:
+        try:
+            _add(found, file)
+        except InputError as error:
+            # An archive may bring a README or a list of checksums, but no damaged solution.
+            is_stray = file.through == "archive" and kind_of(file.path) == "csv"
+            if file.through != "folder" and not is_stray:
+                raise
+            found.left_out[file.path] = error.cause
+    _leave_out_exports(found)
+    _leave_out_copies(found)
+    return found
+
+
+def _add(found: SortedFiles, file: Found) -> None:
+    path = file.path
+    if path.is_dir():
+        found.left_out[path] = "a folder that cannot be read"
+        return
+    if path.suffix == ".toml":
+        found.left_out[path] = "a configuration"
+        return
+    kind = kind_of(path)
+    if kind == "result" and file.through == "folder":
+        found.earlier_results.append(path)
+        found.left_out[path] = "an earlier result; name the file itself to use it"
+    elif kind == "sinex":
+        _add_sinex(found, file)
+    elif kind == "csv":
+        _add_text(found, file)
+    else:
+        _add_solution(found, file, read_solution(path))
+
+
+def _add_sinex(found: SortedFiles, file: Found) -> None:
+    path = file.path
+    content = sinex.read(path, matrices=False)
+    if is_post_seismic(content):
+        found.roles["post_seismic"].append(path)
+    elif content.parameters and holds_seasonal_terms_alone(content.parameters):
+        found.left_out[path] = "holds seasonal terms alone"
+    elif content.parameters:
+        solution = modelled_parameters(content, content.parameters, str(path)).solution
+        comments = (b.lines for b in content.other_blocks if b.title == "FILE/COMMENT")
+        is_export = any(find_label(lines) is not None for lines in comments)
+        _add_solution(found, file, solution, content.header.agency, is_export)
+    elif content.discontinuities:
+        found.roles["discontinuities"].append(path)
+    elif any(block.title in OF_STATIONS for block in content.other_blocks):
+        found.roles["logs"].append(path)
+    else:
+        found.left_out[path] = "has no stations"
+
+
+def _add_text(found: SortedFiles, file: Found) -> None:
+    path, start = file.path, start_of(file.path)
+    if is_station_series(path):
+        _add_series(found, file)
+    elif is_log_or_steps(start):
+        found.roles["steps" if name_in_site_log(start) is None else "logs"].append(path)
+    elif is_tie_vectors(path):
+        found.roles["ties"].append(path)
+    elif is_post_seismic_table(start):
+        found.roles["post_seismic"].append(path)
+    else:
+        try:
+            _add_solution(found, file, read_solution(path))
+        except InputError as not_a_table:
+            try:
+                found.station_lists[path] = read_station_list(path)
+            except InputError:
+                raise not_a_table from None
+
+
+def _add_series(found: SortedFiles, file: Found) -> None:
+    series = read_station_series(file.path)
+    if not all(station.holds_positions for station in series):
+        found.left_out[file.path] = (
+            "holds displacements only; txyz2, tenv3, pos and .xyz hold positions"
+        )
+        return
+    segments = segments_of(series, "P")
+    found.series.append(
+        SeriesFile(
+            file=file,
+            technique=_technique(segments),
+            frame_name=series[0].frame_name,
+            mjd=[float(station.mjd[end]) for station in series for end in (0, -1)],
+            epochs=max(len(station.mjd) for station in series),
+            stations=stations_in(segments),
+        )
+    )
+
+
+def _add_solution(
+    found: SortedFiles, file: Found, solution: Solution, agency: str = "", is_export: bool = False
+) -> None:
+    if not len(solution.segments):
+        found.left_out[file.path] = "has no stations"
+    elif _is_tie(solution):
+        found.roles["ties"].append(file.path)
+    else:
+        found.solutions.append(SolutionFile.of(file, solution, agency, is_export))
+
+
+def _is_tie(solution: Solution) -> bool:
+    """Tell a local survey: nearby points of one DOMES site, without velocities."""
+    is_local = np.ptp(solution.position, axis=0).max() < _WIDEST_TIE_METRES
+    sites = set(solution.segments.domes.astype("U5").tolist()) - {""}
+    return bool(is_local) and len(sites) == 1 and not solution.has_velocities
+
+
+def _leave_out_exports(found: SortedFiles) -> None:
+    """An earlier result's export must not be combined with the files that it was made from.
+
+    Without such files, exports are the data: daily combinations that are to be stacked, say.
+    """
+    stems = {path.with_suffix("") for path in found.earlier_results}
+
+    def is_export(entry: SolutionFile | SeriesFile) -> bool:
+        is_marked = isinstance(entry, SolutionFile) and entry.is_export
+        is_named_alike = entry.file.path.with_suffix("") in stems
+        return bool(stems) and entry.file.through == "folder" and (is_marked or is_named_alike)
+
+    entries: list[SolutionFile | SeriesFile] = [*found.solutions, *found.series]
+    originals = [entry for entry in entries if not is_export(entry)]
+    has_epoch_originals = not all(map(_is_long_term, originals))
+    for entry in filter(is_export, entries):
+        if has_epoch_originals or (originals and _is_long_term(entry)):
+            found.left_out[entry.file.path] = (
+                "exported from an earlier result; name the file itself to use it"
+            )
+    found.solutions = [entry for entry in found.solutions if entry.file.path not in found.left_out]
+    found.series = [entry for entry in found.series if entry.file.path not in found.left_out]
+
+
+def _is_long_term(entry: SolutionFile | SeriesFile) -> bool:
+    return isinstance(entry, SolutionFile) and entry.has_velocities
+
+
+def _leave_out_copies(found: SortedFiles) -> None:
+    """A folder often holds a file both packed and unpacked, and a run refuses the repeat."""
+    first: dict[bytes, SolutionFile] = {}
+    for entry in found.solutions:
+        original = first.setdefault(entry.digest, entry)
+        if original is not entry:
+            found.left_out[entry.file.path] = f"the same solution as {original.file.path}"
+    found.solutions = list(first.values())
