@@ -38,8 +38,8 @@ def write(content: Sinex, path: str | os.PathLike[str]) -> None:
 def _pieces(content: Sinex) -> Iterator[str | bytes]:
     yield _first_line(content) + "\n"
     # Readers that go through a file once need SITE/ID before the blocks on its stations.
-    titles = [block.title for block in content.other_blocks]
-    split = next((n for n, title in enumerate(titles) if title.startswith("SITE/")), len(titles))
+    is_on_sites = [block.title.startswith("SITE/") for block in content.other_blocks]
+    split = [*is_on_sites, True].index(True)
     texts = [f"+{block.title}\n{block.text}-{block.title}\n" for block in content.other_blocks]
     yield from texts[:split]
     if content.statistics:

@@ -84,6 +84,8 @@ def perform(options: argparse.Namespace) -> None:
     )
     if solution and options.end and not options.start:
         options.start = catalogue.known_frame(solution.frame_name)
+        if not options.start and not options.helmert:
+            raise InputError("names no frame of the catalogue", "Add --from.", options.file)
     route = _route(options)
     if solution:
         _transform_file(solution, route, options)
@@ -130,8 +132,10 @@ def _transform_file(solution: Solution, route: Transformation, options: argparse
         notes = [note for note in notes if not (note in solution.notes and "sigmas" in note)]
     warn(notes)
     title = catalogue.frame_name(options.end) if options.end else "TRANSFORMED"
+    title = f"{solution.carried.name} {title}".strip()
+    agency = solution.carried.header.agency.strip("-") if solution.carried.header else ""
     comments = [] if moved.sigmas_given else ["The input had no sigmas; these are nominal."]
-    warn(write_solution(moved, options.output, kind, title, comments))
+    warn(write_solution(moved, options.output, kind, title, comments, agency))
 
 
 def _parameter_table(route: Transformation, options: argparse.Namespace) -> str:

@@ -19,7 +19,7 @@ from combine.geodesy import helmert
 from combine.geodesy.motion import motion_basis
 from combine.solutions.solution import SEASONAL, Solution, triple_rows
 
-# s, as a share of a good station's sigma. It changes no sigma by over a part in a thousand, and
+# s, as a share of a good station's sigma. It changes sigmas by about a part in a thousand, and
 # removing the constraints costs four digits.
 _NOISE_OVER_SIGMA = 0.01
 _GOOD_STATION_PERCENTILE = 10

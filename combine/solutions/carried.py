@@ -18,7 +18,7 @@ class Carried:
     """A file's first line, its statistics, and the blocks that are kept as text.
 
     A frame that ``has_exact_datum`` has a singular covariance, which no file should hold.
-    If its file ``has_apriori`` values, those are not carried.
+    If its file ``has_apriori`` values, those are not carried. ``name`` is a result's.
     """
 
     header: Header | None = None
@@ -26,6 +26,7 @@ class Carried:
     statistics: dict[str, float] = field(default_factory=dict)
     has_exact_datum: bool = False
     has_apriori: bool = False
+    name: str = ""
 
     def rows(self, title: str) -> list[str]:
         """Return the lines of a block, less its comments."""

@@ -60,7 +60,6 @@ def test_a_folder_of_centres_gives_a_combination_that_finds_the_faults(cli):
     assert "reference and not an input" in text
     document = tomllib.loads(text)
     assert [table["name"] for table in document["input"]] == ["xaa", "xbb", "xcc", "xdd"]
-    assert not any("project" in table for table in document["input"])
     assert document["frame"]["epoch"] == NOON
     assert document["datum"] == dict.fromkeys(("origin", "scale", "orientation"), ALIGNED)
     assert document["metadata"] == {"logs": "day/logs.snx", "correct_eccentricities": True}
@@ -160,15 +159,14 @@ def test_agencies_that_follow_each_other_are_one_series():
     assert list(files_by_input("w")) == ["gnss"]
 
 
-def test_a_short_regional_campaign_is_projected_and_screened():
+def test_a_short_regional_campaign_is_screened():
     solution = of_centre(0)
     near = np.linalg.norm(solution.position - solution.position[0], axis=1) < 3e6
     save("w/a.snx", solution.take(np.flatnonzero(near)))
     document = drafted("w")
-    assert document["input"][0]["project"] == ["translation", "scale", "rotation"]
     assert "outliers" in document
     save("w/b.snx", solution.take(np.flatnonzero(near)), days_later=400)
-    assert "project" not in drafted("w")["input"][0]
+    assert "outliers" not in drafted("w")
 
 
 def test_logs_of_a_long_series_are_candidates_too():

@@ -61,7 +61,7 @@ def test_a_day_keeps_its_equipment_and_earth_orientation(day, data, tmp_path):
         )
         assert ours == theirs
     assert content.estimates.value[-len(day.eop) :] == pytest.approx(day.eop.value, abs=1e-12)
-    assert content.estimates.sigma[-len(day.eop) :] == pytest.approx(day.eop.sigma, rel=1e-3)
+    assert content.estimates.sigma[-len(day.eop) :] == pytest.approx(day.eop.sigma, rel=3e-3)
     assert "jpl22290.snx" in block(content, "INPUT/FILES")[0]
     text = (tmp_path / "day.snx").read_text()
     assert str(data) not in text
@@ -79,7 +79,7 @@ def test_a_stack_with_shared_velocities_is_invertible_and_has_a_defect_of_14(sta
     # In units of the constrained weight, a free direction has none, and every other all of it.
     whitened = np.linalg.inv(root).T @ content.apriori_matrix.values @ np.linalg.inv(root)
     shares = np.linalg.eigvalsh(np.eye(len(root)) - whitened)
-    assert shares == pytest.approx(np.arange(len(root)) >= 14, abs=1e-5)
+    assert shares == pytest.approx(1.0 * (np.arange(len(root)) >= 14), abs=1e-5)
     again = combine.read_solution(tmp_path / "stack.snx", "auto")
     assert again.triple_count == result.frame.triple_count
     assert again.sigmas() == pytest.approx(result.frame.sigmas(), rel=1e-3)

@@ -106,8 +106,6 @@ def _input(entry: DraftInput, folder: Path, keeps_its_frame: bool) -> str:
         options = f"estimate = {_ALL_GROUPS}\n"
     if entry.kind != "series":
         options += 'constraints = "auto"  # or "remove", "keep"\n'
-    if entry.is_regional_campaign:
-        options += f"project = {_ALL_GROUPS}  # keeps a region's weak datum out of the residuals\n"
     return (
         f"[[input]]  # {len(entry.paths)} of {dates}\n"
         f'name = "{entry.name}"\n'
