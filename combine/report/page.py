@@ -15,7 +15,7 @@ from combine.formats.extensions import check_extension
 from combine.formats.outputs import check_outputs
 from combine.formats.plate_files import read_polygons
 from combine.frames.c04 import differences_from_c04
-from combine.report import sections
+from combine.report import findings, sections
 from combine.report.figures import fit, frame, style
 from combine.report.figures.frame import Network
 from combine.report.summary import headline
@@ -75,6 +75,7 @@ def write_report(
         ties=sections.ties(result.ties, np.arange(len(result.ties))),
         inputs=sections.inputs(result),
         files=sections.files(result),
+        found=findings.tables(result, network.segments),
         worst_stations=gathered.worst(),
         stations=gathered.table(),
         data={
