@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from combine.report.figures.plotting import plot
     from combine.report.monitoring import monitor
     from combine.report.orbits import compare_orbits
-    from combine.report.page import write_report
+    from combine.report.page import figures, write_report
     from combine.report.plates import fit_plates
     from combine.report.trajectories import trajectory
     from combine.report.velocities import write_velocities
@@ -69,6 +69,7 @@ __all__ = [
     "draft_configuration",
     "ellipsoid",
     "export",
+    "figures",
     "fit_plates",
     "fit_velocity_field",
     "monitor",
@@ -118,7 +119,7 @@ _MODULES = {
     "combine.report.figures.plotting": "plot",
     "combine.report.monitoring": "monitor",
     "combine.report.orbits": "compare_orbits",
-    "combine.report.page": "write_report",
+    "combine.report.page": "figures write_report",
     "combine.report.plates": "fit_plates",
     "combine.report.trajectories": "trajectory",
     "combine.report.velocities": "write_velocities",

@@ -98,6 +98,21 @@ def write_report(
     write_text(path, page)
 
 
+def figures(
+    result: Result,
+    *,
+    stations: Sequence[str] = (),
+    plate_model: str = "ITRF2020",
+    polygons: str | os.PathLike[str] | None = None,
+) -> dict[str, Figure]:
+    """Return the report's Matplotlib figures by name, and "residuals-NAME" for ``stations``."""
+    outlines = None if polygons is None else Path(polygons)
+    return draw_figures(Network.of(result), plate_model, outlines) | {
+        f"residuals-{name}": fit.station_residuals(result, result.frame.station_rows(name))
+        for name in stations
+    }
+
+
 def draw_figures(network: Network, plate_model: str, polygons: Path | None) -> dict[str, Figure]:
     """Return by name the figures that this result has data for."""
     result, model = network.result, plate_models.plate_model(plate_model)

@@ -2,7 +2,7 @@ import dataclasses
 
 import numpy as np
 
-from combine import read_result, write_report
+from combine import figures, read_result, write_report
 from combine.adjustment.result import MetadataDifferences, ReferenceFit
 
 
@@ -21,3 +21,10 @@ def test_an_old_result_gets_only_the_tables_that_it_is_given(request, tmp_path):
     assert "<td>antenna<td>&lt;A&gt;<td>B<td>log<td>3<td>2000-01-01<td>2000-01-02" in attention
     assert "<td>dropped<td>12.00<td>0.00<td>0.00<td>3.00" in page
     assert "noise-table" not in page
+
+
+def test_figures_show_in_a_notebook(request):
+    old = read_result(request.config.rootpath / "tests/formats/format-1.h5")
+    domes = str(old.frame.segments.domes[0])
+    drawn = figures(old, stations=[domes])
+    assert drawn[f"residuals-{domes}"]._repr_png_().startswith(b"\x89PNG")

@@ -59,11 +59,18 @@ def styled() -> Iterator[None]:
         yield
 
 
+class _NotebookFigure(Figure):
+    """A notebook shows a plain Figure only once pyplot has set up its backend."""
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png")
+
+
 def panels(
     title: str, height: float, rows: int = 1, columns: int = 1, **shared: Any
 ) -> tuple[Figure, list[Axes]]:
     """Return a titled figure and its axes, row by row."""
-    figure = Figure((WIDTH, height), dpi=130, layout="constrained")
+    figure = _NotebookFigure((WIDTH, height), dpi=130, layout="constrained")
     figure.get_layout_engine().set(h_pad=0.07)  # type: ignore[union-attr, call-arg]
     figure.suptitle(title, x=0.008, ha="left", fontsize=12, fontweight="bold")
     return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())

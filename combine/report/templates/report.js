@@ -1,5 +1,6 @@
 "use strict";
 const data = JSON.parse(document.getElementById("data").textContent);
+const DAY_MS = 86400000;
 const REJECTED = "#D55E00";
 
 function sortBy(heading) {
@@ -56,6 +57,19 @@ function ticks(low, high, count) {
   return values;
 }
 
+// Decimal years are hard to read within one year, so such a span gets dates, at midnight UTC.
+function timeTicks(first, last) {
+  if (last - first >= 1) return ticks(first, last, 8).map((year) => [year, year]);
+  const newYear = (year) => Date.UTC(year, 0, 1) / DAY_MS;
+  const length = (year) => newYear(year + 1) - newYear(year);
+  const dayOf = (year) => newYear(Math.floor(year)) + (year % 1) * length(Math.floor(year));
+  return ticks(dayOf(first), dayOf(last), 8).filter(Number.isInteger).map((day) => {
+    const date = new Date(day * DAY_MS);
+    const year = date.getUTCFullYear();
+    return [year + (day - newYear(year)) / length(year), date.toISOString().slice(0, 10)];
+  });
+}
+
 // Shape backs up colour: circle, square, triangle, diamond, and a cross for a rejected point.
 function mark(kind, x, y, r) {
   if (kind < 0) return `M${x - 4} ${y - 4}l8 8m0 -8l-8 8`;
@@ -104,8 +118,8 @@ function drawSeries(station) {
       draw(svg, "path", { d, ...paint(kind) });
     }
   });
-  for (const year of ticks(first, last, 8)) draw(svg, "text", { x: x(year), y: 443, "text-anchor": "middle" }, year);
-  draw(svg, "text", { x: 478, y: 463, "text-anchor": "middle" }, "Year");
+  for (const [year, label] of timeTicks(first, last)) draw(svg, "text", { x: x(year), y: 443, "text-anchor": "middle" }, label);
+  draw(svg, "text", { x: 478, y: 463, "text-anchor": "middle" }, last - first < 1 ? "Date" : "Year");
   const key = document.getElementById("series-key");
   key.replaceChildren();
   for (const kind of kinds.toReversed()) {
