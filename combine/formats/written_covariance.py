@@ -11,11 +11,8 @@ from scipy.sparse import csr_array
 from combine.arrays import Floats, Ints
 from combine.formats.stated_datum import StatedDatum, noise_in_the_datum
 from combine.numerics.symmetric import gather
+from combine.solutions.from_sinex import NOISE_OF_A_COPY
 from combine.solutions.solution import SEASONAL, Solution, triple_rows
-
-# Copies of a shared unknown scatter about their mean by this share of its variance. That changes
-# no sigma by a part in a million, and leaves nine of the fifteen digits.
-_NOISE_OF_A_COPY = 1e-6
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,7 +35,8 @@ class WrittenCovariance:
 
     Written parameter i is ``share[i]`` of the solution's row ``rows[i]``, plus ``partner_share[i]``
     of row ``partners[i]``: a change of the phase origin mixes each cosine with its sine. The noise
-    that an exact datum is given is ``datum_noise``.
+    that an exact datum is given is ``datum_noise``. Copies of a shared unknown scatter a little
+    about their mean, which leaves nine of the fifteen digits.
     """
 
     covariance: Floats | csr_array
@@ -91,7 +89,7 @@ class WrittenCovariance:
             + 2 * self.share * self.partner_share * mixed
             + (self.datum_noise.root**2).sum(axis=1)
         )
-        return np.asarray(variances * (1 + full * _NOISE_OF_A_COPY * (1 - 1 / self._copies)))
+        return np.asarray(variances * (1 + full * NOISE_OF_A_COPY * (1 - 1 / self._copies)))
 
     def __getitem__(self, wanted: slice) -> Floats:
         block, numbers = self._turned(wanted), np.arange(len(self.rows))[wanted]
@@ -99,7 +97,7 @@ class WrittenCovariance:
             block += self.datum_noise[wanted]
         for row in np.flatnonzero(self._copies[wanted] > 1).tolist():
             number = numbers[row]
-            scatter = _NOISE_OF_A_COPY * block[row, number] / self._copies[number]
+            scatter = NOISE_OF_A_COPY * block[row, number] / self._copies[number]
             block[row, self.rows == self.rows[number]] -= scatter
         block[np.arange(len(numbers)), numbers] = self.variances[numbers]
         return block

@@ -18,6 +18,7 @@ from combine.frames.c04 import differences_from_c04
 from combine.report import findings, sections
 from combine.report.figures import fit, frame, style
 from combine.report.figures.frame import Network
+from combine.report.station_views import station_views
 from combine.report.summary import headline
 from combine.station_names import as_names
 from combine.tectonics import plate_models
@@ -81,7 +82,7 @@ def write_report(
         data={
             "inputs": result.inputs.name.tolist(),
             "colours": style.COLOURS[:6],
-            "stations": gathered.plots(),
+            "stations": station_views(network),
             "map": _places_in_figure(drawn["network"], network),
         },
     )

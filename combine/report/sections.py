@@ -1,6 +1,5 @@
-"""The report's tables, and the data behind its station plots."""
+"""The report's tables."""
 
-import base64
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -9,8 +8,6 @@ import numpy as np
 
 from combine.adjustment.result import Result, Ties
 from combine.arrays import Floats, Ints
-from combine.geodesy.axes import local_axes, local_variances
-from combine.geodesy.epochs import iso_date, mjd_to_year
 from combine.numerics import grouping
 from combine.report.figures.frame import Network
 from combine.report.layout import number, numbers
@@ -22,17 +19,9 @@ from combine.report.summary import (
     worst_ties,
 )
 from combine.solutions.identity import TECHNIQUES
-from combine.solutions.solution import POSITION
 
 _WORST = 8  # rows of an overview; the full tables follow it
 _ENU = ("East", "North", "Up")
-# A residual is packed into 11 bytes, as pages may hold millions. ``year`` counts from 2000. ``enu``
-# counts steps, whose size is chosen for each station. ``tag`` is twice the input's number, plus 1
-# if the residual was rejected.
-_POINT = np.dtype([("year", "<f4"), ("enu", "<i2", 3), ("tag", "u1")])
-_MOST_STEPS = 32_000  # a station's largest residual; it has to fit 16 bits with a sign
-_LEAST_STEP_MM = 1e-3  # for a station whose residuals are all zero
-_LAST_INPUT_NUMBER = 127  # the tag has seven bits for it, so later inputs share this one
 
 
 @dataclass(frozen=True)
@@ -242,46 +231,3 @@ class Stations:
             for n, segments in enumerate(network.segments)
         ]
         return Grid(headings, rows, 3, list(range(len(rows))))
-
-    def plots(self) -> list[dict[str, Any]]:
-        """Return what the page needs to draw each station; the series are packed as base64."""
-        result = self.network.result
-        residuals, frame, table = result.residuals, result.frame, result.frame.segments
-        names = {name: number for number, name in enumerate(result.inputs.name.tolist())}
-        input_of_file = np.array(
-            [min(names[name], _LAST_INPUT_NUMBER) for name in result.files.input.tolist()]
-        )
-        triples = frame.triples[:, POSITION]
-        sigma = 1e3 * np.sqrt(
-            local_variances(local_axes(frame.position), frame.blocks(triples, triples)).clip(min=0)
-        )
-        plots = []
-        for segments, rows in zip(
-            self.network.segments, grouping.members(self.of_row, len(self.counts)), strict=True
-        ):
-            points = np.empty(len(rows), _POINT)
-            largest_mm = 1e3 * float(np.abs(residuals.position_shape_enu[rows]).max(initial=0))
-            step = max(largest_mm / _MOST_STEPS, _LEAST_STEP_MM)
-            points["year"] = residuals.epoch[rows] - 2000
-            points["enu"] = np.round(1e3 * residuals.position_shape_enu[rows] / step)
-            points["tag"] = 2 * input_of_file[residuals.file[rows]] + residuals.rejected[rows]
-            edges = np.unique([table.start[segments], table.end[segments]])
-            plots.append(
-                {
-                    "title": f"{table.label(segments[0])} {table.description[segments[0]]}",
-                    "breaks": mjd_to_year(edges[np.isfinite(edges)]).tolist(),
-                    "step": step,
-                    "points": base64.b64encode(points.tobytes()).decode(),
-                    "segments": [
-                        [
-                            str(table.solution[row]),
-                            iso_date(table.start[row]),
-                            iso_date(table.end[row]),
-                            *numbers(frame.position[row], 4),
-                            *numbers(sigma[row], 1),
-                        ]
-                        for row in segments
-                    ],
-                }
-            )
-        return plots

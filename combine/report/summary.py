@@ -71,7 +71,7 @@ def fit_table(result: Result) -> tuple[list[str], list[list[Any]]]:
     """Return the headings and rows of each input's fit. Its weight is 1 as configured."""
     inputs = result.inputs
     headings = ["Input", "Technique", "Files", "Segments", "Rejected"]
-    headings += ["WRMS\nmm", "East\nmm", "North\nmm", "Up\nmm"]
+    headings += ["Position WRMS\nmm", "East\nmm", "North\nmm", "Up\nmm"]
     columns = [1e3 * inputs.position_wrms[:, [3, 0, 1, 2]]]
     if np.isfinite(inputs.velocity_wrms[:, 3]).any():
         headings.append("Velocity WRMS\nmm/yr")

@@ -32,8 +32,8 @@ _LEAST_PIVOT = 1e-13  # of a weight matrix printed to 15 digits; a smaller one i
 _SAME_VARIANCE = 1e-3
 # Two velocities are one unknown if their difference has under this share of their variance.
 _SAME_UNKNOWN = 1e-11
-# Or, if their values are the same too, under twice what our writer adds to keep them invertible.
-_COPY_OF_AN_UNKNOWN = 2e-6
+# Or just this share, which our writer adds to keep such copies invertible.
+NOISE_OF_A_COPY = 1e-6
 
 
 def solution_from_sinex(
@@ -213,7 +213,6 @@ def _share_velocities(solution: Solution) -> Solution:
     if not solution.has_velocities:
         return solution
     triples, variances = solution.triples.copy(), solution.variances()
-    values = solution.terms[solution.owners()]
     first_with_variances: dict[bytes, int] = {}
     for row, term in zip(*np.nonzero(triples[:, VELOCITY:] >= 0), strict=True):
         triple = triples[row, term + VELOCITY]
@@ -222,8 +221,7 @@ def _share_velocities(solution: Solution) -> Solution:
         )
         if twin != triple:
             pair = solution.covariance_of(triple_rows(np.array([triple, twin])))
-            is_copy = np.array_equal(values[triple], values[twin])
-            share = _COPY_OF_AN_UNKNOWN if is_copy else _SAME_UNKNOWN
-            if np.trace(pair) - 2 * np.trace(pair[:3, 3:]) <= share * np.trace(pair):
+            share = 1 - 2 * np.trace(pair[:3, 3:]) / np.trace(pair)
+            if share <= _SAME_UNKNOWN or np.isclose(share, NOISE_OF_A_COPY, rtol=1e-4, atol=0):
                 triples[row, term + VELOCITY] = twin
     return solution.replace(triples=triples).take(slice(None))

@@ -8,7 +8,6 @@ import numpy as np
 from combine.arrays import Floats
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
 from combine.geodesy.motion import relaxation
-from combine.trajectories.break_tests import bar_of_a_search
 from combine.trajectories.components import Component, ComponentFit
 from combine.trajectories.model import Break, Model
 
@@ -21,15 +20,17 @@ _COARSE_DAYS, _FINE_DATES = 60.0, 17
 _FROM_THE_ENDS_DAYS, _FROM_A_BREAK_DAYS = JULIAN_YEAR_DAYS / 2, 60.0
 
 
-def best_onset(components: list[Component], model: Model, threshold: float | None) -> Break | None:
-    """Return a break where a relaxation would begin, if its χ² over three axes is significant."""
+def best_onset(components: list[Component], model: Model, bar: float) -> Break | None:
+    """Return a break where a relaxation would begin, if its χ² over three axes passes the bar.
+
+    That is the bar of a step. Fewer dates are tried here, but a false relaxation costs more.
+    """
     mjd, fits = components[0].mjd, [ComponentFit(component, model) for component in components]
     dates = np.arange(mjd[0] + _FROM_THE_ENDS_DAYS, mjd[-1] - _FROM_THE_ENDS_DAYS, _COARSE_DAYS)
     to_breaks = np.abs(dates[:, None] - [known.mjd for known in model.breaks])
     dates = dates[(to_breaks > _FROM_A_BREAK_DAYS).all(axis=1)]
     if not len(dates):
         return None
-    bar = bar_of_a_search(len(dates), threshold)
     roughly = dates[_chi_squared(fits, dates).argmax()]
     dates = roughly + np.linspace(-_COARSE_DAYS, _COARSE_DAYS, _FINE_DATES + 2)[1:-1]
     chi_squared = _chi_squared(fits, dates)

@@ -91,7 +91,7 @@ class Search:
         if not (self._wanted.breaks and self._wanted.post_seismic) or self.is_full:
             return
         components = self._components()
-        if onset := best_onset(components, self.model, self._wanted.threshold):
+        if onset := best_onset(components, self.model, self._tests.step_bar):
             self.model = with_best_relaxations(components, self.model.including(onset), onset)
             if not (chosen := self._break_at(onset.mjd)).relaxations:
                 self.model = self.model.without(chosen)

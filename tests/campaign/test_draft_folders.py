@@ -62,7 +62,11 @@ def test_a_folder_of_centres_gives_a_combination_that_finds_the_faults(cli):
     assert [table["name"] for table in document["input"]] == ["xaa", "xbb", "xcc", "xdd"]
     assert document["frame"]["epoch"] == NOON
     assert document["datum"] == dict.fromkeys(("origin", "scale", "orientation"), ALIGNED)
-    assert document["metadata"] == {"logs": "day/logs.snx", "correct_eccentricities": True}
+    assert document["metadata"] == {
+        "logs": "day/logs.snx",
+        "correct_eccentricities": True,
+        "correct_domes": True,
+    }
     assert document["weighting"]["variance_components"] is True
     assert document["output"] == {"name": "XYZ24", "agency": "XYZ"}
     frame = combine.run("day.toml", workers=1).frame

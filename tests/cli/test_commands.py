@@ -82,9 +82,13 @@ def test_an_exported_frame_is_a_valid_input_and_reference(cli, demo, tmp_path):
         np.testing.assert_allclose(
             read_solution("again.h5").terms, frame.terms, rtol=0, atol=metres
         )
-    np.testing.assert_allclose(
-        read_solution("frame.snx.gz").covariance, frame.covariance, rtol=1e-13, atol=0
-    )
+    # The file adds noise to an exact datum, and to the copies of shared velocities.
+    added = read_solution("frame.snx.gz").covariance - frame.covariance
+    basis = np.linalg.qr(frame.datum_directions()).Q
+    beyond_the_datum = added - basis @ (basis.T @ added)
+    sigma = np.sqrt(frame.variances())
+    assert np.abs(added / np.outer(sigma, sigma)).max() < 3e-3
+    assert np.abs(beyond_the_datum / np.outer(sigma, sigma)).max() < 3e-6
 
 
 def test_a_position_only_subset(cli, demo):
@@ -191,7 +195,7 @@ def test_products_of_a_series(cli, series):
         strict=True,
     ):
         np.testing.assert_allclose(
-            found, expected, rtol=1e-8 * (found.ndim - 1), atol=1e-7 if found.ndim == 1 else 0
+            found, expected, rtol=0, atol=1e-7 if found.ndim == 1 else 5e-4 * found.max()
         )
     assert "breaks proposed" in cli("breaks", path, "-o", "soln.snx").out
 
