@@ -8,6 +8,8 @@ import pytest
 from campaigns import combined, frame_of, long_term, series
 
 from combine import Frame, Weighting, export, write_report
+from combine.geodesy.axes import local_axes, to_local
+from combine.geodesy.epochs import year_to_mjd
 from combine.report.figures.maps import Extent
 
 HOSTILE = ["</script><script>alert(1)</script>", "$\\frac{a$", "=1+1"]
@@ -94,19 +96,28 @@ def test_the_page_in_a_browser(browser, hostile, tmp_path):
     assert page.locator("#series .break").count() == 3 * (np.count_nonzero(table.code == code) - 1)
     assert page.locator("#series .rejected").count() == 3
     assert HOSTILE[0] in page.inner_text("#series-key")
-    decoded = page.evaluate(
-        "(title) => unpack(data.stations.find((one) => one.title === title)).map((point) => "
-        "point.enu)",
+    points = page.evaluate(
+        """(title) => {
+            const station = data.stations.find((one) => one.title === title);
+            return unpack(station).map((point) => [point.mjd, ...point.enu, ...point.sigma,
+                ...[0, 1, 2].map((n) => modelled(station.model, point.segment, point.mjd, n))]);
+        }""",
         page.inner_text("#station-title"),
     )
-    np.testing.assert_allclose(
-        decoded, 1e3 * own.position_shape_enu[table.code[own.segment] == code], atol=0.002
-    )
+    mjd, residual, sigma, model = np.split(np.array(points), [1, 4, 7], axis=1)
+    rows = own.take(table.code[own.segment] == code)
+    rows = rows.take(np.argsort(rows.segment, kind="stable"))
+    assert mjd[:, 0] == pytest.approx(year_to_mjd(rows.epoch), abs=0.02)
+    assert residual == pytest.approx(1e3 * rows.position_shape_enu, abs=0.002)
+    assert sigma == pytest.approx(1e3 * np.nan_to_num(rows.position_sigma_enu), rel=0.05)
+    origin = hostile.frame.position[rows.segment[0]]
+    positions = hostile.frame.positions(rows.segment, mjd[:, 0]) - origin
+    assert model == pytest.approx(1e3 * to_local(local_axes(origin), positions), abs=0.01)
+    assert page.locator("#series .model").count() == 3 * np.count_nonzero(table.code == code)
+    assert "±" in page.inner_text("#segments")
+    page.check("input[value=residuals]")
+    assert page.locator("#series .model").count() == 0
     page.keyboard.press("Escape")
-    x, y = page.evaluate("data.map[5]")
-    box = page.locator("#figure-network").bounding_box()
-    page.click("#figure-network", position={"x": x * box["width"], "y": y * box["height"]})
-    assert page.evaluate("document.getElementById('station').open")
     assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 500)")
     assert problems == []
     assert [url for url in requests if not url.startswith("data:")] == [

@@ -173,7 +173,8 @@ function drawSeries(station) {
   for (const kind of kinds.toReversed()) {
     const entry = key.appendChild(document.createElement("span"));
     draw(draw(entry, "svg", {}), "path", { d: mark(kind, 7, 7, 4), ...paint(kind) });
-    entry.append(` ${kind < 0 ? "rejected" : data.inputs[inputs[kind]]}`);
+    const names = new Set(points.filter((point) => kindOf(point) === kind).map((point) => data.inputs[point.input]));
+    entry.append(` ${kind < 0 ? "rejected, of " : ""}${[...names].join(", ")}`);
   }
   const remarks = [
     shown !== "residuals" && "The black line is the model.",
