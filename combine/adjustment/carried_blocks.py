@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import PurePath
 
 import numpy as np
@@ -62,12 +62,14 @@ def _equipment_rows(plan: Plan) -> dict[str, list[str]]:
 
 
 def _one_history(entries: list[Entry]) -> list[Entry]:
-    """Return at each time the most trusted entry, and of equal ones the first input's."""
+    """Return at each time the most trusted entry, and of equal ones what most inputs say."""
     history: list[Entry] = []
     edges = sorted({time for entry in entries for time in (entry.start, entry.end)})
-    ranked = sorted(entries, key=lambda entry: (-entry.trust, entry.input))
+    ranked = sorted(entries, key=lambda entry: entry.input)
     for start, end in itertools.pairwise(edges):
-        best = next((entry for entry in ranked if entry.start <= start and end <= entry.end), None)
+        holding = [entry for entry in ranked if entry.start <= start and end <= entry.end]
+        votes = Counter(entry.text for entry in holding)
+        best = max(holding, key=lambda entry: (entry.trust, votes[entry.text]), default=None)
         if best and history and history[-1].text == best.text:
             history[-1].end = end
         elif best:

@@ -20,9 +20,11 @@ from combine.formats.recognition import companion_of, kind_of
 from combine.formats.site_logs import read_histories
 from combine.formats.station_lists import read_station_list
 from combine.formats.station_series import is_station_series, read_station_series, series_format
+from combine.formats.station_series.table import segments_of
 from combine.formats.tie_vectors import read_tie_vectors
 from combine.geodesy.helmert import ASPECTS
 from combine.geodesy.motion import PostSeismic
+from combine.solutions.identity import named
 from combine.solutions.solution import Solution
 from combine.stacking.passes import check_request
 from combine.trajectories.detection import Detection
@@ -220,7 +222,13 @@ class Campaign:
                 sources += epoch_sources(
                     entry.name, series, entry.estimate, entry.stations, self.notes, entry.exclude
                 )
-        return dataclasses.replace(entry, solutions=sources)
+        names = segments_of(series, "P")
+        for_its_files = [
+            name
+            for name in entry.exclude
+            if len(series_paths) < len(paths) or not named(names, [name]).any()
+        ]
+        return dataclasses.replace(entry, solutions=sources, exclude=for_its_files)
 
     def _ties(self) -> list[Solution | Source]:
         ties: list[Solution | Source] = []

@@ -1,5 +1,6 @@
 """Equipment histories from SINEX files such as igs.snx."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from typing import TypeVar
@@ -33,6 +34,7 @@ def histories_in_sinex(content: sinex.Sinex) -> list[EquipmentHistory]:
     antennas = _entries(content, ANTENNA, antenna_in)
     eccentricities = _entries(content, ECCENTRICITY, eccentricity_in)
     domes_of = {}
+    made = content.header.created if math.isfinite(content.header.created) else math.inf
     if sites := content.sites:
         for code, point, domes in zip(sites.code, sites.point, sites.domes, strict=True):
             domes_of[code.upper(), point.upper()] = domes_or_blank(domes)
@@ -44,6 +46,7 @@ def histories_in_sinex(content: sinex.Sinex) -> list[EquipmentHistory]:
             antennas=in_time_order(antennas[station]),
             eccentricities=in_time_order(eccentricities[station]),
             local_effects=[],
+            known_until=made,
         )
         for station in sorted({*receivers, *antennas, *eccentricities})
     ]

@@ -15,6 +15,7 @@ from combine.formats.labels import Label
 from combine.formats.normal_equation_files import normal_equations_to_sinex
 from combine.formats.stated_datum import Aligned, StatedDatum
 from combine.formats.to_sinex import comment_lines, solution_to_sinex
+from combine.geodesy import helmert
 from combine.geodesy.axes import from_local, local_axes
 from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
@@ -22,6 +23,7 @@ from combine.solutions.carried import MINIMUM_CONSTRAINTS
 from combine.solutions.defect import orthonormal_datum
 from combine.solutions.normal_equations import Keys, NormalEquations
 from combine.solutions.solution import SEASONAL, SITES_UNCORRELATED, Solution
+from combine.wording import listed
 from sinex import InputError
 
 # Readers hold a file's matrix whole, and a year of Earth orientation adds this many rows to it.
@@ -68,7 +70,10 @@ def frame_to_sinex(
         )
     comments = _comments(result, frame, title, remarks)
     if datum is not None:
-        comments.append(f"{MINIMUM_CONSTRAINTS}, in SOLUTION/MATRIX_APRIORI")
+        assert result.alignment is not None
+        comments.append(
+            f"{MINIMUM_CONSTRAINTS}, on {_aspects(result.alignment.parameters.any(axis=0))}"
+        )
     return solution_to_sinex(frame, comments, datum)
 
 
@@ -98,6 +103,10 @@ def _free_parameters(result: Result) -> Bools:
     return np.asarray(np.all(by_input, axis=0))
 
 
+def _aspects(parameters: Bools) -> str:
+    return listed(helmert.ASPECTS[group] for group in helmert.GROUP_OF_PARAMETER[parameters])
+
+
 def _alignments(used: ReferenceFit, frame: Solution) -> list[Aligned]:
     position = frame.position[used.segment]
     reference = position - from_local(local_axes(position), used.position_enu)
@@ -125,7 +134,9 @@ def _stated_datum(result: Result, frame: Solution) -> StatedDatum | None:
     return StatedDatum.of(frame, alignments, misfit.ravel()[: len(frame.covariance)])
 
 
-def normal_equations_of(result: Result, frame: Solution, title: str) -> sinex.Sinex:
+def normal_equations_of(
+    result: Result, frame: Solution, title: str, notes: list[str]
+) -> sinex.Sinex:
     """Return the normal equations of the ``frame``'s stations, free of the datum and unscaled.
 
     They are W - W A (Aᵀ W A)⁻¹ Aᵀ W, where W is the inverse of the covariance with any noise in its
@@ -133,6 +144,8 @@ def normal_equations_of(result: Result, frame: Solution, title: str) -> sinex.Si
     """
     is_free = _free_parameters(result)
     _check_can_be_freed(result, frame, is_free)
+    if len(result.inputs) > 1 and any(": from " in line for line in result.provenance.datum):
+        notes.append(f"they are free of {_aspects(is_free)}, whichever input these were taken from")
     frame = _each_unknown_once(frame)
     remarks = [
         "free normal equations with the weights of the inputs; the variance factor of their "

@@ -33,6 +33,7 @@ def signed(result: Result) -> Result:
         frame.carried,
         header=sinex.Header(agency=record.agency, data_agency=record.agency),
         blocks=(block_of(REFERENCE, rows), *said, *of_inputs),
+        has_apriori=result.alignment is not None,
         name=record.name,
         statistics=_statistics(result),
         has_exact_datum=bool(result.in_datum.any()),

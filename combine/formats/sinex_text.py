@@ -1,6 +1,7 @@
 """The text blocks of a SINEX file that we write: our own lines, and those that are carried."""
 
 import importlib.metadata
+from collections import defaultdict
 from collections.abc import Sequence
 
 from combine.formats.labels import is_label
@@ -62,11 +63,13 @@ def _is_outdated(line: str) -> bool:
 
 def _of_these_stations(rows: list[str], segments: Segments, written: Segments) -> list[str]:
     """Keep the rows of the stations that are written, under the point code that they get."""
-    points: dict[tuple[str, str], str] = {}
+    points: dict[tuple[str, str], set[str]] = defaultdict(set)
     for code, point, new in zip(segments.code, segments.point, written.point, strict=True):
-        points.setdefault((short_code(code), str(point)), str(new))
-    return [
-        row if row[:1] == "*" else f"{row[:6]}{points[station_in(row)]:>2}{row[8:]}"
-        for row in rows
-        if row[:1] == "*" or station_in(row) in points
-    ]
+        points[short_code(code), str(point)].add(str(new))
+    kept = []
+    for row in rows:
+        if row[:1] == "*":
+            kept.append(row)
+        else:
+            kept += [f"{row[:6]}{new:>2}{row[8:]}" for new in sorted(points[station_in(row)])]
+    return kept

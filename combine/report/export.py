@@ -169,7 +169,7 @@ def _write_frame(
     elif format == "normal-equations":
         if len(frame.separate_others):
             notes.append("Earth orientation is eliminated from the normal equations")
-        sinex.write(normal_equations_of(result, frame, checked_title(title)), path)
+        sinex.write(normal_equations_of(result, frame, checked_title(title), notes), path)
     else:
         kind = cast(CoordinateFormat, format)
         notes += write_solution(frame, path, kind, title, agency=result.provenance.agency)

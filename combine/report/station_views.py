@@ -130,7 +130,7 @@ def _segment_cells(frame: Solution) -> list[list[str]]:
 
     def sigmas(term: int) -> Floats:
         blocks = frame.blocks(frame.triples[:, term], frame.triples[:, term])
-        return 1e3 * np.sqrt(local_variances(axes, blocks).clip(min=0))
+        return np.asarray(1e3 * np.sqrt(local_variances(axes, blocks).clip(min=0)))
 
     cells = [
         [str(number), iso_date(start), iso_date(end), *numbers(xyz, 4), " ".join(numbers(sigma, 1))]

@@ -9,8 +9,8 @@ from combine.arrays import Floats
 from combine.geodesy import helmert
 from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
-from combine.solutions.normal_equations import NormalEquations
-from combine.solutions.solution import Solution
+from combine.solutions.normal_equations import Keys, NormalEquations
+from combine.solutions.solution import VELOCITY, Solution
 from combine.wording import listed
 
 # |N v| of an undetermined unit direction v, as a share of a station's typical weight. A datum that
@@ -81,6 +81,25 @@ def solve_free(
     return solution.with_values(apriori.values() + correction).replace(
         covariance=covariance, weight=weight
     )
+
+
+def without_minimum_constraints(solution: Solution, statement: str) -> Solution:
+    """Free the positions and velocities of the aspects that a ``statement`` names.
+
+    With W the stations' weight, that takes W A (Aᵀ W A)⁻¹ Aᵀ W off the normal matrix. Unlike
+    subtracting the constraints' weight, it needs no digits to cancel.
+    """
+    is_named = np.array([aspect in statement for aspect in helmert.ASPECTS])[
+        helmert.GROUP_OF_PARAMETER
+    ]
+    is_fixed = (np.arange(solution.terms.shape[1])[:, None] <= VELOCITY) & is_named
+    design = orthonormal_datum(solution.datum_directions()[:, is_fixed.ravel()])[0]
+    size, normal = len(design), symmetric.inverse(solution.covariance)
+    coupling = np.linalg.solve(solution.covariance[:size, :size], design)
+    normal[:size, :size] -= coupling @ np.linalg.solve(design.T @ coupling, coupling.T)
+    keys = Keys.of([*["STA"] * size, *solution.others.type])
+    equations = NormalEquations(keys, solution.values(), normal, np.zeros(len(normal)))
+    return solve_free(solution, equations).noted("constraints removed")
 
 
 def _datum_defect(

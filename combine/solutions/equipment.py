@@ -63,7 +63,10 @@ class LocalEffect(Period):
 
 @dataclass(frozen=True)
 class EquipmentHistory:
-    """One station's entries, each kind in order of time. ``name`` has four or nine characters."""
+    """One station's entries, each kind in order of time. ``name`` has four or nine characters.
+
+    A file such as igs.snx knows of no change after it was made, which is ``known_until``.
+    """
 
     name: str
     domes: str
@@ -71,6 +74,7 @@ class EquipmentHistory:
     antennas: list[Antenna]
     eccentricities: list[Eccentricity]
     local_effects: list[LocalEffect]
+    known_until: float = math.inf
 
 
 def serial_or_blank(text: str) -> str:

@@ -11,6 +11,7 @@ from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions.carried import MINIMUM_CONSTRAINTS, Carried
 from combine.solutions.constraints import Constrained, NotRemovable, remove_constraints
+from combine.solutions.defect import without_minimum_constraints
 from combine.solutions.from_normal_equations import from_normal_equations, solve_normal_equations
 from combine.solutions.normal_equations import Keys, NormalEquations
 from combine.solutions.other_parameters import Readable
@@ -49,10 +50,10 @@ def solution_from_sinex(
     carried = Carried(
         content.header, content.other_blocks, content.statistics, has_apriori=bool(content.apriori)
     )
-    if constraints == "auto" and any(
-        MINIMUM_CONSTRAINTS in r for r in carried.rows("FILE/COMMENT")
-    ):
-        constraints = "keep"  # removing them would only take the datum away
+    minimum = next((r for r in carried.rows("FILE/COMMENT") if MINIMUM_CONSTRAINTS in r), "")
+    frees_minimum = bool(minimum) and constraints == "remove"
+    if minimum:  # they bend nothing, so removing them only takes the datum away
+        constraints = "keep"
     has_normals = content.normal_matrix is not None and content.normal_vector is not None
     if has_normals and not (constraints == "keep" and content.estimate_matrix):
         solution = from_normal_equations(content, name, families)
@@ -63,6 +64,8 @@ def solution_from_sinex(
         modelled = modelled_solution(content, content.estimates, name, families)
         read = _from_sigmas if content.estimate_matrix is None else _from_matrix
         solution = read(content, modelled, constraints)
+        if frees_minimum:
+            solution = without_minimum_constraints(solution, minimum)
     if len(solution.others):
         sigma = np.sqrt(solution.variances()[3 * solution.triple_count :])
         solution = solution.replace(others=dataclasses.replace(solution.others, sigma=sigma))

@@ -21,6 +21,7 @@ from combine.wording import counted, listed
 from sinex import InputError
 from sinex.errors import DAMAGED
 
+EXCLUDED = "excluded as asked: "
 PROJECTION_SIGMA = 1e-4  # m and m/yr at the Earth's surface
 _LOOSE_SIGMA = 0.05  # a datum known better than this was determined by something
 _LEAST_SIGMA = 1e-6  # tighter weights would swamp the others in double precision
@@ -121,7 +122,8 @@ def _without_stations(solution: Solution, names: Sequence[str]) -> Solution:
     is_excluded = named(solution.segments, names)
     if not is_excluded.any():
         return solution
-    note = f"excluded as asked: {listed(sorted(solution.segments.code[is_excluded].tolist()))}"
+    present = [name for name in names if named(solution.segments.take(is_excluded), [name]).any()]
+    note = f"{EXCLUDED}{listed(present)}"
     return solution.take(~is_excluded).noted(note)
 
 

@@ -127,3 +127,27 @@ def test_a_residual_of_earth_orientation_is_the_value_less_the_combined_one_and_
         rotation = result.transformations.value[number, 5]
         stated = residuals.value[(residuals.type == "XPO") & (residuals.file == number)]
         assert stated == pytest.approx(given.value[given.type == "XPO"] - pole - rotation, abs=1e-6)
+
+
+def test_a_log_that_is_older_than_the_data_leaves_correcting_to_the_majority(folder):
+    first, rest = (folder / "logs.snx").read_text().split("\n", 1)
+    (folder / "old.snx").write_text(f"{first[:15]}19:079:00000{first[27:]}\n{rest}")
+    tables = f'[metadata]\nlogs = "old.snx"\n{CORRECT}'
+    alone, three = (run(folder, tables, names) for names in (["XBB"], ["XBB", "XCC", "XDD"]))
+    assert said(alone, "site logs was made on 2019-03-20")
+    assert alone.metadata.corrected.tolist() == [False]
+    assert set(three.metadata.source[three.metadata.corrected]) == {"XCC, XDD", "XBB, XDD"}
+
+
+def test_a_log_with_another_antenna_does_not_correct_the_eccentricity(folder):
+    code, text = PLANTED.eccentricity.code, (folder / "logs.snx").read_text()
+    changed = re.sub(rf"({code} .* )SIM(CHOKE|PATCH)", r"\1OLD\2", text)
+    (folder / "other.snx").write_text(changed)
+    result = run(folder, f'[metadata]\nlogs = "other.snx"\n{CORRECT}', ["XBB"])
+    assert set(result.metadata.item) == {"antenna", "eccentricity"}
+    assert not result.metadata.corrected.any()
+
+
+def test_a_name_to_exclude_that_no_file_has_is_pointed_out(folder):
+    result = run(folder, centres=["XAA"], of_inputs=f'exclude = ["GO59", "{PLANTED.domes.code}"]')
+    assert "XAA: exclude names what no file has: GO59" in result.provenance.warnings

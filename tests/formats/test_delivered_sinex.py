@@ -82,6 +82,8 @@ def test_a_stack_with_shared_velocities_is_invertible_and_has_a_defect_of_14(sta
     assert shares == pytest.approx(1.0 * (np.arange(len(root)) >= 14), abs=1e-5)
     again = combine.read_solution(tmp_path / "stack.snx", "auto")
     assert again.triple_count == result.frame.triple_count
+    freed = combine.read_solution(tmp_path / "stack.snx", "remove")
+    assert (freed.triple_count, len(freed.defects)) == (again.triple_count, 6)
     assert again.sigmas() == pytest.approx(result.frame.sigmas(), rel=1e-3)
 
 

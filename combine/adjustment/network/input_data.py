@@ -21,7 +21,7 @@ from combine.solutions.identity import technique_letter
 from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.segments import Segments
 from combine.solutions.solution import SEASONAL, VELOCITY, Solution
-from combine.solutions.weighting import Preparation, Weighted, weigh
+from combine.solutions.weighting import EXCLUDED, Preparation, Weighted, weigh
 from combine.wording import counted, listed
 from sinex import Header, InputError
 
@@ -318,6 +318,14 @@ class _Collector:
                 raise InputError(
                     "; ".join([cause, *self.skipped[:1]]), "Mend its files, or remove the input."
                 )
+            said = (
+                text
+                for n, text in self.files_by_remark
+                if n == number and text.startswith(EXCLUDED)
+            )
+            gone = {name for text in said for name in text.removeprefix(EXCLUDED).split(", ")}
+            if absent := [name for name in entry.exclude if name not in gone]:
+                self.notes.append(f"{entry.name}: exclude names what no file has: {listed(absent)}")
         remarks = [
             _remark(self.inputs[number].name, text, names, file_counts[number])
             for (number, text), names in self.files_by_remark.items()

@@ -17,7 +17,8 @@ from combine.adjustment.network.statements import DOMES, ITEMS, Statement, logge
 from combine.adjustment.result import MetadataDifferences
 from combine.arrays import Bools, Floats, Ints
 from combine.geodesy.axes import from_local, local_axes
-from combine.solutions.carried import ECCENTRICITY
+from combine.geodesy.epochs import iso_date
+from combine.solutions.carried import ANTENNA, ECCENTRICITY, RECEIVER
 from combine.solutions.equipment import EquipmentHistory
 from combine.solutions.identity import SAME_STATION_METRES
 from combine.solutions.weighting import Weighted
@@ -41,7 +42,7 @@ class Metadata:
 class _Difference:
     """At some observation ``rows``, an input's statement is not that of a ``source``.
 
-    It ``is_settled`` if that source is a majority, or a log that is surely this station's.
+    It ``is_settled`` if that source is a majority, or a log that can be trusted.
     """
 
     stated: Statement
@@ -59,35 +60,44 @@ def with_metadata_checked(data: InputData, metadata: Metadata) -> InputData:
         )
     if len(data.inputs[:-1]) < 2 and not metadata.logs:
         return data
-    logs = {short_code(log.name): log for log in metadata.logs}
+    logs: dict[str, list[EquipmentHistory]] = defaultdict(list)
+    for history in metadata.logs:
+        logs[short_code(history.name)].append(history)
     differences = []
     for (code, _, technique), statements in stated(data).items():
-        log = logs.get(code) if technique in _TECHNIQUES_WITH_LOGS else None
+        log = (
+            _log_of(logs.get(code, []), statements) if technique in _TECHNIQUES_WITH_LOGS else None
+        )
         differences += [d for s in statements for d in _differences(data, s, statements, log)]
     if logs:
-        data.notes += _notes_on_missing_logs(data, logs)
+        data.notes += _notes_on_logs(data, logs)
     if not differences:
         return data
-    for difference in differences:
-        if difference.stated.entry and difference.is_settled:
-            difference.stated.entry.trust = -1
     is_corrected = [_is_to_be_corrected(d, metadata) for d in differences]
+    for difference, corrected in zip(differences, is_corrected, strict=True):
+        # An eccentricity that stays in the position has to stay in the products too.
+        is_replaced = corrected or difference.stated.item != ECCENTRICITY
+        if difference.stated.entry and difference.is_settled and is_replaced:
+            difference.stated.entry.trust = -1
     table = _table(data, differences, is_corrected)
     data.notes += _notes(table)
     chosen = [d for d, corrected in zip(differences, is_corrected, strict=True) if corrected]
     return dataclasses.replace(_corrected(data, chosen), metadata=table)
 
 
+def _log_of(logs: list[EquipmentHistory], statements: list[Statement]) -> EquipmentHistory | None:
+    """Return the last log of a code, or of several markers the last with an input's number."""
+    numbers = {statement.text for statement in statements if statement.item == DOMES}
+    return next(reversed([log for log in logs if log.domes in numbers] or logs), None)
+
+
 def _differences(
     data: InputData, statement: Statement, others: list[Statement], log: EquipmentHistory | None
 ) -> list[_Difference]:
-    rivals = [
-        other
-        for other in others
-        if other.item == statement.item
-        and other.input != statement.input
-        and np.linalg.norm(other.position - statement.position) < SAME_STATION_METRES
+    near = [
+        o for o in others if np.linalg.norm(o.position - statement.position) < SAME_STATION_METRES
     ]
+    rivals = [o for o in near if o.item == statement.item and o.input != statement.input]
     in_log = logged(log, statement) if log else []
     if all(statement.agrees_with(other) for other in (*rivals, *in_log)):
         return []
@@ -100,16 +110,43 @@ def _differences(
     is_open = np.ones(len(rows), bool)
     # On the day of a change, the equipment before and after are both right.
     for entry in filter(statement.agrees_with, in_log):
-        is_open &= ~((entry.start <= last) & (entry.end >= first))
+        is_open &= ~((entry.start < last) & (entry.end > first) | entry.holds_at(mjd))
     for entry in in_log:
         differs = is_open & entry.holds_at(mjd)
         if differs.any():
             assert log is not None
-            # A national station may share its code with one that has a log.
-            is_its_log = log.domes in {data.names.domes[s.name] for s in (statement, *rivals)}
-            found.append(_Difference(statement, entry, rows[differs], SITE_LOG, is_its_log))
-        is_open &= ~differs
+            is_settled = _can_be_trusted(log, entry, near, mjd[differs])
+            found.append(_Difference(statement, entry, rows[differs], SITE_LOG, is_settled))
+            is_open &= ~(differs & is_settled)
     return found + _against_other_inputs(data, statement, rivals, is_open)
+
+
+def _can_be_trusted(
+    log: EquipmentHistory, entry: Statement, near: list[Statement], mjd: Floats
+) -> bool:
+    """A log may be out of date, or that of another station with the same code.
+
+    So it must be no older than the data, and an input must bear its entry out. Or else it must have
+    an input's DOMES number, and agree with some input on the receiver and the antenna.
+    """
+
+    def is_borne_out(logged_entry: Statement) -> bool:
+        alike = (s for s in near if s.item == logged_entry.item and s.agrees_with(logged_entry))
+        return any(s.item == DOMES or s.is_observed_at(mjd).any() for s in alike)
+
+    if log.known_until < mjd.max():
+        return False
+    if is_borne_out(entry):
+        return True
+    has_its_number = any(s.item == DOMES and s.text == log.domes for s in near)
+    equipment = (
+        other
+        for statement in near
+        if statement.item in (RECEIVER, ANTENNA) and statement.item != entry.item
+        for other in logged(log, statement)
+        if other.holds_at(mjd).any() and statement.is_observed_at(mjd).any()
+    )
+    return has_its_number and all(map(is_borne_out, equipment))
 
 
 def _against_other_inputs(
@@ -140,13 +177,15 @@ def _is_to_be_corrected(difference: _Difference, metadata: Metadata) -> bool:
 def _table(
     data: InputData, differences: list[_Difference], is_corrected: list[bool]
 ) -> MetadataDifferences:
-    rows_by_key = defaultdict(list)
+    rows_by_key, sizes = defaultdict(list), {}
     for difference, corrected in zip(differences, is_corrected, strict=True):
         statement = difference.stated
         names = data.names.code[statement.name], data.inputs[statement.input].name
         texts = ITEMS[statement.item], statement.text, difference.expected.text, difference.source
-        rows_by_key[(*map(str, names), *texts), corrected].append(difference.rows)
-    keys = sorted(rows_by_key)
+        key = (*map(str, names), *texts), corrected
+        rows_by_key[key].append(difference.rows)
+        sizes[key] = np.linalg.norm(statement.enu - difference.expected.enu)
+    keys = sorted(rows_by_key, key=lambda key: (-sizes[key], key))  # large eccentricities first
     epochs = [data.observations.mean[np.concatenate(rows_by_key[key])] for key in keys]
     code, input, item, value, expected, source = np.array([texts for texts, _ in keys]).T
     return MetadataDifferences(
@@ -176,17 +215,24 @@ def _notes(table: MetadataDifferences) -> list[str]:
     return notes
 
 
-def _notes_on_missing_logs(data: InputData, logs: dict[str, EquipmentHistory]) -> list[str]:
+def _notes_on_logs(data: InputData, logs: dict[str, list[EquipmentHistory]]) -> list[str]:
     is_gnss = np.isin(data.names.technique, _TECHNIQUES_WITH_LOGS)
     codes = data.names.code[
         np.intersect1d(np.flatnonzero(is_gnss), data.observations.name[~data.is_tie])
     ]
     missing = sorted({code for code in codes.tolist() if short_code(code) not in logs})
-    return (
+    notes = (
         [f"no site log for {counted(len(missing), 'station')}: {listed(missing)}"]
         if missing
         else []
     )
+    made = min(log.known_until for of_code in logs.values() for log in of_code)
+    if made < data.observations.mean.max():
+        notes.append(
+            f"a file of site logs was made on {iso_date(made)}, before the data end, "
+            "so it corrects nothing after that; get a newer one"
+        )
+    return notes
 
 
 def _corrected(data: InputData, differences: list[_Difference]) -> InputData:
