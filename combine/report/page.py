@@ -16,8 +16,10 @@ from combine.formats.outputs import check_outputs
 from combine.formats.plate_files import read_polygons
 from combine.frames.c04 import differences_from_c04
 from combine.report import findings, sections
-from combine.report.figures import fit, frame, style
-from combine.report.figures.frame import Network
+from combine.report.figures import fit, frame, reference, style
+from combine.report.figures.frame import Network, PlateResiduals
+from combine.report.map_data import map_data
+from combine.report.notices import by_urgency
 from combine.report.station_views import station_views
 from combine.report.summary import headline
 from combine.station_names import as_names
@@ -44,7 +46,8 @@ def write_report(
     stations = as_names(stations)
     check_extension(Path(path), "html")
     network = Network.of(result)
-    drawn = draw_figures(network, plate_model, None if polygons is None else Path(polygons))
+    plates = _plate_residuals(network, plate_model, polygons)
+    drawn = _page_figures(network)
     if stations and figures is None:
         raise InputError("the stations' figures have no folder", "Name one with --figures.")
     series = {
@@ -58,6 +61,7 @@ def write_report(
         for name, figure in drawn.items()
     }
     gathered, record = sections.Stations(network), result.provenance
+    urgent, routine = by_urgency(record.warnings)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("combine.report"),
         autoescape=True,
@@ -68,6 +72,8 @@ def write_report(
         title=title,
         headline=headline(result),
         record=record,
+        urgent=urgent,
+        routine=routine,
         weak=[text for text in record.warnings if "datum link" in text or "is taken from" in text],
         images=images,
         captions={name: figure.get_suptitle() for name, figure in drawn.items()},
@@ -83,15 +89,15 @@ def write_report(
             "inputs": result.inputs.name.tolist(),
             "colours": style.COLOURS[:6],
             "stations": station_views(network),
-            "map": _places_in_figure(drawn["network"], network),
         },
+        maps=map_data(network, plates),
     )
     files = {}
     if figures is not None:
         Path(figures).mkdir(parents=True, exist_ok=True)
         files = {
             Path(figures, f"{n}.{figure_format}"): drawing
-            for n, drawing in (drawn | series).items()
+            for n, drawing in (_map_figures(network, plates) | drawn | series).items()
         }
     check_outputs([Path(path), *files], map(Path, filter(None, (result.frame.name, polygons))))
     for file, figure in files.items():
@@ -107,22 +113,42 @@ def figures(
     polygons: str | os.PathLike[str] | None = None,
 ) -> dict[str, Figure]:
     """Return the report's Matplotlib figures by name, and "residuals-NAME" for ``stations``."""
-    outlines = None if polygons is None else Path(polygons)
-    return draw_figures(Network.of(result), plate_model, outlines) | {
+    network = Network.of(result)
+    plates = _plate_residuals(network, plate_model, polygons)
+    series = {
         f"residuals-{name}": fit.station_residuals(result, result.frame.station_rows(name))
-        for name in stations
+        for name in as_names(stations)
     }
+    return _map_figures(network, plates) | _page_figures(network) | series
 
 
-def draw_figures(network: Network, plate_model: str, polygons: Path | None) -> dict[str, Figure]:
-    """Return by name the figures that this result has data for."""
-    result, model = network.result, plate_models.plate_model(plate_model)
-    drawn = {"network": frame.network(network), "errors": frame.errors(network)}
-    if result.frame.has_velocities:
-        outlines = None if polygons is None else read_polygons(polygons)
+def _plate_residuals(
+    network: Network, plate_model: str, polygons: str | os.PathLike[str] | None
+) -> PlateResiduals | None:
+    model = plate_models.plate_model(plate_model)
+    if not network.result.frame.has_velocities:
+        return None
+    outlines = None if polygons is None else read_polygons(Path(polygons))
+    return frame.plate_residuals(network, model, outlines)
+
+
+def _map_figures(network: Network, plates: PlateResiduals | None) -> dict[str, Figure]:
+    """Return by name the maps that the page draws for itself, and so holds no image of."""
+    drawn = {"network": frame.network(network)}
+    if plates is not None:
         drawn["horizontal-velocities"] = frame.horizontal_velocities(network)
-        drawn["velocities-minus-plates"] = frame.velocities_minus_plates(network, model, outlines)
+        drawn["velocities-minus-plates"] = frame.velocities_minus_plates(network, plates)
         drawn["vertical-velocities"] = frame.vertical_velocities(network)
+    for number, aligned_on in enumerate(reference.references(network), start=1):
+        name = "reference-fit" if number == 1 else f"reference-fit-{number}"
+        drawn[name] = reference.reference_fit(network, aligned_on)
+    return drawn
+
+
+def _page_figures(network: Network) -> dict[str, Figure]:
+    """Return by name the other figures that this result has data for."""
+    result = network.result
+    drawn = {"errors": frame.errors(network)}
     drawn |= {
         f"seasonal-{n + 1}": frame.seasonal(network, n)
         for n in range(len(result.frame.periods_days))
@@ -140,10 +166,3 @@ def draw_figures(network: Network, plate_model: str, polygons: Path | None) -> d
     if "XPO" in result.eop.type and "XPO" in (differences := differences_from_c04(result.eop)).type:
         drawn["pole"] = fit.pole_differences(differences)
     return drawn
-
-
-def _places_in_figure(figure: Figure, network: Network) -> list[list[float]]:
-    """Return each station's place in a rendered map, as shares from its top left corner."""
-    places = np.column_stack([network.extent.x(network.place[:, 0]), network.place[:, 1]])
-    shares = (figure.axes[0].transData + figure.transFigure.inverted()).transform(places)
-    return [[round(x, 4), round(1 - y, 4)] for x, y in shares.tolist()]

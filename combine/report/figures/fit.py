@@ -18,6 +18,7 @@ from combine.report.figures.style import (
     panels,
     styled,
 )
+from combine.report.figures.time_axis import label_time
 from combine.report.summary import worst_ties
 from combine.solutions.other_parameters import EarthOrientation
 
@@ -73,11 +74,10 @@ def parameters_by_solution(result: Result) -> Figure:
 
 
 def over_time(title: str, labels: list[str]) -> tuple[Figure, list[Axes]]:
-    """Return a column of panels against the year."""
+    """Return a column of panels against time, for `label_time` to finish."""
     figure, every = panels(title, 1.2 + 1.55 * len(labels), len(labels), sharex=True)
     for axes, label in zip(every, labels, strict=True):
         axes.set_ylabel(label)
-    every[-1].set_xlabel("Year")
     figure.align_ylabels()
     return figure, every
 
@@ -92,6 +92,7 @@ def parameters_over_time(result: Result) -> Figure:
         helmert = result.transformations.take(result.transformations.input == name)
         for column, axes in enumerate(every):
             dots(axes, helmert.epoch, helmert.value[:, column], index, _short(name))
+    label_time(every)
     legend(figure, every[0])
     return figure
 
@@ -105,7 +106,13 @@ def wrms_over_time(result: Result) -> Figure:
         for column, axes in enumerate(every):
             dots(axes, files.epoch, 1e3 * files.position_wrms[:, column], index, _short(name))
     for axes in every:
+        # With zero among the data, the margin above the highest point is that of the whole axis.
+        axes.update_datalim([(0, 0)], updatex=False)
+        axes.autoscale_view()
         axes.set_ylim(bottom=0)
+        for line in axes.lines:  # a WRMS of zero lies on the edge
+            line.set(clip_on=False, in_layout=False)
+    label_time(every)
     legend(figure, every[0])
     return figure
 
@@ -164,6 +171,7 @@ def pole_differences(differences: EarthOrientation) -> Figure:
             axes.set_title(
                 f"mean {pole.value.mean():.3f} mas, standard deviation {pole.value.std():.3f} mas"
             )
+    label_time(every)
     return figure
 
 
@@ -198,5 +206,6 @@ def station_residuals(result: Result, segments: Ints) -> Figure:
             axes.axvline(
                 year, color=GREY, linestyle="--", linewidth=1, label=None if index else "break"
             )
+    label_time(every)
     legend(figure, every[0])
     return figure

@@ -60,6 +60,23 @@ class Network:
             remark += f"; {(~shown).sum():,} with a sigma over {1e3 * limit:.0f} mm/yr are left out"
         return shown, remark
 
+    def colocations(self) -> list[int]:
+        """Return one station of each site that has several techniques."""
+        table = self.result.frame.segments.take(self.best)
+        site = table.domes.astype("U5")
+        sites = (np.flatnonzero(site == name) for name in np.unique(site[site != ""]))
+        return [int(rows[0]) for rows in sites if len(set(table.technique[rows])) > 1]
+
+
+@dataclass(frozen=True, eq=False)
+class PlateResiduals:
+    """What a plate model leaves of some stations' east and north velocities, in mm/yr."""
+
+    model: str
+    stations: Ints
+    velocity: Floats
+    remark: str
+
 
 @styled()
 def network(stations: Network) -> Figure:
@@ -84,12 +101,7 @@ def network(stations: Network) -> Figure:
             markeredgewidth=1.1 if is_open else 0.0,
             label=label,
         )
-    site = table.domes.astype("U5")
-    shared = [
-        rows[0]
-        for name in np.unique(site[site != ""])
-        if len(set(table.technique[rows := np.flatnonzero(site == name)])) > 1
-    ]
+    shared = stations.colocations()
     if shared:
         axes.plot(
             x[shared],
@@ -122,11 +134,10 @@ def horizontal_velocities(stations: Network) -> Figure:
     return figure
 
 
-@styled()
-def velocities_minus_plates(
+def plate_residuals(
     stations: Network, model: PlateModel, polygons: list[tuple[str, Floats]] | None
-) -> Figure:
-    """Map what is left of the horizontal velocities beside a plate model."""
+) -> PlateResiduals:
+    """Subtract a plate model from the well-known velocities."""
     frame, (shown, _) = stations.result.frame, stations.well_known()
     position, velocity = frame.position[stations.best], frame.velocity[stations.best]
     rest = np.array(
@@ -140,18 +151,23 @@ def velocities_minus_plates(
     )
     choice = np.where(allowed, np.linalg.norm(rest, axis=2), np.inf).argmin(axis=0)
     shown &= allowed.any(axis=0)
-    figure, (axes,) = map_panels(
-        f"Horizontal velocities minus the {model.name} plate model", stations.extent
-    )
     how = "on the plate of its polygon" if polygons else "on the nearby plate that fits it best"
-    axes.set_title(f"{shown.sum():,} stations, each {how}")
-    arrows(
-        axes,
-        stations.extent,
-        stations.place[shown],
+    return PlateResiduals(
+        model.name,
+        np.flatnonzero(shown),
         rest[choice, np.arange(len(choice))][shown],
-        "mm/yr",
+        f"{shown.sum():,} stations, each {how}",
     )
+
+
+@styled()
+def velocities_minus_plates(stations: Network, plates: PlateResiduals) -> Figure:
+    """Map what is left of the horizontal velocities beside a plate model."""
+    figure, (axes,) = map_panels(
+        f"Horizontal velocities minus the {plates.model} plate model", stations.extent
+    )
+    axes.set_title(plates.remark)
+    arrows(axes, stations.extent, stations.place[plates.stations], plates.velocity, "mm/yr")
     legend(figure, axes)
     return figure
 
@@ -225,5 +241,5 @@ def seasonal(stations: Network, index: int) -> Figure:
             1e3 * amplitude[:, axis, None] * np.column_stack([np.cos(angle), np.sin(angle)]),
             "mm",
         )
-    legend(figure, every[-1])
+    legend(figure, *every)
     return figure

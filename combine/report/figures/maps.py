@@ -1,5 +1,6 @@
 """Maps that fit their network, global or regional, across the date line too."""
 
+import functools
 from typing import Any, Literal
 
 import numpy as np
@@ -11,9 +12,25 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from combine.arrays import Bools, Floats
 from combine.geodesy.axes import axes_at
 from combine.geodesy.land import land_polygons
-from combine.report.figures.style import BLUE, GREY, ORANGE, WIDTH, panels, round_size
+from combine.report.figures.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    VERMILION,
+    WIDTH,
+    legend,
+    panels,
+    round_size,
+)
 
 _LAND, _COAST = "#efeee9", "#b3b3ad"
+_TURNS = (-360, 0, 360)  # the coast repeats beyond the date line
+# A map shows this many times its extent, so that a marker on the date line or a pole is whole.
+_LEAST_VIEW = 1.05
+# It widens up to this to hold its arrows. More would shrink the whole network for one outlier.
+_MOST_VIEW = 1.2
+_LONGEST_IN_KEYS = 4  # a longer arrow would run across the map
+_REACH = 0.49  # how far from the centre a tip may lie, where the frame is at 0.5
 
 
 class Extent:
@@ -57,9 +74,34 @@ class Extent:
         """Height over width, as drawn."""
         return (self.north - self.south) * self.stretch / (self.east - self.west)
 
+    def widened(self, factor: float) -> tuple[float, float, float, float]:
+        """Return west, east, south and north of a box so many times as large, about the centre."""
+        x = (factor - 1) * (self.east - self.west) / 2
+        y = (factor - 1) * (self.north - self.south) / 2
+        return self.west - x, self.east + x, self.south - y, self.north + y
+
     def x(self, longitude: Floats) -> Floats:
         """Return longitudes as the map counts them."""
         return (longitude - self.west) % 360 + self.west
+
+
+def land_within(
+    detail: Literal["c", "l", "i"], west: float, east: float, south: float, north: float
+) -> list[tuple[Floats, bool]]:
+    """Return the outlines that reach into a box, which may lie across the date line."""
+    left, bottom, right, top = _land_bounds(detail).T
+    is_near = np.any([(right + turn > west) & (left + turn < east) for turn in _TURNS], axis=0)
+    outlines = land_polygons(detail)
+    return [outlines[row] for row in np.flatnonzero(is_near & (top > south) & (bottom < north))]
+
+
+@functools.cache
+def _land_bounds(detail: Literal["c", "l", "i"]) -> Floats:
+    """Return west, south, east and north of each outline."""
+    outlines = [points for points, _ in land_polygons(detail)]
+    starts = np.cumsum([0, *map(len, outlines[:-1])])
+    points = np.concatenate(outlines)
+    return np.hstack([np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)])
 
 
 def map_panels(
@@ -67,37 +109,69 @@ def map_panels(
 ) -> tuple[Figure, list[Axes]]:
     """Return a figure of maps with coastlines."""
     height = rows * ((WIDTH / columns - 0.8) * extent.shape + 0.75) + 0.75
+    height += 0.4 * title.count("\n")  # inches for a further line of the title
     figure, every = panels(title, height, rows, columns)
     width = extent.east - extent.west
     detail: Literal["c", "l", "i"] = "c" if width > 120 else "l" if width > 25 else "i"
     shapes, colours = [], []
-    for points, is_land in land_polygons(detail):
-        (left, bottom), (right, top) = points.min(axis=0), points.max(axis=0)
-        for shift in (-360, 0, 360) if top > extent.south and bottom < extent.north else ():
-            if right + shift > extent.west and left + shift < extent.east:
-                shapes.append(points + np.array([shift, 0]))
+    west, east, south, north = extent.widened(_MOST_VIEW)
+    for points, is_land in land_within(detail, west, east, south, north):
+        for turn in _TURNS:
+            if points[:, 0].max() + turn > west and points[:, 0].min() + turn < east:
+                shapes.append(points + np.array([turn, 0]))
                 colours.append(_LAND if is_land else "white")
+    for axes in every[1:]:  # when arrows widen one map, the others follow
+        axes.sharex(every[0])
+        axes.sharey(every[0])
+    _show(every[0], extent, _LEAST_VIEW)
     for axes in every:
         axes.add_collection(
             PolyCollection(shapes, facecolors=colours, edgecolors=_COAST, linewidths=0.4, zorder=0)
         )
-        axes.set(
-            xlim=(extent.west, extent.east),
-            ylim=(extent.south, extent.north),
-            aspect=extent.stretch,
-        )
-        axes.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
+        axes.set(aspect=extent.stretch, xlabel="Longitude (°E)", ylabel="Latitude (°N)")
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(
-                MaxNLocator(7, steps=[1, 2, 3, 6, 10] if width > 120 else [1, 2, 5, 10])
+                MaxNLocator(8, steps=[1, 1.5, 3, 6, 9, 10] if width > 120 else [1, 2, 5, 10])
             )
         axes.xaxis.set_major_formatter(FuncFormatter(_longitude_label))
+        axes.yaxis.set_major_formatter(FuncFormatter(_latitude_label))
         axes.spines[:].set_visible(True)
     return figure, every
 
 
 def _longitude_label(value: float, _: int) -> str:
     return f"{value if abs(value) <= 180 else (value + 180) % 360 - 180:g}".replace("-", "\u2212")
+
+
+def _latitude_label(value: float, _: int) -> str:
+    return f"{value:g}".replace("-", "\u2212") if abs(value) <= 90 else ""
+
+
+def _show(axes: Axes, extent: Extent, view: float) -> None:
+    west, east, south, north = extent.widened(view)
+    axes.set(xlim=(west, east), ylim=(south, north))
+
+
+def key_length(lengths: Floats) -> float:
+    """Return a round length for the scale, near that of the longer arrows but not of outliers."""
+    typical = float(np.percentile(lengths, 90)) if len(lengths) else 0.0
+    return round_size(1.3 * typical) if typical > 0 else 1.0
+
+
+def _make_room(axes: Axes, extent: Extent, place: Floats, arrow: Floats) -> Floats:
+    """Widen the map to hold its arrows, and return the share of each that then fits.
+
+    ``arrow`` is in widths and heights of the map, so it keeps its size when the map widens.
+    """
+    size = np.array([extent.east - extent.west, extent.north - extent.south])
+    corner = np.array([extent.west, extent.south])
+    foot = (np.column_stack([extent.x(place[:, 0]), place[:, 1]]) - corner) / size - 0.5
+    ahead, length = foot * np.sign(arrow), np.abs(arrow).clip(min=1e-30)
+    # A tip lies at ahead / view + length from the centre.
+    needed = (ahead / (_REACH - length)).max(initial=0)
+    view = max(float(np.ptp(axes.get_xlim())) / size[0], min(needed, _MOST_VIEW))
+    _show(axes, extent, view)
+    return np.asarray(((_REACH - ahead / view) / length).min(axis=1, initial=1))
 
 
 def arrows(
@@ -110,13 +184,21 @@ def arrows(
 ) -> None:
     """Draw east, north vectors at (longitude, latitude), with a scale.
 
-    A vector that would run across the map is shortened and marked by a ring.
+    A vector that would run across the map, or out of it, is shortened and marked by a ring.
     """
+    is_shown = extent.holds(place) & np.isfinite(vectors).all(axis=1)
+    place, vectors = place[is_shown], vectors[is_shown]
+    colour = colour if isinstance(colour, str) else np.asarray(colour)[is_shown]
     length = np.linalg.norm(vectors, axis=1)
-    key = round_size(1.3 * float(np.percentile(length, 90)) if len(length) else 1.0)
-    too_long = length > 4 * key
-    drawn = vectors * np.minimum(1, 4 * key / length.clip(min=1e-30))[:, None]
-    x, share = extent.x(place[:, 0]), float(np.clip(0.6 / np.sqrt(len(length) + 1), 0.028, 0.05))
+    key = key_length(length)
+    # The key's share of the map's width: less where arrows crowd, or where the map is low.
+    share = float(np.clip(0.6 / np.sqrt(len(length) + 1), 0.028, 0.05))
+    share = min(share, 0.4 * extent.shape / _LONGEST_IN_KEYS)
+    kept = np.minimum(1, _LONGEST_IN_KEYS * key / length.clip(min=1e-30))
+    on_map = vectors * kept[:, None] * share / key / [1, extent.shape]
+    kept *= _make_room(axes, extent, place, on_map)
+    too_long = kept < 1 - 1e-9  # the arrow that decides the view fits only to rounding
+    x, drawn = extent.x(place[:, 0]), vectors * kept[:, None]
     field = axes.quiver(
         x,
         place[:, 1],
@@ -150,3 +232,27 @@ def vertical_arrows(axes: Axes, extent: Extent, place: Floats, values: Floats, u
     )
     for marker, colour, label in (("^", ORANGE, "up"), ("v", BLUE, "down")):
         axes.plot([], [], marker, color=colour, label=label)
+
+
+def residual_maps(
+    title: str, extent: Extent, place: Floats, residual_enu: Floats, left_out: Bools, label: str
+) -> Figure:
+    """Map (station, position or velocity, ENU) residuals, and cross out those ``left_out``."""
+    kept, terms = ~left_out, residual_enu.shape[1]
+    layout = (2, 1) if terms == 1 and extent.shape < 0.6 else (terms, 2)
+    figure, every = map_panels(title, extent, *layout)
+    for index, axes in enumerate(every):
+        term, is_vertical = divmod(index, 2)
+        values, unit = 1e3 * residual_enu[kept, term], ("mm", "mm/yr")[term]
+        axes.set_title(
+            f"{('Position', 'Velocity')[term]}, {('horizontal', 'vertical')[is_vertical]}"
+        )
+        if is_vertical:
+            vertical_arrows(axes, extent, place[kept], values[:, 2], unit)
+        else:
+            arrows(axes, extent, place[kept], values[:, :2], unit)
+        if left_out.any():
+            x, y = extent.x(place[left_out, 0]), place[left_out, 1]
+            axes.plot(x, y, "x", color=VERMILION, markersize=4, label=label)
+    legend(figure, *every)
+    return figure

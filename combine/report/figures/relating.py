@@ -8,17 +8,17 @@ from combine.frames.orbit_comparison import DailyParameters
 from combine.geodesy.axes import geodetic, local_axes, to_local
 from combine.geodesy.epochs import iso_date, mjd_to_year
 from combine.geodesy.helmert import NAMES, UNITS
-from combine.report.figures.maps import Extent, arrows, map_panels, vertical_arrows
+from combine.report.figures.maps import Extent, residual_maps
 from combine.report.figures.style import (
     AXES,
     BLUE,
     GREY,
-    VERMILION,
     dots,
     legend,
     panels,
     styled,
 )
+from combine.report.figures.time_axis import label_time
 from combine.trajectories.monitoring import Monitoring
 
 _DAYS_BY_NAME = 5
@@ -28,34 +28,14 @@ _DAYS_BY_NAME = 5
 def comparison(fit: Comparison) -> Figure:
     """Map the residuals of a comparison, horizontal and vertical."""
     longitude, latitude, _ = geodetic(fit.position)
-    extent = Extent(longitude, latitude)
-    place, kept = np.column_stack([longitude, latitude]), ~fit.rejected
-    terms = fit.residual_enu.shape[1]
-    layout = (2, 1) if terms == 1 and extent.shape < 0.6 else (terms, 2)
-    figure, every = map_panels(
-        f"Residuals after {len(fit.value)} parameters, at {fit.epoch:.2f}", extent, *layout
+    return residual_maps(
+        f"Residuals after {len(fit.value)} parameters, at {fit.epoch:.2f}",
+        Extent(longitude, latitude),
+        np.column_stack([longitude, latitude]),
+        fit.residual_enu,
+        fit.rejected,
+        "rejected",
     )
-    for index, axes in enumerate(every):
-        term, is_vertical = divmod(index, 2)
-        values, unit = 1e3 * fit.residual_enu[kept, term], ("mm", "mm/yr")[term]
-        axes.set_title(
-            f"{('Position', 'Velocity')[term]}, {('horizontal', 'vertical')[is_vertical]}"
-        )
-        if is_vertical:
-            vertical_arrows(axes, extent, place[kept], values[:, 2], unit)
-        else:
-            arrows(axes, extent, place[kept], values[:, :2], unit)
-        if fit.rejected.any():
-            axes.plot(
-                extent.x(longitude[~kept]),
-                latitude[~kept],
-                "x",
-                color=VERMILION,
-                markersize=4,
-                label="rejected",
-            )
-    legend(figure, every[-1])
-    return figure
 
 
 @styled()
@@ -80,10 +60,12 @@ def orbits(days: DailyParameters, convention: str) -> Figure:
     dots(every[-1], time.astype(float), days.rms)
     every[-1].set_ylabel("3D RMS (m)")
     for axes in every[-2:]:
-        axes.set_xlabel("Date" if few else "Year")
         axes.locator_params(axis="x", nbins=5)
         if few:
+            axes.set_xlabel("Date")
             axes.set_xticks(time, [iso_date(mjd) for mjd in days.mjd], fontsize=8)
+    if not few:
+        label_time(every, columns=2)
     figure.align_ylabels()
     return figure
 
@@ -114,9 +96,8 @@ def monitoring(monitored: Monitoring) -> Figure:
             )
     every[0].set_title("Observed, and the fullest model")
     every[1].set_title("Residuals")
-    for axes in every[-2:]:
-        axes.set_xlabel("Year")
-        axes.locator_params(axis="x", nbins=5)
+    every[-1].locator_params(axis="x", nbins=5)
+    label_time(every, columns=2)
     figure.align_ylabels()
     legend(figure, every[1])
     return figure

@@ -76,9 +76,15 @@ def panels(
     return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())
 
 
-def legend(figure: Figure, axes: Axes) -> None:
-    """Put one axes' labels under the figure, where they cover nothing."""
-    handles, labels = axes.get_legend_handles_labels()
+def legend(figure: Figure, *every: Axes) -> None:
+    """Put the labels of some axes under the figure, where they cover nothing."""
+    handles, labels = list[Any](), list[str]()
+    for axes in every:
+        earlier = set(labels)
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            if label not in earlier:
+                handles.append(handle)
+                labels.append(label)
     if handles:
         columns = min(len(labels), 7 if max(map(len, labels)) < 12 else 4 + (len(labels) == 5))
         key = figure.legend(handles, labels, loc="outside lower center", ncols=columns)

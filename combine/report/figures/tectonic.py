@@ -44,7 +44,7 @@ def plates(fit: PlateFit) -> Figure:
             markersize=4,
             label="rejected",
         )
-    legend(figure, lower)
+    legend(figure, lower, upper)
     return figure
 
 
@@ -97,5 +97,5 @@ def field(fitted: VelocityField, validation: Validation, is_withheld: bool) -> F
     checked = np.column_stack([validation.sites.longitude, validation.sites.latitude])
     arrows(every[3], extent, checked, validation.error, "mm/yr", VERMILION)
     figure.set_figheight(figure.get_figheight() + 0.7)
-    legend(figure, max(every, key=lambda axes: len(axes.lines)))
+    legend(figure, *every)
     return figure

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from combine.arrays import Floats
 from combine.geodesy.epochs import mjd_to_year, years_between
 from combine.report.figures import style
+from combine.report.figures.time_axis import label_time
 from combine.trajectories.fitting import Trajectory
 
 # The axes reach this share beyond the epochs in use. Outliers further off sit on the edge.
@@ -35,8 +36,7 @@ def figure(fit: Trajectory) -> Figure:
         left.set_title(f"{name}, less {velocity:z.2f} ± {sigma:.2f} mm/yr")
         right.set_title(f"{name} residuals, RMS {1e3 * fit.rms_enu[axis]:.1f} mm")
         left.set_ylabel("mm")
-    for panel in panels[-2:]:
-        panel.set_xlabel("Year")
+    label_time(panels, columns=2)
     style.legend(drawing, panels[0])
     return drawing
 
