@@ -55,6 +55,8 @@ def large_result(folder: Path) -> combine.Result:
     return dataclasses.replace(
         small,
         frame=frame,
+        alignment=None,
+        eop_residuals=None,
         in_datum=np.zeros(len(truth.station), bool),
         residuals=Residuals(file, segment, random.random(len(week)) < 0.002, years[week], *columns),
         transformations=dataclasses.replace(

@@ -154,13 +154,14 @@ def _page_figures(network: Network) -> dict[str, Figure]:
         for n in range(len(result.frame.periods_days))
     }
     series = fit.series_names(result)
-    if not np.isin(result.transformations.input, series).all():
+    is_estimated = np.isfinite(result.transformations.value[:, :4]).any(axis=1)  # T and D are drawn
+    is_series = np.isin(result.transformations.input, series)
+    if (is_estimated & ~is_series).any():
         drawn["parameters-by-solution"] = fit.parameters_by_solution(result)
+    if (is_estimated & is_series).any():
+        drawn["parameters-over-time"] = fit.parameters_over_time(result)
     if series:
-        drawn |= {
-            "parameters-over-time": fit.parameters_over_time(result),
-            "wrms-over-time": fit.wrms_over_time(result),
-        }
+        drawn["wrms-over-time"] = fit.wrms_over_time(result)
     if (result.ties.status != "unused").any():
         drawn["ties"] = fit.tie_discrepancies(result)
     if "XPO" in result.eop.type and "XPO" in (differences := differences_from_c04(result.eop)).type:
