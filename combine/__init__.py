@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from combine.formats.loading import read_solution
     from combine.formats.post_seismic import read_post_seismic
     from combine.formats.result_file import read_result, write_result
+    from combine.formats.satellite_offsets import read_satellite_offsets
+    from combine.formats.source_catalogues import read_sources
     from combine.formats.velocity_tables import read_velocities
     from combine.frames.c04 import compare_eop
     from combine.frames.catalogue import describe_catalogue, transformation
@@ -79,7 +81,9 @@ __all__ = [
     "read_field",
     "read_post_seismic",
     "read_result",
+    "read_satellite_offsets",
     "read_solution",
+    "read_sources",
     "read_velocities",
     "run",
     "simulate",
@@ -107,6 +111,8 @@ _MODULES = {
     "combine.formats.loading": "read_solution",
     "combine.formats.post_seismic": "read_post_seismic",
     "combine.formats.result_file": "read_result write_result",
+    "combine.formats.satellite_offsets": "read_satellite_offsets",
+    "combine.formats.source_catalogues": "read_sources",
     "combine.formats.velocity_tables": "read_velocities",
     "combine.frames.c04": "compare_eop",
     "combine.frames.catalogue": "describe_catalogue transformation",

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from combine.adjustment import further_tables
 from combine.adjustment.carried_blocks import carried_by
 from combine.adjustment.parameters.family import AnyTable, Unknowns
 from combine.adjustment.quality import warnings
@@ -34,7 +35,17 @@ def assemble(
     plan, fit, data = adjustment.plan, adjustment.fit, adjustment.plan.network.data
     total = overall(plan, fit)
     ties = tie_table(adjustment, total.scale)
-    frame = _with_covariance(_frame(adjustment, total.scale), adjustment, total.scale, covariance)
+    others = OtherParameters.concatenate(
+        [_table_of(family, fit, total.scale) for family in plan.families.others]
+    )
+    sources, satellites = (
+        further_tables.source_table(others, plan),
+        further_tables.satellite_table(others),
+    )
+    others = others.take(~np.isin(others.type, further_tables.IN_TABLES_OF_THEIR_OWN))
+    frame = _with_covariance(
+        _frame(adjustment, total.scale, others), adjustment, total.scale, covariance
+    )
     transformations = _table_of(plan.families.helmert, fit, total.scale)
     files, inputs = file_and_input_statistics(plan, fit)
     in_datum = np.zeros(len(plan.segments), bool)
@@ -47,6 +58,7 @@ def assemble(
         *tie_notes(ties),
         *warnings.on_the_variance_factor(total),
         *notes_on_misfits(plan, fit.correction),
+        *further_tables.notes_on_further_parameters(plan, satellites),
         *notes,
         *warnings.on_weak_links(transformations),
         *plan.notes,
@@ -66,12 +78,14 @@ def assemble(
         degrees_of_freedom=total.freedom,
         provenance=Provenance(
             version=importlib.metadata.version("trf-combine"),
-            datum=tuple(plan.datum.descriptions),
+            datum=(*plan.datum.descriptions, *further_tables.celestial_datum(sources)),
             warnings=tuple(every_warning),
             rejections=tuple(rejections),
             skipped=tuple(data.skipped),
             checksums=tuple(checksums.items()),
         ),
+        sources=sources,
+        satellites=satellites,
         metadata=data.metadata,
         alignment=reference_fit(plan, fit.correction),
         eop_residuals=eop_residuals(plan, fit.correction),
@@ -83,12 +97,11 @@ def _table_of(family: Unknowns[Any, AnyTable], fit: Fit, scale: float) -> AnyTab
     return family.table(fit.correction[numbers], np.sqrt(scale * fit.variance[numbers].clip(min=0)))
 
 
-def _frame(adjustment: Adjustment, scale: float) -> Solution:
+def _frame(adjustment: Adjustment, scale: float, others: OtherParameters) -> Solution:
     plan, fit = adjustment.plan, adjustment.fit
     is_reduced_frame = not plan.network.frame.velocities and plan.network.has_only_linear_inputs
-    others = [_table_of(family, fit, scale) for family in plan.families.others]
     return _table_of(plan.families.stations, fit, scale).replace(
-        separate_others=OtherParameters.concatenate(others),
+        separate_others=others,
         carried=carried_by(plan),
         frame_name=plan.datum.frame_name,
         linear=plan.network.says_linear(),

@@ -17,6 +17,7 @@ from combine.solutions.named_rows import NamedRows, Names, OfFiles, OfSegments
 from combine.solutions.other_parameters import (
     EOP_UNITS,
     GEOCENTRE_UNITS,
+    NUTATION_UNITS,
     EarthOrientation,
     with_unit_by_type,
 )
@@ -218,6 +219,35 @@ class MetadataDifferences(Table):
     last_mjd: Floats = column_in("MJD")
 
 
+@dataclass(frozen=True, eq=False)
+class RadioSources(Table):
+    """A row per source, by IERS designation. The ``defining`` ones carry the celestial datum.
+
+    The differences are Δα cos δ and Δδ from the reference catalogue; NaN where it has none.
+    """
+
+    name: Texts
+    defining: Bools
+    files: Ints
+    right_ascension: Floats = column_in("rad")
+    declination: Floats = column_in("rad")
+    right_ascension_sigma: Floats = column_in("rad")
+    declination_sigma: Floats = column_in("rad")
+    east_difference: Floats = column_in("mas")
+    north_difference: Floats = column_in("mas")
+
+
+@dataclass(frozen=True, eq=False)
+class SatelliteOffsets(Table):
+    """A row per vehicle and frequency, in the satellite's axes. What is ``held`` has sigma 0."""
+
+    name: Texts
+    frequency: Texts
+    held: Bools
+    offset_xyz: Floats = column_in("m")
+    sigma_xyz: Floats = column_in("m")
+
+
 @dataclass(frozen=True)
 class Provenance:
     """How the result came about. ``checksums`` pairs each file read with its hash.
@@ -262,6 +292,8 @@ class Result:
     alignment: ReferenceFit | None = None
     eop_residuals: EopResiduals | None = None
     metadata: MetadataDifferences | None = None
+    sources: RadioSources | None = None
+    satellites: SatelliteOffsets | None = None
 
     def __post_init__(self) -> None:
         names = Names(self.frame.segments, self.files.input)
@@ -278,6 +310,11 @@ class Result:
     def geocentre(self) -> EarthOrientation:
         """Combined geocentre coordinates, by date."""
         return self.frame.separate_others.as_earth_orientation(GEOCENTRE_UNITS)
+
+    @property
+    def nutation(self) -> EarthOrientation:
+        """Combined offsets of the celestial pole, by date."""
+        return self.frame.separate_others.as_earth_orientation(NUTATION_UNITS)
 
     def seasonal(self, origin: Epoch | None = None) -> tuple[Floats, Floats]:
         """Return (segment, period, ENU) amplitudes (m) and phases (degrees).

@@ -1,16 +1,19 @@
 """What to combine, and how. These mirror the tables of the configuration file."""
 
+import math
 import operator
 import typing
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Literal
 
-from combine.geodesy.epochs import Epoch
+from combine.geodesy.celestial import SourceCatalogue
+from combine.geodesy.epochs import Epoch, parse_epoch
 from combine.geodesy.helmert import GROUPS, Group
 from combine.geodesy.motion import PostSeismic
 from combine.reprs import summary
 from combine.solutions.arguments import SolutionOrResult, as_solution
+from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.solution import Solution
 from combine.solutions.weighting import Preparation, Weighted
 from combine.station_names import as_names
@@ -85,7 +88,7 @@ class Input:
     ``earth_orientation`` lists the SINEX types to combine; None takes all. ``technique`` (a name
     or SINEX letter) overrides what the files say. With ``stations``, all others are eliminated,
     and so are those that it is to ``exclude``. One solution, result or name stands for a list
-    of one.
+    of one. Radio ``sources`` with nutation, and ``satellite_offsets``, are combined if asked for.
     """
 
     name: str
@@ -98,6 +101,8 @@ class Input:
     technique: str | None = None
     stations: Sequence[str] | None = None
     exclude: Sequence[str] = ()
+    sources: bool = False
+    satellite_offsets: bool = False
 
     def __init__(
         self,
@@ -111,6 +116,8 @@ class Input:
         technique: str | None = None,
         stations: Sequence[str] | None = None,
         exclude: Sequence[str] = (),
+        sources: bool = False,
+        satellite_offsets: bool = False,
     ) -> None:
         given = locals() | {"solutions": _as_solutions(solutions)}
         for field in fields(self):
@@ -125,7 +132,8 @@ class Frame:
     """The frame to estimate.
 
     A velocity whose data span less than ``shortest_span_days`` gets a weak prior. By default
-    that is a year, or a tenth of the longest span if that is less.
+    that is a year, or a tenth of the longest span if that is less. Satellite offsets are free,
+    but for the ``held_offsets``.
     """
 
     epoch: Epoch
@@ -136,6 +144,7 @@ class Frame:
     post_seismic: PostSeismic | None = None
     periods_days: Sequence[float] = ()
     shortest_span_days: float | None = None
+    held_offsets: OtherParameters | None = None
 
     def __post_init__(self) -> None:
         _keep_as_names(self, "own_velocity")
@@ -145,9 +154,23 @@ class Frame:
 
 @dataclass(frozen=True)
 class From:
-    """Take part of the datum from inputs: the mean of their parameters and rates is zero."""
+    """Take part of the datum from inputs: the mean of their parameters and rates is zero.
+
+    Only a series' files from ``since`` to ``until`` count. Either may be given by input.
+    """
 
     inputs: Sequence[str]
+    since: Epoch | Mapping[str, Epoch] | None = None
+    until: Epoch | Mapping[str, Epoch] | None = None
+
+    def span_of(self, name: str) -> tuple[float, float]:
+        """Return an input's first and last MJD; an open end is infinite."""
+        since, until = (
+            t.get(name) if isinstance(t, Mapping) else t for t in (self.since, self.until)
+        )
+        return -math.inf if since is None else parse_epoch(
+            since
+        ), math.inf if until is None else parse_epoch(until)
 
     def __post_init__(self) -> None:
         _keep_as_names(self, "inputs")
@@ -179,11 +202,12 @@ class AlignTo:
 
 @dataclass(frozen=True)
 class Datum:
-    """What fixes origin, scale and orientation, with their rates."""
+    """What fixes origin, scale and orientation, with their rates; and the ``celestial`` axes."""
 
     origin: From | AlignTo | None = None
     scale: From | AlignTo | None = None
     orientation: From | AlignTo | None = None
+    celestial: SourceCatalogue | None = None
 
 
 @dataclass(frozen=True)

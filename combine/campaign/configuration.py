@@ -40,6 +40,12 @@ def _epoch(value: Any) -> Any:
     return value
 
 
+def _epoch_by_input(value: Any) -> Any:
+    for epoch in value.values() if isinstance(value, dict) else [value]:
+        _epoch(epoch)
+    return value
+
+
 def _technique(name: str) -> str:
     if technique_letter(name) is None:
         raise ValueError(f"it must be one of {listed(TECHNIQUES.values())}")
@@ -74,6 +80,7 @@ def _components(value: object) -> object:
 Names = Annotated[list[str], BeforeValidator(_as_list)]
 SomeNames = Annotated[Names, Field(min_length=1)]
 Groups = Annotated[list[Group], BeforeValidator(_as_list)]
+EpochByInput = Annotated[Any, AfterValidator(_epoch_by_input)]
 Positive = Annotated[float, Field(gt=0, lt=1e12)]
 
 
@@ -90,6 +97,8 @@ class FrameTable(_Table):
     post_seismic: Names = []
     periods_days: list[Positive] = []
     shortest_span_days: Annotated[float, Field(ge=0)] | None = None
+    hold_offsets: str | None = None
+    hold_satellites: SomeNames | None = None
 
 
 class InputTable(_Table):
@@ -104,6 +113,8 @@ class InputTable(_Table):
     earth_orientation: Annotated[list[str] | None, BeforeValidator(_eop_types)] = None
     stations: SomeNames | None = None
     exclude: Names = []
+    sources: bool = False
+    satellite_offsets: bool = False
     skip_unreadable: bool = False
 
 
@@ -117,6 +128,8 @@ class DatumEntry(_Table):
     seasonal: str | None = None
     stations: SomeNames | None = None
     screen: bool = False
+    since: EpochByInput = None
+    until: EpochByInput = None
 
     @pydantic.model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -125,13 +138,20 @@ class DatumEntry(_Table):
             raise ValueError(
                 "it takes either from, or align_to with optional stations, seasonal and screen"
             )
+        if self.align_to and (self.since, self.until) != (None, None):
+            raise ValueError("since and until go with from")
         return self
+
+
+class CelestialEntry(_Table):
+    align_to: str
 
 
 class DatumTable(_Table):
     origin: DatumEntry | None = None
     scale: DatumEntry | None = None
     orientation: DatumEntry | None = None
+    celestial: CelestialEntry | None = None
 
 
 class WeightingTable(_Table):
@@ -198,6 +218,7 @@ TABLES: dict[str, type[_Table]] = {
     "ties": TiesTable,
     "datum": DatumTable,
     **dict.fromkeys(("origin", "scale", "orientation"), DatumEntry),
+    "celestial": CelestialEntry,
     "weighting": WeightingTable,
     "outliers": OutliersTable,
     "noise": NoiseTable,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import sinex
-from combine.adjustment.parameters import FAMILIES_IN_FILES
+from combine.adjustment.parameters import families_to_read
 from combine.formats.coordinates import find_coordinates
 from combine.formats.loading import label_of_sinex, read_solution
 from combine.formats.post_seismic import is_post_seismic, is_post_seismic_table, read_post_seismic
@@ -118,7 +118,7 @@ def _sinex(path: Path) -> _Facts:
         facts["seasonal_periods_days"] = list(seasons.periods_days)
         notes.append("holds seasonal terms alone; name it beside its frame with --seasonal")
     elif parameters:
-        solution = modelled_parameters(content, parameters, str(path), FAMILIES_IN_FILES).solution
+        solution = modelled_parameters(content, parameters, str(path), families_to_read()).solution
         solution = label_of_sinex(content).applied_to(solution)
         facts |= _stations(solution) | {"parameters": len(parameters)}
         facts["types"] = dict(collections.Counter(parameters.type.tolist()))
@@ -137,7 +137,7 @@ def _sinex(path: Path) -> _Facts:
 def _notes_of_preparation(path: Path) -> list[str]:
     """Prepare a SINEX file as a run would by default, and return what that has to say of it."""
     with worker_threads(1):
-        solution = solution_from_sinex(sinex.read(path), FAMILIES_IN_FILES)
+        solution = solution_from_sinex(sinex.read(path), families_to_read())
         return list(weigh(solution, Preparation()).outline.notes)
 
 

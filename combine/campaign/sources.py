@@ -78,7 +78,15 @@ class _Loader:
         source, key = self.source, self.source.key(self.preparation, self.checksum)
         if source.store and (kept := source.store.get(key)):
             return kept
-        weighted = weigh(read_solution(source.path, source.constraints), self.preparation)
+        types = self.preparation.other_types or ()
+        solution = read_solution(
+            source.path,
+            source.constraints,
+            sources="RS_RA" in types,
+            satellite_offsets="SATA_Z" in types,
+        )
+        weighted = weigh(solution, self.preparation)
+        del solution
         if _stamp(source.path) != self.stamp:
             raise InputError(
                 "changed while the run was reading it",

@@ -17,14 +17,18 @@ from combine.formats.discontinuities import read_discontinuities
 from combine.formats.loading import read_stations, reading_notes
 from combine.formats.post_seismic import read_post_seismic
 from combine.formats.recognition import companion_of, kind_of
+from combine.formats.satellite_offsets import read_satellite_offsets
 from combine.formats.site_logs import read_histories
+from combine.formats.source_catalogues import read_sources
 from combine.formats.station_lists import read_station_list
 from combine.formats.station_series import is_station_series, read_station_series, series_format
 from combine.formats.station_series.table import segments_of
 from combine.formats.tie_vectors import read_tie_vectors
+from combine.geodesy.celestial import SourceCatalogue
 from combine.geodesy.helmert import ASPECTS
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.identity import named
+from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.solution import Solution
 from combine.stacking.passes import check_request
 from combine.trajectories.detection import Detection
@@ -61,7 +65,10 @@ class Campaign:
         self.inputs = [self._input(table) for table in document.input]
         self.ties = self._ties()
         self.metadata = self._metadata()
-        self.datum = Datum(*(self._datum(name, getattr(document.datum, name)) for name in ASPECTS))
+        origin, scale, orientation = (
+            self._datum(name, getattr(document.datum, name)) for name in ASPECTS
+        )
+        self.datum = Datum(origin, scale, orientation, self._celestial())
         components = document.weighting.variance_components
         self.weighting = Weighting(
             components,
@@ -115,7 +122,25 @@ class Campaign:
             post_seismic=PostSeismic.merged(models),
             periods_days=table.periods_days,
             shortest_span_days=table.shortest_span_days,
+            held_offsets=self._held_offsets(),
         )
+
+    def _held_offsets(self) -> OtherParameters | None:
+        table = self._settings.document.frame
+        with self._attempt():
+            if table.hold_satellites and not table.hold_offsets:
+                cause, remedy = "hold_satellites has no values to hold at", "Add hold_offsets."
+                raise self._settings.error("hold_satellites", cause, remedy)
+            if path := self._one_file(table.hold_offsets, "frame.hold_offsets"):
+                return read_satellite_offsets(path, table.hold_satellites)
+        return None
+
+    def _celestial(self) -> SourceCatalogue | None:
+        entry = self._settings.document.datum.celestial
+        with self._attempt():
+            if entry and (path := self._one_file(entry.align_to, "datum.celestial.align_to")):
+                return read_sources(path)
+        return None
 
     def _detection(self) -> Detection:
         """The discontinuity lists are read as candidates too, for the earthquakes they name."""
@@ -173,6 +198,8 @@ class Campaign:
             technique=table.technique,
             stations=table.stations and self._stations(table.stations, "input.stations"),
             exclude=self._stations(table.exclude, "input.exclude"),
+            sources=table.sources,
+            satellite_offsets=table.satellite_offsets,
         )
         if _series_among(paths, series_format):
             return self._by_epoch(entry, table, paths, _series_among(paths, is_station_series))
@@ -249,7 +276,7 @@ class Campaign:
                 for name in set(entry.inputs or ()) - set(known):
                     cause = f'datum.{aspect}: there is no input "{name}"'
                     raise self._settings.error(f'"{name}"', cause, suggestion(name, known))
-                return From(entry.inputs or ())
+                return From(entry.inputs or (), entry.since, entry.until)
             stations = entry.stations and self._stations(entry.stations, f"datum.{aspect}.stations")
             path = self._one_file(entry.align_to, f"datum.{aspect}.align_to")
             seasonal = self._one_file(entry.seasonal, f"datum.{aspect}.seasonal")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 import sinex
-from combine.adjustment.parameters import FAMILIES_IN_FILES
+from combine.adjustment.parameters import families_to_read
 from combine.formats.bernese import format_bernese, read_bernese
 from combine.formats.coordinates import find_coordinates, format_coordinates, format_geodetic
 from combine.formats.extensions import check_extension, format_by_extension
@@ -23,6 +23,7 @@ from combine.formats.to_sinex import comment_lines, solution_to_sinex
 from combine.frames.catalogue import known_frame
 from combine.paths import AnyPath
 from combine.solutions.from_sinex import ConstraintRule, solution_from_sinex
+from combine.solutions.other_parameters import Readable
 from combine.solutions.solution import SITES_UNCORRELATED, Solution
 from combine.wording import suggestion
 from sinex import InputError
@@ -59,6 +60,8 @@ def read_solution(
     seasonal: AnyPath | None = None,
     post_seismic: AnyPath | None = None,
     positions: Positions | None = None,
+    sources: bool = False,
+    satellite_offsets: bool = False,
 ) -> Solution:
     """Read SINEX, an SSC table, a coordinate table, Bernese CRD, GAMIT apr or a result file.
 
@@ -67,9 +70,10 @@ def read_solution(
     and models that go with it. ``positions`` says whether the file's positions lack the
     post-seismic deformation ("linear") or hold it up to their epoch ("actual"), and overrides
     what the file says. If neither says, only a frame's are linear, and a table's never.
+    Radio ``sources`` with nutation, and ``satellite_offsets``, are eliminated unless asked for.
     """
     kind = kind_of(Path(path))
-    solution = _read(Path(path), kind, constraints)
+    solution = _read(Path(path), kind, constraints, families_to_read(sources, satellite_offsets))
     if positions is not None:
         solution = solution.replace(linear=positions == "linear")
     if post_seismic is not None:
@@ -82,7 +86,9 @@ def read_solution(
     return solution
 
 
-def _read(path: Path, kind: Kind, constraints: ConstraintRule) -> Solution:
+def _read(
+    path: Path, kind: Kind, constraints: ConstraintRule, families: Sequence[Readable]
+) -> Solution:
     if kind == "result":
         return read_result(path).frame
     if kind == "ssc":
@@ -93,7 +99,7 @@ def _read(path: Path, kind: Kind, constraints: ConstraintRule) -> Solution:
         return read_apr(path)
     if kind == "sinex":
         content = sinex.read(path)
-        read = solution_from_sinex(content, FAMILIES_IN_FILES, constraints)
+        read = solution_from_sinex(content, families, constraints)
         if _says_sites_are_uncorrelated(content):
             read = read.noted(SITES_UNCORRELATED)
         return label_of_sinex(content).applied_to(read)

@@ -15,9 +15,11 @@ from combine.adjustment.result import (
     EopResiduals,
     MetadataDifferences,
     Provenance,
+    RadioSources,
     ReferenceFit,
     Residuals,
     Result,
+    SatelliteOffsets,
     StationNoise,
     Statistics,
     Ties,
@@ -51,6 +53,8 @@ _OPTIONAL_TABLES: dict[str, Any] = {
     "breaks": Breaks,
     "alignment": ReferenceFit,
     "eop_residuals": EopResiduals,
+    "sources": RadioSources,
+    "satellites": SatelliteOffsets,
     "metadata": MetadataDifferences,
 }
 

@@ -62,6 +62,9 @@ def frame_to_sinex(
     frame = _with_earth_orientation(frame, notes, remarks) if is_whole else frame
     if not is_whole and len(frame.separate_others):
         notes.append("Earth orientation goes with the whole frame only; --format eop writes it")
+    for name, table in (("sources", result.sources), ("satellites", result.satellites)):
+        if table is not None:
+            notes.append(f"the {name} are left out; --format {name} writes them")
     datum = _stated_datum(result, frame) if is_whole else None
     if datum is None and result.in_datum.any():
         notes.append(
@@ -78,7 +81,7 @@ def frame_to_sinex(
 
 
 def _with_earth_orientation(frame: Solution, notes: list[str], remarks: list[str]) -> Solution:
-    values = frame.separate_others
+    values = frame.separate_others.take(frame.separate_others.name == "")  # not the files' own
     if len(values) > MOST_EOP_VALUES:
         notes.append(
             f"{len(values):,} values of Earth orientation are too many for one matrix, and are "

@@ -70,3 +70,20 @@ def eop_section(result: Result) -> list[str]:
     return [
         f"Earth orientation residuals, as RMS where there are several:\n{table(headings, rows)}"
     ]
+
+
+def further_sections(result: Result) -> list[str]:
+    """Return a line on the radio sources, and one on the satellite offsets."""
+    lines = []
+    if (sources := result.sources) is not None:
+        apart = np.hypot(sources.east_difference, sources.north_difference)
+        text = counted(len(sources), "radio source")
+        if (is_known := np.isfinite(apart)).any():
+            median = np.median(apart[is_known])
+            text += f"; {is_known.sum():,} lie a median {median:.2f} mas from the reference"
+        lines.append(f"{text}. export --format sources lists them.")
+    if (satellites := result.satellites) is not None:
+        antennas = counted(len(satellites), "satellite antenna")
+        text = f"Offsets of {antennas}, {satellites.held.sum():,} held"
+        lines.append(f"{text}. export --format satellites lists them.")
+    return lines

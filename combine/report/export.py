@@ -24,6 +24,8 @@ from combine.formats.loading import (
 from combine.formats.outputs import check_outputs
 from combine.formats.post_seismic import write_post_seismic
 from combine.formats.result_sinex import frame_to_sinex, normal_equations_of
+from combine.formats.satellite_offsets import format_satellites
+from combine.formats.source_catalogues import format_sources
 from combine.formats.to_sinex import holds_periods
 from combine.frames.catalogue import known_frame
 from combine.geodesy.epochs import Epoch, parse_epoch
@@ -54,6 +56,9 @@ Format = Literal[
     "series",
     "eop",
     "geocentre",
+    "nutation",
+    "sources",
+    "satellites",
     "seasonal",
     "ties",
     "discontinuities",
@@ -69,6 +74,9 @@ _CONTENT = {
     "series": "csv",
     "eop": "text",
     "geocentre": "text",
+    "nutation": "text",
+    "sources": "text",
+    "satellites": "csv",
     "seasonal": "csv",
     "ties": "csv",
     "discontinuities": "sinex",
@@ -120,7 +128,9 @@ def export(
     check_outputs([Path(path)], [Path(result.frame.name)])
     notes: list[str] = []
     chosen = _chosen(result, technique, stations, notes)
-    if format in ("eop", "geocentre", "log") and (technique or stations):
+    if format in ("eop", "geocentre", "nutation", "sources", "satellites", "log") and (
+        technique or stations
+    ):
         notes.append(f"{format} belongs to the whole frame, so nothing is selected")
     if format in (*COORDINATE_FORMATS, "normal-equations"):
         if epoch is None:
@@ -180,6 +190,15 @@ def _table(result: Result, format: Format, chosen: Bools) -> str:
         return products.earth_orientation(result.eop, "Earth orientation")
     if format == "geocentre":
         return products.earth_orientation(result.geocentre, "geocentre coordinates")
+    if format == "nutation":
+        return products.earth_orientation(result.nutation, "nutation")
+    if format == "sources" and result.sources:
+        return format_sources(result.sources)
+    if format == "satellites" and result.satellites:
+        return format_satellites(result.satellites)
+    if format in ("sources", "satellites"):
+        remedy = "Set sources or satellite_offsets = true in [[input]], and run again."
+        raise InputError(f"the result has no {format}", remedy)
     if format == "log":
         return products.log(result)
     return cast(str, getattr(products, format)(result, chosen))

@@ -12,7 +12,12 @@ from combine.geodesy.epochs import iso_date
 from combine.report.acceptance import reference_sections
 from combine.report.layout import number, numbers, table
 from combine.report.summary import PARAMETER_HEADINGS, headline, parameter_cells
-from combine.solutions.other_parameters import EOP_UNITS, GEOCENTRE_UNITS, EarthOrientation
+from combine.solutions.other_parameters import (
+    EOP_UNITS,
+    GEOCENTRE_UNITS,
+    NUTATION_UNITS,
+    EarthOrientation,
+)
 from combine.solutions.seasons import new_year_before
 from sinex import InputError
 
@@ -122,7 +127,9 @@ def earth_orientation(series: EarthOrientation, what: str) -> str:
     if not len(series):
         raise InputError(f"the result has no {what}", "Its inputs held none.")
     units = {
-        kind: unit for kind, unit in (EOP_UNITS | GEOCENTRE_UNITS).items() if kind in series.type
+        kind: unit
+        for kind, unit in (EOP_UNITS | NUTATION_UNITS | GEOCENTRE_UNITS).items()
+        if kind in series.type
     }
     dates, row = np.unique(series.mjd, return_inverse=True)
     cells = np.full((len(dates), len(units), 2), np.nan)

@@ -8,7 +8,7 @@ import numpy as np
 from combine.adjustment.result import Result, StationNoise, Ties
 from combine.arrays import Floats, Ints
 from combine.geodesy.helmert import NAMES, UNITS
-from combine.report.acceptance import eop_section, reference_sections
+from combine.report.acceptance import eop_section, further_sections, reference_sections
 from combine.report.layout import number, numbers, table
 from combine.solutions.identity import TECHNIQUES
 from combine.wording import counted, listed
@@ -48,7 +48,7 @@ def summary(result: Result) -> str:
     """Return the datum, the fit of each input, its parameters and the worst ties."""
     sections = [headline(result) + "".join(f"\n  {line}" for line in result.provenance.datum)]
     sections += [table(*fit_table(result), 2), table(*parameter_table(result))]
-    sections += [*eop_section(result), *reference_sections(result)]
+    sections += [*eop_section(result), *reference_sections(result), *further_sections(result)]
     if len(result.ties):
         sections.append(_ties(result.ties))
     if result.noise is not None:

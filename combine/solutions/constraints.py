@@ -102,11 +102,12 @@ def _removable_subsets(
 ) -> list[Bools]:
     """Return the constraints to try to remove: as many as may be, and then the stations' alone.
 
-    Fixed parameters other than stations, such as satellite offsets, stay fixed: they are
-    conventions.
+    Fixed parameters other than stations, such as satellite offsets, stay fixed unless they are
+    asked for: they are conventions.
     """
     is_station = np.isin(reading.rows, constrained.modelled.station_rows)
     wanted = is_station | ~reading.fixes(constrained.covariance.diagonal())
+    wanted |= np.isin(reading.rows, constrained.modelled.freed_rows)
     if not wanted.any():
         raise NotRemovable("they only fix parameters other than stations")
     subsets = [wanted] if np.array_equal(wanted, is_station) else [wanted, is_station]
@@ -174,7 +175,7 @@ def _free_solution(constrained: Constrained, constraints: Constraints) -> Soluti
     def rounding(direction: Floats) -> float:
         return _rounding_along(direction, constrained, constraints, constraint_weight)
 
-    free = solve_free(modelled.solution, equations, rounding)
+    free = solve_free(modelled.solution, equations, rounding, modelled.families)
     if not _digits_hold_the_data(free, constrained, constraints, constraint_weight):
         raise NotRemovable("they are so tight that the printed digits no longer hold the data")
     return free

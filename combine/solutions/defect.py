@@ -1,15 +1,16 @@
 """Normal equations with a datum defect: find it, and constrain just that."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from combine.arrays import Floats
+from combine.arrays import Floats, Ints
 from combine.geodesy import helmert
 from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions.normal_equations import Keys, NormalEquations
+from combine.solutions.other_parameters import HasOwnDatum, Readable
 from combine.solutions.solution import VELOCITY, Solution
 from combine.wording import listed
 
@@ -60,6 +61,7 @@ def solve_free(
     apriori: Solution,
     equations: NormalEquations,
     rounding: Callable[[Floats], float] = lambda _: 0.0,
+    families: Sequence[Readable] = (),
 ) -> Solution:
     """Solve N (x - x0) = b, with minimum constraints on the directions where N A vanishes.
 
@@ -73,6 +75,16 @@ def solve_free(
             f"datum defect of {defect.count} ({listed(defect.aspects)}), "
             "filled by minimum constraints to the a-priori values"
         )
+    for family in families:
+        if isinstance(family, HasOwnDatum):
+            rows, root = _defect_of_others(family.free_directions(apriori.others), equations)
+            weight[np.ix_(rows, rows)] += root @ root.T
+            if root.size:
+                kinds = listed(equations.keys.type[rows])
+                solution = solution.noted(
+                    f"datum defect of {root.shape[1]} ({kinds}), "
+                    "filled by minimum constraints to the a-priori values"
+                )
     if not (weight.diagonal() > 0).all():
         raise NotPositiveDefinite(int(np.argmin(weight.diagonal() > 0)))
     covariance = symmetric.inverse(weight, _LEAST_PIVOT)
@@ -116,6 +128,18 @@ def _datum_defect(
     is_free = strength < _DEFECT * typical + noise
     root = directions[:, is_free] * np.sqrt(typical + _OVER_ROUNDING * noise)[is_free]
     return _Defect(root @ root.T, int(is_free.sum()), aspects_of(parameters @ mix.T[:, is_free]))
+
+
+def _defect_of_others(design: Floats, equations: NormalEquations) -> tuple[Ints, Floats]:
+    """Return the rows that these directions move, and the root of the weight that fills them."""
+    moved = np.flatnonzero(design.any(axis=1))
+    rows = len(equations.vector) - len(design) + moved
+    if not len(rows):
+        return rows, np.empty((0, 0))
+    normal, basis = equations.reduced(rows).matrix, orthonormal_datum(design[moved])[0]
+    _, strength, mix = np.linalg.svd(normal @ basis, full_matrices=False)
+    typical = np.median(np.abs(normal.diagonal()))
+    return rows, (basis @ mix.T)[:, strength < _DEFECT * typical] * np.sqrt(typical)
 
 
 def _typical_weights(solution: Solution, normal: Floats) -> Floats:

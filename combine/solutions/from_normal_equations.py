@@ -82,7 +82,7 @@ def solve_normal_equations(
         kept, first_other = apriori.covariance.astype(np.int64), 3 * apriori.triple_count
         reduced = equations.reduced(rows[kept]).in_other_units(modelled.scale[kept])
         try:
-            free = solve_free(apriori, reduced)
+            free = solve_free(apriori, reduced, families=modelled.families)
         except NotPositiveDefinite as error:
             if error.row < first_other:
                 raise InputError(

@@ -208,6 +208,8 @@ def _without_fixed_values(
     if statement and statement.readings:
         reading = statement.readings[0]
         is_fixed |= np.isin(rows, reading.rows[reading.fixes(variances)])
+    is_free_now = solution.variances()[first:] > least_sigma**2
+    is_fixed &= ~(np.isin(rows, modelled.freed_rows) & is_free_now)
     return solution.without_others(is_fixed, "fixed, not estimated")
 
 

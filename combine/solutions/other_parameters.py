@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol, Self
+from typing import TYPE_CHECKING, Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,13 +16,14 @@ if TYPE_CHECKING:
     from combine.solutions.solution import Solution
 
 EOP_UNITS = {"XPO": "mas", "YPO": "mas", "XPOR": "ma/d", "YPOR": "ma/d", "UT": "ms", "LOD": "ms"}
+NUTATION_UNITS = {"NUT_X": "mas", "NUT_Y": "mas"}
 GEOCENTRE_UNITS = {"XGC": "m", "YGC": "m", "ZGC": "m"}
 
 
 def with_unit_by_type(columns: dict[str, Column]) -> dict[str, Column]:
     """Add the column ``unit`` to values of Earth orientation or geocentre, which mix several."""
     types, numbers = np.unique(columns["type"].values, return_inverse=True)
-    known = EOP_UNITS | GEOCENTRE_UNITS
+    known = EOP_UNITS | NUTATION_UNITS | GEOCENTRE_UNITS
     units = np.array([known.get(kind, "").replace("ma/d", "mas/day") for kind in types], str)
     shared = units[0] if len(set(units)) == 1 else "by type"
     values = {n: Column(columns[n].values, str(shared)) for n in ("value", "sigma") if n in columns}
@@ -100,12 +101,14 @@ class ParameterType:
     """A SINEX type's units, and two bounds in its standard unit.
 
     No true value reaches ``largest``, so a larger sigma means that nothing is known. No technique
-    reaches ``least_sigma``, so a smaller sigma is that of a constraint.
+    reaches ``least_sigma``, so a smaller sigma is that of a constraint. A value that a file
+    fixes stays fixed, unless its type ``is_freed``.
     """
 
     quantity: Quantity
     largest: float = np.inf
     least_sigma: float = 0.0
+    is_freed: bool = False
 
 
 class Readable(Protocol):
@@ -120,3 +123,11 @@ class Readable(Protocol):
 
     def checked(self, solution: "Solution", content: Sinex) -> "Solution":
         """Return the solution without the family's unsound values, and with notes on them."""
+
+
+@runtime_checkable
+class HasOwnDatum(Protocol):
+    """A family whose values may have a datum defect of their own."""
+
+    def free_directions(self, values: OtherParameters) -> Floats:
+        """Return as columns the changes of these values that the data may not see."""

@@ -41,6 +41,14 @@ class Modelled:
     scale: Floats
     types: Mapping[str, ParameterType]
     quantities: Mapping[str, Quantity]
+    families: Sequence[Readable] = ()
+
+    @property
+    def freed_rows(self) -> Ints:
+        """The file's parameters, other than stations, that are freed even if it fixes them."""
+        kinds = self.solution.others.type.tolist()
+        is_freed = np.array([self.types[kind].is_freed for kind in kinds], bool)
+        return self.rows[3 * self.solution.triple_count :][is_freed]
 
     def bounds_of(self, values: OtherParameters) -> tuple[Floats, Floats]:
         """Return for each of these values its type's largest size, and its least sigma."""
@@ -124,7 +132,7 @@ def modelled_parameters(
         notes=tuple(notes),
         is_simulated=any(_SIMULATED.search(block.text) for block in content.other_blocks),
     )
-    return Modelled(solution, rows, scale[rows], known, quantities)
+    return Modelled(solution, rows, scale[rows], known, quantities, families)
 
 
 def _cycles_a_year(types: Texts) -> list[int]:

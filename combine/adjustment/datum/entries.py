@@ -1,6 +1,7 @@
 """The three entries of a datum, resolved against the network."""
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from combine.adjustment.network.segments import FrameSegments
 from combine.adjustment.parameters.family import Alignment, ResolvedDatum
 from combine.adjustment.settings import AlignTo, Datum, From
 from combine.geodesy import helmert
+from combine.geodesy.epochs import iso_date
 from combine.wording import counted, listed, suggestion
 from sinex import InputError
 
@@ -54,7 +56,8 @@ def resolve_datum(
             inputs = [_input_number(data, name, aspect) for name in names]
             inputs_by_parameter |= dict.fromkeys(parameters, inputs)
             notes += _notes_on_undetermined(data, inputs, aspect)
-            source = f"the mean of {listed(names)}" if len(names) > 1 else listed(names)
+            parts = _parts_of_series(entry, aspect, data, inputs)
+            source = f"the mean of {listed(parts)}" if len(names) > 1 else listed(parts)
             descriptions.append(f"{aspect}: from {source}")
         elif isinstance(entry, AlignTo):
             key = (id(entry.reference), entry.stations and tuple(entry.stations))
@@ -84,6 +87,36 @@ def resolve_datum(
 
 def _input_names(entry: From) -> list[str]:
     return [entry.inputs] if isinstance(entry.inputs, str) else list(entry.inputs)
+
+
+def _parts_of_series(entry: From, aspect: str, data: InputData, inputs: list[int]) -> list[str]:
+    """Name each input with the files that count, and refuse a span that cannot be taken."""
+    names, parts = _input_names(entry), []
+    for limit in (entry.since, entry.until):
+        for name in set(limit) - set(names) if isinstance(limit, Mapping) else ():
+            raise InputError(
+                f'datum.{aspect}: "{name}" has a span, but is not in from', suggestion(name, names)
+            )
+    for name, number in zip(names, inputs, strict=True):
+        since, until = entry.span_of(name)
+        if np.isinf([since, until]).all():
+            parts.append(name)
+            continue
+        files = [file for file in data.files if file.input == number]
+        group = helmert.GROUPS[helmert.ASPECTS.index(aspect)]
+        if any(file.is_long_term for file in files) or group not in data.inputs[number].estimate:
+            cause = f'datum.{aspect}: "{name}" has a span, but is no series that estimates {group}'
+            raise InputError(cause, "For two steps, give them in the step that stacks the series.")
+        mjd = np.array([file.mjd for file in files])
+        inside = mjd[(mjd >= since) & (mjd <= until)]
+        if not len(inside):
+            cause = f'datum.{aspect}: no file of "{name}" lies between since and until'
+            raise InputError(
+                cause, f"Its files run from {iso_date(mjd.min())} to {iso_date(mjd.max())}."
+            )
+        dates = f"{iso_date(inside.min())} to {iso_date(inside.max())}"
+        parts.append(f"{name} ({counted(len(inside), 'file')}, {dates})")
+    return parts
 
 
 def _input_number(data: InputData, name: str, aspect: str) -> int:

@@ -53,9 +53,9 @@ _UNEARTHLY = 30.0
 _SIGMAS_ALLOWED = 5.0
 _SATELLITE_TECHNIQUES = ("P", "L", "D")
 
-_SIDEREAL_RATE = 1.002737909350795  # f
+SIDEREAL_RATE = 1.002737909350795  # f
 _MAS_PER_METRE = UNITS_PER_METRE[4]
-_MS_PER_METRE = _MAS_PER_METRE / 15 / _SIDEREAL_RATE
+_MS_PER_METRE = _MAS_PER_METRE / 15 / SIDEREAL_RATE
 # By type: the Helmert parameter that moves it, and the partial per metre of that parameter.
 _MOVED_BY = {
     "XPO": (5, _MAS_PER_METRE),

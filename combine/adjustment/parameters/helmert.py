@@ -14,6 +14,7 @@ from combine.adjustment.network.network import Network
 from combine.adjustment.network.selection import Selection
 from combine.adjustment.parameters.family import Condition, FilePart, ResolvedDatum
 from combine.adjustment.result import Transformations
+from combine.adjustment.settings import From
 from combine.arrays import Floats, Ints
 from combine.geodesy import helmert
 from combine.geodesy.motion import motion_basis
@@ -68,17 +69,22 @@ class Helmert:
         return [
             condition
             for parameter, inputs in datum.inputs_by_parameter.items()
-            for condition in self.intrinsic_constraints(inputs, parameter)
+            for condition in self.intrinsic_constraints(
+                inputs,
+                parameter,
+                getattr(datum.entries, helmert.ASPECTS[helmert.GROUP_OF_PARAMETER[parameter]]),
+            )
         ]
 
     def intrinsic_constraints(
-        self, inputs: Sequence[int], parameter: int
+        self, inputs: Sequence[int], parameter: int, entry: From | None = None
     ) -> list[IntrinsicConstraint]:
         """Return per term the condition that the inputs' mean parameter is zero.
 
-        An input that does not estimate the parameter holds it at zero already.
+        An input that does not estimate the parameter holds it at zero already. A datum's
+        ``entry`` may limit the files that count.
         """
-        by_input = [self._constraints_of_input(number, parameter) for number in inputs]
+        by_input = [self._constraints_of_input(number, parameter, entry) for number in inputs]
         joined = []
         for term in range(self.network.terms):
             if sums := [constraints[term] for constraints in by_input if term in constraints]:
@@ -92,14 +98,19 @@ class Helmert:
                 )
         return joined
 
-    def _constraints_of_input(self, number: int, parameter: int) -> dict[int, IntrinsicConstraint]:
+    def _constraints_of_input(
+        self, number: int, parameter: int, entry: From | None
+    ) -> dict[int, IntrinsicConstraint]:
         """By term: the mean over long-term solutions, or the offset, drift or wave of a series."""
         every_file = self.network.data.files
+        name = self.network.data.inputs[number].name
+        since, until = entry.span_of(name) if entry else (-np.inf, np.inf)
         files = [
             index
             for index, file in enumerate(every_file)
             if file.input == number
             and self._selection.is_complete[index]
+            and not (file.mjd < since or file.mjd > until)
             and self.numbers[index][0, parameter] >= 0
         ]
         long_term = [index for index in files if every_file[index].is_long_term]

@@ -1,0 +1,284 @@
+"""Radio sources, nutation and satellite offsets, against a dense adjustment and real files."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import snx
+from campaigns import said
+from naive import MAS, SIDEREAL, similarity
+from small_networks import DAY, MJD, globe, solution
+
+import combine
+import sinex
+from combine import AlignTo, Datum, Frame, From, Input, InputError
+from combine.adjustment.parameters.celestial import _MOVED_BY
+from combine.adjustment.parameters.satellites import PPB_PER_METRE
+from combine.formats.to_sinex import solution_to_sinex
+from combine.geodesy.celestial import SourceCatalogue, rotation_partials
+from combine.solutions.other_parameters import OtherParameters
+
+STATIONS, RANDOM = globe(8), np.random.default_rng(4)
+NAMES = np.array([f"{n:04d}+000" for n in range(7)])
+SKY = np.column_stack([[1e-10, *RANDOM.uniform(0, 6, 6)], RANDOM.uniform(-1.3, 1.3, 7)])
+CATALOGUE = SourceCatalogue(NAMES, np.arange(7) < 5, *SKY.T)
+OFFSETS = {("SATA_Z", f"{name} LC"): z for name, z in (("G041", 1.3), ("G043", 1.0), ("E201", 0.7))}
+
+
+def turned(source):
+    """Return ∂(α, δ)/∂R from the direction itself, which moves by R × u."""
+    alpha, delta = SKY[source]
+    direction = np.array([np.cos(alpha), np.sin(alpha), np.tan(delta)]) * np.cos(delta)
+    east = np.array([-np.sin(alpha), np.cos(alpha), 0])
+    return (
+        np.array([east / np.cos(delta), np.cross(direction, east)])
+        @ np.cross(np.eye(3), direction).T
+    )
+
+
+def files(with_sources):
+    """Four files with dense covariances; the first two share their epoch."""
+    random, made = np.random.default_rng(5), []
+    for number in range(4):
+        if with_sources:
+            keys = [("UT", ""), ("NUT_X", ""), ("NUT_Y", "")]
+            seen = np.delete(np.arange(7), number + 2)
+            keys += [(kind, NAMES[n]) for n in seen for kind in ("RS_RA", "RS_DE")]
+            values, sigma = np.append([0.0, 0.2, -0.1], SKY[seen] / MAS), 0.2
+        else:
+            keys, values, sigma = list(OFFSETS), np.array(list(OFFSETS.values())), 0.05
+        sigmas = np.append(np.full(24, 2e-3), np.full(len(keys), sigma))
+        root = sigmas[:, None] * (np.eye(len(sigmas)) + random.normal(0, 0.15, (len(sigmas),) * 2))
+        noise = root @ random.normal(size=len(sigmas))
+        values = values + noise[24:]
+        if with_sources:
+            values[3::2] %= 2 * np.pi / MAS
+        kinds, names = zip(*keys, strict=True)
+        others = OtherParameters.of(kinds, MJD + max(number, 1), values, sigma, names)
+        day = solution(STATIONS + noise[:24].reshape(8, 3), root @ root.T, name=f"f{number}")
+        made.append(day.replace(others=others))
+    return made
+
+
+def dense(days, celestial=None, held=()):
+    """Return each unknown's estimate and sigma by key, aligned to the true stations."""
+    index, blocks, conditions = {}, [], []
+
+    def column(*key):
+        return index.setdefault(key, len(index))
+
+    for day in days:
+        rows = [
+            {column("x", n, axis): 1}
+            | {column(day.name, p): similarity(STATIONS[n])[axis, p] for p in range(7)}
+            for n in range(8)
+            for axis in range(3)
+        ]
+        values = list((day.position - STATIONS).ravel())
+        for kind, name, mjd, value in zip(
+            day.others.type, day.others.name, day.others.mjd, day.others.value, strict=True
+        ):
+            row = {column(kind, name or mjd): 1}
+            if kind.startswith("RS"):
+                source, part = NAMES.tolist().index(name), int(kind == "RS_DE")
+                row |= {column(day.name, "R", a): turned(source)[part, a] for a in range(3)}
+                value = (value - SKY[source, part] / MAS + 648e6) % 1296e6 - 648e6
+            elif kind == "UT":
+                row |= {column(day.name, 6): -1 / SIDEREAL, column(day.name, "R", 2): -1 / SIDEREAL}
+            elif kind.startswith("NUT"):
+                row |= {column(day.name, "R", int(kind == "NUT_X")): -1 if kind == "NUT_X" else 1}
+            elif not held:
+                row |= {column(day.name, 3): -1 / 7.8}
+            rows.append(row)
+            values.append(value)
+        blocks.append((rows, np.array(values), np.linalg.inv(day.covariance)))
+    for weights in np.linalg.pinv(np.vstack([similarity(x) for x in STATIONS])):
+        conditions.append(({column("x", *divmod(n, 3)): w for n, w in enumerate(weights)}, 0))
+    for axis in range(3 * (celestial is not None)):
+        row = {column(day.name, "R", axis): 1 for day in days}
+        if celestial:  # the sum of u × Δu over the defining sources
+            row = {
+                column(kind, NAMES[n]): turned(n)[part, axis] * np.cos(SKY[n, 1]) ** (2 - 2 * part)
+                for n in range(5)
+                for part, kind in enumerate(("RS_RA", "RS_DE"))
+            }
+        conditions.append((row, 0))
+    conditions += [({column(*key): 1}, OFFSETS[key]) for key in held]
+
+    def matrix(rows):
+        return np.array([[row.get(n, 0.0) for n in range(len(index))] for row in rows])
+
+    normal = sum(matrix(rows).T @ weight @ matrix(rows) for rows, _, weight in blocks)
+    vector = sum(matrix(rows).T @ weight @ values for rows, values, weight in blocks)
+    border = matrix([row for row, _ in conditions])
+    inverse = np.linalg.inv(np.block([[normal, border.T], [border, np.zeros((len(border),) * 2)]]))
+    estimate = (inverse @ np.append(vector, [target for _, target in conditions]))[: len(index)]
+    squares = sum(
+        (v := values - matrix(rows) @ estimate) @ weight @ v for rows, values, weight in blocks
+    )
+    factor = squares / (sum(len(rows) for rows, *_ in blocks) - len(index) + len(border))
+    sigma = np.sqrt(factor * inverse.diagonal().clip(min=0))
+    return {key: (estimate[n], sigma[n]) for key, n in index.items()}
+
+
+def adjusted(days, celestial=None, frame=DAY, **keywords):
+    datum = Datum(*[AlignTo(solution(STATIONS))] * 3, celestial)
+    return combine.adjust([Input("in", days, **keywords)], frame, datum, workers=1)
+
+
+def assert_agrees(expected, keys, values, sigmas, tolerance):
+    estimate, sigma = np.array([expected[key] for key in keys]).T
+    assert np.ravel(values) == pytest.approx(estimate, abs=tolerance)
+    assert np.ravel(sigmas) == pytest.approx(sigma, rel=1e-3, abs=1e-7)
+
+
+def assert_same_stations(expected, frame):
+    keys = [("x", n, axis) for n in range(8) for axis in range(3)]
+    assert_agrees(expected, keys, frame.position - STATIONS, frame.position_sigma, 1e-6)
+
+
+@pytest.mark.parametrize("catalogue", [CATALOGUE, None])
+def test_sources_nutation_and_stations_equal_the_dense_adjustment(catalogue, tmp_path):
+    days = files(with_sources=True)
+    assert np.ptp([day.others.value[3] for day in days]) > 1e9  # one source lies across 0 h
+    combine.write_result(adjusted(days, catalogue, sources=True), tmp_path / "r.h5")
+    result, expected = combine.read_result(tmp_path / "r.h5"), dense(days, catalogue is not None)
+    assert_same_stations(expected, result.frame)
+    table = result.sources
+    apart = (np.column_stack([table.right_ascension, table.declination]) - SKY + np.pi) % (
+        2 * np.pi
+    ) - np.pi
+    sigmas = np.column_stack([table.right_ascension_sigma, table.declination_sigma])
+    keys = [(kind, name) for name in NAMES for kind in ("RS_RA", "RS_DE")]
+    assert_agrees(expected, keys, apart / MAS, sigmas / MAS, 1e-3)
+    for values in (result.nutation, result.eop):
+        assert_agrees(
+            expected, zip(values.type, values.mjd, strict=True), values.value, values.sigma, 5e-5
+        )
+    assert table.defining.sum() == (5 if catalogue else 0)
+    combine.export(result, "sources", tmp_path / "crf.txt")
+    again = combine.read_sources(tmp_path / "crf.txt")
+    again = again.take(np.argsort(again.name))
+    assert again.declination / MAS == pytest.approx(table.declination / MAS, abs=1e-4)
+    assert again.right_ascension / MAS == pytest.approx(table.right_ascension / MAS, abs=1e-4)
+
+
+@pytest.mark.parametrize("held", [(), [("SATA_Z", "E201 LC")]])
+def test_satellite_offsets_equal_the_dense_adjustment(held):
+    days, frame = files(with_sources=False), DAY
+    if held:
+        values = OtherParameters.of(["SATA_Z"], np.nan, OFFSETS[held[0]], 0.0, held[0][1])
+        frame = Frame(2010.0, velocities=False, held_offsets=values)
+    result, expected = adjusted(days, frame=frame, satellite_offsets=True), dense(days, held=held)
+    assert_same_stations(expected, result.frame)
+    table = result.satellites
+    keys = [("SATA_Z", f"{name} LC") for name in table.name]
+    assert_agrees(expected, keys, table.offset_xyz[:, 2], table.sigma_xyz[:, 2], 1e-6)
+    assert table.held.tolist() == [bool(held), False, False]
+    assert not said(result, "nothing but")
+
+
+def test_free_offsets_with_no_other_scale_are_warned_of():
+    entry = Input("gnss", files(with_sources=False), satellite_offsets=True)
+    result = combine.adjust([entry], DAY, Datum(*[From("gnss")] * 3), workers=1)
+    assert said(result, "nothing but gnss fixes the scale")
+
+
+def test_what_is_asked_for_and_absent_is_named_or_refused():
+    assert said(adjusted(files(with_sources=False), sources=True), "in: sources is set, but")
+    with pytest.raises(InputError, match="0 defining sources"):
+        adjusted(files(with_sources=True), CATALOGUE)
+
+
+def test_the_celestial_signs_are_those_that_a_real_normal_matrix_does_not_see(data):
+    content = sinex.read(data / "solutions/21DEC20XA.snx")
+    values, kinds = content.apriori.value, np.strings.replace(content.apriori.type, "UT1", "UT")
+    partials = rotation_partials(values[kinds == "RS_RA"], values[kinds == "RS_DE"]) * MAS
+    for kind, (axis, partial) in _MOVED_BY.items():
+        motion = np.zeros(len(values))
+        motion[kinds == "RS_RA"], motion[kinds == "RS_DE"] = partials[:, :, axis].T
+        seen = []
+        for sign in (1, -1):
+            motion[kinds == kind] = sign * partial
+            seen.append(motion @ content.normal_matrix.values @ motion)
+        assert seen[0] < 1e-3 * seen[1]
+
+
+def test_a_real_session_lies_near_icrf3(real):
+    result = combine.read_result(real("vlbi-celestial"))
+    apart = np.hypot(result.sources.east_difference, result.sources.north_difference)
+    assert len(apart) == 79
+    assert 0.2 < np.nanmedian(apart) < 0.4
+
+
+def test_a_free_celestial_rotation_is_filled_and_changes_nothing(data, tmp_path):
+    content = sinex.read(data / "solutions/21DEC20XA.snx")
+    values, kinds = content.apriori.value, content.apriori.type
+    design = np.zeros((len(values), 3))
+    partials = rotation_partials(values[kinds == "RS_RA"], values[kinds == "RS_DE"]) * MAS
+    design[kinds == "RS_RA"], design[kinds == "RS_DE"] = partials.swapaxes(0, 1)
+    for kind, (axis, partial) in _MOVED_BY.items():
+        design[kinds == kind.replace("UT", "UT1"), axis] = partial
+    normal, vector = content.normal_matrix.values, content.normal_vector.value
+    gain = normal @ design @ np.linalg.inv(design.T @ normal @ design)
+    vector -= gain @ design.T @ vector
+    normal -= gain @ design.T @ normal
+    sinex.write(content, tmp_path / "free.snx")
+    catalogue = combine.read_sources(data / "celestial/icrf3sx.txt.gz")
+    results = []
+    for path in (data / "solutions/21DEC20XA.snx", tmp_path / "free.snx"):
+        entry = Input("vlbi", combine.read_solution(path, "auto", sources=True), sources=True)
+        datum = Datum(*[AlignTo(entry.solutions[0] if not results else results[0])] * 3, catalogue)
+        results.append(combine.adjust([entry], Frame("21:355:17778", velocities=False), datum))
+    assert said(results[1], "datum defect of 3 (RS_RA, RS_DE)")
+    given, free = (result.sources.north_difference for result in results)
+    assert free == pytest.approx(given, abs=1e-3, nan_ok=True)
+
+
+def test_the_link_to_the_scale_is_that_of_a_real_covariance(data):
+    content = sinex.read(data / "solutions/jpl22290.snx")
+    kinds, covariance = content.estimates.type, content.estimate_matrix.values
+    stations, offsets = (np.strings.startswith(kinds, start) for start in ("STA", "SATA"))
+    change = np.linalg.solve(covariance[np.ix_(offsets, offsets)], kinds[offsets] == "SATA_Z")
+    design = np.vstack([similarity(x) for x in content.estimates.value[stations].reshape(-1, 3)])
+    scale = np.linalg.lstsq(design, covariance[np.ix_(stations, offsets)] @ change)[0][3]
+    assert scale == pytest.approx(PPB_PER_METRE, rel=0.1)
+
+
+def test_offsets_that_a_file_fixes_are_freed_and_can_be_held_again(cli, tmp_path):
+    free = files(with_sources=False)[0]
+    content = solution_to_sinex(free.stations_alone())
+    codes = [name[:4] for _, name in OFFSETS]
+    offsets = sinex.Parameters.of(
+        list(OFFSETS.values()),
+        type="SATA_Z",
+        code=codes,
+        point="LC",
+        epoch=MJD,
+        unit="m",
+        sigma=1e-5,
+    )
+    apriori = sinex.Parameters.concatenate(
+        [replace(content.estimates, sigma=np.zeros(24)), offsets]
+    )
+    weight = np.linalg.inv(free.covariance)
+    covariance = np.linalg.inv(weight + np.diag([0] * 24 + [1e10] * 3))
+    values = apriori.value + covariance @ weight @ (free.values() - apriori.value)
+    estimates = replace(apriori, value=values, sigma=np.sqrt(covariance.diagonal()))
+    matrix = sinex.Matrix("COVA", covariance)
+    sinex.write(
+        replace(content, estimates=estimates, apriori=apriori, estimate_matrix=matrix), "day.snx"
+    )
+    text = '[[input]]\nname = "a"\nfiles = "day.snx"\nestimate = []\nsatellite_offsets = true\n'
+    text += "[frame]\nepoch = 2010.0\nvelocities = false\n"
+    freed = combine.run(snx.saved(tmp_path, text, "free.toml"))
+    assert freed.satellites.offset_xyz[:, 2] == pytest.approx(
+        free.others.value[[2, 0, 1]], abs=1e-5
+    )
+    assert freed.frame.position == pytest.approx(free.position, abs=1e-6)
+    cli("run", snx.saved(tmp_path, text + 'hold_offsets = "day.snx"\n', "held.toml"))
+    assert combine.read_result("held.h5").frame.position.ravel() == pytest.approx(
+        values[:24], abs=1e-6
+    )
+    cli("export", "held.h5", "--format", "satellites", "-o", "offsets.csv")
+    assert "E201,LC,1,,,0.70000,,,0.00000" in (tmp_path / "offsets.csv").read_text()
