@@ -57,9 +57,10 @@ def format_sources(sources: RadioSources) -> str:
         alpha = _sexagesimal(sources.right_ascension[row] * _SECONDS_PER_RADIAN / 15, 8)
         delta = _sexagesimal(abs(sources.declination[row]) * _SECONDS_PER_RADIAN, 7)
         sign = "-" if sources.declination[row] < 0 else "+"
+        mark = "D" if sources.defining[row] else " "
         designation = f"J{alpha.replace(' ', '')[:8]}{sign}{delta.replace(' ', '')[:6]}"
         lines.append(
-            f"ICRF {designation}    {name:<8}  {'D' if sources.defining[row] else ' '}    {alpha}    "
+            f"ICRF {designation}    {name:<8}  {mark}    {alpha}    "
             f"{sign.strip('+'):1}{delta}     "
             f"{sources.right_ascension_sigma[row] * _SECONDS_PER_RADIAN / 15:10.8f}     "
             f"{sources.declination_sigma[row] * _SECONDS_PER_RADIAN:9.7f} {sources.files[row]:7d}"

@@ -48,7 +48,7 @@ class Modelled:
         """The file's parameters, other than stations, that are freed even if it fixes them."""
         kinds = self.solution.others.type.tolist()
         is_freed = np.array([self.types[kind].is_freed for kind in kinds], bool)
-        return self.rows[3 * self.solution.triple_count :][is_freed]
+        return np.asarray(self.rows[3 * self.solution.triple_count :][is_freed])
 
     def bounds_of(self, values: OtherParameters) -> tuple[Floats, Floats]:
         """Return for each of these values its type's largest size, and its least sigma."""

@@ -138,7 +138,7 @@ class Sources:
         alpha, delta = reference.right_ascension[theirs], reference.declination[theirs]
         to_arcs = np.column_stack([np.cos(delta), np.ones(len(delta))]).ravel()
         design = rotation_partials(alpha, delta).reshape(-1, 3) * to_arcs[:, None]
-        numbers = (2 * ours[:, None] + [0, 1]).ravel()
+        numbers = np.column_stack([2 * ours, 2 * ours + 1]).ravel()
         wanted = MAS_PER_RADIAN * np.column_stack([alpha, delta]).ravel()
         target = short_way_round(wanted - self.apriori[numbers])
         return [
