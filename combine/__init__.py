@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from combine.report.coordinates import write_solution
     from combine.report.export import export
     from combine.report.figures.plotting import plot
+    from combine.report.geocentre import geocentre_motion
     from combine.report.monitoring import monitor
     from combine.report.orbits import compare_orbits
     from combine.report.page import figures, write_report
@@ -74,6 +75,7 @@ __all__ = [
     "figures",
     "fit_plates",
     "fit_velocity_field",
+    "geocentre_motion",
     "monitor",
     "plate_model",
     "plot",
@@ -123,6 +125,7 @@ _MODULES = {
     "combine.report.coordinates": "write_solution",
     "combine.report.export": "export",
     "combine.report.figures.plotting": "plot",
+    "combine.report.geocentre": "geocentre_motion",
     "combine.report.monitoring": "monitor",
     "combine.report.orbits": "compare_orbits",
     "combine.report.page": "figures write_report",

@@ -9,6 +9,7 @@ from combine.cli.terminal import (
 from combine.formats.result_file import read_result
 from combine.formats.station_lists import stations_from
 from combine.report import export as products
+from combine.report.geocentre import ORIGINS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,6 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="write that day's actual coordinates, with seasonal and post-seismic motion",
     )
     parser.add_argument(
+        "--origin", choices=ORIGINS, help="of seasonal terms: centre of mass (default) or of figure"
+    )
+    parser.add_argument(
+        "--cf-stations", nargs="+", metavar="NAME", help="those that define the centre of figure"
+    )
+    parser.add_argument(
         "--name", help="the frame's name in headers; default: the result's name, else its file's"
     )
 
@@ -53,6 +60,8 @@ def perform(options: argparse.Namespace) -> None:
         name=options.name,
         default_name=options.result.stem,
         epoch=options.epoch,
+        origin=options.origin,
+        cf_stations=options.cf_stations and stations_from(options.cf_stations),
     )
     warn(notes)
     print(f"Wrote {options.output}")

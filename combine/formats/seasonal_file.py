@@ -1,6 +1,7 @@
 """Seasonal terms in a SINEX file of their own, as ITRF2020 publishes them beside its frame."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +10,10 @@ from scipy.linalg import block_diag
 
 import sinex
 from combine.arrays import Floats, Ints
+from combine.formats.to_sinex import holds_periods, solution_to_sinex
 from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
+from combine.solutions.carried import Carried
 from combine.solutions.identity import counterparts, segment_at
 from combine.solutions.parameters import SEASONAL_TYPE, segments_of
 from combine.solutions.seasons import new_year_before
@@ -89,6 +92,47 @@ def _check_waves_are_whole(value: Floats, codes: list[str], lines: Ints, path: P
         row = int(is_partial.argmax())
         cause = f"{codes[row]} lacks one of the six terms of a wave"
         raise InputError(cause, DAMAGED, path, int(lines[row]))
+
+
+def write_seasonal_terms(
+    frame: Solution, path: Path, comments: Sequence[str], agency: str = ""
+) -> list[str]:
+    """Write each segment's terms in X, Y and Z with their sigmas; return notes on what is omitted.
+
+    The file has SITE/ID, SOLUTION/EPOCHS and SOLUTION/ESTIMATE. Phases count from 1 January.
+    """
+    named = _with_whole_cycles_alone(frame).stations_alone().replace(carried=Carried())
+    content = solution_to_sinex(named, comments)
+    assert content.estimates is not None
+    rows = np.flatnonzero(np.strings.startswith(content.estimates.type, "A"))
+    # A frame lists X, Y, Z of the cosine and then of the sine. Here each axis has its pair.
+    rows = rows.reshape(-1, 2, 3).transpose(0, 2, 1).ravel()
+    header = replace(content.header, agency=agency, data_agency=agency, constraint="2")
+    estimates = content.estimates.take(rows)
+    sinex.write(
+        replace(
+            content, header=header, estimates=estimates, estimate_matrix=None, discontinuities=None
+        ),
+        path,
+    )
+    omitted = [f"{days:g}" for days in frame.periods_days if days not in named.periods_days]
+    if not omitted:
+        return []
+    return [f"SINEX has no name for a period of {listed(omitted)} days; --format seasonal has it"]
+
+
+def _with_whole_cycles_alone(frame: Solution) -> Solution:
+    """Keep the periods that SINEX can name."""
+    is_named = [holds_periods([days]) for days in frame.periods_days]
+    if not any(is_named):
+        cause = "SINEX names only periods of 1 to 9 whole cycles a year, and the frame has none"
+        raise InputError(cause, "Use --format seasonal, or periods_days = [365.25, 182.625].")
+    is_kept = np.concatenate([np.ones(SEASONAL, bool), np.repeat(is_named, 2)])
+    return frame.replace(
+        terms=frame.terms[:, is_kept],
+        triples=frame.triples[:, is_kept],
+        periods_days=tuple(np.array(frame.periods_days)[is_named].tolist()),
+    ).take(slice(None))
 
 
 def with_seasonal_terms(frame: Solution, seasons: SeasonalTerms) -> Solution:

@@ -29,7 +29,7 @@ from combine.formats.source_catalogues import format_sources
 from combine.formats.to_sinex import holds_periods
 from combine.frames.catalogue import known_frame
 from combine.geodesy.epochs import Epoch, parse_epoch
-from combine.report import products
+from combine.report import geocentre, products
 from combine.report.series import series_table
 from combine.solutions.identity import TECHNIQUES, named, rows_by_station, technique_letter
 from combine.solutions.propagation import actual_positions
@@ -59,7 +59,9 @@ Format = Literal[
     "nutation",
     "sources",
     "satellites",
+    "geocentre-motion",
     "seasonal",
+    "seasonal-sinex",
     "ties",
     "discontinuities",
     "post-seismic",
@@ -77,7 +79,9 @@ _CONTENT = {
     "nutation": "text",
     "sources": "text",
     "satellites": "csv",
+    "geocentre-motion": "text",
     "seasonal": "csv",
+    "seasonal-sinex": "sinex",
     "ties": "csv",
     "discontinuities": "sinex",
     "post-seismic": "sinex",
@@ -102,6 +106,8 @@ def export(
     epoch: Epoch | None = None,
     default_name: str = "COMBINED",
     proposed: "ProposedBreaks | None" = None,
+    origin: geocentre.Origin | None = None,
+    cf_stations: Sequence[str] | None = None,
 ) -> list[str]:
     """Write one product atomically, whole or for some stations; return notes on what it omits.
 
@@ -110,7 +116,8 @@ def export(
     ``default_name`` stands in for it as a title only. With an ``epoch``, the formats of coordinates
     hold each station's actual position then, seasonal and post-seismic motion included; VEL and
     apr hold that segment's velocity. The list of discontinuities also takes the breaks that
-    `detect_breaks` has ``proposed``.
+    `detect_breaks` has ``proposed``. Seasonal terms are as estimated, or with ``origin`` "cf" in
+    the centre of figure, whose sites ``cf_stations`` may choose.
     """
     if isinstance(result, Solution):
         remedy = "Use write_solution, or give the whole result and choose with stations=."
@@ -123,6 +130,7 @@ def export(
         )
     if proposed is not None and format != "discontinuities":
         raise InputError(f"{format} has no place for proposed breaks", "Use discontinuities.")
+    geocentre.check_seasonal_options(format, origin, cf_stations)
     check_name_of_product(Path(path), format)
     name, agency = name or result.provenance.name, result.provenance.agency
     check_outputs([Path(path)], [Path(result.frame.name)])
@@ -156,6 +164,19 @@ def export(
                 "these stations have no post-seismic models", "Set post_seismic in [frame]."
             )
         notes += write_post_seismic(models, path, result.frame.segments.take(chosen), agency)
+    elif format == "geocentre-motion":
+        if technique or stations:
+            notes.append(f"{format} selects nothing; --cf-stations chooses the sites of its mean")
+        text = geocentre.motion_table(result, cf_stations, notes)
+        write_text(path, products.title_line(name, agency) + text)
+    elif format in ("seasonal", "seasonal-sinex"):
+        seasons = geocentre.seasons_in(result, origin, cf_stations)
+        notes += seasons.notes
+        if format == "seasonal":
+            write_text(path, products.seasonal(seasons.result, chosen, seasons.origin))
+        else:
+            title = name or default_name
+            notes += geocentre.write_seasonal_sinex(seasons, chosen, Path(path), title)
     elif format == "series":
         write_text(path, series_table(result, chosen, notes))
     else:

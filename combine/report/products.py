@@ -148,11 +148,9 @@ def earth_orientation(series: EarthOrientation, what: str) -> str:
     return f"# Combined {what}; a dash means not estimated.\n{table(headings, lines)}\n"
 
 
-def seasonal(result: Result, chosen: Bools) -> str:
+def seasonal(result: Result, chosen: Bools, origin: str) -> str:
     """Return CSV of each station's amplitudes, and phases from 1 January."""
     periods, segments = result.frame.periods_days, result.frame.segments
-    if not periods:
-        raise InputError("the result has no seasonal terms", "Set periods_days in [frame].")
     first = np.sort(np.unique(segments.keys(), return_index=True)[1])
     rows = first[chosen[first]]
     origin_mjd = new_year_before(result.frame.seasonal_mjd)
@@ -169,6 +167,7 @@ def seasonal(result: Result, chosen: Bools) -> str:
         columns[f"{name}_amplitude_mm"] = (1e3 * amplitude[:, axis], ".3f")
         columns[f"{name}_phase_deg"] = (phase[:, axis], ".1f")
     columns["phase_origin"] = ([iso_date(origin_mjd)] * len(each), "")
+    columns["origin"] = ([origin] * len(each), "")
     return format_csv(columns)
 
 

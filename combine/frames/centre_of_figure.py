@@ -1,0 +1,208 @@
+"""The centre of figure of a frame's seasonal terms.
+
+The centre of figure (CF) moves as the mean of the Earth's surface. For each cosine and sine term a
+that mean is g = Σ wᵢ aᵢ, with wᵢ the share of the surface nearest to site i. The terms in CF are
+aᵢ - g. Over the whole vector x of estimates, g = W x and x_CF = x - G g, where G repeats g at every
+station.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from combine.arrays import Bools, Floats, Ints
+from combine.geodesy.motion import amplitude_and_phase
+from combine.geodesy.surface import area_shares, widest_gap_degrees
+from combine.reprs import summary
+from combine.solutions.seasons import new_year_before, waves_from
+from combine.solutions.solution import SEASONAL, Solution, triple_rows
+from combine.wording import counted
+from sinex import InputError
+
+# Stations this close feel one load, with or without a DOMES number to say so. Apart, they would
+# split their area along a line that means nothing.
+_SAME_SITE_METRES = 1000.0
+# An empty cap of this radius is a hemisphere.
+_REGIONAL_GAP_DEGREES = 90.0
+# A load of degree 2 goes from crest to node in this arc, so a wider gap can hide a whole lobe.
+_WIDE_GAP_DEGREES = 45.0
+
+
+@dataclass(frozen=True, eq=False)
+class GeocentreMotion:
+    """The seasonal motion of the centre of figure about the origin of ``frame``: CF minus CM.
+
+    ``terms`` has a cosine and a sine row per period, each X, Y, Z (m), and ``covariance`` runs in
+    that order. Phases count from ``new_year_mjd``. The mean is over the frame's rows ``segments``,
+    one a site, with these ``weights``. Unless ``is_about_centre_of_mass``, the ``notes`` say what
+    the frame's seasonal origin is instead.
+    """
+
+    frame: Solution = field(repr=False)
+    segments: Ints
+    weights: Floats
+    new_year_mjd: float
+    terms: Floats
+    covariance: Floats
+    notes: tuple[str, ...]
+    is_about_centre_of_mass: bool = False
+
+    __repr__ = summary
+
+    @property
+    def periods_days(self) -> tuple[float, ...]:
+        """The period of each wave."""
+        return self.frame.periods_days
+
+    @property
+    def amplitude(self) -> Floats:
+        """(period, XYZ) A of A cos(2π k t - φ), in metres."""
+        return amplitude_and_phase(self.terms[0::2], self.terms[1::2])[0]
+
+    @property
+    def phase(self) -> Floats:
+        """(period, XYZ) φ in degrees, from -180 to 180 as ITRF2020 gives it."""
+        return (amplitude_and_phase(self.terms[0::2], self.terms[1::2])[1] + 180) % 360 - 180
+
+    @property
+    def amplitude_sigma(self) -> Floats:
+        """(period, XYZ) standard deviations in metres, to first order."""
+        return self._sigma_towards(self.phase)
+
+    @property
+    def phase_sigma(self) -> Floats:
+        """(period, XYZ) standard deviations in degrees, to first order; NaN for no amplitude."""
+        amplitude = np.where(self.amplitude > 0, self.amplitude, np.nan)
+        return np.asarray(np.degrees(self._sigma_towards(self.phase + 90) / amplitude))
+
+    def _sigma_towards(self, degrees: Floats) -> Floats:
+        """Return each wave's sigma along a direction in the plane of its cosine and sine terms."""
+        count = len(self.periods_days)
+        blocks = np.einsum("piapja->paij", self.covariance.reshape(count, 2, 3, count, 2, 3))
+        direction = np.stack([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))], axis=-1)
+        variance = np.einsum("pai,paij,paj->pa", direction, blocks, direction)
+        return np.asarray(np.sqrt(variance.clip(min=0)))
+
+    def frame_in_cf(self) -> Solution:
+        """Return the frame with this motion taken off its seasonal terms, and their covariance.
+
+        C_CF = (I - G W) C (I - G W)ᵀ = C - G Hᵀ - H Gᵀ, with H = C Wᵀ - G W C Wᵀ / 2.
+        """
+        frame = self.frame
+        mean, repeat = _mean_matrix(frame, self.segments, self.weights), _repeat_matrix(frame)
+        cross = _covariance_with_mean(frame, mean)
+        half = cross - repeat @ (mean @ cross) / 2
+        values = frame.values()
+        return _less_symmetric_product(frame, repeat, half).with_values(
+            values - repeat @ (mean @ values)
+        )
+
+
+def centre_of_figure(frame: Solution, is_usable: Bools) -> GeocentreMotion:
+    """Return the mean seasonal motion of the surface, from the sites of the usable segments."""
+    segments = _one_segment_per_site(frame, is_usable)
+    notes = _notes_on_coverage(frame.position[segments])
+    if frame.covariance.ndim == 1:
+        notes.append(
+            "the result has no covariance between sites, so the sigmas of the geocentre motion and "
+            "of terms in CF ignore the error that all sites share; run with the full covariance"
+        )
+    weights = area_shares(frame.position[segments])
+    mean = _mean_matrix(frame, segments, weights)
+    new_year_mjd = new_year_before(frame.seasonal_mjd)
+    turn = _phase_matrix(frame, new_year_mjd)
+    return GeocentreMotion(
+        frame=frame,
+        segments=segments,
+        weights=weights,
+        new_year_mjd=new_year_mjd,
+        terms=(turn @ (mean @ frame.values())).reshape(-1, 3),
+        covariance=turn @ (mean @ _covariance_with_mean(frame, mean)) @ turn.T,
+        notes=tuple(notes),
+    )
+
+
+def _one_segment_per_site(frame: Solution, is_usable: Bools) -> Ints:
+    """Where a site's stations have waves of their own, the best determined ones stand for it."""
+    variance = (frame.sigmas()[:, SEASONAL:] ** 2).sum(axis=(1, 2))
+    site, waves = frame.segments.domes.astype("U5"), frame.triples[:, SEASONAL]
+    is_open, chosen = is_usable.copy(), []
+    for row in np.argsort(variance, kind="stable").tolist():
+        if is_open[row]:
+            chosen.append(row)
+            distance = np.linalg.norm(frame.position - frame.position[row], axis=1)
+            is_open &= (distance > _SAME_SITE_METRES) & (waves != waves[row])
+            is_open &= (site != site[row]) | (site == "")
+    return np.sort(np.array(chosen, np.int64))
+
+
+def _notes_on_coverage(position: Floats) -> list[str]:
+    gap, sites = widest_gap_degrees(position), counted(len(position), "site")
+    if gap >= _REGIONAL_GAP_DEGREES:
+        raise InputError(
+            f"the centre of figure needs sites all round the Earth, but one hemisphere holds every "
+            f"usable one ({sites})",
+            "Use a global network or a wider station list. A regional network can be aligned to "
+            "a reference's seasonal terms in CF instead.",
+        )
+    if gap > _WIDE_GAP_DEGREES:
+        return [
+            f"part of the Earth is {gap:.0f} degrees from the nearest of the {sites}, so their "
+            "mean is a rough centre of figure; the sigmas do not include that error"
+        ]
+    return []
+
+
+def _mean_matrix(frame: Solution, segments: Ints, weights: Floats) -> csr_array:
+    """Return W, with a row per seasonal term and axis."""
+    count = 6 * len(frame.periods_days)
+    places = (
+        np.tile(np.arange(count), len(segments)),
+        triple_rows(frame.triples[segments, SEASONAL:]),
+    )
+    return csr_array((np.repeat(weights, count), places), shape=(count, len(frame.covariance)))
+
+
+def _repeat_matrix(frame: Solution) -> csr_array:
+    """Return G, which has ones where W would have weights if every set of waves took part."""
+    segments = np.unique(frame.triples[:, SEASONAL], return_index=True)[1]
+    return csr_array(_mean_matrix(frame, segments, np.ones(len(segments))).T)
+
+
+def _phase_matrix(frame: Solution, new_year_mjd: float) -> Floats:
+    """Return the matrix that refers one set of the frame's waves to 1 January."""
+    count = 6 * len(frame.periods_days)
+    units = np.eye(count).reshape(count, -1, 3)
+    turned = waves_from(new_year_mjd, units, frame.periods_days, frame.seasonal_mjd)
+    return turned.reshape(count, count).T
+
+
+def _covariance_with_mean(frame: Solution, mean: csr_array) -> Floats:
+    """Return C Wᵀ."""
+    if frame.site_covariance is not None:
+        return np.asarray((mean @ frame.site_covariance).toarray().T)
+    if frame.covariance.ndim == 1:
+        return np.asarray((mean.toarray() * frame.covariance).T)
+    return np.asarray((mean @ frame.covariance).T)
+
+
+def _less_symmetric_product(frame: Solution, repeat: csr_array, half: Floats) -> Solution:
+    """Take G Hᵀ + H Gᵀ off as much of the covariance as the frame holds."""
+    dense_repeat = repeat.toarray()
+
+    def product_at(rows: Ints, columns: Ints) -> Floats:
+        products = dense_repeat[rows] * half[columns] + half[rows] * dense_repeat[columns]
+        return np.asarray(products.sum(axis=1))
+
+    if frame.site_covariance is not None:
+        blocks = frame.site_covariance.tocoo(copy=True)
+        blocks.data -= product_at(blocks.row.astype(np.int64), blocks.col.astype(np.int64))
+        return frame.with_site_covariance(csr_array(blocks))
+    if frame.covariance.ndim == 1:
+        rows = np.arange(len(half))
+        return frame.replace(covariance=frame.covariance - product_at(rows, rows))
+    covariance = np.array(frame.covariance)
+    for row in range(len(covariance)):  # a row at a time, as the matrix can take gigabytes
+        covariance[row] -= half @ dense_repeat[row] + dense_repeat @ half[row]
+    return frame.replace(covariance=covariance)
