@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from combine.formats.result_file import read_result, write_result
     from combine.formats.satellite_offsets import read_satellite_offsets
     from combine.formats.source_catalogues import read_sources
+    from combine.formats.surface_loading import read_loading
     from combine.formats.velocity_tables import read_velocities
     from combine.frames.c04 import compare_eop
     from combine.frames.catalogue import describe_catalogue, transformation
@@ -81,6 +82,7 @@ __all__ = [
     "plot",
     "read_candidates",
     "read_field",
+    "read_loading",
     "read_post_seismic",
     "read_result",
     "read_satellite_offsets",
@@ -115,6 +117,7 @@ _MODULES = {
     "combine.formats.result_file": "read_result write_result",
     "combine.formats.satellite_offsets": "read_satellite_offsets",
     "combine.formats.source_catalogues": "read_sources",
+    "combine.formats.surface_loading": "read_loading",
     "combine.formats.velocity_tables": "read_velocities",
     "combine.frames.c04": "compare_eop",
     "combine.frames.catalogue": "describe_catalogue transformation",

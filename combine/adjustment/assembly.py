@@ -9,6 +9,7 @@ from combine.adjustment import further_tables
 from combine.adjustment.carried_blocks import carried_by
 from combine.adjustment.parameters.family import AnyTable, Unknowns
 from combine.adjustment.quality import warnings
+from combine.adjustment.quality.loading_scatter import loading_table
 from combine.adjustment.quality.reference_fit import notes_on_misfits, reference_fit
 from combine.adjustment.quality.statistics import file_and_input_statistics, overall
 from combine.adjustment.quality.tie_diagnostics import tie_notes, tie_table
@@ -87,6 +88,7 @@ def assemble(
         sources=sources,
         satellites=satellites,
         metadata=data.metadata,
+        loading=loading_table(plan, fit),
         alignment=reference_fit(plan, fit.correction),
         eop_residuals=eop_residuals(plan, fit.correction),
     )

@@ -9,6 +9,7 @@ from combine.adjustment import parameters
 from combine.adjustment.network.input_data import TIES, read_inputs
 from combine.adjustment.network.metadata import Metadata, with_metadata_checked
 from combine.adjustment.network.network import network_of
+from combine.adjustment.network.surface_loading import with_loading_removed
 from combine.adjustment.quality import shared_velocities
 from combine.adjustment.quality.findings import Known
 from combine.adjustment.quality.reference_fit import stations_to_drop
@@ -28,6 +29,7 @@ from combine.adjustment.workers import Workers
 from combine.arrays import Floats
 from combine.geodesy import helmert
 from combine.geodesy.epochs import parse_epoch
+from combine.geodesy.load_series import Loading
 from combine.wording import counted, listed
 from sinex import InputError
 from sinex.limits import memory_bytes
@@ -45,6 +47,7 @@ def first_plan(
     skipped: list[str] | None = None,
     covariance: CovarianceExtent = "full",
     metadata: Metadata | None = None,
+    loading: Loading | None = None,
 ) -> Plan:
     """Read every input once, and refuse what cannot be solved or cannot fit in memory.
 
@@ -54,7 +57,8 @@ def first_plan(
     data = read_inputs(
         inputs, ties, frame, _other_types, workers, [] if skipped is None else skipped
     )
-    network = network_of(with_metadata_checked(data, metadata or Metadata()), frame)
+    data = with_loading_removed(with_metadata_checked(data, metadata or Metadata()), loading)
+    network = network_of(data, frame)
     plan = make_plan(network, datum, Decisions.none(network), workers.sparse)
     needed, available = memory_needed(plan, covariance), memory_bytes()
     size = f"{len(plan.layout.kept):,} unknowns need {needed / 1e9:.1f} GB of memory"

@@ -13,6 +13,7 @@ from combine.geodesy.epochs import Epoch, parse_epoch
 from combine.geodesy.motion import amplitude_and_phase
 from combine.labelled import ENU, ENU_AND_ALL, HELMERT, HELMERT_AND_RATES, XYZ, Column
 from combine.reprs import summary
+from combine.solutions.loading_table import StationLoading
 from combine.solutions.named_rows import NamedRows, Names, OfFiles, OfSegments
 from combine.solutions.other_parameters import (
     EOP_UNITS,
@@ -294,6 +295,7 @@ class Result:
     metadata: MetadataDifferences | None = None
     sources: RadioSources | None = None
     satellites: SatelliteOffsets | None = None
+    loading: StationLoading | None = None
 
     def __post_init__(self) -> None:
         names = Names(self.frame.segments, self.files.input)

@@ -31,6 +31,7 @@ _DIMENSIONS = {
     "alignment": "alignment",
     "eop_residuals": "eop_residual",
     "metadata": "metadata",
+    "loading": "loading",
 }
 
 

@@ -182,6 +182,11 @@ class MetadataTable(_Table):
     correct_domes: bool = False
 
 
+class LoadingTable(_Table):
+    files: SomeNames
+    detrend: bool = True
+
+
 class CacheTable(_Table):
     directory: str | None = None
     size_gb: Positive = 20.0
@@ -207,6 +212,7 @@ class Document(_Table):
     noise: NoiseTable = Field(default_factory=NoiseTable)
     detection: DetectionTable = Field(default_factory=DetectionTable)
     metadata: MetadataTable = Field(default_factory=MetadataTable)
+    loading: LoadingTable | None = None
     cache: CacheTable = Field(default_factory=CacheTable)
     solver: SolverTable = Field(default_factory=SolverTable)
     output: OutputTable = Field(default_factory=OutputTable)
@@ -224,6 +230,7 @@ TABLES: dict[str, type[_Table]] = {
     "noise": NoiseTable,
     "detection": DetectionTable,
     "metadata": MetadataTable,
+    "loading": LoadingTable,
     "cache": CacheTable,
     "solver": SolverTable,
     "output": OutputTable,

@@ -19,6 +19,7 @@ from combine.campaign.translation import Campaign
 from combine.formats.outputs import check_outputs, check_plain_file
 from combine.formats.result_file import write_result
 from combine.formats.signature import signed
+from combine.geodesy.load_series import Loading
 from combine.numerics.sparse import sparse_product
 from combine.numerics.threads import worker_threads
 from combine.paths import AnyPath
@@ -37,6 +38,7 @@ def adjust(
     weighting: Weighting | None = None,
     noise: NoiseModel = "white",
     detection: Detection | None = None,
+    loading: Loading | None = None,
     covariance: CovarianceExtent = "full",
     workers: int | None = None,
     progress: Progress | None = None,
@@ -46,6 +48,7 @@ def adjust(
     Large weight matrices wait in a temporary file. ``workers`` defaults to a thread per core.
     With ``covariance="stations"`` the frame keeps only each site's block, as ``site_covariance``.
     ``noise`` and ``detection`` apply to the stations of long series.
+    ``loading``, from `read_loading`, is removed from the epoch solutions.
     """
     if covariance not in typing.get_args(CovarianceExtent):
         raise InputError(f"unknown covariance {covariance!r}", 'Use "full" or "stations".')
@@ -53,7 +56,7 @@ def adjust(
     check_request(frame, noise, detection)
     with worker_threads(workers) as threads, contextlib.closing(Spill()) as spill:
         pool = Workers(threads, progress=progress or Progress(), keep=spilling(spill))
-        plan = first_plan(inputs, ties, frame, datum, pool, covariance=covariance)
+        plan = first_plan(inputs, ties, frame, datum, pool, covariance=covariance, loading=loading)
         return signed(
             combine(plan, datum, weighting or Weighting(), noise, detection, pool, covariance)
         )
@@ -106,13 +109,14 @@ def _plan_of(
 ) -> Plan:
     """If the campaign is refused with its tables whole, try those of several epochs as series."""
     settings = (campaign.ties, campaign.frame, campaign.datum)
+    corrections = (campaign.metadata, campaign.loading)
     try:
-        return first_plan(campaign.inputs, *settings, pool, skipped, covariance, campaign.metadata)
+        return first_plan(campaign.inputs, *settings, pool, skipped, covariance, *corrections)
     except InputError:
         if not campaign.split_tables():
             raise
     skipped.clear()
-    return first_plan(campaign.inputs, *settings, pool, skipped, covariance, campaign.metadata)
+    return first_plan(campaign.inputs, *settings, pool, skipped, covariance, *corrections)
 
 
 def _check_output(output: AnyPath | None, campaign: Campaign) -> None:

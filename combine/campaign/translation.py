@@ -23,9 +23,11 @@ from combine.formats.source_catalogues import read_sources
 from combine.formats.station_lists import read_station_list
 from combine.formats.station_series import is_station_series, read_station_series, series_format
 from combine.formats.station_series.table import segments_of
+from combine.formats.surface_loading import read_loading
 from combine.formats.tie_vectors import read_tie_vectors
 from combine.geodesy.celestial import SourceCatalogue
 from combine.geodesy.helmert import ASPECTS
+from combine.geodesy.load_series import Loading
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.identity import named
 from combine.solutions.other_parameters import OtherParameters
@@ -69,6 +71,7 @@ class Campaign:
             self._datum(name, getattr(document.datum, name)) for name in ASPECTS
         )
         self.datum = Datum(origin, scale, orientation, self._celestial())
+        self.loading = self._loading()
         components = document.weighting.variance_components
         self.weighting = Weighting(
             components,
@@ -164,6 +167,13 @@ class Campaign:
             with self._attempt():
                 logs += read_histories(self._recorded(path), self.notes)
         return Metadata(logs, table.correct_eccentricities, table.correct_domes)
+
+    def _loading(self) -> Loading | None:
+        table = self._settings.document.loading
+        if table is not None and (paths := self._files(table.files, "loading.files")):
+            with self._attempt():
+                return read_loading(map(self._recorded, paths), detrend=table.detrend)
+        return None
 
     def _stations(self, entries: list[str], key: str) -> list[str]:
         """Each entry is a station, or a file that lists some."""

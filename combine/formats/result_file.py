@@ -33,6 +33,7 @@ from combine.formats.signature import signed
 from combine.geodesy.epochs import mjd_to_year
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.carried import Carried, block_of
+from combine.solutions.loading_table import StationLoading
 from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.segments import Segments
 from combine.solutions.solution import SEASONAL, Solution
@@ -56,6 +57,7 @@ _OPTIONAL_TABLES: dict[str, Any] = {
     "sources": RadioSources,
     "satellites": SatelliteOffsets,
     "metadata": MetadataDifferences,
+    "loading": StationLoading,
 }
 
 

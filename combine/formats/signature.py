@@ -28,6 +28,8 @@ def signed(result: Result) -> Result:
         )
         rows.append(reference_row("INPUT", one_line(f"{name}: {what}")))
     said = [block_of(COMMENT, [" SIMULATED by trf-combine"])] if frame.is_simulated else []
+    if result.loading is not None and result.loading.corrected.any():
+        said.append(block_of(COMMENT, [f" {result.loading.statement()}"]))
     of_inputs = [block for block in frame.carried.blocks if block.title not in (REFERENCE, COMMENT)]
     carried = dataclasses.replace(
         frame.carried,

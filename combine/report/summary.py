@@ -10,6 +10,7 @@ from combine.arrays import Floats, Ints
 from combine.geodesy.helmert import NAMES, UNITS
 from combine.report.acceptance import eop_section, further_sections, reference_sections
 from combine.report.layout import number, numbers, table
+from combine.report.loading_summary import loading_section
 from combine.solutions.identity import TECHNIQUES
 from combine.wording import counted, listed
 
@@ -51,6 +52,7 @@ def summary(result: Result) -> str:
     sections += [*eop_section(result), *reference_sections(result), *further_sections(result)]
     if len(result.ties):
         sections.append(_ties(result.ties))
+    sections += loading_section(result.loading)
     if result.noise is not None:
         sections.append(_noise(result.noise))
     if result.breaks is not None and not result.breaks.listed.all():

@@ -42,6 +42,7 @@ class InputFile:
     mjd: float
     terms: int
     is_linear: bool
+    is_from_frame: bool
     says_linear: bool | None
     is_simulated: bool
     frame_name: str
@@ -99,6 +100,7 @@ class InputData:
     skipped: list[str]
     equipment: StatedEquipment
     metadata: MetadataDifferences | None = None
+    loading_enu: Floats | None = None  # δ removed from each observation, or NaN
 
     @functools.cached_property
     def input_of_file(self) -> Ints:
@@ -236,6 +238,7 @@ class _Collector:
             mjd=float(np.median(epochs)) if len(epochs) else np.nan,
             terms=outline.terms.shape[1],
             is_linear=outline.is_linear,
+            is_from_frame=outline.derived_from == "frame",
             says_linear=outline.linear,
             is_simulated=outline.is_simulated,
             frame_name=outline.frame_name,

@@ -6,22 +6,22 @@ majority, each side is named.
 
 import dataclasses
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from combine.adjustment.network.equipment import Entry
 from combine.adjustment.network.input_data import InputData
+from combine.adjustment.network.shifting import shifted
 from combine.adjustment.network.statements import DOMES, ITEMS, Statement, logged, stated
 from combine.adjustment.result import MetadataDifferences
-from combine.arrays import Bools, Floats, Ints
+from combine.arrays import Bools, Ints
 from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import iso_date
 from combine.solutions.carried import ANTENNA, ECCENTRICITY, RECEIVER
 from combine.solutions.equipment import EquipmentHistory
 from combine.solutions.identity import SAME_STATION_METRES
-from combine.solutions.weighting import Weighted
 from combine.station_names import short_code
 from combine.wording import counted, listed
 
@@ -253,26 +253,5 @@ def _corrected(data: InputData, differences: list[_Difference]) -> InputData:
         )
         entry = Entry(statement.input, expected.eccentricity_row(), since, until, trust=1)
         data.equipment.entries[statement.name, ECCENTRICITY].append(entry)
-    files = list(data.files)
-    for number in np.unique(table.file[shift.any(axis=1)]).tolist():
-        file = files[number]
-        files[number] = dataclasses.replace(file, load=_Shifted(file.load, shift[file.rows].copy()))
-    return dataclasses.replace(
-        data,
-        files=files,
-        observations=dataclasses.replace(table, position=table.position + shift),
-        names=dataclasses.replace(data.names, domes=domes),
-    )
-
-
-@dataclass(frozen=True, eq=False)
-class _Shifted:
-    """Loads a file with its positions moved."""
-
-    load: Callable[[], Weighted]
-    shift: Floats
-
-    def __call__(self) -> Weighted:
-        weighted = self.load()
-        terms = weighted.outline.terms + self.shift[:, None]
-        return dataclasses.replace(weighted, outline=weighted.outline.replace(terms=terms))
+    names = dataclasses.replace(data.names, domes=domes)
+    return dataclasses.replace(shifted(data, shift), names=names)

@@ -1,0 +1,113 @@
+"""Removing non-tidal loading from the epoch solutions: x′ = x - δ.
+
+δ is the mean displacement over an observation's data span. The weights stay as they are, so for
+normal equations this is b′ = b - N δ.
+"""
+
+import dataclasses
+from collections import defaultdict
+
+import numpy as np
+
+from combine.adjustment.network.identity import identify_stations
+from combine.adjustment.network.input_data import InputData, Observations
+from combine.adjustment.network.loading_match import series_by_station
+from combine.adjustment.network.shifting import shifted
+from combine.arrays import Bools, Floats
+from combine.geodesy.axes import from_local, local_axes
+from combine.geodesy.epochs import JULIAN_YEAR_DAYS, iso_date
+from combine.geodesy.load_joining import loads_of
+from combine.geodesy.load_series import Load, Loading
+from combine.numerics import grouping
+from combine.wording import counted, listed
+
+# In a shorter series, a line takes up a good part of the annual wave.
+_SHORT_YEARS = 2.5
+
+_NO_SERIES = "stations without a loading series are used as they are"
+_UNCOVERED = "observations outside their loading series, or in a long gap, are used as they are"
+_PARTLY = "observations that only some of their station's loads cover are corrected by those"
+_SHORT = (
+    f"loading series of under {_SHORT_YEARS} years lose a part of their seasons with their trend; "
+    "give longer ones, or set detrend = false"
+)
+
+
+def with_loading_removed(data: InputData, loading: Loading | None) -> InputData:
+    """Return the data less δ, which they keep as ``loading_enu``, and say what is not corrected."""
+    if loading is None or data.is_tie.all():
+        return data
+    data.notes += loading.notes
+    # The network identifies the stations again, and says then what there is to say of them.
+    stations = identify_stations(dataclasses.replace(data, notes=[]))
+    series = series_by_station(loading.series, stations, data.notes)
+    station_of_row = np.where(_is_epoch_observation(data), stations.of_row, -1)
+    first, last = _spans(data.observations)
+    delta = np.full((len(data.observations), 3), np.nan)
+    cases_by_remark = defaultdict(list)
+    for station, rows in enumerate(grouping.members(station_of_row, len(stations.names))):
+        if not len(rows):
+            continue
+        name = stations.names.label(station)
+        if station not in series:
+            cases_by_remark[_NO_SERIES].append(name)
+            continue
+        loads = loads_of(series[station], name)
+        if loading.detrend:
+            loads = [load.detrended() for load in loads]
+        delta[rows], covering = _sum_of_loads(loads, first[rows], last[rows])
+        mjd = data.observations.mjd[rows]
+        for remark, dates in _remarks(loads, covering, mjd, loading.detrend):
+            cases_by_remark[remark].append(name + dates)
+    data.notes += [f"{remark}: {listed(cases)}" for remark, cases in cases_by_remark.items()]
+    shift = np.zeros_like(delta)
+    rows = np.flatnonzero(np.isfinite(delta[:, 0]))
+    shift[rows] = -from_local(local_axes(stations.position)[stations.of_row[rows]], delta[rows])
+    return dataclasses.replace(shifted(data, shift), loading_enu=delta)
+
+
+def _is_epoch_observation(data: InputData) -> Bools:
+    """The positions of a long-term solution are points of a line, with no load of their epoch."""
+    is_frame = np.array([file.is_long_term or file.is_from_frame for file in data.files])
+    if (is_long_term := is_frame & ~data.file_is_tie).any():
+        names = listed(data.input_names[is_long_term].tolist())
+        data.notes.append(f"loading is not removed from the long-term solutions of: {names}")
+    return np.asarray(~(is_frame | data.file_is_tie)[data.observations.file])
+
+
+def _spans(table: Observations) -> tuple[Floats, Floats]:
+    """Return each observation's data span; one that has none is the instant of its epoch."""
+    has_span = np.isfinite(table.first) & np.isfinite(table.last) & (table.first < table.last)
+    return np.where(has_span, table.first, table.mjd), np.where(has_span, table.last, table.mjd)
+
+
+def _sum_of_loads(loads: list[Load], first: Floats, last: Floats) -> tuple[Floats, Bools]:
+    """Return δ, which is NaN where no load covers a span, and by load which spans it covers."""
+    covering = np.array([load.covers(first, last) for load in loads])
+    delta = np.zeros((len(first), 3))
+    for load, is_covered in zip(loads, covering, strict=True):
+        delta[is_covered] += load.means(first[is_covered], last[is_covered])
+    delta[~covering.any(axis=0)] = np.nan
+    return delta, covering
+
+
+def _remarks(
+    loads: list[Load], covering: Bools, mjd: Floats, is_detrended: bool
+) -> list[tuple[str, str]]:
+    """Return what is to be said of one station, each with the observations that it is about."""
+    remarks, count = [], covering.sum(axis=0)
+    if len(loads) > 1:
+        remarks.append(
+            (f"{len(loads)} overlapping loading series are added up as different loads", "")
+        )
+    if is_detrended and min(np.ptp(load.mjd) for load in loads) < _SHORT_YEARS * JULIAN_YEAR_DAYS:
+        remarks.append((_SHORT, ""))
+    for remark, is_meant in (
+        (_UNCOVERED, count == 0),
+        (_PARTLY, (count > 0) & (count < len(loads))),
+    ):
+        if is_meant.any():
+            ends = dict.fromkeys(map(iso_date, (mjd[is_meant].min(), mjd[is_meant].max())))
+            observations = counted(np.count_nonzero(is_meant), "observation")
+            remarks.append((remark, f" ({observations}, {' to '.join(ends)})"))
+    return remarks

@@ -1,0 +1,84 @@
+"""The samples of a loading file in any layout: their numbers, their checks and their order."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from combine.arrays import Floats, Ints, Table, Texts
+from combine.geodesy.epochs import iso_times
+from combine.numerics import grouping
+from sinex import InputError
+
+Lines = list[tuple[int, str]]
+"""The lines that are neither blank nor comments, with their numbers."""
+
+# The years 1900 and 2200, between which every epoch of a run lies.
+FIRST_MJD, LAST_MJD = 15_020, 124_593
+# Loads move the ground by centimetres, and melting ice by a few decimetres over a long series.
+_LARGEST_METRES = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Samples(Table):
+    """A row per ``line`` of a file: whose displacement (m) it is, and when."""
+
+    line: Ints
+    name: Texts
+    mjd: Floats
+    enu: Floats
+
+
+def numbers_in(cells: Sequence[str], lines: Ints, what: str, path: Path) -> Floats:
+    """Return one column as finite numbers."""
+    try:
+        values = np.array(cells, float)
+    except ValueError:
+        values = np.array([_number_or_nan(cell) for cell in cells])
+    if not np.isfinite(values).all():
+        row = int(np.argmin(np.isfinite(values)))
+        cause = f"{what} is {cells[row].strip()[:30]!r}, which is not a number"
+        raise InputError(cause, "Correct the line, or delete it.", path, int(lines[row]))
+    return values
+
+
+def _number_or_nan(cell: str) -> float:
+    with contextlib.suppress(ValueError):
+        return float(cell)
+    return np.nan
+
+
+def by_name(samples: Samples, unit: str, path: Path) -> dict[str, Samples]:
+    """Check the samples, and return each name's in order of time. ``unit`` is the layout's."""
+    if not len(samples):
+        raise InputError("holds no displacements", "Fetch it again, or leave it out.", path)
+    _check_bounds(samples, unit, path)
+    samples = samples.take(np.argsort(samples.mjd, kind="stable"))
+    names, group = np.unique(samples.name, return_inverse=True)
+    found = {}
+    for name, rows in zip(names.tolist(), grouping.members(group, len(names)), strict=True):
+        found[name] = samples.take(rows)
+        _refuse_repeated_epochs(found[name], path)
+    return found
+
+
+def _check_bounds(samples: Samples, unit: str, path: Path) -> None:
+    if len(rows := np.flatnonzero((samples.mjd < FIRST_MJD) | (samples.mjd > LAST_MJD))):
+        cause = f"{samples.mjd[rows[0]]:g} is not an MJD between 1900 and 2200"
+        raise InputError(cause, "Correct the line, or delete it.", path, int(samples.line[rows[0]]))
+    size = np.abs(samples.enu).max(axis=1)
+    if len(rows := np.flatnonzero(size > _LARGEST_METRES)):
+        cause = f"a displacement of {size[rows[0]]:g} m is too large for loading"
+        remedy = f"This layout is in {unit}. Convert the values, or delete lines that mark a gap."
+        raise InputError(cause, remedy, path, int(samples.line[rows[0]]))
+
+
+def _refuse_repeated_epochs(samples: Samples, path: Path) -> None:
+    if len(rows := np.flatnonzero(np.diff(samples.mjd) == 0)):
+        row = rows[0]
+        time = iso_times(samples.mjd[rows])[0]
+        cause = f"{samples.name[row]} has a value for {time} already, in line {samples.line[row]}"
+        remedy = "Keep one of them. Different loads go in files of their own."
+        raise InputError(cause, remedy, path, int(samples.line[row + 1]))

@@ -1,0 +1,118 @@
+"""Displacements by non-tidal loading: the series as files give them, and their means in time."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from combine.arrays import Bools, Floats
+from combine.wording import counted
+
+# One missing sample is bridged at any spacing. So are two days, as a weather system lasts longer.
+_BRIDGED_STEPS = 2.5
+_BRIDGED_DAYS = 2.0
+# A file of 6-hourly values ends at 18:00, and is meant to cover that day.
+_LAST_STEP_DAYS = 0.25
+# About a second, which is what SINEX resolves. A shorter span is an instant.
+INSTANT_DAYS = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class LoadSeries:
+    """One place's displacements (m) in the file ``source``, at ascending epochs.
+
+    With a ``position`` it holds within ``radius`` (m) of that, whatever its ``name``. Otherwise it
+    holds for the station of that ``name`` or ``domes``. Files that hold one load for a station
+    each have the same ``product``.
+    """
+
+    source: str
+    name: str
+    mjd: Floats
+    enu: Floats
+    domes: str = ""
+    product: str = ""
+    position: Floats | None = None
+    radius: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Loading:
+    """The ``series`` to remove from the inputs, and what their readers had to say.
+
+    With ``detrend``, each load loses its offset and trend first.
+    """
+
+    series: Sequence[LoadSeries]
+    detrend: bool = True
+    notes: Sequence[str] = ()
+
+    def __repr__(self) -> str:
+        files = counted(len({series.source for series in self.series}), "file")
+        return f"Loading: {len(self.series):,} series from {files}, detrend={self.detrend}"
+
+
+@dataclass(frozen=True, eq=False)
+class Load:
+    """One load at one station, from files that follow each other. It is linear between samples.
+
+    ``step_days`` is, for each sample, the usual spacing in its file.
+    """
+
+    parts: tuple[LoadSeries, ...]
+    mjd: Floats
+    enu: Floats
+    step_days: Floats
+
+    @classmethod
+    def of(cls, parts: Sequence[LoadSeries]) -> Self:
+        """Join series. Where one ends at the epoch at which the next starts, the first counts."""
+        mjd, rows = np.unique(np.concatenate([part.mjd for part in parts]), return_index=True)
+        enu = np.concatenate([part.enu for part in parts])[rows]
+        steps = [_usual_step(part.mjd if len(part.mjd) > 1 else mjd) for part in parts]
+        return cls(tuple(parts), mjd, enu, np.repeat(steps, [len(p.mjd) for p in parts])[rows])
+
+    def detrended(self) -> Self:
+        """Return it less the line that fits it. A sample counts by the time that it stands for."""
+        design = np.column_stack([np.ones(len(self.mjd)), self.mjd - self.mjd.mean()])
+        root_weight = np.sqrt(self.step_days.clip(min=INSTANT_DAYS))[:, None]
+        line = np.linalg.lstsq(design * root_weight, self.enu * root_weight)[0]
+        return dataclasses.replace(self, enu=self.enu - design @ line)
+
+    def at(self, mjd: Floats) -> Floats:
+        """Return the displacements at these epochs. Beyond an end, they are those of that end."""
+        return np.column_stack([np.interp(mjd, self.mjd, column) for column in self.enu.T])
+
+    def covers(self, first: Floats, last: Floats) -> Bools:
+        """Tell which spans lie within one run of samples that has no long gap."""
+        step = self.step_days
+        longest = np.maximum(_BRIDGED_STEPS * np.maximum(step[:-1], step[1:]), _BRIDGED_DAYS)
+        is_gap = np.diff(self.mjd) > longest
+        # A sample stands for half a step to either side, as a daily one at noon does for its day.
+        reach = np.maximum(step / 2, np.minimum(step, _LAST_STEP_DAYS)) + INSTANT_DAYS
+        starts = (self.mjd - reach)[np.r_[True, is_gap]]
+        ends = (self.mjd + reach)[np.r_[is_gap, True]]
+        run = np.searchsorted(starts, first, side="right") - 1
+        return np.asarray((run >= 0) & (last <= ends[run]))
+
+    def means(self, first: Floats, last: Floats) -> Floats:
+        """Return δ = ∫ d(t) dt / (last - first) for each span, or d itself for an instant."""
+        days = (last - first)[:, None]
+        mean = (self._integral(last) - self._integral(first)) / days.clip(min=INSTANT_DAYS)
+        return np.where(days > INSTANT_DAYS, mean, self.at(first))
+
+    def _integral(self, mjd: Floats) -> Floats:
+        """Integrate from the first sample, by trapezoids."""
+        areas = np.diff(self.mjd)[:, None] * (self.enu[1:] + self.enu[:-1]) / 2
+        to_sample = np.vstack([np.zeros(3), areas.cumsum(axis=0)])
+        before = (np.searchsorted(self.mjd, mjd, side="right") - 1).clip(min=0)
+        rest = (mjd - self.mjd[before])[:, None] * (self.enu[before] + self.at(mjd)) / 2
+        return np.asarray(to_sample[before] + rest)
+
+
+def _usual_step(mjd: Floats) -> float:
+    """The lower median, so that of two intervals a gap is not taken for the spacing."""
+    intervals = np.sort(np.diff(mjd))
+    return float(intervals[(len(intervals) - 1) // 2]) if len(intervals) else 0.0
