@@ -16,7 +16,7 @@ from combine.formats.outputs import check_outputs
 from combine.formats.plate_files import read_polygons
 from combine.frames.c04 import differences_from_c04
 from combine.report import findings, sections
-from combine.report.figures import fit, frame, reference, style
+from combine.report.figures import fit, frame, reference, sky, style
 from combine.report.figures.frame import Network, PlateResiduals
 from combine.report.map_data import map_data
 from combine.report.notices import by_urgency
@@ -164,6 +164,8 @@ def _page_figures(network: Network) -> dict[str, Figure]:
         drawn["wrms-over-time"] = fit.wrms_over_time(result)
     if (result.ties.status != "unused").any():
         drawn["ties"] = fit.tie_discrepancies(result)
+    if result.sources is not None and result.sources.defining.any():
+        drawn["sources"] = sky.source_differences(result.sources)
     if "XPO" in result.eop.type and "XPO" in (differences := differences_from_c04(result.eop)).type:
         drawn["pole"] = fit.pole_differences(differences)
     return drawn

@@ -209,6 +209,8 @@ def test_a_real_session_lies_near_icrf3(real):
     apart = np.hypot(result.sources.east_difference, result.sources.north_difference)
     assert len(apart) == 79
     assert 0.2 < np.nanmedian(apart) < 0.4
+    arrows = combine.figures(result)["sources"].axes[0].collections
+    assert [quiver.N for quiver in arrows] == [39, 40]
 
 
 def test_a_free_celestial_rotation_is_filled_and_changes_nothing(data, tmp_path):
