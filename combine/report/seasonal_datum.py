@@ -20,6 +20,7 @@ _TOO_SHORT = re.compile(r"data too short for seasonal terms, [^:]*: (.*)")
 _UNLINKED = re.compile(r"no link carries the seasonal datum to (.*); intrinsic constraints fix it")
 _BLIND = re.compile(r"the origin is taken from (.*), whose data do not determine it; .*")
 _FROM = re.compile(r"origin: from (?:the mean of )?(.*)")
+_SPAN = re.compile(r" \([\d,]+ files?, [^)]*\)")
 _ALIGNED = re.compile(r"origin: aligned to (.*) on [\d,]+ segments?")
 _SLR = "L"
 # An alignment to zero holds far better than this, and any real geocentre motion is far above it.
@@ -84,6 +85,7 @@ def _is_among(name: str, names: str) -> bool:
 def _gives_the_origin(result: Result) -> Bools:
     """Mark the inputs that the datum names, and those that have no translation to estimate."""
     names, table = _said(_FROM, result.provenance.datum), result.transformations
+    names = _SPAN.sub("", names)
     estimating = table.input[np.isfinite(table.value[:, 0])]
     is_fixed = np.isin(result.inputs.name, np.setdiff1d(table.input, estimating))
     is_named = np.array([_is_among(name, names) for name in result.inputs.name], bool)

@@ -16,7 +16,7 @@ from combine.adjustment.network.input_data import InputData
 from combine.adjustment.network.shifting import shifted
 from combine.adjustment.network.statements import DOMES, ITEMS, Statement, logged, stated
 from combine.adjustment.result import MetadataDifferences
-from combine.arrays import Bools, Ints
+from combine.arrays import Bools, Floats, Ints
 from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import iso_date
 from combine.solutions.carried import ANTENNA, ECCENTRICITY, RECEIVER
