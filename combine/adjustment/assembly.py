@@ -7,6 +7,7 @@ import numpy as np
 
 from combine.adjustment import further_tables
 from combine.adjustment.carried_blocks import carried_by
+from combine.adjustment.kept_correlations import eop_correlations
 from combine.adjustment.parameters.family import AnyTable, Unknowns
 from combine.adjustment.quality import warnings
 from combine.adjustment.quality.loading_scatter import loading_table
@@ -47,6 +48,7 @@ def assemble(
     frame = _with_covariance(
         _frame(adjustment, total.scale, others), adjustment, total.scale, covariance
     )
+    frame = frame.replace(eop_correlations=eop_correlations(adjustment, frame, total.scale))
     transformations = _table_of(plan.families.helmert, fit, total.scale)
     files, inputs = file_and_input_statistics(plan, fit)
     in_datum = np.zeros(len(plan.segments), bool)

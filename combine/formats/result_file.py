@@ -33,6 +33,7 @@ from combine.formats.signature import signed
 from combine.geodesy.epochs import mjd_to_year
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.carried import Carried, block_of
+from combine.solutions.eop_correlations import EopCorrelations
 from combine.solutions.loading_table import StationLoading
 from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.segments import Segments
@@ -98,6 +99,8 @@ def _write_frame(group: h5py.Group, result: Result) -> None:
     else:
         _write_site_covariance(group.create_group("site_covariance"), frame.site_covariance)
     put_table(group, "post_seismic", frame.post_seismic, **_POST_SEISMIC_UNITS)
+    if frame.eop_correlations:
+        put_table(group, "eop_correlations", frame.eop_correlations, mjd="MJD")
     _write_carried(group, frame.carried)
     _write_seasonal_terms(group.create_group("seasonal"), result)
 
@@ -274,6 +277,9 @@ def _read_frame(file: h5py.File, path: Path) -> Solution:
         periods_days=tuple(get(group["seasonal"], "period").tolist()),
         seasonal_mjd=mjd,
         post_seismic=get_table(group["post_seismic"], PostSeismic),
+        eop_correlations=get_table(group["eop_correlations"], EopCorrelations)
+        if "eop_correlations" in group
+        else None,
         carried=_read_carried(group),
         is_simulated=bool(group.attrs.get("simulated", False)),
     )

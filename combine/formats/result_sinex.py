@@ -59,7 +59,7 @@ def frame_to_sinex(
     remarks = [
         f"the covariance includes the variance factor of the combination, {_scale(result):.6g}"
     ]
-    frame = _with_earth_orientation(frame, notes, remarks) if is_whole else frame
+    frame = _with_earth_orientation(frame, result.frame, notes, remarks) if is_whole else frame
     if not is_whole and len(frame.separate_others):
         notes.append("Earth orientation goes with the whole frame only; --format eop writes it")
     for name, table in (("sources", result.sources), ("satellites", result.satellites)):
@@ -74,13 +74,14 @@ def frame_to_sinex(
     comments = _comments(result, frame, title, remarks)
     if datum is not None:
         assert result.alignment is not None
-        comments.append(
-            f"{MINIMUM_CONSTRAINTS}, on {_aspects(result.alignment.parameters.any(axis=0))}"
-        )
+        is_aligned = np.asarray(result.alignment.parameters.any(axis=0))
+        comments.append(f"{MINIMUM_CONSTRAINTS}, on {_aspects(is_aligned)}")
     return solution_to_sinex(frame, comments, datum)
 
 
-def _with_earth_orientation(frame: Solution, notes: list[str], remarks: list[str]) -> Solution:
+def _with_earth_orientation(
+    frame: Solution, whole: Solution, notes: list[str], remarks: list[str]
+) -> Solution:
     values = frame.separate_others.take(frame.separate_others.name == "")  # not the files' own
     if len(values) > MOST_EOP_VALUES:
         notes.append(
@@ -89,6 +90,10 @@ def _with_earth_orientation(frame: Solution, notes: list[str], remarks: list[str
         )
     if not 0 < len(values) <= MOST_EOP_VALUES:
         return frame
+    correlations = whole.eop_correlations.of_values(values)
+    if correlations and frame.covariance.shape == whole.covariance.shape:
+        joint = correlations.joint_covariance(frame.covariance, frame.datum_directions())
+        return frame.replace(others=values, separate_others=values.none(), covariance=joint)
     for said in (notes, remarks):
         said.append(_UNCORRELATED_EOP)
     frame, variances = frame.replace(others=values, separate_others=values.none()), values.sigma**2

@@ -12,6 +12,7 @@ from combine.geodesy import helmert
 from combine.geodesy.motion import PostSeismic
 from combine.numerics.symmetric import submatrix
 from combine.solutions.carried import Carried
+from combine.solutions.eop_correlations import EopCorrelations
 from combine.solutions.other_parameters import (
     EOP_UNITS,
     GEOCENTRE_UNITS,
@@ -53,12 +54,14 @@ class Estimates:
     derived_from: Literal["", "frame", "table"]
     site_covariance: csr_array | None
     carried: Carried
+    eop_correlations: EopCorrelations
 
     def replace(self, **changes: object) -> Self:
         """Return a copy with some fields changed. A new covariance drops all of the old one."""
         if "covariance" in changes:
             changes.setdefault("weight", None)
             changes.setdefault("site_covariance", None)
+            changes.setdefault("eop_correlations", None)
         return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
 
     def with_site_covariance(self, matrix: csr_array) -> Self:

@@ -14,6 +14,7 @@ from combine.geodesy.epochs import Epoch, parse_epochs
 from combine.geodesy.motion import PostSeismic
 from combine.solutions import views
 from combine.solutions.carried import Carried
+from combine.solutions.eop_correlations import EopCorrelations
 from combine.solutions.estimates import POSITION, SEASONAL, VELOCITY, triple_rows
 from combine.solutions.identity import named
 from combine.solutions.other_parameters import (
@@ -74,7 +75,8 @@ class Solution(MovingStations):
     where that is known. `is_linear` has the default, which goes by the kind of file that the
     positions are ``derived_from``. ``frame_name`` is the reference frame that the file says its
     coordinates are in, or "". A simulated solution's Earth orientation is not the real Earth's.
-    What its SINEX file says beside the parameters is ``carried`` along.
+    What its SINEX file says beside the parameters is ``carried`` along. A result's frame may have
+    the ``eop_correlations`` of its separate values.
     """
 
     def __init__(
@@ -103,11 +105,13 @@ class Solution(MovingStations):
         derived_from: Literal["", "frame", "table"] = "",
         site_covariance: csr_array | None = None,
         carried: Carried | None = None,
+        eop_correlations: EopCorrelations | None = None,
     ) -> None:
         """``eop`` and ``separate_eop`` give the other parameters where they are just that."""
         given = locals() | {
             "others": _other_parameters(eop, others),
             "separate_others": _other_parameters(separate_eop, separate_others),
+            "eop_correlations": eop_correlations or EopCorrelations.none(),
             "carried": carried or Carried(),
             "post_seismic": PostSeismic.of() if post_seismic is None else post_seismic,
         }

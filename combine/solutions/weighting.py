@@ -12,6 +12,7 @@ from combine.geodesy.helmert import Group
 from combine.numerics import cholesky, symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions.defect import orthonormal_datum
+from combine.solutions.eop_correlations import EopCorrelations
 from combine.solutions.identity import named
 from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.propagation import epochs_of_minimal_variance, positions_only, propagate
@@ -22,6 +23,7 @@ from sinex import InputError
 from sinex.errors import DAMAGED
 
 EXCLUDED = "excluded as asked: "
+UNCORRELATED_EOP = "its Earth orientation is used without its correlations"
 PROJECTION_SIGMA = 1e-4  # m and m/yr at the Earth's surface
 _LOOSE_SIGMA = 0.05  # a datum known better than this was determined by something
 _LEAST_SIGMA = 1e-6  # tighter weights would swamp the others in double precision
@@ -74,17 +76,37 @@ def weigh(solution: Solution, preparation: Preparation) -> Weighted:
         raise InputError(cause, "Give the frame that it was made from.", solution.name)
     if solution.site_covariance is not None:
         solution = solution.noted(SITES_UNCORRELATED)
-    solution = _reduce(solution, preparation)
+    given, solution = solution, _reduce(solution, preparation)
     if preparation.project:
         solution = project(solution, preparation.project)
     if preparation.empv:
         solution = propagate(solution, epochs_of_minimal_variance(solution))
+    solution, correlations = _with_eop_correlations(solution, given, preparation)
     solution, weight = _inverted(_floored(_without_site_blocks(solution)))
     triples = np.arange(solution.triple_count)
     outline = solution.replace(
-        covariance=solution.variances(), carried=solution.carried.of_equipment()
+        covariance=solution.variances(),
+        carried=solution.carried.of_equipment(),
+        eop_correlations=correlations,
     )
     return Weighted(outline, solution.blocks(triples, triples), weight)
+
+
+def _with_eop_correlations(
+    solution: Solution, given: Solution, preparation: Preparation
+) -> tuple[Solution, EopCorrelations]:
+    """Return the stations less the datum's noise that the correlations hold, if those apply."""
+    if not len(solution.separate_others):
+        return solution, EopCorrelations.none()
+    is_unchanged = np.array_equal(solution.triples, given.triples) and not (
+        preparation.project or preparation.empv
+    )
+    correlations = given.eop_correlations.of_values(solution.separate_others)
+    if not (is_unchanged and correlations):
+        return solution.noted(UNCORRELATED_EOP), EopCorrelations.none()
+    directions = solution.datum_directions()
+    explained = directions @ correlations.datum_covariance() @ directions.T
+    return solution.replace(covariance=solution.covariance - explained), correlations
 
 
 def uncorrelated_values(values: OtherParameters) -> Weighted:

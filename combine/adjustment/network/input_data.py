@@ -32,7 +32,8 @@ TIES = "ties"
 class InputFile:
     """One solution or tie. ``rows`` are its rows of the observations; ``load`` gives its weights.
 
-    The other fields are those of its `Solution`.
+    Where its separate values come with correlations, ``group_mjd`` is the first epoch of each one's
+    group. The other fields are those of its `Solution`.
     """
 
     name: str
@@ -52,6 +53,7 @@ class InputFile:
     checksum: str
     has_sigmas_alone: bool
     header: Header | None
+    group_mjd: Floats | None
     load: Callable[[], Weighted]
 
     @property
@@ -247,6 +249,9 @@ class _Collector:
             defects=outline.defects,
             checksum=prepared.checksum,
             has_sigmas_alone=prepared.has_sigmas_alone,
+            group_mjd=outline.eop_correlations.first_of_group()
+            if outline.eop_correlations
+            else None,
             header=outline.carried.header,
             load=prepared.load,
         )

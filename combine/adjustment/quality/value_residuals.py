@@ -4,7 +4,7 @@ import numpy as np
 
 from combine.adjustment.result import EopResiduals
 from combine.adjustment.solver.blocks import Block
-from combine.adjustment.solver.plan import Plan
+from combine.adjustment.solver.plan import Plan, numbers_of
 from combine.arrays import Floats
 from combine.solutions.other_parameters import EOP_UNITS, GEOCENTRE_UNITS
 
@@ -16,6 +16,7 @@ def eop_residuals(plan: Plan, correction: Floats) -> EopResiduals | None:
         return None
     by_block = [np.unique(block.others.unknown) for block in blocks]
     is_shared = np.bincount(np.concatenate(by_block), minlength=len(correction)) > 1
+    is_shared[: numbers_of(plan.families.helmert).stop] = False
     table = EopResiduals.concatenate([_of_block(b, correction, is_shared) for b in blocks])
     table = table.take(np.isin(table.type, [*EOP_UNITS, *GEOCENTRE_UNITS]))
     return table if len(table) else None

@@ -75,7 +75,10 @@ def _shares_values(group: Group) -> bool:
 
 def _values_of(group: Group, frame: HeldFrame) -> _GroupValues:
     """With B = Cᵀ W L and N = Lᵀ W L:  u = Cᵀ W l - B N⁻¹ Lᵀ W l  and  M = Cᵀ W C - B N⁻¹ Bᵀ."""
-    size = len(group.unknowns)
+    of_stations = np.zeros((frame.model.triples.max() + 1, 3))
+    of_stations[frame.model.triples] = frame.corrections
+    free = group.unknowns[group.unknowns >= of_stations.size]  # a stack's values also see stations
+    size = len(free)
     normal, vector = np.zeros((size, size)), np.zeros(size)
     keys, weights, couplings, gradients = [], [], [], []
     for block in group.blocks:
@@ -83,11 +86,11 @@ def _values_of(group: Group, frame: HeldFrame) -> _GroupValues:
         stations, first = equations.stations, equations.station_row_count
         residual = equations.misclosure.copy()
         residual[:first] = frame.residual(stations)
-        weighted, columns = (
-            equations.weighted_design()[:-1],
-            np.searchsorted(group.unknowns, block.unknowns),
-        )
-        normal[np.ix_(columns, columns)] += weighted @ equations.design
+        is_held = block.unknowns < of_stations.size
+        residual -= equations.design[:, is_held] @ of_stations.ravel()[block.unknowns[is_held]]
+        weighted = equations.weighted_design()[:-1][~is_held]
+        columns = np.searchsorted(free, block.unknowns[~is_held])
+        normal[np.ix_(columns, columns)] += weighted @ equations.design[:, ~is_held]
         vector[columns] += weighted @ residual
         if equations.is_diagonal:
             weight_rows = equations.weigh(np.eye(count, len(residual), first))

@@ -27,6 +27,8 @@ GROUP_BLOCKS, GROUP_UNKNOWNS = 64, 1500
 BATCH_BLOCKS, BATCH_UNKNOWNS, BATCH_BYTES = 160, 1500, 640 * 2**20
 # The compiled loops add this many files of one input at once, so more large ones gain nothing.
 FILES_AT_ONCE, _LARGE_FILE_STATIONS = 32, 100
+# The factors of Earth orientation have a number per value and station row. So many take 200 MB.
+MOST_FACTORS = 25_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,7 @@ class Block:
     ``other_values`` are the values beside the stations, and empty if they are not used. The rows
     ``rejected_others`` of them are left out. ``others`` are their partials, and
     ``other_misclosure`` the values less their a-priori model. ``unknowns`` lists all the block's
-    unknowns but the stations', in order, so Helmert's come first.
+    unknowns but those of its station rows, in order. Where it has such rows, Helmert's come first.
     """
 
     file: int
@@ -97,13 +99,15 @@ class Layout:
     """What a worker must know of the whole system.
 
     The matrix has a row for each of the ``kept`` unknowns, stations first, and then one for each
-    condition's Lagrange multiplier.
+    condition's Lagrange multiplier. If it ``keeps_factors``, the second pass returns how each
+    group's values are correlated with the stations.
     """
 
     stations: StationModel
     sparse: Backend
     kept: Ints
     condition_count: int
+    keeps_factors: bool = False
 
     @property
     def size(self) -> int:
@@ -129,7 +133,15 @@ def arrange(
     groups_of_unknown = np.bincount(np.concatenate(unknown_lists), minlength=len(is_global))
     is_kept = is_global | (groups_of_unknown > 1)
     matrix_row = np.where(is_kept, is_kept.cumsum() - 1, -1)
-    layout = Layout(stations, sparse, np.flatnonzero(is_kept), len(conditions))
+    station_rows = 3 * (int(stations.triples.max()) + 1)
+    values = (
+        len(is_global)
+        - station_rows
+        - sum(b.helmert_count for b in blocks if len(b.stations.segment))
+    )
+    # A value that stays in the matrix links its groups, which the factors cannot say.
+    keeps_factors = is_kept.sum() == station_rows and 0 < values * station_rows <= MOST_FACTORS
+    layout = Layout(stations, sparse, np.flatnonzero(is_kept), len(conditions), bool(keeps_factors))
     first_eliminated = int(np.argmin(is_kept))
     weights = _condition_weights(conditions, ~is_kept, first_eliminated)
     groups = []
@@ -152,7 +164,7 @@ def _condition_weights(conditions: Sequence[Condition], is_eliminated: Bools, fi
 
 def _linked_blocks(blocks: list[Block], is_global: Bools) -> list[list[Block]]:
     """Return the lists of blocks that share values of one epoch, by input and in time order."""
-    shared = [block.unknowns[block.helmert_count :] for block in blocks]
+    shared = [np.setdiff1d(block.unknowns, block.helmert, assume_unique=True) for block in blocks]
     shared = [unknowns[~is_global[unknowns]] for unknowns in shared]
     owner = np.repeat(np.arange(len(blocks)), [len(unknowns) for unknowns in shared])
     label = grouping.components(
@@ -160,15 +172,18 @@ def _linked_blocks(blocks: list[Block], is_global: Bools) -> list[list[Block]]:
     )[: len(blocks)]
     lists: list[list[Block]] = []
     for numbers in grouping.members(label, label.max() + 1):
-        lists += _cut(sorted((blocks[number] for number in numbers), key=lambda block: block.mjd))
+        lists += _cut(
+            sorted((blocks[number] for number in numbers), key=lambda block: block.mjd), is_global
+        )
     return sorted(lists, key=lambda linked: (linked[0].input, linked[0].mjd))
 
 
-def _cut(chain: list[Block]) -> Iterable[list[Block]]:
+def _cut(chain: list[Block], is_global: Bools) -> Iterable[list[Block]]:
     blocks: list[Block] = []
     unknowns: set[int] = set()
     for block in chain:
-        unknowns.update(block.unknowns.tolist())
+        of_block = block.unknowns[~is_global[block.unknowns]].tolist()
+        unknowns.update(of_block)
         is_full = (
             len(blocks) == GROUP_BLOCKS
             or len(unknowns) > GROUP_UNKNOWNS
@@ -176,7 +191,7 @@ def _cut(chain: list[Block]) -> Iterable[list[Block]]:
         )
         if blocks and is_full:
             yield blocks
-            blocks, unknowns = [], set(block.unknowns.tolist())
+            blocks, unknowns = [], set(of_block)
         blocks.append(block)
     yield blocks
 
@@ -232,8 +247,10 @@ def batch_of(groups: list[Group], layout: Layout) -> Batch:
     segments = np.concatenate(
         [block.stations.segment for group in groups for block in group.blocks]
     )
-    triples = np.unique(layout.stations.triples[np.unique(segments[segments >= 0])])
-    others = np.unique(np.concatenate([group.matrix_row for group in groups]))
+    kept = np.unique(np.concatenate([group.matrix_row for group in groups]))
+    is_station = (kept >= 0) & (kept // 3 <= layout.stations.triples.max())
+    observed = layout.stations.triples[np.unique(segments[segments >= 0])]
+    triples, others = np.union1d(observed, kept[is_station] // 3), kept[~is_station]
     multipliers = np.arange(len(layout.kept), layout.size)
     return Batch(
         groups, triples, np.concatenate([triple_rows(triples), others[others >= 0], multipliers])

@@ -71,7 +71,7 @@ def eliminate(group: Group, batch: Batch, layout: Layout) -> Eliminated:
     is_kept = group.matrix_row >= 0
     kept_rows = np.searchsorted(batch.rows, group.matrix_row[is_kept])
     coupling, vector = normals.n_uk, normals.b_k
-    coupling[:, kept_rows] = normals.n_uu[:, is_kept] * np.where(is_kept, 0.5, 1.0)[:, None]
+    coupling[:, kept_rows] += normals.n_uu[:, is_kept] * np.where(is_kept, 0.5, 1.0)[:, None]
     vector[kept_rows] += normals.b_u[is_kept]
     if group.conditions is not None:
         coupling[~is_kept, -layout.condition_count :] = group.conditions.T

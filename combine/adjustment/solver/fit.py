@@ -28,6 +28,22 @@ class StationResiduals:
 
 
 @dataclass(frozen=True, eq=False)
+class GroupFactors:
+    """How a group's unknowns follow the matrix's station ``rows``, and their noise beside that.
+
+    ``gain`` and ``covariance`` are K and S of its unknown ``values``, which are all but the Helmert
+    parameters. With C the conditions' weights on all its unknowns, the other two are S Cᵀ and C K.
+    """
+
+    values: Ints
+    rows: Ints
+    gain: Floats
+    covariance: Floats
+    with_conditions: Floats
+    conditions_by_stations: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class BlockFit:
     """One block's residuals, vᵀWv, redundancy and rows in use, and its unknowns' estimates."""
 
@@ -39,6 +55,7 @@ class BlockFit:
     unknowns: Ints
     correction: Floats
     variance: Floats
+    of_group: GroupFactors | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +68,7 @@ class Fit:
     counts: Ints
     correction: Floats
     variance: Floats
+    groups: list[GroupFactors] = dataclasses.field(default_factory=list)
 
 
 def gather_fit(plan: Plan, estimate: Floats, variances: Floats, blocks: Iterable[BlockFit]) -> Fit:
@@ -72,6 +90,8 @@ def gather_fit(plan: Plan, estimate: Floats, variances: Floats, blocks: Iterable
             getattr(fit.residuals, column.name)[data.files[block.file].rows, : values.shape[1]] = (
                 values
             )
+        if block.of_group is not None:
+            fit.groups.append(block.of_group)
         fit.squares[block.file] += block.squares
         fit.redundancy[block.file] += block.redundancy
         fit.counts[block.file] += block.count

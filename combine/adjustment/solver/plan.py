@@ -22,6 +22,7 @@ from combine.adjustment.parameters.helmert import Helmert
 from combine.adjustment.parameters.stations import Stations
 from combine.adjustment.settings import Datum
 from combine.adjustment.solver.blocks import Batch, Block, Layout, arrange
+from combine.adjustment.solver.linked import LinkedStack, with_datum_noise
 from combine.adjustment.workers import Held
 from combine.arrays import Bools, Floats
 from combine.numerics.sparse import Backend
@@ -158,6 +159,7 @@ def make_plan(network: Network, datum: Datum, decisions: Decisions, sparse: Back
     conditions, datum_notes = _conditions(families, resolved, selection, parts)
     apriori = families.apriori()
     blocks = [_block(part, families, apriori, decisions) for part in parts]
+    blocks, conditions = _with_correlations(blocks, conditions, families.stations)
     layout, batches = arrange(
         blocks, families.is_global(), conditions, families.stations.model, sparse
     )
@@ -177,7 +179,10 @@ def _file_parts(network: Network, selection: Selection) -> list[FilePart]:
             continue
         parts.append(FilePart(number, file.rows, file.others))
         if len(separate := file.separate_others):
-            period = np.nan_to_num(separate.mjd) // PART_DAYS
+            period = (
+                np.nan_to_num(separate.mjd if file.group_mjd is None else file.group_mjd)
+                // PART_DAYS
+            )
             parts += [
                 FilePart(number, _NO_ROWS, separate.take(period == p)) for p in np.unique(period)
             ]
@@ -230,6 +235,22 @@ def _block(part: FilePart, families: Families, apriori: Floats, decisions: Decis
         other_misclosure=misclosure,
         unknowns=np.union1d(helmert[helmert >= 0], others.unknown),
     )
+
+
+def _with_correlations(
+    blocks: list[Block], conditions: list[Condition], stations: Stations
+) -> tuple[list[Block], list[Condition]]:
+    """Tie the Earth orientation of each stack that brings its correlations to its stations."""
+    files, linked = stations.network.data.files, []
+    stacks = {
+        block.file: LinkedStack(block, stations.model)
+        for block in blocks
+        if len(block.stations.segment) and files[block.file].group_mjd is not None
+    }
+    for block in blocks:
+        is_linked = block.file in stacks and not len(block.stations.segment)
+        linked.append(stacks[block.file].linked(block) if is_linked else block)
+    return linked, [with_datum_noise(condition, stacks) for condition in conditions]
 
 
 def _other_equations(

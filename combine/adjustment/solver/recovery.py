@@ -7,6 +7,7 @@ With x the solved rows of the matrix, Q their covariance, and R, Z and z from th
 `residuals` then takes each block from there.
 """
 
+import dataclasses
 import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ import numpy as np
 from combine.adjustment.solver.accumulation import PANEL_ROWS
 from combine.adjustment.solver.blocks import Batch, Layout
 from combine.adjustment.solver.elimination import BlockNormals, Eliminated
-from combine.adjustment.solver.fit import BlockFit, Fit, gather_fit
+from combine.adjustment.solver.fit import BlockFit, Fit, GroupFactors, gather_fit
 from combine.adjustment.solver.plan import Plan
 from combine.adjustment.solver.remembered import Remembered
 from combine.adjustment.solver.residuals import SolvedBlock, StationShare, block_fit
@@ -107,9 +108,30 @@ def recover_batch(
                 trace_of[block],
             )
             fits.append(block_fit(solved_block(block, unknowns, station_rows), stations, layout))
+        if layout.keeps_factors:
+            factors = _factors(group, batch.rows[:station_rows], layout.condition_count)
+            fits[0] = dataclasses.replace(fits[0], of_group=factors)
         return fits
 
     return [fit for of_group in threads.map(finish, range(len(groups))) for fit in of_group]
+
+
+def _factors(group: Eliminated, station_rows: Ints, condition_count: int) -> GroupFactors:
+    """With the stations held, the unknowns have the covariance R⁻ᵀ R⁻¹. They follow by -R⁻ᵀ Z."""
+    inverse_root = cholesky.solve_lower(group.root, np.eye(len(group.root)))
+    gain = -inverse_root.T @ group.z_matrix[:, : len(station_rows)]
+    covariance, unknowns = inverse_root.T @ inverse_root, group.group.unknowns[~group.is_kept]
+    is_value = ~np.isin(unknowns, np.concatenate([b.helmert.ravel() for b in group.group.blocks]))
+    if (weights := group.group.conditions) is None:
+        weights = np.zeros((condition_count, len(unknowns)))
+    return GroupFactors(
+        unknowns[is_value],
+        station_rows,
+        gain[is_value],
+        covariance[np.ix_(is_value, is_value)],
+        covariance[is_value] @ weights.T,
+        weights @ gain,
+    )
 
 
 def solved_block(block: BlockNormals, unknowns: GroupEstimate, station_rows: int) -> SolvedBlock:

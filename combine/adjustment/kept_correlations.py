@@ -1,0 +1,44 @@
+"""The correlations of a frame's Earth orientation, from the second pass's factors by group."""
+
+import numpy as np
+
+from combine.adjustment.solver.adjustment import Adjustment
+from combine.solutions.eop_correlations import EopCorrelations
+from combine.solutions.solution import Solution
+
+# The conditions are of size 1 on a similarity, so a weaker combination of them is rounding.
+_LEAST_SHARE = 1e-9
+
+
+def eop_correlations(adjustment: Adjustment, frame: Solution, scale: float) -> EopCorrelations:
+    """Return them with the variance factor ``scale``, or none where the solver kept none.
+
+    The datum's conditions hold for the errors too: (D + Σ C K) A δ + Σ C ε = 0, where D are their
+    weights on the stations and C those on a group's unknowns.
+    """
+    plan, groups = adjustment.plan, [group for group in adjustment.fit.groups if len(group.values)]
+    if not groups or frame.covariance.ndim < 2:
+        return EopCorrelations.none()
+    size, sizes = len(frame.covariance), [len(group.values) for group in groups]
+    on_stations = np.zeros((len(plan.conditions), size))
+    for weights, condition in zip(on_stations, plan.conditions, strict=True):
+        is_station = condition.unknowns < size
+        np.add.at(weights, condition.unknowns[is_station], condition.weights[is_station])
+    for group in adjustment.fit.groups:
+        on_stations[:, group.rows] += group.conditions_by_stations
+    to_datum = -np.linalg.pinv(on_stations @ frame.datum_directions(), rcond=_LEAST_SHARE)
+    gain, covariance = np.zeros((sum(sizes), size)), np.zeros((sum(sizes), max(sizes)))
+    for group, end in zip(groups, np.cumsum(sizes).tolist(), strict=True):
+        rows = slice(end - len(group.values), end)
+        gain[rows, group.rows] = group.gain
+        covariance[rows, : len(group.values)] = scale * group.covariance
+    keys = plan.families.keys().take(np.concatenate([group.values for group in groups]))
+    return EopCorrelations(
+        type=keys.type,
+        mjd=keys.mjd,
+        group=np.repeat(np.arange(len(groups)), sizes),
+        place=np.concatenate([np.arange(count) for count in sizes]),
+        gain=gain,
+        covariance=covariance,
+        datum=scale * np.vstack([group.with_conditions for group in groups]) @ to_datum.T,
+    )

@@ -1,0 +1,107 @@
+"""With shared Earth orientation, two steps give what one gives."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from campaigns import combined, datum_of, everything, frame_of, said, series
+from naive import Naive
+
+import combine
+import sinex
+from combine import Input, Weighting
+
+THREE = {"gnss": 10, "slr": 7, "vlbi": 7}
+
+
+@pytest.fixture(scope="module")
+def campaign_and_inputs():
+    return series(THREE, 16, 28, periods_days=(365.25,), seed=5)
+
+
+def second_step(campaign, stacks, datum, **keywords):
+    options = keywords.pop("options", {})
+    entries = [
+        Input(name, stack, variance_factor=1 / stack.variance_factor, **options)
+        for name, stack in stacks.items()
+    ]
+    return combine.adjust(
+        entries, frame_of(campaign), datum_of(datum), ties=campaign.ties, workers=1, **keywords
+    )
+
+
+def stacks_of(campaign, inputs, tmp_path):
+    """Each has an epoch of its own, and goes through a file."""
+    stacks = {}
+    for number, (name, files) in enumerate(inputs.items()):
+        frame = frame_of(campaign)
+        frame = dataclasses.replace(frame, epoch=frame.epoch + 0.3 * number)
+        datum = everything(campaign.truth.frame if name == "gnss" else [name])
+        combine.write_result(combined({name: files}, frame, datum), tmp_path / f"{name}.h5")
+        stacks[name] = combine.read_result(tmp_path / f"{name}.h5")
+    return stacks
+
+
+@pytest.mark.parametrize("options", [{}, {"earth_orientation": ["XPO", "YPO", "XPOR", "YPOR"]}])
+def test_the_routes_agree_in_frame_earth_orientation_and_sigmas(
+    campaign_and_inputs, tmp_path, options
+):
+    campaign, inputs = campaign_and_inputs
+    datum = {"origin": ["slr"], "scale": ["slr", "vlbi"], "orientation": campaign.truth.frame}
+    one = combined(inputs, frame_of(campaign), datum, options, ties=campaign.ties)
+    stacks = stacks_of(campaign, inputs, tmp_path)
+    two = second_step(campaign, stacks, datum, options=options)
+    assert np.abs(two.frame.terms - one.frame.terms).max() < 1e-6
+    assert two.eop.value == pytest.approx(one.eop.value, abs=1e-4)
+    ratio = np.sqrt(two.variance_factor / one.variance_factor)
+    assert two.frame.sigmas() == pytest.approx(ratio * one.frame.sigmas(), rel=1e-3)
+    assert two.eop.sigma == pytest.approx(ratio * one.eop.sigma, rel=1e-3)
+
+
+def test_without_the_correlations_they_do_not_and_the_run_says_so(campaign_and_inputs, tmp_path):
+    campaign, inputs = campaign_and_inputs
+    datum = everything(campaign.truth.frame)
+    stacks = stacks_of(campaign, inputs, tmp_path)
+    bare = {
+        n: dataclasses.replace(s, frame=s.frame.replace(eop_correlations=None))
+        for n, s in stacks.items()
+    }
+    exact, rough = (second_step(campaign, given, datum) for given in (stacks, bare))
+    assert np.abs(rough.frame.terms - exact.frame.terms).max() > 1e-4
+    assert said(rough, "without its correlations") and not said(exact, "without its correlations")
+
+
+def test_a_wrong_pole_in_a_stack_is_rejected_in_the_second_step(campaign_and_inputs, tmp_path):
+    campaign, inputs = campaign_and_inputs
+    stacks = stacks_of(campaign, inputs, tmp_path)
+    values = stacks["slr"].frame.separate_others
+    row = np.flatnonzero(values.type == "XPO")[40]
+    values.value[row] += 3.0
+    result = second_step(
+        campaign,
+        stacks,
+        everything(campaign.truth.frame),
+        weighting=Weighting(outlier_threshold=5.0),
+    )
+    assert result.eop_residuals.mjd[result.eop_residuals.rejected].tolist() == [values.mjd[row]]
+
+
+@pytest.mark.parametrize("is_aligned", [True, False])
+def test_sinex_has_the_dense_covariance_of_stations_and_earth_orientation(tmp_path, is_aligned):
+    campaign, inputs = series({"gnss": 8}, 6, 7, breaks=0)
+    datum = everything(campaign.truth.frame if is_aligned else ["gnss"])
+    result = combined(inputs, frame_of(campaign, post_seismic=None), datum)
+    naive = Naive(inputs, campaign.mjd, datum)
+    combine.export(result, "sinex", tmp_path / "stack.snx")
+    written = sinex.read(tmp_path / "stack.snx").estimate_matrix.values
+    keys = zip(
+        result.frame.segments.domes.tolist(), result.frame.segments.solution.tolist(), strict=True
+    )
+    columns = [
+        naive.unknown(key, term, axis) for key in keys for term in (0, 1) for axis in range(3)
+    ]
+    columns += [
+        naive.index["eop", *key] for key in zip(result.eop.type, result.eop.mjd, strict=True)
+    ]
+    spread = np.outer(naive.sigma[columns], naive.sigma[columns])
+    assert np.abs((written - naive.covariance[np.ix_(columns, columns)]) / spread).max() < 3e-3
