@@ -111,17 +111,18 @@ def with_datum_noise(condition: Condition, stacks: dict[int, LinkedStack]) -> Co
     """Return a condition on stacks' parameters with each θ replaced by θ - Uᵀ S⁻¹ ε."""
     if not isinstance(condition, IntrinsicConstraint) or stacks.keys().isdisjoint(condition.files):
         return condition
-    target = condition.target
-    unknowns, factors = [condition.unknowns], [condition.weights]
+    parts, target = [(condition.unknowns, condition.weights)], condition.target
     for file, term, weight in zip(condition.files, condition.terms, condition.weights, strict=True):
         for response in stacks[file].responses if file in stacks else ():
-            by_value, partials = (
-                weight * response.by_value[7 * term + condition.parameter],
-                response.block.others,
-            )
+            by_value = weight * response.by_value[7 * term + condition.parameter]
+            partials = response.block.others
             target += float(by_value @ response.block.other_misclosure)
-            sums = np.bincount(partials.unknown, by_value[partials.row] * partials.derivative)
-            unknowns.append(np.flatnonzero(sums))
-            factors.append(sums[unknowns[-1]])
-    total = np.bincount(np.concatenate(unknowns), np.concatenate(factors))
-    return Condition(np.flatnonzero(total), total[np.flatnonzero(total)], target)
+            parts.append(_summed(partials.unknown, by_value[partials.row] * partials.derivative))
+    unknowns, weights = zip(*parts, strict=True)
+    return Condition(*_summed(np.concatenate(unknowns), np.concatenate(weights)), target)
+
+
+def _summed(unknowns: Ints, weights: Floats) -> tuple[Ints, Floats]:
+    """Return each unknown once, with the sum of its weights."""
+    sums = np.bincount(unknowns, weights).astype(np.float64)
+    return np.flatnonzero(sums), sums[sums != 0]
