@@ -57,7 +57,8 @@ def result():
 
 @pytest.fixture(scope="module")
 def with_every_table(result):
-    others = OtherParameters.of(["XPO", "LOD", "XGC"], 55000.0, [1.0, 2.0, 3.0], 0.1)
+    types, names = ["XPO", "LOD", "XGC", "NUT_X", "CEL_R1"], ["", "", "", "", "first"]
+    others = OtherParameters.of(types, 55000.0, [1.0, 2.0, 3.0, 4.0, 5.0], 0.1, names)
     by_axis = ("model", "white", "power_law", "spectral_index", "random_walk")
     residuals = two_rows(tables.EopResiduals)
     return dataclasses.replace(
@@ -69,6 +70,9 @@ def with_every_table(result):
         noise=two_rows(tables.StationNoise, by_axis),
         breaks=two_rows(tables.Breaks, ("step_enu", "velocity_change_enu")),
         metadata=two_rows(tables.MetadataDifferences),
+        sources=two_rows(tables.RadioSources),
+        satellites=two_rows(tables.SatelliteOffsets, ("offset_xyz", "sigma_xyz")),
+        loading=two_rows(tables.StationLoading, ("rms_enu", "wrms_before_enu", "wrms_after_enu")),
         eop_residuals=dataclasses.replace(residuals, type=np.array(["XPO", "UT"])),
     )
 
@@ -180,7 +184,7 @@ def test_tables_have_the_columns_of_the_file(with_every_table, tmp_path):
     with h5py.File(path) as file:
         groups = {name: file[name] for name in set(file) - {"frame", "provenance", "statistics"}}
         groups |= dict(file["statistics"].items())
-        assert len(groups) == 12
+        assert len(groups) == 17
         for result in (with_every_table, combine.read_result(path)):
             view = result.to_xarray()
             for name, group in groups.items():

@@ -12,7 +12,7 @@ import snx
 import combine
 import sinex
 from combine import read_result, read_solution
-from combine.adjustment.parameters import FAMILIES_IN_FILES
+from combine.adjustment.parameters import families_to_read
 from combine.adjustment.parameters.earth_orientation import similarity_partials
 from combine.formats.orbit_files import read_antex, read_orbits
 from combine.geodesy.c04 import c04
@@ -107,7 +107,7 @@ def test_the_same_post_seismic_model_in_two_files(data):
 
 def test_the_vlbi_null_space_confirms_the_signs_of_earth_orientation(data):
     content = sinex.read(data / "solutions/21DEC20XA.snx")
-    modelled = modelled_parameters(content, content.apriori, "", FAMILIES_IN_FILES)
+    modelled = modelled_parameters(content, content.apriori, "", families_to_read())
     equations = NormalEquations(
         Keys.of_parameters(content.apriori),
         content.apriori.value,

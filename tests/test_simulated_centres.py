@@ -1,5 +1,6 @@
 """The simulated day of analysis centres holds what it says that it planted."""
 
+import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +26,10 @@ def file_of(folder, centre):
 def test_the_files_differ_from_the_logs_in_just_what_was_planted(folder):
     day, found = CentresDay(), set()
     logs = {log.name: log for log in histories_in_sinex(sinex.read(folder / "logs.snx"))}
-    assert logs == day.histories
+    made = sinex.read(folder / "logs.snx").header.created
+    assert logs == {
+        name: dataclasses.replace(log, known_until=made) for name, log in day.histories.items()
+    }
     assert any(len(log.antennas) > 1 for log in logs.values())
     for centre in day.centres:
         content = sinex.read(file_of(folder, centre))

@@ -16,10 +16,12 @@ from combine.reprs import summary
 from combine.solutions.loading_table import StationLoading
 from combine.solutions.named_rows import NamedRows, Names, OfFiles, OfSegments
 from combine.solutions.other_parameters import (
+    CELESTIAL_ROTATION_UNITS,
     EOP_UNITS,
     GEOCENTRE_UNITS,
     NUTATION_UNITS,
     EarthOrientation,
+    OtherParameters,
     with_unit_by_type,
 )
 from combine.solutions.positions import Epochs
@@ -317,6 +319,12 @@ class Result:
     def nutation(self) -> EarthOrientation:
         """Combined offsets of the celestial pole, by date."""
         return self.frame.separate_others.as_earth_orientation(NUTATION_UNITS)
+
+    @property
+    def celestial_rotations(self) -> OtherParameters:
+        """Each file's rotation of the celestial frame, in mas. The file is the ``name``."""
+        values = self.frame.separate_others
+        return values.take(np.isin(values.type, list(CELESTIAL_ROTATION_UNITS)))
 
     def seasonal(self, origin: Epoch | None = None) -> tuple[Floats, Floats]:
         """Return (segment, period, ENU) amplitudes (m) and phases (degrees).

@@ -24,6 +24,7 @@ _DIMENSIONS = {
     "eop": "eop",
     "geocentre": "geocentre",
     "nutation": "nutation",
+    "celestial_rotations": "celestial_rotation",
     "sources": "source",
     "satellites": "satellite",
     "noise": "noise",

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 EOP_UNITS = {"XPO": "mas", "YPO": "mas", "XPOR": "ma/d", "YPOR": "ma/d", "UT": "ms", "LOD": "ms"}
 NUTATION_UNITS = {"NUT_X": "mas", "NUT_Y": "mas"}
+CELESTIAL_ROTATION_UNITS = {"CEL_R1": "mas", "CEL_R2": "mas", "CEL_R3": "mas"}
 GEOCENTRE_UNITS = {"XGC": "m", "YGC": "m", "ZGC": "m"}
 
 

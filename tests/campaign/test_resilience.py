@@ -20,9 +20,12 @@ from combine.campaign import sources
 def parsed(monkeypatch):
     """The files that a run had to parse and invert."""
     paths, read = [], sources.read_solution
-    monkeypatch.setattr(
-        sources, "read_solution", lambda path, rule: paths.append(path.name) or read(path, rule)
-    )
+
+    def read_and_note(path, *arguments, **keywords):
+        paths.append(path.name)
+        return read(path, *arguments, **keywords)
+
+    monkeypatch.setattr(sources, "read_solution", read_and_note)
     return paths
 
 

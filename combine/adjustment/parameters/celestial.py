@@ -26,13 +26,18 @@ from combine.geodesy.celestial import (
 from combine.geodesy.epochs import SECONDS_PER_DAY
 from combine.solutions import units
 from combine.solutions.normal_equations import Keys
-from combine.solutions.other_parameters import OtherParameters, ParameterType
+from combine.solutions.other_parameters import (
+    CELESTIAL_ROTATION_UNITS,
+    NUTATION_UNITS,
+    OtherParameters,
+    ParameterType,
+)
 from combine.solutions.solution import Solution
 from combine.wording import counted, listed
 from sinex import InputError, Parameters, Sinex
 
-COORDINATES, NUTATION = ("RS_RA", "RS_DE"), ("NUT_X", "NUT_Y")
-ROTATIONS = ("CEL_R1", "CEL_R2", "CEL_R3")
+COORDINATES = ("RS_RA", "RS_DE")
+NUTATION, ROTATIONS = tuple(NUTATION_UNITS), tuple(CELESTIAL_ROTATION_UNITS)
 # A sigma over an arcsecond says nothing, and VLBI is far from a tenth of a microarcsecond.
 _ANGLE = ParameterType(units.ANGLE, 1000.0, 1e-4)
 # Two sources give a rotation, but only a third shows whether it is one.
