@@ -73,6 +73,8 @@ _COLUMNS = {
     "note": Column("text", ("note",)),
     "remark": columns.REMARK,
 }
+# Far over any mark of "unknown", such as 9999999 m; products of larger variances would overflow.
+_LARGEST_SIGMA = 1e50
 _POSITIONS = (("x", "y", "z"), ("lon", "lat", "height"), ("lon", "lat", "orthometric"))
 _COORDINATES = Layout(_COLUMNS, required=_POSITIONS)
 _COMPLETE = Layout(_COLUMNS, tuple(("name", "epoch", *position) for position in _POSITIONS))
@@ -117,6 +119,9 @@ def find_coordinates(path: Path) -> Solution | None:
             "a sigma is negative",
             "Give it as a positive number, and check the order of the columns.",
         )
+    if (absurd := (sigma > _LARGEST_SIGMA).any(axis=(1, 2))).any():
+        remedy = "Correct it, and check the order of the columns."
+        raise table.error(int(absurd.argmax()), "a sigma is absurdly large", remedy)
     sigma = sigma[np.isfinite(values)]
     variances = np.where(np.isnan(sigma), NOMINAL_SIGMA, sigma) ** 2
     solution = Solution.of(str(path), _segments(table), table.epochs("epoch"), values, variances)

@@ -24,13 +24,17 @@ _HEADING = (
 
 def read_sources(path: AnyPath) -> SourceCatalogue:
     """Read a catalogue. Where it marks no source with D, all are defining."""
-    rows = []
+    rows, line_of = [], dict[str, int]()
     for number, line in enumerate(read_text(Path(path)).split("\n"), 1):
         if re.match(r"ICRF +J\d", line):
             if not (match := _ROW.match(line)):
                 remedy = "It needs the IERS name, and then h m s and degrees, minutes and seconds."
                 raise InputError(f"{line[:60]!r} is no source's position", remedy, path, number)
-            rows.append(match.groups(""))
+            row = match.groups("")
+            if cause := _fault(row, line_of):
+                raise InputError(cause, "Correct the line, or delete it.", path, number)
+            rows.append(row)
+            line_of[row[0]] = number
     if not rows:
         raise InputError("lists no radio sources", "Give a catalogue such as icrf3sx.txt.", path)
     cells = np.array(rows)
@@ -42,6 +46,17 @@ def read_sources(path: AnyPath) -> SourceCatalogue:
         15 * alpha / _SECONDS_PER_RADIAN,
         np.where(cells[:, 5] == "-", -delta, delta) / _SECONDS_PER_RADIAN,
     )
+
+
+def _fault(row: tuple[str, ...], line_of: dict[str, int]) -> str:
+    name, _, hours, minutes, seconds, _, degrees, arcminutes, arcseconds = row
+    if name in line_of:
+        return f"{name} is listed already, in line {line_of[name]}"
+    # A writer that rounds may print 60 seconds.
+    sixtieths = max(map(float, (minutes, seconds, arcminutes, arcseconds)))
+    if float(hours) > 24 or float(degrees) > 90 or sixtieths > 60:
+        return f"the position of {name} is no direction in the sky"
+    return ""
 
 
 def _sexagesimal(seconds: float, decimals: int) -> str:

@@ -109,3 +109,13 @@ def test_the_far_end_of_a_very_long_ssc_line_is_ignored(tmp_path):
     assert len(read_solution(snx.saved(tmp_path, text + " " * 400 + "?\n")).segments) == 2
     with pytest.raises(InputError, match="not a solution number"):
         read_solution(snx.saved(tmp_path, text + " " * 200 + "?\n"))
+
+
+def test_a_coordinate_sigma_may_mark_the_unknown_but_not_overflow(tmp_path):
+    def read(sigma):
+        row = "AAAA,2020.0,{},{},{},".format(*snx.POSITIONS[0]) + f"{sigma},1,1\n"
+        return read_solution(snx.saved(tmp_path, "name,epoch,x,y,z,sx,sy,sz\n" + row, "a.csv"))
+
+    assert read(9_999_999).variances()[0] == pytest.approx(9_999_999**2)
+    with pytest.raises(InputError, match="line 2: a sigma is absurdly large"):
+        read(1e308)

@@ -10,6 +10,7 @@ import faulthandler
 import io
 import os
 import random
+import re
 import shlex
 import sys
 import tempfile
@@ -51,9 +52,10 @@ def attempt(command, path):
         faulthandler.cancel_dump_traceback_later()
 
 
-def fuzz(minutes, seed):
+def fuzz(minutes, seed, only):
     with silence():
         commands = samples.prepare()
+    commands = {name: own for name, own in commands.items() if re.search(only, name)}
     for name, own in commands.items():  # a sample that is refused as it stands would test little
         statuses = [attempt(command, name)[0] for command in own]
         assert 0 in statuses and set(statuses) <= {0, 2}, (name, statuses)
@@ -61,7 +63,8 @@ def fuzz(minutes, seed):
     end = time.monotonic() + 60 * minutes
     while time.monotonic() < end:
         name = generator.choice(list(commands))
-        path = Path("mutated" + Path(name).suffix)  # after a crash, it is the file at fault
+        # Some names tell the station. After a crash, the newest of these is the file at fault.
+        path = Path(f"{Path(name).stem}.mutated{Path(name).suffix}")
         path.write_bytes(mutated(generator, Path(name).read_bytes()))
         command = generator.choice(commands[name])
         outcome, error = attempt(command, path)
@@ -78,9 +81,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=10)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", default="", help="a pattern for the names of the samples")
     options = parser.parse_args()
     faulthandler.enable()
     os.chdir(tempfile.mkdtemp(prefix="fuzz-"))
     os.environ["TRF_COMBINE_CACHE"] = "cache"
     print(f"files are in {Path.cwd()}", flush=True)
-    sys.exit(fuzz(options.minutes, options.seed))
+    sys.exit(fuzz(options.minutes, options.seed, options.only))

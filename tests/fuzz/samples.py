@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 
 import numpy as np
+import side_samples
 import snx
 
 from combine import read_solution
@@ -93,6 +94,46 @@ def _do(command):
     assert main(shlex.split(command)) == 0, command
 
 
+def _beside_the_solutions():
+    """Write the samples of `side_samples`, and return each one's commands."""
+    series, dates, loads = (
+        side_samples.station_series(),
+        side_samples.candidates(),
+        side_samples.loads(),
+    )
+    others = {
+        "session.snx": side_samples.session(),
+        "icrf.txt": side_samples.catalogue(),
+        "offsets.snx": side_samples.day_with_offsets(),
+    }
+    for name, text in (series | dates | loads | others).items():
+        Path(name).write_text(text)
+    sound = snx.configuration('["plain.snx", "other.snx"]')
+    loading = _run_with("loading.toml", f'{sound}[loading]\nfiles = "{FILE}"\ndetrend = false\n')
+    logs = _run_with("logs.toml", f'{sound}[metadata]\nlogs = "{FILE}"\n')
+    sky = snx.configuration('"SESSION"', "sources = true")
+    sky += 'celestial = { align_to = "ICRF" }\n'
+    offsets = snx.configuration(f'"{FILE}"', "satellite_offsets = true")
+    held = offsets.replace(FILE, "offsets.snx").replace(
+        "[frame]", f'[frame]\nhold_offsets = "{FILE}"'
+    )
+    commands = {name: [f"info {FILE}", f"trajectory {FILE} --workers 1"] for name in series}
+    commands |= {
+        name: [f"trajectory AAAA.txyz2 --detect --candidates {FILE} --workers 1"] for name in dates
+    }
+    commands |= {name: [loading] for name in loads}
+    commands["aaaa.log"].append(logs)
+    return commands | {
+        "session.snx": [
+            _run_with("session.toml", sky.replace("SESSION", FILE).replace("ICRF", "icrf.txt"))
+        ],
+        "icrf.txt": [
+            _run_with("icrf.toml", sky.replace("SESSION", "session.snx").replace("ICRF", FILE))
+        ],
+        "offsets.snx": [_run_with("offsets.toml", offsets), _run_with("held.toml", held)],
+    }
+
+
 def prepare():
     """Write the samples into the current folder, and return each one's commands."""
     for name, text in _written_by_hand().items():
@@ -165,4 +206,4 @@ def prepare():
         packed = min(Path("series", technique).iterdir())
         Path(f"{technique}.snx").write_bytes(gzip.decompress(packed.read_bytes()))
         commands[f"{technique}.snx"] = solution
-    return commands | {str(packed): solution}
+    return commands | {str(packed): solution} | _beside_the_solutions()
