@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 # Extras beside the test tools; EXTRAS= installs none.
 EXTRAS ?= mkl
+PIP_FLAGS ?=
 STAMP = $(VENV)/.installed
 
 .PHONY: install demo test lint packaging
@@ -10,15 +11,15 @@ install: $(STAMP)
 $(STAMP): pyproject.toml
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; name one with PYTHON=")'
 	$(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/pip install --quiet --editable .
+	$(VENV)/bin/pip install --quiet $(PIP_FLAGS) --editable .
 	touch $@
 
 $(STAMP)-test-$(EXTRAS): $(STAMP)
-	$(VENV)/bin/pip install --quiet --editable ".[test$(EXTRAS:%=,%)]"
+	$(VENV)/bin/pip install --quiet $(PIP_FLAGS) --editable ".[test$(EXTRAS:%=,%)]"
 	touch $@
 
 $(STAMP)-lint: $(STAMP)
-	$(VENV)/bin/pip install --quiet --editable ".[lint,cluster]"
+	$(VENV)/bin/pip install --quiet $(PIP_FLAGS) --editable ".[lint,cluster]"
 	touch $@
 
 demo: $(STAMP)
