@@ -61,6 +61,7 @@ def assemble(
         *tie_notes(ties),
         *warnings.on_the_variance_factor(total),
         *notes_on_misfits(plan, fit.correction),
+        *further_tables.notes_on_celestial_axes(plan),
         *further_tables.notes_on_further_parameters(plan, satellites),
         *notes,
         *warnings.on_weak_links(transformations),

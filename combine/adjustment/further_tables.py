@@ -1,8 +1,15 @@
 """The result's tables of radio sources and satellite offsets, and what is to be said of them."""
 
+from collections import Counter
+
 import numpy as np
 
-from combine.adjustment.parameters.celestial import COORDINATES, defining_sources
+from combine.adjustment.parameters.celestial import (
+    COORDINATES,
+    FEWEST_SOURCES,
+    NUTATION,
+    defining_sources,
+)
 from combine.adjustment.parameters.satellites import OFFSETS, PPB_PER_METRE
 from combine.adjustment.result import RadioSources, SatelliteOffsets
 from combine.adjustment.settings import From
@@ -66,6 +73,22 @@ def celestial_datum(sources: RadioSources | None) -> list[str]:
             f"celestial: no net rotation over {counted(sources.defining.sum(), 'defining source')}"
         ]
     return ["celestial: the mean of the files' own axes"]
+
+
+def notes_on_celestial_axes(plan: Plan) -> list[str]:
+    """Name the files whose celestial values have no rotation of their own, where others have."""
+    sources, with_values = Counter[int](), set[int]()
+    for block in plan.blocks:
+        sources[block.file] += np.count_nonzero(block.other_values.type == "RS_RA")
+        if np.isin(block.other_values.type, [*COORDINATES, *NUTATION, "UT"]).any():
+            with_values.add(block.file)
+    unturned = [file for file in sorted(with_values) if sources[file] < FEWEST_SOURCES]
+    if len(unturned) in (0, len(with_values)):
+        return []
+    return [
+        f"UT, nutation and sources of files with under {FEWEST_SOURCES} sources are taken to be in "
+        f"the combined celestial axes: {listed(plan.network.data.files[n].name for n in unturned)}"
+    ]
 
 
 def notes_on_further_parameters(plan: Plan, satellites: SatelliteOffsets | None) -> list[str]:

@@ -103,13 +103,14 @@ class ParameterType:
 
     No true value reaches ``largest``, so a larger sigma means that nothing is known. No technique
     reaches ``least_sigma``, so a smaller sigma is that of a constraint. A value that a file
-    fixes stays fixed, unless its type ``is_freed``.
+    fixes stays fixed, unless its type ``is_freed``. One that ``is_constant`` needs no epoch.
     """
 
     quantity: Quantity
     largest: float = np.inf
     least_sigma: float = 0.0
     is_freed: bool = False
+    is_constant: bool = False
 
 
 class Readable(Protocol):

@@ -107,7 +107,9 @@ def modelled_parameters(
     index, keys = _station_index(parameters, _slots(distinct, prefixes)[type_of], name)
     index = index[:, : len(prefixes) if (index[:, VELOCITY:] >= 0).any() else 1]
     is_other = np.isin(distinct, list(known))[type_of]
-    other_rows = np.flatnonzero(is_other & np.isfinite(parameters.epoch))
+    is_constant = np.isin(distinct, [kind for kind in known if known[kind].is_constant])[type_of]
+    other_rows = np.flatnonzero((is_other & np.isfinite(parameters.epoch)) | is_constant)
+    other_mjd = parameters.epoch[other_rows]
     rows = np.concatenate([index[index >= 0], other_rows])
     scale = np.ones(len(parameters))
     scale[rows] = unit_scales(parameters, rows, name, quantities)
@@ -122,7 +124,7 @@ def modelled_parameters(
     solution = Solution.of(name, segments, mjd, values[index], variances[rows]).replace(
         others=OtherParameters.of(
             types[other_rows],
-            parameters.epoch[other_rows],
+            np.where(np.isnan(other_mjd), mjd.max(initial=0.0), other_mjd),
             values[other_rows],
             np.sqrt(variances[other_rows]),
             _names_of_others(content, parameters, types, other_rows, families),

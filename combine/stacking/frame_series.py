@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from combine.adjustment.network.network import Network
+from combine.adjustment.parameters.satellites import SCALE
 from combine.adjustment.solver.adjustment import Adjustment
+from combine.adjustment.solver.plan import Plan
 from combine.arrays import Bools, Floats, Ints
 from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes, to_local
@@ -62,11 +64,16 @@ def series_in_frame(
     found = to_local(axes, network.post_seismic_offset[rows] - given.post_seismic_offset[rows])
     residual = fit.residuals.shape_enu[rows, POSITION]
     sigma = np.sqrt(fit.residuals.wrms_variance[rows, POSITION])
-    if for_detection:
-        estimated = np.array([mask[POSITION] for mask in plan.selection.estimated])
-        partials = axes @ helmert.partials(line) * estimated[table.file[rows], None]
-        inputs = network.data.input_of_row[rows]
-        residual = without_common_motion(table.file[rows], inputs, partials, residual, sigma)
+    has_linked_scale = with_scale_from_offsets(plan)[table.file[rows]]
+    if len(chosen := np.flatnonzero(has_linked_scale | for_detection)):
+        files = table.file[rows[chosen]]
+        estimated = np.array([mask[POSITION] for mask in plan.selection.estimated])[files]
+        estimated[:, SCALE] |= has_linked_scale[chosen]
+        partials = axes[chosen] @ helmert.partials(line[chosen]) * estimated[:, None]
+        inputs = network.data.input_of_file[files]
+        residual[chosen] = without_common_motion(
+            files, inputs, partials, residual[chosen], sigma[chosen]
+        )
     every_series, inputs = [], network.data.input_of_row[rows]
     for number, chosen in enumerate(grouping.members(station, len(stations.names))):
         if not len(chosen):
@@ -84,6 +91,19 @@ def series_in_frame(
         is_mean = np.bincount(epoch) > 1
         every_series.append(FrameSeries(number, rows[kept], series, line_enu[kept], is_mean))
     return every_series
+
+
+def with_scale_from_offsets(plan: Plan) -> Bools:
+    """Mark the files with z offsets of satellites, and no scale of their own to estimate.
+
+    Their residuals hold a scale that the offsets' residuals explain and that no station has.
+    """
+    is_linked = np.zeros(len(plan.network.data.files), bool)
+    for block in plan.blocks:
+        is_linked[block.file] |= (
+            block.helmert[POSITION, SCALE] < 0 and "SATA_Z" in block.other_values.type
+        )
+    return is_linked
 
 
 def _leaders(mjd: Floats, inputs: Ints, segment: Ints) -> Ints:

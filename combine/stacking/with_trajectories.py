@@ -15,7 +15,7 @@ from combine.adjustment.solver.sites import site_pattern
 from combine.adjustment.workers import Workers
 from combine.arrays import Bools
 from combine.stacking import detected, tables
-from combine.stacking.frame_series import series_in_frame
+from combine.stacking.frame_series import series_in_frame, with_scale_from_offsets
 from combine.stacking.joint import Joint
 from combine.stacking.moved import moved
 from combine.stacking.optimism import with_warning_of_optimism
@@ -32,6 +32,11 @@ _SEARCHES = 2
 # One test unties all that it finds at once. Another follows, as the series have then changed.
 _UNTYINGS = 2
 _BORROWED = "too few solutions to tell their noise, so that of the others is assumed"
+
+_SCALE_OF_THE_STACKING = (
+    "under [noise], a scale that is linked to satellite offsets stays that of the stacking, and "
+    "its uncertainty is not in the sigmas"
+)
 
 
 class Passes:
@@ -137,9 +142,10 @@ class Passes:
         }
         network = with_findings(self._given, {}, models)
         adjustment = moved(stack.adjustment, joint.change, network)
-        result = assemble(
-            adjustment, self._notes + _notes_on_fits(fits) + stack.notes, stack.log, "stations"
-        )
+        notes = self._notes + _notes_on_fits(fits) + stack.notes
+        if (with_scale_from_offsets(plan) & self._is_series).any():
+            notes.append(_SCALE_OF_THE_STACKING)
+        result = assemble(adjustment, notes, stack.log, "stations")
         matrix = joint.covariance(self._noise)
         frame = result.frame.replace(post_seismic=network.post_seismic, covariance=matrix)
         if extent == "stations":

@@ -1,5 +1,6 @@
 """Radio sources, nutation and satellite offsets, against a dense adjustment and real files."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +12,10 @@ from small_networks import DAY, MJD, globe, solution
 
 import combine
 import sinex
-from combine import AlignTo, Datum, Frame, From, Input, InputError
+from combine import AlignTo, Datum, Frame, From, Input, InputError, Weighting
 from combine.adjustment.parameters.celestial import _MOVED_BY
 from combine.adjustment.parameters.satellites import PPB_PER_METRE
+from combine.adjustment.quality import lasting_values
 from combine.formats.to_sinex import solution_to_sinex
 from combine.geodesy.celestial import SourceCatalogue, rotation_partials
 from combine.solutions.other_parameters import OtherParameters
@@ -188,6 +190,99 @@ def test_what_is_asked_for_and_absent_is_named_or_refused():
     assert said(adjusted(files(with_sources=False), sources=True), "in: sources is set, but")
     with pytest.raises(InputError, match="0 defining sources"):
         adjusted(files(with_sources=True), CATALOGUE)
+
+
+def with_blunder(days, row, error):
+    others = days[3].others
+    wrong = replace(others, value=others.value + error * (np.arange(len(others)) == row))
+    return [*days[:3], days[3].replace(others=wrong)]
+
+
+@pytest.mark.parametrize(
+    ("key", "row", "error"), [("sources", 6, 100.0), ("satellite_offsets", 1, 3.0)]
+)
+def test_a_blunder_in_a_lasting_value_is_rejected_and_costs_no_station(key, row, error):
+    days, datum = files(key == "sources"), Datum(*[AlignTo(solution(STATIONS))] * 3)
+
+    def screened(days):
+        entries, weighting = [Input("in", days, **{key: True})], Weighting(outlier_threshold=4)
+        return combine.adjust(entries, DAY, datum, weighting=weighting, workers=1)
+
+    assert not screened(days).provenance.rejections
+    result = screened(with_blunder(days, row, error))
+    (line,) = result.provenance.rejections
+    assert f"rejected {days[3].others.type[row]} {days[3].others.name[row]}" in line
+    assert float(line.split()[-2]) == pytest.approx(error, rel=0.05)
+    # Once it is out, the size of the blunder changes nothing.
+    again = screened(with_blunder(days, row, -10 * error))
+    assert again.frame.position == pytest.approx(result.frame.position, abs=1e-6)
+    assert again.variance_factor == pytest.approx(result.variance_factor, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_wrong_pole_costs_no_station_and_a_wrong_station_no_pole(seed):
+    random, centres = np.random.default_rng(seed), []
+    sigmas = np.append(np.full(24, 2e-3), [0.1, 0.1])
+    for number in range(4):
+        root = sigmas[:, None] * (np.eye(26) + random.normal(0, 0.06, (26, 26)))
+        error = root @ random.normal(size=26)
+        error[24] += 20.0 * (number == 3)
+        error[6] += 0.5 * (number == 1)
+        day = solution(STATIONS + error[:24].reshape(8, 3), root @ root.T, name=f"c{number}")
+        pole = OtherParameters.of(["XPO", "YPO"], MJD, error[24:], 0.1)
+        centres.append(day.replace(others=pole))
+    entries, datum = [Input("in", centres)], Datum(*[AlignTo(solution(STATIONS))] * 3)
+    result = combine.adjust(entries, DAY, datum, weighting=Weighting(outlier_threshold=4))
+    rejected = {
+        re.search(r"rejected (\w+).* in (\w+)", line).groups()
+        for line in result.provenance.rejections
+    }
+    assert rejected == {("S002", "c1"), ("XPO", "c3")}
+
+
+def test_suspects_that_have_to_wait_are_tested_in_another_pass(monkeypatch):
+    days = with_blunder(with_blunder(files(True), 6, 100.0), 4, -30.0)
+    monkeypatch.setattr(lasting_values, "_MOST_SUSPECTS", 1)
+    entries, datum = [Input("in", days, sources=True)], Datum(*[From("in")] * 3)
+    result = combine.adjust(entries, DAY, datum, weighting=Weighting(outlier_threshold=4))
+    assert sorted(line.split()[4] for line in result.provenance.rejections) == list(NAMES[:2])
+
+
+def test_a_file_with_too_few_sources_for_a_rotation_is_named():
+    days = files(with_sources=True)
+    assert not said(adjusted(days, CATALOGUE, sources=True), "under 3 sources")
+    days[2] = days[2].without_others(np.arange(len(days[2].others)) >= 7, "for the test")
+    assert said(adjusted(days, CATALOGUE, sources=True), "combined celestial axes: f2")
+
+
+def test_the_scale_of_held_offsets_outlasts_a_noise_model():
+    """Each file's scale errs with its z offset, which is held 0.2 m above the true one."""
+    random, days = np.random.default_rng(7), []
+    link = np.append(PPB_PER_METRE * 1e-9 * STATIONS.ravel(), 1.0)
+    sigmas = np.append(np.full(24, 2e-3), 0.01)
+    for offset_days in 14.0 * np.arange(-30, 30):
+        error = random.normal(0, sigmas) + random.normal(0, 0.3) * link
+        covariance = np.diag(sigmas**2) + 0.3**2 * np.outer(link, link)
+        day = solution(STATIONS + error[:24].reshape(8, 3), covariance, days=offset_days)
+        offset = OtherParameters.of(["SATA_Z"], MJD, 0.7 + error[24], 0.3, "E201 LC")
+        days.append(day.replace(others=offset))
+    frame = Frame(2010.0, held_offsets=OtherParameters.of(["SATA_Z"], np.nan, 0.9, 0.0, "E201 LC"))
+    entry = Input("gnss", days, estimate=(), satellite_offsets=True)
+    for noise in ("white", "white+flicker"):
+        result = combine.adjust([entry], frame, Datum(), noise=noise, workers=1)
+        scale = 1e9 * ((result.frame.position - STATIONS) * STATIONS).sum() / (STATIONS**2).sum()
+        assert scale == pytest.approx(0.2 * PPB_PER_METRE, abs=0.06)
+        assert not said(result, "times too small")
+        assert bool(said(result, "stays that of the stacking")) == (noise != "white")
+
+
+def test_offsets_need_no_epoch(tmp_path):
+    keys = [*snx.KEYS, ("SATA_Z", "G041", {"point": "LC", "epoch": "00:000:00000"})]
+    estimates = snx.parameters("ESTIMATE", keys, [*snx.noisy(0), 1.3], 0.01)
+    path = snx.saved(tmp_path, snx.document(snx.sites(), estimates, count=22))
+    day = combine.read_solution(path, satellite_offsets=True)
+    result = combine.adjust([Input("in", day, estimate=(), satellite_offsets=True)], DAY, Datum())
+    assert result.satellites.offset_xyz[0, 2] == pytest.approx(1.3)
 
 
 def test_the_celestial_signs_are_those_that_a_real_normal_matrix_does_not_see(data):

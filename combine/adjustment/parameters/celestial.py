@@ -8,6 +8,7 @@ hold for all time. Nutation and R belong to an epoch, so they are a second famil
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -64,7 +65,9 @@ def _rotation_of_sources(values: OtherParameters) -> Floats:
 class SourceFamily:
     """The sources, as the reader and the planner meet them."""
 
-    types: Mapping[str, ParameterType] = dict.fromkeys(COORDINATES, _ANGLE)
+    types: Mapping[str, ParameterType] = dict.fromkeys(
+        COORDINATES, replace(_ANGLE, is_constant=True)
+    )
     result_groups: ClassVar[Mapping[str, Sequence[str]]] = {}  # they have a table of their own
 
     def chosen_types(self, entry: Input) -> Sequence[str]:
@@ -164,7 +167,8 @@ def defining_sources(names: Texts, reference: SourceCatalogue) -> tuple[Ints, In
         raise InputError(
             f"datum.celestial: {counted(is_defining.sum(), 'defining source')} among the inputs' "
             f"{len(names):,} sources ({listed(names, 3) or 'none'}); {FEWEST_SOURCES} are needed",
-            "Set sources = true for the VLBI input, whose files must estimate them.",
+            "Set sources = true for the VLBI input. Its files must estimate them, and give their "
+            "IERS names in SOURCE/ID.",
         )
     return ours[is_defining], theirs[is_defining]
 

@@ -26,7 +26,7 @@ from sinex import InputError, Parameters, Sinex
 
 OFFSETS = ("SATA_X", "SATA_Y", "SATA_Z")
 PPB_PER_METRE = -7.8
-_SCALE = 3  # its place among the Helmert parameters
+SCALE = 3  # its place among the Helmert parameters
 
 
 class SatelliteFamily:
@@ -34,7 +34,7 @@ class SatelliteFamily:
 
     # Antennas sit within metres of the centre of mass, and no day's data give one to 0.1 mm.
     types: Mapping[str, ParameterType] = dict.fromkeys(
-        OFFSETS, ParameterType(units.LENGTH, 100.0, 1e-4, is_freed=True)
+        OFFSETS, ParameterType(units.LENGTH, 100.0, 1e-4, is_freed=True, is_constant=True)
     )
     result_groups: ClassVar[Mapping[str, Sequence[str]]] = {}  # they have a table of their own
 
@@ -96,7 +96,7 @@ class Offsets:
     def similarity_partials(self, part: FilePart, basis: Floats) -> Floats:
         partials, is_z = np.zeros((*basis.shape, 7)), part.others.type == "SATA_Z"
         if not (self._values.type[self.held] == "SATA_Z").any():
-            partials[is_z, :, _SCALE] = basis[is_z] * UNITS_PER_METRE[_SCALE] / PPB_PER_METRE
+            partials[is_z, :, SCALE] = basis[is_z] * UNITS_PER_METRE[SCALE] / PPB_PER_METRE
         return partials
 
     def conditions(self, datum: ResolvedDatum) -> list[Condition]:

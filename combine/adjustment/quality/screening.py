@@ -5,6 +5,7 @@ import numpy as np
 from combine.adjustment.quality import kept_factor, tie_components, variance_components
 from combine.adjustment.quality.file_screening import HeldFrame
 from combine.adjustment.quality.findings import Finding, Known, decisions_of
+from combine.adjustment.quality.lasting_values import screen_lasting_values
 from combine.adjustment.quality.network_screening import NetworkOutcome, screen_network
 from combine.adjustment.quality.series_screening import (
     SeriesOutcome,
@@ -13,6 +14,7 @@ from combine.adjustment.quality.series_screening import (
     series_files,
 )
 from combine.adjustment.quality.stepwise import Judge
+from combine.adjustment.quality.suspect_values import suspect_values
 from combine.adjustment.quality.value_screening import screen_values
 from combine.adjustment.settings import Datum, Weighting
 from combine.adjustment.solver.adjustment import Solves, System, solve
@@ -61,6 +63,12 @@ class Screening:
         self._rejected_in_series: list[Finding] = []
         self._unties_series = not known.judges_velocities
         self._standing = list(known.findings)  # never taken back
+        self._suspects: list[Finding] = []  # left out of the rounds, and judged after each
+        if np.isfinite(self._threshold):
+            self._standing += screen_lasting_values(whole, self._threshold, workers.threads)
+            self._suspects = suspect_values(
+                whole, datum, self._standing, self.is_series, self._threshold, workers
+            )
         self._found_anew: list[Finding] = []
         self._round_of: dict[object, int] = {finding.subject: 1 for finding in self._standing}
         self._series_judge = Judge(0.0, 0.0)
@@ -129,7 +137,7 @@ class Screening:
         return self._system(findings)
 
     def _take_a_round(self) -> None:
-        findings = [*self._standing, *self._rejected_in_series]
+        findings = [*self._standing, *self._suspects, *self._rejected_in_series]
         plan, system = self._system_of_round(findings)
         self.rounds += 1
         before = {finding.subject for finding in self.findings}

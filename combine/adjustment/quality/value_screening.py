@@ -5,6 +5,7 @@ is exact. A value that one file alone gives has nothing to be tested against.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +20,6 @@ from combine.adjustment.solver.blocks import Group
 from combine.adjustment.solver.equations import form_equations
 from combine.adjustment.solver.plan import Plan, ValueKey
 from combine.adjustment.workers import Workers
-from combine.arrays import Floats
 from combine.numerics import symmetric
 
 _MEDIAN_OF_CHI_SQUARED_1 = 0.455
@@ -49,24 +49,30 @@ def screen_values(
         return {key: statistic for key, statistic, rank in triples if rank}
 
     statistics = workers.threads.map(first_tests, groups)
+    every = {key: statistic for of_group in statistics for key, statistic in of_group.items()}
+    factor = factors_by_kind(plan, every, variance_factor)
+    findings = []
+    for group, of_group in zip(groups, statistics, strict=True):
+        if any(statistic > threshold**2 * factor(key) for key, statistic in of_group.items()):
+            values = _values_of(group, frame)
+            judge = Judge(0.0, 0.0, least_factor=np.array(list(map(factor, values.keys))))
+            findings += value_findings(values.keys, values.hypotheses, judge, threshold)
+    return findings
+
+
+def factors_by_kind(
+    plan: Plan, statistics: dict[ValueKey, float], least: float
+) -> Callable[[ValueKey], float]:
+    """Return what gives a value the variance factor of its input and type, from their tests."""
     input_of_file, by_kind = plan.network.data.input_of_file, defaultdict(list)
-    for key, statistic in (pair for of_group in statistics for pair in of_group.items()):
+    for key, statistic in statistics.items():
         by_kind[input_of_file[key.file], key.type].append(statistic)
     medians = {
         kind: float(np.median(values)) / _MEDIAN_OF_CHI_SQUARED_1
         for kind, values in by_kind.items()
         if len(values) >= _TESTS_FOR_A_MEDIAN
     }
-
-    def factor(key: ValueKey) -> float:
-        return max(medians.get((input_of_file[key.file], key.type), 0.0), variance_factor)
-
-    findings = []
-    for group, of_group in zip(groups, statistics, strict=True):
-        if any(statistic > threshold**2 * factor(key) for key, statistic in of_group.items()):
-            values = _values_of(group, frame)
-            findings += _outliers(values, np.array(list(map(factor, values.keys))), threshold)
-    return findings
+    return lambda key: max(medians.get((input_of_file[key.file], key.type), 0.0), least)
 
 
 def _shares_values(group: Group) -> bool:
@@ -115,12 +121,14 @@ def _values_of(group: Group, frame: HeldFrame) -> _GroupValues:
     return _GroupValues(keys, hypotheses)
 
 
-def _outliers(values: _GroupValues, factors: Floats, threshold: float) -> list[Finding]:
-    hypotheses, judge = values.hypotheses, Judge(0.0, 0.0, least_factor=factors)
+def value_findings(
+    keys: list[ValueKey], hypotheses: Hypotheses, judge: Judge, threshold: float
+) -> list[Finding]:
+    """Return the values that fail the stepwise test."""
     redundancy = hypotheses.blocks[:, 0, 0] / hypotheses.weights[:, 0]
     rules = Rules(
         threshold,
-        lambda _: np.ones(len(factors), bool),
+        lambda _: np.ones(len(keys), bool),
         1 + stepwise.PREFERENCE_FOR_WEAK * redundancy,
     )
     elimination = stepwise.select(hypotheses, judge, rules)
@@ -131,8 +139,8 @@ def _outliers(values: _GroupValues, factors: Floats, threshold: float) -> list[F
         Finding(
             float(sizes[number]),
             abs(float(tests.estimate[number, 0])),
-            types[values.keys[number].type].quantity.standard,
-            value=values.keys[number],
+            types[keys[number].type].quantity.standard,
+            value=keys[number],
         )
         for number in elimination.accepted
     ]
