@@ -8,6 +8,7 @@ import numpy as np
 from combine.adjustment import further_tables
 from combine.adjustment.carried_blocks import carried_by
 from combine.adjustment.kept_correlations import eop_correlations
+from combine.adjustment.network.surface_loading import has_loading_removed
 from combine.adjustment.parameters.family import AnyTable, Unknowns
 from combine.adjustment.quality import warnings
 from combine.adjustment.quality.loading_scatter import loading_table
@@ -112,6 +113,7 @@ def _frame(adjustment: Adjustment, scale: float, others: OtherParameters) -> Sol
         linear=plan.network.says_linear(),
         derived_from="frame" if is_reduced_frame else "",
         is_simulated=all(file.is_simulated for file in plan.network.solutions),
+        loading_removed=has_loading_removed(plan.network.data),
     )
 
 

@@ -79,7 +79,7 @@ def notes_on_celestial_axes(plan: Plan) -> list[str]:
     """Name the files whose celestial values have no rotation of their own, where others have."""
     sources, with_values = Counter[int](), set[int]()
     for block in plan.blocks:
-        sources[block.file] += np.count_nonzero(block.other_values.type == "RS_RA")
+        sources[block.file] += block.other_values.type.tolist().count("RS_RA")
         if np.isin(block.other_values.type, [*COORDINATES, *NUTATION, "UT"]).any():
             with_values.add(block.file)
     unturned = [file for file in sorted(with_values) if sources[file] < FEWEST_SOURCES]

@@ -3,6 +3,9 @@
 import numpy as np
 
 from combine.adjustment.solver.adjustment import Adjustment
+from combine.adjustment.solver.plan import Plan
+from combine.arrays import Bools
+from combine.geodesy import helmert
 from combine.solutions.eop_correlations import EopCorrelations
 from combine.solutions.solution import Solution
 
@@ -26,7 +29,8 @@ def eop_correlations(adjustment: Adjustment, frame: Solution, scale: float) -> E
         np.add.at(weights, condition.unknowns[is_station], condition.weights[is_station])
     for group in adjustment.fit.groups:
         on_stations[:, group.rows] += group.conditions_by_stations
-    to_datum = -np.linalg.pinv(on_stations @ frame.datum_directions(), rcond=_LEAST_SHARE)
+    free_directions = frame.datum_directions() * np.tile(_is_free(plan), frame.terms.shape[1])
+    to_datum = -np.linalg.pinv(on_stations @ free_directions, rcond=_LEAST_SHARE)
     gain, covariance = np.zeros((sum(sizes), size)), np.zeros((sum(sizes), max(sizes)))
     for group, end in zip(groups, np.cumsum(sizes).tolist(), strict=True):
         rows = slice(end - len(group.values), end)
@@ -42,3 +46,10 @@ def eop_correlations(adjustment: Adjustment, frame: Solution, scale: float) -> E
         covariance=covariance,
         datum=scale * np.vstack([group.with_conditions for group in groups]) @ to_datum.T,
     )
+
+
+def _is_free(plan: Plan) -> Bools:
+    """Tell which of the seven parameters the datum alone fixes: those that all inputs estimate."""
+    inputs = plan.network.data.inputs[:-1]
+    by_group = [all(group in entry.estimate for entry in inputs) for group in helmert.GROUPS]
+    return np.array([by_group[group] for group in helmert.GROUP_OF_PARAMETER])

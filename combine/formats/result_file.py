@@ -45,6 +45,7 @@ FORMAT, FORMAT_VERSION = "trf-combine", 2
 _VERSION_OF_FULL_COVARIANCE = 1
 
 _TIMES = ("start", "end", "first", "last", "mean")
+_OPTIONAL_COLUMNS = ("aliases", "assumed_velocity", "assumed_seasons")
 _MAP_FROM_BYTES = 64 * 2**20
 _PANEL_BYTES = 32 * 2**20
 _POST_SEISMIC_UNITS = {"earthquake_mjd": "MJD", "amplitude": "m", "relaxation_years": "year"}
@@ -81,6 +82,7 @@ def _write_frame(group: h5py.Group, result: Result) -> None:
         epoch_mjd=frame.seasonal_mjd,
         reference_frame=frame.frame_name,
         simulated=frame.is_simulated,
+        loading_removed=frame.loading_removed,
         post_seismic_state=Label.of(frame.replace(post_seismic=PostSeismic.of())).mark,
     )
     for name, column in frame.segments.columns().items():
@@ -253,8 +255,7 @@ def _read(file: h5py.File, path: Path) -> Result:
 def _read_frame(file: h5py.File, path: Path) -> Solution:
     group = file["frame"]
     names = [field.name for field in dataclasses.fields(Segments)]
-    if "aliases" not in group:  # an optional column
-        names.remove("aliases")
+    names = [name for name in names if name in group or name not in _OPTIONAL_COLUMNS]
     segments = Segments.of(**{n: get(group, f"{n}_mjd" if n in _TIMES else n) for n in names})
     triples, mjd = get(group, "covariance_index")[:, :, 0] // 3, float(group.attrs["epoch_mjd"])
     linear = np.stack([get(group, "position"), get(group, "velocity")], axis=1)
@@ -282,6 +283,7 @@ def _read_frame(file: h5py.File, path: Path) -> Solution:
         else None,
         carried=_read_carried(group),
         is_simulated=bool(group.attrs.get("simulated", False)),
+        loading_removed=bool(group.attrs.get("loading_removed", False)),
     )
     return label.applied_to(frame)
 

@@ -9,6 +9,7 @@ from combine.adjustment.result import Result
 from combine.formats.labels import one_line
 from combine.formats.sinex_text import COMMENT, REFERENCE, reference_row
 from combine.solutions.carried import block_of
+from combine.solutions.loading_table import REMOVED
 from combine.wording import counted
 
 
@@ -30,6 +31,8 @@ def signed(result: Result) -> Result:
     said = [block_of(COMMENT, [" SIMULATED by trf-combine"])] if frame.is_simulated else []
     if result.loading is not None and result.loading.corrected.any():
         said.append(block_of(COMMENT, [f" {result.loading.statement()}"]))
+    elif frame.loading_removed:
+        said.append(block_of(COMMENT, [f" {REMOVED} from some or all of the inputs"]))
     of_inputs = [block for block in frame.carried.blocks if block.title not in (REFERENCE, COMMENT)]
     carried = dataclasses.replace(
         frame.carried,

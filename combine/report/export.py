@@ -140,6 +140,8 @@ def export(
         technique or stations
     ):
         notes.append(f"{format} belongs to the whole frame, so nothing is selected")
+    if result.frame.loading_removed and (format == "series" or epoch is not None):
+        notes.append("non-tidal loading is removed from these values, so do not remove it again")
     if format in (*COORDINATE_FORMATS, "normal-equations"):
         if epoch is None:
             frame = _linear_frame(result, chosen, format, positions_only, notes)

@@ -39,9 +39,14 @@ def geocentre_motion(
     motion, origin = _mean_of_sites(result, stations), seasonal_origin(result)
     return dataclasses.replace(
         motion,
-        notes=(*origin.notes(), *motion.notes),
+        notes=(*origin.notes(), *motion.notes, *_on_loading(result)),
         is_about_centre_of_mass=origin.is_centre_of_mass,
     )
+
+
+def _on_loading(result: Result) -> list[str]:
+    text = "non-tidal loading is removed, so these waves are only what its models leave"
+    return [text] if result.frame.loading_removed else []
 
 
 def _check_has_seasons(result: Result) -> None:
@@ -125,9 +130,9 @@ def seasons_in(result: Result, origin: Origin | None, stations: Sequence[str] | 
     if origin != "cf":
         source = seasonal_origin(result)
         label = "CM" if source.is_centre_of_mass else "datum"
-        return Seasons(result, label, source.source, source.notes())
+        return Seasons(result, label, source.source, source.notes() + _on_loading(result))
     motion = _mean_of_sites(result, stations)
-    notes = list(motion.notes)
+    notes = [*motion.notes, *_on_loading(result)]
     # One origin for all sites drops out of the terms in CF, but several do not.
     if (unlinked := unlinked_inputs(result)) and len(set(result.transformations.input)) > 1:
         notes.append(

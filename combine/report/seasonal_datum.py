@@ -45,9 +45,13 @@ class SeasonalOrigin:
 
 
 def has_determined_waves(result: Result) -> Bools:
-    """Tell which segments have their seasonal terms from the data, and not from a prior."""
+    """Tell which segments have their seasonal terms from the data, and not from a prior.
+
+    A result from a release without the column ``assumed_seasons`` names them in a warning.
+    """
     segments, names = result.frame.segments, _said(_TOO_SHORT, result.notes)
-    return np.array([not _is_among(segments.label(row), names) for row in range(len(segments))])
+    is_named = np.array([_is_among(segments.label(row), names) for row in range(len(segments))])
+    return np.asarray(~(segments.assumed_seasons | is_named))
 
 
 def unlinked_inputs(result: Result) -> str:
@@ -63,7 +67,7 @@ def seasonal_origin(result: Result) -> SeasonalOrigin:
         reference = PurePath(path).name  # a product is handed on, and our folders are not
         if _is_aligned_to_zero(result):
             return SeasonalOrigin(f"the network's own, as {reference} has no seasonal translation")
-        return SeasonalOrigin(f"that of the seasonal terms of {reference}")
+        return SeasonalOrigin(f"that of the seasonal terms given with {reference}")
     if blind := _said(_BLIND, result.notes):
         return SeasonalOrigin(f"that of the a-priori values of {blind}")
     inputs = result.inputs.take(_gives_the_origin(result))

@@ -51,6 +51,7 @@ class Estimates:
     linear: bool | None
     frame_name: str
     is_simulated: bool
+    loading_removed: bool
     derived_from: Literal["", "frame", "table"]
     site_covariance: csr_array | None
     carried: Carried

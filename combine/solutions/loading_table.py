@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from combine.arrays import Floats, Ints, Table, Texts, column_in
 from combine.wording import counted
 
+# How our SINEX files start the comment by which they are known again.
+REMOVED = "Non-tidal loading is removed"
+
 
 @dataclass(frozen=True, eq=False)
 class StationLoading(Table):
@@ -26,4 +29,4 @@ class StationLoading(Table):
     def statement(self) -> str:
         """Say at how many stations it is removed."""
         stations = counted(len(self), "station")
-        return f"Non-tidal loading is removed at {(self.corrected > 0).sum():,} of {stations}"
+        return f"{REMOVED} at {(self.corrected > 0).sum():,} of {stations}"

@@ -12,6 +12,7 @@ from combine.geodesy.axes import is_on_earth
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.numerics import symmetric
 from combine.solutions.identity import TECHNIQUES, domes_or_blank
+from combine.solutions.loading_table import REMOVED
 from combine.solutions.other_parameters import OtherParameters, ParameterType, Readable
 from combine.solutions.segments import Segments
 from combine.solutions.solution import SEASONAL, VELOCITY, Solution
@@ -23,6 +24,7 @@ from sinex.errors import DAMAGED, located
 # Cycles a year, the wave, and the axis: geocentric, or east, north and up (also H).
 SEASONAL_TYPE = re.compile(r"A([1-9])(COS|SIN)([XYZENUH])")
 _SIMULATED = re.compile(r"^ SIMULATED by trf-combine", re.MULTILINE)
+_LOADING_REMOVED = re.compile(f"^ {REMOVED}", re.MULTILINE)
 _SYNONYMS = {"UT1": "UT"}  # VieVS
 _Key = tuple[str, str, str]
 
@@ -133,6 +135,7 @@ def modelled_parameters(
         seasonal_mjd=_seasonal_epoch(parameters, seasonal[seasonal >= 0], name),
         notes=tuple(notes),
         is_simulated=any(_SIMULATED.search(block.text) for block in content.other_blocks),
+        loading_removed=any(_LOADING_REMOVED.search(block.text) for block in content.other_blocks),
     )
     return Modelled(solution, rows, scale[rows], known, quantities, families)
 

@@ -117,7 +117,10 @@ def actual_positions(solution: Solution, mjd: float) -> Solution:
     actual = with_deformation_errors(actual, errors)
     linear = False if len(valid.post_seismic) else valid.linear
     return actual.replace(
-        linear=linear, frame_name=valid.frame_name, is_simulated=valid.is_simulated
+        linear=linear,
+        frame_name=valid.frame_name,
+        is_simulated=valid.is_simulated,
+        loading_removed=valid.loading_removed,
     )
 
 

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combine.arrays import Floats, Ints, Table, Texts, column_in
+from combine.arrays import Bools, Floats, Ints, Table, Texts, column_in
 from combine.station_names import without_needless_length
 
 
@@ -17,7 +17,8 @@ class Segments(Table):
     A segment holds from ``start`` to ``end`` and has data from ``first`` to ``last``; each is
     infinite where open or unknown. ``mean`` is the data's mean epoch, or NaN. ``domes`` is ""
     where there is none, and ``technique`` the SINEX letter. ``aliases`` holds the other codes
-    under which a combination met the station, separated by commas.
+    under which a combination met the station, separated by commas. Where a combination had too few
+    data for a term, and held it by a prior, it is marked as assumed.
     """
 
     code: Texts
@@ -32,6 +33,8 @@ class Segments(Table):
     last: Floats = column_in("MJD")
     mean: Floats = column_in("MJD")
     aliases: Texts = column_in("")
+    assumed_velocity: Bools = column_in("")
+    assumed_seasons: Bools = column_in("")
 
     @classmethod
     def of(cls, code: ArrayLike, **columns: ArrayLike) -> Self:
@@ -49,6 +52,8 @@ class Segments(Table):
             "last": columns.get("end", np.inf),
             "mean": np.nan,
             "aliases": "",
+            "assumed_velocity": False,
+            "assumed_seasons": False,
         }
         given |= columns
         return cls(**{n: np.array(np.broadcast_to(c, np.size(code))) for n, c in given.items()})

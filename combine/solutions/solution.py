@@ -75,6 +75,7 @@ class Solution(MovingStations):
     where that is known. `is_linear` has the default, which goes by the kind of file that the
     positions are ``derived_from``. ``frame_name`` is the reference frame that the file says its
     coordinates are in, or "". A simulated solution's Earth orientation is not the real Earth's.
+    ``loading_removed`` says that a combination has taken non-tidal loading out of its positions.
     What its SINEX file says beside the parameters is ``carried`` along. A result's frame may have
     the ``eop_correlations`` of its separate values.
     """
@@ -102,6 +103,7 @@ class Solution(MovingStations):
         separate_others: OtherParameters | None = None,
         frame_name: str = "",
         is_simulated: bool = False,
+        loading_removed: bool = False,
         derived_from: Literal["", "frame", "table"] = "",
         site_covariance: csr_array | None = None,
         carried: Carried | None = None,

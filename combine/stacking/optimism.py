@@ -30,7 +30,10 @@ def with_warning_of_optimism(result: Result, adjustment: Adjustment, is_series: 
             seen_periods(of_frame.series.mjd, with_seasons(network.frame.periods_days)),
         )
         model = Model(network.mjd, periods).with_breaks(known_breaks(network, of_frame.station))
-        if freedom_of(series, model) >= LEAST_EPOCHS:
+        has_unfitted_waves = (
+            bool(network.frame.periods_days) and not periods
+        )  # they look like noise
+        if freedom_of(series, model) >= LEAST_EPOCHS and not has_unfitted_waves:
             components = under_fitted_noise(series, model, "white+flicker")
             sigma = Estimates(components, model, PostSeismic.of()).velocity()[1]
             stated = frame.velocity_sigma[adjustment.plan.segments.of_row[of_frame.rows[-1]]]

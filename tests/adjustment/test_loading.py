@@ -10,6 +10,7 @@ from series_files import Station, write
 
 import combine
 from combine.geodesy.axes import from_local, local_axes, to_local
+from combine.geodesy.epochs import iso_date
 from combine.geodesy.load_series import Loading, LoadSeries
 from combine.report.summary import summary
 
@@ -90,6 +91,30 @@ def test_it_is_in_the_file_the_summary_and_the_sinex(corrected, uncorrected, tmp
             assert (tmp_path / "out.snx").read_text().count("loading is removed") == count
 
 
+@pytest.mark.parametrize("format", [None, "sinex", "normal-equations"])
+def test_a_corrected_day_is_not_corrected_again(tmp_path, format):
+    frame = combine.Frame(iso_date(CLEAN[0].mjd[0]), velocities=False)
+    loading, path = Loading(SERIES, detrend=False), tmp_path / ("day.snx" if format else "day.h5")
+    once = combined({"day": LOADED[0]}, frame, everything(TRUTH), loading=loading)
+    combine.export(once, format, path) if format else combine.write_result(once, path)
+    again = combined(
+        {"day": combine.read_solution(path)}, frame, everything(TRUTH), loading=loading
+    )
+    assert_same_frame(again, once, 1e-5)
+    assert said(again, "is not removed again") and again.frame.loading_removed
+
+
+def test_a_second_step_knows_which_stacks_were_corrected(corrected, uncorrected, tmp_path):
+    frame, datum = frame_of(CAMPAIGN), everything(TRUTH)
+    assert said(combined({"a": corrected, "b": uncorrected}, frame, datum), "not from those of b")
+    alone = combined({"a": corrected}, frame, datum)
+    assert not said(alone, "loading")
+    combine.export(alone, "sinex", tmp_path / "out.snx")
+    assert combine.read_solution(tmp_path / "out.snx").loading_removed
+    notes = combine.export(corrected, "series", tmp_path / "series.csv")
+    assert any("do not remove it again" in note for note in notes)
+
+
 def test_an_offset_and_a_trend_stay_in_the_frame():
     line = (0.004 + 1e-5 * (MJD - MJD[0]))[:, None] * [1, -1, 2]
     result = stacked(CLEAN, [LoadSeries("ice", CODES[0], MJD, line)], detrend=True)
@@ -140,7 +165,7 @@ def test_ties_and_long_term_solutions_are_not_corrected(velocities):
     result = combined(*settings, ties=ties, loading=loading)
     assert_same_frame(result, combined(*settings, ties=ties), metres=1e-9)
     assert said(result, f"not removed from the long-term solutions of: {', '.join(inputs)}")
-    assert "loading is removed at 0 of" in summary(result)
+    assert result.loading is None and not result.frame.loading_removed
 
 
 def test_under_a_noise_model():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from campaigns import frame_of, series
+from campaigns import frame_of, said, series
 from naive import Naive
 
 from combine import Datum, From, Input, InputError, adjust
@@ -56,3 +56,16 @@ def test_only_the_files_within_each_inputs_span_define_the_scale(campaign_and_in
 def test_a_span_that_cannot_be_taken_is_refused(campaign_and_inputs, scale, cause):
     with pytest.raises(InputError, match=cause):
         adjusted(*campaign_and_inputs, scale)
+
+
+def test_a_span_too_short_for_a_rate_is_refused_and_for_seasons_is_said(campaign_and_inputs):
+    campaign, inputs = campaign_and_inputs
+
+    def until(file):
+        return From(["slr", "vlbi"], until={"vlbi": iso_date(inputs["vlbi"][file].mjd[0] + 5)})
+
+    with pytest.raises(InputError, match=r"vlbi \(1 file.* gives no rate"):
+        adjusted(campaign, inputs, until(0))
+    assert said(
+        adjusted(campaign, inputs, until(3)), "too short for seasonal terms, so their datum"
+    )

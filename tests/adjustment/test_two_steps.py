@@ -58,6 +58,59 @@ def test_the_routes_agree_in_frame_earth_orientation_and_sigmas(
     assert two.eop.sigma == pytest.approx(ratio * one.eop.sigma, rel=1e-3)
 
 
+@pytest.mark.parametrize("estimate", [("rotation",), ("translation", "rotation")])
+def test_they_agree_where_a_stack_keeps_its_own_scale(campaign_and_inputs, estimate):
+    campaign, inputs = campaign_and_inputs
+    frame, own = frame_of(campaign), {"origin": ["slr"]} if "translation" in estimate else {}
+    options = {"gnss": {}, "slr": {"estimate": estimate}}
+    datums = {"gnss": everything(["gnss"]), "slr": own | {"orientation": ["slr"]}}
+    one_step, second = [], []
+    for name, given in options.items():
+        stack = combined({name: inputs[name]}, frame, datums[name], given)
+        one_step.append(Input(name, inputs[name], **given))
+        second.append(Input(name, stack, variance_factor=1 / stack.variance_factor, **given))
+    datum = datum_of(own | {"orientation": campaign.truth.frame})
+    one, two = (
+        combine.adjust(entries, frame, datum, ties=campaign.ties, workers=1)
+        for entries in (one_step, second)
+    )
+    assert np.abs(two.frame.terms - one.frame.terms).max() < 1e-6
+
+
+def test_what_a_stack_had_to_assume_stays_out_of_the_next_datum(campaign_and_inputs, tmp_path):
+    campaign, inputs = campaign_and_inputs
+    first, *later = inputs["gnss"]
+    brief = first.segments.code[0]
+    files = [first, *(file.take(file.segments.code != brief) for file in later)]
+    datum, frame = everything(campaign.truth.frame), frame_of(campaign)
+    one = combined({"gnss": files}, frame, datum)
+    combine.write_result(combined({"gnss": files}, frame, everything(["gnss"])), tmp_path / "a.h5")
+    two = combined({"gnss": combine.read_result(tmp_path / "a.h5")}, frame, datum)
+    segments = two.frame.segments
+    assert set(segments.code[segments.assumed_velocity]) == {brief}
+    assert set(segments.code[segments.assumed_seasons]) == {brief}
+    assert said(two, f"not aligned on, for lack of a velocity: {brief}")
+    others = segments.code != brief
+    assert np.abs(two.frame.terms - one.frame.terms)[others].max() < 1e-6
+
+
+def test_a_reference_aligns_only_the_seasons_that_it_has(campaign_and_inputs):
+    campaign, inputs = campaign_and_inputs
+    truth, frame = campaign.truth.frame, frame_of(campaign)
+    lacks = np.isin(truth.segments.code, inputs["gnss"][0].segments.code[:4])
+    terms = truth.terms.copy()
+    terms[:, 2:] += 0.004  # a seasonal translation
+    partial = truth.replace(
+        terms=np.where(lacks[:, None, None] & [[0], [0], [1], [1]], np.nan, terms)
+    )
+    fewer = truth.replace(terms=terms).take(~lacks)
+    waves = [
+        combined({"gnss": inputs["gnss"]}, frame, everything(reference)).frame.terms[:, 2:]
+        for reference in (partial, fewer)
+    ]
+    assert np.abs(waves[0] - waves[1]).max() < 1e-6
+
+
 def test_without_the_correlations_they_do_not_and_the_run_says_so(campaign_and_inputs, tmp_path):
     campaign, inputs = campaign_and_inputs
     datum = everything(campaign.truth.frame)

@@ -76,7 +76,7 @@ def _common_segments(
             remarks.append(f"{text}: {listed(absent)}")
     if network.frame.velocities:
         unfit = {
-            "for lack of a velocity": is_chosen & ~segments.is_determined[:, VELOCITY],
+            "for lack of a velocity": is_chosen & table.assumed_velocity,
             "as only the reference has their post-seismic model": is_chosen
             & _lacks_a_model_of_the_reference(reference, network, segments),
         }
@@ -148,7 +148,10 @@ def _reference_terms(
     aligned: Ints,
     remarks: list[str],
 ) -> Floats:
-    """Return the reference's terms at the frame's epoch; absent seasonal ones are zero."""
+    """Return the reference's terms at the frame's epoch.
+
+    Waves of a period that it lacks are zero. Those that it has only for other stations are NaN.
+    """
     has_velocities = network.frame.velocities
     terms = np.zeros((len(rows), network.terms, 3))
     mjd = np.where(np.isfinite(reference.velocity[rows, 0]), network.mjd, reference.mjd[rows])
@@ -170,7 +173,7 @@ def _reference_terms(
     if has_velocities:
         terms[:, VELOCITY] = reference.velocity[rows]
     if reference.periods_days:
-        waves = np.nan_to_num(reference.terms[rows, SEASONAL:])
+        waves = reference.terms[rows, SEASONAL:]
         waves = waves_from(network.mjd, waves, reference.periods_days, reference.seasonal_mjd)
         for ours, period in enumerate(network.frame.periods_days):
             for theirs in np.flatnonzero(np.isclose(reference.periods_days, period)):

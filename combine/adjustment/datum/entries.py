@@ -11,6 +11,7 @@ from combine.adjustment.network.input_data import InputData
 from combine.adjustment.network.network import Network
 from combine.adjustment.network.segments import FrameSegments
 from combine.adjustment.parameters.family import Alignment, ResolvedDatum
+from combine.adjustment.parameters.helmert import regression
 from combine.adjustment.settings import AlignTo, Datum, From
 from combine.geodesy import helmert
 from combine.geodesy.epochs import iso_date
@@ -56,7 +57,7 @@ def resolve_datum(
             inputs = [_input_number(data, name, aspect) for name in names]
             inputs_by_parameter |= dict.fromkeys(parameters, inputs)
             notes += _notes_on_undetermined(data, inputs, aspect)
-            parts = _parts_of_series(entry, aspect, data, inputs)
+            parts = _parts_of_series(entry, aspect, network, inputs, notes)
             source = f"the mean of {listed(parts)}" if len(names) > 1 else listed(parts)
             descriptions.append(f"{aspect}: from {source}")
         elif isinstance(entry, AlignTo):
@@ -89,9 +90,11 @@ def _input_names(entry: From) -> list[str]:
     return [entry.inputs] if isinstance(entry.inputs, str) else list(entry.inputs)
 
 
-def _parts_of_series(entry: From, aspect: str, data: InputData, inputs: list[int]) -> list[str]:
+def _parts_of_series(
+    entry: From, aspect: str, network: Network, inputs: list[int], notes: list[str]
+) -> list[str]:
     """Name each input with the files that count, and refuse a span that cannot be taken."""
-    names, parts = _input_names(entry), []
+    data, names, parts = network.data, _input_names(entry), []
     for limit in (entry.since, entry.until):
         for name in set(limit) - set(names) if isinstance(limit, Mapping) else ():
             raise InputError(
@@ -116,6 +119,15 @@ def _parts_of_series(entry: From, aspect: str, data: InputData, inputs: list[int
             )
         dates = f"{iso_date(inside.min())} to {iso_date(inside.max())}"
         parts.append(f"{name} ({counted(len(inside), 'file')}, {dates})")
+        terms = len(regression(network, inside))
+        if terms == 1 and network.frame.velocities:
+            cause = f"datum.{aspect}: {parts[-1]} gives no rate"
+            raise InputError(cause, "Widen the span to files of several epochs.")
+        if terms < len(regression(network, mjd)):
+            notes.append(
+                f"{aspect}: {parts[-1]} is too short for seasonal terms, so their datum comes from "
+                "the other inputs named, or else from a whole series"
+            )
     return parts
 
 

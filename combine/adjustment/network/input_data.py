@@ -46,6 +46,7 @@ class InputFile:
     is_from_frame: bool
     says_linear: bool | None
     is_simulated: bool
+    loading_removed: bool
     frame_name: str
     others: OtherParameters
     separate_others: OtherParameters
@@ -84,6 +85,8 @@ class Observations(Table):
     velocity: Floats
     velocity_triple: Ints
     has_seasonal: Bools
+    assumed_velocity: Bools
+    assumed_seasons: Bools
 
 
 @dataclass(eq=False)
@@ -243,6 +246,7 @@ class _Collector:
             is_from_frame=outline.derived_from == "frame",
             says_linear=outline.linear,
             is_simulated=outline.is_simulated,
+            loading_removed=outline.loading_removed,
             frame_name=outline.frame_name,
             others=copy.deepcopy(outline.others),  # a view would keep the whole outline alive
             separate_others=copy.deepcopy(outline.separate_others),
@@ -314,6 +318,8 @@ class _Collector:
             velocity=outline.velocity.copy(),
             velocity_triple=triples[:, VELOCITY].copy(),
             has_seasonal=triples[:, SEASONAL] >= 0,
+            assumed_velocity=table.assumed_velocity.copy(),
+            assumed_seasons=table.assumed_seasons.copy(),
         )
 
     def finish(self) -> InputData:

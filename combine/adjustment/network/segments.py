@@ -35,7 +35,8 @@ class FrameSegments:
 
     Segments with the same number in a column of ``sharing`` share that term: the position, the
     velocity, or a seasonal one. ``is_determined`` says by segment and term whether the data can
-    give it. ``apriori`` is (segments, terms, XYZ), at the frame's epoch.
+    give it, if only as an earlier step assumed it. ``apriori`` is (segments, terms, XYZ), at the
+    frame's epoch.
     """
 
     table: Segments
@@ -99,10 +100,16 @@ def frame_segments(network: Network, is_active: Bools, untied: frozenset[int]) -
         is_alone = named(table, frame.own_velocity) | (frame.same_velocity != "site")
         sharing[:, VELOCITY] = _velocity_groups(used, table, intervals, is_alone, untied)
         apriori[:, VELOCITY], is_determined[:, VELOCITY] = _velocities(used, sharing[:, VELOCITY])
+        is_assumed = ~is_determined[:, VELOCITY] | _assumed_by_inputs(used, sharing[:, VELOCITY])
+        table = dataclasses.replace(table, assumed_velocity=is_assumed)
     if network.terms > SEASONAL:
         group = np.unique(np.where(is_alone, -1 - intervals.station, site), return_inverse=True)[1]
         sharing[:, SEASONAL:] = group[:, None]
-        is_determined[:, SEASONAL:] = _sees_the_seasons(used, group)[:, None]
+        is_given = observations.has_seasonal[rows]
+        is_determined[:, SEASONAL:] = is_seen = _sees_the_seasons(used, group, is_given)[:, None]
+        if (is_assumed := observations.assumed_seasons[rows]).any():
+            is_seen = _sees_the_seasons(used, group, is_given & ~is_assumed)[:, None]
+        table = dataclasses.replace(table, assumed_seasons=~is_seen[:, 0])
     apriori[:, POSITION] = _positions(used, apriori[:, VELOCITY:SEASONAL].sum(axis=1))
     return FrameSegments(
         table,
@@ -220,6 +227,16 @@ def _velocities(used: _Used, group: Ints) -> tuple[Floats, Bools]:
     return velocity[group], is_determined[group]
 
 
+def _assumed_by_inputs(used: _Used, group: Ints) -> Bools:
+    """Tell which segments have their velocity only from an earlier step that assumed it."""
+    is_assumed = used.has_velocity & used.network.data.observations.assumed_velocity[used.rows]
+    if not is_assumed.any():
+        return np.zeros(len(group), bool)
+    is_observed = _is_long_enough(used, group, has_long_term_input=True)
+    is_observed[group[used.segment[used.has_velocity & ~is_assumed]]] = True
+    return ~is_observed[group]
+
+
 def _is_long_enough(used: _Used, group: Ints, has_long_term_input: bool) -> Bools:
     """Tell for each group of segments whether one of them spans enough time for a velocity."""
     earliest, latest = grouping.extremes(used.segment, used.mjd, used.segment_count)
@@ -241,8 +258,11 @@ def _positions(used: _Used, velocity: Floats) -> Floats:
     return grouping.means(used.segment, used.position - motion, used.segment_count)
 
 
-def _sees_the_seasons(used: _Used, group: Ints) -> Bools:
-    """Tell for each segment if its group's epochs separate the waves from offsets and trend."""
+def _sees_the_seasons(used: _Used, group: Ints, is_given: Bools) -> Bools:
+    """Tell for each segment if its group's epochs separate the waves from offsets and trend.
+
+    They need not, where a row in use ``is_given`` with its waves.
+    """
     data, basis = used.network.data, used.centred(used.network.basis(used.mjd))
     is_determined = np.zeros(group.max() + 1, bool)
     group_in_series = np.where(data.is_long_term[used.rows], -1, group[used.segment])
@@ -251,5 +271,5 @@ def _sees_the_seasons(used: _Used, group: Ints) -> Bools:
             waves_beside_trend = np.linalg.qr(basis[rows, VELOCITY:]).R[1:, 1:]
             weakest = np.linalg.svd(waves_beside_trend, compute_uv=False)[-1]
             is_determined[number] = weakest >= _LEAST_SEASONAL_SIGNAL * np.sqrt(len(rows))
-    is_determined[group[used.segment[data.observations.has_seasonal[used.rows]]]] = True
+    is_determined[group[used.segment[is_given]]] = True
     return is_determined[group]

@@ -35,13 +35,14 @@ _SHORT = (
 
 def with_loading_removed(data: InputData, loading: Loading | None) -> InputData:
     """Return the data less δ, which they keep as ``loading_enu``, and say what is not corrected."""
-    if loading is None or data.is_tie.all():
+    is_corrected = _is_to_be_corrected(data, is_asked=loading is not None)
+    if loading is None or not is_corrected.any():
         return data
     data.notes += loading.notes
     # The network identifies the stations again, and says then what there is to say of them.
     stations = identify_stations(dataclasses.replace(data, notes=[]))
     series = series_by_station(loading.series, stations, data.notes)
-    station_of_row = np.where(_is_epoch_observation(data), stations.of_row, -1)
+    station_of_row = np.where(is_corrected, stations.of_row, -1)
     first, last = _spans(data.observations)
     delta = np.full((len(data.observations), 3), np.nan)
     cases_by_remark = defaultdict(list)
@@ -66,13 +67,39 @@ def with_loading_removed(data: InputData, loading: Loading | None) -> InputData:
     return dataclasses.replace(shifted(data, shift), loading_enu=delta)
 
 
-def _is_epoch_observation(data: InputData) -> Bools:
-    """The positions of a long-term solution are points of a line, with no load of their epoch."""
+def has_loading_removed(data: InputData) -> bool:
+    """Tell whether this run or an earlier one has corrected any position."""
+    if any(file.loading_removed for file in data.files):
+        return True
+    return data.loading_enu is not None and bool(np.isfinite(data.loading_enu).any())
+
+
+def _is_to_be_corrected(data: InputData, is_asked: bool) -> Bools:
+    """Mark those observations, and say which inputs keep their loading or have lost it already.
+
+    The positions of a long-term solution are points of a line, with no load of their epoch.
+    """
+    is_done = np.array([file.loading_removed for file in data.files])
+    is_open = ~is_done & ~data.file_is_tie
     is_frame = np.array([file.is_long_term or file.is_from_frame for file in data.files])
-    if (is_long_term := is_frame & ~data.file_is_tie).any():
-        names = listed(data.input_names[is_long_term].tolist())
-        data.notes.append(f"loading is not removed from the long-term solutions of: {names}")
-    return np.asarray(~(is_frame | data.file_is_tie)[data.observations.file])
+
+    def names(files: Bools) -> str:
+        return listed(data.input_names[files].tolist())
+
+    if is_asked and is_done.any():
+        data.notes.append(
+            f"loading was removed before, and is not removed again, in: {names(is_done)}"
+        )
+    if is_asked and (is_open & is_frame).any():
+        data.notes.append(
+            f"loading is not removed from the long-term solutions of: {names(is_open & is_frame)}"
+        )
+    if not is_asked and is_done.any() and is_open.any():
+        data.notes.append(
+            f"loading was removed from solutions of {names(is_done)}, but not from those of "
+            f"{names(is_open)}, so their seasons disagree; correct all or none"
+        )
+    return np.asarray((is_asked & is_open & ~is_frame)[data.observations.file])
 
 
 def _spans(table: Observations) -> tuple[Floats, Floats]:

@@ -125,7 +125,7 @@ class Helmert:
                 )
         if files and not long_term:
             mjd = np.array([every_file[index].mjd for index in files])
-            for term, weights in enumerate(self._regression(mjd)):
+            for term, weights in enumerate(regression(self.network, mjd)):
                 constraints[term] = self._constraint(
                     parameter, np.array(files), np.zeros(len(files), np.int64), weights
                 )
@@ -138,21 +138,6 @@ class Helmert:
             self.numbers[file][term, parameter] for file, term in zip(files, terms, strict=True)
         ]
         return IntrinsicConstraint(np.array(unknowns), weights, 0.0, parameter, files, terms)
-
-    def _regression(self, mjd: Floats) -> Floats:
-        """Return the rows that turn a series into its offset, drift and waves, as far as it can.
-
-        The fit has no weights, so that the datum does not change when the files are reweighted.
-        """
-        network = self.network
-        basis = motion_basis(mjd - network.mjd, network.frame.periods_days)
-        for terms in (network.terms, min(network.terms, SEASONAL)):
-            centred = basis[:, 1:terms] - basis[:, 1:terms].mean(axis=0)
-            spread = np.linalg.svd(centred, compute_uv=False) / np.sqrt(len(mjd))
-            least = _LEAST_WAVE_SPREAD if terms > SEASONAL else _LEAST_SPREAD_YEARS
-            if len(mjd) >= terms and (spread > least).all():
-                return np.asarray(np.linalg.pinv(basis[:, :terms]), np.float64)
-        return np.full((1, len(mjd)), 1 / len(mjd))
 
     def table(self, correction: Floats, sigma: Floats) -> Transformations:
         """Return the parameters and their rates in mm, ppb and mas, for every file but the ties."""
@@ -173,3 +158,18 @@ class Helmert:
             in_columns(sigma),
         )
         return table.take(~data.file_is_tie)
+
+
+def regression(network: Network, mjd: Floats) -> Floats:
+    """Return the rows that turn a series into its offset, drift and waves, as far as it can.
+
+    The fit has no weights, so that the datum does not change when the files are reweighted.
+    """
+    basis = motion_basis(mjd - network.mjd, network.frame.periods_days)
+    for terms in (network.terms, min(network.terms, SEASONAL)):
+        centred = basis[:, 1:terms] - basis[:, 1:terms].mean(axis=0)
+        spread = np.linalg.svd(centred, compute_uv=False) / np.sqrt(len(mjd))
+        least = _LEAST_WAVE_SPREAD if terms > SEASONAL else _LEAST_SPREAD_YEARS
+        if len(mjd) >= terms and (spread > least).all():
+            return np.asarray(np.linalg.pinv(basis[:, :terms]), np.float64)
+    return np.full((1, len(mjd)), 1 / len(mjd))

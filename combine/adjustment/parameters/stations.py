@@ -196,6 +196,9 @@ class Stations:
         A is formed at the reference's positions, so that B can be rebuilt from the result.
         """
         is_known = self.segments.is_determined[alignment.segments, term]
+        if term >= SEASONAL:
+            is_known &= ~self.segments.table.assumed_seasons[alignment.segments]
+            is_known &= np.isfinite(alignment.target[:, term, 0])
         segments = alignment.segments[is_known]
         position = self.segments.apriori[segments, POSITION] + alignment.target[is_known, POSITION]
         if not helmert.spans_a_frame(position):

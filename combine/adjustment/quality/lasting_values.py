@@ -98,7 +98,7 @@ class _Adjustment:
         normal[np.diag_indices_from(normal)] += prior
         self._covariance = symmetric.inverse(normal)
         self._estimate = self._covariance @ vector
-        self._freedom -= round(len(lasting) - prior @ self._covariance.diagonal())
+        self._freedom -= round(len(lasting) - float(prior @ self._covariance.diagonal()))
 
     def _files(self, numbers: Iterable[int]) -> Iterator[_FileValues]:
         return self._threads.stream(lambda number: self._values_of(self._blocks[number]), numbers)
