@@ -1,13 +1,15 @@
 """Displacements by non-tidal loading: the series as files give them, and their means in time."""
 
 import dataclasses
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from combine.arrays import Bools, Floats
+from combine.arrays import Bools, Floats, Rows
 from combine.wording import counted
 
 # One missing sample is bridged at any spacing. So are two days, as a weather system lasts longer.
@@ -25,17 +27,24 @@ class LoadSeries:
 
     With a ``position`` it holds within ``radius`` (m) of that, whatever its ``name``. Otherwise it
     holds for the station of that ``name`` or ``domes``. Files that hold one load for a station
-    each have the same ``product``.
+    each have the same ``product``. A series made of one-epoch files has the first as its
+    ``source``, and the file of each epoch in ``joined_files``.
     """
 
     source: str
     name: str
     mjd: Floats
-    enu: Floats
+    enu: NDArray[np.floating]
     domes: str = ""
     product: str = ""
     position: Floats | None = None
     radius: float = 0.0
+    joined_files: Sequence[str] = ()
+
+
+def name_pattern(source: str) -> str:
+    """Return what the names of one load's yearly or daily files have in common."""
+    return re.sub(r"\d", "", source)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +59,8 @@ class Loading:
     notes: Sequence[str] = ()
 
     def __repr__(self) -> str:
-        files = counted(len({series.source for series in self.series}), "file")
+        files_by_source = {series.source: len(series.joined_files) or 1 for series in self.series}
+        files = counted(sum(files_by_source.values()), "file")
         return f"Loading: {len(self.series):,} series from {files}, detrend={self.detrend}"
 
 
@@ -70,9 +80,21 @@ class Load:
     def of(cls, parts: Sequence[LoadSeries]) -> Self:
         """Join series. Where one ends at the epoch at which the next starts, the first counts."""
         mjd, rows = np.unique(np.concatenate([part.mjd for part in parts]), return_index=True)
-        enu = np.concatenate([part.enu for part in parts])[rows]
-        steps = [_usual_step(part.mjd if len(part.mjd) > 1 else mjd) for part in parts]
+        enu = np.concatenate([part.enu for part in parts], dtype=np.float64)[rows]
+        joint_step = _usual_step(mjd)
+        steps = [_usual_step(part.mjd) if len(part.mjd) > 1 else joint_step for part in parts]
         return cls(tuple(parts), mjd, enu, np.repeat(steps, [len(p.mjd) for p in parts])[rows])
+
+    def take(self, rows: Rows) -> Self:
+        """Return it with only these samples."""
+        return type(self)(self.parts, self.mjd[rows], self.enu[rows], self.step_days[rows])
+
+    def file_at(self, mjd: float) -> str:
+        """Return the file of the last sample up to this epoch, which is not before the first."""
+        part = next(part for part in reversed(self.parts) if part.mjd[0] <= mjd)
+        if not part.joined_files:
+            return part.source
+        return part.joined_files[int(np.searchsorted(part.mjd, mjd, side="right")) - 1]
 
     def detrended(self) -> Self:
         """Return it less the line that fits it. A sample counts by the time that it stands for."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from combine.adjustment.network.identity import StationTable
 from combine.arrays import Ints
+from combine.geodesy.load_joining import chains_of
 from combine.geodesy.load_series import LoadSeries
 from combine.solutions.identity import named
 from combine.wording import listed
@@ -28,12 +29,11 @@ def series_by_station(
     offers = defaultdict(list)
     ambiguous: list[str] = []
     for series in every_series:
-        position = None if series.position is None else series.position.tobytes()
-        place = (series.name, series.domes, position, series.radius)
+        place = _place(series)
         if place not in fits_by_place:
             fits_by_place[place] = _fits(series, stations, ambiguous)
         for station, misfit in fits_by_place[place]:
-            offers[station, series.product or series.source].append((misfit, series))
+            offers[station, _origin(series)].append((misfit, series))
     if ambiguous:
         notes.append(
             "loading series are not used whose name fits stations far apart; name them by DOMES "
@@ -45,10 +45,42 @@ def series_by_station(
     return dict(chosen)
 
 
+def notes_on_missing_loads(
+    series: dict[int, list[LoadSeries]], stations: StationTable, station_of_row: Ints
+) -> list[str]:
+    """Name the stations of these rows that have a load, but fewer than another of them has."""
+    in_use = [station for station in np.unique(station_of_row).tolist() if station in series]
+    loads = {station: chains_of(series[station]) for station in in_use}
+    fullest = max(loads.values(), key=len, default=[])
+    names_by_lack = defaultdict(list)
+    for station in in_use:
+        if (count := len(fullest) - len(loads[station])) == 0:
+            continue
+        origins = set(map(_origin, series[station]))
+        absent = [_origin(load[0]) for load in fullest if origins.isdisjoint(map(_origin, load))]
+        # Files that each station has to itself do not tell which load is which.
+        which = f" ({listed(absent)})" if len(absent) == count else ""
+        lack = f"{count} of the {len(fullest)} loads{which}"
+        names_by_lack[lack].append(stations.names.label(station))
+    return [
+        f"stations that lack {lack} are corrected by the rest: {listed(names)}"
+        for lack, names in names_by_lack.items()
+    ]
+
+
+def _origin(series: LoadSeries) -> str:
+    return series.product or series.source
+
+
+def _place(series: LoadSeries) -> tuple[str, str, bytes | None, float]:
+    position = None if series.position is None else series.position.tobytes()
+    return series.name, series.domes, position, series.radius
+
+
 def _best(offered: list[tuple[float, LoadSeries]]) -> Iterator[LoadSeries]:
-    """All of the best name are kept: they follow each other, or are refused as one load twice."""
-    best = min(offered, key=lambda offer: offer[0])[1]
-    return (s for _, s in offered if (s.name, s.domes) == (best.name, best.domes))
+    """All of the best place are kept: they follow each other, or are refused as one load twice."""
+    best = _place(min(offered, key=lambda offer: offer[0])[1])
+    return (series for _, series in offered if _place(series) == best)
 
 
 def _fits(series: LoadSeries, stations: StationTable, ambiguous: list[str]) -> _Fits:

@@ -1,11 +1,13 @@
 """Telling the layouts of loading series apart by their content."""
 
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
 from combine.formats.surface_loading import eost, ephedisp, table
-from combine.formats.surface_loading.samples import Lines
+from combine.formats.surface_loading.samples import Lines, is_content
+from combine.formats.surface_loading.site_series import SiteSeries
 from combine.geodesy.load_series import Loading, LoadSeries
 from combine.paths import AnyPath
 from sinex import InputError
@@ -16,6 +18,7 @@ _LAYOUTS = (
     f"Give CSV with the heading {','.join(table.COLUMNS)}, a file of EOST with MJD, north, east "
     "and up, or one in EPHEDISP format."
 )
+_LINE = re.compile(".+")
 
 
 def read_loading(paths: AnyPath | Iterable[AnyPath], *, detrend: bool = True) -> Loading:
@@ -26,22 +29,28 @@ def read_loading(paths: AnyPath | Iterable[AnyPath], *, detrend: bool = True) ->
     files = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
     if not files:
         raise InputError("no file of loading is given", "Check the pattern that should find them.")
-    notes: list[str] = []
-    series = [one for path in expanded(files) for one in _read(path, notes)]
-    return Loading(series, detrend, notes)
+    series: list[LoadSeries] = []
+    site_series = SiteSeries()
+    for path in expanded(files):
+        text = read_text(path)
+        if ephedisp.is_heading(_first_line(text)):
+            site_series.add(ephedisp.read(text, path, site_series.known_sites))
+        else:
+            series += _named_series(text, path)
+    return Loading(series + site_series.series(), detrend, site_series.notes())
 
 
-def _read(path: Path, notes: list[str]) -> list[LoadSeries]:
+def _first_line(text: str) -> str:
+    return next((line[0] for line in _LINE.finditer(text) if is_content(line[0])), "")
+
+
+def _named_series(text: str, path: Path) -> list[LoadSeries]:
     lines: Lines = [
-        (number, line)
-        for number, line in enumerate(read_text(path).split("\n"), 1)
-        if line.strip() and not line.lstrip().startswith("#")
+        (number, line) for number, line in enumerate(text.split("\n"), 1) if is_content(line)
     ]
     if not lines:
         raise InputError("holds no displacements", _LAYOUTS, path)
     number, first = lines[0]
-    if ephedisp.is_heading(first):
-        return ephedisp.read(lines, path, notes)
     if table.is_heading(first):
         return table.read(lines, path)
     if eost.is_row(first):

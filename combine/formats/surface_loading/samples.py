@@ -31,6 +31,11 @@ class Samples(Table):
     enu: Floats
 
 
+def is_content(line: str) -> bool:
+    """Tell whether a line is neither blank nor a comment."""
+    return line.lstrip()[:1] not in ("", "#")
+
+
 def numbers_in(cells: Sequence[str], lines: Ints, what: str, path: Path) -> Floats:
     """Return one column as finite numbers."""
     try:
@@ -52,19 +57,21 @@ def _number_or_nan(cell: str) -> float:
 
 def by_name(samples: Samples, unit: str, path: Path) -> dict[str, Samples]:
     """Check the samples, and return each name's in order of time. ``unit`` is the layout's."""
-    if not len(samples):
-        raise InputError("holds no displacements", "Fetch it again, or leave it out.", path)
-    _check_bounds(samples, unit, path)
+    check(samples, unit, path)
     samples = samples.take(np.argsort(samples.mjd, kind="stable"))
     names, group = np.unique(samples.name, return_inverse=True)
     found = {}
     for name, rows in zip(names.tolist(), grouping.members(group, len(names)), strict=True):
         found[name] = samples.take(rows)
-        _refuse_repeated_epochs(found[name], path)
+        if len(repeats := np.flatnonzero(np.diff(found[name].mjd) == 0)):
+            raise repeated_epoch(found[name], int(repeats[0]), path)
     return found
 
 
-def _check_bounds(samples: Samples, unit: str, path: Path) -> None:
+def check(samples: Samples, unit: str, path: Path) -> None:
+    """Refuse a file without samples, and epochs and sizes that no load has."""
+    if not len(samples):
+        raise InputError("holds no displacements", "Fetch it again, or leave it out.", path)
     if len(rows := np.flatnonzero((samples.mjd < FIRST_MJD) | (samples.mjd > LAST_MJD))):
         cause = f"{samples.mjd[rows[0]]:g} is not an MJD between 1900 and 2200"
         raise InputError(cause, "Correct the line, or delete it.", path, int(samples.line[rows[0]]))
@@ -75,10 +82,9 @@ def _check_bounds(samples: Samples, unit: str, path: Path) -> None:
         raise InputError(cause, remedy, path, int(samples.line[rows[0]]))
 
 
-def _refuse_repeated_epochs(samples: Samples, path: Path) -> None:
-    if len(rows := np.flatnonzero(np.diff(samples.mjd) == 0)):
-        row = rows[0]
-        time = iso_times(samples.mjd[rows])[0]
-        cause = f"{samples.name[row]} has a value for {time} already, in line {samples.line[row]}"
-        remedy = "Keep one of them. Different loads go in files of their own."
-        raise InputError(cause, remedy, path, int(samples.line[row + 1]))
+def repeated_epoch(samples: Samples, row: int, path: Path) -> InputError:
+    """Return the refusal of the sample after ``row``, which has the same name and epoch."""
+    time = iso_times(samples.mjd[[row]])[0]
+    cause = f"{samples.name[row]} has a value for {time} already, in line {samples.line[row]}"
+    remedy = "Keep one of them. Different loads go in files of their own."
+    return InputError(cause, remedy, path, int(samples.line[row + 1]))
