@@ -100,9 +100,9 @@ def with_wrong_pole(solution, row, mas):
     return solution.replace(others=dataclasses.replace(solution.others, value=value))
 
 
-@pytest.mark.parametrize("epochs", [8, 40])
-def test_a_wrong_pole_is_rejected_and_its_files_stations_stay(epochs):
-    campaign, inputs = series(FOUR, epochs=epochs, interval_days=7, breaks=0)
+@pytest.mark.parametrize(("epochs", "seed"), [(8, 1), (8, 2), (40, 1)])
+def test_a_wrong_pole_is_rejected_and_its_files_stations_stay(epochs, seed):
+    campaign, inputs = series(FOUR, epochs=epochs, interval_days=7, breaks=0, seed=seed)
     frame, datum = frame_of(campaign), everything(campaign.truth.frame)
     sound = inputs["gnss"][5]
     row = int(np.flatnonzero(sound.others.type == "XPO")[2])

@@ -210,7 +210,9 @@ def test_a_run_aligned_to_the_sinex_reproduces_its_terms(cli, saved, origin):
         table["up_amplitude_mm"], 1e3 * aligned.seasonal()[0][..., 2].ravel(), atol=0.03
     )
     if origin == "cm":
-        assert "that of the seasonal terms given with frame.ssc" in geocentre_motion(aligned).notes[0]
+        assert (
+            "that of the seasonal terms given with frame.ssc" in geocentre_motion(aligned).notes[0]
+        )
 
 
 def test_an_origin_that_is_not_slrs_is_said(tmp_path):

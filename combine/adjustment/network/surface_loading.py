@@ -11,7 +11,7 @@ import numpy as np
 
 from combine.adjustment.network.identity import identify_stations
 from combine.adjustment.network.input_data import InputData, Observations
-from combine.adjustment.network.loading_match import series_by_station
+from combine.adjustment.network.loading_match import notes_on_missing_loads, series_by_station
 from combine.adjustment.network.shifting import shifted
 from combine.arrays import Bools, Floats
 from combine.geodesy.axes import from_local, local_axes
@@ -43,6 +43,7 @@ def with_loading_removed(data: InputData, loading: Loading | None) -> InputData:
     stations = identify_stations(dataclasses.replace(data, notes=[]))
     series = series_by_station(loading.series, stations, data.notes)
     station_of_row = np.where(is_corrected, stations.of_row, -1)
+    data.notes += notes_on_missing_loads(series, stations, station_of_row)
     first, last = _spans(data.observations)
     delta = np.full((len(data.observations), 3), np.nan)
     cases_by_remark = defaultdict(list)

@@ -20,6 +20,7 @@ from combine.adjustment.solver.blocks import Group
 from combine.adjustment.solver.equations import form_equations
 from combine.adjustment.solver.plan import Plan, ValueKey
 from combine.adjustment.workers import Workers
+from combine.arrays import Floats
 from combine.numerics import symmetric
 
 _MEDIAN_OF_CHI_SQUARED_1 = 0.455
@@ -126,12 +127,18 @@ def value_findings(
 ) -> list[Finding]:
     """Return the values that fail the stepwise test."""
     redundancy = hypotheses.blocks[:, 0, 0] / hypotheses.weights[:, 0]
-    rules = Rules(
-        threshold,
-        lambda _: np.ones(len(keys), bool),
-        1 + stepwise.PREFERENCE_FOR_WEAK * redundancy,
-    )
-    elimination = stepwise.select(hypotheses, judge, rules)
+    preference = 1 + stepwise.PREFERENCE_FOR_WEAK * redundancy
+
+    def selected(preference: Floats) -> stepwise.Elimination:
+        rules = Rules(threshold, lambda _: np.ones(len(keys), bool), preference)
+        return stepwise.select(hypotheses, judge, rules)
+
+    elimination = selected(preference)
+    if len(elimination.accepted) > 1:
+        # The factors are rough. They can put a sound value before the precise one that it
+        # contradicts, and then every other sound one goes too. Without them, fewer may do.
+        as_stated = selected(preference * judge.least_factor)
+        elimination = min(elimination, as_stated, key=lambda found: len(found.accepted))
     tests = elimination.tests()
     sizes = judge.sizes(elimination, tests)
     types = {name: kind for f in parameters.FAMILIES_IN_FILES for name, kind in f.types.items()}
