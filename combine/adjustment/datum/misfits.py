@@ -52,12 +52,21 @@ def _best_half(design: Floats, values: Floats) -> Ints:
         starts = np.array(list(itertools.combinations(range(count), 3)))
     else:  # seeded, so that a run can be repeated
         starts = np.random.default_rng(0).integers(count, size=(_MOST_STARTS, 3))
+    # All starts are fitted at once. Orthonormal columns keep a regional network's fits accurate.
+    basis = np.linalg.qr(design.reshape(-1, 7)).Q.reshape(design.shape)
+    products, right_sides = basis.mT @ basis, np.einsum("sap,sa->sp", basis, values)
 
-    def nearest(chosen: Ints) -> Ints:
-        return np.argsort((residuals_from(design, values, chosen) ** 2).sum(axis=1))[:size]
+    def squares(chosen: Ints) -> Floats:
+        """Return by fit and station the squared residual."""
+        is_chosen = np.zeros((len(chosen), count))
+        np.put_along_axis(is_chosen, chosen, 1.0, axis=1)
+        inverses = np.linalg.pinv(np.tensordot(is_chosen, products, 1), hermitian=True)
+        parameters = np.einsum("fpq,fq->fp", inverses, is_chosen @ right_sides)
+        return np.asarray(((values - np.tensordot(parameters, basis, (1, 2))) ** 2).sum(axis=2))
 
-    halves = (nearest(nearest(start)) for start in starts)
-    return min(halves, key=lambda half: (residuals_from(design, values, half)[half] ** 2).sum())
+    halves = np.argsort(squares(np.argsort(squares(starts))[:, :size]))[:, :size]
+    left = np.take_along_axis(squares(halves), halves, axis=1).sum(axis=1)
+    return np.asarray(halves[left.argmin()])
 
 
 def _grown(design: Floats, values: Floats, start: Ints, least_scatter: float) -> Bools:
