@@ -6,6 +6,7 @@ covariance, which knows each station's noise, breaks and outliers, and each week
 
 import argparse
 import tempfile
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,8 @@ from combine.geodesy.epochs import iso_date
 from combine.simulation.dirty import DirtyDesign, DirtySeries
 from combine.simulation.writing import write_dirty
 
+SEEDS = [*range(301, 305), *range(401, 405)]
+EARTHQUAKE_SEEDS = [*range(305, 313), *range(405, 409)]
 SAME_BREAK_WEEKS = 3
 UNATTENDED = '[noise]\nmodel = "white+flicker"\n[detection]\nbreaks = true\npost_seismic = true\n'
 
@@ -108,20 +111,44 @@ def rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def score(seed: int, earthquakes: int) -> None:
+def figures_of(seed: int, earthquakes: int) -> tuple[dict[str, Floats], list[int]]:
+    """Return the errors whose RMS is reported, and the steps found, planted and false."""
     series = series_of(seed, earthquakes)
     result = unattended(series)
     (error, sigma), (found, false) = velocity_errors(result, series), steps_found(result, series)
     is_calm = ~np.isin(series.truth.frame.segments.code, series.truth.frame.post_seismic.code)
     is_calm = is_calm[series.truth.first_segment]
-    text = f"seed {seed}: error over sigma {rms((error / sigma)[is_calm]):.2f}"
+    errors = {"calm": (error / sigma)[is_calm]}
     if earthquakes:
-        text += f", after earthquakes {rms((error / sigma)[~is_calm]):.2f}"
+        errors["shaken"] = (error / sigma)[~is_calm]
     else:
-        best = errors_of_the_oracle(series)
-        text += f"; error {rms(error) / rms(best):.2f} times the oracle's"
-        text += f", horizontally {rms(error[:, :2]) / rms(best[:, :2]):.2f}"
-    print(f"{text}; {found} of {len(series.unlisted[0])} steps, {false} false", flush=True)
+        errors |= {"ours": error, "oracle": errors_of_the_oracle(series)}
+    return errors, [found, len(series.unlisted[0]), false]
+
+
+def report(title: str, errors: dict[str, Floats], steps: list[int]) -> None:
+    text = f"{title}: error over sigma {rms(errors['calm']):.2f}"
+    if "shaken" in errors:
+        text += f", after earthquakes {rms(errors['shaken']):.2f}"
+    if "oracle" in errors:
+        ours, best = errors["ours"], errors["oracle"]
+        text += f"; error {rms(ours) / rms(best):.2f} times the oracle's"
+        text += f", horizontally {rms(ours[:, :2]) / rms(best[:, :2]):.2f}"
+    print("{}; {} of {} steps, {} false".format(text, *steps), flush=True)
+
+
+def score(runs: list[tuple[int, int]]) -> None:
+    """Report each run, a seed with its number of earthquakes, and then all of them together."""
+    every_error, every_step = defaultdict(list), []
+    for seed, earthquakes in runs:
+        errors, steps = figures_of(seed, earthquakes)
+        report(f"seed {seed}", errors, steps)
+        every_step.append(steps)
+        for name, values in errors.items():
+            every_error[name].append(values)
+    if runs:
+        pooled = {name: np.concatenate(values) for name, values in every_error.items()}
+        report("all", pooled, np.sum(every_step, axis=0).tolist())
 
 
 def time_it(seed: int) -> None:
@@ -139,14 +166,11 @@ def time_it(seed: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="*", default=range(301, 305))
-    parser.add_argument("--earthquake-seeds", type=int, nargs="*", default=range(305, 313))
+    parser.add_argument("--seeds", type=int, nargs="*", default=SEEDS)
+    parser.add_argument("--earthquake-seeds", type=int, nargs="*", default=EARTHQUAKE_SEEDS)
     parser.add_argument("--no-timing", action="store_true")
     options = parser.parse_args()
-    for seed in options.seeds:
-        score(seed, 0)
-    for seed in options.earthquake_seeds:
-        score(seed, 8)
+    score([(seed, 0) for seed in options.seeds] + [(seed, 8) for seed in options.earthquake_seeds])
     if not options.no_timing:
         time_it(209)
 

@@ -99,8 +99,8 @@ def notes_on_further_parameters(plan: Plan, satellites: SatelliteOffsets | None)
         types_by_input[block.input].update(block.other_values.type.tolist())
     for entry, types in zip(data.inputs, types_by_input, strict=True):
         wanted = {
-            "sources": COORDINATES * entry.sources,
-            "satellite_offsets": OFFSETS * entry.satellite_offsets,
+            "sources": COORDINATES if entry.sources else (),
+            "satellite_offsets": OFFSETS if entry.satellite_offsets else (),
         }
         notes += [
             f"{entry.name}: {key} is set, but its solutions have none that are estimated or can be "

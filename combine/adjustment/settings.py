@@ -168,9 +168,9 @@ class From:
         since, until = (
             t.get(name) if isinstance(t, Mapping) else t for t in (self.since, self.until)
         )
-        return -math.inf if since is None else parse_epoch(
-            since
-        ), math.inf if until is None else parse_epoch(until)
+        first = -math.inf if since is None else parse_epoch(since)
+        last = math.inf if until is None else parse_epoch(until)
+        return first, last
 
     def __post_init__(self) -> None:
         _keep_as_names(self, "inputs")

@@ -34,12 +34,10 @@ _PATH = re.compile(r"(?<=aligned to ).*(?= on [\d,]+ segment)")
 
 def _scale(result: Result) -> float:
     """Return what the frame's covariance was multiplied by; nothing, under a noise model."""
+    if result.noise is not None:
+        return 1.0
     freedom = result.degrees_of_freedom
-    return (
-        1.0
-        if result.noise is not None
-        else Overall(result.variance_factor * freedom, freedom).scale
-    )
+    return Overall(result.variance_factor * freedom, freedom).scale
 
 
 def _comments(result: Result, frame: Solution, title: str, notes: list[str]) -> list[str]:

@@ -48,10 +48,11 @@ def text_blocks(
     antennas = {
         row[EQUIPMENT_COLUMN:][:_ANTENNA_TYPE].split(" ")[0] for row in lines.get(ANTENNA, [])
     }
-    for title in set(OF_ANTENNAS) & set(lines) if antennas else ():
-        lines[title] = [
-            row for row in lines[title] if row[:1] == "*" or row[1:].split(" ")[0] in antennas
-        ]
+    for title in OF_ANTENNAS:
+        if antennas and title in lines:
+            lines[title] = [
+                row for row in lines[title] if row[:1] == "*" or row[1:].split(" ")[0] in antennas
+            ]
     return tuple(
         block_of(title, [row[:_WIDTH] for row in rows]) for title, rows in lines.items() if rows
     )

@@ -96,10 +96,9 @@ def _parts_of_series(
     """Name each input with the files that count, and refuse a span that cannot be taken."""
     data, names, parts = network.data, _input_names(entry), []
     for limit in (entry.since, entry.until):
-        for name in set(limit) - set(names) if isinstance(limit, Mapping) else ():
-            raise InputError(
-                f'datum.{aspect}: "{name}" has a span, but is not in from', suggestion(name, names)
-            )
+        if isinstance(limit, Mapping) and (unknown := [n for n in limit if n not in names]):
+            cause = f'datum.{aspect}: "{unknown[0]}" has a span, but is not in from'
+            raise InputError(cause, suggestion(unknown[0], names))
     for name, number in zip(names, inputs, strict=True):
         since, until = entry.span_of(name)
         if np.isinf([since, until]).all():

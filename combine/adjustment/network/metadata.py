@@ -152,11 +152,11 @@ def _can_be_trusted(
 def _against_other_inputs(
     data: InputData, statement: Statement, rivals: list[Statement], is_open: Bools
 ) -> list[_Difference]:
+    if not rivals or not is_open.any():
+        return []
     mjd, found = data.observations.mean[statement.rows], []
-    is_present = np.reshape(
-        [rival.is_observed_at(mjd) for rival in rivals], (len(rivals), len(mjd))
-    )
-    for present in np.unique(is_present[:, is_open], axis=1).T if rivals and is_open.any() else ():
+    is_present = np.array([rival.is_observed_at(mjd) for rival in rivals])
+    for present in np.unique(is_present[:, is_open], axis=1).T:
         voters = [rival for rival, votes in zip(rivals, present, strict=True) if votes]
         opponents = [voter for voter in voters if not statement.agrees_with(voter)]
         sides = [[voter for voter in opponents if voter.agrees_with(o)] for o in opponents]

@@ -56,9 +56,8 @@ def screen_lasting_values(plan: Plan, threshold: float, threads: Threads) -> lis
     """Return the values to reject."""
     is_lasting = plan.families.is_global()
     is_lasting[: len(plan.families.stations.apriori)] = False
-    is_lasting[[n for numbers in plan.families.helmert.numbers for n in numbers[numbers >= 0]]] = (
-        False
-    )
+    for numbers in plan.families.helmert.numbers:
+        is_lasting[numbers[numbers >= 0]] = False
     blocks = [block for block in plan.blocks if is_lasting[block.others.unknown].any()]
     findings: list[Finding] = []
     lasting = np.flatnonzero(is_lasting)
