@@ -29,7 +29,10 @@ SEASONS = (JULIAN_YEAR_DAYS, JULIAN_YEAR_DAYS / 2)
 # With less redundancy than this, neither a scatter nor the colour of the noise can be told.
 LEAST_EPOCHS = 20
 TOO_SHORT = "too short to judge breaks"
-_RELAXES_FROM_THE_START = "the series starts in post-seismic motion, which the velocity leaves out"
+_RELAXES_FROM_THE_START = (
+    "the series starts in post-seismic motion; the velocity leaves it out, but rests on the form "
+    "of its model, and can be several sigmas off"
+)
 _TOO_MANY = "more breaks than are searched for; look at the series"
 # The RMS of a unit wave that has to be left beside offset and trend; a full year leaves 0.44.
 _LEAST_SEASONAL_SIGNAL = 0.3

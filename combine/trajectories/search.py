@@ -113,16 +113,8 @@ class Search:
             return
         onset = onset.with_listed_velocity()
         relaxing = with_best_relaxations(components, before.including(onset), onset)
-
-        def cost(model: Model) -> float:
-            fits = [ComponentFit(component, model) for component in components]
-            terms = sum(2 * len(b.relaxations) + 3 * (1 + b.changes_velocity) for b in model.breaks)
-            return float(
-                sum(len(fit.residual) * np.log(fit.squares) for fit in fits) + AKAIKE * terms
-            )
-
         if any(known.relaxations for known in relaxing.breaks if known.mjd == onset.mjd):
-            self.model = min(self.model, relaxing, key=cost)
+            self.model = min(self.model, relaxing, key=lambda model: _cost(components, model))
 
     def _found(self) -> list[Break]:
         return [b for b in self.model.breaks if not b.is_listed and b.mjd > self._series.mjd[0]]
@@ -149,6 +141,9 @@ class Search:
             event = self._break_at(date)
             if not self._wanted.breaks or date <= self._series.mjd[0]:
                 continue
+            if simpler := self._as_an_earlier_relaxation(components, event):
+                self.model = simpler
+                continue
             if event.relaxations:
                 self._move_with_its_relaxations(components, event)
                 continue
@@ -163,6 +158,21 @@ class Search:
                     self._adopt(components, best)
                 else:
                     self.model = self.model.including(best)
+
+    def _as_an_earlier_relaxation(self, components: list[Component], event: Break) -> Model | None:
+        """Return the model without a found break, if the one before it can relax in its stead.
+
+        A steep decay is first taken for a break, which then holds the curve that it came from.
+        """
+        earlier = [known for known in self.model.breaks if known.mjd < event.mjd]
+        if event.is_listed or not earlier or not self._wanted.post_seismic:
+            return None
+        simpler = with_best_relaxations(components, self.model.without(event), earlier[-1])
+        if not any(known.relaxations for known in simpler.breaks if known.mjd == earlier[-1].mjd):
+            return None
+        bar = bar_of_a_known_date() if event.reason else self._tests.step_bar
+        gain = _cost(components, simpler) - _cost(components, self.model) + 3 * AKAIKE
+        return simpler if gain < bar else None
 
     def _move_with_its_relaxations(self, components: list[Component], event: Break) -> None:
         """The step that fits a steep decay best may start an epoch or two after the earthquake."""
@@ -190,6 +200,13 @@ class Search:
         others = [known.mjd for known in self.model.breaks]
         before = max((self._next_epoch(mjd) for mjd in others if mjd < date), default=-np.inf)
         return before, min((mjd for mjd in others if mjd > date), default=np.inf)
+
+
+def _cost(components: list[Component], model: Model) -> float:
+    """Return Akaike's criterion."""
+    fits = [ComponentFit(component, model) for component in components]
+    terms = sum(2 * len(b.relaxations) + 3 * (1 + b.changes_velocity) for b in model.breaks)
+    return float(sum(len(fit.residual) * np.log(fit.squares) for fit in fits) + AKAIKE * terms)
 
 
 def _outline(model: Model) -> list[object]:

@@ -100,6 +100,13 @@ def test_a_series_that_is_just_long_enough_keeps_its_epochs(count):
         )
 
 
+def test_a_steep_decay_at_the_start_is_no_break():
+    decay = np.outer(np.log1p((MJD - MJD[0] + 10) / 18.26), [0.2, -0.1, 0])
+    fit = fit_trajectory(noisy(7, decay), wanted=EVERYTHING)
+    assert not fit.breaks
+    assert np.abs(fit.velocity_enu).max() < 0.002
+
+
 def test_a_change_of_velocity_without_a_step_is_not_taken_for_a_relaxation():
     for seed in range(8):
         series = noisy(seed, AFTER * np.outer(YEARS, [0.008, 0, 0])).take(np.arange(130, 390))
