@@ -14,7 +14,7 @@ from combine.geodesy.epochs import SECONDS_PER_DAY, iso_times, year_to_mjd
 from combine.solutions.identity import TECHNIQUES
 from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution
-from combine.wording import counted
+from combine.wording import counted, listed
 from sinex import InputError
 
 
@@ -75,6 +75,12 @@ def _of_epoch_solutions(result: Result, chosen: Bools, notes: list[str]) -> Bool
         raise InputError(cause, "Use --format residuals for long-term solutions.")
     if is_long_term.any():
         notes.append(f"{counted(is_long_term.sum(), 'long-term solution')} left out of the series")
+    if (breaks := result.breaks) is not None:
+        codes = np.intersect1d(
+            breaks.code[breaks.kind == "disturbance"], result.frame.segments.code[chosen]
+        )
+        if len(codes):
+            notes.append(f"disturbed periods are left out of the series: {listed(codes)}")
     return rows
 
 

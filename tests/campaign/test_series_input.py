@@ -119,6 +119,7 @@ def test_the_export_gives_back_series_that_kept_their_frame(cli):
     for station, series in zip(stations, read_station_series("series.csv"), strict=True):
         assert np.array_equal(series.mjd, station.mjd + 0.5)
         assert np.abs(series.positions() - station.xyz).max() < 2e-6
+        assert any("as rejected" in note for note in series.notes) == (station is stations[1])
     assert "17 epochs" in cli("monitor", "series.csv", "--station", "BBBB").out
     assert len(run(files="series.csv").files) == 20
 

@@ -68,7 +68,8 @@ class Coordinates:
     correlation: Floats | None
     sigmas_are_local: bool
     frame_name: str
-    notes: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    rejected: Floats | None = None
 
     def has_series(self) -> bool:
         """Tell whether one segment of a station comes at several epochs."""
@@ -91,6 +92,9 @@ class Coordinates:
                 None if self.correlation is None else self.correlation[rows],
                 sigmas_are_local=self.sigmas_are_local,
             )
+            if self.rejected is not None and (count := np.count_nonzero(self.rejected[rows])):
+                note = f"{counted(count, 'row')} marked as rejected, and read like the others"
+                series = building.noted(series, note)
             series = dataclasses.replace(
                 building.noted(series, *self.notes),
                 domes=domes_or_blank(domes or name),
@@ -141,11 +145,10 @@ def _parsed(rows: Rows, names: list[str]) -> Coordinates | None:
         if group[0] in names:
             sigma = np.column_stack([table[name] for name in group])
     rows.check(mjd, position, sigma, None)
-    notes = []
-    if "rejected" in names and (rejected := np.count_nonzero(table["rejected"])):
-        notes.append(f"{counted(rejected, 'row')} marked as rejected, and read like the others")
     frame_name = frames[0].decode().strip()
-    return Coordinates(texts, mjd, position, sigma, None, "se" in names, frame_name, tuple(notes))
+    return Coordinates(
+        texts, mjd, position, sigma, None, "se" in names, frame_name, rejected=table.get("rejected")
+    )
 
 
 def _mjd(rows: Rows, epochs: NDArray[np.bytes_]) -> Floats:
