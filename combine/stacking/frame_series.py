@@ -1,6 +1,7 @@
 """Each station's series in the frame: an adjustment's model of it, plus its residuals."""
 
 import dataclasses
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,11 +41,16 @@ class FrameSeries:
 
 
 def series_in_frame(
-    adjustment: Adjustment, given: Network, is_series: Bools, for_detection: bool = False
+    adjustment: Adjustment,
+    given: Network,
+    is_series: Bools,
+    for_detection: bool = False,
+    shaken: Collection[int] = (),
 ) -> list[FrameSeries]:
     """Return the series of the observations in use. ``given`` is the network without findings.
 
-    Detection sees the other observations too, and no station's misfit in another's series.
+    Detection sees the other observations too, and no station's misfit in another's series. The
+    ``shaken`` stations then have no say in the files' parameters.
     """
     plan, fit, network = adjustment.plan, adjustment.fit, adjustment.plan.network
     table, stations = network.data.observations, network.stations
@@ -71,8 +77,9 @@ def series_in_frame(
         estimated[:, SCALE] |= has_linked_scale[chosen]
         partials = axes[chosen] @ helmert.partials(line[chosen]) * estimated[:, None]
         inputs = network.data.input_of_file[files]
+        is_shaken = np.isin(station[chosen], list(shaken))
         residual[chosen] = without_common_motion(
-            files, inputs, partials, residual[chosen], sigma[chosen]
+            files, inputs, partials, residual[chosen], sigma[chosen], is_shaken
         )
     every_series, inputs = [], network.data.input_of_row[rows]
     for number, chosen in enumerate(grouping.members(station, len(stations.names))):

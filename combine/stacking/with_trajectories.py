@@ -1,10 +1,12 @@
 """Stack, look at every station's series, stack again, and then estimate under the noise."""
 
+import contextlib
 import dataclasses
+from collections.abc import Iterator
 
 from combine.adjustment.assembly import assemble
 from combine.adjustment.engine import USUAL_THRESHOLD, Settled, iterate
-from combine.adjustment.network.network import with_findings
+from combine.adjustment.network.network import Network, with_findings
 from combine.adjustment.quality import shared_velocities
 from combine.adjustment.quality.findings import Finding, Known
 from combine.adjustment.result import Result
@@ -14,8 +16,9 @@ from combine.adjustment.solver.plan import Decisions, Plan, make_plan
 from combine.adjustment.solver.sites import site_pattern
 from combine.adjustment.workers import Workers
 from combine.arrays import Bools
-from combine.stacking import detected, tables
-from combine.stacking.frame_series import series_in_frame, with_scale_from_offsets
+from combine.stacking import detected, shared_steps, tables
+from combine.stacking.datum_steps import notes_on_steps_of_the_datum
+from combine.stacking.frame_series import FrameSeries, series_in_frame, with_scale_from_offsets
 from combine.stacking.joint import Joint
 from combine.stacking.moved import moved
 from combine.stacking.optimism import with_warning_of_optimism
@@ -58,6 +61,7 @@ class Passes:
         self._findings: detected.Findings = {}
         self._untied: list[Finding] = []
         self._outliers: list[Finding] = []
+        self._shaken: list[int] = []
         self._notes: list[str] = []
         if detection.is_wanted and weighting.outlier_threshold is None:
             self._weighting = dataclasses.replace(weighting, outlier_threshold=USUAL_THRESHOLD)
@@ -91,30 +95,51 @@ class Passes:
     def _detect(self) -> Settled:
         """Return the stacking with what was found. The first is only searched, so not screened."""
         stack = iterate(self._plan, self._datum, Weighting(), self._workers)
+        series, found = self._search(stack)
+        if shared := shared_steps.steps_to_start_from(found, series, self._plan):
+            del stack
+            self._shaken = list(shared)
+            self._workers.progress.say("many stations step on one date; searching again")
+            with self._planned(with_findings(self._given, shared, {})):
+                stack = iterate(self._plan, self._datum, Weighting(), self._workers)
+            series, found = self._search(stack)
         for search in range(_SEARCHES):
-            series = series_in_frame(stack.adjustment, self._given, self._is_series, True)
-            found = detected.detect(
-                series, self._given, self._noise, self._detection, self._workers
-            )
-            if search and not detected.differing(self._findings, found):
-                break
+            if search:
+                series, found = self._search(stack)
+                if not detected.differing(self._findings, found):
+                    break
             del stack
             threshold = self._weighting.outlier_threshold or USUAL_THRESHOLD
             self._outliers = detected.outliers_in_time(found, series, threshold)
             network = detected.network_with(self._given, found, series)
-            count = len(network.history.intervals) - len(self._given.history.intervals)
-            self._workers.progress.say(f"search {search + 1}: {counted(count, 'break')} found")
-            try:
-                self._plan = make_plan(
-                    network, self._datum, Decisions.none(network), self._workers.sparse
-                )
+            self._workers.progress.say(f"search {search + 1}: {self._breaks_in(network)} found")
+            with self._planned(network):
                 self._findings, stack = found, self._stack()
-            except InputError as error:
-                cause = f"with the {counted(count, 'break')} found, {error.cause}"
-                remedy = "List the breaks yourself, and set breaks = false in [detection]."
-                raise InputError(cause, remedy) from None
         self._notes += detected.notes_on(self._findings, self._given)
+        self._notes += shared_steps.notes_on_shared_steps(self._findings, series, self._plan)
+        if self._detection.breaks:
+            self._notes += notes_on_steps_of_the_datum(stack.adjustment, self._is_series)
         return stack
+
+    def _search(self, stack: Settled) -> tuple[list[FrameSeries], detected.Findings]:
+        series = series_in_frame(stack.adjustment, self._given, self._is_series, True, self._shaken)
+        found = detected.detect(series, self._given, self._noise, self._detection, self._workers)
+        return series, found
+
+    def _breaks_in(self, network: Network) -> str:
+        return counted(len(network.history.intervals) - len(self._given.history.intervals), "break")
+
+    @contextlib.contextmanager
+    def _planned(self, network: Network) -> Iterator[None]:
+        """Plan for a network with found breaks, and blame them if it cannot be adjusted."""
+        try:
+            decisions = Decisions.none(network)
+            self._plan = make_plan(network, self._datum, decisions, self._workers.sparse)
+            yield
+        except InputError as error:
+            cause = f"with the {self._breaks_in(network)} found, {error.cause}"
+            remedy = "List the breaks yourself, and set breaks = false in [detection]."
+            raise InputError(cause, remedy) from None
 
     def _fits(self, stack: Settled, noise: NoiseModel) -> list[StationFit]:
         series = series_in_frame(stack.adjustment, self._given, self._is_series)

@@ -59,12 +59,14 @@ def test_the_unlisted_breaks_are_found_and_marked(dirt, result):
     assert said(result, "[detection] rejects outliers")
 
 
-def test_a_station_that_returns_loses_those_weeks_and_gets_no_break(dirt, result):
+def test_a_station_that_returns_loses_those_weeks_and_gets_no_break(dirt, result, tmp_path):
     period = result.breaks.take(result.breaks.kind == "disturbance")
     assert period.code.tolist() == ["G002"]
     weeks = (np.append(period.mjd, period.end_mjd) - dirt.first) / 7
     assert weeks == pytest.approx([180, 188], abs=1.5)
     assert said(result, "off and then returns: G002")
+    notes = combine.export(result, "series", tmp_path / "series.csv")
+    assert "disturbed periods are left out of the series: G002" in notes
 
 
 def test_earthquakes_get_models_with_a_covariance_and_honest_velocities(dirt, result):
@@ -114,6 +116,45 @@ def test_a_step_of_a_metre_gives_no_other_station_a_break():
     assert result.noise is None
     plain = stacked(dirt, weeks)
     assert plain.frame.segments.code[combine.detect_breaks(plain).segment].tolist() == ["G003"]
+
+
+def shaken_region(count, relaxes):
+    """Return a regional series in which the first stations, of 14, step 0.1 to 0.3 m in week 60."""
+    dirt = DirtySeries(DirtyDesign(14, 130, seed=23, listed_breaks=0, region_km=300))
+    steps = np.zeros((14, 3))
+    steps[:count] = np.linspace(0.1, 0.3, count)[:, None] * [-0.3, 0.9, 0.3]
+    weeks = []
+    for number, week in enumerate(dirt.solutions()):
+        size = 0 if number < 60 else 1 + relaxes * 0.3 * np.log1p((number - 59.5) / 9)
+        stations = [int(code[1:]) for code in week.segments.code]
+        weeks.append(moved(week, slice(None), size * steps[stations]))
+    return dirt, weeks
+
+
+@pytest.mark.parametrize(("count", "relaxes"), [(4, True), (8, False)])
+def test_an_earthquake_in_a_region_gives_the_still_stations_no_break(count, relaxes):
+    dirt, weeks = shaken_region(count, relaxes)
+    codes = dirt.truth.frame.segments.code.tolist()
+    result = stacked(dirt, weeks, stations=codes[count:], noise=FLICKER, detection=EVERYTHING)
+    assert sorted(set(result.breaks.code)) == codes[:count]
+    rows = np.flatnonzero(np.isin(result.frame.segments.code, codes[count:]))
+    error = result.frame.velocity[rows] - dirt.truth.frame.velocity[count:]
+    assert np.abs(error / result.frame.velocity_sigma[rows]).max() < 4
+    assert said(result, "stations step on") == (count == 8)
+
+
+@pytest.mark.parametrize("metres", [0.0, 0.1])
+def test_a_step_of_the_whole_network_that_goes_into_its_datum_is_said(metres):
+    dirt = DirtySeries(DirtyDesign(12, 80, seed=22, outlier_share=0, listed_breaks=0))
+    weeks = [moved(s, slice(None), metres * (n >= 50)) for n, s in enumerate(dirt.solutions())]
+    result = combine.adjust(
+        [combine.Input("gnss", weeks)],
+        Frame(iso_date(dirt.mjd)),
+        combine.Datum(*[combine.From(["gnss"])] * 3),
+        detection=Detection(breaks=True),
+        workers=1,
+    )
+    assert said(result, f"its frame breaks on {iso_date(dirt.first + 350)}") == bool(metres)
 
 
 def test_init_turns_it_all_on_and_a_second_step_keeps_the_sigmas(cli):

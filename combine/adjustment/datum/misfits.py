@@ -29,20 +29,29 @@ _MOST_STARTS = 200
 def misfitting(position: Floats, differences: Floats) -> Bools:
     """Tell by station and term which (station, position or velocity, XYZ) differences misfit."""
     is_misfit = np.zeros((len(position), min(differences.shape[1], len(LEAST_SCATTER))), bool)
-    if len(position) <= FEWEST_TO_KEEP:
-        return is_misfit
     axes = local_axes(position)
     design = axes @ helmert.partials(position) / _RELATIVE_SCATTER[:, None]
     for term, least in enumerate(LEAST_SCATTER[: is_misfit.shape[1]]):
         values = to_local(axes, differences[:, term]) / _RELATIVE_SCATTER
-        is_misfit[:, term] = ~_grown(design, values, _best_half(design, values), least)
+        is_misfit[:, term] = ~consensus(design, values, least)
     return is_misfit
+
+
+def consensus(design: Floats, values: Floats, least_scatter: float) -> Bools:
+    """Tell which stations' values (station, 3) agree with one fit of (station, 3, parameters)."""
+    if len(values) <= FEWEST_TO_KEEP:
+        return np.ones(len(values), bool)
+    return _grown(design, values, _best_half(design, values), least_scatter)
 
 
 def residuals_from(design: Floats, values: Floats, chosen: Bools | Ints) -> Floats:
     """Return every station's values less the similarity that fits the chosen ones."""
-    parameters = np.linalg.lstsq(design[chosen].reshape(-1, 7), values[chosen].ravel())[0]
+    parameters = np.linalg.lstsq(_rows(design[chosen]), values[chosen].ravel())[0]
     return np.asarray(values - design @ parameters)
+
+
+def _rows(design: Floats) -> Floats:
+    return design.reshape(-1, design.shape[2])
 
 
 def _best_half(design: Floats, values: Floats) -> Ints:
@@ -53,7 +62,7 @@ def _best_half(design: Floats, values: Floats) -> Ints:
     else:  # seeded, so that a run can be repeated
         starts = np.random.default_rng(0).integers(count, size=(_MOST_STARTS, 3))
     # All starts are fitted at once. Orthonormal columns keep a regional network's fits accurate.
-    basis = np.linalg.qr(design.reshape(-1, 7)).Q.reshape(design.shape)
+    basis = np.linalg.qr(_rows(design)).Q.reshape(design.shape)
     products, right_sides = basis.mT @ basis, np.einsum("sap,sa->sp", basis, values)
 
     def squares(chosen: Ints) -> Floats:
@@ -73,9 +82,10 @@ def _grown(design: Floats, values: Floats, start: Ints, least_scatter: float) ->
     """The bar is Student's, as the scatter of a few stations is itself uncertain."""
     fits = np.isin(np.arange(len(values)), start)
     while True:
-        residual, freedom = residuals_from(design, values, fits), 3 * int(fits.sum()) - 7
+        residual = residuals_from(design, values, fits)
+        freedom = values[fits].size - design.shape[2]
         scatter = max(float(np.sqrt((residual[fits] ** 2).sum() / freedom)), least_scatter)
-        root = np.linalg.pinv(np.linalg.qr(design[fits].reshape(-1, 7)).R)
+        root = np.linalg.pinv(np.linalg.qr(_rows(design[fits])).R)
         leverage = ((design @ root) ** 2).sum(axis=2)
         bar = special.stdtrit(freedom, special.ndtr(_SIGMAS)) * scatter * np.sqrt(1 + leverage)
         is_predicted = (np.abs(residual) <= bar).all(axis=1)

@@ -1,0 +1,55 @@
+"""Steps in the parameters of a series that the datum is from.
+
+That datum gives the parameters no drift, so a step in them becomes a rate of the whole frame. They
+step if the input changed its frame, and also if all its stations moved together.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+
+from combine.adjustment.parameters.helmert import IntrinsicConstraint
+from combine.adjustment.solver.adjustment import Adjustment
+from combine.arrays import Bools
+from combine.geodesy import helmert
+from combine.geodesy.epochs import iso_date
+from combine.geodesy.motion import PostSeismic
+from combine.solutions.solution import POSITION
+from combine.trajectories.detection import Detection
+from combine.trajectories.fitting import SEASONS, find_model
+from combine.trajectories.station_series import StationSeries
+from combine.wording import listed
+
+
+def notes_on_steps_of_the_datum(stack: Adjustment, is_series: Bools) -> list[str]:
+    """Search the motion that those parameters give the middle of each network, as a station's."""
+    data, notes = stack.plan.network.data, []
+    by_input: dict[int, Bools] = defaultdict(lambda: np.zeros((len(data.files), 7), bool))
+    for condition in stack.plan.conditions:
+        if isinstance(condition, IntrinsicConstraint):
+            for file in condition.files[is_series[condition.files]].tolist():
+                by_input[data.files[file].input][file, condition.parameter] = True
+    for number, is_in_datum in by_input.items():
+        series = _motion_of_the_middle(stack, number, is_in_datum)
+        found = find_model(series, "white+flicker", (), PostSeismic.of(), Detection(True), SEASONS)
+        if dates := listed(iso_date(event.mjd) for event in found.model.breaks):
+            notes.append(
+                f"{series.name}: the datum is from it, and its frame breaks on {dates}, which goes "
+                "into all velocities; if the ground moved, set estimate = [] or align to a "
+                "reference, and else give the datum since or until"
+            )
+    return notes
+
+
+def _motion_of_the_middle(stack: Adjustment, number: int, is_in_datum: Bools) -> StationSeries:
+    """Return it in X, Y and Z. ``is_in_datum`` marks the parameters that count, by file."""
+    plan, data = stack.plan, stack.plan.network.data
+    files = np.flatnonzero(is_in_datum.any(axis=1))
+    mjd = np.array([data.files[file].mjd for file in files])
+    unknowns = np.array([plan.families.helmert.numbers[file][POSITION] for file in files])
+    middle = data.observations.position[data.input_of_row == number].mean(axis=0)
+    partials = helmert.partials(middle[None])[0]
+    motion = np.where(is_in_datum[files], stack.fit.correction[unknowns], 0.0) @ partials.T
+    variance = np.where(is_in_datum[files], stack.fit.variance[unknowns], 0.0) @ partials.T**2
+    series = StationSeries(data.inputs[number].name, mjd, motion, np.sqrt(variance.clip(min=0)))
+    return series.take(np.argsort(mjd, kind="stable"))
