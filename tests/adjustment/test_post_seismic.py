@@ -1,5 +1,6 @@
 """Deformation is removed exactly once, whatever form an input or a reference takes."""
 
+import dataclasses
 import json
 
 import numpy as np
@@ -68,6 +69,51 @@ def test_what_cannot_be_reconciled_is_said():
     assert said(result, "only the reference has their post-seismic model: AAAA")
     with pytest.raises(InputError, match="velocities cannot move it"):
         combined({"a": [DEFORMED]}, STILL, everything(["a"]))
+
+
+def fitted_under(name, model, years):
+    """Return the frame that leaves this model out of the true motion, by a plain line fit."""
+    mjd = np.linspace(*map(parse_epoch, years), 500)
+    left = MODEL.displacement_enu(mjd) - model.displacement_enu(mjd)
+    rate, offset = np.polyfit((mjd - parse_epoch(2015.0)) / 365.25, left[:, 0], 1)
+    east = np.zeros((7, 3))
+    east[0] = local_axes(snx.POSITIONS[:1])[0, 0]
+    frame = solution(name, snx.POSITIONS + offset * east, 2015.0, rate * east)
+    spans = {"first": np.full(7, mjd[0]), "last": np.full(7, mjd[-1])}
+    return frame.replace(segments=dataclasses.replace(frame.segments, **spans), post_seismic=model)
+
+
+def log_term(code, year, metres, years):
+    return PostSeismic.of([(code, "A", snx.domes(code), parse_epoch(year), 0, True, metres, years)])
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    "other", [log_term("AAAA", 2011.0, 0.2, 4.0), log_term("BBBB", 2030.0, 0.2, 4.0)]
+)
+def test_frames_with_different_models_are_brought_under_that_of_the_longer(order, other):
+    frames = [
+        fitted_under("long", MODEL, (2011.0, 2020.0)),
+        fitted_under("short", other, (2014.0, 2016.0)),
+    ]
+    inputs = {frame.name: [frame] for frame in frames[::order]}
+    result = combined(inputs, Frame(2015.0), everything(["long"]))
+    for year in (2012.0, 2015.0, 2019.0):
+        assert result.position_at("AAAA", year)[0] == pytest.approx(actual(year)[0], abs=2e-5)
+    assert said(result, "refitted to the post-seismic model that is kept")
+    assert not said(result, "differ by more than a line")
+
+
+def test_models_that_differ_by_more_than_a_line_are_named():
+    own = fitted_under("own", log_term("AAAA", 2011.0, 0.1, 0.1), (2011.0, 2020.0))
+    result = combined({"a": [own]}, MOVING, everything(["a"]))
+    assert result.position_at("AAAA", 2015.0)[0] == pytest.approx(actual(2015.0)[0], abs=1e-3)
+    assert said(result, "differ by more than a line")
+
+
+def test_a_frame_without_models_beside_one_with_them_is_said_to_be_linear():
+    inputs = {"a": [WITH_MODEL], "b": [LINEAR.replace(name="other")]}
+    assert said(combined(inputs, Frame(2015.0), everything(["a"])), "exclude the station: AAAA")
 
 
 @pytest.mark.parametrize("kind", ["sinex", "ssc", "csv"])

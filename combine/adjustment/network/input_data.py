@@ -100,7 +100,7 @@ class InputData:
     files: list[InputFile]
     observations: Observations
     names: Segments
-    post_seismic: list[PostSeismic]
+    post_seismic: dict[int, PostSeismic]  # by file, for those that bring models
     notes: list[str]
     skipped: list[str]
     equipment: StatedEquipment
@@ -222,7 +222,7 @@ class _Collector:
     names: dict[tuple[str, str, str, str], int] = field(default_factory=dict)
     descriptions: list[str] = field(default_factory=list)
     aliases: list[str] = field(default_factory=list)
-    post_seismic: list[PostSeismic] = field(default_factory=list)
+    post_seismic: dict[int, PostSeismic] = field(default_factory=dict)
     files_by_remark: dict[tuple[int, str], list[str]] = field(default_factory=dict)
     file_by_digest: dict[bytes, InputFile] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -265,7 +265,7 @@ class _Collector:
         if not file.is_tie:
             self.equipment.add(number, outline, self.tables[-1].name)
         if len(outline.post_seismic):
-            self.post_seismic.append(outline.post_seismic)
+            self.post_seismic[len(self.files) - 1] = outline.post_seismic
         for text in outline.notes:
             self.files_by_remark.setdefault((number, text), []).append(outline.name)
 

@@ -10,8 +10,9 @@ from combine.adjustment.network.breaks import Detected
 from combine.adjustment.network.history import History, station_histories
 from combine.adjustment.network.identity import StationTable, identify_stations
 from combine.adjustment.network.input_data import InputData, InputFile
+from combine.adjustment.network.post_seismic import models_of_stations, under_common_models
 from combine.adjustment.settings import Frame
-from combine.arrays import Floats, Ints
+from combine.arrays import Floats
 from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import mjd_to_year, parse_epoch
 from combine.geodesy.motion import PostSeismic, motion_basis
@@ -78,9 +79,12 @@ def network_of(data: InputData, frame: Frame) -> Network:
     if data.is_tie.all():
         raise InputError("the inputs hold no station positions", "Give solutions with stations.")
     stations = identify_stations(data)
+    models = models_of_stations(data, stations, frame.post_seismic)
+    data = under_common_models(data, stations, models)
     history = station_histories(data, stations, frame.discontinuities, {})
-    models, offsets = _post_seismic_models(data, stations, frame.post_seismic)
-    return Network(frame, parse_epoch(frame.epoch), data, stations, history, models, offsets)
+    every_model = PostSeismic.concatenate([PostSeismic.of(), *models.values()])
+    offsets = _deformation(data, stations, models)
+    return Network(frame, parse_epoch(frame.epoch), data, stations, history, every_model, offsets)
 
 
 def with_findings(
@@ -88,13 +92,10 @@ def with_findings(
 ) -> Network:
     """Return the network with what was found in its series: breaks and models, by station."""
     data = dataclasses.replace(network.data, notes=list(network.data.notes))
-    stations, offsets = network.stations, network.post_seismic_offset.copy()
+    stations = network.stations
     history = station_histories(data, stations, network.frame.discontinuities, detected)
     data.notes = list(dict.fromkeys(data.notes))  # the history repeats most of its remarks
-    actual_rows = _rows_with_deformation(data, stations)
-    for station, model in models.items():
-        local = model.displacement_enu(data.observations.mjd[actual_rows[station]])
-        offsets[actual_rows[station]] += from_local(local_axes(stations.position[station]), local)
+    offsets = network.post_seismic_offset + _deformation(data, stations, models)
     every_model = PostSeismic.concatenate([network.post_seismic, *models.values()])
     unsteady = tuple(n for n, found in detected.items() if found.is_unsteady)
     return Network(
@@ -102,34 +103,14 @@ def with_findings(
     )
 
 
-def _rows_with_deformation(data: InputData, stations: StationTable) -> list[Ints]:
+def _deformation(
+    data: InputData, stations: StationTable, models: Mapping[int, PostSeismic]
+) -> Floats:
+    """Return what the models add to each observation. A frame holds the linear part already."""
+    offsets = np.zeros((len(data.observations), 3))
     is_linear = np.array([file.is_linear for file in data.files])[data.observations.file]
-    return grouping.members(np.where(is_linear, -1, stations.of_row), len(stations.names))
-
-
-def _post_seismic_models(
-    data: InputData, stations: StationTable, given: PostSeismic | None
-) -> tuple[PostSeismic, Floats]:
-    """Return the models of the frame's stations, and their sum at each epoch observation.
-
-    A frame holds the linear part already. Its own models apply where none is given.
-    """
-    offsets, found = np.zeros((len(data.observations), 3)), [PostSeismic.of()]
-    tables = [models for models in (given, *data.post_seismic) if models]
-    actual_rows = _rows_with_deformation(data, stations)
-    for station, rows in enumerate(actual_rows if tables else ()):
-        domes = str(stations.names.domes[station])
-        codes = [code for code, _ in stations.aliases[station]]
-        candidates = (
-            models.of_station(*alias, domes, codes)
-            for models in tables
-            for alias in stations.aliases[station]
-        )
-        if model := next(filter(len, candidates), None):
-            local = model.displacement_enu(data.observations.mjd[rows])
-            offsets[rows] = from_local(local_axes(stations.position[station]), local)
-            name = stations.names.take(np.full(len(model), station))
-            found.append(
-                dataclasses.replace(model, code=name.code, point=name.point, domes=name.domes)
-            )
-    return PostSeismic.concatenate(found), offsets
+    actual_rows = grouping.members(np.where(is_linear, -1, stations.of_row), len(stations.names))
+    for station, model in models.items():
+        local = model.displacement_enu(data.observations.mjd[actual_rows[station]])
+        offsets[actual_rows[station]] = from_local(local_axes(stations.position[station]), local)
+    return offsets

@@ -8,23 +8,25 @@ import numpy as np
 
 from combine.adjustment.network.input_data import InputData
 from combine.arrays import Floats
-from combine.solutions.solution import POSITION
 from combine.solutions.weighting import Weighted
 
 
-def shifted(data: InputData, shift: Floats) -> InputData:
+def shifted(data: InputData, shift: Floats, velocity_shift: Floats | None = None) -> InputData:
     """Return the data with ``shift``, X, Y and Z for each observation, added to the positions."""
     table, files = data.observations, list(data.files)
-    for number in np.unique(table.file[shift.any(axis=1)]).tolist():
+    shifts = np.stack([shift] if velocity_shift is None else [shift, velocity_shift], axis=1)
+    for number in np.unique(table.file[shifts.any(axis=(1, 2))]).tolist():
         file = files[number]
-        files[number] = dataclasses.replace(file, load=_Shifted(file.load, shift[file.rows].copy()))
-    observations = dataclasses.replace(table, position=table.position + shift)
+        load = _Shifted(file.load, shifts[file.rows, : file.terms].copy())
+        files[number] = dataclasses.replace(file, load=load)
+    velocity = table.velocity if velocity_shift is None else table.velocity + velocity_shift
+    observations = dataclasses.replace(table, position=table.position + shift, velocity=velocity)
     return dataclasses.replace(data, files=files, observations=observations)
 
 
 @dataclass(frozen=True, eq=False)
 class _Shifted:
-    """Loads a file with its positions moved."""
+    """Loads a file with its first terms moved by ``shift``, (rows, terms, 3)."""
 
     load: Callable[[], Weighted]
     shift: Floats
@@ -32,5 +34,5 @@ class _Shifted:
     def __call__(self) -> Weighted:
         weighted = self.load()
         terms = weighted.outline.terms.copy()
-        terms[:, POSITION] += self.shift
+        terms[:, : self.shift.shape[1]] += self.shift
         return dataclasses.replace(weighted, outline=weighted.outline.replace(terms=terms))

@@ -1,0 +1,141 @@
+"""One set of post-seismic models for each station, and the inputs' lines brought under it.
+
+A frame's position and velocity are what its own models leave of the motion. Frames with different
+models can be combined only after the difference of the models has gone into their lines.
+"""
+
+import dataclasses
+
+import numpy as np
+
+from combine.adjustment.network.identity import StationTable
+from combine.adjustment.network.input_data import InputData, Observations
+from combine.adjustment.network.shifting import shifted
+from combine.arrays import Floats, Ints
+from combine.geodesy.axes import from_local, local_axes
+from combine.geodesy.epochs import years_between
+from combine.geodesy.motion import SAME_EARTHQUAKE_DAYS, PostSeismic
+from combine.numerics import grouping
+from combine.wording import listed
+
+# Models that differ by less are one model, rounded by a text format.
+_SAME_MODEL_METRES = 2e-5
+# A week's position is about this good, so a model that is further off shows in the data.
+_NOTABLE_METRES = 2e-3
+_SAMPLES = 200  # in a segment: enough to follow a decay of weeks through ten years
+
+
+def models_of_stations(
+    data: InputData, stations: StationTable, given: PostSeismic | None
+) -> dict[int, PostSeismic]:
+    """Return the models by station, under its names. The inputs' own apply where none is given."""
+    if not given and not data.post_seismic:
+        return {}
+    models, assumed = {}, []
+    for station, rows in enumerate(grouping.members(stations.of_row, len(stations.names))):
+        model = _terms_in(given, stations, station) if given else PostSeismic.of()
+        if not model and (model := _from_inputs(data, stations, station, rows)):
+            labels = _inputs_without_models(data, rows, model)
+            assumed += [f"{stations.names.label(station)} in {label}" for label in labels]
+        if model:
+            name = stations.names.take(np.full(len(model), station))
+            models[station] = dataclasses.replace(
+                model, code=name.code, point=name.point, domes=name.domes
+            )
+    if assumed:
+        data.notes.append(
+            "a frame without post-seismic models is taken to be the linear part under another "
+            f"input's model; if it was fitted without one, exclude the station: {listed(assumed)}"
+        )
+    return models
+
+
+def under_common_models(
+    data: InputData, stations: StationTable, models: dict[int, PostSeismic]
+) -> InputData:
+    """Return the data with the lines of frames that bring other models refitted to these."""
+    table, changed, misfitting = data.observations, [], []
+    shift, velocity_shift = np.zeros((2, len(table), 3))
+    for number, own_models in data.post_seismic.items():
+        file = data.files[number]
+        station_of_row = stations.of_row[file.rows]
+        for station in np.intersect1d(station_of_row, list(models)) if file.is_linear else ():
+            rows = file.rows.start + np.flatnonzero(station_of_row == station)
+            mjd = np.linspace(*_spans(table, rows), _SAMPLES, axis=1)
+            own = _terms_in(own_models, stations, station)
+            difference = own.displacement_enu(mjd) - models[station].displacement_enu(mjd)
+            if np.abs(difference).max() < _SAME_MODEL_METRES:
+                continue
+            *line, left = _lines_through(difference, mjd, table.take(rows))
+            axes = local_axes(stations.position[station])
+            shift[rows], velocity_shift[rows] = (from_local(axes, part) for part in line)
+            label = f"{stations.names.label(station)} in {data.inputs[file.input].name}"
+            changed.append(label)
+            if left > _NOTABLE_METRES:
+                misfitting.append(f"{label} ({1e3 * left:.0f} mm)")
+    if changed:
+        data.notes.append(
+            f"refitted to the post-seismic model that is kept for the station: {listed(changed)}"
+        )
+    if misfitting:
+        data.notes.append(
+            "post-seismic models differ by more than a line, so stack these stations' series in "
+            f"one run, or with one list of models: {listed(misfitting)}"
+        )
+    return shifted(data, shift, velocity_shift) if changed else data
+
+
+def _terms_in(table: PostSeismic, stations: StationTable, station: int) -> PostSeismic:
+    domes, aliases = str(stations.names.domes[station]), stations.aliases[station]
+    codes = [code for code, _ in aliases]
+    candidates = (table.of_station(*alias, domes, codes) for alias in aliases)
+    return next(filter(len, candidates), PostSeismic.of())
+
+
+def _from_inputs(data: InputData, stations: StationTable, station: int, rows: Ints) -> PostSeismic:
+    """Take the models of the file with the most data, and others' for earthquakes outside those."""
+    table, offers = data.observations, []
+    for number, models in data.post_seismic.items():
+        if model := _terms_in(models, stations, station):
+            first, last = _spans(table, rows[table.file[rows] == number])
+            offers.append((float((last - first).sum()), first, last, model))
+    kept, covered = PostSeismic.of(), list[tuple[float, float]]()
+    for _, first, last, model in sorted(offers, key=lambda offer: -offer[0]):
+        is_new = np.ones(len(model), bool)
+        for since, until in covered:
+            is_new &= (model.earthquake_mjd < since) | (model.earthquake_mjd > until)
+        kept = PostSeismic.concatenate([kept, model.take(is_new)])
+        dates = np.concatenate([first, last, model.earthquake_mjd])
+        covered.append((dates.min() - SAME_EARTHQUAKE_DAYS, dates.max() + SAME_EARTHQUAKE_DAYS))
+    return kept
+
+
+def _inputs_without_models(data: InputData, rows: Ints, model: PostSeismic) -> list[str]:
+    """Name the inputs whose frames have these rows after the earthquake, and bring no models."""
+    is_before = data.observations.last[rows] < model.earthquake_mjd.min()
+    files = set(data.observations.file[rows[~is_before]].tolist()) - data.post_seismic.keys()
+    return sorted({str(data.input_names[n]) for n in files if data.files[n].is_linear})
+
+
+def _spans(table: Observations, rows: Ints) -> tuple[Floats, Floats]:
+    """Return the first and last epoch of the rows' data; a position alone has only its own."""
+    first, last, mjd = table.first[rows], table.last[rows], table.mjd[rows]
+    has_span = np.isfinite(first) & np.isfinite(last) & (table.velocity_triple[rows] >= 0)
+    return np.where(has_span, first, mjd), np.where(has_span, last, mjd)
+
+
+def _lines_through(values: Floats, mjd: Floats, rows: Observations) -> tuple[Floats, Floats, float]:
+    """Return each row's position and velocity through its samples, and the most that is left.
+
+    Rows that share a velocity in their file share it here, each weighing by its length.
+    """
+    years = years_between(rows.mjd[:, None], mjd)
+    centred_years = years - years.mean(axis=1, keepdims=True)
+    weighted_years = centred_years * np.ptp(years, axis=1, keepdims=True)
+    is_shared = rows.velocity_triple[:, None] == rows.velocity_triple
+    products = is_shared @ np.einsum("rs,rsa->ra", weighted_years, values)
+    squares = is_shared @ (weighted_years * centred_years).sum(axis=1, keepdims=True)
+    velocity = np.divide(products, squares, out=np.zeros_like(products), where=squares > 0)
+    at_epoch = values - years[:, :, None] * velocity[:, None]
+    position = at_epoch.mean(axis=1)
+    return position, velocity, float(np.abs(at_epoch - position[:, None]).max())
