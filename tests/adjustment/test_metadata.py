@@ -4,12 +4,16 @@ import re
 
 import numpy as np
 import pytest
+import snx
 from campaigns import said
+from small_networks import solution
 
 import combine
 import sinex
+from combine.formats.loading import write_solution
 from combine.geodesy.axes import local_axes, to_local
 from combine.simulation.centres import CentresDay
+from combine.solutions.carried import RECEIVER, Carried, block_of
 
 DAY = CentresDay(24, seed=3)
 PLANTED = DAY.planted
@@ -151,3 +155,33 @@ def test_a_log_with_another_antenna_does_not_correct_the_eccentricity(folder):
 def test_a_name_to_exclude_that_no_file_has_is_pointed_out(folder):
     result = run(folder, centres=["XAA"], of_inputs=f'exclude = ["GO59", "{PLANTED.domes.code}"]')
     assert "XAA: exclude names what no file has: GO59" in result.provenance.warnings
+
+
+@pytest.mark.parametrize("has_log", [True, False])
+def test_a_move_to_another_marker_is_no_wrong_domes_number(has_log, tmp_path):
+    """The last centre learns of the move a solution late, and only that solution is corrected."""
+
+    def one(centre, number):
+        is_moved, says_so = number >= 3, number >= 3 + (centre == "c")
+        position = snx.POSITIONS + 1e-6 * ord(centre)
+        position[0] += is_moved * np.array([0.3, 0.2, -0.3])
+        domes = [f"20001M00{1 + says_so}", *(f"{20001 + n}M001" for n in range(1, 7))]
+        return solution(position, name=f"{centre}{number}", days=200.0 * number, domes=domes)
+
+    text = "[frame]\nepoch = 2010.0\n[datum]\n"
+    text += "".join(
+        f'{aspect} = {{ from = ["a"] }}\n' for aspect in ("origin", "scale", "orientation")
+    )
+    for centre in "abc":
+        text += f'[[input]]\nname = "{centre}"\nfiles = "{centre}?.snx"\n'
+        for number in range(6):
+            write_solution(one(centre, number), tmp_path / f"{centre}{number}.snx", "sinex", "")
+    log = Carried(blocks=(block_of(RECEIVER, [" S000  A ---- P 09:001:00000 00:000:00000 ANY"]),))
+    write_solution(one("a", 5).replace(carried=log), tmp_path / "logs.snx", "sinex", "")
+    text += f"[metadata]\n{CORRECT}" + has_log * 'logs = "logs.snx"\n'
+    (tmp_path / "run.toml").write_text(text)
+    result = combine.run(tmp_path / "run.toml", workers=1)
+    assert (result.metadata.source == "the site log").all() == has_log
+    assert {"20001M001", "20001M002"} <= set(result.frame.segments.domes)
+    assert np.abs(result.frame.velocity).max() < 1e-6
+    assert (result.metadata.input.tolist(), result.metadata.files.tolist()) == (["c"], [1])

@@ -14,7 +14,14 @@ import numpy as np
 from combine.adjustment.network.equipment import Entry
 from combine.adjustment.network.input_data import InputData
 from combine.adjustment.network.shifting import shifted
-from combine.adjustment.network.statements import DOMES, ITEMS, Statement, logged, stated
+from combine.adjustment.network.statements import (
+    DOMES,
+    ITEMS,
+    SAME_EPOCH_DAYS,
+    Statement,
+    logged,
+    stated,
+)
 from combine.adjustment.result import MetadataDifferences
 from combine.arrays import Bools, Floats, Ints
 from combine.geodesy.axes import from_local, local_axes
@@ -22,7 +29,7 @@ from combine.geodesy.epochs import iso_date
 from combine.solutions.carried import ANTENNA, ECCENTRICITY, RECEIVER
 from combine.solutions.equipment import EquipmentHistory
 from combine.solutions.identity import SAME_STATION_METRES
-from combine.station_names import short_code
+from combine.station_names import short_code, short_codes
 from combine.wording import counted, listed
 
 SITE_LOG = "the site log"
@@ -99,6 +106,8 @@ def _differences(
     ]
     rivals = [o for o in near if o.item == statement.item and o.input != statement.input]
     in_log = logged(log, statement) if log else []
+    if statement.item == DOMES:
+        in_log = [_while_in_use(entry, near) for entry in in_log]
     if all(statement.agrees_with(other) for other in (*rivals, *in_log)):
         return []
     rows, found = statement.rows, []
@@ -119,6 +128,17 @@ def _differences(
             found.append(_Difference(statement, entry, rows[differs], SITE_LOG, is_settled))
             is_open &= ~(differs & is_settled)
     return found + _against_other_inputs(data, statement, rivals, is_open)
+
+
+def _while_in_use(number: Statement, near: list[Statement]) -> Statement:
+    """A log's DOMES number has no dates, and the station may have moved to another marker."""
+    uses = [s.mjd for s in near if s.item == DOMES and s.agrees_with(number)]
+    if not uses:
+        return number
+    mjd = np.concatenate(uses)
+    return dataclasses.replace(
+        number, start=mjd.min() - SAME_EPOCH_DAYS, end=mjd.max() + SAME_EPOCH_DAYS
+    )
 
 
 def _can_be_trusted(
@@ -239,13 +259,10 @@ def _corrected(data: InputData, differences: list[_Difference]) -> InputData:
     """The antenna is where it is, so an eccentricity that is too long puts the marker too low."""
     if not differences:
         return data
-    table, domes = data.observations, data.names.domes.astype("U9")
+    table = data.observations
     shift = np.zeros_like(table.position)
-    for difference in differences:
+    for difference in (d for d in differences if d.stated.item == ECCENTRICITY):
         statement, expected, rows = difference.stated, difference.expected, difference.rows
-        if statement.item == DOMES:
-            domes[statement.name] = expected.text
-            continue
         shift[rows] = from_local(local_axes(statement.position), statement.enu - expected.enu)
         since, until = (
             np.fmin(table.first, table.mean)[rows].min(),
@@ -253,5 +270,24 @@ def _corrected(data: InputData, differences: list[_Difference]) -> InputData:
         )
         entry = Entry(statement.input, expected.eccentricity_row(), since, until, trust=1)
         data.equipment.entries[statement.name, ECCENTRICITY].append(entry)
-    names = dataclasses.replace(data.names, domes=domes)
-    return dataclasses.replace(shifted(data, shift), names=names)
+    return _renumbered(shifted(data, shift), [d for d in differences if d.stated.item == DOMES])
+
+
+def _renumbered(data: InputData, differences: list[_Difference]) -> InputData:
+    """A number that is wrong at some epochs only belongs to a real marker, which keeps the rest."""
+    names, name = data.names, data.observations.name.copy()
+    domes, is_left = names.domes.astype("U9"), np.ones(len(name), bool)
+    for difference in differences:
+        is_left[difference.rows] = False
+    for difference in differences:
+        wrong, number = difference.stated.name, difference.expected.text
+        is_right = (short_codes(names.code) == short_code(names.code[wrong])) & (
+            names.domes == number
+        )
+        if wrong in data.observations.name[is_left]:
+            name[difference.rows] = np.flatnonzero(is_right)[0]
+        else:
+            domes[wrong] = number
+    observations = dataclasses.replace(data.observations, name=name)
+    names = dataclasses.replace(names, domes=domes)
+    return dataclasses.replace(data, names=names, observations=observations)
