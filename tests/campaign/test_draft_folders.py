@@ -101,6 +101,22 @@ def test_what_else_lies_in_a_folder_is_no_input():
         drafted("day", "day/report.html")
 
 
+@pytest.mark.parametrize("keeps_the_result", [True, False])
+def test_no_export_of_an_earlier_run_is_an_input(keeps_the_result):
+    before = drafted("day")
+    Path("day.toml").write_text(combine.draft_configuration(["day"]))
+    result = combine.run("day.toml", workers=1)
+    if keeps_the_result:
+        combine.write_result(result, "day/earlier.h5")
+    names = {"sinex": "a.snx", "ssc": "b.ssc", "csv": "c.csv", "geodetic": "d.csv"}
+    names |= {"bernese-crd": "e.crd", "gamit-apr": "f.apr", "series": "g.csv"}
+    for format, name in names.items():
+        combine.export(result, format, f"day/{name}")
+    text = combine.draft_configuration(["day"])
+    assert tomllib.loads(text) == before
+    assert all(f"{name}: exported" in text for name in names.values())
+
+
 def test_the_named_reference_and_list_come_before_those_that_are_found():
     save("day/older.snx", DAY.reference(), days_later=-2000)
     Path("day/mine.txt").write_text(" ".join(DAY.core[:4]))

@@ -10,9 +10,9 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 import sinex
+from combine.campaign.drafting.exports import input_names, is_our_sinex, is_our_text
 from combine.campaign.drafting.search import Found
 from combine.formats.candidates import is_log_or_steps
-from combine.formats.labels import find_label
 from combine.formats.loading import read_solution
 from combine.formats.post_seismic import is_post_seismic, is_post_seismic_table
 from combine.formats.recognition import kind_of, start_of
@@ -55,11 +55,16 @@ def _technique(segments: Segments) -> str:
     return TECHNIQUES[letters.pop() if len(letters) == 1 else "C"].lower()
 
 
+def _is_our_text(path: Path) -> bool:
+    return kind_of(path) != "result" and is_our_text(start_of(path))
+
+
 @dataclass(frozen=True)
 class SolutionFile:
     """What the draft needs of one solution. ``width`` is its network's, in metres.
 
     Copies of a solution have the same ``digest``. An export is one that this program wrote.
+    SINEX lists the files that it is ``made_from``, and other formats have None.
     """
 
     file: Found
@@ -71,10 +76,12 @@ class SolutionFile:
     width: float
     digest: bytes
     is_export: bool
+    made_from: frozenset[str] | None
 
     @classmethod
-    def of(cls, file: Found, solution: Solution, agency: str = "", is_export: bool = False) -> Self:
-        """Sum a solution up."""
+    def of(cls, file: Found, solution: Solution, content: sinex.Sinex | None = None) -> Self:
+        """Sum a solution up. ``content`` is its file's, if that is SINEX."""
+        agency = content.header.agency if content else ""
         return cls(
             file=file,
             technique=_technique(solution.segments),
@@ -84,7 +91,8 @@ class SolutionFile:
             stations=stations_in(solution.segments),
             width=float(np.ptp(solution.position, axis=0).max()),
             digest=hashlib.sha256(solution.terms.tobytes() + solution.mjd.tobytes()).digest(),
-            is_export=is_export,
+            is_export=is_our_sinex(content) if content else _is_our_text(file.path),
+            made_from=input_names(content) if content else None,
         )
 
 
@@ -98,6 +106,7 @@ class SeriesFile:
     mjd: list[float]
     epochs: int
     stations: frozenset[Station]
+    is_export: bool
 
 
 @dataclass
@@ -158,9 +167,7 @@ def _add_sinex(found: SortedFiles, file: Found) -> None:
         found.left_out[path] = "holds seasonal terms alone"
     elif content.parameters:
         solution = modelled_parameters(content, content.parameters, str(path)).solution
-        comments = (b.lines for b in content.other_blocks if b.title == "FILE/COMMENT")
-        is_export = any(find_label(lines) is not None for lines in comments)
-        _add_solution(found, file, solution, content.header.agency, is_export)
+        _add_solution(found, file, solution, content)
     elif content.discontinuities:
         found.roles["discontinuities"].append(path)
     elif any(block.title in OF_STATIONS for block in content.other_blocks):
@@ -205,19 +212,20 @@ def _add_series(found: SortedFiles, file: Found) -> None:
             mjd=[float(station.mjd[end]) for station in series for end in (0, -1)],
             epochs=max(len(station.mjd) for station in series),
             stations=stations_in(segments),
+            is_export=_is_our_text(file.path),
         )
     )
 
 
 def _add_solution(
-    found: SortedFiles, file: Found, solution: Solution, agency: str = "", is_export: bool = False
+    found: SortedFiles, file: Found, solution: Solution, content: sinex.Sinex | None = None
 ) -> None:
     if not len(solution.segments):
         found.left_out[file.path] = "has no stations"
     elif _is_tie(solution):
         found.roles["ties"].append(file.path)
     else:
-        found.solutions.append(SolutionFile.of(file, solution, agency, is_export))
+        found.solutions.append(SolutionFile.of(file, solution, content))
 
 
 def _is_tie(solution: Solution) -> bool:
@@ -235,9 +243,9 @@ def _leave_out_exports(found: SortedFiles) -> None:
     stems = {path.with_suffix("") for path in found.earlier_results}
 
     def is_export(entry: SolutionFile | SeriesFile) -> bool:
-        is_marked = isinstance(entry, SolutionFile) and entry.is_export
         is_named_alike = entry.file.path.with_suffix("") in stems
-        return bool(stems) and entry.file.through == "folder" and (is_marked or is_named_alike)
+        is_marked = entry.is_export and (bool(stems) or _repeats(entry, found.solutions))
+        return entry.file.through == "folder" and (is_marked or is_named_alike)
 
     entries: list[SolutionFile | SeriesFile] = [*found.solutions, *found.series]
     originals = [entry for entry in entries if not is_export(entry)]
@@ -249,6 +257,18 @@ def _leave_out_exports(found: SortedFiles) -> None:
             )
     found.solutions = [entry for entry in found.solutions if entry.file.path not in found.left_out]
     found.series = [entry for entry in found.series if entry.file.path not in found.left_out]
+
+
+def _repeats(export: SolutionFile | SeriesFile, solutions: list[SolutionFile]) -> bool:
+    """Tell without its result: it names one of these files, or is a table of their days."""
+    if isinstance(export, SeriesFile):
+        epochs = export.mjd
+    elif export.made_from is None:
+        epochs = [] if export.has_velocities else [export.mjd]
+    else:
+        return any(s.file.path.name in export.made_from for s in solutions if s is not export)
+    days = [s.mjd for s in solutions if s.made_from is not None and not s.has_velocities]
+    return bool(epochs and days) and min(days) - 1 < max(epochs) and min(epochs) < max(days) + 1
 
 
 def _is_long_term(entry: SolutionFile | SeriesFile) -> bool:
