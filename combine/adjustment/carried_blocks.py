@@ -46,19 +46,33 @@ def _equipment_rows(plan: Plan) -> dict[str, list[str]]:
     rows: dict[str, list[str]] = {}
     for title in OF_STATIONS:
         by_station: dict[tuple[str, str, str], list[Entry]] = defaultdict(list)
+        under_other_codes: dict[tuple[str, str, str], list[Entry]] = defaultdict(list)
         for name, segment in zip(names.tolist(), segments.tolist(), strict=True):
             station = (
                 short_code(table.code[segment]),
                 table.point[segment],
                 table.technique[segment],
             )
-            by_station[station] += data.equipment.entries.get((name, title), [])
+            is_own = short_code(data.names.code[name]) == station[0]
+            entries = data.equipment.entries.get((name, title), [])
+            (by_station if is_own else under_other_codes)[station] += entries
+        for station, entries in under_other_codes.items():
+            by_station[station] += _before_or_after(entries, by_station[station])
         rows[title] = [
             row_of(*station, Period(entry.start, entry.end), entry.text)
             for station, entries in sorted(by_station.items())
             for entry in _one_history(entries)
         ]
     return rows
+
+
+def _before_or_after(entries: list[Entry], own: list[Entry]) -> list[Entry]:
+    """Keep what an earlier or later code says of a station, but not a second receiver beside it."""
+    since = min((entry.start for entry in own), default=np.inf)
+    until = max((entry.end for entry in own), default=np.inf)
+    before = [dataclasses.replace(e, end=min(e.end, since)) for e in entries if e.start < since]
+    after = [dataclasses.replace(e, start=max(e.start, until)) for e in entries if e.end > until]
+    return before + after
 
 
 def _one_history(entries: list[Entry]) -> list[Entry]:

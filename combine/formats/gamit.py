@@ -276,10 +276,14 @@ def _rename_comments(table: Segments, sites: list[str], notes: list[str]) -> lis
 def _site_names(solution: Solution) -> list[str]:
     """Name each segment after its number. Stations that share a code get the next free ending."""
     table = solution.segments
+    # Without dates there is no rename command, and GAMIT would find the station as _GPS only.
+    _, of_row, counts = np.unique(table.keys(), return_inverse=True, return_counts=True)
+    is_whole_station = (counts[of_row] == 1) & ~np.isfinite(table.start) & ~np.isfinite(table.end)
     sites: dict[str, None] = {}
     station_of: dict[tuple[str, str], str] = {}
     for row, station in enumerate(table.keys().tolist()):
-        code, number = short_code(str(table.code[row])), max(int(table.solution[row]), 1)
+        code = short_code(str(table.code[row]))
+        number = 1 if is_whole_station[row] else max(int(table.solution[row]), 1)
         endings = _SEGMENT_ENDINGS[number - 1 :] + _SEGMENT_ENDINGS[: number - 1]
         names = [f"{code}_{ending}" for ending in endings]
         if str(table.description[row]).startswith(f"{code}_"):  # as it was read from an apr file

@@ -242,8 +242,6 @@ def _frame_at(
     undated = replace(
         actual.segments, start=np.full(len(rows), -np.inf), end=np.full(len(rows), np.inf)
     )
-    if format == "gamit-apr":  # so that GAMIT finds it as _GPS, without a rename command
-        undated = replace(undated, solution=np.ones_like(undated.solution))
     if format == "bernese-crd" or positions_only or not frame.has_velocities:
         return actual.replace(segments=undated)
     terms = np.stack([actual.position, frame.velocity[rows]], axis=1)

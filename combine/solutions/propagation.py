@@ -121,6 +121,7 @@ def actual_positions(solution: Solution, mjd: float) -> Solution:
         frame_name=valid.frame_name,
         is_simulated=valid.is_simulated,
         loading_removed=valid.loading_removed,
+        carried=valid.carried,
     )
 
 

@@ -183,6 +183,12 @@ def test_a_damaged_apr_is_refused_with_its_line(old, new, message):
         read("frame.apr", APR.replace(old, new))
 
 
+def test_a_station_with_one_undated_segment_is_gps_whatever_its_number():
+    table = read("in.csv", "name,x,y,z,epoch,solution\nWTZR,4e6,1e6,4.85e6,2010,3\n")
+    write_solution(table, "out.apr")
+    assert " WTZR_GPS " in Path("out.apr").read_text()
+
+
 def test_a_table_with_names_like_gamits_stays_a_table():
     row = " AAAA_GPS 4000000.1 1000000.2 4850000.3 0.001 0.002 0.003 2010.0\n"
     table = read("points", f"name x y z sx sy sz epoch\n{row}")

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from campaigns import combined, everything, frame_of, series
-from small_networks import similarities
+from small_networks import similarities, solution
 
 import combine
 import sinex
 from combine import AlignTo, Datum, Frame, Input, InputError
+from combine.solutions.carried import Carried, block_of
 
 
 @pytest.fixture(scope="module")
@@ -69,6 +70,29 @@ def test_a_day_keeps_its_equipment_and_earth_orientation(day, data, tmp_path):
     assert text.index("+SITE/ID") < text.index("+SITE/RECEIVER")
     few = written(day, tmp_path / "few.snx", stations=["AREQ"])
     assert [row[1:5] for row in block(few, "SITE/ANTENNA")] == ["AREQ"]
+
+
+def test_the_positions_at_an_epoch_keep_the_equipment_and_the_inputs(day, tmp_path):
+    whole = written(day, tmp_path / "day.snx")
+    content = written(day, tmp_path / "then.snx", epoch="22:268:43200")
+    for title in ("SITE/RECEIVER", "SITE/ANTENNA", "INPUT/FILES"):
+        assert block(content, title) == block(whole, title) != []
+
+
+def test_a_second_receiver_on_a_marker_makes_no_change_of_receiver(tmp_path):
+    def one(number, code, receiver):
+        codes = [code, *(f"S{n:03d}" for n in range(1, 7))]
+        rows = [f" {code}  A ---- P 00:000:00000 00:000:00000 {receiver}"]
+        carried = Carried(blocks=(block_of("SITE/RECEIVER", rows),))
+        return solution(name=f"day{number}", days=20.0 * number, code=codes).replace(
+            carried=carried
+        )
+
+    both = [one(n, *[("KOKB", "FIRST"), ("KOKV", "SECOND")][n % 2]) for n in range(5)]
+    inputs = {"a": both[::2], "b": both[1::2]}
+    result = combined(inputs, Frame(2010.0), everything(["a"]))
+    rows = block(written(result, tmp_path / "out.snx"), "SITE/RECEIVER")
+    assert [row[42:] for row in rows] == ["FIRST"]
 
 
 def test_a_stack_with_shared_velocities_is_invertible_and_has_a_defect_of_14(stack, tmp_path):
