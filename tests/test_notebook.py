@@ -178,6 +178,12 @@ def test_positions_have_the_shape_of_the_stations_and_epochs(result, epoch, shap
     np.testing.assert_array_equal(result.position_at(CODES, epoch)[0][1], position)
 
 
+@pytest.mark.parametrize("epoch", [pd.NaT, pd.Period("2020-01")])
+def test_a_missing_time_or_a_period_is_no_epoch(result, epoch):
+    with pytest.raises(combine.InputError, match="is not an epoch"):
+        result.position_at("ONSA", epoch)
+
+
 def test_tables_have_the_columns_of_the_file(with_every_table, tmp_path):
     path = tmp_path / "result.h5"
     combine.write_result(with_every_table, path)

@@ -56,12 +56,7 @@ def years_between(start: ArrayLike, end: ArrayLike) -> Floats:
 
 def parse_epoch(epoch: Epoch) -> float:
     """Return the MJD of a decimal year, a date or ``YY:DDD:SSSSS``."""
-    if isinstance(epoch, datetime.date):
-        mjd = date_to_mjd(epoch)
-    elif isinstance(epoch, str):
-        mjd = _parse_text(epoch.strip())
-    else:
-        mjd = float(year_to_mjd(epoch))
+    mjd = _parse_text(epoch.strip()) if isinstance(epoch, str) else _mjd_of_value(epoch)
     if not _YEARS[0] <= mjd_to_year(mjd) <= _YEARS[1]:
         raise InputError(f"{epoch!r} is not an epoch between {_YEARS[0]} and {_YEARS[1]}", _REMEDY)
     return mjd
@@ -99,6 +94,13 @@ def iso_times(mjd: Floats) -> Texts:
     """Return ``YYYY-MM-DDThh:mm:ss`` for each epoch."""
     seconds = np.rint(mjd * SECONDS_PER_DAY).astype("m8[s]")
     return np.asarray(np.datetime_as_string(np.datetime64(MJD_ORIGIN) + seconds), "U19")
+
+
+def _mjd_of_value(epoch: float | datetime.date) -> float:
+    try:
+        return date_to_mjd(epoch) if isinstance(epoch, datetime.date) else float(year_to_mjd(epoch))
+    except (TypeError, ValueError):  # such as a missing time or a period of pandas
+        raise InputError(f"{epoch!r} is not an epoch", _REMEDY) from None
 
 
 def _parse_text(text: str) -> float:

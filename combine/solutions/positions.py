@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from combine.arrays import Floats, Ints
 from combine.geodesy.axes import from_local, local_axes
-from combine.geodesy.epochs import Epoch, parse_epochs
+from combine.geodesy.epochs import Epoch, iso_times, parse_epochs
 from combine.geodesy.motion import PostSeismic, displacement_covariance, motion_basis
 from combine.solutions.estimates import SEASONAL, Estimates
 from combine.solutions.identity import (
@@ -156,7 +156,10 @@ class MovingStations(Estimates):
         if stuck.any():
             names = listed((self.segments.label(row) for row in rows[stuck]), 5)
             cause = f"no velocity to change the epoch of {names} with"
-            raise InputError(cause, "Stay at its own epoch, or supply velocities.", self.name)
+            own = iso_times(self.mjd[rows[stuck][:1]])[0]
+            raise InputError(
+                cause, f"Stay at its own epoch, {own}, or supply velocities.", self.name
+            )
         if linear:
             basis[:, SEASONAL:] = 0.0
         return basis[:, : self.terms.shape[1]]
