@@ -27,14 +27,19 @@ ELLIPSOIDS = {
     "GRS80": boule.GRS80,
     "WGS 84": boule.WGS84,
     "PZ-90": boule.Ellipsoid(
-        "PZ-90", 6_378_136.0, 1 / 298.25784, 398_600.4418e9, _SPIN, reference="Gusev, ICG-14, 2019"
+        name="PZ-90",
+        semimajor_axis=6_378_136.0,
+        flattening=1 / 298.25784,
+        geocentric_grav_const=398_600.4418e9,
+        angular_velocity=_SPIN,
+        reference="Gusev, ICG-14, 2019",
     ),
     "CGCS2000": boule.Ellipsoid(
-        "CGCS2000",
-        6_378_137.0,
-        flattening_from_j2(0.001082629832258, 6_378_137.0, 3.986004418e14, _SPIN),
-        3.986004418e14,
-        _SPIN,
+        name="CGCS2000",
+        semimajor_axis=6_378_137.0,
+        flattening=flattening_from_j2(0.001082629832258, 6_378_137.0, 3.986004418e14, _SPIN),
+        geocentric_grav_const=3.986004418e14,
+        angular_velocity=_SPIN,
         reference="Yang, ICG-5, 2010",
     ),
 }
