@@ -3,6 +3,7 @@
 import numpy as np
 
 from combine.adjustment.quality import neighbours_in_time
+from combine.adjustment.quality.neighbours_in_time import RUN_LENGTH
 from combine.arrays import Bools, Floats
 from combine.frames.fitting import SIGMA_PER_MEDIAN_DEVIATION
 from combine.trajectories.components import relative_sigmas
@@ -13,14 +14,32 @@ _THRESHOLD = 22.06
 _LARGEST_RELATIVE_SIGMA = 10.0
 # No series is quieter than this, in metres.
 _LEAST_SCATTER = 1e-5
+# A run's RMS about its line, over the line's rise. A steep decay has under 0.1, one outlier at the
+# end 0.35, and two equal ones 0.2.
+_ROUGHEST_TREND = 0.15
 
 
 def stands_out(residual_enu: Floats, stated_sigma: Floats) -> Bools:
     """Tell which epochs are outliers. Steps, and runs of five or more, are none."""
     is_poor = (relative_sigmas(stated_sigma) > _LARGEST_RELATIVE_SIGMA).any(axis=1)
-    return np.asarray(
-        is_poor | (offsets_from_neighbours(residual_enu, stated_sigma)[1] > _THRESHOLD)
-    )
+    is_off = offsets_from_neighbours(residual_enu, stated_sigma)[1] > _THRESHOLD
+    # At an end all neighbours are on one side, so the weeks after an earthquake would stand out.
+    for end in (slice(RUN_LENGTH), slice(-RUN_LENGTH, None)):
+        if is_off[end].any() and _is_a_trend(residual_enu[end] / _scatter(residual_enu)):
+            is_off[end] = False
+    return np.asarray(is_poor | is_off)
+
+
+def _scatter(values: Floats) -> Floats:
+    """Return each axis's scatter from one epoch to the next."""
+    return np.asarray(np.median(np.abs(np.diff(values, axis=0)), axis=0).clip(min=_LEAST_SCATTER))
+
+
+def _is_a_trend(run_enu: Floats) -> bool:
+    along = np.linspace(-0.5, 0.5, len(run_enu))
+    rise = along @ run_enu / (along @ along)
+    left = run_enu - run_enu.mean(axis=0) - np.outer(along, rise)
+    return bool(np.sqrt((left**2).sum(axis=1).mean()) < _ROUGHEST_TREND * np.linalg.norm(rise))
 
 
 def offsets_from_neighbours(residual_enu: Floats, stated_sigma: Floats) -> tuple[Floats, Floats]:

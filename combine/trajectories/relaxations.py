@@ -29,8 +29,8 @@ _SHORTEST_YEARS_WITHOUT_EARTHQUAKE = 7 / JULIAN_YEAR_DAYS
 _GRID_RATIO = 1.3
 # So many logarithms span the whole grid to about as much.
 _FEW_TIMES = 5
-# Fewer epochs after the break leave two terms, a step and the noise nothing to be told by.
-_LEAST_EPOCHS = 10
+# Fewer epochs after the break leave a step and one or two terms nothing to be checked by.
+_LEAST_EPOCHS, _LEAST_EPOCHS_FOR_A_PAIR = 5, 10
 # Two terms that are more alike than this cancel each other with huge amplitudes.
 _MOST_CORRELATION = 0.995
 # Most steps are changes of equipment. Unless an earthquake is known, a model has to gain this much
@@ -190,6 +190,7 @@ def _best_of_each_form(fit: ComponentFit, grid: _Grid) -> list[_Choice]:
     is_distinct = np.abs(correlation) < _MOST_CORRELATION
     of_pairs = along[:, None] ** 2 + along**2 - 2 * correlation * np.outer(along, along)
     of_pairs = np.where(is_distinct, of_pairs, 0.0) / np.where(is_distinct, 1 - correlation**2, 1.0)
+    is_distinct &= np.count_nonzero(grid.years_since > 0) >= _LEAST_EPOCHS_FOR_A_PAIR
     logs, exponentials = np.split(np.arange(len(terms)), 2)
     trials = [([rows[np.abs(along[rows]).argmax()]]) for rows in (logs, exponentials)]
     explained = [along[numbers[0]] ** 2 for numbers in trials]

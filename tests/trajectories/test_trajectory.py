@@ -100,6 +100,22 @@ def test_a_series_that_is_just_long_enough_keeps_its_epochs(count):
         )
 
 
+@pytest.mark.parametrize("weeks", [5, 7, 9])
+def test_an_earthquake_in_the_last_weeks_gets_its_date_and_its_curve(weeks):
+    days = (MJD - MJD[-weeks] + 3.5).clip(min=0)
+    motion = np.outer((days > 0) * (0.3 + 0.1 * np.log1p(days / 50)), [0.9, -0.4, 0.1])
+    fit = fit_trajectory(noisy(weeks, motion), wanted=EVERYTHING)
+    assert [found.event.mjd for found in fit.breaks] == [MJD[-weeks] - 3.5]
+    assert np.abs(fit.modelled_enu - motion)[-weeks:, :2].max() < 0.012
+
+
+@pytest.mark.parametrize("epochs", [[0], [-1], [-2, -1]])
+def test_outliers_at_an_end_are_no_trend(epochs):
+    errors = np.zeros((520, 3))
+    errors[epochs, 0] = 0.05
+    assert not fit_trajectory(noisy(2, errors), wanted=EVERYTHING).is_used[epochs].any()
+
+
 def test_a_steep_decay_at_the_start_is_no_break():
     decay = np.outer(np.log1p((MJD - MJD[0] + 10) / 18.26), [0.2, -0.1, 0])
     fit = fit_trajectory(noisy(7, decay), wanted=EVERYTHING)
