@@ -157,15 +157,24 @@ def test_a_name_to_exclude_that_no_file_has_is_pointed_out(folder):
     assert "XAA: exclude names what no file has: GO59" in result.provenance.warnings
 
 
-@pytest.mark.parametrize("has_log", [True, False])
-def test_a_move_to_another_marker_is_no_wrong_domes_number(has_log, tmp_path):
-    """The last centre learns of the move a solution late, and only that solution is corrected."""
+@pytest.mark.parametrize(
+    ("markers", "logged", "wrong"),
+    [
+        ("111122", None, 1),
+        ("111122", 2, 1),
+        ("111111", 1, 3),  # c never learns of the move, and the log is out of date
+        ("211222", 2, 1),
+        ("999999", None, 6),
+    ],
+)
+def test_a_move_to_another_marker_is_no_wrong_domes_number(markers, logged, wrong, tmp_path):
+    """The station moves after three solutions, and centre c gives these markers."""
 
     def one(centre, number):
-        is_moved, says_so = number >= 3, number >= 3 + (centre == "c")
+        is_moved, marker = number >= 3, (markers if centre == "c" else "111222")[number]
         position = snx.POSITIONS + 1e-6 * ord(centre)
         position[0] += is_moved * np.array([0.3, 0.2, -0.3])
-        domes = [f"20001M00{1 + says_so}", *(f"{20001 + n}M001" for n in range(1, 7))]
+        domes = [f"20001M00{marker}", *(f"{20001 + n}M001" for n in range(1, 7))]
         return solution(position, name=f"{centre}{number}", days=200.0 * number, domes=domes)
 
     text = "[frame]\nepoch = 2010.0\n[datum]\n"
@@ -177,11 +186,12 @@ def test_a_move_to_another_marker_is_no_wrong_domes_number(has_log, tmp_path):
         for number in range(6):
             write_solution(one(centre, number), tmp_path / f"{centre}{number}.snx", "sinex", "")
     log = Carried(blocks=(block_of(RECEIVER, [" S000  A ---- P 09:001:00000 00:000:00000 ANY"]),))
-    write_solution(one("a", 5).replace(carried=log), tmp_path / "logs.snx", "sinex", "")
-    text += f"[metadata]\n{CORRECT}" + has_log * 'logs = "logs.snx"\n'
+    write_solution(
+        one("a", 5 * (logged == 2)).replace(carried=log), tmp_path / "logs.snx", "sinex", ""
+    )
+    text += f"[metadata]\n{CORRECT}" + bool(logged) * 'logs = "logs.snx"\n'
     (tmp_path / "run.toml").write_text(text)
     result = combine.run(tmp_path / "run.toml", workers=1)
-    assert (result.metadata.source == "the site log").all() == has_log
     assert {"20001M001", "20001M002"} <= set(result.frame.segments.domes)
     assert np.abs(result.frame.velocity).max() < 1e-6
-    assert (result.metadata.input.tolist(), result.metadata.files.tolist()) == (["c"], [1])
+    assert (set(result.metadata.input), result.metadata.files.sum()) == ({"c"}, wrong)

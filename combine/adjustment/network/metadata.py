@@ -17,7 +17,6 @@ from combine.adjustment.network.shifting import shifted
 from combine.adjustment.network.statements import (
     DOMES,
     ITEMS,
-    SAME_EPOCH_DAYS,
     Statement,
     logged,
     stated,
@@ -106,8 +105,6 @@ def _differences(
     ]
     rivals = [o for o in near if o.item == statement.item and o.input != statement.input]
     in_log = logged(log, statement) if log else []
-    if statement.item == DOMES:
-        in_log = [_while_in_use(entry, near) for entry in in_log]
     if all(statement.agrees_with(other) for other in (*rivals, *in_log)):
         return []
     rows, found = statement.rows, []
@@ -117,11 +114,14 @@ def _differences(
         np.fmax(data.observations.last[rows], mjd),
     )
     is_open = np.ones(len(rows), bool)
+    log_counts = _log_counts_at(mjd, in_log, near) if statement.item == DOMES else is_open.copy()
     # On the day of a change, the equipment before and after are both right.
     for entry in filter(statement.agrees_with, in_log):
-        is_open &= ~((entry.start < last) & (entry.end > first) | entry.holds_at(mjd))
+        is_open &= ~(
+            log_counts & ((entry.start < last) & (entry.end > first) | entry.holds_at(mjd))
+        )
     for entry in in_log:
-        differs = is_open & entry.holds_at(mjd)
+        differs = is_open & log_counts & entry.holds_at(mjd)
         if differs.any():
             assert log is not None
             is_settled = _can_be_trusted(log, entry, near, mjd[differs])
@@ -130,15 +130,20 @@ def _differences(
     return found + _against_other_inputs(data, statement, rivals, is_open)
 
 
-def _while_in_use(number: Statement, near: list[Statement]) -> Statement:
-    """A log's DOMES number has no dates, and the station may have moved to another marker."""
-    uses = [s.mjd for s in near if s.item == DOMES and s.agrees_with(number)]
-    if not uses:
-        return number
-    mjd = np.concatenate(uses)
-    return dataclasses.replace(
-        number, start=mjd.min() - SAME_EPOCH_DAYS, end=mjd.max() + SAME_EPOCH_DAYS
-    )
+def _log_counts_at(mjd: Floats, in_log: list[Statement], near: list[Statement]) -> Bools:
+    """Tell at which epochs a log's DOMES number, which has no dates, has a say.
+
+    If an input changes its number, the station may have moved to another marker. The log then
+    counts only where no other number has more inputs.
+    """
+    numbers = [statement for statement in near if statement.item == DOMES]
+    votes: dict[str, Ints] = defaultdict(lambda: np.zeros(len(mjd), np.int64))
+    for statement in numbers:
+        votes[statement.text] += statement.is_observed_at(mjd)
+    has_a_change = len({(s.input, s.text) for s in numbers}) > len({s.input for s in numbers})
+    if not (has_a_change and in_log and in_log[0].text in votes):
+        return np.ones(len(mjd), bool)
+    return np.asarray(votes[in_log[0].text] == np.max(list(votes.values()), axis=0))
 
 
 def _can_be_trusted(
@@ -280,14 +285,13 @@ def _renumbered(data: InputData, differences: list[_Difference]) -> InputData:
     for difference in differences:
         is_left[difference.rows] = False
     for difference in differences:
+        if difference.stated.name not in name[is_left]:
+            domes[difference.stated.name] = difference.expected.text
+    codes = short_codes(names.code)
+    for difference in differences:
         wrong, number = difference.stated.name, difference.expected.text
-        is_right = (short_codes(names.code) == short_code(names.code[wrong])) & (
-            names.domes == number
-        )
-        if wrong in data.observations.name[is_left]:
-            name[difference.rows] = np.flatnonzero(is_right)[0]
-        else:
-            domes[wrong] = number
+        if domes[wrong] != number:
+            name[difference.rows] = np.flatnonzero((codes == codes[wrong]) & (domes == number))[0]
     observations = dataclasses.replace(data.observations, name=name)
     names = dataclasses.replace(names, domes=domes)
     return dataclasses.replace(data, names=names, observations=observations)

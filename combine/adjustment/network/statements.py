@@ -32,7 +32,7 @@ _PARSERS = {
 # Some files round an eccentricity to the millimetre.
 _SAME_ECCENTRICITY_METRES = 5.5e-4
 # Solutions of one day or week have mean epochs this close.
-SAME_EPOCH_DAYS = 0.5
+_SAME_EPOCH_DAYS = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ class Statement:
     def is_observed_at(self, mjd: Floats) -> Bools:
         """Tell at which epochs its input has a solution that says this."""
         after, before = (
-            np.searchsorted(self.mjd, mjd + d) for d in (SAME_EPOCH_DAYS, -SAME_EPOCH_DAYS)
+            np.searchsorted(self.mjd, mjd + d) for d in (_SAME_EPOCH_DAYS, -_SAME_EPOCH_DAYS)
         )
         return np.asarray(after > before)
 
