@@ -117,6 +117,19 @@ def test_no_export_of_an_earlier_run_is_an_input(keeps_the_result):
     assert all(f"{name}: exported" in text for name in names.values())
 
 
+def test_own_combinations_of_other_days_are_data_but_their_stack_is_not():
+    save("weeks/late.snx", of_centre(0), days_later=400)
+    for days in (0, 200):
+        own = of_centre(0).replace(mjd=of_centre(0).mjd + days)
+        write_solution(own, Path(f"weeks/own{days}.snx"), "sinex", "combined")
+    write_solution(DAY.reference(), Path("weeks/stack.snx"), "sinex", "stacked")
+    shutil.copy(Path(__file__).parents[1] / "formats/format-2.h5", "weeks/earlier.h5")
+    for _ in range(2):
+        text = combine.draft_configuration(["weeks"])
+        assert text.count(": exported from") == text.count("stack.snx: exported from") == 1
+        Path("weeks/late.snx").unlink(missing_ok=True)
+
+
 def test_the_named_reference_and_list_come_before_those_that_are_found():
     save("day/older.snx", DAY.reference(), days_later=-2000)
     Path("day/mine.txt").write_text(" ".join(DAY.core[:4]))

@@ -26,7 +26,12 @@ def is_our_text(start: str) -> bool:
 
 
 def input_names(content: sinex.Sinex) -> frozenset[str]:
-    """Return the names in INPUT/FILES, which follow an agency and a time."""
+    """Return the `first_word` of each name in INPUT/FILES, after its agency and time."""
     blocks = (block for block in content.other_blocks if block.title == "INPUT/FILES")
     rows = (line.split() for block in blocks for line in block.lines if line.startswith(" "))
-    return frozenset(words[2] for words in rows if len(words) > 2)
+    return frozenset(first_word(words[2]) for words in rows if len(words) > 2)
+
+
+def first_word(name: str) -> str:
+    """Return as much of a file's name as survives a row of INPUT/FILES, and being packed later."""
+    return re.sub(r"\.(gz|Z|bz2|xz)$", "", name.partition(" ")[0])

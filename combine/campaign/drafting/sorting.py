@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 import sinex
-from combine.campaign.drafting.exports import input_names, is_our_sinex, is_our_text
+from combine.campaign.drafting.exports import first_word, input_names, is_our_sinex, is_our_text
 from combine.campaign.drafting.search import Found
 from combine.formats.candidates import is_log_or_steps
 from combine.formats.loading import read_solution
@@ -241,38 +241,45 @@ def _leave_out_exports(found: SortedFiles) -> None:
     Without such files, exports are the data: daily combinations that are to be stacked, say.
     """
     stems = {path.with_suffix("") for path in found.earlier_results}
-
-    def is_export(entry: SolutionFile | SeriesFile) -> bool:
-        is_named_alike = entry.file.path.with_suffix("") in stems
-        is_marked = entry.is_export and (bool(stems) or _repeats(entry, found.solutions))
-        return entry.file.through == "folder" and (is_marked or is_named_alike)
-
     entries: list[SolutionFile | SeriesFile] = [*found.solutions, *found.series]
-    originals = [entry for entry in entries if not is_export(entry)]
-    has_epoch_originals = not all(map(_is_long_term, originals))
-    for entry in filter(is_export, entries):
-        if has_epoch_originals or (originals and _is_long_term(entry)):
-            found.left_out[entry.file.path] = (
-                "exported from an earlier result; name the file itself to use it"
-            )
+    named_alike = {e.file.path for e in entries if e.file.path.with_suffix("") in stems}
+    suspects = [
+        entry
+        for entry in entries
+        if entry.file.through == "folder" and (entry.is_export or entry.file.path in named_alike)
+    ]
+    suspected = {entry.file.path for entry in suspects}
+    originals = [entry for entry in entries if entry.file.path not in suspected]
+    days = [mjd for entry in originals for mjd in _epochs_of(entry)]
+    names = {first_word(entry.file.path.name) for entry in found.solutions}
+    has_epochs = any(map(_epochs_of, entries))
+
+    def repeats_others(entry: SolutionFile | SeriesFile) -> bool:
+        made_from = entry.made_from if isinstance(entry, SolutionFile) else None
+        if made_from and (made_from & names) - {first_word(entry.file.path.name)}:
+            return True
+        if not (epochs := _epochs_of(entry)):
+            return bool(stems) and (has_epochs or bool(originals))
+        if not days:
+            return False
+        is_then = min(days) - 1 < max(epochs) and min(epochs) < max(days) + 1
+        if made_from is None:  # a table may have been moved to any epoch
+            return is_then or bool(stems)
+        return (is_then and bool(stems)) or entry.file.path in named_alike
+
+    for entry in filter(repeats_others, suspects):
+        found.left_out[entry.file.path] = (
+            "exported from an earlier result; name the file itself to use it"
+        )
     found.solutions = [entry for entry in found.solutions if entry.file.path not in found.left_out]
     found.series = [entry for entry in found.series if entry.file.path not in found.left_out]
 
 
-def _repeats(export: SolutionFile | SeriesFile, solutions: list[SolutionFile]) -> bool:
-    """Tell without its result: it names one of these files, or is a table of their days."""
-    if isinstance(export, SeriesFile):
-        epochs = export.mjd
-    elif export.made_from is None:
-        epochs = [] if export.has_velocities else [export.mjd]
-    else:
-        return any(s.file.path.name in export.made_from for s in solutions if s is not export)
-    days = [s.mjd for s in solutions if s.made_from is not None and not s.has_velocities]
-    return bool(epochs and days) and min(days) - 1 < max(epochs) and min(epochs) < max(days) + 1
-
-
-def _is_long_term(entry: SolutionFile | SeriesFile) -> bool:
-    return isinstance(entry, SolutionFile) and entry.has_velocities
+def _epochs_of(entry: SolutionFile | SeriesFile) -> list[float]:
+    """A long-term solution has none."""
+    if isinstance(entry, SeriesFile):
+        return entry.mjd
+    return [] if entry.has_velocities else [entry.mjd]
 
 
 def _leave_out_copies(found: SortedFiles) -> None:
