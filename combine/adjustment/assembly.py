@@ -113,6 +113,7 @@ def _frame(adjustment: Adjustment, scale: float, others: OtherParameters) -> Sol
         linear=plan.network.says_linear(),
         derived_from="frame" if is_reduced_frame else "",
         is_simulated=all(file.is_simulated for file in plan.network.solutions),
+        has_all_its_models=not any(file.is_linear for file in plan.network.solutions),
         loading_removed=has_loading_removed(plan.network.data),
     )
 

@@ -83,6 +83,7 @@ def _write_frame(group: h5py.Group, result: Result) -> None:
         reference_frame=frame.frame_name,
         simulated=frame.is_simulated,
         loading_removed=frame.loading_removed,
+        has_all_its_models=frame.has_all_its_models,
         post_seismic_state=Label.of(frame.replace(post_seismic=PostSeismic.of())).mark,
     )
     for name, column in frame.segments.columns().items():
@@ -284,6 +285,7 @@ def _read_frame(file: h5py.File, path: Path) -> Solution:
         carried=_read_carried(group),
         is_simulated=bool(group.attrs.get("simulated", False)),
         loading_removed=bool(group.attrs.get("loading_removed", False)),
+        has_all_its_models=bool(group.attrs.get("has_all_its_models", False)),
     )
     return label.applied_to(frame)
 

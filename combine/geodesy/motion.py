@@ -16,7 +16,7 @@ from combine.station_names import short_code
 from sinex import InputError
 
 # One list gives an earthquake to the second, and another only its day.
-SAME_EARTHQUAKE_DAYS = 1.0
+_SAME_EARTHQUAKE_DAYS = 1.0
 # What rounding to five digits can do to the correlations of a few dozen parameters.
 _CORRELATION_ROUNDING = 1e-3
 
@@ -108,7 +108,7 @@ class PostSeismic(Table):
         for other_code in other_codes:
             more = self._under_one_code(other_code, point, domes)
             days_apart = np.abs(more.earthquake_mjd[:, None] - terms.earthquake_mjd)
-            is_missing = days_apart.min(axis=1, initial=np.inf) > SAME_EARTHQUAKE_DAYS
+            is_missing = days_apart.min(axis=1, initial=np.inf) > _SAME_EARTHQUAKE_DAYS
             terms = self.concatenate([terms, more.take(is_missing)])
         return terms
 

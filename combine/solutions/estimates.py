@@ -52,6 +52,7 @@ class Estimates:
     frame_name: str
     is_simulated: bool
     loading_removed: bool
+    has_all_its_models: bool
     derived_from: Literal["", "frame", "table"]
     site_covariance: csr_array | None
     carried: Carried

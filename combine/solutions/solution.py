@@ -76,6 +76,7 @@ class Solution(MovingStations):
     positions are ``derived_from``. ``frame_name`` is the reference frame that the file says its
     coordinates are in, or "". A simulated solution's Earth orientation is not the real Earth's.
     ``loading_removed`` says that a combination has taken non-tidal loading out of its positions.
+    A stack of epoch solutions ``has_all_its_models``: its lines hold any other post-seismic motion.
     What its SINEX file says beside the parameters is ``carried`` along. A result's frame may have
     the ``eop_correlations`` of its separate values.
     """
@@ -108,6 +109,7 @@ class Solution(MovingStations):
         site_covariance: csr_array | None = None,
         carried: Carried | None = None,
         eop_correlations: EopCorrelations | None = None,
+        has_all_its_models: bool = False,
     ) -> None:
         """``eop`` and ``separate_eop`` give the other parameters where they are just that."""
         given = locals() | {

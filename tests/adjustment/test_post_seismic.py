@@ -8,7 +8,15 @@ import pytest
 import snx
 from campaigns import combined, everything, said
 
-from combine import Frame, InputError, Solution, Transformation, read_solution, transform
+from combine import (
+    Frame,
+    InputError,
+    Solution,
+    Transformation,
+    read_solution,
+    transform,
+    write_result,
+)
 from combine.formats.loading import write_solution
 from combine.formats.post_seismic import post_seismic_sinex
 from combine.geodesy.axes import local_axes
@@ -102,6 +110,22 @@ def test_frames_with_different_models_are_brought_under_that_of_the_longer(order
         assert result.position_at("AAAA", year)[0] == pytest.approx(actual(year)[0], abs=2e-5)
     assert said(result, "refitted to the post-seismic model that is kept")
     assert not said(result, "differ by more than a line")
+
+
+def test_a_later_stacks_model_of_its_start_is_not_added_to_the_earthquakes():
+    first = fitted_under("first", MODEL, (2011.0, 2014.0))
+    later = fitted_under("later", log_term("AAAA", 2013.99, 0.05, 4.0), (2014.0, 2020.0))
+    result = combined({"a": [later], "b": [first]}, Frame(2015.0), everything(["a"]))
+    assert result.frame.post_seismic.earthquake_mjd.tolist() == [parse_epoch(2011.0)]
+    assert result.position_at("AAAA", 2012.0)[0] == pytest.approx(actual(2012.0)[0], abs=2e-5)
+
+
+def test_a_stack_made_without_models_holds_the_motion_in_its_line(tmp_path):
+    days = [solution(f"{year}", actual(year), year) for year in np.linspace(2014, 2016, 41)]
+    write_result(combined({"a": days}, Frame(2015.0), everything(["a"])), tmp_path / "stack.h5")
+    result = combined({"a": [read_solution(tmp_path / "stack.h5")]}, MOVING, everything(["a"]))
+    found = result.position_at("AAAA", 2015.0)[0] - result.position_at("BBBB", 2015.0)[0]
+    assert found == pytest.approx(actual(2015.0)[0] - actual(2015.0)[1], abs=1e-4)
 
 
 def test_models_that_differ_by_more_than_a_line_are_named():

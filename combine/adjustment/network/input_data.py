@@ -100,7 +100,7 @@ class InputData:
     files: list[InputFile]
     observations: Observations
     names: Segments
-    post_seismic: dict[int, PostSeismic]  # by file, for those that bring models
+    post_seismic: dict[int, PostSeismic]  # by file, for those that say which they have
     notes: list[str]
     skipped: list[str]
     equipment: StatedEquipment
@@ -264,7 +264,7 @@ class _Collector:
         self.files.append(file)
         if not file.is_tie:
             self.equipment.add(number, outline, self.tables[-1].name)
-        if len(outline.post_seismic):
+        if len(outline.post_seismic) or outline.has_all_its_models:
             self.post_seismic[len(self.files) - 1] = outline.post_seismic
         for text in outline.notes:
             self.files_by_remark.setdefault((number, text), []).append(outline.name)

@@ -5,6 +5,7 @@ models can be combined only after the difference of the models has gone into the
 """
 
 import dataclasses
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from combine.adjustment.network.shifting import shifted
 from combine.arrays import Floats, Ints
 from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import years_between
-from combine.geodesy.motion import SAME_EARTHQUAKE_DAYS, PostSeismic
+from combine.geodesy.motion import PostSeismic
 from combine.numerics import grouping
 from combine.wording import listed
 
@@ -22,6 +23,8 @@ from combine.wording import listed
 _SAME_MODEL_METRES = 2e-5
 # A week's position is about this good, so a model that is further off shows in the data.
 _NOTABLE_METRES = 2e-3
+# Two searches of weekly series date one earthquake this far apart.
+_SAME_EVENT_DAYS = 15.0
 _SAMPLES = 200  # in a segment: enough to follow a decay of weeks through ten years
 
 
@@ -29,7 +32,7 @@ def models_of_stations(
     data: InputData, stations: StationTable, given: PostSeismic | None
 ) -> dict[int, PostSeismic]:
     """Return the models by station, under its names. The inputs' own apply where none is given."""
-    if not given and not data.post_seismic:
+    if not given and not any(data.post_seismic.values()):
         return {}
     models, assumed = {}, []
     for station, rows in enumerate(grouping.members(stations.of_row, len(stations.names))):
@@ -72,10 +75,11 @@ def under_common_models(
             label = f"{stations.names.label(station)} in {data.inputs[file.input].name}"
             changed.append(label)
             if left > _NOTABLE_METRES:
-                misfitting.append(f"{label} ({1e3 * left:.0f} mm)")
+                misfitting.append(f"{label} ({1e3 * left:.0f} mm or more)")
     if changed:
         data.notes.append(
-            f"refitted to the post-seismic model that is kept for the station: {listed(changed)}"
+            "refitted to the post-seismic model that is kept for the station, which can cost "
+            f"centimetres that one step would not: {listed(changed)}"
         )
     if misfitting:
         data.notes.append(
@@ -92,22 +96,67 @@ def _terms_in(table: PostSeismic, stations: StationTable, station: int) -> PostS
     return next(filter(len, candidates), PostSeismic.of())
 
 
+@dataclass(frozen=True, eq=False)
+class _Offer:
+    """One file's ``terms`` of one earthquake, beside its other ``dates`` and its spans of data."""
+
+    file: int
+    mjd: float
+    terms: PostSeismic
+    dates: Floats
+    first: Floats
+    last: Floats
+
+    def gap(self) -> tuple[float, float]:
+        """Return the file's data on each side of the earthquake, which may lie anywhere between."""
+        if self.has_data_at(self.mjd):
+            return self.mjd, self.mjd
+        before = self.last[self.last <= self.mjd + _SAME_EVENT_DAYS].max(initial=-np.inf)
+        after = self.first[self.first >= self.mjd - _SAME_EVENT_DAYS].min(initial=np.inf)
+        return min(before, self.mjd), max(after, self.mjd)
+
+    def has_data_at(self, mjd: float) -> bool:
+        """Tell whether a segment runs through a date."""
+        margin = _SAME_EVENT_DAYS
+        return bool(((self.first + margin < mjd) & (mjd < self.last - margin)).any())
+
+    def rank(self) -> tuple[float, float, float]:
+        """The file that saw the earthquake comes first, and then that with the most data.
+
+        Of earthquakes outside their files' data the earliest does, as its tail may be the others.
+        """
+        since, until = self.gap()
+        width, length = max(until - since, _SAME_EVENT_DAYS), float((self.last - self.first).sum())
+        return width, self.mjd if np.isinf(width) else 0.0, -length
+
+    def is_covered_by(self, kept: "_Offer") -> bool:
+        """Tell whether another file's model stands for this motion already."""
+        if kept.file == self.file:
+            return False
+        if abs(kept.mjd - self.mjd) <= _SAME_EVENT_DAYS or kept.has_data_at(self.mjd):
+            return True
+        since, until = self.gap()
+        is_another_of_its_own = np.abs(self.dates - kept.mjd).min() <= _SAME_EVENT_DAYS
+        return since <= kept.mjd <= until and not is_another_of_its_own
+
+
 def _from_inputs(data: InputData, stations: StationTable, station: int, rows: Ints) -> PostSeismic:
-    """Take the models of the file with the most data, and others' for earthquakes outside those."""
+    """Take each earthquake's terms from one file."""
     table, offers = data.observations, []
     for number, models in data.post_seismic.items():
         if model := _terms_in(models, stations, station):
-            first, last = _spans(table, rows[table.file[rows] == number])
-            offers.append((float((last - first).sum()), first, last, model))
-    kept, covered = PostSeismic.of(), list[tuple[float, float]]()
-    for _, first, last, model in sorted(offers, key=lambda offer: -offer[0]):
-        is_new = np.ones(len(model), bool)
-        for since, until in covered:
-            is_new &= (model.earthquake_mjd < since) | (model.earthquake_mjd > until)
-        kept = PostSeismic.concatenate([kept, model.take(is_new)])
-        dates = np.concatenate([first, last, model.earthquake_mjd])
-        covered.append((dates.min() - SAME_EARTHQUAKE_DAYS, dates.max() + SAME_EARTHQUAKE_DAYS))
-    return kept
+            spans = _spans(table, rows[table.file[rows] == number])
+            dates = np.unique(model.earthquake_mjd)
+            offers += [
+                _Offer(number, mjd, model.take(model.earthquake_mjd == mjd), dates, *spans)
+                for mjd in dates.tolist()
+            ]
+    kept: list[_Offer] = []
+    for offer in sorted(offers, key=_Offer.rank):
+        if not any(map(offer.is_covered_by, kept)):
+            kept.append(offer)
+    kept.sort(key=lambda offer: offer.mjd)
+    return PostSeismic.concatenate([PostSeismic.of(), *(offer.terms for offer in kept)])
 
 
 def _inputs_without_models(data: InputData, rows: Ints, model: PostSeismic) -> list[str]:
