@@ -51,5 +51,4 @@ def eop_correlations(adjustment: Adjustment, frame: Solution, scale: float) -> E
 def _is_free(plan: Plan) -> Bools:
     """Tell which of the seven parameters the datum alone fixes: those that all inputs estimate."""
     inputs = plan.network.data.inputs[:-1]
-    by_group = [all(group in entry.estimate for entry in inputs) for group in helmert.GROUPS]
-    return np.array([by_group[group] for group in helmert.GROUP_OF_PARAMETER])
+    return helmert.chosen(set(helmert.GROUPS).intersection(*(entry.estimate for entry in inputs)))

@@ -136,8 +136,7 @@ def _still_stations(series: list[FrameSeries], event: _Event, plan: Plan) -> Boo
         in_files.append(_step(to_local(its_axes, observed - origin), mjd, event.mjd))
     step, scatter = np.array(in_frame).swapaxes(0, 1)
     step_in_files, scatter_in_files = np.array(in_files).swapaxes(0, 1)
-    estimate = network.data.inputs[event.input].estimate
-    is_estimated = [helmert.GROUPS[group] in estimate for group in helmert.GROUP_OF_PARAMETER]
+    is_estimated = helmert.chosen(network.data.inputs[event.input].estimate)
     design = (axes @ helmert.partials(position))[:, :, is_estimated] / scatter[:, :, None]
     is_still = (np.abs(step_in_files) < _CLEAR * scatter_in_files).all(axis=1)
     if 3 * is_still.sum() <= design.shape[2]:  # too few to be checked, so the files' frame stepped
