@@ -53,9 +53,9 @@ def _equipment_rows(plan: Plan) -> dict[str, list[str]]:
                 table.point[segment],
                 table.technique[segment],
             )
-            is_own = short_code(data.names.code[name]) == station[0]
+            has_same_code = short_code(data.names.code[name]) == station[0]
             entries = data.equipment.entries.get((name, title), [])
-            (by_station if is_own else under_other_codes)[station] += entries
+            (by_station if has_same_code else under_other_codes)[station] += entries
         for station, entries in under_other_codes.items():
             by_station[station] += _before_or_after(entries, by_station[station])
         rows[title] = [
@@ -66,10 +66,10 @@ def _equipment_rows(plan: Plan) -> dict[str, list[str]]:
     return rows
 
 
-def _before_or_after(entries: list[Entry], own: list[Entry]) -> list[Entry]:
+def _before_or_after(entries: list[Entry], under_its_code: list[Entry]) -> list[Entry]:
     """Keep what an earlier or later code says of a station, but not a second receiver beside it."""
-    since = min((entry.start for entry in own), default=np.inf)
-    until = max((entry.end for entry in own), default=np.inf)
+    since = min((entry.start for entry in under_its_code), default=np.inf)
+    until = max((entry.end for entry in under_its_code), default=np.inf)
     before = [dataclasses.replace(e, end=min(e.end, since)) for e in entries if e.start < since]
     after = [dataclasses.replace(e, start=max(e.start, until)) for e in entries if e.end > until]
     return before + after

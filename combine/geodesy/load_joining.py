@@ -88,23 +88,25 @@ def _refuse_twins(first: list[Load], second: list[Load], station: str) -> None:
     Their names do not tell: EOST's atmosphere and hydrology of one reanalysis have the same.
     """
     starts, ends = np.array([stretch.mjd[[0, -1]] for stretch in second]).T
-    for one in first:
-        for number in np.flatnonzero((starts <= one.mjd[-1]) & (ends >= one.mjd[0])).tolist():
+    for stretch in first:
+        overlaps = (starts <= stretch.mjd[-1]) & (ends >= stretch.mjd[0])
+        for number in np.flatnonzero(overlaps).tolist():
             other = second[number]
-            are_consecutive = _follows(one.mjd, other.mjd) or _follows(other.mjd, one.mjd)
-            if are_consecutive or not _have_same_values(one, other):
+            are_consecutive = _follows(stretch.mjd, other.mjd) or _follows(other.mjd, stretch.mjd)
+            if are_consecutive or not _have_same_values(stretch, other):
                 continue
-            since = max(one.mjd[0], other.mjd[0])
+            since = max(stretch.mjd[0], other.mjd[0])
+            twin = stretch.file_at(since)
             raise InputError(
-                f"gives {station} the same load as {one.file_at(since)} from {iso_date(since)} on",
+                f"gives {station} the same load as {twin} from {iso_date(since)} on",
                 "Keep one of the two: overlapping series add up, so it would be removed twice.",
                 other.file_at(since),
             )
 
 
-def _have_same_values(one: Load, other: Load) -> bool:
+def _have_same_values(stretch: Load, other: Load) -> bool:
     """The sparser one may hold samples of the other, or its means; and either may be detrended."""
-    dense, sparse = sorted((one, other), key=lambda load: (load.step_days[0], -len(load.mjd)))
+    dense, sparse = sorted((stretch, other), key=lambda load: (load.step_days[0], -len(load.mjd)))
     is_within = (sparse.mjd >= dense.mjd[0]) & (sparse.mjd <= dense.mjd[-1])
     common = sparse.take(is_within & dense.covers(sparse.mjd, sparse.mjd))
     mjd, half = common.mjd, common.step_days / 2

@@ -156,9 +156,9 @@ class MovingStations(Estimates):
         if stuck.any():
             names = listed((self.segments.label(row) for row in rows[stuck]), 5)
             cause = f"no velocity to change the epoch of {names} with"
-            own = iso_times(self.mjd[rows[stuck][:1]])[0]
+            epoch = iso_times(self.mjd[rows[stuck][:1]])[0]
             raise InputError(
-                cause, f"Stay at its own epoch, {own}, or supply velocities.", self.name
+                cause, f"Stay at its own epoch, {epoch}, or supply velocities.", self.name
             )
         if linear:
             basis[:, SEASONAL:] = 0.0

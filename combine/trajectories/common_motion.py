@@ -34,15 +34,15 @@ def without_common_motion(
     """
     count = file.max() + 1
     has_enough = np.bincount(file)[file] >= _FEWEST_STATIONS
-    counts = np.ones(len(file), bool) if is_suspect is None else ~is_suspect
-    counts |= np.bincount(file, counts)[file] < _FEWEST_TRUSTED
+    is_trusted = np.ones(len(file), bool) if is_suspect is None else ~is_suspect
+    is_trusted |= np.bincount(file, is_trusted)[file] < _FEWEST_TRUSTED
     design, values = partials * (has_enough[:, None] / sigma)[:, :, None], residual / sigma
     products = np.einsum("rai,raj->rij", design, design).reshape(len(file), -1)
     right_sides, left = np.einsum("rai,ra->ri", design, values), values
     for _ in range(_STEPS if design.any() else 0):
         weight = np.zeros((len(file), 1))
         for number in np.unique(input_of_row):
-            rows = counts & (input_of_row == number)
+            rows = is_trusted & (input_of_row == number)
             scatter = SIGMA_PER_MEDIAN_DEVIATION * np.median(np.abs(left[rows]), axis=0)
             size = left[rows] / (_HALF_WEIGHT_SIGMAS * scatter.clip(min=_LEAST_SCATTER))
             weight[rows, 0] = 1 / (1 + (size**2).mean(axis=1))

@@ -14,13 +14,7 @@ import numpy as np
 from combine.adjustment.network.equipment import Entry
 from combine.adjustment.network.input_data import InputData
 from combine.adjustment.network.shifting import shifted
-from combine.adjustment.network.statements import (
-    DOMES,
-    ITEMS,
-    Statement,
-    logged,
-    stated,
-)
+from combine.adjustment.network.statements import DOMES, ITEMS, Statement, logged, stated
 from combine.adjustment.result import MetadataDifferences
 from combine.arrays import Bools, Floats, Ints
 from combine.geodesy.axes import from_local, local_axes

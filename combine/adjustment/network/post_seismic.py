@@ -59,14 +59,14 @@ def under_common_models(
     """Return the data with the lines of frames that bring other models refitted to these."""
     table, changed, misfitting = data.observations, [], []
     shift, velocity_shift = np.zeros((2, len(table), 3))
-    for number, own_models in data.post_seismic.items():
+    for number, file_models in data.post_seismic.items():
         file = data.files[number]
         station_of_row = stations.of_row[file.rows]
         for station in np.intersect1d(station_of_row, list(models)) if file.is_linear else ():
             rows = file.rows.start + np.flatnonzero(station_of_row == station)
             mjd = np.linspace(*_spans(table, rows), _SAMPLES, axis=1)
-            own = _terms_in(own_models, stations, station)
-            difference = own.displacement_enu(mjd) - models[station].displacement_enu(mjd)
+            fitted_with = _terms_in(file_models, stations, station)
+            difference = fitted_with.displacement_enu(mjd) - models[station].displacement_enu(mjd)
             if np.abs(difference).max() < _SAME_MODEL_METRES:
                 continue
             *line, left = _lines_through(difference, mjd, table.take(rows))
@@ -136,8 +136,8 @@ class _Offer:
         if abs(kept.mjd - self.mjd) <= _SAME_EVENT_DAYS or kept.has_data_at(self.mjd):
             return True
         since, until = self.gap()
-        is_another_of_its_own = np.abs(self.dates - kept.mjd).min() <= _SAME_EVENT_DAYS
-        return since <= kept.mjd <= until and not is_another_of_its_own
+        is_another_earthquake = np.abs(self.dates - kept.mjd).min() <= _SAME_EVENT_DAYS
+        return since <= kept.mjd <= until and not is_another_earthquake
 
 
 def _from_inputs(data: InputData, stations: StationTable, station: int, rows: Ints) -> PostSeismic:

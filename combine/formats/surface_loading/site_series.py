@@ -111,9 +111,9 @@ def _by_load(epochs: list[_Epoch]) -> list[list[_Epoch]]:
     """
     epochs = sorted(epochs, key=lambda epoch: epoch.mjd)
     load_numbers: set[int] = set()
-    for one, other in itertools.pairwise(epochs):
-        if one.mjd == other.mjd:
-            pairs = zip(_numbers(one.source), _numbers(other.source), strict=True)
+    for previous, epoch in itertools.pairwise(epochs):
+        if previous.mjd == epoch.mjd:
+            pairs = zip(_numbers(previous.source), _numbers(epoch.source), strict=True)
             load_numbers.update(place for place, (a, b) in enumerate(pairs) if a != b)
     loads = defaultdict(list)
     times_given: Counter[str] = Counter()
