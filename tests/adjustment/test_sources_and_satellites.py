@@ -13,11 +13,10 @@ from small_networks import DAY, MJD, globe, solution
 import combine
 import sinex
 from combine import AlignTo, Datum, Frame, From, Input, InputError, Weighting
-from combine.adjustment.parameters.celestial import _MOVED_BY
 from combine.adjustment.parameters.satellites import PPB_PER_METRE
 from combine.adjustment.quality import lasting_values
 from combine.formats.to_sinex import solution_to_sinex
-from combine.geodesy.celestial import SourceCatalogue, rotation_partials
+from combine.geodesy.celestial import SourceCatalogue
 from combine.solutions.other_parameters import OtherParameters
 
 STATIONS, RANDOM = globe(8), np.random.default_rng(4)
@@ -86,9 +85,9 @@ def dense(days, celestial=None, held=()):
                 row |= {column(day.name, "R", a): turned(source)[part, a] for a in range(3)}
                 value = (value - SKY[source, part] / MAS + 648e6) % 1296e6 - 648e6
             elif kind == "UT":
-                row |= {column(day.name, 6): -1 / SIDEREAL, column(day.name, "R", 2): -1 / SIDEREAL}
+                row |= {column(day.name, 6): -1 / SIDEREAL, column(day.name, "R", 2): 1 / SIDEREAL}
             elif kind.startswith("NUT"):
-                row |= {column(day.name, "R", int(kind == "NUT_X")): -1 if kind == "NUT_X" else 1}
+                row |= {column(day.name, "R", int(kind == "NUT_X")): 1 if kind == "NUT_X" else -1}
             elif not held:
                 row |= {column(day.name, 3): -1 / 7.8}
             rows.append(row)
@@ -285,18 +284,12 @@ def test_offsets_need_no_epoch(tmp_path):
     assert result.satellites.offset_xyz[0, 2] == pytest.approx(1.3)
 
 
-def test_the_celestial_signs_are_those_that_a_real_normal_matrix_does_not_see(data):
-    content = sinex.read(data / "solutions/21DEC20XA.snx")
-    values, kinds = content.apriori.value, np.strings.replace(content.apriori.type, "UT1", "UT")
-    partials = rotation_partials(values[kinds == "RS_RA"], values[kinds == "RS_DE"]) * MAS
-    for kind, (axis, partial) in _MOVED_BY.items():
-        motion = np.zeros(len(values))
-        motion[kinds == "RS_RA"], motion[kinds == "RS_DE"] = partials[:, :, axis].T
-        seen = []
-        for sign in (1, -1):
-            motion[kinds == kind] = sign * partial
-            seen.append(motion @ content.normal_matrix.values @ motion)
-        assert seen[0] < 1e-3 * seen[1]
+def test_a_real_matrix_with_reversed_source_partials_is_warned_of(data):
+    path = data / "solutions/21DEC20XA.snx"
+    (note,) = (n for n in combine.read_solution(path, sources=True).notes if "resists" in n)
+    assert "the stations, NUT_X, NUT_Y, UT" in note
+    # Sources that are eliminated take up the fault.
+    assert not any("resists" in note for note in combine.read_solution(path).notes)
 
 
 def test_a_real_session_lies_near_icrf3(real):
@@ -306,30 +299,6 @@ def test_a_real_session_lies_near_icrf3(real):
     assert 0.2 < np.nanmedian(apart) < 0.4
     arrows = combine.figures(result)["sources"].axes[0].collections
     assert [quiver.N for quiver in arrows] == [39, 40]
-
-
-def test_a_free_celestial_rotation_is_filled_and_changes_nothing(data, tmp_path):
-    content = sinex.read(data / "solutions/21DEC20XA.snx")
-    values, kinds = content.apriori.value, content.apriori.type
-    design = np.zeros((len(values), 3))
-    partials = rotation_partials(values[kinds == "RS_RA"], values[kinds == "RS_DE"]) * MAS
-    design[kinds == "RS_RA"], design[kinds == "RS_DE"] = partials.swapaxes(0, 1)
-    for kind, (axis, partial) in _MOVED_BY.items():
-        design[kinds == kind.replace("UT", "UT1"), axis] = partial
-    normal, vector = content.normal_matrix.values, content.normal_vector.value
-    gain = normal @ design @ np.linalg.inv(design.T @ normal @ design)
-    vector -= gain @ design.T @ vector
-    normal -= gain @ design.T @ normal
-    sinex.write(content, tmp_path / "free.snx")
-    catalogue = combine.read_sources(data / "celestial/icrf3sx.txt.gz")
-    results = []
-    for path in (data / "solutions/21DEC20XA.snx", tmp_path / "free.snx"):
-        entry = Input("vlbi", combine.read_solution(path, "auto", sources=True), sources=True)
-        datum = Datum(*[AlignTo(entry.solutions[0] if not results else results[0])] * 3, catalogue)
-        results.append(combine.adjust([entry], Frame("21:355:17778", velocities=False), datum))
-    assert said(results[1], "datum defect of 3 (RS_RA, RS_DE)")
-    given, free = (result.sources.north_difference for result in results)
-    assert free == pytest.approx(given, abs=1e-3, nan_ok=True)
 
 
 def test_the_link_to_the_scale_is_that_of_a_real_covariance(data):

@@ -1,10 +1,14 @@
 """Radio sources, nutation, and each file's rotation R of the celestial frame.
 
-    α_s = α - R1 tan δ cos α - R2 tan δ sin α + R3        X_s  = X - R2
-    δ_s = δ + R1 sin α - R2 cos α                         Y_s  = Y + R1        UT_s = UT - R3 / f
+    α_s = α - R1 tan δ cos α - R2 tan δ sin α + R3        X_s  = X + R2
+    δ_s = δ + R1 sin α - R2 cos α                         Y_s  = Y - R1        UT_s = UT + R3 / f
 
-The signs of X, Y and UT are those with which a real VLBI normal matrix does not see R. The sources
-hold for all time. Nutation and R belong to an epoch, so they are a second family. All are in mas.
+R moves every direction u by R × u. The delays stay the same only if the Earth turns with the
+sources: its pole (X, Y, 1) moves by (R2, -R1, 0), and its rotation angle f UT grows by R3. Terms
+in X R and Y R are left out; they are under 0.3% of R until 2030.
+
+The sources hold for all time. Nutation and R belong to an epoch, so they are a second family.
+All are in mas.
 """
 
 from collections.abc import Mapping, Sequence
@@ -25,6 +29,9 @@ from combine.geodesy.celestial import (
     short_way_round,
 )
 from combine.geodesy.epochs import SECONDS_PER_DAY
+from combine.geodesy.helmert import UNITS_PER_METRE
+from combine.numerics import symmetric
+from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions import units
 from combine.solutions.normal_equations import Keys
 from combine.solutions.other_parameters import (
@@ -44,7 +51,13 @@ _ANGLE = ParameterType(units.ANGLE, 1000.0, 1e-4)
 # Two sources give a rotation, but only a third shows whether it is one.
 FEWEST_SOURCES = 3
 # By type: the rotation that moves it, and the partial per mas.
-_MOVED_BY = {"NUT_X": (1, -1.0), "NUT_Y": (0, 1.0), "UT": (2, -1 / (15 * SIDEREAL_RATE))}
+_MOVED_BY = {"NUT_X": (1, 1.0), "NUT_Y": (0, -1.0), "UT": (2, 1 / (15 * SIDEREAL_RATE))}
+# A sound file gives a coupling of -1 to 0, and one with a reversed partial up to +1.
+_REVERSED_COUPLING = 0.5
+# A rotation that is held this many times harder than its counterpart leaves only rounding of their
+# coupling.
+_HELD_EXACTLY = 1e6
+_R3 = 6  # its place among the Helmert parameters
 _CODE, _IERS_NAME = slice(1, 5), slice(6, 14)  # in SOURCE/ID
 
 
@@ -60,6 +73,37 @@ def _rotation_of_sources(values: OtherParameters) -> Floats:
     rows, partials = _source_rows(values), np.zeros((len(values), 3))
     partials[rows] = rotation_partials(*(values.value[rows].T / MAS_PER_RADIAN))
     return partials
+
+
+def _resisting_the_sources(solution: Solution) -> list[str]:
+    """Name what the weights W do not let turn with the sources.
+
+    Let s turn the sources about an axis, and e the Earth with them. The delays do not see s + e, so
+    sᵀ W e = -sᵀ W s = -eᵀ W e. Constraints on either add to its own term, but not to sᵀ W e. The
+    coupling sᵀ W e / min(sᵀ W s, eᵀ W e) is therefore positive only if a partial is reversed.
+    """
+    values, stations = solution.others, 3 * solution.triple_count
+    if len(_source_rows(values)) < FEWEST_SOURCES or not solution.has_correlations:
+        return []
+    try:
+        weight = solution.weight
+        weight = symmetric.inverse(solution.covariance) if weight is None else weight
+    except NotPositiveDefinite:  # an exact datum, which hides the coupling
+        return []
+    of_sources = np.pad(_rotation_of_sources(values), ((stations, 0), (0, 0)))
+    about_z = solution.datum_directions()[:, _R3] / UNITS_PER_METRE[_R3]
+    of_earth = {"the stations": (2, np.pad(about_z, (0, len(values))))} | {
+        kind: (axis, np.pad(partial * (values.type == kind), (stations, 0)))
+        for kind, (axis, partial) in _MOVED_BY.items()
+    }
+    names = []
+    for name, (axis, earth) in of_earth.items():
+        pair = np.column_stack([of_sources[:, axis], earth])
+        products = pair.T @ weight @ pair
+        lesser, greater = np.sort(products.diagonal())
+        if greater < _HELD_EXACTLY * lesser and products[0, 1] > _REVERSED_COUPLING * lesser:
+            names.append(name)
+    return names
 
 
 class SourceFamily:
@@ -80,13 +124,20 @@ class SourceFamily:
         return [known.get(code, "") for code in parameters.code[rows].tolist()]
 
     def checked(self, solution: Solution, content: Sinex) -> Solution:
-        """Leave out what cannot be matched to one source."""
+        """Leave out what cannot be matched to one source, and point out reversed partials."""
         values = solution.others
         is_source = np.isin(values.type, COORDINATES)
         names, counts = np.unique(values.name[is_source], return_counts=True)
         is_sound = np.isin(values.name, names[(counts == len(COORDINATES)) & (names != "")])
         is_sound &= np.isin(np.arange(len(values)), _source_rows(values))
         reason = "those of sources without an IERS name in SOURCE/ID, or without just one position"
+        if reversed_parts := _resisting_the_sources(solution):
+            solution = solution.noted(
+                f"the matrix resists a common rotation of the sources and {listed(reversed_parts)}"
+                ", which no delay can see: the program that wrote it has a partial with the wrong "
+                "sign, so its sources, UT and nutation may be wrong; tell its producer, and leave "
+                "sources out of this input"
+            )
         return solution.without_others(is_source & ~is_sound, reason)
 
     def free_directions(self, values: OtherParameters) -> Floats:
