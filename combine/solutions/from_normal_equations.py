@@ -11,6 +11,7 @@ from combine.solutions.defect import solve_free
 from combine.solutions.normal_equations import Keys, NormalEquations
 from combine.solutions.other_parameters import Readable
 from combine.solutions.parameters import Modelled, modelled_solution
+from combine.solutions.shared_terms import without_copies
 from combine.solutions.solution import Solution
 from combine.solutions.stated_constraints import match_rows
 from combine.solutions.units import unit_scales
@@ -35,6 +36,7 @@ def from_normal_equations(content: Sinex, name: str, families: Sequence[Readable
     apriori = content.apriori.take(rows)
     modelled = modelled_solution(content, apriori, name, families)
     _check_units_agree(keyed, apriori, modelled)
+    modelled = without_copies(modelled, matrix.values, vector.value)
     factor, notes = _variance_factor(content, matrix.values, vector.value)
     equations = NormalEquations(
         Keys.of_parameters(apriori), apriori.value, matrix.values, vector.value
