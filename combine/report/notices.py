@@ -26,6 +26,7 @@ ROUTINE = (
     "latitude and longitude are taken as geodetic",
     "excluded as asked",
     "no site log for",
+    "covers a wider network",
     "there is no redundancy",
     "a new code on one DOMES number starts a segment",
     "two receivers on one marker are combined",

@@ -1,21 +1,27 @@
 """Aligning to a reference frame: which segments it shares with ours, and its values for them."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from combine.adjustment.network.network import Network
 from combine.adjustment.network.segments import FrameSegments
+from combine.adjustment.network.unmatched import absent_from, on_names
 from combine.adjustment.parameters.family import Alignment
 from combine.adjustment.settings import AlignTo
 from combine.arrays import Bools, Floats, Ints
 from combine.geodesy import helmert
 from combine.geodesy.epochs import SAME_EPOCH_DAYS, iso_date
 from combine.geodesy.motion import PostSeismic
-from combine.solutions.identity import counterparts, domes_conflicts, named, segment_at
+from combine.solutions.identity import (
+    SAME_STATION_METRES,
+    counterparts,
+    domes_conflicts,
+    named,
+    segment_at,
+)
 from combine.solutions.seasons import waves_from
 from combine.solutions.segments import Segments
 from combine.solutions.solution import POSITION, SEASONAL, VELOCITY, Solution
+from combine.station_names import short_codes
 from combine.wording import counted, listed
 from sinex import InputError
 
@@ -69,14 +75,21 @@ def _common_segments(
         remarks.append(f"not aligned on, as the reference has them far away: {listed(far)}")
     remarks += domes_conflicts(table, position, reference.segments, reference.position)
     is_chosen = np.array([len(rows) > 0 for rows in matches])
+    if others := _under_other_points(table.take(~is_chosen), position[~is_chosen], reference):
+        remarks.append(f"not matched, as one code at one place has two points: {listed(others)}")
     if entry.stations is not None:
         is_chosen &= named(table, entry.stations)
-        if absent := _absent_from(table.take(is_chosen), entry.stations):
-            text = "in the datum's station list, but not in both inputs and reference"
+        remarks += on_names("the datum's station list", entry.stations, table)
+        unknown = set(absent_from(table, entry.stations))
+        unmatched = absent_from(table.take(is_chosen), entry.stations)
+        if absent := [name for name in unmatched if name not in unknown]:
+            text = "in the datum's station list and the inputs, but not in the reference"
             remarks.append(f"{text}: {listed(absent)}")
     if network.frame.velocities:
         unfit = {
             "for lack of a velocity": is_chosen & table.assumed_velocity,
+            "as the reference gives them no velocity": is_chosen
+            & np.array([np.isnan(reference.velocity[rows, 0]).all() for rows in matches]),
             "as only the reference has their post-seismic model": is_chosen
             & _lacks_a_model_of_the_reference(reference, network, segments),
         }
@@ -91,10 +104,22 @@ def _common_segments(
     return _one_segment_per_row(reference, matches, np.flatnonzero(is_chosen), network, segments)
 
 
-def _absent_from(table: Segments, names: Sequence[str]) -> list[str]:
-    """Only a name that is not spelt as in the table needs a search through all its rows."""
-    spelt = {*table.code.tolist(), *table.domes.tolist(), *table.domes.astype("U5").tolist()}
-    return [name for name in names if name.upper() not in spelt and not named(table, [name]).any()]
+def _under_other_points(table: Segments, position: Floats, reference: Solution) -> list[str]:
+    """Name the unmatched stations that the reference has in their place, under another point.
+
+    Where both have a DOMES number, that decides, and `domes_conflicts` names them.
+    """
+    theirs, found = reference.segments, []
+    codes = short_codes(theirs.code)
+    for row, code in enumerate(short_codes(table.code).tolist()):
+        for other in np.flatnonzero(codes == code):
+            is_near = (
+                np.linalg.norm(reference.position[other] - position[row]) < SAME_STATION_METRES
+            )
+            is_numbered = table.domes[row] and theirs.domes[other]
+            if is_near and not is_numbered and table.point[row] != theirs.point[other]:
+                found.append(f"{code} ({table.point[row]} and {theirs.point[other]})")
+    return found
 
 
 def _one_segment_per_row(

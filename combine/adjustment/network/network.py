@@ -11,6 +11,7 @@ from combine.adjustment.network.history import History, station_histories
 from combine.adjustment.network.identity import StationTable, identify_stations
 from combine.adjustment.network.input_data import InputData, InputFile
 from combine.adjustment.network.post_seismic import models_of_stations, under_common_models
+from combine.adjustment.network.unmatched import notes_on_unmatched
 from combine.adjustment.settings import Frame
 from combine.arrays import Floats
 from combine.geodesy.axes import from_local, local_axes
@@ -80,6 +81,7 @@ def network_of(data: InputData, frame: Frame) -> Network:
         raise InputError("the inputs hold no station positions", "Give solutions with stations.")
     stations = identify_stations(data)
     models = models_of_stations(data, stations, frame.post_seismic)
+    data.notes += notes_on_unmatched(data, stations, frame, models)
     data = under_common_models(data, stations, models)
     history = station_histories(data, stations, frame.discontinuities, {})
     every_model = PostSeismic.concatenate([PostSeismic.of(), *models.values()])

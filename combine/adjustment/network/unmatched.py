@@ -1,0 +1,139 @@
+"""What the user has listed, and no station of the inputs answers to.
+
+An entry that nearly fits a station is always named, with both spellings. The others are named if
+their list seems made for this network, and only counted if it is a global one.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from combine.adjustment.network.identity import StationTable
+from combine.adjustment.network.input_data import InputData
+from combine.adjustment.settings import Frame
+from combine.arrays import Bools
+from combine.geodesy.motion import PostSeismic
+from combine.numerics import grouping
+from combine.solutions.identity import named
+from combine.solutions.segments import Segments
+from combine.station_names import short_code, short_codes
+from combine.wording import counted, listed
+from sinex import Discontinuities
+
+# So few names can be read at a glance, whatever the length of their list.
+_FEW_NAMES = 10
+# One list gives an earthquake to the second, and another only its day.
+_SAME_EARTHQUAKE_DAYS = 1.0
+
+
+def notes_on_unmatched(
+    data: InputData, stations: StationTable, frame: Frame, models: Mapping[int, PostSeismic]
+) -> list[str]:
+    """Return the notes on every list of the frame and the inputs. ``models`` are those in use."""
+    notes = []
+    if frame.post_seismic:
+        notes += _on_models(data, stations, frame.post_seismic, models)
+    if frame.discontinuities:
+        notes += _on_breaks(data, stations, frame.discontinuities)
+    notes += on_names("own_velocity", frame.own_velocity, stations.names)
+    for number, entry in enumerate(data.inputs):
+        if entry.stations is not None:
+            own = data.names.take(np.unique(data.observations.name[data.input_of_row == number]))
+            wanted = [name for name in entry.stations if name not in entry.exclude]
+            notes += on_names(f"the station list of {entry.name}", wanted, own)
+    return notes
+
+
+def on_names(source: str, names: Sequence[str], table: Segments) -> list[str]:
+    """Return a note on the names of a list that mean no row of the table."""
+    absent = absent_from(table, names)
+    return _on_absent(source, absent, len(set(names)) - len(absent))
+
+
+def absent_from(table: Segments, names: Sequence[str]) -> list[str]:
+    """Only a name that is not spelt as in the table needs a search through all its rows."""
+    spelt = {*table.code.tolist(), *table.domes.tolist(), *table.domes.astype("U5").tolist()}
+    others = (name for name in dict.fromkeys(names) if name.upper() not in spelt)
+    return [name for name in others if not named(table, [name]).any()]
+
+
+def _on_absent(source: str, absent: Sequence[str], present: int) -> list[str]:
+    """A list is taken for a global one if most of it, and more than a few names, are absent."""
+    if len(absent) > max(present, _FEW_NAMES):
+        return [
+            f"{source} covers a wider network: the inputs have {present:,} of its "
+            f"{counted(present + len(absent), 'station')}"
+        ]
+    if not absent:
+        return []
+    return [f"{source} names stations that the inputs lack; check their names: {listed(absent)}"]
+
+
+def _is_left_out(data: InputData, table: Segments) -> Bools:
+    """Tell which rows are missing from the inputs because the user has asked for that."""
+    inputs = data.inputs[:-1]
+    is_left_out = named(table, [name for entry in inputs for name in entry.exclude])
+    if all(entry.stations is not None for entry in inputs):
+        is_left_out |= ~named(table, [name for entry in inputs for name in entry.stations or ()])
+    return is_left_out
+
+
+def _on_breaks(data: InputData, stations: StationTable, table: Discontinuities) -> list[str]:
+    """Rows that have a station's code, but not its point or technique, are named by its history."""
+    codes = [short_code(code) for aliases in stations.aliases for code, _ in aliases]
+    is_present = np.isin(table.code, codes)
+    if not is_present.any() and len(set(table.code.tolist())) > _FEW_NAMES:
+        return [f"the discontinuity list has no station of the inputs, such as {codes[0]}"]
+    techniques = set(stations.names.technique.tolist())
+    is_meant = np.isin(table.technique, [*techniques, "C", "", "-"]) | ("C" in techniques)
+    is_meant &= np.isfinite(table.start) | np.isfinite(table.end)
+    absent = Segments.of(np.unique(table.code[is_meant & ~is_present]))
+    absent = absent.take(~_is_left_out(data, absent))
+    present = len(set(table.code[is_present].tolist()))
+    return _on_absent("the discontinuity list", absent.code.tolist(), present)
+
+
+def _on_models(
+    data: InputData, stations: StationTable, given: PostSeismic, models: Mapping[int, PostSeismic]
+) -> list[str]:
+    """A model nearly fits a station that lacks its earthquake and has its code or DOMES number.
+
+    So it does at another marker of its site, if that was observed across the earthquake.
+    """
+    names, rows = stations.names, np.flatnonzero(~data.is_tie)
+    first, last = grouping.extremes(stations.of_row[rows], data.observations.mjd[rows], len(names))
+    entries = Segments.of(given.code, point=given.point, domes=given.domes)
+    is_wanted = ~_is_left_out(data, entries) | named(entries, names.code.tolist())
+    entries, given = entries.take(is_wanted), given.take(is_wanted)
+    codes, sites = np.strings.upper(short_codes(given.code)), given.domes.astype("U5")
+    is_placed, is_used = np.zeros((2, len(given)), bool)
+    misses = []
+    for station, domes in enumerate(names.domes.tolist()):
+        has_code = np.isin(codes, [short_code(c).upper() for c, _ in stations.aliases[station]])
+        at_site = (sites == domes[:5]) & (sites != "")
+        has_domes = at_site & (given.domes == domes)
+        dates = models[station].earthquake_mjd if station in models else np.empty(0)
+        is_modelled = (np.abs(given.earthquake_mjd[:, None] - dates) < _SAME_EARTHQUAKE_DAYS).any(1)
+        is_seen = (first[station] < given.earthquake_mjd) & (given.earthquake_mjd < last[station])
+        is_placed |= has_code | at_site
+        is_used |= (has_code | has_domes) & is_modelled
+        fits = (has_code | has_domes | (at_site & is_seen)) & ~is_modelled
+        misses += [(row, station) for row in np.flatnonzero(fits).tolist()]
+    near = [
+        f"{_spelt(entries, row)} (the inputs have {_spelt(names, station)})"
+        for row, station in misses
+        if not is_used[row]
+    ]
+    absent = dict.fromkeys(map(entries.label, np.flatnonzero(~is_placed)))
+    present = set(map(entries.label, np.flatnonzero(is_placed)))
+    notes = _on_absent("the list of post-seismic models", list(absent), len(present))
+    if near:
+        notes.append(
+            "post-seismic models are not used, as their DOMES number, code or point is not the "
+            f"station's; correct the list if they are meant for it: {listed(near)}"
+        )
+    return notes
+
+
+def _spelt(table: Segments, row: int) -> str:
+    return f"{table.code[row]} {table.point[row]} {table.domes[row]}".strip()
