@@ -52,6 +52,7 @@ class Estimates:
     frame_name: str
     is_simulated: bool
     loading_removed: bool
+    loading_effect: Floats | None
     has_all_its_models: bool
     derived_from: Literal["", "frame", "table"]
     site_covariance: csr_array | None
@@ -64,6 +65,8 @@ class Estimates:
             changes.setdefault("weight", None)
             changes.setdefault("site_covariance", None)
             changes.setdefault("eop_correlations", None)
+            if np.shape(changes["covariance"])[0] != len(self.covariance):  # type: ignore[arg-type]
+                changes.setdefault("loading_effect", None)
         return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
 
     def with_site_covariance(self, matrix: csr_array) -> Self:

@@ -1,6 +1,7 @@
 """From a file's free normal equations to a `Solution`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,8 +21,13 @@ from sinex import InputError, Parameters, Sinex
 from sinex.errors import DAMAGED
 
 
-def from_normal_equations(content: Sinex, name: str, families: Sequence[Readable]) -> Solution:
-    """Solve N (x - x0) = b, with x0 from SOLUTION/APRIORI."""
+def from_normal_equations(
+    content: Sinex, name: str, families: Sequence[Readable], calibration: Floats | None = None
+) -> Solution:
+    """Solve N (x - x0) = b, with x0 from SOLUTION/APRIORI.
+
+    The ``calibration`` is the part of b that comes from the loading that the file has removed.
+    """
     vector, matrix = content.normal_vector, content.normal_matrix
     assert vector is not None and matrix is not None
     if not content.apriori:
@@ -42,7 +48,12 @@ def from_normal_equations(content: Sinex, name: str, families: Sequence[Readable
         Keys.of_parameters(apriori), apriori.value, matrix.values, vector.value
     )
     equations = equations.over_variance_factor(factor)
-    return solve_normal_equations(modelled, equations, apriori.line, "normal matrix").noted(*notes)
+    solution = solve_normal_equations(modelled, equations, apriori.line, "normal matrix")
+    if calibration is not None and not solution.has_velocities:
+        equations = replace(equations, vector=equations.vector - calibration / factor)
+        loaded = solve_normal_equations(modelled, equations, apriori.line, "normal matrix")
+        solution = solution.replace(loading_effect=loaded.values() - solution.values())
+    return solution.noted(*notes)
 
 
 def _variance_factor(content: Sinex, normal: Floats, vector: Floats) -> tuple[float, list[str]]:

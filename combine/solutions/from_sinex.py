@@ -9,6 +9,7 @@ import numpy as np
 from combine.arrays import Floats
 from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
+from combine.solutions.applied_loading import APPLIED, blocks_to_carry, loading_calibration
 from combine.solutions.carried import MINIMUM_CONSTRAINTS, Carried
 from combine.solutions.constraints import Constrained, NotRemovable, remove_constraints
 from combine.solutions.defect import without_minimum_constraints
@@ -47,16 +48,16 @@ def solution_from_sinex(
     name = content.path or "SINEX"
     if not content.parameters:
         raise InputError("holds no parameters", "Give a file with SOLUTION/ESTIMATE.", name)
-    carried = Carried(
-        content.header, content.other_blocks, content.statistics, has_apriori=bool(content.apriori)
-    )
+    calibration = loading_calibration(content)
+    blocks = blocks_to_carry(content, calibration is not None)
+    carried = Carried(content.header, blocks, content.statistics, has_apriori=bool(content.apriori))
     minimum = next((r for r in carried.rows("FILE/COMMENT") if MINIMUM_CONSTRAINTS in r), "")
     frees_minimum = bool(minimum) and constraints == "remove"
     if minimum:  # they bend nothing, so removing them only takes the datum away
         constraints = "keep"
     has_normals = content.normal_matrix is not None and content.normal_vector is not None
     if has_normals and not (constraints == "keep" and content.estimate_matrix):
-        solution = from_normal_equations(content, name, families)
+        solution = from_normal_equations(content, name, families, calibration)
     elif not content.estimates:
         cause = "holds neither estimates nor complete normal equations"
         raise InputError(cause, "It needs SOLUTION/ESTIMATE, or both matrix and vector.", name)
@@ -66,6 +67,8 @@ def solution_from_sinex(
         solution = read(content, modelled, constraints)
         if frees_minimum:
             solution = without_minimum_constraints(solution, minimum)
+    if calibration is not None:
+        solution = solution.replace(loading_removed=True).noted(APPLIED)
     if len(solution.others):
         sigma = np.sqrt(solution.variances()[3 * solution.triple_count :])
         solution = solution.replace(others=dataclasses.replace(solution.others, sigma=sigma))

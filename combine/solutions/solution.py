@@ -75,7 +75,8 @@ class Solution(MovingStations):
     where that is known. `is_linear` has the default, which goes by the kind of file that the
     positions are ``derived_from``. ``frame_name`` is the reference frame that the file says its
     coordinates are in, or "". A simulated solution's Earth orientation is not the real Earth's.
-    ``loading_removed`` says that a combination has taken non-tidal loading out of its positions.
+    ``loading_removed`` says that non-tidal loading has been taken out of its positions. Where that
+    can be undone, ``loading_effect`` is what it would add to each row of the covariance.
     A stack of epoch solutions ``has_all_its_models``: its lines hold any other post-seismic motion.
     What its SINEX file says beside the parameters is ``carried`` along. A result's frame may have
     the ``eop_correlations`` of its separate values.
@@ -110,6 +111,7 @@ class Solution(MovingStations):
         carried: Carried | None = None,
         eop_correlations: EopCorrelations | None = None,
         has_all_its_models: bool = False,
+        loading_effect: Floats | None = None,
     ) -> None:
         """``eop`` and ``separate_eop`` give the other parameters where they are just that."""
         given = locals() | {
@@ -184,7 +186,7 @@ class Solution(MovingStations):
             covariance, weight = self.covariance[matrix_rows], None
         else:
             covariance, weight = self.covariance_of(matrix_rows), None
-        of_sites = self.site_covariance
+        of_sites, effect = self.site_covariance, self.loading_effect
         loses_velocities = self.has_velocities and terms == 1
         return self.replace(
             derived_from=self.derived_from or ("frame" if loses_velocities else ""),
@@ -196,6 +198,7 @@ class Solution(MovingStations):
             weight=weight,
             site_covariance=None if of_sites is None else of_sites[matrix_rows][:, matrix_rows],
             others=self.others.take(other_rows),
+            loading_effect=None if effect is None else effect[matrix_rows],
             periods_days=self.periods_days[: max(triples.shape[1] - SEASONAL, 0) // 2],
         )
 

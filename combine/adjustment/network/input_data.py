@@ -2,6 +2,7 @@
 
 import collections
 import copy
+import dataclasses
 import functools
 import hashlib
 import operator
@@ -17,6 +18,7 @@ from combine.adjustment.workers import Keeper, Workers
 from combine.arrays import Bools, Floats, Ints, Table, Texts
 from combine.geodesy.epochs import parse_epoch
 from combine.geodesy.motion import PostSeismic
+from combine.solutions.applied_loading import with_loading_put_back
 from combine.solutions.identity import technique_letter
 from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.segments import Segments
@@ -158,10 +160,12 @@ def read_inputs(
     other_types: Callable[[Input], tuple[str, ...]],
     workers: Workers,
     skipped: list[str],
+    undoes_loading: bool = False,
 ) -> InputData:
     """Prepare every solution once, and keep only its outline in memory.
 
-    ``other_types`` gives the SINEX types that an input contributes beside its stations.
+    ``other_types`` gives the SINEX types that an input contributes beside its stations. A run
+    that removes loading itself ``undoes_loading`` that the analysis centres have removed.
     """
     preparations = [_preparation(entry, frame, other_types(entry)) for entry in inputs]
     preparations.append(
@@ -178,7 +182,8 @@ def read_inputs(
     outcomes = pool.stream(functools.partial(_prepare, workers.keep), jobs)
     collector = _Collector(entries, skipped)
     for number, prepared in workers.progress.track(outcomes, "Reading", total):
-        collector.add(number, prepared)
+        is_undone = undoes_loading and number < len(inputs)
+        collector.add(number, _with_loading_put_back(prepared) if is_undone else prepared)
     return collector.finish()
 
 
@@ -208,6 +213,19 @@ def _prepare(keep: Keeper, job: _Job) -> tuple[int, Prepared | str]:
     return job.input, Prepared(
         weighted.outline, keep(weighted), has_sigmas_alone=weighted.weight is None
     )
+
+
+def _with_loading_put_back(prepared: Prepared | str) -> Prepared | str:
+    """The cache keeps the file's own values, so it serves runs with and without loading."""
+    if isinstance(prepared, str) or prepared.outline.loading_effect is None:
+        return prepared
+    load = functools.partial(_load_with_loading, prepared.load)
+    return dataclasses.replace(prepared, outline=with_loading_put_back(prepared.outline), load=load)
+
+
+def _load_with_loading(load: Callable[[], Weighted]) -> Weighted:
+    weighted = load()
+    return dataclasses.replace(weighted, outline=with_loading_put_back(weighted.outline))
 
 
 @dataclass

@@ -5,7 +5,7 @@ normal equations this is b′ = b - N δ.
 """
 
 import dataclasses
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from combine.adjustment.network.identity import identify_stations
 from combine.adjustment.network.input_data import InputData, Observations
 from combine.adjustment.network.loading_match import notes_on_missing_loads, series_by_station
 from combine.adjustment.network.shifting import shifted
+from combine.adjustment.settings import AlignTo, Datum, Frame
 from combine.arrays import Bools, Floats
 from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, iso_date
@@ -75,6 +76,21 @@ def has_loading_removed(data: InputData) -> bool:
     return data.loading_enu is not None and bool(np.isfinite(data.loading_enu).any())
 
 
+def notes_on_reference_seasons(data: InputData, frame: Frame, datum: Datum) -> list[str]:
+    """Aligning seasonal terms with loading to those without puts the loading into the datum."""
+    entries, is_removed = (datum.origin, datum.scale, datum.orientation), has_loading_removed(data)
+    references = [entry.reference for entry in entries if isinstance(entry, AlignTo)]
+    names = [r.name for r in references if r.periods_days and r.loading_removed != is_removed]
+    if not names or not len(frame.periods_days):
+        return []
+    sides = ("the inputs", listed(names))
+    corrected, uncorrected = sides if is_removed else sides[::-1]
+    return [
+        f"loading is removed from {corrected}, but as far as is known not from {uncorrected}, so "
+        "the seasonal datum takes up the difference; align to a reference without seasonal terms"
+    ]
+
+
 def _is_to_be_corrected(data: InputData, is_asked: bool) -> Bools:
     """Mark those observations, and say which inputs keep their loading or have lost it already.
 
@@ -85,7 +101,11 @@ def _is_to_be_corrected(data: InputData, is_asked: bool) -> Bools:
     is_frame = np.array([file.is_long_term or file.is_from_frame for file in data.files])
 
     def names(files: Bools) -> str:
-        return listed(data.input_names[files].tolist())
+        counts, totals = Counter(data.input_names[files].tolist()), Counter(data.input_names)
+        return listed(
+            name if count == totals[name] else f"{name} ({count:,} of {totals[name]:,} files)"
+            for name, count in counts.items()
+        )
 
     if is_asked and is_done.any():
         data.notes.append(

@@ -19,6 +19,7 @@ from combine.geodesy import helmert
 from combine.numerics import grouping
 from combine.solutions.loading_table import StationLoading
 from combine.solutions.solution import POSITION
+from combine.wording import counted
 
 # The two fits take turns until no residual changes by this (m): a tenth of what the summary prints.
 _SETTLED = 1e-6
@@ -26,6 +27,12 @@ _SETTLED = 1e-6
 _MOST_TURNS = 100
 # This share of the diagonal lets terms that the epochs do not separate be solved for.
 _DAMPING = 1e-10
+# Coloured noise and the errors of a sound model can raise a WRMS by some per cent. Removing a load
+# that the series does not have raises it by a tenth once the load is half as large as the noise.
+_WORSE = 1.1
+# With f degrees of freedom, chance at this many sigmas z adds at most z² / f to the variance,
+# however large the true load is.
+_SIGMAS = 3.0
 
 
 def loading_table(plan: Plan, fit: Fit) -> StationLoading | None:
@@ -58,6 +65,31 @@ def loading_table(plan: Plan, fit: Fit) -> StationLoading | None:
         wrms_before_enu=rms(before, weight),
         wrms_after_enu=rms(after, weight),
     )
+
+
+def notes_on_scatter(table: StationLoading | None, terms: int) -> list[str]:
+    """Name the stations, each with so many ``terms``, whose scatter the correction makes worse."""
+    if table is None:
+        return []
+    before, after = table.wrms_before_enu, table.wrms_after_enu
+    freedom = (table.observations - terms)[:, None]
+    is_worse = after > _WORSE * before + _SETTLED
+    is_worse &= freedom * (after**2 - before**2) > _SIGMAS**2 * after**2
+    rows = np.flatnonzero(is_worse.any(axis=1))
+    if not len(rows):
+        return []
+    rise = np.where(is_worse, after - before, 0.0)
+    rows = rows[np.argsort(-rise[rows].max(axis=1), kind="stable")]
+    cases = [
+        f"{table.code[row]} ({('east', 'north', 'up')[axis]} WRMS {1e3 * before[row, axis]:.1f} "
+        f"to {1e3 * after[row, axis]:.1f} mm)"
+        for row, axis in zip(rows, rise[rows].argmax(axis=1), strict=True)
+    ]
+    return [
+        f"removing loading makes the scatter worse at {counted(len(rows), 'station')}; check the "
+        "series' sign, unit and axes, and that the inputs are not corrected already: "
+        + ", ".join(cases)
+    ]
 
 
 def _left_in_residuals(plan: Plan, rows: Ints, delta: Floats, weight: Floats) -> Floats:
