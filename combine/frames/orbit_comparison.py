@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from combine.arrays import Floats, Ints, Table, column_in
-from combine.frames.fitting import fit_similarity, inliers
 from combine.frames.orbit_data import AntennaOffsets, Ephemerides, Orbits
 from combine.frames.orbit_models import (
     body_offsets,
@@ -16,6 +15,7 @@ from combine.frames.orbit_models import (
 from combine.geodesy import helmert
 from combine.geodesy.axes import MEAN_RADIUS
 from combine.geodesy.epochs import SECONDS_PER_DAY, iso_date, mjd_to_year
+from combine.geodesy.helmert_fit import fit_similarity, inliers
 from combine.labelled import HELMERT, Column
 from combine.reprs import summary
 from combine.wording import counted, listed
@@ -200,7 +200,7 @@ def _fit_day(mjd: float, position: Floats, at: Orbits, threshold: float | None) 
     """Return the day's row."""
     difference = at.position - position
     kept = (
-        inliers(at.position, [difference], [np.ones_like(difference)], threshold)
+        inliers(at.position, difference[:, None], np.ones((len(at), 1, 3)), threshold)
         if threshold
         else np.ones(len(at), bool)
     )

@@ -10,15 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.adjustment.datum.misfits import consensus
 from combine.adjustment.network.breaks import Detected
 from combine.adjustment.quality.neighbours_in_time import RUN_LENGTH
 from combine.adjustment.solver.plan import Plan
 from combine.arrays import Bools, Floats, Ints
-from combine.frames.fitting import SIGMA_PER_MEDIAN_DEVIATION
 from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes, to_local
 from combine.geodesy.epochs import iso_date
+from combine.geodesy.helmert_fit import SIGMA_PER_MEDIAN_DEVIATION, consensus
 from combine.stacking.detected import Findings
 from combine.stacking.frame_series import FrameSeries
 

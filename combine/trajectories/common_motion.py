@@ -3,7 +3,7 @@
 import numpy as np
 
 from combine.arrays import Bools, Floats, Ints
-from combine.frames.fitting import SIGMA_PER_MEDIAN_DEVIATION
+from combine.geodesy.helmert_fit import SIGMA_PER_MEDIAN_DEVIATION
 from combine.numerics import grouping
 
 # With fewer stations in a file, the similarity can follow any one of them.

@@ -5,9 +5,9 @@ import pytest
 from campaigns import moved, said
 from small_networks import DAY, globe, solution
 
-from combine import AlignTo, Datum, Frame, Input, adjust
-from combine.adjustment.datum.misfits import misfitting
+from combine import AlignTo, Datum, Frame, Input, adjust, compare
 from combine.geodesy.axes import cartesian, from_local, local_axes
+from combine.geodesy.helmert_fit import misfitting
 
 
 def aligned(network, reference, frame=DAY, **keywords):
@@ -84,3 +84,18 @@ def test_blunders_do_not_hide_each_other_and_few_sound_stations_go(count, blunde
         found, false = found + is_misfit[:blunders].sum(), false + is_misfit[blunders:].sum()
     assert found >= 0.95 * 20 * blunders
     assert false <= 0.05 * 20 * (count - blunders)
+
+
+@pytest.mark.parametrize("count", [5, 6, 9, 30])
+def test_a_run_and_a_comparison_drop_the_same_stations(count):
+    dropped = 0
+    for seed in range(8):
+        random = np.random.default_rng(300 + seed)
+        position = region(random, count)
+        error = noise(random, position)
+        error[0] *= 3 * seed  # from sound, through the threshold, to a blunder
+        network, reference = solution(position), solution(position + error)
+        is_dropped = ~aligned(network, reference, screen=True).alignment.used
+        assert compare(network, reference).rejected.tolist() == is_dropped.tolist()
+        dropped += is_dropped.sum()
+    assert 0 < dropped <= 8

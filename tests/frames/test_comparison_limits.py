@@ -5,8 +5,8 @@ import pytest
 import snx
 
 from combine import Solution, compare
-from combine.frames.fitting import THRESHOLD, inliers
 from combine.geodesy import helmert
+from combine.geodesy.helmert_fit import inliers
 
 
 def stations(position, epoch=2020.0, covariance=None):
@@ -27,8 +27,8 @@ def test_a_datum_shift_is_matched_and_a_distant_namesake_is_not():
     assert "far apart: AAAA" in fit.notes[0]
 
 
-@pytest.mark.parametrize(("count", "rejected"), [(5, []), (6, [3]), (7, [3])])
-def test_a_blunder_is_rejected_from_six_stations_on(count, rejected):
+@pytest.mark.parametrize(("count", "rejected"), [(4, []), (5, [3]), (6, [3]), (7, [3])])
+def test_a_blunder_is_rejected_from_five_stations_on(count, rejected):
     blundered = noisy(0, count)
     blundered[3] += 1.0
     fit = compare(stations(snx.POSITIONS[:count]), stations(blundered))
@@ -50,7 +50,7 @@ def test_many_blunders_of_one_sign_do_not_spoil_the_start():
     position = 6.37e6 * directions / np.linalg.norm(directions, axis=1, keepdims=True)
     difference = rng.normal(0, 1e-3, (40, 3))
     difference[:12] += 0.5
-    kept = inliers(position, [difference], [np.ones((40, 3))], THRESHOLD)
+    kept = inliers(position, difference[:, None])
     assert np.flatnonzero(~kept).tolist() == list(range(12))
 
 

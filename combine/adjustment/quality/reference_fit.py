@@ -5,18 +5,19 @@ Minimum constraints are unweighted, so one stray station moves the whole frame.
 
 import numpy as np
 
-from combine.adjustment.datum.misfits import (
-    FEWEST_TO_KEEP,
-    LEAST_SCATTER,
-    misfitting,
-    residuals_from,
-)
 from combine.adjustment.parameters.family import Alignment
 from combine.adjustment.result import ReferenceFit
 from combine.adjustment.solver.plan import Plan
 from combine.arrays import Bools, Floats
 from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes, to_local
+from combine.geodesy.helmert_fit import (
+    FEWEST_TO_KEEP,
+    LEAST_SCATTER,
+    inliers,
+    misfitting,
+    residuals_from,
+)
 from combine.solutions.solution import POSITION, SEASONAL, VELOCITY
 from combine.wording import listed
 
@@ -41,11 +42,8 @@ def stations_to_drop(plan: Plan, correction: Floats) -> frozenset[tuple[int, int
         if not offered.is_screened:
             continue
         position = plan.segments.apriori[offered.segments, POSITION]
-        by_term = misfitting(position, _differences(plan, offered, correction))
-        for is_misfit in (by_term.any(axis=1), by_term[:, POSITION]):  # the second leaves more
-            if (~is_misfit).sum() >= FEWEST_TO_KEEP and helmert.spans_a_frame(position[~is_misfit]):
-                dropped += [(number, segment) for segment in offered.segments[is_misfit].tolist()]
-                break
+        fits = inliers(position, _differences(plan, offered, correction))
+        dropped += [(number, segment) for segment in offered.segments[~fits].tolist()]
     return frozenset(dropped)
 
 
