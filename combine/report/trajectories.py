@@ -2,23 +2,23 @@
 
 import contextlib
 import dataclasses
-import multiprocessing
 import threading
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from combine.adjustment.network.breaks import BreakList, merge_breaks
+from combine.adjustment.network.breaks import UNCOVERED, BreakList, fits_technique, merge_breaks
 from combine.adjustment.settings import NoiseModel, check_noise_model
 from combine.adjustment.workers import Progress
+from combine.arrays import Texts
 from combine.formats.station_series import joined, read_station_series
 from combine.geodesy.epochs import Epoch, parse_epoch
 from combine.geodesy.motion import PostSeismic
-from combine.numerics.threads import Threads, available_cores, one_blas_thread, worker_threads
+from combine.numerics.processes import worker_processes
+from combine.numerics.threads import Threads, available_cores, worker_threads
 from combine.paths import AnyPath
 from combine.report.paths import Paths, files_in
 from combine.reprs import summary
@@ -73,6 +73,7 @@ class _Job:
     domes: str = ""
     listed: list[Break] = field(default_factory=list)
     excluded: list[tuple[float, float]] = field(default_factory=list)
+    uncovered: list[tuple[float, float]] = field(default_factory=list)
     given: PostSeismic | None = None
     candidates: Candidates = field(default_factory=Candidates.none)
     figure: Path | None = None
@@ -108,19 +109,12 @@ def trajectory(
     return Trajectories(stations, tuple(notes))
 
 
-@contextlib.contextmanager
-def workers_for(file_count: int, count: int | None) -> Iterator[Threads]:
+def workers_for(file_count: int, count: int | None) -> contextlib.AbstractContextManager[Threads]:
     """Start threads, or processes for a large batch. Only a main program may start those."""
     count = count or available_cores()
     if count == 1 or file_count < _PROCESSES_FROM_FILES:
-        with worker_threads(count) as threads:
-            yield threads
-        return
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), one_blas_thread)
-    try:
-        yield Threads(pool, count)
-    finally:
-        pool.shutdown(cancel_futures=True)
+        return worker_threads(count)
+    return worker_processes(count)
 
 
 def each_trajectory(
@@ -212,14 +206,40 @@ def _add_lists(jobs: list[_Job], request: Request, notes: list[str]) -> None:
         candidates = read_candidates(events, notes, {short_code(job.name) for job in jobs})
         for job in jobs:
             job.candidates = candidates.take(candidates.code == short_code(job.name))
+        named = [job.name for job in jobs if not len(job.candidates)]
+        if request.candidates and named:
+            notes.append(f"the candidates have no date for {listed(named, 20)}")
     if request.post_seismic is not None:
         from combine.formats.post_seismic import read_post_seismic
 
-        models = read_post_seismic(request.post_seismic)
-        for job in jobs:
-            job.given = models.of_station(short_code(job.name), "A", job.domes)
-        if lacking := [job.name for job in jobs if not job.given]:
-            notes.append(f"{request.post_seismic} has no model for {listed(lacking, 20)}")
+        _add_models(jobs, read_post_seismic(request.post_seismic), str(request.post_seismic), notes)
+    codes = Counter(short_code(job.name) for job in jobs)
+    namesakes = [job.name for job in jobs if codes[short_code(job.name)] > 1]
+    if namesakes and (events or request.discontinuities or request.post_seismic):
+        notes.append(f"lists go by four characters, which these share: {listed(namesakes)}")
+
+
+def _point_among(points: Texts) -> str:
+    """A series does not say its point, so that is A, or else the only one listed for its code."""
+    return str(points[0]) if len(set(points.tolist())) == 1 else "A"
+
+
+def _add_models(jobs: list[_Job], models: PostSeismic, name: str, notes: list[str]) -> None:
+    lacking, missed = [], []
+    for job in jobs:
+        code = short_code(job.name)
+        same = models.take(models.code == code)
+        job.given = models.of_station(code, _point_among(same.point), job.domes)
+        if not job.given and same:
+            others = listed(dict.fromkeys(np.char.strip(same.point + " " + same.domes).tolist()))
+            missed.append(f"{job.name} {job.domes}".strip() + f" (listed as {others})")
+        elif not job.given:
+            lacking.append(job.name)
+    if missed:
+        text = "models are not used, as their point or DOMES number differs"
+        notes.append(f"{name}: {text}: {listed(missed)}")
+    if lacking:
+        notes.append(f"{name} has no model for {listed(lacking, 20)}")
 
 
 def _break_table(path: Path) -> tuple[Discontinuities, bool]:
@@ -237,20 +257,33 @@ def _break_table(path: Path) -> tuple[Discontinuities, bool]:
 
 
 def _add_breaks(jobs: list[_Job], table: Discontinuities, name: str, notes: list[str]) -> None:
-    """A series does not say its point, so that is A, or else the only one listed for its code."""
-    break_list, absent = BreakList(table), []
+    break_list, absent, stations, ambiguous = BreakList(table), [], [], []
     for job in jobs:
         code = short_code(job.name)
-        points = set(table.point[table.code == code].tolist())
-        entry = break_list.lookup([(code, points.pop() if len(points) == 1 else "A")], "P")
+        points = table.point[(table.code == code) & fits_technique(table.technique, "P")]
+        stations.append((code, point := _point_among(points), "P"))
+        entry = break_list.lookup([(code, point)], "P")
         if entry is None:
             absent.append(job.name)
             continue
-        job.excluded = entry.excluded
+        if (points != point).any():
+            ambiguous.append(job.name)
+        job.excluded, job.uncovered = entry.excluded, entry.uncovered
         job.listed = [
-            Break(known.mjd, known.changes_velocity, True, known.changes_velocity)
-            for known in merge_breaks(entry, [])
+            Break(
+                b.mjd,
+                b.changes_velocity,
+                True,
+                b.changes_velocity,
+                reason=entry.reasons.get(b.mjd, ""),
+            )
+            for b in merge_breaks(entry, [])
         ]
+    if ambiguous:
+        notes.append(f"{name} has several points for these, and A is taken: {listed(ambiguous)}")
+    if missed := break_list.near_misses(stations):
+        text = "rows are not used, as their point or technique differs"
+        notes.append(f"{name}: {text}: {listed(missed)}")
     if absent:
         notes.append(f"{name} has no GNSS entry for {listed(absent, 20)}")
 
@@ -272,6 +305,8 @@ def _fit(job: _Job) -> Trajectory | InputError:
         if (is_excluded := within(series.mjd, job.excluded)).any():
             note = "epochs are excluded by the discontinuity list"
             series = dataclasses.replace(series.take(~is_excluded), notes=(*series.notes, note))
+        if within(series.mjd, job.uncovered).any():
+            series = dataclasses.replace(series, notes=(*series.notes, UNCOVERED))
         if len(series.mjd) < 3:
             cause = f"{job.name} has {counted(len(series.mjd), 'epoch')} to fit, too few for a line"
             raise InputError(cause, "Give a longer series, or a wider span.")

@@ -13,6 +13,7 @@ from combine.geodesy.motion import PostSeismic
 from combine.station_names import short_code
 from combine.trajectories.estimates import FittedBreak
 from combine.trajectories.fitting import Trajectory
+from combine.trajectories.model import Break
 from combine.wording import listed
 from sinex import InputError
 
@@ -129,13 +130,13 @@ def write_breaks(fits: Sequence[Trajectory], path: Path) -> None:
     from combine.formats.discontinuities import Event, discontinuities_of_events
     from combine.solutions.segments import Segments
 
-    def event(fitted: FittedBreak) -> Event:
-        known = fitted.event
-        reason = "" if known.is_listed else f"found: {known.reason or fitted.kind}"
+    def event(known: Break, kind: str = "") -> Event:
+        reason = known.reason if known.is_listed else f"found: {known.reason or kind}"
         return Event(known.mjd, reason, known.changes_velocity)
 
     events = [
-        [*map(event, fit.breaks)]
+        [event(fitted.event, fitted.kind) for fitted in fit.breaks]
+        + [*map(event, fit.outside_breaks)]
         + [Event(start, "disturbance", end_mjd=end) for start, end in fit.disturbances]
         for fit in fits
     ]

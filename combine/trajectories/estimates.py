@@ -57,8 +57,7 @@ class Estimates:
 
     def velocity(self) -> tuple[Floats, Floats]:
         """Return the velocity of the last span that has one, and its sigma, in m/yr."""
-        mjd, ramps = self.fits[0].component.mjd, self.fits[0].design.ramp
-        columns = sorted({_TREND, *(n for b, n in ramps.items() if np.ptp(mjd[mjd >= b.mjd]) > 0)})
+        columns = sorted({_TREND, *self.fits[0].design.ramp.values()})
         value = [fit.coefficients[columns].sum() for fit in self.fits]
         variance = [covariance[np.ix_(columns, columns)].sum() for covariance in self.covariances]
         return np.array(value), np.sqrt(variance)

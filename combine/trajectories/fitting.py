@@ -1,6 +1,7 @@
 """One station's trajectory: its outliers, model and noise, and the estimates under that noise."""
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,15 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from combine.adjustment.settings import NoiseModel
-from combine.arrays import Bools, Floats
+from combine.arrays import Bools, Floats, Ints
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.geodesy.motion import PostSeismic, motion_basis
+from combine.geodesy.waves import SAME_PERIOD, seasons_among, separable_waves
+from combine.geodesy.waves import SEASONS as SEASONS
 from combine.reprs import summary
 from combine.station_names import short_code
 from combine.trajectories import outliers
+from combine.trajectories.cautions import cautions, on_a_missing_break
 from combine.trajectories.components import under_fitted_noise
 from combine.trajectories.detection import Detection
-from combine.trajectories.estimates import REPEATED_STEPS, Estimates, FittedBreak
+from combine.trajectories.estimates import Estimates, FittedBreak
 from combine.trajectories.least_squares import orthonormal_basis
 from combine.trajectories.model import Break, Design, Model
 from combine.trajectories.noise import Noise
@@ -25,7 +29,6 @@ from combine.trajectories.station_series import Candidates, StationSeries
 from combine.wording import counted
 from sinex import InputError
 
-SEASONS = (JULIAN_YEAR_DAYS, JULIAN_YEAR_DAYS / 2)
 # With less redundancy than this, neither a scatter nor the colour of the noise can be told.
 LEAST_EPOCHS = 20
 TOO_SHORT = "too short to judge breaks"
@@ -34,8 +37,6 @@ _RELAXES_FROM_THE_START = (
     "of its model, and can be several sigmas off"
 )
 _TOO_MANY = "more breaks than are searched for; look at the series"
-# The RMS of a unit wave that has to be left beside offset and trend; a full year leaves 0.44.
-_LEAST_SEASONAL_SIGNAL = 0.3
 # In epochs: a step then spoils under half of the differences of even the shortest series.
 _DRIFT_LAG = 5
 # Lists date one event this far apart, where one has it from weekly solutions.
@@ -50,7 +51,8 @@ class Trajectory:
 
     ``modelled_enu`` is the whole trajectory at every epoch. The velocity is that of the last span.
     ``post_seismic`` has the fitted models, and not those that were given. ``disturbances`` are the
-    periods (MJD) that were left out, as the station is off and then returns.
+    periods (MJD) that were left out, as the station is off and then returns. ``outside_breaks``
+    are the listed ones before or after the data.
     """
 
     series: StationSeries
@@ -63,6 +65,7 @@ class Trajectory:
     post_seismic: PostSeismic
     disturbances: list[tuple[float, float]]
     notes: tuple[str, ...]
+    outside_breaks: tuple[Break, ...] = ()
 
     @property
     def name(self) -> str:
@@ -92,8 +95,6 @@ def fit_trajectory(
     reduced = dataclasses.replace(series, enu=series.enu - given_enu)
     found = find_model(reduced, noise, listed, given, wanted or Detection(), periods_days)
     model, used, notes = found.model, reduced.take(found.is_used), found.notes
-    if periods_days and not model.periods_days:
-        notes.append("its epochs do not show the seasons, so no seasonal terms are fitted")
     freedom = freedom_of(used, model)
     if freedom < 1 or np.ptp(used.mjd) == 0:
         cause = f"{series.name} has {counted(len(used.mjd), 'epoch')}, too few for its trajectory"
@@ -102,8 +103,9 @@ def fit_trajectory(
         noise = "white"
         notes.append("too short to tell its noise, which is taken as white: sigmas are too small")
     estimates = Estimates(under_fitted_noise(used, model, noise), model, given)
-    if estimates.has_repeated_steps():
-        notes.append(REPEATED_STEPS)
+    notes += cautions(estimates, listed, periods_days)
+    if freedom >= LEAST_EPOCHS and not (wanted and wanted.breaks):
+        notes += on_a_missing_break(used, estimates)
     return Trajectory(
         series,
         found.is_used,
@@ -114,6 +116,7 @@ def fit_trajectory(
         estimates.post_seismic(short_code(series.name), series.domes),
         found.disturbances,
         tuple(notes),
+        tuple(event for event in listed if not used.mjd[0] < event.mjd <= used.mjd[-1]),
     )
 
 
@@ -146,7 +149,9 @@ def find_model(
         notes = [TOO_SHORT] if wanted.is_wanted else []
         return Found(_without_idle_events(model, mjd), np.ones(len(mjd), bool), [], notes)
     # A large step that the model lacks tilts its line, and then the ends of each side stand out.
-    is_used = ~outliers.stands_out(_less_its_drift(series), series.sigma_enu)
+    segment = _listed_segments(model, mjd)
+    is_off = outliers.stands_out(_less_its_drift(series), series.sigma_enu, segment)
+    is_used = ~_in_the_minority(is_off, segment)
     is_used = _without_outliers(series, model, is_used) | (is_used & wanted.is_wanted)
     if np.count_nonzero(~is_used) > freedom_of(series, model) / 2:
         is_used[:] = True  # so many cannot be outliers
@@ -179,18 +184,17 @@ def within(mjd: ArrayLike, periods: Sequence[tuple[float, float]]) -> Bools:
 
 def with_seasons(periods_days: Sequence[float]) -> tuple[float, ...]:
     """Return a frame's periods and the seasons, which every station has, kept or not."""
-    # Periods within a hundredth of each other take a century to tell apart.
-    more = (season for season in SEASONS if not np.isclose(periods_days, season, rtol=0.01).any())
+    more = (s for s in SEASONS if not np.isclose(periods_days, s, rtol=SAME_PERIOD).any())
     return (*periods_days, *more)
 
 
 def seen_periods(mjd: Floats, periods_days: Sequence[float]) -> tuple[float, ...]:
-    """Return the periods if the epochs separate their waves from offset and trend, else none."""
-    basis = motion_basis(mjd - mjd.mean(), periods_days)
-    if not periods_days or len(mjd) < LEAST_EPOCHS + basis.shape[1]:
-        return ()
-    weakest = np.linalg.svd(np.linalg.qr(basis).R[2:, 2:], compute_uv=False)[-1]
-    return tuple(periods_days) if weakest >= _LEAST_SEASONAL_SIGNAL * np.sqrt(len(mjd)) else ()
+    """Return the periods whose waves the epochs separate from the line and from each other."""
+    line, waves = np.hsplit(motion_basis(mjd - mjd.mean(), periods_days), [2])
+    seen = tuple(itertools.compress(periods_days, separable_waves(line, waves, periods_days)))
+    seasons = tuple(seen[place] for place in seasons_among(seen))
+    room = (len(mjd) - LEAST_EPOCHS - len(line.T)) // 2
+    return seen if len(seen) <= room else seasons if len(seasons) <= room else ()
 
 
 def freedom_of(series: StationSeries, model: Model) -> int:
@@ -244,7 +248,17 @@ def _less_its_drift(series: StationSeries) -> Floats:
 
 def _without_outliers(series: StationSeries, model: Model, was_used: Bools) -> Bools:
     """Test every epoch, against a model that is fitted without those that stood out before."""
-    return ~outliers.stands_out(rough_residuals(series, model, was_used), series.sigma_enu)
+    is_off = outliers.stands_out(rough_residuals(series, model, was_used), series.sigma_enu)
+    return ~_in_the_minority(is_off, _listed_segments(model, series.mjd))
+
+
+def _listed_segments(model: Model, mjd: Floats) -> Ints:
+    return np.searchsorted([known.mjd for known in model.breaks if known.is_listed], mjd, "right")
+
+
+def _in_the_minority(is_off: Bools, segment: Ints) -> Bools:
+    """A segment has a position of its own, so only the greater part of it can outvote an epoch."""
+    return np.asarray(is_off & (2 * np.bincount(segment, is_off) < np.bincount(segment))[segment])
 
 
 def rough_residuals(series: StationSeries, model: Model, is_used: Bools) -> Floats:

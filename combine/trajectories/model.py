@@ -76,11 +76,23 @@ class Model:
         return [(b, term) for b in self.breaks for term in b.relaxations if term.axis == axis]
 
 
+def _starts_of_new_velocities(model: Model, mjd: Floats) -> list[int]:
+    """Return the first epoch of each velocity span that shows a rate, but for the earliest."""
+    changes = [known.mjd for known in model.breaks if known.changes_velocity]
+    if not changes:
+        return []
+    edges = np.unique([0, *np.searchsorted(mjd, [known.mjd for known in model.breaks]), len(mjd)])
+    long_segments = edges[:-1][mjd[edges[1:] - 1] > mjd[edges[:-1]]]
+    spans = np.append(0, np.searchsorted(mjd, changes))
+    return list(np.unique(spans[np.searchsorted(spans, long_segments, "right") - 1])[1:])
+
+
 class Design:
     """The columns of a model along one axis, at some epochs.
 
     They are offset, trend and waves, and then the steps, ramps and relaxations. ``step`` and
     ``ramp`` give the column of each break that has one; breaks with no data between them share it.
+    A velocity takes two epochs in one segment. A span without them has that of its neighbour.
     """
 
     def __init__(self, model: Model, axis: int, mjd: Floats) -> None:
@@ -89,6 +101,7 @@ class Design:
         self.ramp: dict[Break, int] = {}
         steps: dict[int, int] = {}
         ramps: dict[int, int] = {}
+        has_ramp = _starts_of_new_velocities(model, mjd)
         for known in model.breaks:
             start = int(np.searchsorted(mjd, known.mjd))
             if not 0 < start < len(mjd):
@@ -97,7 +110,7 @@ class Design:
                 steps[start] = len(columns)
                 columns.append((mjd >= known.mjd).astype(float))
             self.step[known] = steps[start]
-            if known.changes_velocity:
+            if known.changes_velocity and start in has_ramp:
                 if start not in ramps:
                     ramps[start] = len(columns)
                     columns.append(years_between(known.mjd, mjd).clip(min=0))

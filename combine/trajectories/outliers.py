@@ -4,7 +4,7 @@ import numpy as np
 
 from combine.adjustment.quality import neighbours_in_time
 from combine.adjustment.quality.neighbours_in_time import RUN_LENGTH
-from combine.arrays import Bools, Floats
+from combine.arrays import Bools, Floats, Ints
 from combine.frames.fitting import SIGMA_PER_MEDIAN_DEVIATION
 from combine.trajectories.components import relative_sigmas
 
@@ -19,10 +19,13 @@ _LEAST_SCATTER = 1e-5
 _ROUGHEST_TREND = 0.15
 
 
-def stands_out(residual_enu: Floats, stated_sigma: Floats) -> Bools:
-    """Tell which epochs are outliers. Steps, and runs of five or more, are none."""
+def stands_out(residual_enu: Floats, stated_sigma: Floats, segment: Ints | None = None) -> Bools:
+    """Tell which epochs are outliers. Steps, and runs of five or more, are none.
+
+    With ``segment``, an epoch's neighbours are those of the same number.
+    """
     is_poor = (relative_sigmas(stated_sigma) > _LARGEST_RELATIVE_SIGMA).any(axis=1)
-    is_off = offsets_from_neighbours(residual_enu, stated_sigma)[1] > _THRESHOLD
+    is_off = offsets_from_neighbours(residual_enu, stated_sigma, segment)[1] > _THRESHOLD
     # At an end all neighbours are on one side, so the weeks after an earthquake would stand out.
     for end in (slice(RUN_LENGTH), slice(-RUN_LENGTH, None)):
         if is_off[end].any() and _is_a_trend(residual_enu[end] / _scatter(residual_enu)):
@@ -42,10 +45,13 @@ def _is_a_trend(run_enu: Floats) -> bool:
     return bool(np.sqrt((left**2).sum(axis=1).mean()) < _ROUGHEST_TREND * np.linalg.norm(rise))
 
 
-def offsets_from_neighbours(residual_enu: Floats, stated_sigma: Floats) -> tuple[Floats, Floats]:
+def offsets_from_neighbours(
+    residual_enu: Floats, stated_sigma: Floats, segment: Ints | None = None
+) -> tuple[Floats, Floats]:
     """Return how far each epoch is from the mean of its neighbours, and the χ² of that."""
     station = np.zeros(len(residual_enu), np.int64)
-    series, relative = neighbours_in_time.Series.of(station), relative_sigmas(stated_sigma)
+    series = neighbours_in_time.Series.of(station if segment is None else segment)
+    relative = relative_sigmas(stated_sigma)
     # The differences give a least scatter, which stands where the series is too short for its own.
     differences = np.diff(residual_enu, axis=0) / np.hypot(relative[1:], relative[:-1])
     least = SIGMA_PER_MEDIAN_DEVIATION * np.median(np.abs(differences), axis=0)

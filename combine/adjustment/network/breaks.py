@@ -4,7 +4,8 @@ import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,16 +18,22 @@ from sinex import Discontinuities
 _SAME_BREAK_DAYS = 7.0  # weekly solutions date one break this far apart
 _SAME_LISTED_DAYS = 1.0  # a list's position and velocity rows date one event within the day
 SAME_VELOCITY = 2e-5  # m/yr; under the last digit of most tables, over equality constraints
+UNCOVERED = "data outside the segments of the discontinuity list get a position of their own"
 
 
 @dataclass(frozen=True)
 class Listed:
-    """What a discontinuity list says of a station. ``numbers`` has one more entry than breaks."""
+    """What a discontinuity list says of a station. ``numbers`` has one more entry than breaks.
+
+    ``uncovered`` are the periods before, between and after its segments. ``reasons`` goes by date.
+    """
 
     position_breaks: list[float]
     numbers: list[int]
     velocity_breaks: list[float]
     excluded: list[tuple[float, float]]
+    uncovered: list[tuple[float, float]]
+    reasons: dict[float, str]
 
 
 @dataclass(frozen=True)
@@ -76,7 +83,7 @@ class BreakList:
         entries = []
         for code, point in aliases:
             if rows := self._rows_of(code):
-                fits = (rows.point == point) & _fits_technique(rows.technique, technique)
+                fits = (rows.point == point) & fits_technique(rows.technique, technique)
                 if fits.any():
                     entries.append(_listed(rows.take(fits)))
         return functools.reduce(_joined, entries) if entries else None
@@ -93,7 +100,7 @@ class BreakList:
         for code, known in by_code.items():
             if not (rows := self._rows_of(code)):
                 continue
-            fits = [(rows.point == p) & _fits_technique(rows.technique, t) for p, t in known]
+            fits = [(rows.point == p) & fits_technique(rows.technique, t) for p, t in known]
             is_dated = np.isfinite(rows.start) | np.isfinite(rows.end)
             unused = is_dated & ~np.any(fits, axis=0)
             for (point, technique), used in zip(known, fits, strict=True):
@@ -109,7 +116,8 @@ class BreakList:
         return texts
 
 
-def _fits_technique(letters: Texts, technique: str) -> Bools:
+def fits_technique(letters: Texts, technique: str) -> Bools:
+    """Tell which of a list's technique letters can mean a station of this technique."""
     return np.asarray(np.isin(letters, [technique, "C", "", "-"]) | (technique == "C"))
 
 
@@ -127,22 +135,71 @@ def _joined(first: Listed, second: Listed) -> Listed:
         first.numbers if is_same else list(range(1, len(positions) + 2)),
         union(first.velocity_breaks, second.velocity_breaks),
         first.excluded + second.excluded,
+        [
+            (max(one[0], other[0]), min(one[1], other[1]))
+            for one, other in itertools.product(first.uncovered, second.uncovered)
+        ],
+        second.reasons | first.reasons,
     )
 
 
 def _listed(entry: Discontinuities) -> Listed:
+    """A segment holds from its start to its end, so the first start and the last end are breaks."""
     start = np.where(np.isnan(entry.start), -np.inf, entry.start)
     end = np.where(np.isnan(entry.end), np.inf, entry.end)
+    entry = replace(entry, start=start, end=end)
+    positions, velocities = (_periods(entry.take(entry.kind == kind)) for kind in "PV")
+    position_breaks = [period.start for period in positions[1:]]
+    velocity_breaks = [period.start for period in velocities[1:]]
+    # No velocity precedes the first, and one that ends with the last segment is not said to change.
+    if velocities[0].number is None and velocities[1].number == 1:
+        velocity_breaks.pop(0)
+    if velocities[-1].number is None and velocities[-1] == positions[-1]:
+        velocity_breaks.pop()
+    excluded, ended = entry.take(entry.kind == "X"), entry.take(np.isin(entry.kind, ["P", "V"]))
+    reasons = zip(ended.end.tolist(), ended.reason.tolist(), strict=True)
+    return Listed(
+        position_breaks,
+        _numbers(positions),
+        velocity_breaks,
+        list(zip(excluded.start.tolist(), excluded.end.tolist(), strict=True)),
+        [(period.start, period.end) for period in positions if period.number is None],
+        {mjd: reason for mjd, reason in reversed(list(reasons)) if reason},
+    )
 
-    def breaks(kind: str) -> tuple[list[float], list[int]]:
-        rows = np.flatnonzero(entry.kind == kind)
-        starts, first = np.unique(start[rows], return_index=True)
-        numbers = [int(n) if n.isdecimal() else 1 for n in entry.solution[rows[first]].tolist()]
-        return starts[1:].tolist(), numbers or [1]
 
-    excluded = entry.kind == "X"
-    periods = list(zip(start[excluded].tolist(), end[excluded].tolist(), strict=True))
-    return Listed(*breaks("P"), breaks("V")[0], periods)
+class _Period(NamedTuple):
+    """A row's period and number, or without a number, a period that no row covers."""
+
+    start: float
+    end: float
+    number: int | None
+
+
+def _periods(rows: Discontinuities) -> list[_Period]:
+    """Divide all time among rows of one kind. Where they overlap, the later start holds."""
+    if not len(rows):
+        return [_Period(-np.inf, np.inf, 1)]
+    periods, reached = [], -np.inf
+    for start in np.unique(rows.start).tolist():
+        if start > reached + _SAME_LISTED_DAYS:
+            periods.append(_Period(reached, start, None))
+        row = int(np.argmax(rows.start == start))
+        number = int(rows.solution[row]) if rows.solution[row].isdecimal() else 1
+        periods.append(_Period(start, float(rows.end[row]), number))
+        reached = float(rows.end[rows.start <= start].max())
+    return periods if np.isinf(reached) else [*periods, _Period(reached, np.inf, None)]
+
+
+def _numbers(periods: list[_Period]) -> list[int]:
+    """A period that no row covers gets the next free number."""
+    taken, numbers = {period.number for period in periods}, list[int]()
+    for _, _, number in periods:
+        if number is None:
+            number = next(n for n in itertools.count(sum(numbers[-1:]) + 1) if n not in taken)
+            taken.add(number)
+        numbers.append(number)
+    return numbers
 
 
 def breaks_in_long_term(rows: Observations, origin: object) -> list[Break]:

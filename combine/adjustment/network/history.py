@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from combine.adjustment.network.breaks import (
+    UNCOVERED,
     Break,
     BreakList,
     Detected,
@@ -152,6 +153,9 @@ class _Placer:
             if len(inside):
                 period = f"{label} from {iso_date(start)} to {iso_date(end)}"
                 self.remarks[text].append(period)
+        used = mean[series[self.is_usable[series]]]
+        if entry and any(((used >= start) & (used < end)).any() for start, end in entry.uncovered):
+            self.remarks[UNCOVERED].append(label)
         if entry and len(long_term) and not all(known.is_listed for known in breaks):
             self.remarks["a long-term input has a break that the list lacks; kept"].append(label)
         if len(series):

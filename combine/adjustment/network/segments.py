@@ -10,6 +10,7 @@ from combine.adjustment.network.history import Intervals
 from combine.adjustment.network.network import Network
 from combine.arrays import Bools, Floats, Ints
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
+from combine.geodesy.waves import separable_waves
 from combine.numerics import grouping
 from combine.solutions.identity import named
 from combine.solutions.segments import Segments
@@ -24,9 +25,6 @@ _OVERLAP_DAYS = 30.0
 _LEAST_SHARE_OF_SPAN = 0.1
 # Solutions of one day give no velocity, however they are dated within it.
 _LEAST_SPAN_DAYS = 0.5
-# The RMS of a unit wave that has to be left beside offsets and trend. A full year leaves 0.44;
-# under this, a millimetre of noise becomes a centimetre of season.
-_LEAST_SEASONAL_SIGNAL = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,10 +104,12 @@ def frame_segments(network: Network, is_active: Bools, untied: frozenset[int]) -
         group = np.unique(np.where(is_alone, -1 - intervals.station, site), return_inverse=True)[1]
         sharing[:, SEASONAL:] = group[:, None]
         is_given = observations.has_seasonal[rows]
-        is_determined[:, SEASONAL:] = is_seen = _sees_the_seasons(used, group, is_given)[:, None]
+        is_seen = _sees_the_waves(used, group, is_given)
+        is_determined[:, SEASONAL:] = is_seen.repeat(2, axis=1)
         if (is_assumed := observations.assumed_seasons[rows]).any():
-            is_seen = _sees_the_seasons(used, group, is_given & ~is_assumed)[:, None]
-        table = dataclasses.replace(table, assumed_seasons=~is_seen[:, 0])
+            is_seen = _sees_the_waves(used, group, is_given & ~is_assumed)
+        annual = np.abs(np.subtract(frame.periods_days, JULIAN_YEAR_DAYS)).argmin()
+        table = dataclasses.replace(table, assumed_seasons=~is_seen[:, annual])
     apriori[:, POSITION] = _positions(used, apriori[:, VELOCITY:SEASONAL].sum(axis=1))
     return FrameSegments(
         table,
@@ -258,18 +258,18 @@ def _positions(used: _Used, velocity: Floats) -> Floats:
     return grouping.means(used.segment, used.position - motion, used.segment_count)
 
 
-def _sees_the_seasons(used: _Used, group: Ints, is_given: Bools) -> Bools:
-    """Tell for each segment if its group's epochs separate the waves from offsets and trend.
+def _sees_the_waves(used: _Used, group: Ints, is_given: Bools) -> Bools:
+    """Tell by segment and period if the group's epochs separate the wave from the other terms.
 
     They need not, where a row in use ``is_given`` with its waves.
     """
     data, basis = used.network.data, used.centred(used.network.basis(used.mjd))
-    is_determined = np.zeros(group.max() + 1, bool)
+    periods = used.network.frame.periods_days
+    is_determined = np.zeros((group.max() + 1, len(periods)), bool)
     group_in_series = np.where(data.is_long_term[used.rows], -1, group[used.segment])
     for number, rows in enumerate(grouping.members(group_in_series, len(is_determined))):
-        if len(rows) > basis.shape[1]:
-            waves_beside_trend = np.linalg.qr(basis[rows, VELOCITY:]).R[1:, 1:]
-            weakest = np.linalg.svd(waves_beside_trend, compute_uv=False)[-1]
-            is_determined[number] = weakest >= _LEAST_SEASONAL_SIGNAL * np.sqrt(len(rows))
+        if len(rows):
+            line = np.column_stack([np.ones(len(rows)), basis[rows, VELOCITY]])
+            is_determined[number] = separable_waves(line, basis[rows, SEASONAL:], periods)
     is_determined[group[used.segment[is_given]]] = True
     return is_determined[group]

@@ -154,16 +154,21 @@ class Stations:
 
     def notes(self) -> list[str]:
         """Name the segments that have a prior in place of data."""
-        texts = {
-            VELOCITY: "data too short for a velocity, so that of the nearest station is assumed, "
-            f"±{VELOCITY_PRIOR_SIGMA} m/yr",
-            SEASONAL: "data too short for seasonal terms, so zero is assumed, "
-            f"±{SEASONAL_PRIOR_SIGMA} m",
+        is_assumed, wave = ~self.segments.is_determined, f"±{SEASONAL_PRIOR_SIGMA} m"
+        lacks_all = is_assumed[:, SEASONAL:].all(axis=1) & (self.network.terms > SEASONAL)
+        segments_by_text = {
+            "data too short for a velocity, so that of the nearest station is assumed, "
+            f"±{VELOCITY_PRIOR_SIGMA} m/yr": is_assumed[:, VELOCITY:SEASONAL].any(axis=1),
+            f"data too short for seasonal terms, so zero is assumed, {wave}": lacks_all,
         }
+        by_period = zip(self.network.frame.periods_days, is_assumed[:, SEASONAL::2].T, strict=True)
+        for period, lacks_it in by_period:
+            text = f"the epochs cannot tell the wave of {period:g} days from the other terms"
+            segments_by_text[f"{text}, so zero is assumed, {wave}"] = lacks_it & ~lacks_all
         return [
-            f"{text}: {self.segments.labels(~self.segments.is_determined[:, term])}"
-            for term, text in texts.items()
-            if term < self.network.terms and not self.segments.is_determined[:, term].all()
+            f"{text}: {self.segments.labels(chosen)}"
+            for text, chosen in segments_by_text.items()
+            if chosen.any()
         ]
 
     def keys(self) -> Keys:
