@@ -65,7 +65,7 @@ class Estimates:
             changes.setdefault("weight", None)
             changes.setdefault("site_covariance", None)
             changes.setdefault("eop_correlations", None)
-            if np.shape(changes["covariance"])[0] != len(self.covariance):  # type: ignore[arg-type]
+            if len(np.asarray(changes["covariance"])) != len(self.covariance):
                 changes.setdefault("loading_effect", None)
         return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
 
