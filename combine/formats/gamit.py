@@ -2,7 +2,7 @@
 
 A line that does not start with a blank is a comment. A row is in free format: the site, X, Y, Z,
 their rates and a decimal year. MIT's tables go on with six sigmas and the DOMES number. Each
-segment is a site of its own, such as ALGO_GPS and ALGO_2PS, and rename commands give its dates.
+segment is a site of its own, such as ALGO_GPS and ALGO_2PS, and an .eq file gives its dates.
 """
 
 import collections
@@ -15,7 +15,15 @@ import numpy as np
 
 from combine.formats.companions import files_beside, only_one
 from combine.formats.coordinates import NO_SIGMAS, NOMINAL_SIGMA
-from combine.formats.gamit_renames import Span, rename_command, spans_of_sites
+from combine.formats.gamit_extended import Term, extended_lines, parse_term, with_terms
+from combine.formats.gamit_renames import (
+    EXCLUDED_ENDINGS,
+    Span,
+    rename_command,
+    spans_of_sites,
+    stated_spans,
+    words_of,
+)
 from combine.formats.labels import Label, find_label, one_line
 from combine.frames.catalogue import known_frame
 from combine.geodesy.epochs import mjd_to_year, parse_epoch
@@ -40,7 +48,6 @@ _FRAME_WORD = "+REFERENCE_FRAME"
 _SITE = re.compile(r"(\w{4})_(\w{3})", re.ASCII)
 # Segments 1, 2, 3... are _GPS, _2PS, _3PS..., and the tenth is _JPS. _XPS has another meaning.
 _SEGMENT_ENDINGS = [f"{letter}PS" for letter in "G23456789JKLMNOPQRSTUVWYZABCDEFHI"]
-_EXCLUDED_ENDINGS = ("_XPS", "_XCL")
 # The digits are bounded, so that no damaged number overflows later.
 _REAL = re.compile(r"[+-]?(\d{1,9}\.?\d*|\.\d+)([eEdD](-\d{1,2}|\+?0?\d))?", re.ASCII)
 
@@ -78,13 +85,14 @@ def read_apr(path: Path) -> Solution:
     """Read the sites, with their dates from our own comments or else from the .eq file beside."""
     lines = read_text(path).split("\n")
     notes: list[str] = []
-    rows = _rows(lines, path, notes)
+    rows, extended = _rows(lines, path, notes)
     comments = [line[1:] if line.startswith("#") else "" for line in lines]
     stated = find_label(comment for comment in comments if "Coordinates in:" in comment)
-    spans = spans_of_sites(comments, path) if stated else {}
+    spans = stated_spans(comments, path) if stated else {}
     if not spans and (renames := renames_beside(path)):
-        spans = spans_of_sites(read_text(renames).split("\n"), renames)
-        notes.append(f"the dates of segments are taken from the rename commands of {renames.name}")
+        notes.append(f"the dates of segments are taken from {renames.name}")
+        positions = {site: np.array(row.values[:3]) for site, row in rows.items()}
+        spans = spans_of_sites(read_text(renames).split("\n"), renames, positions, notes)
     values = np.reshape([row.values for row in rows.values()], (-1, 2, 3))
     sigmas = np.reshape([row.sigmas for row in rows.values()], (-1, 2, 3))
     is_unknown = ~values[:, 1].any(axis=1) & ~(sigmas[:, 1] > 0).any(axis=1)
@@ -109,7 +117,8 @@ def read_apr(path: Path) -> Solution:
     check_on_earth(solution, np.array([row.line for row in rows.values()]))
     label = Label(_frame_name(lines, path), stated.mark if stated else "")
     sigmas_given = bool(np.isfinite(sigma).any())
-    return label.applied_to(solution).replace(sigmas_given=sigmas_given).noted(*notes)
+    solution = with_terms(label.applied_to(solution), extended, notes)
+    return solution.replace(sigmas_given=sigmas_given).noted(*notes)
 
 
 def _frame_name(lines: list[str], path: Path) -> str:
@@ -125,19 +134,20 @@ def _frame_name(lines: list[str], path: Path) -> str:
     return frame
 
 
-def _rows(lines: list[str], path: Path, notes: list[str]) -> dict[str, _Row]:
+def _rows(lines: list[str], path: Path, notes: list[str]) -> tuple[dict[str, _Row], list[Term]]:
     rows: dict[str, _Row] = {}
-    extended, repeated, excluded, unindented = 0, [], [], []
+    extended, repeated, excluded, unindented = [], [], [], []
     for number, line in enumerate(lines, 1):
-        words = re.split("[!#]", line)[0].upper().split()
-        if not words or words[0].startswith("*"):
+        if not (words := words_of(line)):
             continue
         if not line[0].isspace():
             if _SITE.fullmatch(words[0]) and len(_numbers(words[1:])) >= _REQUIRED:
                 unindented.append(words[0])
+            elif words[0] == "EXTENDED" and _SITE.fullmatch("".join(words[1:2])):
+                unindented.append(" ".join(words[:2]))
         elif words[0] == "EXTENDED":
-            extended += 1
-        elif words[0].endswith(_EXCLUDED_ENDINGS):
+            extended.append(parse_term(words, path, number))
+        elif words[0].endswith(EXCLUDED_ENDINGS):
             excluded.append(words[0])
         else:
             if words[0] in rows:
@@ -146,11 +156,6 @@ def _rows(lines: list[str], path: Path, notes: list[str]) -> dict[str, _Row]:
     if not rows:
         cause = "holds no station positions"
         raise InputError(cause, "Start each site's line with a blank, as GAMIT requires.", path)
-    if extended:
-        notes.append(
-            f"{counted(extended, 'EXTENDED line')} skipped, so the positions lack those offsets, "
-            "periodic terms and post-seismic models"
-        )
     for names, text in (
         (repeated, "listed more than once, so the last row is taken"),
         (excluded, "skipped, as their names mark them as excluded"),
@@ -158,7 +163,7 @@ def _rows(lines: list[str], path: Path, notes: list[str]) -> dict[str, _Row]:
     ):
         if names:
             notes.append(f"{text}: {listed(names, 5)}")
-    return rows
+    return rows, extended
 
 
 def _numbers(words: list[str]) -> list[float]:
@@ -195,17 +200,11 @@ def _segments(rows: dict[str, _Row], spans: dict[str, Span], notes: list[str]) -
     undated = []
     for sites in stations.values():
         is_numbered = all(site[5:] in _SEGMENT_ENDINGS for site in sites)
-        first_rename = min((spans[site][0] for site in sites if site in spans), default=-np.inf)
         for place, site in enumerate(sites):
             number[site] = 1 + (_SEGMENT_ENDINGS.index(site[5:]) if is_numbered else place)
-            if site in spans:
-                span[site] = spans[site]
-            elif site.endswith("_GPS") and np.isfinite(first_rename):  # the name until renamed
-                span[site] = -np.inf, first_rename
-            else:
-                span[site] = -np.inf, np.inf
-                if len(sites) > 1:
-                    undated.append(code[site])
+            span[site] = spans.get(site, (-np.inf, np.inf))
+            if site not in spans and len(sites) > 1:
+                undated.append(code[site])
     if undated:
         notes.append(
             f"segments have no dates, at {listed(undated, 5)}; where one is needed, that with the "
@@ -249,6 +248,7 @@ def format_apr(solution: Solution, title: str, notes: list[str]) -> str:
         lines.append(
             f"{line}{_cells(sigmas[row].tolist(), sigma_widths)} {table.domes[row]}".rstrip()
         )
+        lines += extended_lines(solution, row, sites[row])
     return "\n".join([*lines, *_rename_comments(table, sites, notes)]) + "\n"
 
 
