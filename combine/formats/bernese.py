@@ -118,14 +118,15 @@ def _read_pair(crd: Path, vel: Path | None) -> Solution:
     if not rows:
         raise InputError("holds no station positions", "Give a CRD file with stations.", crd)
     unflagged = [name for name, row in rows.items() if not row.flag]
-    if 0 < len(unflagged) < len(rows):
+    if 0 < len(unflagged) < len(rows):  # Bernese copies the rows that it did not estimate
+        rows = {name: row for name, row in rows.items() if row.flag}
         notes.append(
-            f"{counted(len(unflagged), 'station')} without a flag may hold a-priori coordinates "
-            f"only: {listed(unflagged, 5)}"
+            f"{counted(len(unflagged), 'station')} without a flag left out, as Bernese flags "
+            f"those that it estimated: {listed(unflagged, 5)}; to use one, give its row a flag"
         )
     terms = [np.array([row.values for row in rows.values()])]
     if vel is not None:
-        velocity = _velocities(vel, list(rows), file.datum, notes)
+        velocity = _velocities(vel, list(rows), file, notes)
         if np.isfinite(velocity).any():
             terms.append(velocity)
     values = np.stack(terms, axis=1)
@@ -152,9 +153,9 @@ def _epoch(file: _File, path: Path) -> float:
         raise InputError(error.cause, remedy, path, file.datum_line) from None
 
 
-def _velocities(path: Path, names: list[str], datum: str, notes: list[str]) -> Floats:
+def _velocities(path: Path, names: list[str], crd: _File, notes: list[str]) -> Floats:
     """Return the velocities of the stations of a CRD file; NaN where the VEL file has none."""
-    file = _read_file(path)
+    file, datum = _read_file(path), crd.datum
     if file.datum.upper() != datum.upper() and not same_frame(file.datum, datum):
         cause = (
             f"its datum is {file.datum or _NO_DATUM}, but its CRD file's is {datum or _NO_DATUM}"
@@ -171,7 +172,7 @@ def _velocities(path: Path, names: list[str], datum: str, notes: list[str]) -> F
     if lacking := [name for name in names if name not in given]:
         count = counted(len(lacking), "station")
         notes.append(f"{path.name} has no velocity for {count}: {listed(lacking, 5)}")
-    if unused := sorted(set(given) - set(names)):
+    if unused := sorted(set(given) - set(crd.rows)):
         notes.append(f"in {path.name} only, and left out: {listed(unused, 5)}")
     return np.array([given[name].values if name in given else [np.nan] * 3 for name in names])
 

@@ -79,11 +79,17 @@ def test_a_crd_and_its_vel_are_rewritten_in_the_same_columns():
 
 def test_the_rows_of_other_versions_are_read():
     text = CRD.replace("FLAG", "FLAG     SYSTEM").replace("4567    A", "4567    W      GRE")
-    older = "  3  CCCC               1000000.0001   4000000.0000   4850000.0000"
+    older = "  3  CCCC               1000000.0001   4000000.0000   4850000.0000     P"
     frame = read("any name", text.replace(CRD.splitlines()[8], older).replace("\n", "\r\n"))
     assert frame.position[:, 0].tolist() == [4000000.12345, -4000000.12345, 1000000.0001]
-    assert said(frame.notes, "1 station without a flag")
     assert describe("any name")["format"] == "Bernese CRD"
+
+
+def test_rows_that_bernese_did_not_estimate_are_left_out():
+    frame = read("net.crd", CRD.replace("4850000.00000    A", "4850000.00000"))
+    assert frame.segments.code.tolist() == ["AAAA", "BBBB"]
+    assert said(frame.notes, "1 station without a flag left out")
+    assert len(read("net.crd", CRD.replace("    A\n", "\n")).segments) == 3
 
 
 def test_a_vel_needs_its_crd_which_may_be_packed_or_in_its_archive():
@@ -155,7 +161,7 @@ def test_an_apr_is_rewritten_in_the_same_columns_and_keeps_its_dates():
 def test_what_an_apr_skips_or_assumes_is_said():
     still = "1000000.0 4000000.0 4850000.0 0 0 0 2015.5"
     more = [
-        " EXTENDED AAAA_2PS LOG 2012 1 1 0 0 10.0 0.01 0.02 0.03",
+        " EXTENDED EEEE_2PS LOG 2012 1 1 0 0 10.0 0.01 0.02 0.03",
         f" CCCC_GPS {still.replace('2015.5', '2001.0')}",
         f" CCCC_GPS {still} ! 1 2 3",
         f" CCCC_XPS {still}",
@@ -165,7 +171,7 @@ def test_what_an_apr_skips_or_assumes_is_said():
     assert frame.segments.code.tolist() == ["AAAA"] * 3 + ["CCCC"]
     assert frame.mjd[3] == parse_epoch(2015.5)
     assert np.isnan(frame.velocity[3]).all()
-    for words in ("1 EXTENDED line", "last row", "CCCC_XPS", "DDDD_GPS", "no dates, at AAAA;"):
+    for words in ("EEEE_2PS", "last row", "CCCC_XPS", "DDDD_GPS", "no dates, at AAAA;"):
         assert said(frame.notes, words), words
 
 
