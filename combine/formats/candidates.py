@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 
 import sinex
+from combine.formats.date_lists import FORMS, listed_dates
 from combine.formats.equipment import histories_in_sinex
 from combine.formats.ngl_steps import Events, is_ngl_steps, parse_ngl_steps
 from combine.formats.site_logs import name_in_site_log, read_site_log
-from combine.geodesy.epochs import parse_epoch
 from combine.solutions.equipment import Eccentricity, EquipmentHistory
 from combine.station_names import as_names, short_code
 from combine.trajectories.station_series import Candidates
-from combine.wording import counted
+from combine.wording import counted, listed
 from sinex import InputError
 from sinex.source import read_text
 
@@ -30,14 +30,12 @@ _CODE_LENGTH = 4
 _LONGEST_REASON = 48  # leaves room for a code and a date on a line of text
 _TOLD_WITHIN = 20_000  # characters; a site log names its station on its first page
 _SAME_OFFSET_METRES = 5e-5  # half the last digit of a printed eccentricity
-_FORMS = "Give NGL's steps.txt, a site log, igs.snx, a discontinuity list or NAME DATE lines."
 
 # "post-seismic" alone is no earthquake: old lists use it for the later pieces of a curved motion.
 _EARTHQUAKE = re.compile(
     r"\bEQ(?![a-z])|quake|(after|fore|main)shock|(?<!post.)\b(co-?)?seismic\b|^\W*Mw? ?\d\.\d", re.I
 )
 _MAGNITUDE = re.compile(r"\b(?:EQ)?Mw? ?=? ?(\d(?:\.\d+)?)\b", re.I)
-_CLOCK = re.compile(r"\d\d:\d\d(:\d\d(\.\d+)?)?Z?")
 
 
 def read_candidates(
@@ -78,10 +76,7 @@ def _events_in(path: Path, notes: list[str], wanted: _Codes) -> Events:
     if is_ngl_steps(text[:_TOLD_WITHIN]):
         steps = parse_ngl_steps(text, path, wanted)
         return dataclasses.replace(steps, texts=[_short_reason(text) for text in steps.texts])
-    events = _from_plain_list(text, path)
-    if not events:
-        notes.append(f"{path} lists no dates")
-    return _table(events, wanted)
+    return _table(_from_plain_list(text, path, notes, wanted), wanted)
 
 
 def _table(events: list[_Event], wanted: _Codes) -> Events:
@@ -119,23 +114,14 @@ def _short_reason(text: str) -> str:
     return text
 
 
-def _from_plain_list(text: str, path: Path) -> list[_Event]:
-    """Read NAME DATE [reason] lines. A time of day may follow the date, and # starts a comment."""
-    events = []
-    for number, line in enumerate(text.split("\n"), 1):
-        words = line.partition("#")[0].split()
-        if not words:
-            continue
-        code = short_code(words[0])
-        if len(words) < 2 or len(code) != _CODE_LENGTH:
-            cause = f"{line.strip()[:60]!r} is not a name of four or nine characters and a date"
-            raise InputError(cause, _FORMS, path, number)
-        reason_from = 3 if len(words) > 2 and _CLOCK.fullmatch(words[2]) else 2
-        try:
-            mjd = parse_epoch(" ".join(words[1:reason_from]))
-        except InputError as error:
-            raise InputError(error.cause, error.remedy, path, number) from None
-        events.append((code, mjd, _short_reason(" ".join(words[reason_from:])) or "listed date"))
+def _from_plain_list(text: str, path: Path, notes: list[str], wanted: _Codes) -> list[_Event]:
+    dates = listed_dates(text, path, notes)
+    events = [(code, mjd, _short_reason(reason) or "listed date") for code, mjd, reason in dates]
+    if not events:
+        notes.append(f"{path} lists no dates")
+    # The agencies' lists cover the world, but this one is the user's, and a name may be misspelt.
+    if absent := [code for code, _, _ in events if not _is_wanted(code, wanted)]:
+        notes.append(f"{path}: dates of stations without data are not used: {listed(absent, 5)}")
     return events
 
 
@@ -144,7 +130,7 @@ def _from_sinex(path: Path, notes: list[str]) -> list[_Event]:
     notes += content.warnings
     histories = histories_in_sinex(content)
     if not histories and not content.discontinuities:
-        raise InputError("is SINEX with neither discontinuities nor equipment", _FORMS, path)
+        raise InputError("is SINEX with neither discontinuities nor equipment", FORMS, path)
     events = [event for history in histories for event in _changes(history)]
     if content.discontinuities:
         events += _listed_breaks(content.discontinuities, path, notes)
@@ -152,14 +138,20 @@ def _from_sinex(path: Path, notes: list[str]) -> list[_Event]:
 
 
 def _listed_breaks(table: sinex.Discontinuities, path: Path, notes: list[str]) -> list[_Event]:
-    """Return the end of each segment and velocity span; its row says why it ends."""
+    """Return where segments and velocity spans start and end. A row says why it ends."""
     is_span = np.isin(table.kind, ["P", "V"])
     if unknown := np.count_nonzero(~is_span & (table.kind != "X")):  # a period is no break
         others = counted(unknown, "row")
         notes.append(f"{path}: left out {others} of another kind than P or V")
     ended = table.take(is_span & np.isfinite(table.end))
     rows = zip(ended.code.tolist(), ended.end.tolist(), ended.reason.tolist(), strict=True)
-    return [(code.upper(), mjd, _short_reason(text) or "listed date") for code, mjd, text in rows]
+    ends = [(code.upper(), mjd, _short_reason(text) or "listed date") for code, mjd, text in rows]
+    begun = table.take(is_span & np.isfinite(table.start))
+    starts = zip(np.strings.upper(begun.code).tolist(), begun.start.tolist(), strict=True)
+    days = {(code, math.floor(mjd) + later) for code, mjd, _ in ends for later in (0, 1)}
+    return ends + [
+        (code, mjd, "listed date") for code, mjd in starts if (code, math.floor(mjd)) not in days
+    ]
 
 
 def _changes(history: EquipmentHistory) -> Iterator[_Event]:

@@ -27,7 +27,9 @@ _IDENTIFICATION, _RECEIVERS, _ANTENNAS, _LOCAL_EFFECTS = 1, 3, 4, 10
 _NAME = re.compile(r"^[ \t]*(?:Four|Nine) Character ID[ \t]*:[ \t]*(\S*)", re.I | re.M)
 # "4.   GNSS Antenna Information", "4.2  Antenna Type", or the template's "4.x  Antenna Type".
 # Text that goes on from the line before may also begin with a number, but further to the right.
-_HEADING = re.compile(r" {0,2}(\d{1,2})\.([\dx.]*)\s+(?=[a-z])", re.I)
+_HEADING = re.compile(r" {0,2}(\d{1,2})\.([\dx.]*)(?:\s+(?=[a-z])|(?=Date\b))", re.I)
+# Numbers are typed by hand, as "3.2.", "3,2" or not at all, so equipment goes by its first label.
+_EQUIPMENT = re.compile(r"\s*+([\dx.,) ]*+)\s*(?=(Receiver|Antenna) +Type\s*:)", re.I)
 _DATE = re.compile(r"(\d{4})-(\d\d?)-(\d\d?)(?!\d)(?:[T ] ?(\d\d?):(\d\d))?", re.I)
 _NO_DATE = re.compile(r"\(?((CC|YY)YY|DD-MMM|0000-00-00).*|\(?(N/A|NONE)?\)?", re.I)
 _DATE_REMEDY = "Write it as CCYY-MM-DD or CCYY-MM-DDThh:mmZ."
@@ -83,7 +85,7 @@ def read_site_log(path: Path, notes: list[str]) -> EquipmentHistory:
     for entry in _entries(text):
         if entry.section == _IDENTIFICATION:
             domes = domes or domes_or_blank(entry.text("IERS DOMES Number"))
-        elif not entry.number.isdigit():  # a section's title, or its template
+        elif _is_template(entry):
             continue
         elif entry.section == _RECEIVERS and (period := _period(entry, path, notes)):
             receivers.append(_receiver(entry, *period))
@@ -104,6 +106,13 @@ def read_site_log(path: Path, notes: list[str]) -> EquipmentHistory:
     )
 
 
+def _is_template(entry: _Entry) -> bool:
+    """An entry such as 4.x is the form to copy, unless someone has filled it in and dated it."""
+    is_dated = _DATE.match(entry.text("Date Installed") or entry.text("Date")) is not None
+    is_filled = any(map(entry.text, ("Receiver Type", "Antenna Type", "Event")))
+    return "x" in entry.number.lower() and not (is_dated and is_filled)
+
+
 def _key(label: str) -> str:
     """Keep a label's letters alone, since logs differ in blanks, stops and case."""
     return re.sub("[^a-z]", "", label.lower())
@@ -112,8 +121,11 @@ def _key(label: str) -> str:
 def _entries(text: str) -> list[_Entry]:
     entries: list[_Entry] = []
     for number, line in enumerate(text.split("\n"), 1):
-        if heading := _HEADING.match(line):
-            entries.append(_Entry(int(heading[1]), heading[2].rstrip("."), number))
+        if heading := _EQUIPMENT.match(line):
+            section = _RECEIVERS if heading[2].lower() == "receiver" else _ANTENNAS
+            entries.append(_Entry(section, heading[1].strip(), number))
+        elif heading := _HEADING.match(line):
+            entries.append(_Entry(int(heading[1]), heading[0].strip(), number))
         label, colon, value = line[heading.end() if heading else 0 :].partition(":")
         if entries and colon:
             entries[-1].values.setdefault(_key(label), value.strip())
@@ -146,7 +158,7 @@ def _period(entry: _Entry, path: Path, notes: list[str]) -> tuple[float, float] 
     if start is not None:
         return start, math.inf if end is None else end
     if entry.text("Receiver Type") or entry.text("Antenna Type"):
-        cause = f"entry {entry.section}.{entry.number} has no date of installation, and is left out"
+        cause = f"entry {entry.number} has no date of installation, and is left out"
         notes.append(located(cause, path, entry.line))
     return None
 

@@ -142,11 +142,65 @@ def test_a_plain_list(read):
 
 
 @pytest.mark.parametrize(
+    ("text", "time"),
+    [
+        ("POTS,2011-03-11,antenna", "00:00"),
+        ('"POTS";"11.03.2011 05:46";"antenna"', "05:46"),
+        ("station date reason\nPOTS 2011-03-11 antenna", "00:00"),
+        ("POTS 2011 03 11 antenna", "00:00"),
+        ("POTS 2011 3 11 5 46 antenna", "05:46"),
+        ("POTS 2011 070 antenna", "00:00"),
+        ("POTS 2011-070 5:46 antenna", "05:46"),
+        ("POTS 2011 Mar 11 antenna", "00:00"),
+        ("POTS 11 March 2011 12:10 am antenna", "00:10"),
+        ("POTS 2011-03-11 05:46 PM antenna", "17:46"),
+        ("POTS 2011-03-11 14:46:24 +09:00 antenna", "05:46:24"),
+        ("POTS 2011-03-11 02:16-03:30 antenna", "05:46"),
+        ("POTS 2011-03-11 05:46:24.5 UTC antenna", "05:46:24.5"),
+    ],
+)
+def test_the_forms_of_a_listed_date(read, text, time):
+    notes = []
+    table = read(text, notes=notes)
+    assert table.mjd[0] == pytest.approx(parse_epoch(f"2011-03-11T{time}"), abs=1e-8, rel=0)
+    assert (table.reason.tolist(), notes) == (["antenna"], [])
+
+
+@pytest.mark.parametrize("text", ["2011-03-11 0546", "2011-03-11 14:46 JST", "2011 spring"])
+def test_a_date_that_may_mean_more_is_repeated_as_read(read, text):
+    notes = []
+    read(f"POTS {text}\nPTOS 2011.5", notes=notes, codes=["POTS"])
+    assert "line 1: the date is read as 2011-0" in notes[0]
+    assert "not used: PTOS" in notes[1]
+
+
+@pytest.mark.parametrize("number", ["3.2.", "3.2. ", "3,2 ", "     3.2 ", "3.x  ", ""])
+def test_an_entry_of_a_log_is_read_however_it_is_numbered(tmp_path, number):
+    (tmp_path / "log").write_text(site_log().replace("3.2  ", number).replace("10.2 ", "10.2."))
+    log = read_site_log(tmp_path / "log", [])
+    assert [iso_date(receiver.start)[:4] for receiver in log.receivers] == ["2001", "2002", "2003"]
+    assert len(log.local_effects) == 2
+
+
+def test_the_start_of_a_listed_segment_is_a_candidate(read):
+    row = " AAAA  A    2 P 12:060:00000 00:000:00000 P -"
+    table = read(f"+SOLUTION/DISCONTINUITY\n{row}\n-SOLUTION/DISCONTINUITY\n")
+    assert rows(table) == [("AAAA", "2012-02-29", False, "listed date")]
+
+
+@pytest.mark.parametrize(
     ("text", "line", "cause"),
     [
         (STEPS.replace("03JAN02", "03FEB30"), 6, "NGL"),
         (STEPS + "AAAA  03JAN02  2   900.0", 7, "NGL"),
         ("AAAA 2010.0\nAAAA soon", 2, "not an epoch"),
+        ("AAAA soon", 1, "not an epoch"),
+        ("AAAA 2011 03 antenna", 1, "ambiguous"),
+        ("AAAA;2011,192", 1, "ambiguous"),
+        ("AAAA 03/11/2011", 1, "ambiguous"),
+        ("AAAA 11 03 2011", 1, "not an epoch"),
+        ("AAAA 2011 366", 1, "no day 366"),
+        ("AAAA 2011-03-11 17:46 PM", 1, "not a time of day"),
         ("STATION 2010.0", 1, "four or nine"),
         (site_log().replace("2002-01-01", "2002-13-01"), 11, "not a date"),
         (site_log().replace("0.2000", "high"), 33, "not a number"),
