@@ -16,8 +16,9 @@ from sinex.lines import BLANK
 from sinex.model import Discontinuities, Epochs, Header, Parameters, Sites
 from sinex.table import Floats, Ints, Texts
 
-# Post-seismic terms repeat their keys when one earthquake has two terms of a kind.
-_REPEATABLE = re.compile(r"[AT](EXP|LOG)_")
+# Post-seismic terms repeat their keys when one earthquake has two terms of a kind. ITRF2020's
+# seasonal terms do where two stations share a code and a point; their readers tell these apart.
+_REPEATABLE = re.compile(r"[AT](EXP|LOG)_|A\d(COS|SIN)")
 _KEY_NAMES = ("code", "point", "solution", "epoch")
 
 

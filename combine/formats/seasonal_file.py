@@ -1,5 +1,6 @@
 """Seasonal terms in a SINEX file of their own, as ITRF2020 publishes them beside its frame."""
 
+import collections
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,7 +15,7 @@ from combine.formats.to_sinex import holds_periods, solution_to_sinex
 from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.solutions.carried import Carried
-from combine.solutions.identity import counterparts, segment_at
+from combine.solutions.identity import counterparts, domes_or_blank, segment_at
 from combine.solutions.parameters import SEASONAL_TYPE, segments_of
 from combine.solutions.seasons import new_year_before
 from combine.solutions.segments import Segments
@@ -42,6 +43,7 @@ class SeasonalTerms:
     value: Floats
     sigma: Floats
     is_local: bool
+    notes: tuple[str, ...] = ()
 
 
 def read_seasonal_terms(path: Path) -> SeasonalTerms:
@@ -59,9 +61,8 @@ def read_seasonal_terms(path: Path) -> SeasonalTerms:
     if len(systems) > 1 or len(origins) > 1:
         cause = "the seasonal terms do not share one set of axes and one epoch for their phase"
         raise InputError(cause, "Refer them all to the same.", path, int(table.line[0]))
-    keys = list(
-        zip(table.code.tolist(), table.point.tolist(), table.solution.tolist(), strict=True)
-    )
+    names = zip(table.code.tolist(), table.point.tolist(), table.solution.tolist(), strict=True)
+    keys = list(zip(names, _places_among_namesakes(table), strict=True))
     number_of = {key: number for number, key in enumerate(dict.fromkeys(keys))}
     cycles = sorted({int(wave[1]) for wave in waves.values()})
     set_of_row = [number_of[key] for key in keys]
@@ -72,16 +73,64 @@ def read_seasonal_terms(path: Path) -> SeasonalTerms:
     value, sigma = np.full((2, len(number_of), 2 * len(cycles), 3), np.nan)
     value[places], sigma[places] = table.value * metres, table.sigma * metres
     lines = table.line[np.unique(set_of_row, return_index=True)[1]]
-    _check_waves_are_whole(value, [code for code, _, _ in number_of], lines, path)
+    _check_waves_are_whole(value, [name[0] for name, _ in number_of], lines, path)
+    segments = segments_of(content, [name for name, _ in number_of], lines, [])
+    notes: list[str] = []
+    domes = _domes_of_sets(content, segments, [place for _, place in number_of], lines, notes)
+    if others := [kind for row, kind in enumerate(kinds) if row not in waves]:
+        notes.append(f"{path}: only the seasonal terms are used, and not {listed(others, 5)}")
+    is_known = np.array([number is not None for number in domes])
     return SeasonalTerms(
         name=str(path),
-        segments=segments_of(content, list(number_of), lines, []),
+        segments=replace(segments, domes=np.array([n or "" for n in domes])).take(is_known),
         periods_days=tuple(JULIAN_YEAR_DAYS / count for count in cycles),
         origin_mjd=float(origins[0]),
-        value=value,
-        sigma=sigma,
+        value=value[is_known],
+        sigma=sigma[is_known],
         is_local=not systems.pop(),
+        notes=tuple(notes),
     )
+
+
+def _places_among_namesakes(table: sinex.Parameters) -> list[int]:
+    """Return for each row which station of its code and point it belongs to, counted from 0.
+
+    ITRF2020 has two stations GALA A. The next one begins where a solution number comes again.
+    """
+    stations: dict[tuple[str, ...], list[set[str]]] = collections.defaultdict(lambda: [set()])
+    places = []
+    columns = (table.solution, table.type, table.code, table.point)
+    for number, *key in zip(*(column.tolist() for column in columns), strict=True):
+        numbers = stations[tuple(key)]
+        if number in numbers[-1]:
+            numbers.append(set())
+        numbers[-1].add(number)
+        places.append(len(numbers) - 1)
+    return places
+
+
+def _domes_of_sets(
+    content: sinex.Sinex, segments: Segments, places: list[int], lines: Ints, notes: list[str]
+) -> list[str | None]:
+    """Match namesakes to SITE/ID in their order; None where their number there is another."""
+    listed_as = collections.defaultdict(list)
+    if sites := content.sites:
+        for code, point, number in zip(sites.code, sites.point, sites.domes, strict=True):
+            listed_as[f"{code} {point}"].append(domes_or_blank(number))
+    names = (segments.code + " " + segments.point).tolist()
+    count = {name: 1 + place for place, name in sorted(zip(places, names, strict=True))}
+    domes: list[str | None] = []
+    for name, place, line in zip(names, places, lines.tolist(), strict=True):
+        numbers = list(dict.fromkeys(listed_as[name])) or [""]
+        if place >= len(numbers):
+            raise InputError(f"the terms of {name} are given twice", DAMAGED, content.path, line)
+        domes.append(numbers[place] if count[name] == len(numbers) else None)
+    if unknown := [name for name, number in zip(names, domes, strict=True) if number is None]:
+        notes.append(
+            f"{content.path}: terms are not used where SITE/ID has several stations of their "
+            f"name, and the file does not tell whose they are: {listed(unknown, 5)}"
+        )
+    return domes
 
 
 def _check_waves_are_whole(value: Floats, codes: list[str], lines: Ints, path: Path) -> None:
@@ -140,10 +189,14 @@ def with_seasonal_terms(frame: Solution, seasons: SeasonalTerms) -> Solution:
     if not frame.has_velocities:
         cause = "has no velocities, so its positions already hold the season of their epoch"
         raise InputError(cause, "Give the seasonal terms beside a long-term frame.", frame.name)
+    frame = frame.noted(*seasons.notes)
+    if frame.periods_days:
+        frame = frame.noted(f"its own seasonal terms are replaced by those of {seasons.name}")
     frame = frame.stations_alone(SEASONAL)
     chosen = _set_of_each_segment(frame, seasons)
     if (chosen < 0).all():
-        raise InputError(f"has no station of {frame.name}", "Give that frame's file.", seasons.name)
+        cause = "; ".join([f"has no station of {frame.name}", *seasons.notes])
+        raise InputError(cause, "Give that frame's file.", seasons.name)
     frame = _with_sets_appended(frame, seasons, chosen)
     lacking = np.unique(frame.segments.code[chosen < 0])
     if not len(lacking):
