@@ -20,8 +20,14 @@ _COMMON_STEPS = (
     *agency_tables.ITRF_TO_CGCS2000,
 )
 # The rows of frames at which a route may start or end, but through which none passes.
-_END_STEPS = (*epsg_tables.WGS84_TO_ITRF, *epsg_tables.ITRF_TO_NATIONAL)
-STEPS = (*_COMMON_STEPS, *_END_STEPS, *epsg_tables.WGS84_TO_WGS84, *agency_tables.WGS84_TO_PZ90)
+_END_STEPS = (*epsg_tables.WGS84_TO_ITRF, *epsg_tables.ITRF_TO_NATIONAL, *epsg_tables.ITRF_TO_IGS)
+STEPS = (
+    *_COMMON_STEPS,
+    *_END_STEPS,
+    *epsg_tables.IGS_TO_IGS,
+    *epsg_tables.WGS84_TO_WGS84,
+    *agency_tables.WGS84_TO_PZ90,
+)
 
 
 def _frames_of(steps: Sequence[Step]) -> tuple[str, ...]:
@@ -32,13 +38,11 @@ FRAMES = _frames_of(STEPS)
 _COMMON_FRAMES = _frames_of(_COMMON_STEPS)
 _WGS84_FRAMES = _frames_of(epsg_tables.WGS84_TO_WGS84)
 _ITRF2020_AND_UPDATES = _frames_of(agency_tables.ITRF_UPDATES)
+_ITRF_OF_IGS = {step.end: step.start for step in epsg_tables.ITRF_TO_IGS}
 
 FIXED_EPOCHS = {"CGCS2000": 2000.0}
 ALIASES = {
-    "IGS97": "ITRF97",
-    "IGS00": "ITRF2000",
-    "IGb00": "ITRF2000",
-    "IGS05": "ITRF2005",
+    "IGb00": "IGS00",
     "IGS08": "ITRF2008",
     "IGb08": "ITRF2008",
     "IGS14": "ITRF2014",
@@ -98,10 +102,12 @@ def frame_name(name: str) -> str:
 def same_frame(first: str, second: str) -> bool:
     """Tell whether two known names are one frame, or differ only by an update of the ITRF.
 
+    An IGS frame counts as the ITRF to which it is aligned.
     A null transformation to WGS 84 or to a national frame does not make the two one.
     """
-    frames = {known_frame(first), known_frame(second)}
-    if None in frames:
+    known = (known_frame(name) or "" for name in (first, second))
+    frames = {_ITRF_OF_IGS.get(frame, frame) for frame in known}
+    if "" in frames:
         return False
     return len(frames) == 1 or frames.issubset(_ITRF2020_AND_UPDATES)
 
@@ -125,6 +131,8 @@ def _usable_steps(ends: set[str]) -> Sequence[Step]:
     within_pz90 = (*agency_tables.PZ90_TO_PZ90, *agency_tables.WGS84_TO_PZ90)
     if ends.issubset(_frames_of(within_pz90)):
         return within_pz90
+    if ends.issubset({*_ITRF_OF_IGS, *ALIASES.values()}):  # both are frames of the IGS
+        return (*_COMMON_STEPS, *epsg_tables.IGS_TO_IGS)
     outer_ends = ends.difference(_COMMON_FRAMES)
     return [*_COMMON_STEPS, *(step for step in _END_STEPS if outer_ends & {step.start, step.end})]
 

@@ -1,4 +1,4 @@
-"""WGS 84 and the national frames, from the EPSG dataset, version 11.022.
+"""WGS 84, the early IGS frames and the national frames, from the EPSG dataset, version 11.022.
 
 Each row keeps EPSG's direction and rotation convention. ``values`` are T1 T2 T3 (mm), D (ppb) and
 R1 R2 R3 (mas) at ``epoch``, and ``rates`` are the same a year. What a row leaves out is zero.
@@ -68,6 +68,27 @@ WGS84_TO_WGS84 = (
     _epsg(10607, "WGS 84 (G2139)", "WGS 84 (G2296)", accuracy_m=0.01, epoch=2024.0,
           convention="coordinate-frame",
           values=(2.6, 5.4, -0.9, 0.06, -0.01, -0.07, 0)),
+)
+
+# Each IGS frame is aligned to its ITRF by definition, at the stations that it has.
+ITRF_TO_IGS = (
+    _epsg(9028, "ITRF97", "IGS97", accuracy_m=0, epoch=1997.0),
+    _epsg(9029, "ITRF2000", "IGS00", accuracy_m=0, epoch=1998.0),
+    _epsg(9030, "ITRF2005", "IGS05", accuracy_m=0, epoch=2000.0),
+)
+
+# Yet the IGS's own transformations differ from those between the ITRFs, by up to 7 mm. From IGS08
+# on they are the same, so the later IGS frames are aliases. IGb00 is IGS00 (EPSG:9034).
+IGS_TO_IGS = (
+    _epsg(9033, "IGS97", "IGS00", accuracy_m=0.007, epoch=1998.0,
+          values=(-6, -5.6, 20.1, -1.403, -0.04, 0.001, 0.043),
+          rates=(0.4, 0.8, 1.5, -0.012, 0.004, -0.001, -0.003)),
+    _epsg(9035, "IGS00", "IGS05", accuracy_m=0.001, epoch=2000.0,
+          values=(0, 1.7, 5.3, -0.8473, 0.0224, -0.0341, 0.0099),
+          rates=(0.4, -0.7, 1.8, -0.1748, -0.0033, 0.0001, 0.0161)),
+    _epsg(9036, "IGS05", "ITRF2008", accuracy_m=0.001, epoch=2005.0,
+          values=(1.5, 0, 5.8, -1.04, -0.012, 0.014, 0.014),
+          rates=(-0.1, 0, -0.1, 0.01, -0.002, -0.003, 0.001)),
 )
 
 # Where a frame has several rows, that of the newest ITRF is first, so that it wins a tie.

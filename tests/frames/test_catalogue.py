@@ -14,6 +14,7 @@ from combine.frames.catalogue import FRAMES, known_frame, same_frame
 
 EPSG_STEPS = epsg_tables.WGS84_TO_ITRF + epsg_tables.WGS84_TO_WGS84 + epsg_tables.ITRF_TO_NATIONAL
 WGS84 = [frame for frame in FRAMES if frame.startswith("WGS")]
+IGS = ["IGS97", "IGS00", "IGS05"]
 PZ90 = [frame for frame in FRAMES if frame.startswith("PZ")]
 ITRF_AND_ETRF = [frame for frame in FRAMES if frame.startswith(("ITRF", "ETRF"))]
 
@@ -54,6 +55,19 @@ def test_chains_against_epsg(start, end, code):
     assert_agrees(start, end, epsg_operation(code))
 
 
+def test_between_igs_frames_the_igs_transformations_are_used():
+    names = ["IGS97", "IGS00", "IGb00", "IGS05", "IGS08", "IGb08", "IGS14", "IGb14", "IGS20"]
+    codes = [9033, None, 9035, 9036, None, 9038, None, 10180]  # the others are null
+    for first, last in itertools.combinations(range(len(names)), 2):
+        expected = (*snx.POSITIONS.T, np.full(7, 2012.0))
+        for code in filter(None, codes[first:last]):
+            expected = epsg_operation(code).transform(*expected)
+        there = transformation(names[first], names[last]).apply(snx.POSITIONS, 2012.0)
+        np.testing.assert_allclose(there, np.column_stack(expected[:3]), rtol=0, atol=1e-5)
+        back = transformation(names[last], names[first]).apply(there, 2012.0)
+        np.testing.assert_allclose(back, snx.POSITIONS, rtol=0, atol=1e-5)
+
+
 def test_no_national_frame_of_epsg_11_022_is_missing():
     with contextlib.closing(sqlite3.connect(f"{pyproj.datadir.get_data_dir()}/proj.db")) as epsg:
         rows = epsg.execute(
@@ -78,6 +92,8 @@ def test_no_route_takes_a_detour():
         passed, ends = set(frames_passed(start, end)), {start, end}
         if ends <= set(WGS84):
             assert passed <= set(WGS84), ends
+        elif ends & set(IGS) and ends <= {*IGS, *ITRF_AND_ETRF}:
+            assert passed <= {*IGS, *ITRF_AND_ETRF}, ends
         elif ends & set(PZ90):
             assert passed <= {*PZ90, *ITRF_AND_ETRF}, ends
         else:
@@ -91,6 +107,8 @@ def test_no_route_takes_a_detour():
         ("PZ-90.02", "ITRF2000", ["PZ-90.11", "ITRF2014", "ITRF2020"]),
         ("WGS 84 (G1150)", "PZ-90.11", ["PZ-90.02"]),
         ("WGS 84 (G1762)", "PZ-90.11", ["ITRF2008"]),
+        ("IGS05", "ETRF2005", ["ITRF2005"]),
+        ("IGS97", "ITRF97", []),
         ("ITRF2020", "GDA94", ["ITRF2014"]),
         ("GDA94", "GDA2020", ["ITRF2014"]),
         ("ITRF2020", "NAD83(CORS96)", ["ITRF2000"]),
@@ -137,6 +155,8 @@ def test_known_frames():
     [
         ("IGb20", "ITRF2020-u2023", True),
         ("IGS20", "IGc20", True),
+        ("IGb00", "ITRF2000", True),
+        ("IGS05", "IGS08", False),
         ("IGb14", "itrf2014", True),
         ("GDA2020", "gda 2020", True),
         ("ITRF2020", "ITRF2014", False),
