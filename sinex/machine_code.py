@@ -3,10 +3,13 @@
 Numba runs whatever such a file holds, so a damaged one gives a traceback, a crash or a wrong
 number. Here each file ends in a checksum, which Numba's own reader passes over. A file that fails
 it counts as missing, so its loop is compiled again.
+
+This rests on private parts of Numba. Where they have changed, nothing is kept, and each run
+compiles its loops.
 """
 
 # Numba's cache has no annotations.
-# mypy: allow-untyped-calls
+# mypy: allow-untyped-calls, disable-error-code="misc"
 
 import contextlib
 import hashlib
@@ -17,33 +20,46 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import IndexDataCacheFile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_PRIVATE_NAMES = (
+    "save",
+    "_load_index",
+    "_load_data",
+    "_open_for_write",
+    "_index_path",
+    "_data_path",
+)
 
 
 def kept_on_disk(function: Function, **options: Any) -> Function:
     """Compile a loop to run without the interpreter lock, and keep its machine code in files."""
-    # Cached machine code does not record whether it checks bounds.
-    cache = not os.environ.get("NUMBA_BOUNDSCHECK")
     options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        dispatcher = numba.njit(cache=cache, **options)(function)
-    except RuntimeError:  # no folder for the cache is writable
-        return cast(Function, numba.njit(**options)(function))
-    _check_cache_of(dispatcher)
-    return cast(Function, dispatcher)
+    # Cached machine code does not record whether it checks bounds.
+    if not os.environ.get("NUMBA_BOUNDSCHECK"):
+        with contextlib.suppress(Exception):  # as when no folder for the cache is writable
+            dispatcher = numba.njit(cache=True, **options)(function)
+            if _check_cache_of(dispatcher):
+                return cast(Function, dispatcher)
+    return cast(Function, numba.njit(**options)(function))
 
 
-def _check_cache_of(dispatcher: Any) -> None:
-    """Make a compiled function verify its cache files. Numba has no public way to do so."""
+def _check_cache_of(dispatcher: Any) -> bool:
+    """Make a compiled function verify its cache files, and tell whether that could be done."""
     cache_files = getattr(getattr(dispatcher, "_cache", None), "_cache_file", None)
-    if type(cache_files) is IndexDataCacheFile:  # there is none under NUMBA_DISABLE_JIT
-        cache_files.__class__ = _CheckedCacheFiles
+    if not all(hasattr(cache_files, name) for name in _PRIVATE_NAMES):
+        return False
+    cache_files.__class__ = type("CheckedCacheFiles", (_Checksums, type(cache_files)), {})
+    return True
 
 
-class _CheckedCacheFiles(IndexDataCacheFile):
+class _Checksums:
+    """Goes before Numba's class of cache files, wherever that is defined."""
+
+    _index_path: str
+    _data_path: Callable[[str], str]
+
     def save(self, key: Any, data: Any) -> None:
         with contextlib.suppress(OSError):  # a full disk costs time, not the run
             super().save(key, data)

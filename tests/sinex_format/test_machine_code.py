@@ -1,6 +1,7 @@
 """A damaged Numba cache is compiled again."""
 
 import importlib.util
+import subprocess
 import sys
 
 import numba
@@ -35,3 +36,20 @@ def test_damaged_files_are_replaced(tmp_path, monkeypatch, suffix):
         path.write_bytes(damage(path.read_bytes()))
         assert not comes_from_the_cache()
         assert comes_from_the_cache()
+
+
+@pytest.mark.parametrize(
+    ("change", "is_kept"),
+    [
+        ("del caching.IndexDataCacheFile", False),
+        ("del caching.IndexDataCacheFile._load_data", False),
+        ("pass", True),
+    ],
+)
+def test_loops_run_when_numba_changes_its_private_parts(tmp_path, monkeypatch, change, is_kept):
+    monkeypatch.delenv("NUMBA_BOUNDSCHECK", raising=False)
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    script = f"from numba.core import caching\n{change}\n{LOOP}\nassert double(21) == 42\n"
+    (tmp_path / "loop.py").write_text(script)
+    subprocess.run([sys.executable, tmp_path / "loop.py"], check=True)
+    assert any(tmp_path.rglob("*.nbi")) == is_kept
