@@ -43,7 +43,8 @@ def _pieces(content: Sinex) -> Iterator[str | bytes]:
     texts = [f"+{block.title}\n{block.text}-{block.title}\n" for block in content.other_blocks]
     yield from texts[:split]
     if content.statistics:
-        rows = [f" {label:<30} {value:22.15G}" for label, value in content.statistics.items()]
+        # Even a count has a decimal point: without one, the standard's F22.15 reads 1 as 1e-15.
+        rows = [f" {label:<30} {value:#22.15G}" for label, value in content.statistics.items()]
         yield _block(layout.STATISTICS_TITLE, rows)
     if content.sites:
         yield _block(layout.SITE_TITLE, [_LEGENDS["sites"], *_site_rows(content.sites)])

@@ -11,7 +11,10 @@ from combine.solutions.normal_equations import NormalEquations
 def normal_equations_to_sinex(
     equations: NormalEquations, units: Texts, template: sinex.Sinex | None = None
 ) -> sinex.Sinex:
-    """Return the file's content. A ``template`` gives the header and the blocks on stations."""
+    """Return the file's content. A ``template`` gives the header and the other blocks.
+
+    The standard asks for SOLUTION/ESTIMATE here too, so the template's estimates stay.
+    """
     keys = equations.keys
     apriori = sinex.Parameters.of(
         equations.apriori,
@@ -24,13 +27,13 @@ def normal_equations_to_sinex(
     )
     statistics = {
         "NUMBER OF OBSERVATIONS": equations.observations,
+        "NUMBER OF UNKNOWNS": len(equations.vector),
         "WEIGHTED SQUARE SUM OF O-C": equations.squares,
         "VARIANCE FACTOR": 1.0,  # the matrix is a weight in physical units
     }
     return dataclasses.replace(
         template or sinex.Sinex(),
         statistics={label: value for label, value in statistics.items() if math.isfinite(value)},
-        estimates=None,
         estimate_matrix=None,
         apriori=apriori,
         apriori_matrix=None,

@@ -328,12 +328,13 @@ def _with_sinex_names(models: PostSeismic, segments: Segments | None) -> PostSei
     return dataclasses.replace(models, code=short_codes(models.code))
 
 
-def _whole_covariance(models: PostSeismic) -> sinex.Matrix | None:
-    """Return the matrix of all stations, which are uncorrelated; None if none has a covariance."""
-    if not models.matrix_blocks.any():
-        return None
+def _whole_covariance(models: PostSeismic) -> sinex.Matrix:
+    """Return the matrix of all stations, which are uncorrelated.
+
+    It is zero for a model without a covariance, as pytrf cannot apply a file that has no matrix.
+    """
     covariance = np.zeros((2 * len(models), 2 * len(models)))
-    for terms in _terms_by_station(models):
+    for terms in _terms_by_station(models) if models.matrix_blocks.any() else ():
         rows = (2 * terms[:, None] + np.arange(2)).ravel()
         covariance[np.ix_(rows, rows)] = models.take(terms).covariance()
     return sinex.Matrix("COVA", covariance)
@@ -355,7 +356,7 @@ def post_seismic_sinex(models: PostSeismic, segments: Segments | None = None) ->
         solution="----",
         epoch=np.repeat(models.earthquake_mjd, 2),
         unit="m",
-        sigma=0.0 if matrix is None else np.sqrt(matrix.values.diagonal()),
+        sigma=np.sqrt(matrix.values.diagonal()),
     )
     return sinex.Sinex(sites=_sites(models), estimates=estimates, estimate_matrix=matrix)
 

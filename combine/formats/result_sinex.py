@@ -22,7 +22,8 @@ from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions.carried import MINIMUM_CONSTRAINTS
 from combine.solutions.defect import orthonormal_datum
 from combine.solutions.normal_equations import Keys, NormalEquations
-from combine.solutions.solution import SEASONAL, SITES_UNCORRELATED, Solution
+from combine.solutions.shared_terms import with_copies
+from combine.solutions.solution import SEASONAL, SITES_UNCORRELATED, Solution, triple_rows
 from combine.wording import listed
 from sinex import InputError
 
@@ -60,9 +61,7 @@ def frame_to_sinex(
     frame = _with_earth_orientation(frame, result.frame, notes, remarks) if is_whole else frame
     if not is_whole and len(frame.separate_others):
         notes.append("Earth orientation goes with the whole frame only; --format eop writes it")
-    for name, table in (("sources", result.sources), ("satellites", result.satellites)):
-        if table is not None:
-            notes.append(f"the {name} are left out; --format {name} writes them")
+    notes += _on_tables_left_out(result)
     datum = _stated_datum(result, frame) if is_whole else None
     if datum is None and result.in_datum.any():
         notes.append(
@@ -75,6 +74,11 @@ def frame_to_sinex(
         is_aligned = np.asarray(result.alignment.parameters.any(axis=0))
         comments.append(f"{MINIMUM_CONSTRAINTS}, on {_aspects(is_aligned)}")
     return solution_to_sinex(frame, comments, datum)
+
+
+def _on_tables_left_out(result: Result) -> list[str]:
+    names = [name for name in ("sources", "satellites") if getattr(result, name) is not None]
+    return [f"the {name} are left out; --format {name} writes them" for name in names]
 
 
 def _with_earth_orientation(
@@ -152,17 +156,20 @@ def normal_equations_of(
     _check_can_be_freed(result, frame, is_free)
     if len(result.inputs) > 1 and any(": from " in line for line in result.provenance.datum):
         notes.append(f"they are free of {_aspects(is_free)}, whichever input these were taken from")
-    frame = _each_unknown_once(frame)
+    notes += _on_tables_left_out(result)
     remarks = [
         "free normal equations with the weights of the inputs; the variance factor of their "
-        f"combination, {result.variance_factor:.6g}, is not applied",
-        "a velocity or wave that segments share is listed for the first of them only",
+        f"combination, {result.variance_factor:.6g}, is in the sigmas of the estimates alone",
+        "a velocity or wave that segments share is listed for each, with equality constraints",
     ]
     content = solution_to_sinex(frame, _comments(result, frame, title, remarks))
-    estimates, matrix = content.estimates, content.estimate_matrix
-    assert estimates is not None and matrix is not None
-    design = _written_directions(frame)[:, np.tile(is_free, frame.terms.shape[1])]
-    normal = _scale(result) * _free_weight(matrix.values[0 : len(estimates)], design, estimates)
+    distinct = _each_unknown_once(frame)
+    once = solution_to_sinex(distinct)
+    estimates = content.estimates
+    assert estimates is not None and once.estimates is not None and once.estimate_matrix is not None
+    design = _written_directions(distinct)[:, np.tile(is_free, frame.terms.shape[1])]
+    weight = _free_weight(once.estimate_matrix.values[0 : len(design)], design, once.estimates)
+    normal = with_copies(_scale(result) * weight, triple_rows(frame.triples[frame.triples >= 0]))
     freedom = max(result.degrees_of_freedom, 0)
     equations = NormalEquations(
         Keys.of_parameters(estimates),
