@@ -26,6 +26,7 @@ from combine.arrays import Floats
 from combine.geodesy.epochs import mjd_to_year
 from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.solution import POSITION, VELOCITY, Solution
+from sinex import Discontinuities
 
 
 def assemble(
@@ -95,7 +96,13 @@ def assemble(
         loading=loading_table(plan, fit),
         alignment=reference_fit(plan, fit.correction),
         eop_residuals=eop_residuals(plan, fit.correction),
+        discontinuities=plan.network.frame.discontinuities or _no_list(),
     )
+
+
+def _no_list() -> Discontinuities:
+    text, date = np.empty(0, "U1"), np.empty(0)
+    return Discontinuities(text, text, text, text, date, date, text, text, np.empty(0, np.int64))
 
 
 def _table_of(family: Unknowns[Any, AnyTable], fit: Fit, scale: float) -> AnyTable:
@@ -159,6 +166,7 @@ def _residuals(plan: Plan, fit: Fit, scale: float) -> Residuals:
         rejected=is_rejected[rows],
         epoch=mjd_to_year(data.observations.mjd[rows]),
         position_shape_enu=residuals.shape_enu[rows, POSITION],
+        position_shape_sigma_enu=np.sqrt(scale * residuals.wrms_variance[rows, POSITION]),
         **columns(POSITION, "position"),
         **columns(VELOCITY, "velocity"),
     )

@@ -27,6 +27,7 @@ from combine.solutions.other_parameters import (
 from combine.solutions.positions import Epochs
 from combine.solutions.seasons import waves_from
 from combine.solutions.solution import SEASONAL, Solution
+from sinex import Discontinuities
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,7 +54,9 @@ class Residuals(OfFiles, OfSegments):
     ``file`` is a row of the file statistics and ``segment`` a row of the frame. A sigma is the
     residual's own; it and the normalised residual are NaN where there is no redundancy.
     ``position_shape_enu`` is the residual less the similarity that fits its file's residuals. Where
-    it is not given, it is the residual itself. ``input``, ``code`` and ``domes`` are looked up.
+    it is not given, it is the residual itself. ``position_shape_sigma_enu`` is the sigma that
+    weights it in a WRMS: the observed position's within its network, or NaN where it is not given.
+    ``input``, ``code`` and ``domes`` are looked up.
     """
 
     file: Ints
@@ -69,8 +72,14 @@ class Residuals(OfFiles, OfSegments):
     velocity_sigma_enu: Floats = column_in("m/yr")
     velocity_normalised_enu: Floats = column_in("1")
     position_shape_enu: Floats = field(default_factory=lambda: np.empty(0), metadata={"units": "m"})
+    position_shape_sigma_enu: Floats = field(
+        default_factory=lambda: np.empty(0), metadata={"units": "m"}
+    )
 
     def __post_init__(self) -> None:
+        if not len(self.position_shape_sigma_enu):
+            unknown = np.broadcast_to(np.nan, self.position_enu.shape)
+            object.__setattr__(self, "position_shape_sigma_enu", unknown)
         if not len(self.position_shape_enu):
             object.__setattr__(self, "position_shape_enu", self.position_enu)
 
@@ -276,7 +285,8 @@ class Result:
     """A combined frame with its diagnostics. Covariances include the variance factor.
 
     With a noise model, the frame's covariance is that under the stations' ``noise``. Whatever takes
-    a `Solution` takes a result for its ``frame``.
+    a `Solution` takes a result for its ``frame``. ``discontinuities`` is the list that the run was
+    given, which may be empty; it is None if the result does not record that.
     """
 
     epoch: float
@@ -298,6 +308,7 @@ class Result:
     sources: RadioSources | None = None
     satellites: SatelliteOffsets | None = None
     loading: StationLoading | None = None
+    discontinuities: Discontinuities | None = None
 
     def __post_init__(self) -> None:
         names = Names(self.frame.segments, self.files.input)

@@ -39,6 +39,7 @@ from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.segments import Segments
 from combine.solutions.solution import SEASONAL, Solution
 from combine.wording import listed
+from sinex import Discontinuities
 
 FORMAT, FORMAT_VERSION = "trf-combine", 2
 # Only a file with site blocks needs version 2, so older releases can open all others.
@@ -60,6 +61,7 @@ _OPTIONAL_TABLES: dict[str, Any] = {
     "satellites": SatelliteOffsets,
     "metadata": MetadataDifferences,
     "loading": StationLoading,
+    "discontinuities": Discontinuities,
 }
 
 

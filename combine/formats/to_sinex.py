@@ -21,6 +21,7 @@ from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.solutions.seasons import new_year_before, waves_from
 from combine.solutions.segments import Segments
 from combine.solutions.solution import SEASONAL, SITES_UNCORRELATED, VELOCITY, Solution
+from combine.wording import listed
 from sinex import InputError
 
 _COMMENT_WIDTH = 79  # after the blank in column 1
@@ -32,6 +33,29 @@ def holds_periods(periods_days: Sequence[float]) -> bool:
     return bool(np.allclose(cycles, cycles.round().clip(1, 9), rtol=1e-9))
 
 
+def with_whole_cycles_alone(solution: Solution) -> Solution:
+    """Eliminate the waves that SINEX cannot name, such as those of the draconitic year."""
+    is_named = [holds_periods([days]) for days in solution.periods_days]
+    if all(is_named):
+        return solution
+    is_kept = np.concatenate([np.ones(SEASONAL, bool), np.repeat(is_named, 2)])
+    return solution.replace(
+        terms=solution.terms[:, is_kept],
+        triples=solution.triples[:, is_kept],
+        periods_days=tuple(np.array(solution.periods_days)[is_named].tolist()),
+    ).take(slice(None))
+
+
+def notes_on_periods(solution: Solution) -> list[str]:
+    """Name the waves that a SINEX file of this solution lacks."""
+    periods = listed(f"{days:g}" for days in solution.periods_days if not holds_periods([days]))
+    text = (
+        f"SINEX has no name for a period of {periods} days, so those waves are left out; "
+        "export --format seasonal has them"
+    )
+    return [text] if periods else []
+
+
 def solution_to_sinex(
     solution: Solution, comments: Sequence[str] = (), datum: StatedDatum | None = None
 ) -> sinex.Sinex:
@@ -40,8 +64,7 @@ def solution_to_sinex(
     Seasonal phases count from 1 January, which is what readers that go by the decimal year need.
     A ``datum`` is written as a-priori information.
     """
-    if not holds_periods(solution.periods_days):
-        solution = solution.take(slice(None), terms=SEASONAL)
+    solution = with_whole_cycles_alone(solution)
     table = with_sinex_keys(solution.segments)
     _check_codes(table, solution.name)
     origin_mjd = new_year_before(solution.seasonal_mjd)

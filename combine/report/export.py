@@ -26,15 +26,17 @@ from combine.formats.post_seismic import write_post_seismic
 from combine.formats.result_sinex import frame_to_sinex, normal_equations_of
 from combine.formats.satellite_offsets import format_satellites
 from combine.formats.source_catalogues import format_sources
-from combine.formats.to_sinex import holds_periods
+from combine.formats.to_sinex import notes_on_periods, with_whole_cycles_alone
+from combine.formats.updated_list import updated_list
 from combine.frames.catalogue import known_frame
 from combine.geodesy.epochs import Epoch, parse_epoch
 from combine.report import geocentre, products
+from combine.report.seasonal_datum import has_determined_waves
 from combine.report.series import series_table
 from combine.solutions.identity import TECHNIQUES, named, rows_by_station, technique_letter
 from combine.solutions.propagation import actual_positions
 from combine.solutions.solution import SEASONAL, Solution
-from combine.station_names import as_names
+from combine.station_names import as_names, short_code
 from combine.wording import listed, suggestion
 from sinex import InputError
 from sinex.atomic import write_text
@@ -68,6 +70,7 @@ Format = Literal[
     "log",
 ]
 FORMATS: tuple[str, ...] = typing.get_args(Format)
+_NAMES_SHOWN = 10
 # What each product is to `check_extension`. The formats of coordinates go by their own names.
 _CONTENT = {
     "normal-equations": "sinex",
@@ -140,6 +143,8 @@ def export(
         technique or stations
     ):
         notes.append(f"{format} belongs to the whole frame, so nothing is selected")
+    if positions_only and format not in (*COORDINATE_FORMATS, "normal-equations"):
+        notes.append(f"{format} is no table of coordinates, so --positions-only has no effect")
     if result.frame.loading_removed and (format == "series" or epoch is not None):
         notes.append("non-tidal loading is removed from these values, so do not remove it again")
     if format in (*COORDINATE_FORMATS, "normal-equations"):
@@ -153,7 +158,10 @@ def export(
         is_whole = bool(chosen.all()) and epoch is None
         _write_frame(result, frame, format, Path(path), name or default_name, is_whole, notes)
     elif format == "discontinuities":
-        breaks = _discontinuities(result, chosen, proposed)
+        breaks = updated_list(
+            _given_list(result, chosen, technique, stations, notes),
+            _discontinuities(result, chosen, proposed),
+        )
         sinex.write(
             sinex.Sinex(sinex.Header(agency=agency, data_agency=agency), discontinuities=breaks),
             path,
@@ -175,6 +183,9 @@ def export(
         seasons = geocentre.seasons_in(result, origin, cf_stations)
         notes += seasons.notes
         if format == "seasonal":
+            is_assumed = chosen & ~has_determined_waves(result)
+            if short := listed(result.frame.segments.code[is_assumed], _NAMES_SHOWN):
+                notes.append(f"data too short for waves, which rest on a prior of zero: {short}")
             write_text(path, products.seasonal(seasons.result, chosen, seasons.origin))
         else:
             title = name or default_name
@@ -251,6 +262,30 @@ def _frame_at(
     return moving.replace(linear=actual.linear, frame_name=actual.frame_name)
 
 
+def _given_list(
+    result: Result,
+    chosen: Bools,
+    technique: str | None,
+    stations: Sequence[str] | None,
+    notes: list[str],
+) -> sinex.Discontinuities:
+    """Return the rows of the run's own list that the selection leaves."""
+    given, segments = result.discontinuities, result.frame.segments
+    if given is None:
+        notes.append(
+            "this result does not hold the list that its run was given, so listed reasons and "
+            "breaks with no data beside them are missing; run again to have them"
+        )
+        return discontinuities_of(result.frame).take(slice(0))
+    if technique is not None:
+        others = set(TECHNIQUES) - {"C", technique_letter(technique)}
+        given = given.take(~np.isin(given.technique, list(others)))
+    if stations is not None:
+        names = [name for row in np.flatnonzero(chosen) for name in segments.names(row)]
+        given = given.take(np.isin(given.code, [*map(short_code, [*names, *as_names(stations)])]))
+    return given
+
+
 def _discontinuities(
     result: Result, chosen: Bools, proposed: "ProposedBreaks | None"
 ) -> sinex.Discontinuities:
@@ -288,12 +323,16 @@ def _events(result: Result, proposed: "ProposedBreaks | None") -> dict[int, list
 def _linear_frame(
     result: Result, chosen: Bools, format: Format, positions_only: bool, notes: list[str]
 ) -> Solution:
-    keeps_seasons = _CONTENT.get(format, format) == "sinex" and holds_periods(
-        result.frame.periods_days
-    )
-    frame = result.frame.take(chosen, 1 if positions_only else None if keeps_seasons else SEASONAL)
-    if result.frame.periods_days and not frame.periods_days:
+    keeps_seasons = _CONTENT.get(format, format) == "sinex" and not positions_only
+    frame = result.frame.take(chosen, None if keeps_seasons else 1 if positions_only else SEASONAL)
+    if keeps_seasons:
+        notes += notes_on_periods(frame)
+        frame = with_whole_cycles_alone(frame)
+    elif result.frame.periods_days:
         notes.append("seasonal terms are left out; --format seasonal writes them")
+    if frame.has_velocities and frame.segments.assumed_velocity.any():
+        names = listed(frame.segments.code[frame.segments.assumed_velocity], _NAMES_SHOWN)
+        notes.append(f"velocities that were assumed show it only by their sigmas: {names}")
     if np.isin(frame.post_seismic.code, frame.segments.code).any():
         notes.append(
             "positions are the linear part; --format post-seismic writes the models to add, "
