@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from combine.adjustment.network.input_data import TIES
 from combine.adjustment.result import Result, Ties
 from combine.arrays import Floats, Ints
 from combine.numerics import grouping
@@ -157,8 +158,10 @@ class Stations:
             np.bincount(self.of_row[rows], minlength=count)
             for rows in (slice(None), residuals.rejected)
         )
+        # A tie's point is no position of the station.
+        own = kept & (result.files.input != TIES)[residuals.file]
         self.rms: Floats = 1e3 * np.sqrt(
-            grouping.means(self.of_row[kept], residuals.position_shape_enu[kept] ** 2, count)
+            grouping.means(self.of_row[own], residuals.position_shape_enu[own] ** 2, count)
         )
         largest = np.fmax.reduce(
             np.abs(

@@ -12,7 +12,9 @@ from combine.geodesy.epochs import iso_date, year_to_mjd
 from combine.numerics import grouping
 from combine.report.figures.frame import Network
 from combine.report.layout import numbers
-from combine.solutions.solution import POSITION, VELOCITY, Solution
+from combine.report.plotted_residuals import PlottedResiduals, plotted_residuals
+from combine.solutions.solution import POSITION, SEASONAL, VELOCITY, Solution
+from combine.station_names import short_code
 
 # A residual is packed into 12 bytes, as pages may hold millions. ``time`` and ``enu`` count steps,
 # whose sizes are chosen for each station. ``tag`` is twice the input's number, plus 1 if the
@@ -32,18 +34,21 @@ def station_views(network: Network) -> list[dict[str, Any]]:
     station_of_segment = np.empty(len(table), np.int64)
     for station, segments in enumerate(network.segments):
         station_of_segment[segments] = station
-    rows_of = grouping.members(station_of_segment[result.residuals.segment], len(network.segments))
+    residuals = plotted_residuals(result)
+    rows_of = grouping.members(station_of_segment[residuals.segment], len(network.segments))
     names = {name: number for number, name in enumerate(result.inputs.name.tolist())}
     inputs = np.array([names[name] for name in result.files.input.tolist()])
     cells, views = _segment_cells(frame), []
-    for segments, rows in zip(network.segments, rows_of, strict=True):
+    reasons = _listed_reasons(result)
+    for segments, rows, best in zip(network.segments, rows_of, network.best, strict=True):
         segments = segments[np.argsort(table.start[segments], kind="stable")]
         views.append(
             {
                 "title": f"{table.label(segments[0])} {table.description[segments[0]]}",
-                **_points(result, segments, rows, inputs),
+                **_points(residuals.take(rows), segments, inputs),
+                "trend": _trend(frame, segments, best),
                 "model": _model(frame, segments),
-                "breaks": _breaks(result, segments),
+                "breaks": _breaks(result, segments, reasons),
                 "noise": _noise(result, segments),
                 "segments": [cells[row] for row in segments],
             }
@@ -51,16 +56,15 @@ def station_views(network: Network) -> list[dict[str, Any]]:
     return views
 
 
-def _points(result: Result, segments: Ints, rows: Ints, input_of_file: Ints) -> dict[str, Any]:
+def _points(residuals: PlottedResiduals, segments: Ints, input_of_file: Ints) -> dict[str, Any]:
     """The points are sorted by segment, and ``counts`` says how many each has."""
-    residuals = result.residuals
-    by_segment = [rows[residuals.segment[rows] == segment] for segment in segments]
+    by_segment = [np.flatnonzero(residuals.segment == segment) for segment in segments]
     rows = np.concatenate(by_segment)
-    mjd, enu = year_to_mjd(residuals.epoch[rows]), 1e3 * residuals.position_shape_enu[rows]
-    first = float(mjd.min()) if len(rows) else result.frame.seasonal_mjd
+    mjd, enu = year_to_mjd(residuals.epoch[rows]), 1e3 * residuals.enu[rows]
+    first = float(mjd.min()) if len(rows) else 0.0
     days = max(float(np.max(mjd - first, initial=0)) / _MOST_TIME_STEPS, _LEAST_STEP_DAYS)
     step = max(float(np.abs(enu).max(initial=0)) / _MOST_STEPS, _LEAST_STEP_MM)
-    octaves = np.log2(1e3 * residuals.position_sigma_enu[rows] / _LEAST_SIGMA_MM)
+    octaves = np.log2(1e3 * residuals.sigma_enu[rows] / _LEAST_SIGMA_MM)
     points = np.empty(len(rows), _POINT)
     points["time"], points["enu"] = np.round((mjd - first) / days), np.round(enu / step)
     numbers_of_inputs = input_of_file[residuals.file[rows]].clip(max=_LAST_INPUT_NUMBER)
@@ -72,6 +76,17 @@ def _points(result: Result, segments: Ints, rows: Ints, input_of_file: Ints) -> 
         "step": step,
         "counts": [len(of_segment) for of_segment in by_segment],
         "points": base64.b64encode(points.tobytes()).decode(),
+    }
+
+
+def _trend(frame: Solution, segments: Ints, best: int) -> dict[str, Any] | None:
+    """Return the segment whose velocity is taken off: the best determined, as on the maps."""
+    if not frame.has_velocities:
+        return None
+    kind = "assumed" if frame.segments.assumed_velocity[best] else "best determined"
+    return {
+        "segment": segments.tolist().index(best),
+        "name": f"the {kind} velocity, of segment {frame.segments.solution[best]}",
     }
 
 
@@ -92,21 +107,38 @@ def _model(frame: Solution, segments: Ints) -> dict[str, Any]:
     }
 
 
-def _breaks(result: Result, segments: Ints) -> list[dict[str, Any]]:
+def _listed_reasons(result: Result) -> dict[tuple[str, float], str]:
+    """Return by code and date the reason for each listed break."""
+    if (table := result.discontinuities) is None:
+        return {}
+    table = table.take(np.isin(table.kind, ["P", "V"]) & (table.reason != ""))
+    return dict(zip(zip(table.code, table.end, strict=True), table.reason.tolist(), strict=True))
+
+
+def _breaks(
+    result: Result, segments: Ints, reasons: dict[tuple[str, float], str]
+) -> list[dict[str, Any]]:
     """Return the breaks with their cells. Those that `Result.breaks` lacks came with the inputs."""
-    found = []
+    found, code = [], short_code(result.frame.segments.code[segments[0]])
     if (table := result.breaks) is not None:
         for row in np.flatnonzero(np.isin(table.segment, segments)):
             origin = "listed" if table.listed[row] else "found"
-            reason = f"{origin}: {table.reason[row]}" if table.reason[row] else origin
+            cause = table.reason[row] or reasons.get((code, table.mjd[row]))
+            reason = f"{origin}: {cause}" if cause else origin
             sizes = numbers([*1e3 * table.step_enu[row], table.significance[row]], 1)
             mjd, end = float(table.mjd[row]), float(np.fmax(table.mjd[row], table.end_mjd[row]))
             cells = [iso_date(mjd), str(table.kind[row]), reason, *sizes]
             found.append({"mjd": mjd, "end": end, "cells": cells})
-    starts = result.frame.segments.start[segments[1:]]
-    for mjd in starts[np.isfinite(starts)].tolist():
-        if all(abs(mjd - known["mjd"]) >= 1 for known in found):
-            cells = [iso_date(mjd), "step", "from the list or the files", *["-"] * 4]
+    frame, earlier, later = result.frame, segments[:-1], segments[1:]
+    velocity = frame.triples[:, VELOCITY:SEASONAL]  # no column if there are no velocities
+    kinds = np.where((velocity[earlier] != velocity[later]).any(axis=1), "velocity", "step")
+    # An end is a break of its own where a segment without data follows it.
+    dated = [*zip(frame.segments.start[later].tolist(), kinds.tolist(), strict=True)]
+    for mjd, kind in dated + [(mjd, "step") for mjd in frame.segments.end[earlier].tolist()]:
+        if np.isfinite(mjd) and all(abs(mjd - known["mjd"]) >= 1 for known in found):
+            cause = reasons.get((code, mjd))
+            reason = f"listed: {cause}" if cause else "from the list or the files"
+            cells = [iso_date(mjd), kind, reason, *["-"] * 4]
             found.append({"mjd": mjd, "end": mjd, "cells": cells})
     return sorted(found, key=lambda known: known["mjd"])
 

@@ -5,12 +5,16 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from campaigns import combined, frame_of, long_term, series
+import snx
+from campaigns import combined, everything, frame_of, long_term, moved, series
+from small_networks import MJD, solution
 
 from combine import Frame, Weighting, export, write_report
+from combine.formats.discontinuities import Event, discontinuities_of_events
 from combine.geodesy.axes import local_axes, to_local
 from combine.geodesy.epochs import year_to_mjd
 from combine.report.figures.maps import Extent
+from combine.report.plotted_residuals import plotted_residuals
 
 HOSTILE = ["</script><script>alert(1)</script>", "$\\frac{a$", "=1+1"]
 QUIET = [
@@ -105,11 +109,12 @@ def test_the_page_in_a_browser(browser, hostile, tmp_path):
         page.inner_text("#station-title"),
     )
     mjd, residual, sigma, model = np.split(np.array(points), [1, 4, 7], axis=1)
-    rows = own.take(table.code[own.segment] == code)
+    plotted = plotted_residuals(hostile)
+    rows = plotted.take(table.code[plotted.segment] == code)
     rows = rows.take(np.argsort(rows.segment, kind="stable"))
     assert mjd[:, 0] == pytest.approx(year_to_mjd(rows.epoch), abs=0.02)
-    assert residual == pytest.approx(1e3 * rows.position_shape_enu, abs=0.002)
-    assert sigma == pytest.approx(1e3 * np.nan_to_num(rows.position_sigma_enu), rel=0.05)
+    assert residual == pytest.approx(1e3 * rows.enu, abs=0.002)
+    assert sigma == pytest.approx(1e3 * np.nan_to_num(rows.sigma_enu), rel=0.05)
     origin = hostile.frame.position[rows.segment[0]]
     positions = hostile.frame.positions(rows.segment, mjd[:, 0]) - origin
     assert model == pytest.approx(1e3 * to_local(local_axes(origin), positions), abs=0.01)
@@ -123,6 +128,24 @@ def test_the_page_in_a_browser(browser, hostile, tmp_path):
     assert [url for url in requests if not url.startswith("data:")] == [
         (tmp_path / "report.html").as_uri()
     ]
+
+
+def test_the_trend_is_not_the_poor_velocity_of_a_short_last_segment(browser, tmp_path):
+    """S000 stands still for ten years, and then rises 3 mm between two solutions a week apart."""
+    days, up = [0, 900, 1800, 3600, 3700, 3707], snx.POSITIONS[0] / np.linalg.norm(snx.POSITIONS[0])
+    files = [solution(name=f"day{day}", days=day) for day in days]
+    files[-1] = moved(files[-1], 0, 0.003 * up)
+    listed = discontinuities_of_events(files[0].segments.take([0]), [[Event(MJD + 3650, "", True)]])
+    datum = everything(solution(velocity=0.0).take(slice(1, None)))
+    result = combined({"a": files}, Frame(2010.0, discontinuities=listed), datum)
+    assert np.linalg.norm(result.frame.velocity[1]) > 0.05
+    write_report(result, tmp_path / "report.html")
+    page = browser.new_page()
+    page.goto((tmp_path / "report.html").as_uri())
+    page.evaluate("openStation(0)")
+    labels = page.locator("#series text[text-anchor=end]").all_text_contents()
+    assert 1 < max(abs(float(label)) for label in labels) < 5
+    assert "velocity, of segment 1" in page.inner_text("#series-key")
 
 
 def test_names_stay_text_in_figures_and_csv(hostile, tmp_path):

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from combine.adjustment.result import Result
@@ -19,10 +20,12 @@ from combine.report.figures.style import (
     styled,
 )
 from combine.report.figures.time_axis import label_time
+from combine.report.plotted_residuals import plotted_residuals
 from combine.report.summary import worst_ties
 from combine.solutions.other_parameters import EarthOrientation
 
 _TIES_DRAWN = 40
+_BARS_IN_FULL = 30
 
 
 def series_names(result: Result) -> list[str]:
@@ -84,14 +87,21 @@ def over_time(title: str, labels: list[str]) -> tuple[Figure, list[Axes]]:
 
 @styled()
 def parameters_over_time(result: Result) -> Figure:
-    """Show the translation and scale series."""
+    """Show the translation and scale series, which in a regional network are mostly noise."""
     figure, every = over_time(
-        "Translation and scale over time", [f"{NAMES[i]} ({UNITS[i]})" for i in range(4)]
+        "Translation and scale over time, with one sigma",
+        [f"{NAMES[i]} ({UNITS[i]})" for i in range(4)],
     )
     for index, name in reversed(list(enumerate(series_names(result)))):
         helmert = result.transformations.take(result.transformations.input == name)
         for column, axes in enumerate(every):
             dots(axes, helmert.epoch, helmert.value[:, column], index, _short(name))
+            value, sigma = helmert.value[:, column], helmert.sigma[:, column]
+            # In a long series, a few weak solutions' bars would flatten all the others.
+            bars = np.stack([np.stack([helmert.epoch, value + s * sigma], 1) for s in (-1, 1)], 1)
+            lines = LineCollection(list(bars), colors="0.75", linewidths=0.6, zorder=1)
+            axes.add_collection(lines, autolim=len(helmert) <= _BARS_IN_FULL)
+            axes.autoscale_view()
     label_time(every)
     legend(figure, every[0])
     return figure
@@ -178,7 +188,8 @@ def pole_differences(differences: EarthOrientation) -> Figure:
 @styled()
 def station_residuals(result: Result, segments: Ints) -> Figure:
     """Show one station's position residuals, with its breaks and rejected epochs."""
-    residuals = result.residuals.take(np.isin(result.residuals.segment, segments))
+    residuals = plotted_residuals(result)
+    residuals = residuals.take(np.isin(residuals.segment, segments))
     table = result.frame.segments
     figure, every = over_time(
         f"Residuals of {table.label(segments[0])}", [f"{axis} (mm)" for axis in AXES]
@@ -190,14 +201,14 @@ def station_residuals(result: Result, segments: Ints) -> Figure:
             dots(
                 axes,
                 residuals.epoch[rows],
-                1e3 * residuals.position_shape_enu[rows, axis],
+                1e3 * residuals.enu[rows, axis],
                 index,
                 _short(name),
             )
         if residuals.rejected.any():
             axes.plot(
                 residuals.epoch[residuals.rejected],
-                1e3 * residuals.position_shape_enu[residuals.rejected, axis],
+                1e3 * residuals.enu[residuals.rejected, axis],
                 "x",
                 color=VERMILION,
                 label="rejected",

@@ -54,10 +54,14 @@ class Network:
         """Return the stations whose velocity is worth drawing, and a remark on the others."""
         sigma = self.result.frame.velocity_sigma[self.best].max(axis=1)
         limit = max(_WELL_KNOWN, float(np.median(sigma)))
-        shown = sigma <= limit
+        is_poor = sigma > limit
+        is_assumed = self.result.frame.segments.assumed_velocity[self.best] & ~is_poor
+        shown = ~(is_poor | is_assumed)
         remark = f"{shown.sum():,} stations"
-        if not shown.all():
-            remark += f"; {(~shown).sum():,} with a sigma over {1e3 * limit:.0f} mm/yr are left out"
+        if is_poor.any():
+            remark += f"; {is_poor.sum():,} with a sigma over {1e3 * limit:.0f} mm/yr are left out"
+        if is_assumed.any():
+            remark += f"; {is_assumed.sum():,} with an assumed velocity are left out"
         return shown, remark
 
     def colocations(self) -> list[int]:
@@ -229,6 +233,10 @@ def seasonal(stations: Network, index: int) -> Figure:
     """Map one period's amplitude and phase as arrows."""
     amplitude, phase = (values[stations.best, index] for values in stations.result.seasonal())
     title = f"Seasonal amplitude and phase, {stations.result.frame.periods_days[index]:g} days"
+    is_assumed = stations.result.frame.segments.assumed_seasons[stations.best]
+    if is_assumed.any():
+        amplitude[is_assumed] = np.nan
+        title += f"; {is_assumed.sum():,} with too short data are left out"
     figure, every = map_panels(title, stations.extent, 3)
     for axis, axes in enumerate(every):
         angle = np.radians(phase[:, axis])

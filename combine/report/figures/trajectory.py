@@ -16,10 +16,11 @@ _MARGIN = 0.15
 
 @style.styled()
 def figure(fit: Trajectory) -> Figure:
-    """Draw by axis the series less its last velocity, and beside it the residuals."""
+    """Draw by axis the series less the velocity of its longest span, and the residuals."""
     series = fit.series
     drawing, panels = style.panels(f"{fit.name}: trajectory", 7.0, 3, 2, sharex=True)
-    line = np.outer(years_between(series.mjd[0], series.mjd), fit.velocity_enu)
+    trend, is_last = _velocity_of_longest_span(fit)
+    line = np.outer(years_between(series.mjd[0], series.mjd), trend)
     line += np.median((fit.modelled_enu - line)[fit.is_used], axis=0)
     year = mjd_to_year(series.mjd)
     starts = np.searchsorted(series.mjd, [fitted.event.mjd for fitted in fit.breaks]).astype(int)
@@ -32,13 +33,24 @@ def figure(fit: Trajectory) -> Figure:
             _events(panel, fit)
         pieces = (np.insert(values, starts, np.nan) for values in (year, modelled))
         left.plot(*pieces, color="black", linewidth=1.0, label="model")
-        velocity, sigma = 1e3 * fit.velocity_enu[axis], 1e3 * fit.velocity_sigma_enu[axis]
-        left.set_title(f"{name}, less {velocity:z.2f} ± {sigma:.2f} mm/yr")
+        unit = "mm/yr of the longest span"
+        if is_last:
+            unit = f"± {1e3 * fit.velocity_sigma_enu[axis]:.2f} mm/yr"
+        left.set_title(f"{name}, less {1e3 * trend[axis]:z.2f} {unit}")
         right.set_title(f"{name} residuals, RMS {1e3 * fit.rms_enu[axis]:.1f} mm")
         left.set_ylabel("mm")
     label_time(panels, columns=2)
     style.legend(drawing, panels[0])
     return drawing
+
+
+def _velocity_of_longest_span(fit: Trajectory) -> tuple[Floats, bool]:
+    """Also tell whether that is the last span. A short one's velocity would tilt all the rest."""
+    changes = [fitted for fitted in fit.breaks if fitted.velocity_change_enu.any()]
+    first, last = fit.series.mjd[fit.is_used][[0, -1]]
+    longest = np.diff([first, *(fitted.event.mjd for fitted in changes), last]).argmax()
+    later = [fitted.velocity_change_enu for fitted in changes[longest:]]
+    return fit.velocity_enu - np.sum(later, axis=0), not later
 
 
 def _epochs(panel: Axes, year: Floats, values: Floats, fit: Trajectory) -> None:

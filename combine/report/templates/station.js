@@ -36,12 +36,16 @@ function modelled(model, segment, mjd, axis) {
   return sum;
 }
 
+function trendOf(station) {
+  return station.trend ? station.model.terms[station.trend.segment][1] : [0, 0, 0];
+}
+
 // Returns the curve that residuals are added to. Its zero is the model at the first epoch.
 function curveOf(station, points, axis, shown) {
   if (shown === "residuals" || !points.length) return () => 0;
-  const [first, last] = [points[0], points.at(-1)];
+  const first = points[0];
   const zero = modelled(station.model, first.segment, first.mjd, axis);
-  const velocity = shown === "detrended" ? station.model.terms[last.segment][1]?.[axis] ?? 0 : 0;
+  const velocity = shown === "detrended" ? trendOf(station)[axis] : 0;
   return (segment, mjd) => modelled(station.model, segment, mjd, axis) - zero - (velocity * (mjd - first.mjd)) / YEAR_DAYS;
 }
 
@@ -130,7 +134,7 @@ function drawSeries(station) {
   const points = unpack(station).sort((a, b) => a.mjd - b.mjd);
   if (!points.length) return;
   const shown = document.querySelector("#series-options :checked").value;
-  const bars = document.getElementById("with-bars").checked;
+  const bars = document.getElementById("with-bars").checked && points.some((point) => point.sigma[0]);
   const inputs = [...new Set(points.map((point) => point.input))].sort((a, b) => a - b);
   const kindOf = (point) => (point.rejected ? -1 : inputs.indexOf(point.input));
   const kinds = [...new Set(points.map(kindOf))].sort((a, b) => b - a);
@@ -140,7 +144,8 @@ function drawSeries(station) {
   const x = (mjd) => LEFT + (WIDTH * (mjd - first)) / (last - first);
   const isSparse = points.length <= 300;
   // The few points of several inputs at one epoch stand side by side.
-  const xOf = (point) => x(point.mjd) + (points.length < 60 ? 10 * (inputs.indexOf(point.input) - (inputs.length - 1) / 2) : 0);
+  const isCrowded = (point) => points.some((other) => other.input !== point.input && Math.abs(x(other.mjd) - x(point.mjd)) < 1);
+  const xOf = (point) => x(point.mjd) + (points.length < 60 && isCrowded(point) ? 10 * (inputs.indexOf(point.input) - (inputs.length - 1) / 2) : 0);
   let beyond = false;
   ["East", "North", "Up"].forEach((name, axis) => {
     const top = 10 + 144 * axis, curve = curveOf(station, points, axis, shown);
@@ -176,9 +181,14 @@ function drawSeries(station) {
     const names = new Set(points.filter((point) => kindOf(point) === kind).map((point) => data.inputs[point.input]));
     entry.append(` ${kind < 0 ? "rejected, of " : ""}${[...names].join(", ")}`);
   }
+  const isTie = (point) => data.inputs[point.input] === "ties";
   const remarks = [
     shown !== "residuals" && "The black line is the model.",
-    bars && "Bars are one sigma of the residual.",
+    shown === "detrended" && station.trend &&
+      `The trend is ${station.trend.name}: ${trendOf(station).map((value) => value.toFixed(1)).join(", ")} mm/yr.`,
+    bars && "Bars are one sigma of the position within its network.",
+    bars && points.some((point) => !isTie(point) && !point.sigma[0]) && "A point has no bar if nothing checks it, or if its datum is very loose.",
+    points.some(isTie) && "A tie's point shows how its vectors from the other points miss the frame.",
     breaks.length && "Dashed lines are breaks.",
     beyond && "Rejected points beyond the scale stand at its edge.",
   ];
