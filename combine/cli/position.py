@@ -17,7 +17,11 @@ from combine.cli.terminal import (
 from combine.formats.loading import read_stations, reading_notes
 from combine.geodesy.epochs import mjd_to_year, parse_epoch
 from combine.report.layout import number, numbers, table
-from combine.trajectories.prediction import notes_on_extrapolation, notes_on_models
+from combine.trajectories.prediction import (
+    notes_on_extrapolation,
+    notes_on_models,
+    notes_on_removed_loading,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +43,7 @@ def perform(options: argparse.Namespace) -> None:
         post_seismic=options.post_seismic,
         positions=options.positions,
     )
-    warn([*reading_notes(frame), *notes_on_models(frame)])
+    warn([*reading_notes(frame), *notes_on_models(frame), *notes_on_removed_loading(frame)])
     entries = []
     for epoch in options.epochs:
         position, covariance = frame.position_at(options.station, epoch)

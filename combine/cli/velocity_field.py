@@ -7,6 +7,7 @@ from combine.cli.terminal import (
     VELOCITY_FILE,
     add_json,
     add_plot,
+    add_post_seismic,
     finite,
     positive_integer,
     print_json,
@@ -70,6 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--update", type=Path, metavar="COORDINATES", help="move these points to --to-epoch"
     )
     parser.add_argument("--to-epoch", metavar="T")
+    add_post_seismic(parser, "the frame's models, to warn of relaxations when points are moved")
     parser.add_argument(
         "-o",
         "--output",
@@ -129,7 +131,8 @@ def _check(options: argparse.Namespace) -> None:
 
 
 def _saved_field(options: argparse.Namespace) -> VelocityField:
-    if options.method or options.covariance or options.check_every or options.east or options.north:
+    of_the_model = (options.method, options.covariance, options.east, options.north)
+    if any(of_the_model) or options.check_every or options.post_seismic:
         raise InputError(
             "is a field that is fitted already", "Drop the options that fit one.", options.file
         )
@@ -138,7 +141,7 @@ def _saved_field(options: argparse.Namespace) -> VelocityField:
 
 def _fitted_field(options: argparse.Namespace) -> VelocityField:
     covariance = _covariance(options)
-    velocities = read_velocities(options.file)
+    velocities = read_velocities(options.file, post_seismic=options.post_seismic)
     warn(f"{options.file}: {note}" for note in velocities.notes)
     return fit_velocity_field(
         velocities, options.method or "collocation", covariance, check_every=options.check_every

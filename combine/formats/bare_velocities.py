@@ -28,6 +28,7 @@ from combine.formats.headings import (
     read_heading_line,
     words_of,
 )
+from combine.formats.labels import is_label, label_above_rows
 from combine.formats.tables import check_titles
 from combine.formats.units import parse_unit
 from combine.formats.workbooks import read_text_or_sheet
@@ -72,6 +73,7 @@ class VelocityRows:
     names: list[str]
     lines: Ints
     notes: list[str]
+    frame_name: str
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,8 @@ def read_bare_velocities(path: Path, layout: Layout) -> VelocityRows:
     names = [" ".join(words[len(form.numbers) :]).rstrip("*") for words in rows.values()]
     notes = [f"the columns are read by position, as {_described(form)} in degrees and mm/yr"]
     notes += check_titles(lines.titles, "mm/yr", path)
-    return VelocityRows(values, names, np.array(list(rows)), notes)
+    frame_name = label_above_rows(lines.titles.values()).frame_name
+    return VelocityRows(values, names, np.array(list(rows)), notes, frame_name)
 
 
 def _sorted_lines(path: Path) -> _SortedLines:
@@ -179,6 +182,8 @@ def _refuse_headings(titles: dict[int, str], field_count: int, layout: Layout, p
 def _names_columns(line: str, field_count: int, layout: Layout) -> bool:
     """Tell a line of headings, in any language, from a title."""
     text = without_comment_mark(line).strip()
+    if is_label(text):
+        return False
     words = [word.strip(":") for word in words_of(re.sub("[,;|]", " ", text))]
     words = [
         word for word in words if re.search(r"\w", word) and not parse_unit(word.strip("()[]"))

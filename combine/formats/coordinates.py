@@ -11,7 +11,7 @@ from combine.arrays import Floats
 from combine.formats import columns
 from combine.formats.cells import check_writable
 from combine.formats.columns import Column, Layout
-from combine.formats.labels import Label, find_label, is_mark
+from combine.formats.labels import label_of_table
 from combine.formats.tables import TextTable, check_places, find_table, format_csv, has_table
 from combine.formats.units import parse_unit
 from combine.geodesy.axes import (
@@ -130,7 +130,7 @@ def find_coordinates(path: Path) -> Solution | None:
         solution = _with_geocentric_covariance(solution, sigmas)
     if np.isnan(sigma).any():
         notes.append(NO_SIGMAS)
-    solution = Label(_frame_name(table), _mark(table)).applied_to(solution)
+    solution = label_of_table(table).applied_to(solution)
     return solution.replace(
         sigmas_given=bool(np.isfinite(sigma).any()), derived_from=solution.derived_from or "table"
     ).noted(*dict.fromkeys(notes))
@@ -274,28 +274,6 @@ def _with_geocentric_covariance(solution: Solution, sigmas: list[_Sigmas]) -> So
     rows = np.arange(size).reshape(-1, 3)
     covariance[rows[:, :, None], rows[:, None, :]] = blocks
     return solution.replace(covariance=covariance)
-
-
-def _frame_name(table: TextTable) -> str:
-    names = table.optional_texts("frame")
-    spellings = ["".join(name.upper().split()) for name in names]
-    for row, spelling in enumerate(spellings):
-        if spelling != spellings[0]:
-            cause = f'the frame is "{names[row]}", but "{names[0]}" in the first row'
-            raise table.error(row, cause, "Name the same frame in every row, or split the file.")
-    above_the_rows = find_label(title.lstrip("#*!% ") for title in table.titles.values())
-    return names[0] or (above_the_rows.frame_name if above_the_rows else "")
-
-
-def _mark(table: TextTable) -> str:
-    """Return what the "note" column says of post-seismic deformation, if anything."""
-    notes = table.optional_texts("note")
-    marked = [row for row, note in enumerate(notes) if is_mark(note)]
-    for row in marked:
-        if notes[row] != notes[marked[0]]:
-            cause = f'the note is "{notes[row]}", but "{notes[marked[0]]}" in an earlier row'
-            raise table.error(row, cause, "Keep the two kinds of position in separate files.")
-    return notes[marked[0]] if marked else ""
 
 
 def _segments(table: TextTable) -> Segments:

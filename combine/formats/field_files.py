@@ -13,6 +13,7 @@ from combine.formats import hdf5
 from combine.formats.extensions import check_extension
 from combine.tectonics.covariance import Covariance
 from combine.tectonics.field import Component, Prediction, VelocityField
+from combine.tectonics.unsteady import Departures
 from combine.tectonics.velocities import Sites
 from sinex.atomic import atomic_path
 
@@ -32,6 +33,8 @@ def write_field(field: VelocityField, path: str | os.PathLike[str]) -> None:
     with hdf5.writing(path, FORMAT, FORMAT_VERSION) as file:
         file.attrs.update(method=field.method, reference_frame=field.frame_name)
         hdf5.put_table(file, "sites", field.sites, **_UNITS)
+        if field.departures is not None:
+            hdf5.put_table(file, "departures", field.departures)
         for axis, component in zip(_AXES, field.components, strict=True):
             file.create_group(axis).attrs.update(
                 dataclasses.asdict(component.covariance),
@@ -54,7 +57,10 @@ def read_field(path: str | os.PathLike[str]) -> VelocityField:
             hdf5.get_table(file["sites"], Sites),
             file.attrs.get("reference_frame", ""),
         )
-        return VelocityField(sites, components, file.attrs["method"], str(frame_name))
+        field = VelocityField(sites, components, file.attrs["method"], str(frame_name))
+        if "departures" in file:
+            field.departures = hdf5.get_table(file["departures"], Departures)
+        return field
 
 
 def write_grid(longitude: Floats, latitude: Floats, found: Prediction, path: Path) -> None:
@@ -73,6 +79,8 @@ def write_grid(longitude: Floats, latitude: Floats, found: Prediction, path: Pat
         _describe(
             file, Conventions="CF-1.8", title="Horizontal velocity field", source="trf-combine"
         )
+        if found.frame_name:
+            _describe(file, reference_frame=found.frame_name.encode())
         for name, values, long_name, direction in (
             ("lat", latitude, "latitude", "north"),
             ("lon", longitude, "longitude", "east"),

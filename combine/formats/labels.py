@@ -1,19 +1,24 @@
-"""What a SINEX or SSC file says of its coordinates: their frame and their post-seismic state.
+"""What a file says of its values: their frame, their post-seismic state, and loading removed.
 
-Neither format has a field for these, so they stand on a comment line of their own:
+Few formats have a field for these, so they stand on comment lines of their own:
 
     Coordinates in: ETRF2000 (post-seismic deformation left out)
+    Non-tidal loading is removed
 
-Every file that we write has this line, and nothing else in it is then looked at, so a user's name
-for the product stays text. Other files are searched for the lines that their producers write.
+Every such file that we write has the first line, and nothing else in it then names a frame, so a
+user's name for the product stays text. Other files are searched for the lines that their producers
+write. A table has the columns "frame" and "note" instead.
 """
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
+from combine.formats.cells import without_comment_mark
+from combine.formats.tables import TextTable
 from combine.frames.catalogue import known_frame
+from combine.solutions.loading_table import REMOVED
 from combine.solutions.solution import Solution
 
 # By mark: `Solution.linear` and `Solution.derived_from`. The last two say nothing of deformation;
@@ -25,11 +30,12 @@ _MARKS: dict[str, tuple[bool | None, Literal["", "frame", "table"]]] = {
     "from a coordinate table": (None, "table"),
 }
 _NOT_STATED = "not stated"
+_LOADING_MARK = "loading removed"  # short, to fit a Bernese title
 _MARK = rf"\(({'|'.join(_MARKS)})\)"
 _OUR_LINE = re.compile(rf"\s*Coordinates in: (.*?)\s*(?:{_MARK})?\s*")
 # EUREF's tables go on with the epoch. ESA writes the line into FILE/REFERENCE, without the colon.
 _FRAME_LINE = re.compile(
-    rf"\s*REFERENCE FRAME(?::\s*|\s\s+)(.*?)\s*(?:{_MARK}|AT EPOCH.*)?\s*", re.IGNORECASE
+    rf"\s*REFERENCE FRAME(?:\s*:\s*|\s\s+)(.*?)\s*(?:{_MARK}|AT EPOCH.*)?\s*", re.IGNORECASE
 )
 # The ILRS: "Expanded set of SLR stations in ITRF2014 frame".
 _DESCRIPTION = re.compile(r"\s*DESCRIPTION\s.* in (\S+) frame\s*")
@@ -42,22 +48,30 @@ class Label:
 
     frame_name: str = ""
     mark: str = ""
+    loading_removed: bool = False
 
     @classmethod
     def of(cls, solution: Solution, for_table: bool = False) -> "Label":
         """Return what a file of this solution has to say for it to read back as it is."""
-        if solution.linear is not None or len(solution.post_seismic):
-            state = "left out" if solution.is_linear else "included"
-            return cls(solution.frame_name, f"post-seismic deformation {state}")
-        if solution.derived_from == "table":
-            looks_like_a_frame = solution.has_velocities and not for_table
-            return cls(solution.frame_name, "from a coordinate table" if looks_like_a_frame else "")
-        looks_actual = for_table or not solution.has_velocities
-        is_needed = solution.is_linear and looks_actual
-        return cls(solution.frame_name, "from a linear frame" if is_needed else "")
+        return cls(solution.frame_name, _mark_of(solution, for_table), solution.loading_removed)
+
+    @classmethod
+    def from_note(cls, frame_name: str, note: str) -> "Label":
+        """Read what `note` writes. Any other text says nothing."""
+        parts = [part.strip() for part in note.split(";")]
+        mark = next((part for part in parts if part in _MARKS), "")
+        return cls(known_frame(frame_name) or frame_name, mark, _LOADING_MARK in parts)
+
+    def note(self) -> str:
+        """Return all but the frame as one text, for a table's cell or a title."""
+        return "; ".join(filter(None, [self.mark, _LOADING_MARK if self.loading_removed else ""]))
+
+    def lines(self) -> list[str]:
+        """Return the lines that `find_label` reads."""
+        return [self.line(), REMOVED] if self.loading_removed else [self.line()]
 
     def line(self) -> str:
-        """Return the line that `find_label` reads."""
+        """Return the line on the frame and the post-seismic state."""
         name = one_line(self.frame_name) or _NOT_STATED
         return f"Coordinates in: {name}" + (f" ({self.mark})" if self.mark else "")
 
@@ -65,8 +79,21 @@ class Label:
         """Return the solution with what this label says."""
         linear, derived_from = _MARKS.get(self.mark, (None, ""))
         return solution.replace(
-            frame_name=self.frame_name, linear=linear, derived_from=derived_from
+            frame_name=self.frame_name,
+            linear=linear,
+            derived_from=derived_from,
+            loading_removed=solution.loading_removed or self.loading_removed,
         )
+
+
+def _mark_of(solution: Solution, for_table: bool) -> str:
+    if solution.linear is not None or len(solution.post_seismic):
+        return f"post-seismic deformation {'left out' if solution.is_linear else 'included'}"
+    if solution.derived_from == "table":
+        looks_like_a_frame = solution.has_velocities and not for_table
+        return "from a coordinate table" if looks_like_a_frame else ""
+    looks_actual = for_table or not solution.has_velocities
+    return "from a linear frame" if solution.is_linear and looks_actual else ""
 
 
 def find_label(lines: Iterable[str]) -> Label | None:
@@ -75,11 +102,36 @@ def find_label(lines: Iterable[str]) -> Label | None:
     for pattern in (_OUR_LINE, _FRAME_LINE):
         for match in filter(None, map(pattern.fullmatch, lines)):
             name = "" if match[1] == _NOT_STATED else match[1]
-            return Label(known_frame(name) or name, (match[2] or "").lower())
+            is_removed = any(line.strip() == REMOVED for line in lines)
+            return Label(known_frame(name) or name, (match[2] or "").lower(), is_removed)
     for match in filter(None, map(_DESCRIPTION.fullmatch, lines)):
         if frame := known_frame(match[1]):
             return Label(frame)
     return None
+
+
+def label_above_rows(titles: Iterable[str]) -> Label:
+    """Return what the text above a table says."""
+    return find_label(without_comment_mark(title.strip()) for title in titles) or Label()
+
+
+def label_of_table(table: TextTable) -> Label:
+    """Return what the columns "frame" and "note" say, or else the text above the rows."""
+    names, notes = table.optional_texts("frame"), table.optional_texts("note")
+    spellings = ["".join(name.upper().split()) for name in names]
+    for row, spelling in enumerate(spellings):
+        if spelling != spellings[0]:
+            cause = f'the frame is "{names[row]}", but "{names[0]}" in the first row'
+            raise table.error(row, cause, "Name the same frame in every row, or split the file.")
+    marks = {note: Label.from_note("", note) for note in set(notes) if is_mark(note)}
+    marked = [row for row, note in enumerate(notes) if note in marks]
+    for row in marked:
+        if marks[notes[row]] != marks[notes[marked[0]]]:
+            cause = f'the note is "{notes[row]}", but "{notes[marked[0]]}" in an earlier row'
+            raise table.error(row, cause, "Keep the two kinds of position in separate files.")
+    above = label_above_rows(table.titles.values())
+    label = marks[notes[marked[0]]] if marked else above
+    return replace(label, frame_name=known_frame(names[0]) or names[0] or above.frame_name)
 
 
 def is_label(line: str) -> bool:
@@ -94,8 +146,8 @@ def label_in_title(title: str) -> Label:
 
 
 def is_mark(text: str) -> bool:
-    """Tell whether a text is the mark of a post-seismic state."""
-    return text in _MARKS
+    """Tell whether a text is a `Label.note`."""
+    return Label.from_note("", text) != Label()
 
 
 def one_line(text: str) -> str:

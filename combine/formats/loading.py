@@ -20,7 +20,6 @@ from combine.formats.seasonal_file import read_seasonal_terms, with_seasonal_ter
 from combine.formats.ssc import format_ssc, read_ssc
 from combine.formats.station_series.reading import EXPORTED, series_format
 from combine.formats.to_sinex import comment_lines, solution_to_sinex
-from combine.frames.catalogue import known_frame
 from combine.paths import AnyPath
 from combine.solutions.from_sinex import ConstraintRule, solution_from_sinex
 from combine.solutions.other_parameters import Readable
@@ -114,7 +113,7 @@ def _read(
             "and no line has the headings name,x,y,z,epoch or name,lat,lon,h,epoch"
         )
         raise InputError(cause, "Give one of these; trf-combine info says what a file is.", path, 1)
-    return solution.replace(frame_name=known_frame(solution.frame_name) or solution.frame_name)
+    return solution
 
 
 def _says_sites_are_uncorrelated(content: sinex.Sinex) -> bool:
@@ -195,15 +194,15 @@ def write_solution(
     elif kind == "geodetic":
         if solution.sigmas_given and not solution.has_correlations:
             notes.append("the local sigmas take X, Y and Z as uncorrelated, for lack of a matrix")
-        write_text(path, format_geodetic(solution, label.mark))
+        write_text(path, format_geodetic(solution, label.note()))
     elif kind == "bernese-crd" or kind == "bernese-vel":
         write_text(path, format_bernese(solution, kind, with_agency, notes))
     elif kind == "gamit-apr":
         write_text(path, format_apr(solution, with_agency, notes))
     elif kind == "csv":
-        write_text(path, format_coordinates(solution, label.mark))
+        write_text(path, format_coordinates(solution, label.note()))
     else:
-        lines = [label.line(), *comment_lines("Reference frame", title)]
+        lines = [*label.lines(), *comment_lines("Reference frame", title)]
         lines += [line for comment in comments for line in comment_lines("Note", comment)]
         content = solution_to_sinex(solution, lines)
         if agency:

@@ -11,9 +11,9 @@ from combine.formats.loading import read_stations, reading_notes
 from combine.formats.station_series import joined, read_station_series, series_format
 from combine.formats.station_series.table import segments_of
 from combine.formats.station_series.unnamed import CODE_LENGTH, IGN, JPL
-from combine.frames.catalogue import known_frame, same_frame
 from combine.frames.comparison import compare
 from combine.frames.conversion import transform
+from combine.frames.state import Difference, check_frames, loading_states, notes_on_loading
 from combine.solutions.identity import SAME_STATION_METRES, counterparts, named
 from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution
@@ -38,7 +38,8 @@ def read_series(
     pieces, segments, absent = [], [], []
     to_join: list[StationSeries] = []
     apart: list[StationSeries] = []
-    frame_names = {frame.frame_name} if frame else set()
+    frames = {frame.name: frame.frame_name} if frame else {}
+    loading = loading_states(frame) if frame else {}
     for path in paths:
         if layout := series_format(path):
             found = _series_in(path, layout, station, frame, notes)
@@ -48,6 +49,7 @@ def read_series(
             station = station or found[0].name
             # IGN's files of several analysis centres may repeat an epoch, as solutions may.
             (apart if layout == IGN else to_join).extend(found)
+            frames[str(path)], loading[str(path)] = found[0].frame_name, found[0].loading_removed
             if align:
                 notes.append(f"{path} is a series and not a solution, so it is not aligned")
             continue
@@ -63,10 +65,11 @@ def read_series(
                 "says that post-seismic deformation is left out, so it holds no observed position"
             )
             raise InputError(cause, "Give the day's actual coordinates.", path)
+        loading[str(path)] = solution.loading_removed
         if align and frame:
             solution = transform(solution, compare(solution, frame, parameters=7).transformation)
         else:
-            frame_names.add(solution.frame_name)
+            frames[str(path)] = solution.frame_name
         pieces.append(Series(solution.mjd[rows], solution.position[rows]))
         segments.append(solution.segments.take(rows))
     whole = joined(to_join) + apart
@@ -77,13 +80,14 @@ def read_series(
         placed = dataclasses.replace(part, origin=NOWHERE) if part.origin is None else part
         pieces.append(Series(part.mjd, placed.positions()))
         segments.append(segments_of([part], "C"))
-        frame_names.add(part.frame_name)
         notes += part.notes
     if not pieces or station is None:
         raise InputError(f"{station} is in none of the files", "Name it by code or DOMES number.")
     if absent:
         notes.append(f"{station} is not in {listed(absent)}")
-    _check_one_frame(frame_names)
+    remedy = "Give files of one frame; epoch solutions can be brought into it by --align."
+    notes += check_frames(frames, "the files", remedy, refused=Difference.FRAME)
+    notes += notes_on_loading(loading)
     series = Series.concatenate(pieces)
     if np.ptp(series.position, axis=0).max() > SAME_STATION_METRES:
         raise InputError(f"the files put {station} in several places", "Give one station's files.")
@@ -135,10 +139,3 @@ def _rows_of(station: str, solution: Solution, frame: Solution | None) -> Ints:
         solution.position,
     )
     return np.unique(np.concatenate(matches))
-
-
-def _check_one_frame(frame_names: set[str]) -> None:
-    known = sorted(filter(known_frame, frame_names))
-    if not all(same_frame(known[0], name) for name in known):
-        cause = f"the files are in different frames: {listed(known)}"
-        raise InputError(cause, "Transform them to one, or use --align.")

@@ -249,7 +249,7 @@ def format_ssc(solution: Solution, title: str, agency: str = "") -> str:
     and_velocities = " AND VELOCITIES" if solution.has_velocities else ""
     lines = [
         f"{'':22}{title} STATION POSITIONS AT EPOCH {epoch}{and_velocities}",
-        f"{'':22}{Label.of(solution).line()}",
+        *(f"{'':22}{line}" for line in Label.of(solution).lines()),
         *([f"{'':22}Agency: {agency}"] if agency else []),
         "DOMES NB. SITE NAME        TECH. ID.        X/Vx          Y/Vy          Z/Vz    "
         "     Sigmas        SOLN  DATA_START   DATA_END",

@@ -13,11 +13,11 @@ from combine.formats.cells import BLANKS, check_writable, escaped
 from combine.formats.columns import Column, Layout
 from combine.formats.coordinates import (
     LIKE_A_SIGMA,
-    find_coordinates,
     has_position_sigmas,
     is_coordinate_table,
     local_velocity_unit,
 )
+from combine.formats.labels import label_of_table, one_line
 from combine.formats.loading import read_solution
 from combine.formats.recognition import kind_of
 from combine.formats.tables import TextTable, check_places, find_table, format_csv, read_table
@@ -25,8 +25,9 @@ from combine.geodesy.axes import geodetic
 from combine.geodesy.land import is_on_land
 from combine.solutions.identity import domes_or_blank
 from combine.solutions.solution import Solution
+from combine.tectonics.field import place_numbers
 from combine.tectonics.velocities import Sites, Velocities, velocities_of
-from combine.wording import counted
+from combine.wording import counted, listed
 from sinex import InputError
 
 
@@ -49,6 +50,7 @@ _VELOCITIES = Layout(
         "name": columns.NAME,
         "plate": Column("text", ("plate",)),
         "domes": columns.DOMES,
+        "frame": Column("text", ("frame", "(ref|reference)frame")),
         "vu": Column("rate", (columns.velocity_spelling("u"), "up|u|vz"), sigma="su", used=False),
         "su": _sigma_column("u", used=False),
         "residual": Column("rate", ("[enuh](adj|res)|(r|res|adj)[enu]",), used=False),
@@ -83,17 +85,26 @@ _LEAST_USUAL_SIGMA, _LARGEST_USUAL_SIGMA = 0.01, 1.0
 # sites could all be on islands that the map lacks.
 _GAIN_ON_LAND_IF_SWAPPED = 0.2
 _FEWEST_SITES_TO_JUDGE = 5
+_NAMES_SHOWN = 8
 
 
-def read_velocities(path: str | os.PathLike[str]) -> Velocities:
-    """Read a velocity table, or take the velocities of a result, SINEX, SSC or coordinate CSV."""
+def read_velocities(
+    path: str | os.PathLike[str], *, post_seismic: str | os.PathLike[str] | None = None
+) -> Velocities:
+    """Read a velocity table, or take the velocities of a result, SINEX, SSC or coordinate CSV.
+
+    Each station gives one velocity, and one that several share counts once. ``post_seismic`` names
+    a frame's models, so that a field of it can warn of their relaxations.
+    """
     path = Path(path)
     if kind_of(path) != "csv":
-        return velocities_of(read_solution(path))
+        return velocities_of(read_solution(path, post_seismic=post_seismic))
     table = find_table(path, _VELOCITIES)
-    is_frame = (table is None or has_position_sigmas(table)) and is_coordinate_table(path)
-    if is_frame and (frame := find_coordinates(path)):
-        return _velocities_with_notes(frame)
+    if (table is None or has_position_sigmas(table)) and is_coordinate_table(path):
+        return _velocities_with_notes(read_solution(path, post_seismic=post_seismic))
+    if post_seismic is not None:
+        cause = "is a velocity table, but post-seismic models go with a frame"
+        raise InputError(cause, "Give the frame itself, or drop --post-seismic.", path)
     rows = _headed_rows(table) if table else read_bare_velocities(path, _VELOCITIES)
     longitude, latitude = rows.values[:, 0], rows.values[:, 1]
     velocity, sigma, correlation = rows.values[:, 2:4], rows.values[:, 4:6], rows.values[:, 6]
@@ -117,7 +128,30 @@ def read_velocities(path: str | os.PathLike[str]) -> Velocities:
         sigma=sigma,
         correlation=correlation,
     )
-    return Velocities(sites, None, tuple(notes))
+    sites = _each_velocity_once(sites, notes)
+    return Velocities(sites, None, tuple(notes), rows.frame_name)
+
+
+def _each_velocity_once(sites: Sites, notes: list[str]) -> Sites:
+    """Keep of a table what `velocities_of` keeps of a frame.
+
+    Agencies list a station once for each segment, and a shared velocity under each of its names.
+    Those rows are one estimate, which would count as many.
+    """
+    place, names = place_numbers(sites).tolist(), sites.name.tolist()
+    values = np.column_stack([sites.velocity, sites.sigma]).tolist()
+    seen: set[tuple[object, ...]] = set()
+    is_repeat = np.zeros(len(sites), bool)
+    for row in np.argsort(np.linalg.norm(sites.sigma, axis=1), kind="stable").tolist():
+        keys = {(place[row], names[row], sites.domes[row]), (place[row], *values[row])}
+        is_repeat[row] = not seen.isdisjoint(keys)
+        seen |= keys
+    if is_repeat.any():
+        notes.append(
+            f"{len(sites):,} rows give {np.count_nonzero(~is_repeat):,} distinct velocities, each "
+            f"station's best; left out are repeats of {listed(sites.name[is_repeat], _NAMES_SHOWN)}"
+        )
+    return sites.take(~is_repeat)
 
 
 def _velocities_with_notes(frame: Solution) -> Velocities:
@@ -151,7 +185,7 @@ def _headed_rows(table: TextTable) -> VelocityRows:
         [table.angles("lon"), table.angles("lat"), *velocity, *sigma, correlation]
     )
     names = table.texts("name").tolist() if "name" in table else [""] * len(table.lines)
-    return VelocityRows(values, names, table.lines, notes)
+    return VelocityRows(values, names, table.lines, notes, label_of_table(table).frame_name)
 
 
 def _check_velocities(
@@ -215,20 +249,23 @@ def read_places(path: Path, notes: list[str] | None = None) -> tuple[list[str], 
 def format_velocities(
     sites: Sites, as_csv: bool, extra: dict[str, tuple[np.ndarray, str]] | None = None
 ) -> str:
-    """Return CSV with any extra columns, or psvelo."""
+    """Return CSV with any extra columns, or psvelo. Either names the frame, if it has a name."""
     check_writable(sites.name.tolist())
     values = np.column_stack(
         [sites.longitude, sites.latitude, sites.velocity, sites.sigma, sites.correlation]
     )
     forms = dict.fromkeys(QUANTITIES, "z.4f") | {"lon": "z.6f", "lat": "z.6f"}
+    frame_name = one_line(sites.frame_name)
     if as_csv:
         numbers = {
             name: (column, form)
             for (name, form), column in zip(forms.items(), values.T, strict=True)
         }
-        return format_csv({"name": (sites.name, "")} | numbers | (extra or {}))
+        frame = {"frame": (np.full(len(sites), frame_name), "")} if frame_name else {}
+        return format_csv({"name": (sites.name, "")} | numbers | (extra or {}) | frame)
     lines = (
         " ".join([*map(format, row, forms.values()), escaped(name, BLANKS)]) + "\n"
         for row, name in zip(values.tolist(), sites.name.tolist(), strict=True)
     )
-    return "# degrees and mm/yr\n# lon lat ve vn se sn corr name\n" + "".join(lines)
+    label = f"# Reference frame: {frame_name}\n" if frame_name else ""
+    return f"{label}# degrees and mm/yr\n# lon lat ve vn se sn corr name\n" + "".join(lines)

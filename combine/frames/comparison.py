@@ -11,6 +11,7 @@ from combine.arrays import Bools, Floats, Ints
 from combine.frames.conversion import transform
 from combine.frames.epoch_change import at_epoch
 from combine.frames.fitting import THRESHOLD, fit_similarity, inliers
+from combine.frames.state import loading_states, notes_on_loading
 from combine.frames.transformation import Transformation
 from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes, to_local
@@ -156,7 +157,7 @@ def compare(
     """
     first, second = as_solution(first), as_solution(second)
     stations = None if stations is None else as_names(stations)
-    notes = _notes_on_deformation(first, second)
+    notes = _notes_on_deformation(first, second) + notes_on_loading(loading_states(first, second))
     frames = [_sharing_models(first, second), _sharing_models(second, first)]
     without_velocities = [frame for frame in frames if not frame.has_velocities]
     _check_request(parameters, weights, without_velocities)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from combine.arrays import Floats
-from combine.frames.catalogue import FIXED_EPOCHS, known_frame, same_frame
+from combine.frames.catalogue import FIXED_EPOCHS, known_frame
 from combine.frames.epoch_change import PointMover, at_epoch
+from combine.frames.state import Difference, difference
 from combine.frames.transformation import Transformation
 from combine.geodesy.epochs import Epoch, mjd_to_year, parse_epoch
 from combine.geodesy.motion import PostSeismic
@@ -38,12 +39,13 @@ def _is_at(year: float, mjd: Floats | float) -> bool:
 def starting_in(solution: Solution, frame_name: str) -> Solution:
     """Return a solution known to be in a frame of the catalogue; refuse one that names another."""
     stated = solution.frame_name
-    if stated and known_frame(stated) is None:
+    if difference(stated, frame_name) == Difference.NAME:
         note = f'its frame "{stated}" is not in the catalogue, and is taken to be {frame_name}'
         solution = solution.noted(note)
-    elif stated and not same_frame(stated, frame_name):
+    elif difference(stated, frame_name) > Difference.NAME:
         cause = f"the file says that it is in {stated}, not in {frame_name}"
-        remedy = f"Transform it from {stated}. If the file is wrong, correct its frame there."
+        how = f"from {stated}" if known_frame(stated) else "by your own parameters, with --helmert"
+        remedy = f"Transform it {how}. If the file is wrong, correct its frame there."
         raise InputError(cause, remedy, solution.name)
     return solution.replace(frame_name=frame_name)
 

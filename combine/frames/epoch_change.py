@@ -20,11 +20,12 @@ from combine.solutions.propagation import (
     with_deformation_errors,
 )
 from combine.solutions.solution import LACKS_MODELS, POSITION, VELOCITY, Solution, triple_rows
-from combine.wording import counted
+from combine.wording import counted, listed
 
 # A move correlates position and velocity, which turns a list of variances into a full matrix.
 # With this many parameters the matrix takes 72 MB, and its SINEX file more than that.
 _LARGEST_FULL_MATRIX = 3000
+_NAMES_SHOWN = 8
 
 
 class PointMover(Protocol):
@@ -53,8 +54,11 @@ def at_epoch(
     epochs = np.full(len(solution.mjd), mjd)
     if drop_velocities and velocity_field is None:
         epochs = np.where(np.isfinite(solution.velocity[:, 0]), epochs, solution.mjd)
-    solution = _with_deformation(solution, epochs, linear)
+    given, solution = solution, _with_deformation(solution, epochs, linear)
     if velocity_field is not None:
+        if doubts := _notes_on_models_beside_a_field(given, mjd):
+            # They stay actual positions, but nothing may say that they hold all their deformation.
+            solution = solution.noted(*doubts).replace(linear=None, derived_from="table")
         solution = velocity_field.move_points(solution, mjd)
     if drop_velocities:
         return positions_only(solution, epochs)
@@ -80,6 +84,24 @@ def _with_deformation(solution: Solution, mjd: Floats, linear: bool) -> Solution
     deformed_rows = counted(np.count_nonzero(deformation.any(axis=1)), "row")
     kind = "the linear part of a frame" if linear else "actual positions"
     return solution.noted(f"post-seismic deformation added to {deformed_rows}, read as {kind}")
+
+
+def _notes_on_models_beside_a_field(solution: Solution, mjd: float) -> list[str]:
+    """Say what post-seismic models leave undone for the points that a field moves."""
+    if not len(solution.post_seismic):
+        return []
+    without_model, stepped = [], []
+    for row in np.flatnonzero(np.isnan(solution.velocity[:, 0]) & (solution.mjd != mjd)).tolist():
+        earthquakes = solution.post_seismic_model(row).earthquake_mjd
+        if not len(earthquakes):
+            without_model.append(solution.segments.code[row])
+        elif ((earthquakes > solution.mjd[row]) != (earthquakes > mjd)).any():
+            stepped.append(solution.segments.code[row])
+    cases = {
+        "post-seismic models go by a station's name, so no deformation is added to": without_model,
+        "an earthquake lies between the epochs, and its step is missing from": stepped,
+    }
+    return [f"{text} {listed(names, _NAMES_SHOWN)}" for text, names in cases.items() if names]
 
 
 def _moved_by_velocities(solution: Solution, mjd: Floats) -> Solution:

@@ -9,6 +9,7 @@ from combine.adjustment.result import Result
 from combine.arrays import Bools, Floats, Ints, Table
 from combine.formats.cells import check_writable, escaped
 from combine.formats.coordinates import NOMINAL_SIGMA
+from combine.formats.labels import Label
 from combine.formats.station_series.table import EXPORTED_HEADINGS
 from combine.geodesy.epochs import SECONDS_PER_DAY, iso_times, year_to_mjd
 from combine.solutions.identity import TECHNIQUES
@@ -45,8 +46,10 @@ def series_table(result: Result, chosen: Bools, notes: list[str]) -> str:
     )
     rows = _one_per_epoch(rows, notes)
     before = [f"{name},{domes}" for name, domes, _, _ in names.tolist()]
-    frame_name = escaped(frame.frame_name, ",")
-    after = [f"{point},{technique},{frame_name}" for _, _, point, technique in names.tolist()]
+    headings, label = ",".join(EXPORTED_HEADINGS), escaped(frame.frame_name, ",")
+    if note := Label(loading_removed=frame.loading_removed).note():
+        headings, label = f"{headings},note", f"{label},{note}"
+    after = [f"{point},{technique},{label}" for _, _, point, technique in names.tolist()]
     columns = (
         rows.station,
         iso_times(rows.mjd),
@@ -61,7 +64,7 @@ def series_table(result: Result, chosen: Bools, notes: list[str]) -> str:
             *(column.tolist() for column in columns), strict=True
         )
     )
-    return ",".join(EXPORTED_HEADINGS) + "\n" + "".join(lines)
+    return headings + "\n" + "".join(lines)
 
 
 def _of_epoch_solutions(result: Result, chosen: Bools, notes: list[str]) -> Bools:

@@ -1,7 +1,6 @@
 """Writing horizontal velocities, in the format that a file's name asks for."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +28,8 @@ def write_velocities(
     """Write horizontal velocities atomically: CSV for .csv, NetCDF for .nc, and else GMT psvelo.
 
     Of a plate fit, the residuals are written. ``names`` are for the points of a prediction, which
-    are otherwise numbered from 0. Only a grid can be written as NetCDF.
+    are otherwise numbered from 0. Only a grid can be written as NetCDF. The file names the
+    frame, and the plate that the velocities are fixed to.
     """
     path = Path(path)
     may_be_netcdf = isinstance(velocities, Prediction | GridPrediction)  # points are told below
@@ -49,7 +49,7 @@ def write_velocities(
             "outside": (velocities.outside, "d"),
         }
     elif isinstance(velocities, PlateFit):
-        sites = replace(velocities.sites, velocity=velocities.residual)
+        sites = velocities.residual_sites()
         extra = {"plate": (sites.plate, ""), "rejected": (velocities.rejected, "d")}
     else:
         sites, extra = velocities, {}
@@ -69,4 +69,5 @@ def _as_sites(prediction: Prediction, names: Sequence[str] | None) -> Sites:
         velocity=prediction.velocity,
         sigma=prediction.sigma,
         correlation=np.zeros(count),
+        frame=prediction.frame,
     )

@@ -134,6 +134,13 @@ class MovingStations(Estimates):
             covariances[rows == row] = axes.T @ local @ axes
         return covariances
 
+    def post_seismic_model(self, row: int) -> PostSeismic:
+        """Return the post-seismic terms of a segment's station."""
+        table = self.segments
+        return self.post_seismic.of_station(
+            table.code[row], table.point[row], table.domes[row], other_codes(table, row)
+        )
+
     def _post_seismic_models(self, rows: Ints) -> Iterator[tuple[int, PostSeismic]]:
         """Yield each of these segments that has a model, with that model."""
         if not len(self.post_seismic):
@@ -141,10 +148,7 @@ class MovingStations(Estimates):
         table = self.segments
         may_have_a_model = may_answer_to(table, self.post_seismic.code, self.post_seismic.domes)
         for row in np.unique(rows[may_have_a_model[rows]]):
-            model = self.post_seismic.of_station(
-                table.code[row], table.point[row], table.domes[row], other_codes(table, row)
-            )
-            if len(model):
+            if len(model := self.post_seismic_model(row)):
                 yield int(row), model
 
     def motion_factors(self, rows: Ints, mjd: Floats, linear: bool = False) -> Floats:

@@ -7,6 +7,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from combine.arrays import Bools, Floats, Ints
+from combine.frames.state import fixed_to, plate_of
 from combine.geodesy.axes import axes_at
 from combine.numerics import cholesky
 from combine.reprs import paragraphs
@@ -109,15 +110,29 @@ class PlateFit:
         sites = self.all_sites
         if model is None:
             rigid = rigid_velocity(sites, self.euler_vector(plate).rotation, self.origin_rate_bias)
+        elif fixed := plate_of(self.frame_name):
+            raise InputError(
+                f"the velocities are fixed to {fixed} already ({self.frame_name}), "
+                f"and {model.name} gives a plate's rotation in a global frame",
+                "Give velocities in the ITRF, or leave out the model to take the fitted rotation.",
+            )
         else:
             rigid = rigid_velocity(sites, model.rotation(plate), model.origin_rate_bias)
-        return replace(sites, velocity=sites.velocity - rigid)
+        frame_name = fixed_to(self.frame_name, plate_code(plate))
+        return replace(sites, velocity=sites.velocity - rigid).in_frame(frame_name)
+
+    def residual_sites(self) -> Sites:
+        """Return the sites with their residuals, which are velocities fixed to their plates."""
+        plate = self.plates[0] if len(self.plates) == 1 else "OWN PLATE"
+        sites = replace(self.sites, velocity=self.residual)
+        return sites.in_frame(fixed_to(self.frame_name, plate))
 
     def notes_on(self, model: PlateModel) -> list[str]:
         """Return a warning if the velocities are in a frame that a global model does not fit."""
-        if not self.frame_name or self.frame_name.startswith("ITRF"):
+        name = self.frame_name
+        if not name or (name.startswith(("ITRF", "IG")) and not plate_of(name)):
             return []
-        return [f"the velocities are in {self.frame_name}, but {model.name} is a global model"]
+        return [f'the velocities are in the frame "{name}", but {model.name} is a global model']
 
     def __repr__(self) -> str:
         poles = [
@@ -190,6 +205,9 @@ def fit_plates(
         kept[worst] = False
     covariance = np.zeros((len(value), len(value)))
     covariance[:unknowns, :unknowns] = estimate.cofactor * estimate.variance_factor
+    notes = velocities.notes
+    if fixed := plate_of(velocities.frame_name):
+        notes += (f"the velocities are fixed to {fixed}, so the rotations are relative to it",)
     return PlateFit(
         plates=tuple(plates.tolist()),
         value=value,
@@ -198,7 +216,7 @@ def fit_plates(
         residual=residual,
         rejected=~kept,
         variance_factor=estimate.variance_factor,
-        notes=velocities.notes,
+        notes=notes,
         all_sites=all_sites,
         frame_name=velocities.frame_name,
     )

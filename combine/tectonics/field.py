@@ -4,7 +4,7 @@ With P = (Σ_s / α + Σ_e)⁻¹, ω = (Aᵀ P A)⁻¹ Aᵀ P L and s' = Σ_s's 
 north signals are independent, so each component has its own matrix; they meet in ω.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from combine.arrays import Bools, Floats, Ints, Table, column_in
+from combine.arrays import Bools, Floats, Ints, Texts, column_in
 from combine.labelled import HORIZONTAL
 from combine.numerics import blas, cholesky
 from combine.numerics.threads import worker_threads
@@ -22,8 +22,15 @@ from combine.solutions.solution import Solution
 from combine.tectonics.covariance import Covariance, on_sphere
 from combine.tectonics.euler import EulerVector
 from combine.tectonics.grids import Grid
+from combine.tectonics.unsteady import Departures
 from combine.tectonics.updating import moved_by_field
-from combine.tectonics.velocities import DOMES_SITE_DIGITS, LEAST_SIGMA, Sites, rotation_partials
+from combine.tectonics.velocities import (
+    DOMES_SITE_DIGITS,
+    LEAST_SIGMA,
+    InFrame,
+    Sites,
+    rotation_partials,
+)
 from combine.wording import counted
 from sinex import InputError
 from sinex.limits import memory_bytes
@@ -94,7 +101,7 @@ class Component:
 
 
 @dataclass(frozen=True, eq=False)
-class Prediction(Table):
+class Prediction(InFrame):
     """East and north velocity in mm/yr. ``sigma`` includes motion local to a point.
 
     ``distance_km`` is to the nearest site, and ``outside`` flags points far from all.
@@ -106,6 +113,7 @@ class Prediction(Table):
     sigma: Floats = column_in("mm/yr", HORIZONTAL)
     distance_km: Floats = column_in("km")
     outside: Bools = column_in("")
+    frame: Texts = field(kw_only=True, default_factory=lambda: np.zeros(0, str))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -130,9 +138,11 @@ class VelocityField:
     """A fitted field. It is defined by its sites and components, from which it can be rebuilt.
 
     ``withheld`` holds the sites that were kept out of the fit to check it, if there are any.
+    ``departures`` are the steps and relaxations of the frame that it was fitted to, if it was.
     """
 
     withheld: Sites | None = None
+    departures: Departures | None = None
 
     def __init__(
         self,
@@ -142,7 +152,7 @@ class VelocityField:
         frame_name: str = "",
     ) -> None:
         self.sites, self.components, self.method = sites, components, method
-        self.frame_name = frame_name
+        self.frame_name = frame_name or sites.frame_name
         if _BYTES_PER_SITE_PAIR * len(sites) ** 2 > memory_bytes():
             raise InputError(
                 f"{len(sites):,} sites need more memory than there is",
@@ -200,7 +210,7 @@ class VelocityField:
         outside = np.asarray(distance > max(_REACH_IN_SPACINGS * spacing, _LEAST_REACH_KM))
         return Prediction(
             lon, lat, velocity, np.sqrt(variance.clip(min=0)), np.asarray(distance), outside
-        )
+        ).in_frame(self.frame_name)
 
     def predict_grid(
         self, west: float, east: float, south: float, north: float, step: float

@@ -76,6 +76,7 @@ def fit_velocity_field(
     field = VelocityField(sites, components, method, velocities.frame_name)
     if fits_functions and len(distinct) >= _FEWEST_TO_CALIBRATE:
         field = _calibrated(field)
+    field.departures = velocities.departures
     if is_withheld.any():
         field.withheld = velocities.sites.take(is_withheld)
     return field

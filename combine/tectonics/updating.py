@@ -5,11 +5,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from combine.arrays import Ints
+from combine.frames.state import Difference, check_frames, plate_of
 from combine.geodesy.axes import from_local, geodetic, local_axes
 from combine.geodesy.epochs import Epoch, parse_epoch, years_between
 from combine.solutions.arguments import SolutionOrResult, as_solution
 from combine.solutions.propagation import with_position_covariances_added
 from combine.solutions.solution import POSITION, Solution
+from combine.tectonics.covariance import on_sphere
+from combine.tectonics.unsteady import note_on_departures
 from combine.wording import counted, listed
 
 if TYPE_CHECKING:
@@ -22,7 +25,8 @@ def update_coordinates(
     """Move the points without a velocity horizontally, and add the field's variance to theirs.
 
     Points that have a velocity stay as they are; `transform` with a ``velocity_field`` moves both
-    kinds. Errors of the field count as independent between points.
+    kinds. Errors of the field count as independent between points. A field that is fixed to
+    another plate than the points is refused. A note warns of earthquakes between the epochs.
     """
     return moved_by_field(as_solution(solution), field, parse_epoch(epoch))
 
@@ -32,6 +36,15 @@ def moved_by_field(solution: Solution, field: "VelocityField", target_mjd: float
     rows = np.flatnonzero(np.isnan(solution.velocity[:, 0]))
     if not len(rows):
         return solution.noted("every point has its own velocity, so the field is not used")
+    notes = check_frames(
+        {
+            "the velocity field": field.frame_name,
+            solution.name or "the points": solution.frame_name,
+        },
+        "the field and the points",
+        "Fit the field to velocities in the frame of the points.",
+        refused=Difference.PLATE,
+    )
     prediction = field.predict(*geodetic(solution.position[rows])[:2])
     mjd, terms = solution.mjd.copy(), solution.terms.copy()
     mjd[rows] = target_mjd
@@ -42,15 +55,23 @@ def moved_by_field(solution: Solution, field: "VelocityField", target_mjd: float
     added = np.einsum("nai,na,naj->nij", partials, prediction.sigma**2, partials)
     moved = with_position_covariances_added(solution, rows, added)
     moved = moved.replace(mjd=mjd, terms=terms, sigmas_given=True)
-    return moved.noted(*_notes(solution, rows, field.frame_name, prediction))
+    notes += _notes(solution, rows, field, prediction)
+    if doubts := _notes_on_earthquakes(solution, rows, field, prediction, target_mjd):
+        notes += doubts
+        if moved.linear is False:  # they stay actual positions, but may lack some deformation
+            moved = moved.replace(linear=None, derived_from="table")
+    return moved.noted(*notes)
 
 
-def _notes(solution: Solution, rows: Ints, field_frame: str, prediction: "Prediction") -> list[str]:
+def _notes(
+    solution: Solution, rows: Ints, field: "VelocityField", prediction: "Prediction"
+) -> list[str]:
     notes = [f"{counted(len(rows), 'point')} moved by the velocity field, horizontally only"]
-    if field_frame and solution.frame_name not in ("", field_frame):
+    if field.departures is None:
+        notes[0] += "; the field has no record of earthquakes, so none is taken to have happened"
+    if solution.frame_name and not field.frame_name and not plate_of(solution.frame_name):
         notes.append(
-            f"the velocity field is in {field_frame}, but the points are in "
-            f"{solution.frame_name}; they move wrongly by as much as these frames drift apart"
+            f"the velocity field names no frame, and is taken to be in {solution.frame_name}"
         )
     far = [
         f"{solution.segments.code[rows[point]]} ({prediction.distance_km[point]:,.0f} km)"
@@ -59,3 +80,17 @@ def _notes(solution: Solution, rows: Ints, field_frame: str, prediction: "Predic
     if far:
         notes.append(f"far outside the field's data, so extrapolated: {listed(far)}")
     return notes
+
+
+def _notes_on_earthquakes(
+    solution: Solution, rows: Ints, field: "VelocityField", prediction: "Prediction", mjd: float
+) -> list[str]:
+    if field.departures is None:
+        return []
+    found = field.departures.near_points(
+        on_sphere(field.sites.longitude, field.sites.latitude),
+        on_sphere(prediction.longitude, prediction.latitude),
+        np.column_stack([solution.mjd[rows], np.full(len(rows), mjd)]),
+    )
+    cases = [f"{solution.segments.code[rows[point]]} ({text})" for point, text in found.items()]
+    return [note_on_departures(cases)] if cases else []

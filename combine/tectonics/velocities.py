@@ -14,6 +14,8 @@ from combine.reprs import summary
 from combine.solutions.arguments import SolutionOrResult, as_solution
 from combine.solutions.identity import rows_by_station
 from combine.solutions.solution import SITES_UNCORRELATED, VELOCITY, Solution, triple_rows
+from combine.tectonics.unsteady import Departures
+from combine.wording import listed
 from sinex import InputError
 
 if TYPE_CHECKING:
@@ -25,8 +27,27 @@ _LARGEST_CORRELATION = 0.999  # tables round it to ±1, which would make a site'
 _LEAST_VARIANCE = 1e-12  # (mm/yr)²; the correlation of a fixed velocity must not be 0 / 0
 
 
+class InFrame(Table):
+    """A table of velocities whose last column, ``frame``, names their frame or is ""."""
+
+    frame: Texts
+
+    def __post_init__(self) -> None:
+        if len(self.frame) != len(self):
+            object.__setattr__(self, "frame", np.full(len(self), ""))
+
+    @property
+    def frame_name(self) -> str:
+        """The frame of the rows that name one."""
+        return listed(self.frame[self.frame != ""])
+
+    def in_frame(self, name: str) -> Self:
+        """Return the same values under the name of a frame."""
+        return type(self)(**self.columns() | {"frame": np.full(len(self), name)})
+
+
 @dataclass(frozen=True, eq=False)
-class Sites(Table):
+class Sites(InFrame):
     """A row per site: (n, 2) east and north ``velocity`` and ``sigma``, and their correlation."""
 
     name: Texts
@@ -37,6 +58,7 @@ class Sites(Table):
     velocity: Floats = column_in("mm/yr", HORIZONTAL)
     sigma: Floats = column_in("mm/yr", HORIZONTAL)
     correlation: Floats = column_in("1")
+    frame: Texts = dataclasses.field(kw_only=True, default_factory=lambda: np.zeros(0, str))
 
     def blocks(self) -> Floats:
         """Return each site's 2 × 2 covariance."""
@@ -48,12 +70,20 @@ class Sites(Table):
 
 @dataclass(frozen=True, eq=False)
 class Velocities:
-    """Sites, with the covariance of east and north for each in turn where a frame gives it."""
+    """Sites, with the covariance of east and north for each in turn where a frame gives it.
+
+    A frame also gives the ``departures`` of its stations from these velocities.
+    """
 
     sites: Sites
     covariance: Floats | None = None
     notes: tuple[str, ...] = ()
     frame_name: str = ""
+    departures: Departures | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "frame_name", self.frame_name or self.sites.frame_name)
+        object.__setattr__(self, "sites", self.sites.in_frame(self.frame_name))
 
     def take(self, rows: Ints | Bools) -> Self:
         """Return some of the sites."""
@@ -89,11 +119,12 @@ def as_velocities(given: Velocities | SolutionOrResult) -> Velocities:
 def velocities_of(frame: Solution) -> Velocities:
     """Return one velocity per station, its best determined; a shared one is returned once."""
     spread = np.linalg.norm(frame.velocity_sigma, axis=1)
-    best = [
-        rows[np.argmin(np.nan_to_num(spread[rows], nan=np.inf))]
+    rows_by_best = {
+        int(moving[spread[moving].argmin()]): moving
         for rows in rows_by_station(frame.segments).values()
-    ]
-    rows = np.array([row for row in best if np.isfinite(spread[row])], np.int64)
+        if len(moving := rows[np.isfinite(spread[rows])])
+    }
+    rows = np.array(list(rows_by_best), np.int64)
     if not len(rows):
         raise InputError(
             "has no velocities", "Give a long-term solution or a velocity table.", frame.name
@@ -125,4 +156,7 @@ def velocities_of(frame: Solution) -> Velocities:
     )
     notes = (note,) if len(rows) < len(frame.segments) else ()
     missing = () if frame.site_covariance is None else (SITES_UNCORRELATED,)
-    return Velocities(sites, covariance, (*notes, *missing), frame.frame_name)
+    # A file that dates no segment, such as a table of coordinates, says nothing of earthquakes.
+    is_dated = np.isfinite(frame.segments.start).any() or len(frame.post_seismic) > 0
+    departures = Departures.of(frame, rows_by_best) if is_dated else None
+    return Velocities(sites, covariance, (*notes, *missing), frame.frame_name, departures)

@@ -20,7 +20,7 @@ from combine.geodesy.epochs import iso_date
 from combine.geodesy.motion import PostSeismic, amplitude_and_phase, motion_basis
 from combine.labelled import XYZ
 from combine.reprs import summary
-from combine.solutions.identity import SAME_STATION_METRES, other_codes
+from combine.solutions.identity import SAME_STATION_METRES
 from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution
 from combine.station_names import short_code
@@ -225,18 +225,11 @@ def _known_from_frame(series: Series, station: str, frame: Solution) -> _KnownMo
         raise InputError(cause, "Name the series' own station with --station.", frame.name)
     with_seasons = frame.replace(post_seismic=PostSeismic.of()).positions(rows, mjd)
     deformation = frame.positions(rows, mjd) - with_seasons
-    has_model = any(_model_of(frame, row) for row in station_rows.tolist())
+    has_model = any(frame.post_seismic_model(row) for row in station_rows.tolist())
     return _KnownMotion(
         beyond_linear=beyond_linear,
         seasonal=to_local(axes, with_seasons - linear) if frame.periods_days else None,
         post_seismic=to_local(axes, deformation) if has_model else None,
-    )
-
-
-def _model_of(frame: Solution, row: int) -> PostSeismic:
-    table = frame.segments
-    return frame.post_seismic.of_station(
-        table.code[row], table.point[row], table.domes[row], other_codes(table, row)
     )
 
 

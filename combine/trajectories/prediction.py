@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from combine.frames.state import loading_states
 from combine.geodesy.epochs import Epoch, parse_epoch
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.solution import LACKS_MODELS, Solution
@@ -18,6 +19,13 @@ def with_further_models(frame: Solution, models: PostSeismic) -> Solution:
 def notes_on_models(frame: Solution) -> list[str]:
     """Return a warning if the frame's file asks for post-seismic models, and it has none."""
     return [f"{frame.name}: {LACKS_MODELS}"] if frame.lacks_its_models else []
+
+
+def notes_on_removed_loading(frame: Solution) -> list[str]:
+    """Return a warning if the frame's positions would hold non-tidal loading, but it is removed."""
+    if not any(loading_states(frame).values()):
+        return []
+    return [f"{frame.name}: non-tidal loading is removed from it, and so from these positions"]
 
 
 def notes_on_extrapolation(frame: Solution, station: str, epochs: Sequence[Epoch]) -> list[str]:

@@ -18,6 +18,7 @@ class StationSeries:
     ``sigma_enu`` is NaN where the file gives none. ``correlation`` has east-north, east-up and
     north-up. Some files give the origin only roughly, or not at all; only where a series
     ``holds_positions`` are origin and displacement together the station's position.
+    ``loading_removed`` says that non-tidal loading is taken out of it.
     """
 
     name: str
@@ -30,6 +31,7 @@ class StationSeries:
     domes: str = ""
     frame_name: str = ""
     notes: tuple[str, ...] = ()
+    loading_removed: bool = dataclasses.field(default=False, kw_only=True)
 
     def take(self, rows: Ints | Bools) -> Self:
         """Return some epochs."""

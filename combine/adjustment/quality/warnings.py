@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from combine.adjustment.network.surface_loading import has_loading_removed
 from combine.adjustment.quality.statistics import Overall
 from combine.adjustment.result import Transformations
+from combine.adjustment.settings import AlignTo
 from combine.adjustment.solver.plan import Plan
+from combine.frames.state import check_frames, loading_states, notes_on_loading
 from combine.geodesy import helmert
 from combine.geodesy.epochs import SAME_EPOCH_DAYS, iso_date
 from combine.wording import listed
@@ -60,20 +63,29 @@ def on_relabelled_epochs(plan: Plan) -> list[str]:
 
 
 def on_mixed_frames(plan: Plan) -> list[str]:
-    """A file whose parameters are not all estimated brings its own frame along."""
-    data = plan.network.data
-    names = {
-        file.frame_name
-        for file in data.files
-        if file.frame_name and not file.is_tie
+    """A file whose parameters are not all estimated brings its own frame along.
+
+    So does a reference, which with seasonal terms or of one epoch also brings its loading.
+    """
+    data, datum = plan.network.data, plan.datum.entries
+    entries = (getattr(datum, aspect) for aspect in helmert.ASPECTS)
+    references = [entry.reference for entry in entries if isinstance(entry, AlignTo)]
+    frames = {
+        file.name: file.frame_name
+        for file in plan.network.solutions
         if not helmert.chosen(data.inputs[file.input].estimate).all()
     }
-    if len(names) < 2:
-        return []
-    return [
-        "inputs that do not estimate all their parameters are in different frames "
-        f"({listed(sorted(names))}); transform them to one, or estimate their parameters"
-    ]
+    notes = check_frames(
+        frames | {reference.name: reference.frame_name for reference in references},
+        "the references and the inputs that do not estimate all their parameters",
+        "Transform them to one, or estimate their parameters.",
+    )
+    if plan.network.frame.periods_days or not plan.network.frame.velocities:
+        ours = (
+            {} if plan.network.has_only_linear_inputs else {"the inputs": has_loading_removed(data)}
+        )
+        notes += notes_on_loading(loading_states(*references) | ours)
+    return notes
 
 
 def on_mixed_post_seismic_states(plan: Plan) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from combine.formats.station_series import building
 from combine.formats.station_series.table import TabledSeries
-from combine.frames.catalogue import same_frame
+from combine.frames.state import difference
 from combine.geodesy.axes import local_axes
 from combine.geodesy.epochs import SECONDS_PER_DAY, iso_date
 from combine.solutions.identity import SAME_STATION_METRES
@@ -45,10 +45,19 @@ def joined(series: Iterable[StationSeries]) -> list[StationSeries]:
 def common_frame(series: Iterable[StationSeries], whose: str) -> str:
     """Return the frame that the series name, or ""; refuse several."""
     names = list(dict.fromkeys(part.frame_name for part in series if part.frame_name))
-    if not all(name.upper() == names[0].upper() or same_frame(names[0], name) for name in names):
+    if any(difference(names[0], name) for name in names):
         cause = f"the series of {whose} are in different frames: {listed(names)}"
         raise InputError(cause, "Give the files of one frame.")
     return names[0] if names else ""
+
+
+def common_loading_state(series: Iterable[StationSeries], whose: str) -> bool:
+    """Tell whether non-tidal loading is removed from the series; refuse it in some of them only."""
+    states = {part.loading_removed for part in series}
+    if len(states) > 1:
+        cause = f"non-tidal loading is removed from some series of {whose}, but not from all"
+        raise InputError(cause, "Give series that are all corrected, or none.")
+    return True in states
 
 
 def _may_be_one_station(first: StationSeries, second: StationSeries) -> bool:
@@ -87,6 +96,7 @@ def _merged(parts: Sequence[StationSeries]) -> StationSeries:
         correlation=None if all(part.correlation is None for part in parts) else correlation,
         domes=max(part.domes for part in parts),
         frame_name=frame_name,
+        loading_removed=common_loading_state(parts, first.name),
         notes=tuple(dict.fromkeys(notes)),
     )
     return building.in_time_order(merged)

@@ -1,18 +1,24 @@
 """Which layout a series has, told from its content."""
 
 import contextlib
+import dataclasses
+import re
 from pathlib import Path
 
 from combine.formats.station_series import ngl, pbo, table, unnamed
 from combine.formats.station_series.rows import content_of
 from combine.formats.workbooks import is_workbook
+from combine.frames.state import fixed_to
 from combine.paths import AnyPath
+from combine.tectonics.plate_models import plate_code
 from combine.trajectories.station_series import StationSeries
 from sinex import InputError
 from sinex.source import decode, pieces
 
 EXPORTED = "series CSV"
 _START_BYTES = 4096
+# Only the name of one of NGL's files, such as P123.NA.tenv3, says that it is fixed to a plate.
+_PLATE_IN_NAME = re.compile(r"\w{4}\.([A-Z]{2})\.tenv")
 
 
 def series_format(path: AnyPath) -> str | None:
@@ -51,7 +57,11 @@ def read_station_series(path: AnyPath) -> list[StationSeries]:
             raise InputError(cause, remedy, path, 1)
         return coordinates.series()
     readers = {"NGL": ngl.read, "PBO": pbo.read, "JPL": unnamed.read_jpl, "IGN": unnamed.read_ign}
-    return readers[layout.split()[0]](path, content_of(path))
+    series = readers[layout.split()[0]](path, content_of(path))
+    if plate := _PLATE_IN_NAME.match(path.name):
+        frame_name = fixed_to("", plate_code(plate[1]))
+        return [dataclasses.replace(part, frame_name=frame_name) for part in series]
+    return series
 
 
 def _start(path: Path) -> str:

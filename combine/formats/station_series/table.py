@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from combine.arrays import Floats
+from combine.formats.labels import Label
 from combine.formats.station_series import building
 from combine.formats.station_series.rows import NUMBER, Rows
-from combine.frames.catalogue import known_frame
 from combine.geodesy.epochs import parse_epoch
 from combine.solutions.identity import domes_or_blank, technique_letter
 from combine.solutions.segments import Segments
@@ -32,7 +32,8 @@ EXPORTED_HEADINGS = (
 _XYZ, _SIGMA_XYZ, _SIGMA_ENU = ("x", "y", "z"), ("sx", "sy", "sz"), ("se", "sn", "su")
 _REQUIRED = {"name", "epoch", *_XYZ}
 # A longer cell is left to the general reader.
-_TEXT_WIDTHS = {"name": 16, "domes": 9, "epoch": 20, "point": 2, "technique": 8, "frame": 16}
+_TEXT_WIDTHS = {"name": 16, "domes": 9, "epoch": 20, "point": 2, "technique": 8}
+_TEXT_WIDTHS |= {"frame": 16, "note": 16}
 _COLUMNS = dict.fromkeys((*_XYZ, *_SIGMA_XYZ, *_SIGMA_ENU, "rejected"), NUMBER) | {
     name: (width,) for name, width in _TEXT_WIDTHS.items()
 }
@@ -67,7 +68,7 @@ class Coordinates:
     sigma: Floats
     correlation: Floats | None
     sigmas_are_local: bool
-    frame_name: str
+    label: Label
     notes: tuple[str, ...] = ()
     rejected: Floats | None = None
 
@@ -98,7 +99,8 @@ class Coordinates:
             series = dataclasses.replace(
                 building.noted(series, *self.notes),
                 domes=domes_or_blank(domes or name),
-                frame_name=known_frame(self.frame_name) or self.frame_name,
+                frame_name=self.label.frame_name,
+                loading_removed=self.label.loading_removed,
             )
             letter = technique_letter(technique) or ""
             found.append(TabledSeries(**vars(series), point=point.upper() or "A", technique=letter))
@@ -135,9 +137,11 @@ def plain_table(path: Path, content: bytes) -> Coordinates | None:
 def _parsed(rows: Rows, names: list[str]) -> Coordinates | None:
     table = rows.parsed({name: _COLUMNS[name] for name in names}, ",")
     texts = {name: table.get(name, np.zeros(len(rows.starts), "S1")) for name in _TEXT_WIDTHS}
-    frames, epochs = texts.pop("frame"), texts.pop("epoch")
+    frames, notes, epochs = texts.pop("frame"), texts.pop("note"), texts.pop("epoch")
+    if (frames != frames[0]).any() or (notes != notes[0]).any():
+        return None
     # A row without a name, or with a comment's mark before it, is for the general reader.
-    if (frames != frames[0]).any() or not np.strings.isalnum(texts["name"].astype("S1")).all():
+    if not np.strings.isalnum(texts["name"].astype("S1")).all():
         return None
     mjd, position = _mjd(rows, epochs), np.column_stack([table[axis] for axis in _XYZ])
     sigma = np.full(position.shape, np.nan)
@@ -145,9 +149,9 @@ def _parsed(rows: Rows, names: list[str]) -> Coordinates | None:
         if group[0] in names:
             sigma = np.column_stack([table[name] for name in group])
     rows.check(mjd, position, sigma, None)
-    frame_name = frames[0].decode().strip()
+    label = Label.from_note(frames[0].decode().strip(), notes[0].decode())
     return Coordinates(
-        texts, mjd, position, sigma, None, "se" in names, frame_name, rejected=table.get("rejected")
+        texts, mjd, position, sigma, None, "se" in names, label, rejected=table.get("rejected")
     )
 
 
@@ -191,6 +195,6 @@ def general_table(path: Path) -> Coordinates | None:
         sigma,
         correlation if solution.has_correlations else None,
         sigmas_are_local=False,
-        frame_name=solution.frame_name,
+        label=Label.of(solution),
         notes=notes,
     )
