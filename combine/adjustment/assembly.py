@@ -11,7 +11,7 @@ from combine.adjustment.kept_correlations import eop_correlations
 from combine.adjustment.network.surface_loading import has_loading_removed
 from combine.adjustment.parameters.family import AnyTable, Unknowns
 from combine.adjustment.quality import warnings
-from combine.adjustment.quality.loading_scatter import loading_table
+from combine.adjustment.quality.loading_scatter import loading_table, notes_on_scatter
 from combine.adjustment.quality.reference_fit import notes_on_misfits, reference_fit
 from combine.adjustment.quality.statistics import file_and_input_statistics, overall
 from combine.adjustment.quality.tie_diagnostics import tie_notes, tie_table
@@ -56,11 +56,13 @@ def assemble(
     in_datum = np.zeros(len(plan.segments), bool)
     for alignment in plan.datum.alignments:
         in_datum[alignment.segments] = True
+    loading = loading_table(plan, fit)
     every_warning = [
         *warnings.on_relabelled_epochs(plan),
         *warnings.on_mixed_frames(plan),
         *warnings.on_mixed_post_seismic_states(plan),
         *tie_notes(ties),
+        *notes_on_scatter(loading, plan.network.terms),
         *warnings.on_the_variance_factor(total),
         *notes_on_misfits(plan, fit.correction),
         *further_tables.notes_on_celestial_axes(plan),
@@ -93,7 +95,7 @@ def assemble(
         sources=sources,
         satellites=satellites,
         metadata=data.metadata,
-        loading=loading_table(plan, fit),
+        loading=loading,
         alignment=reference_fit(plan, fit.correction),
         eop_residuals=eop_residuals(plan, fit.correction),
         discontinuities=plan.network.frame.discontinuities or _no_list(),

@@ -10,6 +10,7 @@ import combine
 from combine import Frame, InputError
 from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.load_series import Loading, LoadSeries
+from combine.report.notices import by_urgency
 
 RANDOM, DAY = np.random.default_rng(2), Frame(snx.NOON, velocities=False)
 KEYS = [("XPO", "----", {"unit": "mas"}), ("TROTOT", "AAAA"), *snx.KEYS]
@@ -118,9 +119,11 @@ def stack(factors, epochs=40, periods_days=(), reference=None):
         LoadSeries("air", f"S{n:03d}", 55197.0 + days, factor * enu[:, n])
         for n, factor in enumerate(factors)
     ]
-    frame = Frame(2010.0, periods_days=periods_days)
-    datum = everything(reference or solution(velocity=0.0))
-    return combined({"gnss": solutions}, frame, datum, loading=Loading(series, detrend=False))
+    frame, loading = Frame(2010.0, periods_days=periods_days), Loading(series, detrend=False)
+    if reference is not None:
+        return combined({"gnss": solutions}, frame, everything(reference), loading=loading)
+    entry = combine.Input("gnss", solutions, estimate=())
+    return combine.adjust([entry], frame, combine.Datum(), loading=loading, workers=1)
 
 
 def test_seasonal_terms_with_loading_are_no_reference_for_those_without():
@@ -130,3 +133,17 @@ def test_seasonal_terms_with_loading_are_no_reference_for_those_without():
         reference = yearly.frame.replace(loading_removed=is_removed)
         result = stack([1] * 7, periods_days=(365.25,), reference=reference)
         assert bool(said(result, "seasonal datum takes up")) != is_removed
+
+
+def test_loading_that_makes_the_scatter_worse_needs_attention():
+    """Half the load still helps; the wrong sign raises it from 4.5 to 8.2 mm."""
+    urgent, _ = by_urgency(stack([1, 1, -1, 0.5, 1, 1.5, 0]).provenance.warnings)
+    (warning,) = (text for text in urgent if "scatter worse" in text)
+    assert "at 1 station;" in warning and "S002 (up WRMS" in warning
+    assert not said(stack([1] * 7), "scatter worse")
+
+
+def test_a_few_epochs_do_not_show_that_loading_is_wrong():
+    result = stack([1, 1, -1, 1, 1, 1, 1], epochs=6)
+    assert result.loading.wrms_after_enu[2, 2] > 1.3 * result.loading.wrms_before_enu[2, 2]
+    assert not said(result, "scatter worse")
