@@ -202,9 +202,6 @@ def test_a_station_that_moves_a_hundredth_as_much_as_the_freest_is_named():
     )
 
 
-@pytest.mark.xfail(
-    strict=True, reason="rounding passes for a pivot where the last row hardly moves"
-)
 def test_a_free_rotation_is_refused_even_if_the_last_station_is_near_its_axis():
     hinge = [near_a_chord(-3e6, 0), near_a_chord(3e6, 0)]
     first = solution(np.vstack([hinge, snx.POSITIONS[2:5]]))
@@ -212,6 +209,19 @@ def test_a_free_rotation_is_refused_even_if_the_last_station_is_near_its_axis():
         swinging = [near_a_chord(0, 3e6), near_a_chord(1e6, 1e6), near_a_chord(2e6, across)]
         second = solution(np.array(hinge + swinging), numbers=[0, 1, 5, 6, 7])
         assert "nothing fixes" in refusal(together, first, second)
+
+
+@pytest.mark.parametrize("metres", [3e3, 3e5])
+def test_a_regional_network_on_a_hinge_is_refused_unless_a_third_file_holds_it(metres):
+    """Here rounding leaves the free rotation an eigenvalue of up to 1e-8."""
+    position = snx.POSITIONS[0] + np.random.default_rng(1).normal(0, metres, (8, 3))
+    position[7] = position[:2].mean(axis=0) + metres / 300
+    first, second, third = (
+        solution(position[numbers], numbers=numbers)
+        for numbers in ([0, 1, 2, 3, 4], [0, 1, 5, 6, 7], [3, 4, 5, 6])
+    )
+    assert refusal(together, first, second).startswith("nothing fixes the positions of S005")
+    assert together(first, second, third).frame.position == pytest.approx(position, abs=1e-6)
 
 
 @pytest.mark.parametrize(("lever_metres", "is_on_a_line"), [(0.2, True), (10.0, False)])
@@ -234,10 +244,22 @@ def test_a_series_holds_the_seasonal_datum_from_about_two_thirds_of_a_year(span_
     assert said(result, "no link carries the seasonal datum to long") != holds_waves
 
 
-@pytest.mark.xfail(strict=True, reason="the stations get waves before the datum can hold them")
 def test_a_series_between_too_short_and_long_enough_for_waves_is_not_refused():
     inputs, frame = {"a": series(np.linspace(0, 235, 30))}, Frame(2010.0, periods_days=[365.25])
     assert refusal(combined, inputs, frame, everything(["a"])) == ""
+
+
+def test_two_markers_that_share_a_velocity_need_no_scale_rate():
+    """Between two breaks they have one day, whose scale rate nothing could fix."""
+    pair, velocity = snx.POSITIONS[0] + [[0, 0, 0], [30, 50, 80]], np.array([0.02, -0.01, 0.005])
+    days = {0.0: 1, 200.0: 1, 400.0: 1, 500.0: 2, 600.0: 3, 900.0: 3}
+    names = {"numbers": [0, 0], "marker": [1, 2]}
+    files = [
+        solution(pair + 0.3 * n + velocity * day / 365.25, days=day, solution=n, **names)
+        for day, n in days.items()
+    ]
+    result = combined({"a": files}, 2010.0, {}, {"estimate": ()})
+    assert result.frame.velocity == pytest.approx(np.tile(velocity, (6, 1)), abs=1e-8)
 
 
 @pytest.mark.parametrize(("minutes", "holds_rates"), [(45, False), (60, True)])

@@ -23,13 +23,15 @@ from sinex import InputError
 class FrameDatum(ResolvedDatum):
     """With a line describing each entry, warnings, and the named frame that all three come from.
 
-    ``offered`` are the alignments before any station that misfits was dropped.
+    ``offered`` are the alignments before any station that misfits was dropped. The datum does not
+    reach the seasonal terms of the ``unlinked`` inputs.
     """
 
     offered: list[Alignment]
     descriptions: list[str]
     notes: list[str]
     frame_name: str
+    unlinked: tuple[str, ...] = ()
 
 
 def resolve_datum(

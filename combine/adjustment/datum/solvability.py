@@ -1,11 +1,13 @@
 """Is the frame fixed? Answered on a small model, before any matrix is built.
 
-Files that share stations form a *rigid network*: the data fix its shape, and leave free only one
-similarity for each term. So the small model has seven unknowns per rigid network and term. Ties,
-shared velocities, shared Earth orientation, parameters that are not estimated and the datum's
-conditions are linear restrictions on those. The frame is fixed if they leave no motion free.
+Files that share enough stations form a *rigid network*: the data fix its shape, and leave free only
+one similarity for each term. So the small model has seven unknowns per rigid network and term. The
+few stations common to two networks, ties, shared velocities, shared Earth orientation, parameters
+that are not estimated and the datum's conditions are linear restrictions on those. The frame is
+fixed if they leave no motion free.
 """
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,9 +15,9 @@ from scipy.linalg import null_space
 
 from combine.adjustment.network.selection import Selection
 from combine.adjustment.parameters.family import Condition, FilePart, UnknownsInFiles
-from combine.adjustment.parameters.helmert import Helmert, IntrinsicConstraint
+from combine.adjustment.parameters.helmert import LEAST_WAVE_SPREAD, Helmert, IntrinsicConstraint
 from combine.adjustment.parameters.stations import MinimumConstraint, Stations
-from combine.arrays import Floats
+from combine.arrays import Bools, Floats, Ints
 from combine.geodesy import helmert
 from combine.numerics import grouping
 from combine.solutions.solution import POSITION, SEASONAL, VELOCITY
@@ -27,6 +29,8 @@ _NO_RESTRICTION = 1e-7
 # What a unit motion has to change a condition, or a group of parameters, by to count. Rounding
 # and the width of a site stay below it.
 _NOTICEABLE = 1e-3
+# A station that moves less than this share of the freest one lies on the hinge, and is not named.
+_MOVES_WITH_IT = 0.01
 
 
 class SmallModel:
@@ -39,11 +43,13 @@ class SmallModel:
         data, count = self._network.data, len(stations.segments)
         rows = np.flatnonzero(selection.is_active & ~data.is_tie)
         files = data.observations.file[rows]
-        label = grouping.components(
-            count + len(data.files), self._segments.of_row[rows], count + files
+        self._rigid_of_file, self._members = _rigid_networks(
+            files, self._segments.of_row[rows], selection.estimated
         )
-        self._rigid_of_segment, self._rigid_of_file = label[:count], label[count:]
-        self._rigid_count = int(self._rigid_of_segment.max()) + 1
+        self._rigid_count = len(self._members)
+        self._rigid_of_segment = np.empty(count, np.int64)  # the first that has it
+        for rigid in reversed(range(self._rigid_count)):
+            self._rigid_of_segment[self._members[rigid]] = rigid
         self._shape = (self._rigid_count, self._network.terms, 7)
         self._rows: list[Floats] = [np.zeros((1, *self._shape))]
         self._row_count = 1
@@ -52,6 +58,7 @@ class SmallModel:
         for number in np.unique(files).tolist():
             self._hold_what_is_not_estimated(number)
         self._hold_what_moves_nothing()
+        self._link_common_segments()
         self._link_shared_terms()
         self._link_ties()
 
@@ -84,14 +91,24 @@ class SmallModel:
 
     def _hold_what_moves_nothing(self) -> None:
         """Discount a rotation about the line through two lone stations, and a prior's motion."""
-        for rigid, members in enumerate(
-            grouping.members(self._rigid_of_segment, self._rigid_count)
-        ):
-            for term in range(self._network.terms):
+        for term in range(self._network.terms):
+            place = self._places(term)
+            for rigid, members in enumerate(self._members):
                 moved = members[self._segments.is_determined[members, term]]
-                design = helmert.partials(self._segments.apriori[moved, POSITION]).reshape(-1, 7)
+                design = helmert.partials(place[moved]).reshape(-1, 7)
                 idle = _free_motions(_condensed(np.vstack([design, np.zeros(7)]))).T
                 self._new_rows(len(idle))[:, rigid, term] = idle
+
+    def _places(self, term: int) -> Floats:
+        """Return where each segment's term acts.
+
+        Steps do not make several points of a station. Nor are stations that share a velocity
+        several points to it: no scale rate can move them apart.
+        """
+        station, triples = self._segments.station, self._triples[:, term]
+        lowest, highest = grouping.extremes(triples, station.astype(float), triples.max() + 1)
+        is_shared = (lowest != highest)[triples]
+        return self._network.stations.position[np.where(is_shared, self._segments.site, station)]
 
     def _link(self, first: int, second: int, basis: Floats) -> None:
         """Make two segments move alike. A site counts as one point: it fixes no rotation."""
@@ -100,6 +117,16 @@ class SmallModel:
         rows = self._new_rows(3)
         rows[:, self._rigid_of_segment[first]] = motion
         rows[:, self._rigid_of_segment[second]] = -motion
+
+    def _link_common_segments(self) -> None:
+        """One or two common stations are a hinge, about which a network can still turn."""
+        for rigid, members in enumerate(self._members):
+            for segment in members[self._rigid_of_segment[members] != rigid].tolist():
+                motion = helmert.partials(self._segments.apriori[[segment], POSITION])[0]
+                for term in np.flatnonzero(self._segments.is_determined[segment]).tolist():
+                    rows = self._new_rows(3)
+                    rows[:, rigid, term] = motion
+                    rows[:, self._rigid_of_segment[segment], term] = -motion
 
     def _link_shared_terms(self) -> None:
         rigid, site = self._rigid_of_segment, self._segments.site
@@ -174,22 +201,25 @@ class SmallModel:
             raise self._refusal(linear, free.reshape(*linear.shape[1:], -1))
 
     def seasonal_conditions(self) -> tuple[list[IntrinsicConstraint], list[str]]:
-        """Return the intrinsic constraints that the seasonal terms still need, and a note."""
+        """Return the intrinsic constraints that the seasonal terms still need, and their inputs.
+
+        A series that is short for waves is taken last: some station may see them in its epochs.
+        """
         restrictions = self._restrictions()
         free, added, names = _free_motions(restrictions.reshape(len(restrictions), -1)), [], []
-        for number, entry in enumerate(self._network.data.inputs[:-1]):
+        inputs = enumerate(self._network.data.inputs[:-1])
+        for least, (number, entry) in itertools.product((LEAST_WAVE_SPREAD, _NOTICEABLE), inputs):
             for parameter in range(7) if free.shape[1] else ():
-                by_term = self._transformations.intrinsic_constraints([number], parameter)
+                by_term = self._transformations.intrinsic_constraints(
+                    [number], parameter, least_wave_spread=least
+                )
                 for condition in by_term[SEASONAL:]:
                     effect = self._restriction_by(condition).ravel() @ free
                     if np.linalg.norm(effect) > _NOTICEABLE:
                         free = free @ null_space(effect[None])
                         added.append(condition)
                         names.append(entry.name)
-        text = (
-            f"no link carries the seasonal datum to {listed(names)}; intrinsic constraints fix it"
-        )
-        return added, [text] if names else []
+        return added, list(dict.fromkeys(names))
 
     def _refusal(self, restrictions: Floats, free: Floats) -> InputError:
         """Say what is free: the frame as a whole, or else the network that moves most."""
@@ -205,6 +235,9 @@ class SmallModel:
         # Of networks that move about equally, the last is named: the first usually has the datum.
         motion = (free**2).sum(axis=(1, 2, 3)).round(2)
         rigid = int(np.flatnonzero(motion == motion.max())[-1])
+        others = np.concatenate(self._members[:rigid] + self._members[rigid + 1 :])
+        if np.isin(self._members[rigid], others).any():
+            return self._refusal_of_hinge(rigid, free[rigid], others)
         aspects, sites = _aspects(free[rigid]), self._tied_sites[rigid]
         if all(aspect.endswith("rate") for aspect in aspects):
             shared = counted(len(self._velocity_sites[rigid]), "site")
@@ -223,6 +256,21 @@ class SmallModel:
             f"nothing fixes the {listed(aspects)} of {self._name(rigid)}: {cause}", remedy
         )
 
+    def _refusal_of_hinge(self, rigid: int, free: Floats, others: Ints) -> InputError:
+        """Name the segments that a network's (term, 7, k) free motions move."""
+        own = np.setdiff1d(self._members[rigid], others)
+        own = own if len(own) else self._members[rigid]
+        design = helmert.partials(self._segments.apriori[own, POSITION])
+        size = np.abs(np.einsum("nip,tpk->ntik", design, free)).max(axis=(2, 3))
+        moves = size > _MOVES_WITH_IT * size.max()
+        what = "positions" if moves[:, POSITION].any() else "velocities"
+        return InputError(
+            f"nothing fixes the {what} of {self._segments.labels(own[moves.any(axis=1)], 6)} "
+            f"(in {self._name(rigid)}) against the rest of the frame: they have too few stations "
+            "in common with it",
+            "3 common stations or ties are needed. Add some, or leave these files out.",
+        )
+
     def _name(self, rigid: int) -> str:
         """Name a rigid network by its inputs if it has them whole, and else by its files."""
         data, is_inside = self._network.data, self._rigid_of_file == rigid
@@ -230,6 +278,30 @@ class SmallModel:
         if np.isin(data.input_of_file[self._selection.is_used & ~is_inside], inputs).any():
             return listed((data.files[number].name for number in np.flatnonzero(is_inside)), 5)
         return listed(data.inputs[number].name for number in inputs)
+
+
+def _rigid_networks(file: Ints, segment: Ints, estimated: list[Bools]) -> tuple[Ints, list[Ints]]:
+    """Return each file's rigid network, and each network's segments, from the observations.
+
+    A network grows from its first file. Another joins once the network has enough of its stations
+    to fix its parameters: three for rotations, two for a scale, and else one. A file without
+    stations gets a number past the last network.
+    """
+    groups = np.array([parameters[POSITION] for parameters in estimated])
+    needed = np.select([groups[:, 4:].any(axis=1), groups[:, 3]], [3, 2], 1)
+    needed = np.minimum(needed, np.bincount(file, minlength=len(estimated)).clip(min=1))
+    rigid_of_file, members = np.full(len(estimated), len(estimated)), list[Ints]()
+    is_member = np.zeros(segment.max() + 1, bool)
+    while len(file):
+        is_member[:] = False
+        joins = np.arange(len(estimated)) == file[0]
+        while joins.any():
+            rigid_of_file[joins], is_joining = len(members), joins[file]
+            is_member[segment[is_joining]] = True
+            file, segment = file[~is_joining], segment[~is_joining]
+            joins = np.bincount(file[is_member[segment]], minlength=len(estimated)) >= needed
+        members.append(np.flatnonzero(is_member))
+    return rigid_of_file, members
 
 
 def _condensed(rows: Floats) -> Floats:

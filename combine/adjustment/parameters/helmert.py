@@ -23,7 +23,7 @@ from combine.solutions.solution import SEASONAL
 
 # A series gives its parameters' waves only if its epochs leave this RMS of every unit wave beside
 # the offset and the other terms. That takes about 0.7 of a year.
-_LEAST_WAVE_SPREAD = 0.05
+LEAST_WAVE_SPREAD = 0.05
 # And their drift if the epochs scatter by this many years, about an hour.
 _LEAST_SPREAD_YEARS = 1e-4
 
@@ -77,14 +77,21 @@ class Helmert:
         ]
 
     def intrinsic_constraints(
-        self, inputs: Sequence[int], parameter: int, entry: From | None = None
+        self,
+        inputs: Sequence[int],
+        parameter: int,
+        entry: From | None = None,
+        least_wave_spread: float = LEAST_WAVE_SPREAD,
     ) -> list[IntrinsicConstraint]:
         """Return per term the condition that the inputs' mean parameter is zero.
 
         An input that does not estimate the parameter holds it at zero already. A datum's
         ``entry`` may limit the files that count.
         """
-        by_input = [self._constraints_of_input(number, parameter, entry) for number in inputs]
+        by_input = [
+            self._constraints_of_input(number, parameter, entry, least_wave_spread)
+            for number in inputs
+        ]
         joined = []
         for term in range(self.network.terms):
             if sums := [constraints[term] for constraints in by_input if term in constraints]:
@@ -99,7 +106,7 @@ class Helmert:
         return joined
 
     def _constraints_of_input(
-        self, number: int, parameter: int, entry: From | None
+        self, number: int, parameter: int, entry: From | None, least_wave_spread: float
     ) -> dict[int, IntrinsicConstraint]:
         """By term: the mean over long-term solutions, or the offset, drift or wave of a series."""
         every_file = self.network.data.files
@@ -125,7 +132,7 @@ class Helmert:
                 )
         if files and not long_term:
             mjd = np.array([every_file[index].mjd for index in files])
-            for term, weights in enumerate(regression(self.network, mjd)):
+            for term, weights in enumerate(regression(self.network, mjd, least_wave_spread)):
                 constraints[term] = self._constraint(
                     parameter, np.array(files), np.zeros(len(files), np.int64), weights
                 )
@@ -160,7 +167,9 @@ class Helmert:
         return table.take(~data.file_is_tie)
 
 
-def regression(network: Network, mjd: Floats) -> Floats:
+def regression(
+    network: Network, mjd: Floats, least_wave_spread: float = LEAST_WAVE_SPREAD
+) -> Floats:
     """Return the rows that turn a series into its offset, drift and waves, as far as it can.
 
     The fit has no weights, so that the datum does not change when the files are reweighted.
@@ -169,7 +178,7 @@ def regression(network: Network, mjd: Floats) -> Floats:
     for terms in (network.terms, min(network.terms, SEASONAL)):
         centred = basis[:, 1:terms] - basis[:, 1:terms].mean(axis=0)
         spread = np.linalg.svd(centred, compute_uv=False) / np.sqrt(len(mjd))
-        least = _LEAST_WAVE_SPREAD if terms > SEASONAL else _LEAST_SPREAD_YEARS
+        least = least_wave_spread if terms > SEASONAL else _LEAST_SPREAD_YEARS
         if len(mjd) >= terms and (spread > least).all():
             return np.asarray(np.linalg.pinv(basis[:, :terms]), np.float64)
     return np.full((1, len(mjd)), 1 / len(mjd))

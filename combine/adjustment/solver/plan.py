@@ -1,6 +1,6 @@
 """The plan of one adjustment: its unknowns, its conditions, and its blocks of observations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +29,7 @@ from combine.numerics.sparse import Backend
 from combine.solutions.normal_equations import Keys
 from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.weighting import uncorrelated_values
+from combine.wording import listed
 from sinex import InputError
 
 # Decades of uncorrelated values in a long-term input are cut into parts of this many days, so that
@@ -156,14 +157,20 @@ def make_plan(network: Network, datum: Datum, decisions: Decisions, sparse: Back
     parts = _file_parts(network, selection)
     families = _families(network, selection, segments, parts)
     resolved = resolve_datum(datum, network, segments, decisions.misfits)
-    conditions, datum_notes = _conditions(families, resolved, selection, parts)
+    conditions, unlinked = _conditions(families, resolved, selection, parts)
     apriori = families.apriori()
     blocks = [_block(part, families, apriori, decisions) for part in parts]
     blocks, conditions = _with_correlations(blocks, conditions, families.stations)
     layout, batches = arrange(
         blocks, families.is_global(), conditions, families.stations.model, sparse
     )
-    notes = selection.notes + families.stations.notes() + resolved.notes + datum_notes
+    notes = selection.notes + families.stations.notes() + resolved.notes
+    if unlinked:
+        resolved = replace(resolved, unlinked=tuple(unlinked))
+        notes.append(
+            f"no link carries the seasonal datum to {listed(unlinked)}; "
+            "intrinsic constraints fix it"
+        )
     return Plan(
         network, decisions, selection, families, resolved, conditions, layout, batches, notes
     )
@@ -204,14 +211,17 @@ def _families(
 def _conditions(
     families: Families, datum: FrameDatum, selection: Selection, parts: list[FilePart]
 ) -> tuple[list[Condition], list[str]]:
-    """Return every family's datum conditions, once the small model has shown that they suffice."""
+    """Return every family's datum conditions, once the small model has shown that they suffice.
+
+    With them come the names of the inputs that have to fix their own seasonal datum.
+    """
     conditions = [condition for family in families.every for condition in family.conditions(datum)]
     small_model = SmallModel(selection, families.stations, families.helmert)
     for family in families.others:
         small_model.link_by(family, parts)
     small_model.check(conditions)
-    seasonal, notes = small_model.seasonal_conditions()
-    return [*conditions, *seasonal], notes
+    seasonal, unlinked = small_model.seasonal_conditions()
+    return [*conditions, *seasonal], unlinked
 
 
 def _block(part: FilePart, families: Families, apriori: Floats, decisions: Decisions) -> Block:
