@@ -9,10 +9,7 @@ from combine.adjustment import parameters
 from combine.adjustment.network.input_data import TIES, read_inputs
 from combine.adjustment.network.metadata import Metadata, with_metadata_checked
 from combine.adjustment.network.network import network_of
-from combine.adjustment.network.surface_loading import (
-    notes_on_reference_seasons,
-    with_loading_removed,
-)
+from combine.adjustment.network.surface_loading import with_loading_removed
 from combine.adjustment.quality import shared_velocities
 from combine.adjustment.quality.findings import Known
 from combine.adjustment.quality.reference_fit import stations_to_drop
@@ -60,7 +57,6 @@ def first_plan(
     skipped = [] if skipped is None else skipped
     data = read_inputs(inputs, ties, frame, _other_types, workers, skipped, loading is not None)
     data = with_loading_removed(with_metadata_checked(data, metadata or Metadata()), loading)
-    data.notes += notes_on_reference_seasons(data, frame, datum)
     network = network_of(data, frame)
     plan = make_plan(network, datum, Decisions.none(network), workers.sparse)
     needed, available = memory_needed(plan, covariance), memory_bytes()

@@ -128,11 +128,11 @@ def stack(factors, epochs=40, periods_days=(), reference=None):
 
 def test_seasonal_terms_with_loading_are_no_reference_for_those_without():
     yearly = stack([1] * 7, periods_days=(365.25,))
-    assert not said(yearly, "seasonal datum takes up")
+    assert not said(yearly, "but not from")
     for is_removed in (True, False):
         reference = yearly.frame.replace(loading_removed=is_removed)
         result = stack([1] * 7, periods_days=(365.25,), reference=reference)
-        assert bool(said(result, "seasonal datum takes up")) != is_removed
+        assert bool(said(result, "but not from")) != is_removed
 
 
 def test_loading_that_makes_the_scatter_worse_needs_attention():

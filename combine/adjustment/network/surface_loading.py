@@ -13,7 +13,6 @@ from combine.adjustment.network.identity import identify_stations
 from combine.adjustment.network.input_data import InputData, Observations
 from combine.adjustment.network.loading_match import notes_on_missing_loads, series_by_station
 from combine.adjustment.network.shifting import shifted
-from combine.adjustment.settings import AlignTo, Datum, Frame
 from combine.arrays import Bools, Floats
 from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, iso_date
@@ -74,21 +73,6 @@ def has_loading_removed(data: InputData) -> bool:
     if any(file.loading_removed for file in data.files):
         return True
     return data.loading_enu is not None and bool(np.isfinite(data.loading_enu).any())
-
-
-def notes_on_reference_seasons(data: InputData, frame: Frame, datum: Datum) -> list[str]:
-    """Aligning seasonal terms with loading to those without puts the loading into the datum."""
-    entries, is_removed = (datum.origin, datum.scale, datum.orientation), has_loading_removed(data)
-    references = [entry.reference for entry in entries if isinstance(entry, AlignTo)]
-    names = [r.name for r in references if r.periods_days and r.loading_removed != is_removed]
-    if not names or not len(frame.periods_days):
-        return []
-    sides = ("the inputs", listed(names))
-    corrected, uncorrected = sides if is_removed else sides[::-1]
-    return [
-        f"loading is removed from {corrected}, but as far as is known not from {uncorrected}, so "
-        "the seasonal datum takes up the difference; align to a reference without seasonal terms"
-    ]
 
 
 def _is_to_be_corrected(data: InputData, is_asked: bool) -> Bools:
