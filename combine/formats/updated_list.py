@@ -54,9 +54,19 @@ def _of_station(given: Discontinuities, of_frame: Discontinuities) -> list[Disco
         if reason
     }
     is_period = of_frame.kind == "X"
+    # The list has to number the segments as the frame's other products do.
+    numbers = dict(zip(segments.start.tolist(), map(int, segments.solution), strict=True))
+    is_renumbered = any(
+        str(numbers.get(start, number)) != number
+        for start, number in zip(positions.start.tolist(), positions.solution, strict=True)
+    )
+    if len(steps) or is_renumbered or not len(positions):
+        positions = _with_breaks(positions, steps, reasons, numbers, segments)
+    if changes or not len(velocities):
+        velocities = _with_breaks(velocities, np.array(changes), reasons, {}, spans)
     return [
-        _with_breaks(positions, steps, segments, reasons),
-        _with_breaks(velocities, np.array(changes), spans, reasons),
+        positions,
+        velocities,
         given.take(~np.isin(given.kind, ["P", "V"])),
         of_frame.take(is_period & ~np.isin(of_frame.start, given.start[given.kind == "X"])),
     ]
@@ -68,27 +78,29 @@ def _dates(table: Discontinuities) -> Floats:
 
 
 def _with_breaks(
-    given: Discontinuities, added: Floats, of_frame: Discontinuities, reasons: dict[float, str]
+    given: Discontinuities,
+    added: Floats,
+    reasons: dict[float, str],
+    number_at: dict[float, int],
+    named_like: Discontinuities,
 ) -> Discontinuities:
     """Return a station's rows of one kind, cut at further dates. A reason says why a row ends."""
-    if len(given) and not len(added):
-        return given
     given = given.take(np.argsort(np.nan_to_num(given.start, nan=-np.inf), kind="stable"))
     # A listed row lasts until the next one starts, whatever gap its own end leaves.
     ends = np.append(given.start[1:], given.end[-1:])
     reasons = reasons | dict(zip(ends.tolist(), given.reason.tolist(), strict=True))
     bounds = np.append(given.start[:1], ends)
     edges = np.union1d(bounds[np.isfinite(bounds)], added).tolist()
-    if not (len(given) and given.start[0] < added.min() and np.isfinite(given.start[0])):
+    if not (len(given) and edges[:1] == [given.start[0]]):
         edges.insert(0, -np.inf)
-    if not (len(given) and given.end[-1] > added.max() and np.isfinite(given.end[-1])):
+    if not (len(given) and np.isfinite(edges[-1]) and edges[-1] == given.end[-1]):
         edges.append(np.inf)
-    count = len(edges) - 1
-    number_at = dict(zip(of_frame.start.tolist(), map(int, of_frame.solution), strict=True))
-    numbers = [number_at.get(start, number) for number, start in enumerate(edges[:-1], 1)]
+    count, numbers = len(edges) - 1, list[int]()
+    for start in edges[:-1]:
+        numbers.append(number_at.get(start, numbers[-1] + 1 if numbers else 1))
     if any(first >= second for first, second in itertools.pairwise(numbers)):
         numbers = list(range(1, count + 1))
-    rows = of_frame.take(np.zeros(count, np.int64)).columns() | {
+    rows = named_like.take(np.zeros(count, np.int64)).columns() | {
         "solution": np.array(numbers, str),
         "start": np.array(edges[:-1]),
         "end": np.array(edges[1:]),

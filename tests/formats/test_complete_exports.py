@@ -67,6 +67,17 @@ def test_a_break_that_the_frame_adds_joins_the_listed_ones(tmp_path):
     assert result.frame.segments.solution[:3].tolist() == [2, 3, 4]
 
 
+def test_the_list_takes_the_numbers_of_the_frame(tmp_path):
+    """They differ from the list's own where a second code of the marker has further breaks."""
+    result = with_list(tmp_path, LIST)
+    table = result.frame.segments
+    table = dataclasses.replace(table, solution=table.solution + 2 * (table.code == "S000"))
+    result = dataclasses.replace(result, frame=result.frame.replace(segments=table))
+    rows = exported_rows(result, tmp_path)
+    assert [int(row[9:13]) for row in rows[:4]] == [1, 4, 5, 6]
+    assert [row[13:] for row in rows] == [row[13:] for row in LIST]
+
+
 def test_a_result_without_its_list_says_so(tmp_path):
     result = dataclasses.replace(with_list(tmp_path, LIST), discontinuities=None)
     (note,) = combine.export(result, "discontinuities", tmp_path / "out.snx")
