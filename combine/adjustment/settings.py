@@ -13,6 +13,7 @@ from combine.geodesy.helmert import GROUPS, Group
 from combine.geodesy.motion import PostSeismic
 from combine.reprs import summary
 from combine.solutions.arguments import SolutionOrResult, as_solution
+from combine.solutions.identity import TECHNIQUES, technique_letter
 from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.solution import Solution
 from combine.solutions.weighting import Preparation, Weighted
@@ -123,6 +124,9 @@ class Input:
         for field in fields(self):
             object.__setattr__(self, field.name, given[field.name])
         _keep_as_names(self, "estimate", "project", "earth_orientation", "stations", "exclude")
+        if technique and not technique_letter(technique):
+            cause = f'{name}: unknown technique "{technique}"'
+            raise InputError(cause, suggestion(technique, TECHNIQUES.values()))
 
     __repr__ = summary
 
@@ -148,6 +152,9 @@ class Frame:
 
     def __post_init__(self) -> None:
         _keep_as_names(self, "own_velocity")
+        if self.same_velocity not in ("site", "station"):
+            cause = f'unknown same_velocity "{self.same_velocity}"'
+            raise InputError(cause, 'Use "site" or "station".')
 
     __repr__ = summary
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from combine.adjustment.engine import first_plan
+from combine.adjustment.network.unmatched import on_names
 from combine.adjustment.result import Result
 from combine.adjustment.settings import CovarianceExtent, Datum, Frame, Input, NoiseModel, Weighting
 from combine.adjustment.solver.plan import Plan
@@ -14,6 +15,7 @@ from combine.adjustment.workers import Progress, Workers
 from combine.campaign import cluster
 from combine.campaign.cache import Cache, Spill, Store, default_folder
 from combine.campaign.configuration import Configuration, read_configuration
+from combine.campaign.series_input import TablesByEpoch
 from combine.campaign.sources import spilling
 from combine.campaign.translation import Campaign
 from combine.formats.outputs import check_outputs, check_plain_file
@@ -45,6 +47,7 @@ def adjust(
 ) -> Result:
     """Combine solutions from memory. Each input is iterated once, so it may be a generator.
 
+    A table in which stations recur at many epochs is a series, and is split by epoch.
     Large weight matrices wait in a temporary file. ``workers`` defaults to a thread per core.
     With ``covariance="stations"`` the frame keeps only each site's block, as ``site_covariance``.
     ``noise`` and ``detection`` apply to the stations of long series.
@@ -54,12 +57,13 @@ def adjust(
         raise InputError(f"unknown covariance {covariance!r}", 'Use "full" or "stations".')
     detection = detection or Detection()
     check_request(frame, noise, detection)
+    notes: list[str] = []
+    inputs = [dataclasses.replace(entry, solutions=TablesByEpoch(entry, notes)) for entry in inputs]
     with worker_threads(workers) as threads, contextlib.closing(Spill()) as spill:
         pool = Workers(threads, progress=progress or Progress(), keep=spilling(spill))
         plan = first_plan(inputs, ties, frame, datum, pool, covariance=covariance, loading=loading)
-        return signed(
-            combine(plan, datum, weighting or Weighting(), noise, detection, pool, covariance)
-        )
+        result = combine(plan, datum, weighting or Weighting(), noise, detection, pool, covariance)
+    return _with_notes(result, notes + _notes_on_candidates(plan, detection))
 
 
 def run(
@@ -96,9 +100,9 @@ def run(
         name=settings.document.output.name,
         agency=settings.document.output.agency,
         checksums=(*result.provenance.checksums, *campaign.checksums.items()),
-        warnings=(*result.provenance.warnings, *campaign.notes),
     )
-    result = signed(dataclasses.replace(result, provenance=provenance))
+    notes = campaign.notes + _notes_on_candidates(plan, campaign.detection)
+    result = _with_notes(dataclasses.replace(result, provenance=provenance), notes)
     if output is not None:
         write_result(result, output)
     return result
@@ -107,16 +111,22 @@ def run(
 def _plan_of(
     campaign: Campaign, pool: Workers, skipped: list[str], covariance: CovarianceExtent
 ) -> Plan:
-    """If the campaign is refused with its tables whole, try those of several epochs as series."""
-    settings = (campaign.ties, campaign.frame, campaign.datum)
-    corrections = (campaign.metadata, campaign.loading)
-    try:
-        return first_plan(campaign.inputs, *settings, pool, skipped, covariance, *corrections)
-    except InputError:
-        if not campaign.split_tables():
-            raise
-    skipped.clear()
-    return first_plan(campaign.inputs, *settings, pool, skipped, covariance, *corrections)
+    settings = (campaign.inputs, campaign.ties, campaign.frame, campaign.datum)
+    return first_plan(*settings, pool, skipped, covariance, campaign.metadata, campaign.loading)
+
+
+def _notes_on_candidates(plan: Plan, detection: Detection) -> list[str]:
+    """The stations of the discontinuity list, which gives candidates too, are named already."""
+    codes, breaks = set(detection.candidates.code.tolist()), plan.network.frame.discontinuities
+    if codes and not detection.is_wanted:
+        return ["candidates are not used, as the detection looks for nothing"]
+    codes -= set(breaks.code.tolist() if breaks else ())
+    return on_names("the list of candidates", sorted(codes), plan.network.stations.names)
+
+
+def _with_notes(result: Result, notes: list[str]) -> Result:
+    record = dataclasses.replace(result.provenance, warnings=(*result.notes, *notes))
+    return signed(dataclasses.replace(result, provenance=record))
 
 
 def _check_output(output: AnyPath | None, campaign: Campaign) -> None:

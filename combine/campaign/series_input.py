@@ -1,17 +1,18 @@
 """Station series as an input: the stations of each epoch become one solution."""
 
+import operator
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from combine.adjustment.settings import Prepared, Source
+from combine.adjustment.settings import Input, Prepared, Source
 from combine.arrays import Floats, Ints, Table
 from combine.formats.station_series import joined
 from combine.formats.station_series.building import rotated
-from combine.formats.station_series.joining import common_frame
-from combine.formats.station_series.table import segments_of
+from combine.formats.station_series.joining import common_frame, common_loading_state
+from combine.formats.station_series.table import coordinates_of, segments_of
 from combine.geodesy.axes import local_axes
 from combine.geodesy.epochs import SECONDS_PER_DAY, iso_date, iso_times
 from combine.geodesy.helmert import Group
@@ -54,6 +55,7 @@ class EpochSource:
     stations: Segments
     rows: _Positions
     frame_name: str
+    loading_removed: bool
 
     def __call__(self, preparation: Preparation) -> Prepared:
         loader = _Loader(self, preparation)
@@ -67,7 +69,7 @@ class EpochSource:
         solution = Solution.of(
             self.name, segments, rows.mjd, rows.position[:, None], rows.variance.ravel()
         )
-        return solution.replace(frame_name=self.frame_name)
+        return solution.replace(frame_name=self.frame_name, loading_removed=self.loading_removed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +109,66 @@ def fewest_stations(estimate: Sequence[Group]) -> int:
     return 2 if set(estimate) == {"translation"} else 3
 
 
+def are_series(entry: Input, tables: Sequence[Sequence[StationSeries]], notes: list[str]) -> bool:
+    """Decide whether an input's tables, in which stations recur, are series; and say so.
+
+    They are, unless they look like a survey's list of occupations: most rows are their station's
+    only one, or no day has the stations for parameters of its own while a whole table has.
+    """
+    parts, fewest = [part for table in tables for part in table], fewest_stations(entry.estimate)
+    rows = np.array([len(part.mjd) for part in parts])
+    days = np.concatenate([np.unique(np.floor(part.mjd)) for part in parts])
+    if 2 * rows[rows > 1].sum() <= rows.sum():
+        reason = "few of their stations recur"
+    elif np.unique(days, return_counts=True)[1].max() < fewest <= max(map(len, tables)):
+        reason = f"no day has {fewest} stations"
+    else:
+        notes.append(
+            f"{entry.name}: stations recur in its tables, which are read as series, with a "
+            "solution for each epoch"
+        )
+        return True
+    notes.append(
+        f"{entry.name}: its tables have stations at several epochs, but each is one solution with "
+        f"one set of parameters, as {reason}; for several sets, give a file for each"
+    )
+    return False
+
+
+@dataclass(frozen=True, eq=False)
+class TablesByEpoch:
+    """An input's solutions from memory, with its tables of series split by epoch, as in `run`."""
+
+    entry: Input
+    notes: list[str]
+
+    def __iter__(self) -> Iterator[Solution | Source]:
+        entry, tables = self.entry, []
+        for given in entry.solutions:
+            if isinstance(given, Solution) and _has_recurring_stations(given):
+                tables.append(given)
+            else:
+                yield given
+        series = [coordinates_of(table).series() for table in tables]
+        if not tables or not are_series(entry, series, self.notes):
+            yield from tables
+            return
+        parts = [part for table in series for part in table]
+        yield from epoch_sources(entry.name, parts, entry.estimate, entry.stations, self.notes)
+
+    def __length_hint__(self) -> int:
+        return operator.length_hint(self.entry.solutions)
+
+
+def _has_recurring_stations(solution: Solution) -> bool:
+    """A solution that has a matrix of its own, or other parameters, cannot be split."""
+    is_table = solution.derived_from == "table" or not solution.has_correlations
+    if not is_table or solution.has_velocities or solution.is_linear or len(solution.others):
+        return False
+    codes = solution.segments.code
+    return len(np.unique(codes)) < len(codes) and coordinates_of(solution).has_series()
+
+
 def epoch_sources(
     name: str,
     parts: Sequence[StationSeries],
@@ -129,6 +191,7 @@ def epoch_sources(
         if not parts:
             raise InputError(f'all series of input "{name}" are excluded', "Exclude fewer.")
     frame_name = common_frame(parts, f'input "{name}"')
+    loading_removed = common_loading_state(parts, f'input "{name}"')
     series, stations_by_remark = joined(parts), defaultdict[str, list[str]](list)
     tables = []
     for number, station in enumerate(series):
@@ -142,7 +205,10 @@ def epoch_sources(
     notes += [f"{name}: {text} ({listed(names)})" for text, names in stations_by_remark.items()]
     epochs = _with_enough_stations(name, _epochs(series, tables), estimate, notes)
     stations = segments_of(series, _GNSS)
-    return [EpochSource(f"{name} {date}", stations, rows, frame_name) for date, rows in epochs]
+    return [
+        EpochSource(f"{name} {date}", stations, rows, frame_name, loading_removed)
+        for date, rows in epochs
+    ]
 
 
 def _variances(series: StationSeries) -> tuple[Floats, list[str]]:

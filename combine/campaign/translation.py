@@ -10,7 +10,7 @@ from combine.adjustment.network.metadata import Metadata
 from combine.adjustment.settings import AlignTo, Datum, Frame, From, Input, Source, Weighting
 from combine.campaign.cache import Store
 from combine.campaign.configuration import Configuration, DatumEntry, InputTable
-from combine.campaign.series_input import Skipped, epoch_sources, refuse_displacements
+from combine.campaign.series_input import Skipped, are_series, epoch_sources, refuse_displacements
 from combine.campaign.sources import FileSource, sha256
 from combine.formats.candidates import read_candidates
 from combine.formats.discontinuities import read_discontinuities
@@ -61,7 +61,6 @@ class Campaign:
         self.paths = {settings.path.resolve()}
         self.checksums: dict[str, str] = {}
         self.notes: list[str] = []
-        self._whole_files: dict[str, list[Path]] = {}
         document = settings.document
         self.frame = self._frame()
         self.inputs = [self._input(table) for table in document.input]
@@ -82,8 +81,6 @@ class Campaign:
         self.noise, self.detection = document.noise.model, self._detection()
         with self._attempt():
             check_request(self.frame, self.noise, self.detection)
-        if self.noise != "white" or self.detection.is_wanted:
-            self.split_tables(is_refused_whole=False)
 
     @contextlib.contextmanager
     def _attempt(self) -> Iterator[None]:
@@ -211,35 +208,20 @@ class Campaign:
             sources=table.sources,
             satellite_offsets=table.satellite_offsets,
         )
-        if _series_among(paths, series_format):
-            return self._by_epoch(entry, table, paths, _series_among(paths, is_station_series))
-        self._whole_files[table.name] = paths
-        return entry
-
-    def split_tables(self, is_refused_whole: bool = True) -> bool:
-        """Read plain tables of several epochs as series from now on; false if there are none.
-
-        Such a table is one solution wherever that can be solved, as configurations rely on it.
-        """
-        has_changed = False
-        for number, table in enumerate(self._settings.document.input):
-            paths = self._whole_files.pop(table.name, [])
-            if tables := _series_among(paths, is_station_series):
-                self.inputs[number] = self._by_epoch(self.inputs[number], table, paths, tables)
-                if is_refused_whole:
-                    self.notes.append(
-                        f"{table.name}: its tables cannot be adjusted as one solution each, so "
-                        "they are read as series, with a solution for each epoch"
-                    )
-                has_changed = True
-        return has_changed
+        series_paths = _series_among(paths, is_station_series)
+        if not series_paths:
+            return entry
+        # Beside series, a table of one station is a series too, even if it has one epoch.
+        others = [path for path in paths if path not in series_paths]
+        series_paths |= _series_among(others, lambda path: len(read_station_series(path)) == 1)
+        return self._by_epoch(entry, table, paths, series_paths)
 
     def _by_epoch(
         self, entry: Input, table: InputTable, paths: list[Path], series_paths: set[Path]
     ) -> Input:
         """Return the input with a solution for each epoch of its series, after its other files."""
         sources: list[Source] = []
-        series: list[StationSeries] = []
+        tables: list[list[StationSeries]] = []
         for path in paths:
             source = self._source(path, table)
             if path not in series_paths:
@@ -249,11 +231,15 @@ class Campaign:
                 found = read_station_series(path)
                 refuse_displacements(found, source.label)
                 self._recorded(path)
-                series += found
+                tables.append(found)
             except InputError as error:
                 if not source.may_skip:
                     raise
                 sources.append(Skipped(str(error).replace("\n", " ")))
+        are_plain_tables = tables and not _series_among(paths, series_format)
+        if are_plain_tables and not are_series(entry, tables, self.notes):
+            return entry
+        series = [part for found in tables for part in found]
         if series:
             with self._attempt():
                 sources += epoch_sources(

@@ -6,7 +6,7 @@ import snx
 from campaigns import combined, everything
 from small_networks import MJD, solution
 
-from combine import AlignTo, Datum, Frame, Input, adjust
+from combine import AlignTo, Datum, Frame, Input, InputError, adjust
 from combine.geodesy.motion import PostSeismic
 from combine.report.notices import by_urgency
 from sinex import Discontinuities
@@ -93,3 +93,10 @@ def test_reference_stations_that_cannot_serve_are_named_apart_from_a_global_list
     urgent = "\n".join(by_urgency(result.notes)[0])
     assert "two points: S001 (A and B)" in urgent and "not in the reference: S001" in urgent
     assert "gives them no velocity: S002" in urgent and "X000" not in urgent
+
+
+def test_a_misspelt_setting_is_refused_and_not_taken_for_another():
+    with pytest.raises(InputError, match="same_velocity"):
+        Frame(2010.0, same_velocity="sites")
+    with pytest.raises(InputError, match="technique"):
+        Input("a", FILES, technique="laser")

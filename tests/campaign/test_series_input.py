@@ -71,12 +71,49 @@ def test_displacements_are_refused_or_skipped():
     assert len(run("estimate = []\nskip_unreadable = true\n").provenance.skipped) == 1
 
 
-def test_a_table_stays_one_solution_where_that_can_be_solved():
-    write("AAAA.dat", Station().csv())
-    assert run(frame="velocities = false\n").files.name.tolist() == ["AAAA.dat"]
+def one_table(stations):
+    heading = stations[0].csv().splitlines()[0]
+    rows = [row for station in stations for row in station.csv().splitlines()[1:]]
+    return write("all.csv", "\n".join([heading, *rows, ""]))
 
 
-def test_tables_are_series_otherwise():
+def test_one_table_and_a_file_per_station_give_one_frame_also_from_memory():
+    stations = [*network("csv"), Station("EEEE", 100, 10, [200], 7)]
+    write("EEEE.dat", stations[-1].csv())
+    table = combine.read_solution(one_table(stations))
+    datum = combine.Datum(*[combine.From("net")] * 3)
+    by_station, *others = (
+        run(DATUM),
+        run(DATUM, files="all.csv"),
+        combine.adjust([combine.Input("net", iter([table]))], combine.Frame(2010.5), datum),
+    )
+    for result in others:
+        assert len(result.transformations) == 17
+        assert any("are read as series" in note for note in result.notes)
+        np.testing.assert_allclose(result.frame.terms, by_station.frame.terms, rtol=0, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("days", "reason"),
+    [
+        ([[0, 400], [0], [0], [0]], "few of their stations recur"),
+        ([[0, 400], [1, 401], [2, 402], [3, 403]], "no day has 3 stations"),
+    ],
+)
+def test_a_list_of_occupations_stays_one_solution(days, reason):
+    one_table([Station(name, *PLACES[name], own) for name, own in zip(PLACES, days, strict=True)])
+    result = run(DATUM, files="all.csv", frame="velocities = false\n")
+    assert result.files.name.tolist() == ["all.csv"]
+    assert any(f"one set of parameters, as {reason}" in note for note in result.notes)
+
+
+def test_a_series_says_that_its_loading_is_removed():
+    heading, *rows = Station().csv().splitlines()
+    write("AAAA.dat", "\n".join([f"{heading},note", *(f"{row},loading removed" for row in rows)]))
+    assert run().frame.loading_removed
+
+
+def test_sigmas_of_zero_in_a_series_are_taken_as_rounded():
     stations = network("csv")
     write("AAAA.dat", stations[0].csv("0.000,0.001,0.001"))
     result = run(DATUM)

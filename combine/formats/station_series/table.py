@@ -21,6 +21,7 @@ from combine.formats.station_series.rows import NUMBER, Rows
 from combine.geodesy.epochs import parse_epoch
 from combine.solutions.identity import domes_or_blank, technique_letter
 from combine.solutions.segments import Segments
+from combine.solutions.solution import Solution
 from combine.trajectories.station_series import StationSeries
 from combine.wording import counted
 from sinex import InputError
@@ -175,6 +176,11 @@ def general_table(path: Path) -> Coordinates | None:
     if solution.has_velocities or solution.is_linear:
         cause = "has velocities or linear positions, so it is a frame and not a series"
         raise InputError(cause, "Give each epoch's observed coordinates.", path)
+    return coordinates_of(solution)
+
+
+def coordinates_of(solution: Solution) -> Coordinates:
+    """Return the rows of a solution that has positions alone."""
     segments, triples = solution.segments, solution.triples[:, 0]
     sigma, correlation = building.sigmas_and_correlations(solution.blocks(triples, triples))
     texts = {
