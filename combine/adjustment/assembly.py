@@ -1,5 +1,6 @@
 """From the last adjustment to the `Result`."""
 
+import dataclasses
 import importlib.metadata
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from combine.adjustment import further_tables
 from combine.adjustment.carried_blocks import carried_by
+from combine.adjustment.datum.seasonal_origin import seasonal_origin
 from combine.adjustment.kept_correlations import eop_correlations
 from combine.adjustment.network.surface_loading import has_loading_removed
 from combine.adjustment.parameters.family import AnyTable, Unknowns
@@ -50,7 +52,11 @@ def assemble(
     frame = _with_covariance(
         _frame(adjustment, total.scale, others), adjustment, total.scale, covariance
     )
-    frame = frame.replace(eop_correlations=eop_correlations(adjustment, frame, total.scale))
+    origin, is_centre_of_mass = seasonal_origin(plan)
+    frame = frame.replace(
+        eop_correlations=eop_correlations(adjustment, frame, total.scale),
+        carried=dataclasses.replace(frame.carried, seasons_in_centre_of_mass=is_centre_of_mass),
+    )
     transformations = _table_of(plan.families.helmert, fit, total.scale)
     files, inputs = file_and_input_statistics(plan, fit)
     in_datum = np.zeros(len(plan.segments), bool)
@@ -91,6 +97,8 @@ def assemble(
             rejections=tuple(rejections),
             skipped=tuple(data.skipped),
             checksums=tuple(checksums.items()),
+            seasonal_origin=origin,
+            unlinked_inputs=plan.datum.unlinked,
         ),
         sources=sources,
         satellites=satellites,

@@ -264,7 +264,8 @@ class SatelliteOffsets(Table):
 class Provenance:
     """How the result came about. ``checksums`` pairs each file read with its hash.
 
-    ``name`` and ``agency`` are for the headers of the products.
+    ``name`` and ``agency`` are for the headers of the products. ``seasonal_origin`` says what the
+    seasonal terms are referred to; the ``unlinked_inputs`` have a seasonal datum of their own.
     """
 
     version: str
@@ -276,6 +277,8 @@ class Provenance:
     configuration: str = ""
     name: str = ""
     agency: str = ""
+    seasonal_origin: str = ""
+    unlinked_inputs: tuple[str, ...] = ()
 
     __repr__ = summary
 

@@ -51,7 +51,7 @@ _MAP_FROM_BYTES = 64 * 2**20
 _PANEL_BYTES = 32 * 2**20
 _POST_SEISMIC_UNITS = {"earthquake_mjd": "MJD", "amplitude": "m", "relaxation_years": "year"}
 _COVARIANCE_UNITS = "products of m and m/yr"
-_LISTS = ("datum", "warnings", "rejections", "skipped")
+_LISTS = ("datum", "warnings", "rejections", "skipped", "unlinked_inputs")
 _OPTIONAL_TABLES: dict[str, Any] = {
     "noise": StationNoise,
     "breaks": Breaks,
@@ -86,6 +86,7 @@ def _write_frame(group: h5py.Group, result: Result) -> None:
         simulated=frame.is_simulated,
         loading_removed=frame.loading_removed,
         has_all_its_models=frame.has_all_its_models,
+        seasons_in_centre_of_mass=frame.carried.seasons_in_centre_of_mass,
         post_seismic_state=Label.of(frame.replace(post_seismic=PostSeismic.of())).mark,
     )
     for name, column in frame.segments.columns().items():
@@ -119,11 +120,12 @@ def _write_carried(frame: h5py.Group, carried: Carried) -> None:
 
 
 def _read_carried(frame: h5py.Group) -> Carried:
+    carried = Carried(seasons_in_centre_of_mass=bool(frame.attrs.get("seasons_in_centre_of_mass")))
     if "sinex_blocks" not in frame:
-        return Carried()
+        return carried
     titles, lines = (get(frame["sinex_blocks"], name) for name in ("block", "line"))
     blocks = (block_of(t, lines[titles == t].tolist()) for t in dict.fromkeys(titles.tolist()))
-    return Carried(blocks=tuple(blocks))
+    return dataclasses.replace(carried, blocks=tuple(blocks))
 
 
 def _write_covariance(group: h5py.Group, covariance: Floats) -> None:
@@ -216,6 +218,7 @@ def _write_provenance(group: h5py.Group, provenance: Provenance) -> None:
     put_texts("version", provenance.version)
     put_texts("name", provenance.name)
     put_texts("agency", provenance.agency)
+    put_texts("seasonal_origin", provenance.seasonal_origin)
     put_texts("configuration", provenance.configuration)
     for name in _LISTS:
         put_texts(name, getattr(provenance, name))
@@ -248,8 +251,9 @@ def _read(file: h5py.File, path: Path) -> Result:
             configuration=texts["configuration"],
             name=texts.get("name", ""),
             agency=texts.get("agency", ""),
+            seasonal_origin=texts.get("seasonal_origin", ""),
             checksums=tuple(zip(texts["file"], texts["sha256"], strict=True)),
-            **{name: tuple(texts[name]) for name in _LISTS},
+            **{name: tuple(texts.get(name, ())) for name in _LISTS},
         ),
         **{n: get_table(file[n], kind) for n, kind in _OPTIONAL_TABLES.items() if n in file},
     )

@@ -10,6 +10,7 @@ from combine.solutions.carried import (
     MINIMUM_CONSTRAINTS,
     OF_ANTENNAS,
     OF_STATIONS,
+    SEASONS_IN_CENTRE_OF_MASS,
     block_of,
 )
 from combine.solutions.equipment import EQUIPMENT_COLUMN, station_in
@@ -22,7 +23,7 @@ REFERENCE, COMMENT = "FILE/REFERENCE", "FILE/COMMENT"
 _WIDTH = 80
 _ANTENNA_TYPE = 20  # characters, with the radome
 # Comments that describe the file that was read, and no other.
-_OUTDATED = (MINIMUM_CONSTRAINTS, "Reference frame: ")
+_OUTDATED = (MINIMUM_CONSTRAINTS, SEASONS_IN_CENTRE_OF_MASS, "Reference frame: ")
 
 
 def reference_row(kind: str, text: str) -> str:
@@ -35,6 +36,8 @@ def text_blocks(
 ) -> tuple[Block, ...]:
     """Return the blocks. ``written`` are the solution's segments as the file names them."""
     lines: dict[str, list[str]] = {REFERENCE: [], COMMENT: [f" {line}" for line in comments]}
+    if solution.periods_days and solution.carried.seasons_in_centre_of_mass:
+        lines[COMMENT].append(f" {SEASONS_IN_CENTRE_OF_MASS}")
     for block in solution.carried.blocks:
         kept = block.lines
         if block.title in (REFERENCE, COMMENT):

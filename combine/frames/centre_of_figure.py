@@ -6,7 +6,7 @@ aᵢ - g. Over the whole vector x of estimates, g = W x and x_CF = x - G g, wher
 station.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -94,6 +94,7 @@ class GeocentreMotion:
         cross = _covariance_with_mean(frame, mean)
         half = cross - repeat @ (mean @ cross) / 2
         values = frame.values()
+        frame = frame.replace(carried=replace(frame.carried, seasons_in_centre_of_mass=False))
         return _less_symmetric_product(frame, repeat, half).with_values(
             values - repeat @ (mean @ values)
         )

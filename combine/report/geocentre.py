@@ -17,7 +17,7 @@ from combine.formats.to_sinex import comment_lines
 from combine.frames.centre_of_figure import GeocentreMotion, centre_of_figure
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, iso_date
 from combine.report.layout import number, table
-from combine.report.seasonal_datum import has_determined_waves, seasonal_origin, unlinked_inputs
+from combine.report.seasonal_datum import has_determined_waves, seasonal_origin
 from combine.solutions.identity import named
 from combine.station_names import as_names
 from combine.wording import counted, listed, suggestion
@@ -134,7 +134,9 @@ def seasons_in(result: Result, origin: Origin | None, stations: Sequence[str] | 
     motion = _mean_of_sites(result, stations)
     notes = [*motion.notes, *_on_loading(result)]
     # One origin for all sites drops out of the terms in CF, but several do not.
-    if (unlinked := unlinked_inputs(result)) and len(set(result.transformations.input)) > 1:
+    if (unlinked := seasonal_origin(result).unlinked) and len(
+        set(result.transformations.input)
+    ) > 1:
         notes.append(
             f"intrinsic constraints fix the seasonal datum of {unlinked}; CF may mix origins"
         )

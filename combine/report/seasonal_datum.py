@@ -1,38 +1,35 @@
-"""What fixed a result's seasonal terms, read from the record of its run.
+"""What fixed a result's seasonal terms, from the record of its run.
 
-A result file has this only in the words of its datum and warnings. tests/report/test_geocentre.py
-makes a run for each wording, so that none can change unnoticed.
+Version 0.1.0 recorded it only in words. Those cannot change any more, and are read for its files.
 """
 
 import re
 from dataclasses import dataclass
-from pathlib import PurePath
 
 import numpy as np
 
 from combine.adjustment.result import Result
 from combine.arrays import Bools
-from combine.geodesy import helmert
-from combine.solutions.solution import SEASONAL
 from combine.wording import listed
 
-_TOO_SHORT = re.compile(r"data too short for seasonal terms, [^:]*: (.*)")
-_UNLINKED = re.compile(r"no link carries the seasonal datum to (.*); intrinsic constraints fix it")
-_BLIND = re.compile(r"the origin is taken from (.*), whose data do not determine it; .*")
-_FROM = re.compile(r"origin: from (?:the mean of )?(.*)")
-_SPAN = re.compile(r" \([\d,]+ files?, [^)]*\)")
-_ALIGNED = re.compile(r"origin: aligned to (.*) on [\d,]+ segments?")
-_SLR = "L"
-# An alignment to zero holds far better than this, and any real geocentre motion is far above it.
-_NO_TRANSLATION_METRES = 1e-6
+_OLD_TOO_SHORT = re.compile(r"data too short for seasonal terms, [^:]*: (.*)")
+_OLD_UNLINKED = re.compile(r"no link carries the seasonal datum to (.*); intrinsic constraints .*")
+_OLD_BLIND = re.compile(r"the origin is taken from (.*), whose data do not determine it; .*")
+_OLD_FROM = re.compile(r"origin: from (?:the mean of )?(.*)")
+_OLD_SPAN = re.compile(r" \([\d,]+ files?, [^)]*\)")
+_OLD_ALIGNED = re.compile(r"origin: aligned to (.*)")
 
 
 @dataclass(frozen=True)
 class SeasonalOrigin:
-    """The origin of the terms as estimated. ``source`` completes "their origin is ..."."""
+    """The origin of the terms as estimated. ``source`` completes "their origin is ...".
+
+    ``unlinked`` names the inputs whose seasonal datum is their own.
+    """
 
     source: str
-    is_centre_of_mass: bool = False
+    is_centre_of_mass: bool
+    unlinked: str
 
     def notes(self) -> list[str]:
         """Warn unless it is the centre of mass."""
@@ -44,38 +41,40 @@ class SeasonalOrigin:
         ]
 
 
-def has_determined_waves(result: Result) -> Bools:
-    """Tell which segments have their seasonal terms from the data, and not from a prior.
+def seasonal_origin(result: Result) -> SeasonalOrigin:
+    """Return what the seasonal terms are referred to."""
+    record = result.provenance
+    if not record.seasonal_origin:
+        return _origin_in_old_file(result)
+    is_centre_of_mass = result.frame.carried.seasons_in_centre_of_mass
+    return SeasonalOrigin(record.seasonal_origin, is_centre_of_mass, listed(record.unlinked_inputs))
 
-    A result from a release without the column ``assumed_seasons`` names them in a warning.
-    """
-    segments, names = result.frame.segments, _said(_TOO_SHORT, result.notes)
+
+def has_determined_waves(result: Result) -> Bools:
+    """Tell which segments have their seasonal terms from the data, and not from a prior."""
+    segments = result.frame.segments
+    if result.provenance.seasonal_origin:
+        return ~segments.assumed_seasons
+    names = _said(_OLD_TOO_SHORT, result.notes)  # the oldest files lack that column
     is_named = np.array([_is_among(segments.label(row), names) for row in range(len(segments))])
     return np.asarray(~(segments.assumed_seasons | is_named))
 
 
-def unlinked_inputs(result: Result) -> str:
-    """Return the names of the inputs whose seasonal datum is their own, or ""."""
-    return _said(_UNLINKED, result.notes)
-
-
-def seasonal_origin(result: Result) -> SeasonalOrigin:
-    """Return what the seasonal terms are referred to. Only SLR senses the centre of mass."""
-    if unlinked := unlinked_inputs(result):
-        return SeasonalOrigin(f"fixed by intrinsic constraints for {unlinked}")
-    if path := _said(_ALIGNED, result.provenance.datum):
-        reference = PurePath(path).name  # a product is handed on, and our folders are not
-        if _is_aligned_to_zero(result):
-            return SeasonalOrigin(f"the network's own, as {reference} has no seasonal translation")
-        return SeasonalOrigin(f"that of the seasonal terms given with {reference}")
-    if blind := _said(_BLIND, result.notes):
-        return SeasonalOrigin(f"that of the a-priori values of {blind}")
-    inputs = result.inputs.take(_gives_the_origin(result))
-    if not len(inputs):
-        return SeasonalOrigin("not recorded in the result")
-    if (inputs.technique == _SLR).all():
-        return SeasonalOrigin(f"that of the SLR input {listed(inputs.name)}", True)
-    return SeasonalOrigin(f"that of {listed(inputs.name)} (not SLR alone)")
+def _origin_in_old_file(result: Result) -> SeasonalOrigin:
+    """Only series of SLR show the centre of mass; what a stack was aligned to is lost."""
+    table, datum = result.transformations, result.provenance.datum
+    unlinked, names = _said(_OLD_UNLINKED, result.notes), _OLD_SPAN.sub("", _said(_OLD_FROM, datum))
+    fixed = np.setdiff1d(table.input, table.input[np.isfinite(table.value[:, 0])])
+    inputs = result.inputs.take(
+        np.array([name in fixed or _is_among(name, names) for name in result.inputs.name], bool)
+    )
+    stacks = result.files.input[
+        result.residuals.file[np.isfinite(result.residuals.velocity_xyz[:, 0])]
+    ]
+    is_slr = len(inputs) and ((inputs.technique == "L") & ~np.isin(inputs.name, stacks)).all()
+    if is_slr and not (unlinked or _said(_OLD_ALIGNED, datum) or _said(_OLD_BLIND, result.notes)):
+        return SeasonalOrigin(f"that of the SLR input {listed(inputs.name)}", True, "")
+    return SeasonalOrigin("not recorded in this result of version 0.1.0", False, unlinked)
 
 
 def _said(wording: re.Pattern[str], lines: tuple[str, ...]) -> str:
@@ -84,27 +83,3 @@ def _said(wording: re.Pattern[str], lines: tuple[str, ...]) -> str:
 
 def _is_among(name: str, names: str) -> bool:
     return f", {name}, " in f", {names}, "
-
-
-def _gives_the_origin(result: Result) -> Bools:
-    """Mark the inputs that the datum names, and those that have no translation to estimate."""
-    names, table = _said(_FROM, result.provenance.datum), result.transformations
-    names = _SPAN.sub("", names)
-    estimating = table.input[np.isfinite(table.value[:, 0])]
-    is_fixed = np.isin(result.inputs.name, np.setdiff1d(table.input, estimating))
-    is_named = np.array([_is_among(name, names) for name in result.inputs.name], bool)
-    return np.asarray(is_fixed | is_named)
-
-
-def _is_aligned_to_zero(result: Result) -> bool:
-    """Tell whether the waves of the origin's reference stations hold no translation."""
-    if (fit := result.alignment) is None:
-        return False
-    segments = fit.segment[fit.used & fit.parameters[:, 0]]
-    segments = segments[has_determined_waves(result)[segments]]
-    if not helmert.spans_a_frame(position := result.frame.position[segments]):
-        return False
-    projector = np.linalg.pinv(helmert.partials(position).reshape(-1, 7))
-    waves = result.frame.terms[segments, SEASONAL:].transpose(0, 2, 1)
-    translation = projector[:3] @ waves.reshape(3 * len(segments), -1)
-    return bool(np.abs(translation).max() < _NO_TRANSLATION_METRES)

@@ -10,6 +10,8 @@ RECEIVER, ANTENNA, ECCENTRICITY = "SITE/RECEIVER", "SITE/ANTENNA", "SITE/ECCENTR
 OF_STATIONS = (RECEIVER, ANTENNA, ECCENTRICITY)
 # Starts the comment by which our files say that their constraints bend nothing.
 MINIMUM_CONSTRAINTS = "Constraints: minimum constraints only"
+# The comment by which they say that SLR alone gave the origin of their seasonal terms.
+SEASONS_IN_CENTRE_OF_MASS = "Seasonal origin: centre of mass"
 OF_ANTENNAS = ("SITE/GPS_PHASE_CENTER", "SITE/GAL_PHASE_CENTER")
 
 
@@ -19,6 +21,7 @@ class Carried:
 
     A frame that ``has_exact_datum`` has a singular covariance, which no file should hold.
     If its file ``has_apriori`` values, those are not carried. ``name`` is a result's.
+    ``seasons_in_centre_of_mass`` is false wherever the origin of the seasonal terms is not known.
     """
 
     header: Header | None = None
@@ -27,6 +30,7 @@ class Carried:
     has_exact_datum: bool = False
     has_apriori: bool = False
     name: str = ""
+    seasons_in_centre_of_mass: bool = False
 
     def rows(self, title: str) -> list[str]:
         """Return the lines of a block, less its comments."""
@@ -36,7 +40,11 @@ class Carried:
     def of_equipment(self) -> Self:
         """Return just what a combination takes from an input."""
         titles = (*OF_STATIONS, *OF_ANTENNAS)
-        return type(self)(self.header, tuple(b for b in self.blocks if b.title in titles))
+        return type(self)(
+            self.header,
+            tuple(b for b in self.blocks if b.title in titles),
+            seasons_in_centre_of_mass=self.seasons_in_centre_of_mass,
+        )
 
     def as_plain(self) -> dict[str, Any]:
         """Return it in the types of JSON."""

@@ -10,7 +10,7 @@ from combine.arrays import Floats
 from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions.applied_loading import APPLIED, blocks_to_carry, loading_calibration
-from combine.solutions.carried import MINIMUM_CONSTRAINTS, Carried
+from combine.solutions.carried import MINIMUM_CONSTRAINTS, SEASONS_IN_CENTRE_OF_MASS, Carried
 from combine.solutions.constraints import Constrained, NotRemovable, remove_constraints
 from combine.solutions.defect import without_minimum_constraints
 from combine.solutions.from_normal_equations import from_normal_equations, solve_normal_equations
@@ -51,7 +51,10 @@ def solution_from_sinex(
     calibration = loading_calibration(content)
     blocks = blocks_to_carry(content, calibration is not None)
     carried = Carried(content.header, blocks, content.statistics, has_apriori=bool(content.apriori))
-    minimum = next((r for r in carried.rows("FILE/COMMENT") if MINIMUM_CONSTRAINTS in r), "")
+    comments = carried.rows("FILE/COMMENT")
+    if f" {SEASONS_IN_CENTRE_OF_MASS}" in comments:
+        carried = dataclasses.replace(carried, seasons_in_centre_of_mass=True)
+    minimum = next((r for r in comments if MINIMUM_CONSTRAINTS in r), "")
     frees_minimum = bool(minimum) and constraints == "remove"
     if minimum:  # they bend nothing, so removing them only takes the datum away
         constraints = "keep"

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from campaigns import combined, everything
@@ -13,7 +14,7 @@ from scipy.sparse import csr_array
 from small_networks import MJD, RADIUS, globe, solution
 
 import sinex
-from combine import Frame, InputError, read_solution, write_result
+from combine import Frame, InputError, read_result, read_solution, write_result
 from combine.geodesy.epochs import mjd_to_year
 from combine.geodesy.surface import area_shares, widest_gap_degrees
 from combine.report.export import export
@@ -234,6 +235,35 @@ def test_an_origin_that_is_not_slrs_is_said(tmp_path):
 def test_slr_that_estimates_no_translation_gives_the_centre_of_mass():
     result = run({"slr": series("slr", FEW, "L")}, {}, {"estimate": ()})
     assert geocentre_motion(result).is_about_centre_of_mass
+
+
+@pytest.mark.parametrize("through", ["memory", "result file", "sinex"])
+def test_a_stack_hands_on_its_own_seasonal_origin_whatever_its_technique(tmp_path, through):
+    """Aligned to terms in CF, an SLR stack has no geocentre motion left."""
+    in_cf = geocentre_motion(planted()).frame_in_cf()
+    aligned = run({"slr": series("slr", range(30), "L")}, everything(in_cf))
+    for stack, is_in_cm in ((planted(), True), (aligned, False)):
+        write_result(stack, tmp_path / "result file")
+        export(stack, "sinex", tmp_path / "sinex")
+        given = stack if through == "memory" else read_solution(tmp_path / through)
+        motion = geocentre_motion(run({"slr": [given]}))
+        assert motion.is_about_centre_of_mass == is_in_cm
+        assert_allclose(motion.amplitude, AMPLITUDE * is_in_cm, atol=1e-4)
+    assert not geocentre_motion(run({"slr": [in_cf]})).is_about_centre_of_mass
+
+
+def test_an_old_result_file_is_in_the_centre_of_mass_only_by_an_slr_series(tmp_path):
+    slr, path = series("slr", FEW, "L"), tmp_path / "old.h5"
+    for result, is_in_cm in (
+        (planted(), True),
+        (run({"slr": [planted()]}), False),
+        (run({"slr": slr}, everything(planted())), False),
+    ):
+        write_result(result, path)
+        with h5py.File(path, "r+") as file:
+            del file["provenance/seasonal_origin"], file["provenance/unlinked_inputs"]
+            del file["frame"].attrs["seasons_in_centre_of_mass"]
+        assert geocentre_motion(read_result(path)).is_about_centre_of_mass == is_in_cm
 
 
 def test_each_site_counts_once_and_only_with_enough_data(tmp_path):

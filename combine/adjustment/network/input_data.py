@@ -49,6 +49,7 @@ class InputFile:
     says_linear: bool | None
     is_simulated: bool
     loading_removed: bool
+    seasons_in_centre_of_mass: bool
     frame_name: str
     others: OtherParameters
     separate_others: OtherParameters
@@ -265,6 +266,7 @@ class _Collector:
             says_linear=outline.linear,
             is_simulated=outline.is_simulated,
             loading_removed=outline.loading_removed,
+            seasons_in_centre_of_mass=outline.carried.seasons_in_centre_of_mass,
             frame_name=outline.frame_name,
             others=copy.deepcopy(outline.others),  # a view would keep the whole outline alive
             separate_others=copy.deepcopy(outline.separate_others),
