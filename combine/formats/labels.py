@@ -30,6 +30,7 @@ _MARKS: dict[str, tuple[bool | None, Literal["", "frame", "table"]]] = {
     "from a coordinate table": (None, "table"),
 }
 _NOT_STATED = "not stated"
+_LONGEST_NAME = 27  # a longer one would push the mark past the 80 columns of SINEX
 _LOADING_MARK = "loading removed"  # short, to fit a Bernese title
 _MARK = rf"\(({'|'.join(_MARKS)})\)"
 _OUR_LINE = re.compile(rf"\s*Coordinates in: (.*?)\s*(?:{_MARK})?\s*")
@@ -73,7 +74,9 @@ class Label:
     def line(self) -> str:
         """Return the line on the frame and the post-seismic state."""
         name = one_line(self.frame_name) or _NOT_STATED
-        return f"Coordinates in: {name}" + (f" ({self.mark})" if self.mark else "")
+        if not self.mark:
+            return f"Coordinates in: {name}"
+        return f"Coordinates in: {name[:_LONGEST_NAME]} ({self.mark})"
 
     def applied_to(self, solution: Solution) -> Solution:
         """Return the solution with what this label says."""

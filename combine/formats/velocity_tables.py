@@ -98,7 +98,7 @@ def read_velocities(
     """
     path = Path(path)
     if kind_of(path) != "csv":
-        return velocities_of(read_solution(path, post_seismic=post_seismic))
+        return _velocities_with_notes(read_solution(path, post_seismic=post_seismic))
     table = find_table(path, _VELOCITIES)
     if (table is None or has_position_sigmas(table)) and is_coordinate_table(path):
         return _velocities_with_notes(read_solution(path, post_seismic=post_seismic))

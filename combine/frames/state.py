@@ -60,9 +60,14 @@ def difference(first: str, second: str) -> Difference:
 
 
 def check_frames(
-    frames: Mapping[str, str], whose: str, remedy: str, refused: Difference | None = None
+    frames: Mapping[str, str],
+    whose: str,
+    remedy: str,
+    *,
+    tolerated: Difference = Difference.NONE,
+    refused: Difference | None = None,
 ) -> list[str]:
-    """Refuse frames that differ by ``refused`` or more, and return a warning on any that do less.
+    """Refuse frames that differ by ``refused`` or more, and warn of more than is ``tolerated``.
 
     ``frames`` gives each file's frame, or "" if it names none. ``whose`` names them all together.
     """
@@ -73,7 +78,7 @@ def check_frames(
     worst = max(
         itertools.starmap(difference, itertools.combinations(names, 2)), default=Difference.NONE
     )
-    if worst == Difference.NONE:
+    if worst <= tolerated:
         if unnamed and names and plate_of(names[0]):  # a file without a name is as a rule global
             return [
                 f"no frame is named for {listed(unnamed, _NAMES_SHOWN)}, which is taken to be "

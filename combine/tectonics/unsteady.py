@@ -30,6 +30,11 @@ _SIGNIFICANT_SIGMAS = 3.0
 # than the earthquake. A large earthquake moves the ground over 100 km, and the largest over 1,000.
 _NEAREST_SITES, _LEAST_REACH_KM, _LARGEST_REACH_KM = 5, 100.0, 1000.0
 _NAMES_SHOWN = 5
+_WORDING = {
+    "step": "{:.3f} m, with a step by {}",
+    "velocity": "{:.3f} m, with another velocity until {}",
+    "unmodelled": "no post-seismic model is given for what follows its step of {:.3f} m by {}",
+}
 _Departure = tuple[str, float, float, Floats, float]  # the last five columns of `Departures`
 
 
@@ -56,12 +61,13 @@ class Departures(Table):
         """Return those of a frame's stations, given as the segment in use and all segments."""
         rows, found = [], []
         position, velocity_sigma = frame.position, frame.velocity_sigma
+        axes = local_axes(position)
         for steady, segments in rows_by_steady_row.items():
-            horizontal = local_axes(position[steady])[:2]
+            horizontal = axes[steady, :2]
             ours = [
                 *_steps(frame, segments, horizontal),
                 *_other_velocities(frame, segments, steady, horizontal, velocity_sigma),
-                *_relaxations(frame.post_seismic_model(steady)),
+                *(_relaxations(frame.post_seismic_model(steady)) if frame.post_seismic else ()),
             ]
             rows += [steady] * len(ours)
             found += ours
@@ -113,22 +119,19 @@ class Departures(Table):
     def _largest(self, first_mjd: float, last_mjd: float, distance_km: Floats) -> str:
         shift = self.between(first_mjd, last_mjd)
         own = np.linalg.norm(shift, axis=1)
-        total = np.linalg.norm((self.name[:, None] == self.name) @ shift, axis=1)
+        of_station = np.linalg.norm((self.name[:, None] == self.name) @ shift, axis=1)
         relaxes = np.isin(self.kind, ("logarithm", "exponential"))
-        counts = (total >= _LEAST_DEPARTURE) | (relaxes & (own >= _LEAST_RELAXATION))
-        if counts.any():
-            row = np.lexsort((own, total, counts))[-1]
-            cause = {"step": "a step by", "velocity": "another velocity until"}
-            date = iso_date(self.start[row] if relaxes[row] else min(self.end[row], last_mjd))
-            what = f"{total[row]:.3f} m, with {cause.get(self.kind[row], 'a relaxation from')}"
-        elif (may_relax := (self.kind == "unmodelled") & (self.start < last_mjd)).any():
-            size = np.linalg.norm(self.size, axis=1) * may_relax
-            row = size.argmax()
-            date = iso_date(self.end[row])
-            what = f"no post-seismic model is given for its step of {size[row]:.3f} m by"
-        else:
+        counts = (of_station >= _LEAST_DEPARTURE) | (relaxes & (own >= _LEAST_RELAXATION))
+        may_relax = (self.kind == "unmodelled") & (self.end <= first_mjd)
+        if not (counts | may_relax).any():
             return ""
-        return f"{self.name[row]} at {distance_km[row]:,.0f} km: {what} {date}"
+        metres = np.where(may_relax, np.linalg.norm(self.size, axis=1), counts * of_station)
+        row = np.lexsort((own, metres))[-1]
+        wording = _WORDING.get(self.kind[row], "{:.3f} m, with a relaxation from {}")
+        date = iso_date(self.start[row] if relaxes[row] else min(self.end[row], last_mjd))
+        return (
+            f"{self.name[row]} at {distance_km[row]:,.0f} km: {wording.format(metres[row], date)}"
+        )
 
 
 def note_on_departures(cases: list[str]) -> str:

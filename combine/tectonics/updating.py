@@ -73,6 +73,8 @@ def _notes(
         notes.append(
             f"the velocity field names no frame, and is taken to be in {solution.frame_name}"
         )
+    if len(solution.post_seismic):
+        notes.append("their post-seismic models are not applied, as they would be by transform")
     far = [
         f"{solution.segments.code[rows[point]]} ({prediction.distance_km[point]:,.0f} km)"
         for point in np.flatnonzero(prediction.outside)

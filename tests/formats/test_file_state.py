@@ -63,6 +63,11 @@ def test_the_state_reads_back(tmp_path, format, linear, frame, removed):
         assert solution.loading_removed == removed
 
 
+def test_a_long_name_does_not_cost_the_state(tmp_path):
+    combine.write_solution(day(frame_name="our own frame " * 4, linear=True), tmp_path / "out.snx")
+    assert read_solution(tmp_path / "out.snx").linear
+
+
 def test_a_plate_fixed_series_is_not_set_against_a_global_frame(cli):
     path = write("aaaa.pos", STATION.pos("NAM08"))
     with pytest.raises(InputError, match=r"different frames \(ITRF2014, NAM08\)"):
@@ -89,7 +94,7 @@ def test_a_reference_is_checked_against_inputs_that_keep_part_of_their_frame():
         return combined({"a": [day(frame_name=frame_name)]}, Frame(2015.0, False), datum, settings)
 
     assert said(result("NAM14", estimate=["translation"]), "different frames (ITRF2020, NAM14)")
-    assert not said(result("ITRF2020-u2023", estimate=["translation"]), "different frames")
+    assert not said(result("ITRF2014", estimate=["translation"]), "different frames")
     assert not said(result("NAM14"), "different frames")
 
 

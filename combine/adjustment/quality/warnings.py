@@ -7,9 +7,10 @@ from combine.adjustment.quality.statistics import Overall
 from combine.adjustment.result import Transformations
 from combine.adjustment.settings import AlignTo
 from combine.adjustment.solver.plan import Plan
-from combine.frames.state import check_frames, loading_states, notes_on_loading
+from combine.frames.state import Difference, check_frames, loading_states, notes_on_loading
 from combine.geodesy import helmert
 from combine.geodesy.epochs import SAME_EPOCH_DAYS, iso_date
+from combine.solutions.solution import Solution
 from combine.wording import listed
 
 # Ties and common stations place an input to centimetres; ten times that is no longer a link.
@@ -65,27 +66,44 @@ def on_relabelled_epochs(plan: Plan) -> list[str]:
 def on_mixed_frames(plan: Plan) -> list[str]:
     """A file whose parameters are not all estimated brings its own frame along.
 
-    So does a reference, which with seasonal terms or of one epoch also brings its loading.
+    A datum may well come from several global frames, but not from one that is fixed to a plate
+    beside one that is not.
     """
-    data, datum = plan.network.data, plan.datum.entries
-    entries = (getattr(datum, aspect) for aspect in helmert.ASPECTS)
-    references = [entry.reference for entry in entries if isinstance(entry, AlignTo)]
-    frames = {
+    data, solutions = plan.network.data, plan.network.solutions
+    unestimated = {
         file.name: file.frame_name
-        for file in plan.network.solutions
+        for file in solutions
         if not helmert.chosen(data.inputs[file.input].estimate).all()
     }
+    defining = {number for inputs in plan.datum.inputs_by_parameter.values() for number in inputs}
+    of_datum = {file.name: file.frame_name for file in solutions if file.input in defining}
+    of_datum |= {reference.name: reference.frame_name for reference in _references(plan)}
     notes = check_frames(
-        frames | {reference.name: reference.frame_name for reference in references},
-        "the references and the inputs that do not estimate all their parameters",
+        unestimated,
+        "inputs that do not estimate all their parameters",
         "Transform them to one, or estimate their parameters.",
+    ) or check_frames(
+        unestimated | of_datum,
+        "the files that the datum comes from",
+        "Take origin, scale and orientation from one of them.",
+        tolerated=Difference.FRAME,
     )
-    if plan.network.frame.periods_days or not plan.network.frame.velocities:
-        ours = (
-            {} if plan.network.has_only_linear_inputs else {"the inputs": has_loading_removed(data)}
-        )
-        notes += notes_on_loading(loading_states(*references) | ours)
-    return notes
+    return notes + _on_loading_of_references(plan)
+
+
+def _on_loading_of_references(plan: Plan) -> list[str]:
+    """Loading shows in seasonal terms, and in the positions of one epoch."""
+    network = plan.network
+    is_lines_alone = network.frame.velocities and not network.frame.periods_days
+    if is_lines_alone or network.has_only_linear_inputs:
+        return []
+    ours = {"the inputs": has_loading_removed(network.data)}
+    return notes_on_loading(loading_states(*_references(plan)) | ours)
+
+
+def _references(plan: Plan) -> list[Solution]:
+    entries = (getattr(plan.datum.entries, aspect) for aspect in helmert.ASPECTS)
+    return [entry.reference for entry in entries if isinstance(entry, AlignTo)]
 
 
 def on_mixed_post_seismic_states(plan: Plan) -> list[str]:
