@@ -127,7 +127,7 @@ def _domes_of_sets(
         domes.append(numbers[place] if count[name] == len(numbers) else None)
     if unknown := [name for name, number in zip(names, domes, strict=True) if number is None]:
         notes.append(
-            f"{content.path}: terms are not used where SITE/ID has several stations of their "
+            f"{content.path}: terms are not used where several stations have their "
             f"name, and the file does not tell whose they are: {listed(unknown, 5)}"
         )
     return domes
@@ -198,6 +198,11 @@ def with_seasonal_terms(frame: Solution, seasons: SeasonalTerms) -> Solution:
         cause = "; ".join([f"has no station of {frame.name}", *seasons.notes])
         raise InputError(cause, "Give that frame's file.", seasons.name)
     frame = _with_sets_appended(frame, seasons, chosen)
+    if spare := _spare_sets(seasons, chosen[chosen >= 0]):
+        frame = frame.noted(
+            f"{seasons.name} has further terms, for times at which the frame has no segment of "
+            f"its own, and those are not used: {listed(seasons.segments.code[spare], 5)}"
+        )
     lacking = np.unique(frame.segments.code[chosen < 0])
     if not len(lacking):
         return frame
@@ -205,6 +210,15 @@ def with_seasonal_terms(frame: Solution, seasons: SeasonalTerms) -> Solution:
         f"{seasons.name} has no seasonal terms for {counted(len(lacking), 'station')}: "
         f"{listed(lacking, 10)}"
     )
+
+
+def _spare_sets(seasons: SeasonalTerms, used: Ints) -> list[int]:
+    """Return the sets that differ from all that are used of their station, if any is."""
+    stations = seasons.segments.keys()
+    sets = [(key, value.tobytes()) for key, value in zip(stations, seasons.value, strict=True)]
+    taken = {sets[row] for row in used}
+    rows = np.flatnonzero(np.isin(stations, stations[used])).tolist()
+    return [row for row in rows if sets[row] not in taken]
 
 
 def _with_sets_appended(frame: Solution, seasons: SeasonalTerms, chosen: Ints) -> Solution:

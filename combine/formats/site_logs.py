@@ -81,6 +81,10 @@ def read_site_log(path: Path, notes: list[str]) -> EquipmentHistory:
         cause = f"{name!r} is not a station name of four or nine characters"
         line = text.count("\n", 0, match.start()) + 1
         raise InputError(cause, "Fill in the ID, as POTS or POTS00DEU.", path, line)
+    for other in map(str.upper, _NAME.findall(text)):
+        if other.isalnum() and short_code(other) != short_code(name):
+            cause = f"holds the logs of both {name} and {other}"
+            raise InputError(cause, "Keep each log in a file of its own.", path)
     domes, receivers, antennas, eccentricities, effects = "", [], [], [], []
     for entry in _entries(text):
         if entry.section == _IDENTIFICATION:

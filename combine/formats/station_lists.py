@@ -17,7 +17,8 @@ def read_station_list(path: Path) -> list[str]:
     for number, line in enumerate(read_text_or_sheet(path).split("\n"), 1):
         words = re.findall(r"[^\s,;|\"']+", plain(line).partition("#")[0].upper())
         odd = [word for word in words if not _NAME.fullmatch(word) and len(word) > 2]
-        if line.startswith("*") or (not names and (odd or _HEADINGS.issuperset(words))):
+        is_title = _HEADINGS.issuperset(words) or (odd and not _is_mostly_names(line))
+        if line.startswith("*") or (not names and is_title):
             continue
         if odd:
             cause = f'"{odd[0]}" is neither a four-character code nor a DOMES number'
@@ -26,6 +27,13 @@ def read_station_list(path: Path) -> list[str]:
     if not names:
         raise InputError("names no station", "List four-character codes or DOMES numbers.", path)
     return list(dict.fromkeys(names))
+
+
+def _is_mostly_names(line: str) -> bool:
+    """Tell a first row with a slip from a title, which has few words of four capitals."""
+    words = re.findall(r"\w{3,}", line.partition("#")[0])
+    names = [w for w in words if _NAME.fullmatch(w) and w not in _HEADINGS and not w.isdecimal()]
+    return 2 * len(names) > len(words)
 
 
 def stations_from(arguments: list[str]) -> list[str]:

@@ -1,0 +1,38 @@
+"""What a file holds is used, or the user is told."""
+
+import pytest
+import snx
+
+from combine import InputError, read_solution
+from combine.formats.loading import reading_notes
+from combine.formats.site_logs import read_site_log
+from combine.formats.station_lists import read_station_list
+
+
+def test_a_first_row_with_a_slip_is_not_taken_for_a_title(tmp_path):
+    with pytest.raises(InputError, match='line 1: "ONSALA"'):
+        read_station_list(snx.saved(tmp_path, "ALGO WTZR ONSALA\nPOTS\n", "core.txt"))
+    for title in ("IGS CORE SITE LIST", "ITRF 2020 stations"):
+        assert read_station_list(snx.saved(tmp_path, f"{title}\nPOTS\n", "core.txt")) == ["POTS"]
+
+
+def test_two_logs_in_one_file_are_not_read_as_one_station(tmp_path):
+    path = snx.saved(tmp_path, "Four Character ID : AAAA\nNine Character ID : BBBB00XYZ\n", "log")
+    with pytest.raises(InputError, match="both AAAA and BBBB00XYZ"):
+        read_site_log(path, [])
+
+
+@pytest.mark.parametrize(("second", "is_said"), [(0.002, False), (0.005, True)])
+def test_seasonal_terms_that_no_segment_takes_are_named(tmp_path, second, is_said):
+    terms = [
+        f"A1{wave}{axis} AAAA  A {number:4d} 15:001:00000 m    2 {metres:21.14e} 1.00000e-04"
+        for number, metres in ((1, 0.002), (2, second))
+        for axis in "XYZ"
+        for wave in ("COS", "SIN")
+    ]
+    lines = ["%=SNX 2.02 XXX 22:084:00000 XXX 00:000:00000 00:000:00000 C    12 2 S"]
+    lines += ["+SOLUTION/ESTIMATE", *(f"{i:6d} {term}" for i, term in enumerate(terms, 1))]
+    waves = snx.saved(tmp_path, "\n".join([*lines, "-SOLUTION/ESTIMATE", "%ENDSNX\n"]), "w.snx")
+    table = "name,x,y,z,epoch,vx,vy,vz\nAAAA,6378137,0,0,2015.0,0,0.01,0\n"
+    frame = read_solution(snx.saved(tmp_path, table, "frame.csv"), seasonal=waves)
+    assert ("not used: AAAA" in str(reading_notes(frame))) == is_said
