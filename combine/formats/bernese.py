@@ -16,9 +16,9 @@ import numpy as np
 from combine.arrays import Floats, Ints
 from combine.formats.companions import files_beside, only_one
 from combine.formats.coordinates import NO_SIGMAS, NOMINAL_SIGMA
-from combine.formats.labels import Label, is_mark, one_line
+from combine.formats.labels import Label, one_line
 from combine.formats.short_names import with_short_codes
-from combine.frames.catalogue import known_frame, same_frame
+from combine.frames.catalogue import same_frame
 from combine.geodesy.epochs import iso_date, iso_times, parse_epoch
 from combine.solutions.identity import domes_or_blank
 from combine.solutions.parameters import check_on_earth
@@ -138,8 +138,7 @@ def _read_pair(crd: Path, vel: Path | None) -> Solution:
         np.full(np.isfinite(values).sum(), NOMINAL_SIGMA**2),
     )
     check_on_earth(solution, np.array([row.line for row in rows.values()]))
-    mark = file.title[:_TITLE].rpartition(": ")[2].strip()
-    label = Label(known_frame(file.datum) or file.datum, mark if is_mark(mark) else "")
+    label = Label.from_note(file.datum, file.title[:_TITLE].rpartition(": ")[2])
     return label.applied_to(solution).replace(sigmas_given=False).noted(*notes, NO_SIGMAS)
 
 
@@ -317,10 +316,11 @@ def _datum(solution: Solution, notes: list[str]) -> str:
 
 
 def _title_line(solution: Solution, kind: BerneseKind, title: str, notes: list[str]) -> str:
-    """The title ends in the post-seismic state, for which the format has no other place."""
+    """The title ends in the state of the positions, for which the format has no other place."""
     # The reader may or may not find velocities beside the file, so the mark must suit both.
     mark = Label.of(solution).mark or Label.of(solution, for_table=True).mark
-    ending = f": {mark or 'coordinates'}" if kind == "bernese-crd" else ": velocities"
+    note = Label(mark=mark, loading_removed=solution.loading_removed).note()
+    ending = f": {note or 'coordinates'}" if kind == "bernese-crd" else ": velocities"
     # Fortran counts bytes, so another character would shift the date.
     fitted = title.encode("ascii", "replace").decode()[: _TITLE - len(ending)]
     if fitted != title:

@@ -6,6 +6,7 @@ segment is a site of its own, such as ALGO_GPS and ALGO_2PS, and an .eq file giv
 """
 
 import collections
+import dataclasses
 import itertools
 import re
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ from combine.formats.labels import Label, find_label, one_line
 from combine.frames.catalogue import known_frame
 from combine.geodesy.epochs import mjd_to_year, parse_epoch
 from combine.solutions.identity import domes_or_blank
+from combine.solutions.loading_table import REMOVED
 from combine.solutions.parameters import check_on_earth
 from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution
@@ -87,7 +89,7 @@ def read_apr(path: Path) -> Solution:
     notes: list[str] = []
     rows, extended = _rows(lines, path, notes)
     comments = [line[1:] if line.startswith("#") else "" for line in lines]
-    stated = find_label(comment for comment in comments if "Coordinates in:" in comment)
+    stated = find_label(c for c in comments if "Coordinates in:" in c or REMOVED in c)
     spans = stated_spans(comments, path) if stated else {}
     if not spans and (renames := renames_beside(path)):
         notes.append(f"the dates of segments are taken from {renames.name}")
@@ -115,7 +117,7 @@ def read_apr(path: Path) -> Solution:
         np.where(sigma == 0, 0.5 * 10.0**-_DECIMALS, np.nan_to_num(sigma, nan=NOMINAL_SIGMA)) ** 2,
     )
     check_on_earth(solution, np.array([row.line for row in rows.values()]))
-    label = Label(_frame_name(lines, path), stated.mark if stated else "")
+    label = dataclasses.replace(stated or Label(), frame_name=_frame_name(lines, path))
     sigmas_given = bool(np.isfinite(sigma).any())
     solution = with_terms(label.applied_to(solution), extended, notes)
     return solution.replace(sigmas_given=sigmas_given).noted(*notes)
@@ -232,7 +234,8 @@ def format_apr(solution: Solution, title: str, notes: list[str]) -> str:
     sigma_widths = _SIGMAS if solution.sigmas_given else {}
     headings = [f"#{'Site':>{_SITE_WIDTH}}", *(f"{text:>{n}}" for text, n in widths.items())]
     headings += [f" {'Epoch':<{epoch_width}}", *(f"{t:>{n}}" for t, n in sigma_widths.items())]
-    lines = [f"# Solution: {title}", f"# {Label.of(solution).line()}", "".join(headings).rstrip()]
+    lines = [f"# {line}" for line in (f"Solution: {title}", *Label.of(solution).lines())]
+    lines.append("".join(headings).rstrip())
     if solution.frame_name:
         lines.append(f"{_FRAME_WORD} {one_line(solution.frame_name)}")
     stations = set(zip((site[:4] for site in sites), table.keys().tolist(), strict=True))

@@ -94,6 +94,17 @@ def test_a_converted_file_keeps_the_mark_and_is_not_corrected_twice(tmp_path, cl
 
 
 @pytest.mark.parametrize(
+    ("format", "suffix"),
+    [("ssc", "ssc"), ("csv", "csv"), ("bernese-crd", "crd"), ("gamit-apr", "apr")],
+)
+@pytest.mark.parametrize("share", [0.0, 0.7])
+def test_every_format_of_coordinates_keeps_the_mark(tmp_path, format, suffix, share):
+    result = adjusted(combine.read_solution(session(tmp_path, share)))
+    combine.export(result, format, tmp_path / f"out.{suffix}")
+    assert combine.read_solution(tmp_path / f"out.{suffix}").loading_removed == bool(share)
+
+
+@pytest.mark.parametrize(
     ("edit", "cause"),
     [
         (lambda rows: rows[:-1], "one row for each of the 23"),
