@@ -15,6 +15,7 @@ from combine.solutions.identity import rows_by_station
 from combine.solutions.segments import Segments
 from combine.solutions.solution import VELOCITY, Solution
 from combine.station_names import short_codes
+from combine.wording import listed
 from sinex import Discontinuities, InputError
 from sinex.errors import DAMAGED
 
@@ -40,8 +41,9 @@ class Event:
     end_mjd: float | None = None
 
 
-def read_discontinuities(paths: list[Path]) -> Discontinuities:
+def read_discontinuities(paths: list[Path], notes: list[str] | None = None) -> Discontinuities:
     """Read one or more lists. A later file replaces what an earlier one says of a station."""
+    notes = [] if notes is None else notes
     tables: list[Discontinuities] = []
     for path in paths:
         table = sinex.read(path, matrices=False).discontinuities
@@ -53,8 +55,15 @@ def read_discontinuities(paths: list[Path]) -> Discontinuities:
             raise InputError(
                 "a segment ends before it starts", DAMAGED, path, int(table.line[backwards][0])
             )
+        if other := table.take(~np.isin(table.kind, ["P", "V", "X"])):
+            named = listed(other.code + " (" + other.kind + ")", 5)
+            notes.append(f"{path}: rows of another kind than P, V or X are not used: {named}")
         keys = table.code + table.point + table.technique
-        tables = [old.take(~np.isin(old.code + old.point + old.technique, keys)) for old in tables]
+        is_replaced = [np.isin(old.code + old.point + old.technique, keys) for old in tables]
+        pairs = list(zip(tables, is_replaced, strict=True))
+        if replaced := [code for old, rows in pairs for code in old.code[rows]]:
+            notes.append(f"{path} replaces what earlier lists say of {listed(replaced, 5)}")
+        tables = [old.take(~rows) for old, rows in pairs]
         tables.append(table)
     return Discontinuities.concatenate(tables)
 

@@ -103,7 +103,7 @@ def _from_sinex(path: Path) -> PostSeismic:
     if not estimates:
         return PostSeismic.of()
     terms, file_rows, scales = [], [], []
-    for rows in _rows_of_terms(estimates, content.sites):
+    for rows in _rows_of_terms(estimates, content.sites, path):
         line = int(estimates.line[max(rows.amplitudes + rows.times)])
         if len(rows.amplitudes) != len(rows.times) or np.isnan(rows.earthquake.mjd):
             raise InputError("an amplitude lacks its relaxation time or epoch", DAMAGED, path, line)
@@ -163,22 +163,32 @@ def _terms_by_station(models: PostSeismic) -> list[Ints]:
     return [np.array(station_rows) for station_rows in rows.values()]
 
 
-def _rows_of_terms(estimates: sinex.Parameters, sites: sinex.Sites | None) -> list[_TermRows]:
+def _rows_of_terms(
+    estimates: sinex.Parameters, sites: sinex.Sites | None, path: Path
+) -> list[_TermRows]:
     """Group the amplitudes and relaxation times by station, earthquake, shape and axis."""
-    domes_of: dict[tuple[str, str], str] = {}
+    domes_of: dict[tuple[str, str], set[str]] = {}
     if sites:
-        domes_of = dict(zip(zip(sites.code, sites.point, strict=True), sites.domes, strict=True))
+        for code, point, domes in zip(sites.code, sites.point, sites.domes, strict=True):
+            domes_of.setdefault((code, point), set()).update(filter(None, [domes_or_blank(domes)]))
     groups: dict[tuple[_Earthquake, str, str], _TermRows] = {}
     for row, kind in enumerate(estimates.type.tolist()):
         if match := _TYPE.fullmatch(kind):
             quantity, shape, axis = match.groups()
             code, point = str(estimates.code[row]), str(estimates.point[row])
-            domes = domes_or_blank(domes_of.get((code, point), ""))
+            domes, *others = sorted(domes_of.get((code, point)) or [""])
+            if others:
+                cause = f"the model of {code} {point} may be that of {domes} or of {others[0]}"
+                remedy = "Keep in SITE/ID only the station that it belongs to."
+                raise InputError(cause, remedy, path, int(estimates.line[row]))
             earthquake = _Earthquake(code, point, domes, float(estimates.epoch[row]))
             group = groups.setdefault(
                 (earthquake, shape, axis), _TermRows(earthquake, _AXES[axis], shape == "LOG")
             )
             (group.amplitudes if quantity == "A" else group.times).append(row)
+        elif kind[1:4] in ("EXP", "LOG"):
+            cause, line = f"{kind} is not a term along east, north or up", int(estimates.line[row])
+            raise InputError(cause, "Give the model as ALOG_E, TLOG_E and the like.", path, line)
     return list(groups.values())
 
 

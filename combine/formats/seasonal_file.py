@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 
 import sinex
 from combine.arrays import Floats, Ints
-from combine.formats.to_sinex import holds_periods, solution_to_sinex
+from combine.formats.to_sinex import notes_on_periods, solution_to_sinex, with_whole_cycles_alone
 from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.solutions.carried import Carried
@@ -150,7 +150,10 @@ def write_seasonal_terms(
 
     The file has SITE/ID, SOLUTION/EPOCHS and SOLUTION/ESTIMATE. Phases count from 1 January.
     """
-    named = _with_whole_cycles_alone(frame).stations_alone().replace(carried=Carried())
+    named = with_whole_cycles_alone(frame).stations_alone().replace(carried=Carried())
+    if not named.periods_days:
+        cause = "SINEX names only periods of 1 to 9 whole cycles a year, and the frame has none"
+        raise InputError(cause, "Use --format seasonal, or periods_days = [365.25, 182.625].")
     content = solution_to_sinex(named, comments)
     assert content.estimates is not None
     rows = np.flatnonzero(np.strings.startswith(content.estimates.type, "A"))
@@ -164,24 +167,7 @@ def write_seasonal_terms(
         ),
         path,
     )
-    omitted = [f"{days:g}" for days in frame.periods_days if days not in named.periods_days]
-    if not omitted:
-        return []
-    return [f"SINEX has no name for a period of {listed(omitted)} days; --format seasonal has it"]
-
-
-def _with_whole_cycles_alone(frame: Solution) -> Solution:
-    """Keep the periods that SINEX can name."""
-    is_named = [holds_periods([days]) for days in frame.periods_days]
-    if not any(is_named):
-        cause = "SINEX names only periods of 1 to 9 whole cycles a year, and the frame has none"
-        raise InputError(cause, "Use --format seasonal, or periods_days = [365.25, 182.625].")
-    is_kept = np.concatenate([np.ones(SEASONAL, bool), np.repeat(is_named, 2)])
-    return frame.replace(
-        terms=frame.terms[:, is_kept],
-        triples=frame.triples[:, is_kept],
-        periods_days=tuple(np.array(frame.periods_days)[is_named].tolist()),
-    ).take(slice(None))
+    return notes_on_periods(frame)
 
 
 def with_seasonal_terms(frame: Solution, seasons: SeasonalTerms) -> Solution:

@@ -3,7 +3,8 @@
 import pytest
 import snx
 
-from combine import InputError, read_solution
+from combine import InputError, read_post_seismic, read_solution
+from combine.formats.discontinuities import read_discontinuities
 from combine.formats.loading import reading_notes
 from combine.formats.site_logs import read_site_log
 from combine.formats.station_lists import read_station_list
@@ -36,3 +37,36 @@ def test_seasonal_terms_that_no_segment_takes_are_named(tmp_path, second, is_sai
     table = "name,x,y,z,epoch,vx,vy,vz\nAAAA,6378137,0,0,2015.0,0,0.01,0\n"
     frame = read_solution(snx.saved(tmp_path, table, "frame.csv"), seasonal=waves)
     assert ("not used: AAAA" in str(reading_notes(frame))) == is_said
+
+
+def test_discontinuities_of_unknown_kind_or_replaced_are_named(tmp_path):
+    def listing(name, kind):
+        row = f" AAAA  A    1 P 00:000:00000 12:060:00000 {kind} -"
+        text = f"+SOLUTION/DISCONTINUITY\n{row}\n-SOLUTION/DISCONTINUITY\n"
+        return snx.saved(tmp_path, text, name)
+
+    notes = []
+    read_discontinuities([listing("old", "P"), listing("new", "E")], notes)
+    assert "are not used: AAAA (E)" in notes[0]
+    assert "new replaces what earlier lists say of AAAA" in notes[1]
+
+
+@pytest.mark.parametrize(
+    ("axes", "domes", "cause"),
+    [
+        ("EX", ["42005M001"], "ALOG_X is not a term along"),
+        ("E", ["42005M001", "42004S001"], "may be that of 42004S001 or of 42005M001"),
+    ],
+)
+def test_a_post_seismic_term_is_neither_dropped_nor_guessed(tmp_path, axes, domes, cause):
+    sites = [f" GALA  A {number} P {'':22} 269 41 46.9  -0 44 33.6     7.4" for number in domes]
+    terms = [
+        f"{quantity}LOG_{axis} GALA  A ---- 15:001:00000 m    2 {0.1:21.14e} 1.00000e-04"
+        for axis in axes
+        for quantity in "AT"
+    ]
+    lines = [f"%=SNX 2.02 XXX 22:084:00000 XXX 00:000:00000 00:000:00000 C {len(terms):5d} 2 S"]
+    lines += ["+SITE/ID", *sites, "-SITE/ID", "+SOLUTION/ESTIMATE"]
+    lines += [*(f"{i:6d} {term}" for i, term in enumerate(terms, 1)), "-SOLUTION/ESTIMATE"]
+    with pytest.raises(InputError, match=cause):
+        read_post_seismic(snx.saved(tmp_path, "\n".join([*lines, "%ENDSNX\n"]), "psd.snx"))

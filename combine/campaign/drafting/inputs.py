@@ -12,6 +12,7 @@ import numpy as np
 
 from combine.campaign.drafting.sorting import SeriesFile, SolutionFile, SortedFiles
 from combine.campaign.series_input import fewest_stations
+from combine.frames.catalogue import same_frame
 from combine.geodesy.axes import SEMI_MAJOR_AXIS
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.geodesy.helmert import GROUPS
@@ -153,7 +154,10 @@ def _of_series(found: SortedFiles, is_transformed: bool) -> list[DraftInput]:
     else:
         framed = [entry for entry in inputs if entry.frame_name]
         largest = max(framed, key=lambda entry: entry.stations, default=None)
-        unusable = [entry for entry in framed if largest and entry.frame_name != largest.frame_name]
+        name = largest.frame_name if largest else ""
+        unusable = [
+            e for e in framed if e.frame_name != name and not same_frame(e.frame_name, name)
+        ]
         reason = "in another frame than most of the series"
     found.left_out |= {path: reason for entry in unusable for path in entry.paths}
     return [entry for entry in inputs if entry not in unusable]
