@@ -19,7 +19,7 @@ from combine.formats.result_file import read_result
 from combine.formats.seasonal_file import read_seasonal_terms, with_seasonal_terms
 from combine.formats.ssc import format_ssc, read_ssc
 from combine.formats.station_series.reading import EXPORTED, series_format
-from combine.formats.to_sinex import comment_lines, solution_to_sinex
+from combine.formats.to_sinex import comment_lines, notes_on_periods, solution_to_sinex
 from combine.paths import AnyPath
 from combine.solutions.from_sinex import ConstraintRule, solution_from_sinex
 from combine.solutions.other_parameters import Readable
@@ -205,6 +205,7 @@ def write_solution(
         lines = [*label.lines(), *comment_lines("Reference frame", title)]
         lines += [line for comment in comments for line in comment_lines("Note", comment)]
         content = solution_to_sinex(solution, lines)
+        notes += notes_on_periods(solution)
         if agency:
             content = replace(content, header=replace(content.header, agency=agency[:3]))
         if solution.carried.has_apriori:

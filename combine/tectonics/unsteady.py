@@ -71,9 +71,9 @@ class Departures(Table):
             ]
             rows += [steady] * len(ours)
             found += ours
-        kind, start, end, size, years = (
-            np.array([departure[column] for departure in found], dtype)
-            for column, dtype in enumerate((str, float, float, float, float))
+        kind = np.array([departure[0] for departure in found], str)
+        start, end, size, years = (
+            np.array([departure[column] for departure in found], float) for column in range(1, 5)
         )
         longitude, latitude, _ = geodetic(position[rows])
         name = frame.segments.code[rows]
@@ -82,7 +82,7 @@ class Departures(Table):
     def between(self, first_mjd: float, last_mjd: float) -> Floats:
         """Return each row's east and north displacement (m) from one epoch to a later one."""
         ends = np.array([[first_mjd], [last_mjd]])
-        years = years_between(self.start, ends)
+        years = np.asarray(years_between(self.start, ends))
         relaxed = relaxation(years, self.relaxation_years, self.kind == "logarithm")
         factor = np.select(
             [self.kind == "step", self.kind == "velocity", self.kind == "unmodelled"],
