@@ -9,7 +9,6 @@ import dataclasses
 import numpy as np
 from scipy import sparse
 
-from combine.adjustment.parameters.helmert import IntrinsicConstraint
 from combine.adjustment.quality import stepwise
 from combine.adjustment.quality.findings import Finding
 from combine.adjustment.quality.shared_velocities import shares_its_velocity
@@ -22,20 +21,15 @@ from combine.adjustment.solver.solve import Singular, factorise_bordered
 from combine.arrays import Bools, Floats, Ints
 from combine.numerics import blas, symmetric
 from combine.numerics.threads import Threads
-from combine.solutions.solution import POSITION, VELOCITY
+from combine.solutions.solution import VELOCITY, triple_rows
+from combine.stacking.network_noise import common_errors, datum_noise
 from combine.stacking.station_normals import StationNormals
 from combine.stacking.unknowns import Unknowns
-from combine.trajectories.fitting import seen_periods, with_seasons
-from combine.trajectories.model import Design, Model
-from combine.trajectories.noise import Sampling, covariance_of_sums
-from combine.trajectories.noise_fit import Likelihood
 from sinex import InputError
 
 # A prior on θ, in m and m/yr. It bends nothing, and stands in for the links that only the
 # stacking has: the Earth orientation of inputs outside the series.
 _SIMILARITY_SIGMA = 1.0
-# Offset, drift and seasons need this many more files before their noise can be fitted.
-_LEAST_FREEDOM = 5
 
 
 class Joint:
@@ -77,8 +71,7 @@ class Joint:
         return np.reshape([row for row in rows if row.any()], (-1, self._unknowns.count))
 
     def _partials(self, station: StationNormals) -> tuple[Ints, Floats]:
-        input_number = self._plan.network.data.input_of_row[station.fit.of_frame.rows[0]]
-        return self._unknowns.of_station(station.triples, int(input_number))
+        return self._unknowns.of_station(station.triples, station.input)
 
     def _add(self, rows: Ints, matrix: Floats, vector: Floats) -> None:
         self._matrix[np.ix_(rows, rows)] += matrix
@@ -123,77 +116,69 @@ class Joint:
         return np.asarray(partials @ self._estimate[rows])
 
     def covariance(self, noise: NoiseModel) -> Floats:
-        """Return the stations' covariance, with the datum's noise. That ends the tests."""
+        """Return the stations' covariance. That ends the tests.
+
+        Q takes the stations' errors as independent, and the datum and the models as exact. Each
+        further error that moves z by the columns F adds F Fᵀ.
+        """
         size, count = self._unknowns.station_count, self._unknowns.count
-        covariance, by_condition = self._inverse[:size, :size], self._inverse[count:, :size]
-        if (datum_noise := self._datum_noise(noise)).any():
-            blas.add_product(covariance, 1.0, by_condition, datum_noise @ by_condition, a_t=True)
-            symmetric.mirror_lower(covariance)
+        of_datum = datum_noise(self._stack, self._in_force, self._is_series, noise)
+        added = [self._inverse[count:, :size].T @ of_datum]
+        added += [self._response(s, s.model_errors) for s in self._stations if s.model_errors.size]
+        counted_apart = [np.empty((size, 0))]
+        for network in common_errors(self._stations, self._unknowns, self._plan, noise):
+            together = np.zeros((size, network[0][1].shape[1]))
+            for station, errors in network:
+                together += self._response(station, errors)
+                counted_apart.append(self._response(station, np.linalg.qr(errors.T).R.T))
+            added.append(together)
+        covariance = self._inverse[:size, :size]
+        for sign, columns in ((1.0, np.hstack(added)), (-1.0, np.hstack(counted_apart))):
+            blas.add_square(covariance, sign, np.ascontiguousarray(columns))
+        symmetric.mirror_lower(covariance)
         return covariance
 
-    def _datum_noise(self, noise: NoiseModel) -> Floats:
-        """A datum from a series is the mean and drift of a parameter, under its own noise."""
-        plan, data = self._plan, self._plan.network.data
-        covariance = np.zeros((len(self._in_force),) * 2)
-        every_mjd = np.array([file.mjd for file in data.files])
-        for parameter in range(7):
-            weights = np.zeros((len(covariance), len(data.files)))
-            for row, condition in zip(weights, self._in_force, strict=True):
-                if isinstance(condition, IntrinsicConstraint) and condition.parameter == parameter:
-                    row[condition.files] = condition.weights * self._is_series[condition.files]
-            for number in np.unique(data.input_of_file[weights.any(axis=0)]):
-                files = np.flatnonzero(weights.any(axis=0) & (data.input_of_file == number))
-                files = files[np.argsort(every_mjd[files], kind="stable")]
-                mjd, numbers = every_mjd[files], plan.families.helmert.numbers
-                values = self._stack.fit.correction[
-                    [numbers[f][POSITION, parameter] for f in files]
-                ]
-                model = Model(
-                    plan.network.mjd,
-                    seen_periods(mjd, with_seasons(plan.network.frame.periods_days)),
-                )
-                sampling, design = Sampling(mjd), Design(model, 0, mjd).matrix
-                likelihood = Likelihood(sampling, np.ones(len(mjd)), design, values)
-                if likelihood.freedom >= _LEAST_FREEDOM:
-                    covariance += covariance_of_sums(
-                        sampling, likelihood.best(noise), weights[:, files]
-                    )
-        return covariance
+    def _response(self, station: StationNormals, errors: Floats) -> Floats:
+        """Return how errors of one station's own estimate move all stations of the frame."""
+        rows, partials = self._partials(station)
+        by_rows = self._inverse[rows, : self._unknowns.station_count]
+        return np.asarray(by_rows.T @ (partials.T @ station.matrix @ errors))
 
     def discordant_velocities(self, threshold: float) -> list[Finding]:
-        """Test for each station that shares a velocity whether it has one of its own (Baarda)."""
+        """Test for each station that shares a velocity whether it has one of its own (Baarda).
+
+        The columns C of a station are those velocities, and the errors of its models. The latter
+        are eliminated with their prior, so that they do not pass for a velocity.
+        """
         plan, shares = self._plan, shares_its_velocity(self._plan)
         velocity_of_row = plan.layout.stations.triples[plan.segments.of_row, VELOCITY]
         tested: list[int] = []
-        pulls, gradients, blocks = [], [], []
+        is_velocity: list[bool] = []
+        couplings, gradients, blocks = [], [], []
         for station in self._stations:
             rows = station.fit.of_frame.rows[shares[station.fit.of_frame.rows]]
             triples, first = np.unique(velocity_of_row[rows], return_index=True)
             if not len(triples):
                 continue
-            picked = (3 * np.searchsorted(station.triples, triples)[:, None] + np.arange(3)).ravel()
+            picked = triple_rows(np.searchsorted(station.triples, triples))
+            columns = np.hstack([np.eye(len(station.vector))[:, picked], station.model_errors])
             unknowns, partials = self._partials(station)
-            pulls.append(np.zeros((len(picked), self._unknowns.count)))
-            pulls[-1][:, unknowns] = station.matrix[picked] @ partials
-            gradients.append(station.vector[picked] - pulls[-1] @ self._estimate)
-            blocks.append(station.matrix[np.ix_(picked, picked)])
+            couplings.append(np.zeros((columns.shape[1], self._unknowns.count)))
+            couplings[-1][:, unknowns] = columns.T @ station.matrix @ partials
+            gradients.append(columns.T @ station.vector - couplings[-1] @ self._estimate)
+            blocks.append(columns.T @ station.matrix @ columns)
             tested += rows[first].tolist()
+            is_velocity += [True] * len(picked) + [False] * station.model_errors.shape[1]
         if not tested:
             return []
-        pull, direct, count = (
-            np.vstack(pulls),
-            sparse.block_diag(blocks).toarray(),
-            self._unknowns.count,
-        )
-        seen = (direct - pull @ self._inverse[:count, :count] @ pull.T).reshape(
-            len(tested), 3, -1, 3
-        )
-        every, weights = np.arange(len(tested)), direct.diagonal().reshape(-1, 3)
+        coupling, count = np.vstack(couplings), self._unknowns.count
+        direct = sparse.block_diag(blocks).toarray()
+        seen = direct - coupling @ self._inverse[:count, :count] @ coupling.T
+        seen, gradient = _with_errors_eliminated(seen, np.concatenate(gradients), is_velocity)
+        seen = seen.reshape(len(tested), 3, -1, 3)
+        every, weights = np.arange(len(tested)), direct.diagonal()[is_velocity].reshape(-1, 3)
         hypotheses = stepwise.Hypotheses(
-            np.concatenate(gradients).reshape(-1, 3),
-            seen[every, :, every],
-            weights,
-            seen.__getitem__,
+            gradient.reshape(-1, 3), seen[every, :, every], weights, seen.__getitem__
         )
         redundancy = np.trace(hypotheses.blocks, axis1=1, axis2=2) / weights.sum(axis=1)
         preference = 1 + stepwise.PREFERENCE_FOR_WEAK * redundancy
@@ -207,3 +192,13 @@ class Joint:
             Finding(float(sizes[n]), 1e3 * float(errors[n]), "mm/yr", tested[n], spans[n])
             for n in elimination.accepted
         ]
+
+
+def _with_errors_eliminated(
+    matrix: Floats, vector: Floats, is_kept: list[bool]
+) -> tuple[Floats, Floats]:
+    """Return the Schur complement on the kept rows. The others have a prior of unit variance."""
+    kept, gone = np.flatnonzero(is_kept), np.flatnonzero(np.logical_not(is_kept))
+    cross = matrix[np.ix_(gone, kept)]
+    gain = np.linalg.solve(matrix[np.ix_(gone, gone)] + np.eye(len(gone)), cross).T
+    return matrix[np.ix_(kept, kept)] - gain @ cross, vector[kept] - gain @ vector[gone]

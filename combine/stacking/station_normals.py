@@ -18,7 +18,7 @@ from combine.stacking.frame_series import FrameSeries, known_breaks, known_model
 from combine.trajectories.components import Component, under_fitted_noise, under_noise
 from combine.trajectories.estimates import Estimates, errors_of_given
 from combine.trajectories.fitting import LEAST_EPOCHS, freedom_of, seen_periods, with_seasons
-from combine.trajectories.least_squares import generalised_inverse
+from combine.trajectories.least_squares import generalised_inverse, inverse_root
 from combine.trajectories.model import Model
 from combine.trajectories.noise import FLICKER, Noise
 from combine.trajectories.relaxations import LOG_TIME_SIGMA, with_best_times
@@ -127,13 +127,17 @@ def _borrowed(
 class StationNormals:
     """N and b of the corrections to a station's ``triples``, in XYZ.
 
-    What the frame does not keep is eliminated: the relaxations, and the seasons beside its own.
+    What the frame does not keep is eliminated: the amplitudes of the relaxations, and the seasons
+    beside its own. Relaxation times and given models are held, so that the frame and the models
+    that go with it fit the data together. Their errors e, of unit variance, shift the station's own
+    estimate by D e, where D is ``model_errors``.
     """
 
     def __init__(self, fit: StationFit, plan: Plan) -> None:
         self.fit, series, network = fit, fit.of_frame, plan.network
         mjd, model = series.series.mjd, fit.estimates.model
         of_epoch = plan.layout.stations.triples[plan.segments.of_row[series.rows]]
+        self.input = int(network.data.input_of_row[series.rows[0]])
         self.triples: Ints = np.unique(of_epoch)
         self._design = np.zeros((len(mjd), len(self.triples)))
         np.put_along_axis(
@@ -147,30 +151,32 @@ class StationNormals:
         self.axes = local_axes(network.stations.position[series.station])
         size = 3 * len(self.triples)
         self.matrix, self.vector = np.zeros((size, size)), np.zeros(size)
+        shifts = []
         for component, direction in zip(fit.components, self.axes, strict=True):
-            matrix, vector = self._along(component)
+            matrix, vector, shift = self._along(component)
             self.matrix += np.kron(matrix, np.outer(direction, direction))
             self.vector += np.kron(vector, direction)
+            shifts.append(np.kron(shift, direction[:, None]))
+        self.model_errors: Floats = np.hstack(shifts)
 
-    def _along(self, component: Component) -> tuple[Floats, Floats]:
+    def _along(self, component: Component) -> tuple[Floats, Floats, Floats]:
+        """Return N, b and D along one axis."""
         own_fit, count = self.fit.estimates.fits[component.axis], len(self.triples)
         columns = np.hstack([self._design, self._values[:, [component.axis]], self._waves])
-        times = own_fit.whitened_by_log_times
-        curves = own_fit.whitened_design[:, own_fit.design.first_relaxation :]
-        errors = errors_of_given(component, self.fit.given)
-        kept, others = np.hsplit(component.whiten(columns), [count + 1])
-        kept, others = np.hstack([kept, errors]), np.hstack([others, curves, times])
-        is_time = np.arange(others.shape[1]) >= others.shape[1] - times.shape[1]
-        inverse = generalised_inverse(others.T @ others + np.diag(is_time / LOG_TIME_SIGMA**2))
-        normal = (kept.T @ kept - kept.T @ others @ inverse @ (others.T @ kept))[:count]
-        matrix, vector, by_errors = normal[:, :count], normal[:, count], normal[:, count + 1 :]
-        if not errors.size:
-            return matrix, vector
-        # The given models stay as they are, so their errors widen N⁻¹ and leave the estimate.
-        covariance = generalised_inverse(matrix)
-        inner = np.eye(errors.shape[1]) + by_errors.T @ covariance @ by_errors
-        widened = matrix - by_errors @ np.linalg.solve(inner, by_errors.T)
-        return widened, widened @ covariance @ vector
+        design, values, waves = np.hsplit(component.whiten(columns), [count, count + 1])
+        others = np.hstack([waves, own_fit.whitened_design[:, own_fit.design.first_relaxation :]])
+
+        def less(columns: Floats, explaining: Floats) -> Floats:
+            inverse = generalised_inverse(explaining.T @ explaining)
+            return np.asarray(columns - explaining @ (inverse @ (explaining.T @ columns)))
+
+        design, times = less(design, others), less(own_fit.whitened_by_log_times, others)
+        seen = less(times, design)
+        weight_of_times = seen.T @ seen + np.eye(times.shape[1]) / LOG_TIME_SIGMA**2
+        errors = [errors_of_given(component, self.fit.given), times @ inverse_root(weight_of_times)]
+        matrix = design.T @ design
+        shift = generalised_inverse(matrix) @ design.T @ np.hstack(errors)
+        return matrix, design.T @ values[:, 0], shift
 
     def models_beside(self, correction: Floats, network: Network) -> PostSeismic:
         """Return the station's post-seismic models, with the amplitudes that suit the frame."""

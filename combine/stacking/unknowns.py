@@ -44,11 +44,15 @@ class Unknowns:
     def of_station(self, triples: Ints, input_number: int) -> tuple[Ints, Floats]:
         """Return the rows of z that an input's view of some triples depends on, and how."""
         numbers = self.similarity[input_number]
-        by_similarity = np.zeros((len(triples), 3, *numbers.shape))
-        by_similarity[np.arange(len(triples)), :, self._term[triples]] = self._partials[triples]
-        columns = by_similarity[:, :, numbers >= 0].reshape(3 * len(triples), -1)
+        columns = self.by_similarity(triples)[:, numbers >= 0]
         rows = np.append(triple_rows(triples), numbers[numbers >= 0])
         return rows, np.hstack([np.eye(len(columns)), columns])
+
+    def by_similarity(self, triples: Ints) -> Floats:
+        """Return the partials of some triples' rows by θ, as (row, term, parameter)."""
+        partials = np.zeros((len(triples), 3, *self.similarity.shape[1:]))
+        partials[np.arange(len(triples)), :, self._term[triples]] = self._partials[triples]
+        return partials.reshape(3 * len(triples), -1, 7)
 
     def _turned_values(self) -> tuple[Ints, Ints, Ints, Floats]:
         """Return the values that a series' parameters move: unknown, file, parameter, partial."""

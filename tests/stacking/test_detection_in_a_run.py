@@ -105,6 +105,8 @@ def test_the_exported_decisions_give_the_same_frame_again(dirt, weeks, result, t
     sigma = result.frame.velocity_sigma
     assert np.abs((again.frame.velocity - result.frame.velocity) / sigma).max() < 0.5
     np.testing.assert_allclose(again.frame.velocity_sigma, sigma, rtol=0.3)
+    is_shaken = np.isin(result.frame.segments.code, result.frame.post_seismic.code)
+    assert np.abs(again.frame.position - result.frame.position)[is_shaken].max() < 1e-3
 
 
 def test_a_step_of_a_metre_gives_no_other_station_a_break():
