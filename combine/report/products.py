@@ -116,9 +116,9 @@ def residuals(result: Result, chosen: Bools) -> str:
         "",
     ]
     return (
-        "# Observed minus modelled, site by site: positions (P) in mm, velocities (V) in mm/yr.\n"
+        "# Observed minus modelled, site by site: positions (P) in mm, velocities (V) in mm/yr."
+        " Of a tie's points, only the differences count.\n"
         "# NE NN NU are divided by their own standard deviation; a dash means no redundancy.\n"
-        "# A tie measures vectors, so only the differences between its points' residuals count.\n"
         f"{table(headings, lines, 5)}\n"
     )
 

@@ -221,7 +221,8 @@ def test_a_value_of_no_station_is_the_same_unknown_when_read_back(tmp_path):
 
 def test_unknown_statistics_are_not_written(tmp_path):
     bare = NormalEquations(keys(), np.zeros(6), np.eye(6), np.ones(6))
-    assert sinex.read(written(tmp_path, bare)).statistics == {"VARIANCE FACTOR": 1.0}
+    statistics = sinex.read(written(tmp_path, bare)).statistics
+    assert statistics == {"NUMBER OF UNKNOWNS": 6, "VARIANCE FACTOR": 1.0}
 
 
 @pytest.mark.parametrize(("unit", "per_metre"), [("m", 1.0), ("mm", 1e3)])
