@@ -4,10 +4,14 @@ import numpy as np
 import pytest
 import snx
 from campaigns import combined, everything, frame_of, moved, series
-from small_networks import DAY, globe, solution
+from small_networks import DAY, MJD, RADIUS, globe, solution
 
 import combine
+import sinex
+from combine.formats.discontinuities import Event, discontinuities_of_events
 from combine.geodesy.axes import local_axes, to_local
+from combine.geodesy.epochs import iso_date
+from combine.report.figures import trajectory
 from combine.report.plotted_residuals import plotted_residuals
 
 
@@ -54,3 +58,24 @@ def test_the_maps_leave_out_what_was_assumed():
     drawn = combine.figures(result)
     for name in ("horizontal-velocities", "seasonal-1"):
         assert drawn[name].axes[0].collections[-1].N == 3
+
+
+def test_a_trajectory_is_drawn_less_the_velocity_of_its_longest_span(tmp_path):
+    """Z grows by 10 mm/yr for five years, and by 200 mm/yr in the last three months."""
+    days = np.arange(0, 1920, 6.0)
+    z = 0.01 * days / 365.25 + 0.19 * (days - 1830).clip(min=0) / 365.25
+    noise = np.random.default_rng(1).normal(0, 5e-4, (len(days), 3))
+    position = np.array([RADIUS, 0, 0]) + z[:, None] * [0, 0, 1] + noise
+    rows = [
+        f"AAAA,{iso_date(MJD + d)},{x},{y},{z}" for d, (x, y, z) in zip(days, position, strict=True)
+    ]
+    (tmp_path / "series.csv").write_text("\n".join(["name,epoch,x,y,z", *rows]) + "\n")
+    names = solution(code=["AAAA"] * 7).segments.take([0])
+    listed = discontinuities_of_events(names, [[Event(MJD + 1830, "", True)]])
+    sinex.write(sinex.Sinex(discontinuities=listed), tmp_path / "soln.snx")
+    fit = combine.trajectory(
+        tmp_path / "series.csv", noise="white", discontinuities=tmp_path / "soln.snx"
+    ).stations["AAAA"]
+    assert fit.velocity_enu[1] == pytest.approx(0.2, rel=0.05)
+    north = trajectory.figure(fit).axes[2].lines[0].get_ydata()
+    assert np.ptp(north[days < 1830]) < 4
