@@ -75,7 +75,7 @@ def test_a_trajectory_is_drawn_less_the_velocity_of_its_longest_span(tmp_path):
     sinex.write(sinex.Sinex(discontinuities=listed), tmp_path / "soln.snx")
     fit = combine.trajectory(
         tmp_path / "series.csv", noise="white", discontinuities=tmp_path / "soln.snx"
-    ).stations["AAAA"]
+    ).stations[0]
     assert fit.velocity_enu[1] == pytest.approx(0.2, rel=0.05)
     north = trajectory.figure(fit).axes[2].lines[0].get_ydata()
     assert np.ptp(north[days < 1830]) < 4
