@@ -102,7 +102,7 @@ class Departures(Table):
         """
         if not len(self):
             return {}
-        reach = KDTree(sites).query(points, [_NEAREST_SITES])[0][:, 0]
+        reach = np.ravel(KDTree(sites).query(points, [_NEAREST_SITES])[0])
         places = on_sphere(self.longitude, self.latitude)
         near = KDTree(places).query_ball_point(
             points, reach.clip(_LEAST_REACH_KM, _LARGEST_REACH_KM)
