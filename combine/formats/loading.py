@@ -24,7 +24,7 @@ from combine.paths import AnyPath
 from combine.solutions.from_sinex import ConstraintRule, solution_from_sinex
 from combine.solutions.other_parameters import Readable
 from combine.solutions.solution import SITES_UNCORRELATED, Solution
-from combine.wording import suggestion
+from combine.wording import listed, suggestion
 from sinex import InputError
 from sinex.atomic import write_text
 
@@ -79,6 +79,9 @@ def read_solution(
         if solution.derived_from == "table" and solution.linear is None:
             is_a_table = kind == "csv"
             solution = solution.replace(linear=False) if is_a_table else solution.noted(_UNSAID)
+        if len(solution.post_seismic):
+            own = listed(solution.post_seismic.code, 5)
+            solution = solution.noted(f"{post_seismic} replaces its own models, of {own}")
         solution = solution.with_post_seismic(read_post_seismic(post_seismic))
     if seasonal is not None:
         solution = with_seasonal_terms(solution, read_seasonal_terms(Path(seasonal)))

@@ -73,7 +73,7 @@ class _Entry:
 def read_ssc(path: Path) -> Solution:
     """Read a table. A sigma printed as zero is taken as half its last digit."""
     lines = [plain(line.expandtabs()) for line in read_text(path).split("\n")]
-    is_data = (_STARTS_DATA.match(line) and not _is_title(line) for line in lines)
+    is_data = map(_is_row, lines)
     first = next((number for number, found in enumerate(is_data) if found), len(lines))
     if first == len(lines):
         raise _no_title(path)
@@ -108,6 +108,12 @@ def _numbers_and_sigmas(entries: list[_Entry], path: Path) -> tuple[Floats, Floa
         entry = entries[unsound[0, 0]]
         raise InputError(f"{entry.domes} has a negative sigma", DAMAGED, path, entry.line)
     return numbers, sigma
+
+
+def _is_row(line: str) -> bool:
+    """A first station without a proper DOMES number must not pass for a part of the heading."""
+    has_six_values = line[:1].isalnum() and re.search(_SIX, line[:_LONGEST_LINE])
+    return bool(_STARTS_DATA.match(line) or has_six_values) and not _is_title(line)
 
 
 def _is_title(line: str) -> bool:

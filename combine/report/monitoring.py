@@ -56,7 +56,7 @@ def monitor(
     observed = read_series(files_in(files), station, reference, align, notes)
     breaks_mjd: list[float] = []
     if discontinuities is not None:
-        table = read_discontinuities([Path(discontinuities)])
+        table = read_discontinuities([Path(discontinuities)], notes)
         breaks_mjd = listed_breaks(table, str(discontinuities), observed, reference, notes)
     motion = monitoring.monitor(
         observed.series,

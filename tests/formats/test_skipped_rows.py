@@ -3,7 +3,7 @@
 import pytest
 import snx
 
-from combine import InputError, read_post_seismic, read_solution
+from combine import InputError, read_post_seismic, read_solution, read_velocities
 from combine.formats.discontinuities import read_discontinuities
 from combine.formats.loading import reading_notes
 from combine.formats.site_logs import read_site_log
@@ -70,3 +70,25 @@ def test_a_post_seismic_term_is_neither_dropped_nor_guessed(tmp_path, axes, dome
     lines += [*(f"{i:6d} {term}" for i, term in enumerate(terms, 1)), "-SOLUTION/ESTIMATE"]
     with pytest.raises(InputError, match=cause):
         read_post_seismic(snx.saved(tmp_path, "\n".join([*lines, "%ENDSNX\n"]), "psd.snx"))
+
+
+def test_a_first_station_without_a_domes_number_is_no_part_of_the_heading(tmp_path):
+    values = "6378137.0000 0.0000 0.0000 0.0010 0.0010 0.0010"
+    rows = [f"XXXXXXXXX First GNSS AAAA {values}", f"10001M001 Second GNSS BBBB {values}"]
+    text = "\n".join(["STATION POSITIONS AT EPOCH 2010.0", *rows, ""])
+    assert read_solution(snx.saved(tmp_path, text, "a.ssc")).segments.code.tolist() == [
+        "AAAA",
+        "BBBB",
+    ]
+    with pytest.raises(InputError, match="line 2"):
+        read_solution(snx.saved(tmp_path, text.replace("XXXXXXXXX", "1001M001"), "a.ssc"))
+
+
+def test_what_a_frame_loses_in_reading_is_said_with_its_velocities(tmp_path):
+    row = "6378137.0 0.0 0.0 0.0 0.02 0.0 2010.0"
+    text = f" AAAA_GPS {row}\nBBBB_GPS {row}\n EXTENDED AAAA_GPS LOG 2011 1 1 0 0 10 0.1 0 0\n"
+    models = " CCCC  A 20001M001 11:070:20783 E 1 26.50 0.5857\n N 0\n U 0\n"
+    frame, others = snx.saved(tmp_path, text, "f.apr"), snx.saved(tmp_path, models, "psd.dat")
+    notes = str(read_velocities(frame, post_seismic=others).notes)
+    assert "do not start with a blank: BBBB_GPS" in notes
+    assert "replaces its own models, of AAAA" in notes
