@@ -8,13 +8,13 @@ import numpy as np
 
 from combine.adjustment import further_tables
 from combine.adjustment.carried_blocks import carried_by
-from combine.adjustment.datum.seasonal_origin import seasonal_origin
 from combine.adjustment.kept_correlations import eop_correlations
 from combine.adjustment.network.surface_loading import has_loading_removed
 from combine.adjustment.parameters.family import AnyTable, Unknowns
 from combine.adjustment.quality import warnings
 from combine.adjustment.quality.loading_scatter import loading_table, notes_on_scatter
 from combine.adjustment.quality.reference_fit import notes_on_misfits, reference_fit
+from combine.adjustment.quality.seasonal_origin import seasonal_origin
 from combine.adjustment.quality.statistics import file_and_input_statistics, overall
 from combine.adjustment.quality.tie_diagnostics import tie_notes, tie_table
 from combine.adjustment.quality.value_residuals import eop_residuals

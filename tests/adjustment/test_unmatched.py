@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 import snx
-from campaigns import combined, everything
+from campaigns import combined, everything, said
 from small_networks import MJD, solution
 
-from combine import AlignTo, Datum, Frame, Input, InputError, adjust
+from combine import AlignTo, Datum, Detection, Frame, Input, InputError, adjust
 from combine.geodesy.motion import PostSeismic
 from combine.report.notices import by_urgency
+from combine.trajectories.station_series import Candidates
 from sinex import Discontinuities
 
 FILES = [solution(snx.noisy(n).reshape(7, 3), name=f"f{n}", days=100.0 * n) for n in range(5)]
@@ -100,3 +101,10 @@ def test_a_misspelt_setting_is_refused_and_not_taken_for_another():
         Frame(2010.0, same_velocity="sites")
     with pytest.raises(InputError, match="technique"):
         Input("a", FILES, technique="laser")
+
+
+@pytest.mark.parametrize(("is_wanted", "text"), [(True, "names: SOO2"), (False, "are not used")])
+def test_candidates_that_cannot_be_used_are_named(is_wanted, text):
+    candidates = Candidates(*map(np.array, (["SOO2"], [MJD + 150], [True], [""])))
+    detection = Detection(breaks=is_wanted, candidates=candidates)
+    assert said(combined({"a": FILES}, 2010.0, everything(["a"]), detection=detection), text)
