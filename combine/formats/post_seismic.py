@@ -36,6 +36,8 @@ _DAT_LINE = re.compile(
 # IGN's programs read the table by column: each number is a blank and seven characters.
 _NUMBER_WIDTH, _AXIS_COLUMN, _TECHNIQUE_COLUMN = 7, 32, 72
 _TECHNIQUE_NAMES = {"P": "GPS", "L": "SLR", "R": "VLBI", "D": "DORIS"}
+# Written for a value without a variance: pytrf needs a matrix, and drops what has a zero in it.
+_NO_VARIANCE = 1e-24
 _USE_SINEX = "Write the models as SINEX, under a name that does not end in .dat."
 
 
@@ -145,6 +147,7 @@ def _with_covariances(
         rows, scale = file_rows[terms].ravel(), scales[terms].ravel()
         block = np.zeros((len(rows), len(rows))) if whole is None else whole[np.ix_(rows, rows)]
         block += np.diag(np.nan_to_num(estimates.sigma[rows]) ** 2 * (block.diagonal() == 0))
+        block[np.diag(np.isclose(block.diagonal(), _NO_VARIANCE, atol=0))] = 0.0
         station = models.take(terms)
         try:
             if block.any():
@@ -339,14 +342,12 @@ def _with_sinex_names(models: PostSeismic, segments: Segments | None) -> PostSei
 
 
 def _whole_covariance(models: PostSeismic) -> sinex.Matrix:
-    """Return the matrix of all stations, which are uncorrelated.
-
-    It is zero for a model without a covariance, as pytrf cannot apply a file that has no matrix.
-    """
+    """Return the matrix of all stations, which are uncorrelated."""
     covariance = np.zeros((2 * len(models), 2 * len(models)))
     for terms in _terms_by_station(models) if models.matrix_blocks.any() else ():
         rows = (2 * terms[:, None] + np.arange(2)).ravel()
         covariance[np.ix_(rows, rows)] = models.take(terms).covariance()
+    np.fill_diagonal(covariance, covariance.diagonal().clip(min=_NO_VARIANCE))
     return sinex.Matrix("COVA", covariance)
 
 

@@ -124,8 +124,10 @@ def test_statistics_read_right_under_the_standards_format(tmp_path):
     assert [float(line[32:54]) for line in lines] == list(given.values())
 
 
-def test_a_model_without_a_covariance_has_a_matrix_of_zeros(tmp_path):
+def test_a_model_without_a_covariance_has_a_matrix_all_the_same(tmp_path):
+    """pytrf fails without a matrix, and silently drops a parameter whose variance is zero."""
     models = PostSeismic.of([("S000", "A", "20001M001", MJD, 0, True, 0.05, 0.3)])
     write_post_seismic(models, tmp_path / "psd.snx")
-    assert sinex.read(tmp_path / "psd.snx").estimate_matrix.values.tolist() == [[0, 0], [0, 0]]
+    variances = sinex.read(tmp_path / "psd.snx").estimate_matrix.values.diagonal()
+    assert 0 < variances.min() <= variances.max() < 1e-20
     assert not combine.read_post_seismic(tmp_path / "psd.snx").matrix_blocks.any()

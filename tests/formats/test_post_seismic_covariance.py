@@ -58,7 +58,7 @@ def test_models_without_a_covariance_are_exact():
     assert_array_equal(BARE.variance_enu([57000.0]), np.zeros((1, 3)))
     empty = PostSeismic.of().with_covariance(np.zeros((0, 0)))
     assert_array_equal(empty.variance_enu(57000.0), np.zeros(3))
-    assert not post_seismic_sinex(BARE).estimate_matrix.values.any()
+    assert post_seismic_sinex(BARE).estimate_matrix.values.max() < 1e-20
 
 
 def test_the_covariance_follows_its_terms():
