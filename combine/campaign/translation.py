@@ -109,7 +109,7 @@ class Campaign:
         breaks, models = None, []
         if paths := self._files(table.discontinuities, "frame.discontinuities"):
             with self._attempt():
-                breaks = read_discontinuities([self._recorded(path) for path in paths])
+                breaks = read_discontinuities([self._recorded(path) for path in paths], self.notes)
         for path in self._files(table.post_seismic, "frame.post_seismic"):
             with self._attempt():
                 models.append(read_post_seismic(self._recorded(path)))

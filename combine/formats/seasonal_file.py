@@ -178,7 +178,8 @@ def with_seasonal_terms(frame: Solution, seasons: SeasonalTerms) -> Solution:
     frame = frame.noted(*seasons.notes)
     if frame.periods_days:
         frame = frame.noted(f"its own seasonal terms are replaced by those of {seasons.name}")
-    frame = frame.stations_alone(SEASONAL)
+    carried = replace(frame.carried, seasons_in_centre_of_mass=False)  # that was of its own terms
+    frame = frame.stations_alone(SEASONAL).replace(carried=carried)
     chosen = _set_of_each_segment(frame, seasons)
     if (chosen < 0).all():
         cause = "; ".join([f"has no station of {frame.name}", *seasons.notes])

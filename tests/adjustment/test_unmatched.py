@@ -80,6 +80,12 @@ def test_a_discontinuity_list_of_another_network_needs_attention():
     assert "has no station of the inputs" in notes(discontinuities=breaks(ELSEWHERE))[0]
 
 
+def test_lists_of_several_techniques_serve_a_stack_of_one():
+    listed = {"post_seismic": models(("7090", "A", "")), "discontinuities": breaks(["7090"], "L")}
+    assert notes({"technique": "P"}, **listed) == notes()
+    assert "7090" in notes({"technique": "L"}, **listed)[0]
+
+
 def test_an_excluded_station_is_not_missed():
     listed = {"post_seismic": models(("S003", "A", "")), "discontinuities": breaks(["S003"])}
     assert notes({"exclude": ["S003"]}, **listed) == notes({"exclude": ["S003"]})

@@ -249,7 +249,10 @@ def test_a_stack_hands_on_its_own_seasonal_origin_whatever_its_technique(tmp_pat
         motion = geocentre_motion(run({"slr": [given]}))
         assert motion.is_about_centre_of_mass == is_in_cm
         assert_allclose(motion.amplitude, AMPLITUDE * is_in_cm, atol=1e-4)
-    assert not geocentre_motion(run({"slr": [in_cf]})).is_about_centre_of_mass
+    export(planted(), "seasonal-sinex", tmp_path / "cf.snx", origin="cf")
+    write_result(planted(), tmp_path / "cm.h5")
+    for frame in (in_cf, read_solution(tmp_path / "cm.h5", seasonal=tmp_path / "cf.snx")):
+        assert not geocentre_motion(run({"slr": [frame]})).is_about_centre_of_mass
 
 
 def test_an_old_result_file_is_in_the_centre_of_mass_only_by_an_slr_series(tmp_path):

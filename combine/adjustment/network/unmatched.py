@@ -32,7 +32,12 @@ def notes_on_unmatched(
     """Return the notes on every list of the frame and the inputs. ``models`` are those in use."""
     notes = []
     if frame.post_seismic:
-        notes += _on_models(data, stations, frame.post_seismic, models)
+        given = frame.post_seismic
+        if breaks := frame.discontinuities:  # only it tells a model's technique
+            is_ours = _has_our_technique(breaks, stations)
+            others = np.setdiff1d(breaks.code, [*breaks.code[is_ours], *stations.names.code])
+            given = given.take(~np.isin(given.code, others))
+        notes += _on_models(data, stations, given, models)
     if frame.discontinuities:
         notes += _on_breaks(data, stations, frame.discontinuities)
     notes += on_names("own_velocity", frame.own_velocity, stations.names)
@@ -78,14 +83,18 @@ def _is_left_out(data: InputData, table: Segments) -> Bools:
     return is_left_out
 
 
+def _has_our_technique(table: Discontinuities, stations: StationTable) -> Bools:
+    ours = set(stations.names.technique.tolist())
+    return np.asarray(np.isin(table.technique, [*ours, "C", "", "-"]) | ("C" in ours))
+
+
 def _on_breaks(data: InputData, stations: StationTable, table: Discontinuities) -> list[str]:
     """Rows that have a station's code, but not its point or technique, are named by its history."""
     codes = [short_code(code) for aliases in stations.aliases for code, _ in aliases]
     is_present = np.isin(table.code, codes)
     if not is_present.any() and len(set(table.code.tolist())) > _FEW_NAMES:
         return [f"the discontinuity list has no station of the inputs, such as {codes[0]}"]
-    techniques = set(stations.names.technique.tolist())
-    is_meant = np.isin(table.technique, [*techniques, "C", "", "-"]) | ("C" in techniques)
+    is_meant = _has_our_technique(table, stations)
     is_meant &= np.isfinite(table.start) | np.isfinite(table.end)
     absent = Segments.of(np.unique(table.code[is_meant & ~is_present]))
     absent = absent.take(~_is_left_out(data, absent))
