@@ -1,7 +1,7 @@
 """What the user has listed, and no station of the inputs answers to.
 
-An entry that nearly fits a station is always named, with both spellings. The others are named if
-their list seems made for this network, and only counted if it is a global one.
+An entry that nearly fits a station is always named, with both spellings. The others need
+attention if they are few, as in a list made for this network. A global list gets a routine note.
 """
 
 from collections.abc import Mapping, Sequence
@@ -62,16 +62,23 @@ def absent_from(table: Segments, names: Sequence[str]) -> list[str]:
     return [name for name in others if not named(table, [name]).any()]
 
 
-def _on_absent(source: str, absent: Sequence[str], present: int) -> list[str]:
-    """A list is taken for a global one if most of it, and more than a few names, are absent."""
-    if len(absent) > max(present, _FEW_NAMES):
-        return [
-            f"{source} covers a wider network: the inputs have {present:,} of its "
-            f"{counted(present + len(absent), 'station')}"
-        ]
+def _on_absent(
+    source: str, absent: Sequence[str], present: int, may_have_none: bool = False
+) -> list[str]:
+    """A few absent names may be slips. Many are routine, unless the list has no station at all."""
     if not absent:
         return []
-    return [f"{source} names stations that the inputs lack; check their names: {listed(absent)}"]
+    if len(absent) <= _FEW_NAMES:
+        return [
+            f"{source} names stations that the inputs lack; check their names: {listed(absent)}"
+        ]
+    if not present and not may_have_none:
+        return [f"{source} has no station of the inputs, but {listed(absent, _FEW_NAMES)}"]
+    note = (
+        f"{source} covers a wider network: the inputs have {present:,} of its "
+        f"{counted(present + len(absent), 'station')}"
+    )
+    return [f"{note}, and lack {listed(absent)}" if len(absent) <= present else note]
 
 
 def _is_left_out(data: InputData, table: Segments) -> Bools:
@@ -92,9 +99,9 @@ def _on_breaks(data: InputData, stations: StationTable, table: Discontinuities) 
     """Rows that have a station's code, but not its point or technique, are named by its history."""
     codes = [short_code(code) for aliases in stations.aliases for code, _ in aliases]
     is_present = np.isin(table.code, codes)
-    if not is_present.any() and len(set(table.code.tolist())) > _FEW_NAMES:
-        return [f"the discontinuity list has no station of the inputs, such as {codes[0]}"]
     is_meant = _has_our_technique(table, stations)
+    if not is_present.any() and len(set(table.code.tolist())) > _FEW_NAMES:
+        is_meant[:] = True  # it may be another technique's list, given by mistake
     is_meant &= np.isfinite(table.start) | np.isfinite(table.end)
     absent = Segments.of(np.unique(table.code[is_meant & ~is_present]))
     absent = absent.take(~_is_left_out(data, absent))
@@ -135,7 +142,9 @@ def _on_models(
     ]
     absent = dict.fromkeys(map(entries.label, np.flatnonzero(~is_placed)))
     present = set(map(entries.label, np.flatnonzero(is_placed)))
-    notes = _on_absent("the list of post-seismic models", list(absent), len(present))
+    # Most regional networks have no station in a global list of models.
+    source = "the list of post-seismic models"
+    notes = _on_absent(source, list(absent), len(present), may_have_none=True)
     if near:
         notes.append(
             "post-seismic models are not used, as their DOMES number, code or point is not the "
