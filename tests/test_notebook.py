@@ -69,6 +69,7 @@ def with_every_table(result):
         ),
         noise=two_rows(tables.StationNoise, by_axis),
         breaks=two_rows(tables.Breaks, ("step_enu", "velocity_change_enu")),
+        discontinuities=two_rows(tables.DiscontinuityList),
         metadata=two_rows(tables.MetadataDifferences),
         sources=two_rows(tables.RadioSources),
         satellites=two_rows(tables.SatelliteOffsets, ("offset_xyz", "sigma_xyz")),
@@ -190,7 +191,7 @@ def test_tables_have_the_columns_of_the_file(with_every_table, tmp_path):
     with h5py.File(path) as file:
         groups = {name: file[name] for name in set(file) - {"frame", "provenance", "statistics"}}
         groups |= dict(file["statistics"].items())
-        assert len(groups) == 17
+        assert len(groups) == 18
         for result in (with_every_table, combine.read_result(path)):
             view = result.to_xarray()
             for name, group in groups.items():

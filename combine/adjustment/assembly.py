@@ -18,7 +18,7 @@ from combine.adjustment.quality.seasonal_origin import seasonal_origin
 from combine.adjustment.quality.statistics import file_and_input_statistics, overall
 from combine.adjustment.quality.tie_diagnostics import tie_notes, tie_table
 from combine.adjustment.quality.value_residuals import eop_residuals
-from combine.adjustment.result import Provenance, Residuals, Result
+from combine.adjustment.result import DiscontinuityList, Provenance, Residuals, Result
 from combine.adjustment.settings import CovarianceExtent
 from combine.adjustment.solver.adjustment import Adjustment
 from combine.adjustment.solver.fit import Fit
@@ -28,7 +28,6 @@ from combine.arrays import Floats
 from combine.geodesy.epochs import mjd_to_year
 from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.solution import POSITION, VELOCITY, Solution
-from sinex import Discontinuities
 
 
 def assemble(
@@ -106,13 +105,8 @@ def assemble(
         loading=loading,
         alignment=reference_fit(plan, fit.correction),
         eop_residuals=eop_residuals(plan, fit.correction),
-        discontinuities=plan.network.frame.discontinuities or _no_list(),
+        discontinuities=DiscontinuityList.of(plan.network.frame.discontinuities),
     )
-
-
-def _no_list() -> Discontinuities:
-    text, date = np.empty(0, "U1"), np.empty(0)
-    return Discontinuities(text, text, text, text, date, date, text, text, np.empty(0, np.int64))
 
 
 def _table_of(family: Unknowns[Any, AnyTable], fit: Fit, scale: float) -> AnyTable:

@@ -175,6 +175,37 @@ class Breaks(Table):
 
 
 @dataclass(frozen=True, eq=False)
+class DiscontinuityList(Table):
+    """The rows of the list that a run was given. ``reason`` says why a row's period ends."""
+
+    code: Texts
+    point: Texts
+    solution: Texts
+    technique: Texts
+    kind: Texts
+    reason: Texts
+    start_mjd: Floats = column_in("MJD")
+    end_mjd: Floats = column_in("MJD")
+
+    @classmethod
+    def of(cls, given: Discontinuities | None) -> "DiscontinuityList":
+        """Return a list's rows, or no rows."""
+        if given is None:
+            text, date = np.empty(0, "U1"), np.empty(0)
+            return cls(text, text, text, text, text, text, date, date)
+        names = (given.code, given.point, given.solution, given.technique)
+        return cls(*names, given.kind, given.reason, given.start, given.end)
+
+    def as_sinex(self) -> Discontinuities:
+        """Undo `of`."""
+        names, line = (
+            (self.code, self.point, self.solution, self.technique),
+            np.zeros(len(self), int),
+        )
+        return Discontinuities(*names, self.start_mjd, self.end_mjd, self.kind, self.reason, line)
+
+
+@dataclass(frozen=True, eq=False)
 class ReferenceFit(OfSegments):
     """A row per reference station: frame minus reference. ``segment`` is a row of the frame.
 
@@ -311,7 +342,7 @@ class Result:
     sources: RadioSources | None = None
     satellites: SatelliteOffsets | None = None
     loading: StationLoading | None = None
-    discontinuities: Discontinuities | None = None
+    discontinuities: DiscontinuityList | None = None
 
     def __post_init__(self) -> None:
         names = Names(self.frame.segments, self.files.input)

@@ -29,6 +29,7 @@ _DIMENSIONS = {
     "satellites": "satellite",
     "noise": "noise",
     "breaks": "break",
+    "discontinuities": "discontinuity",
     "alignment": "alignment",
     "eop_residuals": "eop_residual",
     "metadata": "metadata",

@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from combine.adjustment.parameters import FAMILIES_IN_FILES
 from combine.adjustment.result import (
     Breaks,
+    DiscontinuityList,
     EopResiduals,
     MetadataDifferences,
     Provenance,
@@ -39,7 +40,6 @@ from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.segments import Segments
 from combine.solutions.solution import SEASONAL, Solution
 from combine.wording import listed
-from sinex import Discontinuities
 
 FORMAT, FORMAT_VERSION = "trf-combine", 2
 # Only a file with site blocks needs version 2, so older releases can open all others.
@@ -61,7 +61,7 @@ _OPTIONAL_TABLES: dict[str, Any] = {
     "satellites": SatelliteOffsets,
     "metadata": MetadataDifferences,
     "loading": StationLoading,
-    "discontinuities": Discontinuities,
+    "discontinuities": DiscontinuityList,
 }
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal, cast
 import numpy as np
 
 import sinex
-from combine.adjustment.result import Result
+from combine.adjustment.result import DiscontinuityList, Result
 from combine.arrays import Bools
 from combine.formats.bernese import notes_on_segments
 from combine.formats.discontinuities import Event, discontinuities_of
@@ -270,13 +270,13 @@ def _given_list(
     notes: list[str],
 ) -> sinex.Discontinuities:
     """Return the rows of the run's own list that the selection leaves."""
-    given, segments = result.discontinuities, result.frame.segments
-    if given is None:
+    if result.discontinuities is None:
         notes.append(
             "this result does not hold the list that its run was given, so listed reasons and "
             "breaks with no data beside them are missing; run again to have them"
         )
-        return discontinuities_of(result.frame).take(slice(0))
+        return DiscontinuityList.of(None).as_sinex()
+    given, segments = result.discontinuities.as_sinex(), result.frame.segments
     if technique is not None:
         others = set(TECHNIQUES) - {"C", technique_letter(technique)}
         given = given.take(~np.isin(given.technique, list(others)))

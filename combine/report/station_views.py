@@ -112,7 +112,9 @@ def _listed_reasons(result: Result) -> dict[tuple[str, float], str]:
     if (table := result.discontinuities) is None:
         return {}
     table = table.take(np.isin(table.kind, ["P", "V"]) & (table.reason != ""))
-    return dict(zip(zip(table.code, table.end, strict=True), table.reason.tolist(), strict=True))
+    return dict(
+        zip(zip(table.code, table.end_mjd, strict=True), table.reason.tolist(), strict=True)
+    )
 
 
 def _breaks(
