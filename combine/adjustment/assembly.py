@@ -23,7 +23,7 @@ from combine.adjustment.settings import CovarianceExtent
 from combine.adjustment.solver.adjustment import Adjustment
 from combine.adjustment.solver.fit import Fit
 from combine.adjustment.solver.plan import Plan, numbers_of
-from combine.adjustment.solver.sites import site_pattern
+from combine.adjustment.solver.sites import with_site_blocks
 from combine.arrays import Floats
 from combine.geodesy.epochs import mjd_to_year
 from combine.solutions.other_parameters import OtherParameters
@@ -39,24 +39,24 @@ def assemble(
     """Build the result. A dense covariance is scaled in place and becomes the frame's."""
     plan, fit, data = adjustment.plan, adjustment.fit, adjustment.plan.network.data
     total = overall(plan, fit)
-    ties = tie_table(adjustment, total.scale)
+    # The factor of this step says nothing of the errors that a noise model has measured.
+    scale = 1.0 if data.has_noise_model.any() else total.scale
+    ties = tie_table(adjustment, scale)
     others = OtherParameters.concatenate(
-        [_table_of(family, fit, total.scale) for family in plan.families.others]
+        [_table_of(family, fit, scale) for family in plan.families.others]
     )
     sources, satellites = (
         further_tables.source_table(others, plan),
         further_tables.satellite_table(others),
     )
     others = others.take(~np.isin(others.type, further_tables.IN_TABLES_OF_THEIR_OWN))
-    frame = _with_covariance(
-        _frame(adjustment, total.scale, others), adjustment, total.scale, covariance
-    )
+    frame = _with_covariance(_frame(adjustment, scale, others), adjustment, scale, covariance)
     origin, is_centre_of_mass = seasonal_origin(plan)
     frame = frame.replace(
-        eop_correlations=eop_correlations(adjustment, frame, total.scale),
+        eop_correlations=eop_correlations(adjustment, frame, scale),
         carried=dataclasses.replace(frame.carried, seasons_in_centre_of_mass=is_centre_of_mass),
     )
-    transformations = _table_of(plan.families.helmert, fit, total.scale)
+    transformations = _table_of(plan.families.helmert, fit, scale)
     files, inputs = file_and_input_statistics(plan, fit)
     in_datum = np.zeros(len(plan.segments), bool)
     for alignment in plan.datum.alignments:
@@ -69,6 +69,7 @@ def assemble(
         *tie_notes(ties),
         *notes_on_scatter(loading, plan.network.terms),
         *warnings.on_the_variance_factor(total),
+        *warnings.on_inputs_with_a_noise_model(plan, total),
         *notes_on_misfits(plan, fit.correction),
         *further_tables.notes_on_celestial_axes(plan),
         *further_tables.notes_on_further_parameters(plan, satellites),
@@ -125,6 +126,7 @@ def _frame(adjustment: Adjustment, scale: float, others: OtherParameters) -> Sol
         derived_from="frame" if is_reduced_frame else "",
         is_simulated=all(file.is_simulated for file in plan.network.solutions),
         has_all_its_models=not any(file.is_linear for file in plan.network.solutions),
+        has_noise_model=bool(plan.network.data.has_noise_model.any()),
         loading_removed=has_loading_removed(plan.network.data),
     )
 
@@ -132,13 +134,9 @@ def _frame(adjustment: Adjustment, scale: float, others: OtherParameters) -> Sol
 def _with_covariance(
     frame: Solution, adjustment: Adjustment, scale: float, extent: CovarianceExtent
 ) -> Solution:
-    size = len(frame.covariance)
     if extent == "stations":
-        sites = site_pattern(adjustment.plan)
-        return frame.with_site_covariance(
-            scale * sites.matrix(adjustment.covariance.blocks(sites), size)
-        )
-    covariance = adjustment.covariance.leading(size)
+        return with_site_blocks(frame, adjustment.plan, adjustment.covariance, scale)
+    covariance = adjustment.covariance.leading(len(frame.covariance))
     covariance *= scale
     return frame.replace(covariance=covariance)
 

@@ -4,6 +4,7 @@ Few formats have a field for these, so they stand on comment lines of their own:
 
     Coordinates in: ETRF2000 (post-seismic deformation left out)
     Non-tidal loading is removed
+    Sigmas are those of a noise model
 
 Every such file that we write has the first line, and nothing else in it then names a frame, so a
 user's name for the product stays text. Other files are searched for the lines that their producers
@@ -32,6 +33,7 @@ _MARKS: dict[str, tuple[bool | None, Literal["", "frame", "table"]]] = {
 _NOT_STATED = "not stated"
 _LONGEST_NAME = 27  # a longer one would push the mark past the 80 columns of SINEX
 _LOADING_MARK = "loading removed"  # short, to fit a Bernese title
+_NOISE_LINE = "Sigmas are those of a noise model"
 _MARK = rf"\(({'|'.join(_MARKS)})\)"
 _OUR_LINE = re.compile(rf"\s*Coordinates in: (.*?)\s*(?:{_MARK})?\s*")
 # EUREF's tables go on with the epoch. ESA writes the line into FILE/REFERENCE, without the colon.
@@ -50,11 +52,16 @@ class Label:
     frame_name: str = ""
     mark: str = ""
     loading_removed: bool = False
+    has_noise_model: bool = False
 
     @classmethod
     def of(cls, solution: Solution, for_table: bool = False) -> "Label":
         """Return what a file of this solution has to say for it to read back as it is."""
-        return cls(solution.frame_name, _mark_of(solution, for_table), solution.loading_removed)
+        mark, has_noise_model = (
+            _mark_of(solution, for_table),
+            solution.has_noise_model and not for_table,
+        )
+        return cls(solution.frame_name, mark, solution.loading_removed, has_noise_model)
 
     @classmethod
     def from_note(cls, frame_name: str, note: str) -> "Label":
@@ -69,7 +76,11 @@ class Label:
 
     def lines(self) -> list[str]:
         """Return the lines that `find_label` reads."""
-        return [self.line(), REMOVED] if self.loading_removed else [self.line()]
+        return [
+            self.line(),
+            *[REMOVED] * self.loading_removed,
+            *[_NOISE_LINE] * self.has_noise_model,
+        ]
 
     def line(self) -> str:
         """Return the line on the frame and the post-seismic state."""
@@ -86,6 +97,7 @@ class Label:
             linear=linear,
             derived_from=derived_from,
             loading_removed=solution.loading_removed or self.loading_removed,
+            has_noise_model=solution.has_noise_model or self.has_noise_model,
         )
 
 
@@ -105,8 +117,8 @@ def find_label(lines: Iterable[str]) -> Label | None:
     for pattern in (_OUR_LINE, _FRAME_LINE):
         for match in filter(None, map(pattern.fullmatch, lines)):
             name = "" if match[1] == _NOT_STATED else match[1]
-            is_removed = any(line.strip() == REMOVED for line in lines)
-            return Label(known_frame(name) or name, (match[2] or "").lower(), is_removed)
+            mark, said = (match[2] or "").lower(), {line.strip() for line in lines}
+            return Label(known_frame(name) or name, mark, REMOVED in said, _NOISE_LINE in said)
     for match in filter(None, map(_DESCRIPTION.fullmatch, lines)):
         if frame := known_frame(match[1]):
             return Label(frame)
@@ -138,8 +150,8 @@ def label_of_table(table: TextTable) -> Label:
 
 
 def is_label(line: str) -> bool:
-    """Tell whether a line says which frame its file is in."""
-    return find_label([line]) is not None
+    """Tell whether a line says which frame its file is in, or what its sigmas are."""
+    return find_label([line]) is not None or line.strip() == _NOISE_LINE
 
 
 def label_in_title(title: str) -> Label:

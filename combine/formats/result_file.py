@@ -86,6 +86,7 @@ def _write_frame(group: h5py.Group, result: Result) -> None:
         simulated=frame.is_simulated,
         loading_removed=frame.loading_removed,
         has_all_its_models=frame.has_all_its_models,
+        has_noise_model=frame.has_noise_model,
         seasons_in_centre_of_mass=frame.carried.seasons_in_centre_of_mass,
         post_seismic_state=Label.of(frame.replace(post_seismic=PostSeismic.of())).mark,
     )
@@ -104,6 +105,8 @@ def _write_frame(group: h5py.Group, result: Result) -> None:
         _write_covariance(group, frame.covariance)
     else:
         _write_site_covariance(group.create_group("site_covariance"), frame.site_covariance)
+    if frame.common_errors is not None:
+        put(group, "common_errors", frame.common_errors, "m or m/yr")
     put_table(group, "post_seismic", frame.post_seismic, **_POST_SEISMIC_UNITS)
     if frame.eop_correlations:
         put_table(group, "eop_correlations", frame.eop_correlations, mjd="MJD")
@@ -281,6 +284,8 @@ def _read_frame(file: h5py.File, path: Path) -> Solution:
         if of_sites is None
         else of_sites.diagonal(),
         site_covariance=of_sites,
+        common_errors=get(group, "common_errors") if "common_errors" in group else None,
+        has_noise_model=bool(group.attrs.get("has_noise_model", "noise" in file)),
         separate_others=_read_other_parameters(file),
         periods_days=tuple(get(group["seasonal"], "period").tolist()),
         seasonal_mjd=mjd,

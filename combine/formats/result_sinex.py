@@ -35,7 +35,7 @@ _PATH = re.compile(r"(?<=aligned to ).*(?= on [\d,]+ segment)")
 
 def _scale(result: Result) -> float:
     """Return what the frame's covariance was multiplied by; nothing, under a noise model."""
-    if result.noise is not None:
+    if result.frame.has_noise_model:
         return 1.0
     freedom = result.degrees_of_freedom
     return Overall(result.variance_factor * freedom, freedom).scale
@@ -45,7 +45,8 @@ def _comments(result: Result, frame: Solution, title: str, notes: list[str]) -> 
     datum = [
         _PATH.sub(lambda path: PurePath(path[0]).name, line) for line in result.provenance.datum
     ]
-    lines = [Label.of(frame).line(), *comment_lines("Reference frame", title)]
+    label = Label.of(frame.replace(loading_removed=False))  # the signature says that
+    lines = [*label.lines(), *comment_lines("Reference frame", title)]
     return lines + [line for text in (*datum, *notes) for line in comment_lines("Note", text)]
 
 

@@ -10,7 +10,6 @@ from scipy.linalg import block_diag
 from combine.arrays import Bools, Floats, Ints
 from combine.frames.conversion import transform
 from combine.frames.epoch_change import at_epoch
-from combine.frames.fitting import THRESHOLD, fit_similarity, inliers
 from combine.frames.state import loading_states, notes_on_loading
 from combine.frames.transformation import Transformation
 from combine.geodesy import helmert
@@ -23,6 +22,7 @@ from combine.geodesy.epochs import (
     parse_epoch,
     years_between,
 )
+from combine.geodesy.helmert_fit import THRESHOLD, fit_similarity, inliers
 from combine.labelled import ENU, HELMERT_AND_RATES, Column, data_frame
 from combine.numerics import cholesky, symmetric
 from combine.reprs import paragraphs, wrapped
@@ -153,7 +153,7 @@ def compare(
     """Estimate 7 or 14 parameters; by default 14 if both frames have velocities.
 
     The epoch defaults to that of a frame without velocities, else of the first. ``threshold`` is
-    in robust standard deviations; None keeps every station.
+    in standard deviations of the stations that fit; None keeps every station.
     """
     first, second = as_solution(first), as_solution(second)
     stations = None if stations is None else as_names(stations)
@@ -183,7 +183,8 @@ def compare(
     sigmas = _sigmas_of_differences(sides, weights)
     kept = np.ones(len(position), bool)
     if threshold:
-        kept = inliers(position, differences, sigmas, threshold)
+        stated = None if weights == "none" else np.stack(sigmas, axis=1)
+        kept = inliers(position, np.stack(differences, axis=1), stated, threshold)
     design = helmert.partials(position)
     if weights == "full":
         estimate = _full_fit(design, differences, sides, kept)

@@ -151,3 +151,12 @@ def packed_product(packed: Floats, vectors: Floats) -> Floats:
                 product[column] += weights[column] * at_row
             product[row] += total
     return products
+
+
+def root_of_excess(covariance: Floats, explained: Floats) -> Floats:
+    """Return a square R, where R Rᵀ is the first covariance less the second as far as positive."""
+    variances, axes = np.linalg.eigh(covariance)
+    root = axes * np.sqrt(variances.clip(min=0))
+    whitening = np.linalg.pinv(root)
+    shares, axes = np.linalg.eigh(whitening @ explained @ whitening.T)
+    return np.asarray(root @ axes * np.sqrt((1 - shares).clip(0, 1)))

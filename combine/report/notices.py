@@ -31,6 +31,7 @@ ROUTINE = (
     "corrected for non-tidal loading by its analysis centre",
     "the centre's correction for loading is undone",
     "there is no redundancy",
+    "are those of a noise model",
     "a new code on one DOMES number starts a segment",
     "two receivers on one marker are combined",
     "for lack of a velocity",

@@ -56,6 +56,8 @@ class Estimates:
     has_all_its_models: bool
     derived_from: Literal["", "frame", "table"]
     site_covariance: csr_array | None
+    common_errors: Floats | None
+    has_noise_model: bool
     carried: Carried
     eop_correlations: EopCorrelations
 
@@ -64,14 +66,17 @@ class Estimates:
         if "covariance" in changes:
             changes.setdefault("weight", None)
             changes.setdefault("site_covariance", None)
+            changes.setdefault("common_errors", None)
             changes.setdefault("eop_correlations", None)
             if len(np.asarray(changes["covariance"])) != len(self.covariance):
                 changes.setdefault("loading_effect", None)
         return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
 
-    def with_site_covariance(self, matrix: csr_array) -> Self:
-        """Return a copy whose covariance is these blocks, with nothing between the sites."""
-        return self.replace(covariance=matrix.diagonal(), site_covariance=matrix)
+    def with_site_covariance(self, matrix: csr_array, common: Floats | None = None) -> Self:
+        """Return a copy whose covariance is these blocks, with any errors common to the sites."""
+        return self.replace(
+            covariance=matrix.diagonal(), site_covariance=matrix, common_errors=common
+        )
 
     def noted(self, *notes: str) -> Self:
         """Return a copy that also records these notes."""

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 __all__ = [
+    "DATUM_TOO_PRECISE",
     "LACKS_MODELS",
     "POSITION",
     "SEASONAL",
@@ -44,6 +45,7 @@ __all__ = [
 SITES_UNCORRELATED = (
     "only each site's covariance was kept, so correlations between sites are missing"
 )
+DATUM_TOO_PRECISE = "the sigmas of a datum from it are too small, as its sites count as independent"
 LACKS_MODELS = (
     "the file says that post-seismic deformation is left out, and no models are given, so stations "
     "near earthquakes can be decimetres off; name the models with --post-seismic"
@@ -68,6 +70,9 @@ class Solution(MovingStations):
     velocity share its rows. The rows of ``others`` follow the triples; ``separate_others`` are
     uncorrelated with everything. A one-dimensional covariance holds variances only. Beside it
     there may be a ``site_covariance``: a sparse matrix over the same rows, with each site's block.
+    The columns F of ``common_errors`` then give the covariance F Fᵀ between sites that comes from
+    the datum. The sigmas of a frame that ``has_noise_model`` are its real errors, and are never
+    rescaled.
 
     ``defects`` names the aspects of the datum that the data did not determine. ``weight`` is the
     inverse covariance, where that was at hand anyway. Unless ``sigmas_given``, the covariance
@@ -112,6 +117,8 @@ class Solution(MovingStations):
         eop_correlations: EopCorrelations | None = None,
         has_all_its_models: bool = False,
         loading_effect: Floats | None = None,
+        common_errors: Floats | None = None,
+        has_noise_model: bool = False,
     ) -> None:
         """``eop`` and ``separate_eop`` give the other parameters where they are just that."""
         given = locals() | {
@@ -186,7 +193,7 @@ class Solution(MovingStations):
             covariance, weight = self.covariance[matrix_rows], None
         else:
             covariance, weight = self.covariance_of(matrix_rows), None
-        of_sites, effect = self.site_covariance, self.loading_effect
+        of_sites, common, effect = self.site_covariance, self.common_errors, self.loading_effect
         loses_velocities = self.has_velocities and terms == 1
         return self.replace(
             derived_from=self.derived_from or ("frame" if loses_velocities else ""),
@@ -197,6 +204,7 @@ class Solution(MovingStations):
             covariance=covariance,
             weight=weight,
             site_covariance=None if of_sites is None else of_sites[matrix_rows][:, matrix_rows],
+            common_errors=None if common is None else common[matrix_rows],
             others=self.others.take(other_rows),
             loading_effect=None if effect is None else effect[matrix_rows],
             periods_days=self.periods_days[: max(triples.shape[1] - SEASONAL, 0) // 2],

@@ -9,7 +9,7 @@ import numpy as np
 from combine.arrays import Floats
 from combine.geodesy import helmert
 from combine.geodesy.helmert import Group
-from combine.numerics import cholesky, symmetric
+from combine.numerics import cholesky, grouping, symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions.defect import orthonormal_datum
 from combine.solutions.eop_correlations import EopCorrelations
@@ -17,7 +17,7 @@ from combine.solutions.identity import named
 from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.propagation import epochs_of_minimal_variance, positions_only, propagate
 from combine.solutions.segments import Segments
-from combine.solutions.solution import SEASONAL, SITES_UNCORRELATED, Solution
+from combine.solutions.solution import DATUM_TOO_PRECISE, SEASONAL, SITES_UNCORRELATED, Solution
 from combine.wording import counted, listed
 from sinex import InputError
 from sinex.errors import DAMAGED
@@ -76,6 +76,8 @@ def weigh(solution: Solution, preparation: Preparation) -> Weighted:
         raise InputError(cause, "Give the frame that it was made from.", solution.name)
     if solution.site_covariance is not None:
         solution = solution.noted(SITES_UNCORRELATED)
+    if SITES_UNCORRELATED in solution.notes and solution.common_errors is None:
+        solution = solution.noted(DATUM_TOO_PRECISE)
     given, solution = solution, _reduce(solution, preparation)
     if preparation.project:
         solution = project(solution, preparation.project)
@@ -158,7 +160,7 @@ def project(solution: Solution, groups: Sequence[Group]) -> Solution:
     wanted = np.tile(helmert.chosen(groups), terms)
     projector = np.zeros((wanted.sum(), len(solution.covariance)))
     projector[:, : 3 * solution.triple_count] = np.linalg.pinv(solution.datum_directions())[wanted]
-    covariance = solution.covariance_of(np.arange(len(solution.covariance)))
+    covariance = _whole_covariance(solution)
     cross = projector @ covariance
     datum = cross @ projector.T
     covariance -= cross.T @ np.linalg.solve(datum + PROJECTION_SIGMA**2 * np.eye(len(datum)), cross)
@@ -183,11 +185,24 @@ def _without_site_blocks(solution: Solution) -> Solution:
     if solution.site_covariance is None:
         return solution
     if len(solution.covariance) <= _MOST_ROWS_OF_SITE_BLOCKS:
-        return solution.replace(covariance=solution.site_covariance.toarray())
-    return solution.replace(site_covariance=None).noted(
+        return solution.replace(covariance=_whole_covariance(solution))
+    return solution.replace(site_covariance=None, common_errors=None).noted(
         f"has over {_MOST_ROWS_OF_SITE_BLOCKS:,} unknowns, so its sigmas are used alone; "
-        "empv = true in [[input]] loses the least by that"
+        "empv = true in [[input]] loses the least by that",
+        *[DATUM_TOO_PRECISE] * (solution.common_errors is not None),
     )
+
+
+def _whole_covariance(solution: Solution) -> Floats:
+    """Return a copy as one matrix, with the sites' common errors between their blocks."""
+    of_sites, common = solution.site_covariance, solution.common_errors
+    if of_sites is None or common is None:
+        return solution.covariance_of(np.arange(len(solution.covariance)))
+    covariance, elements = common @ common.T, of_sites.tocoo()
+    site = grouping.components(len(common), elements.row, elements.col)
+    covariance[site[:, None] == site] = 0.0
+    covariance[elements.row, elements.col] = elements.data
+    return covariance
 
 
 def _floored(solution: Solution) -> Solution:

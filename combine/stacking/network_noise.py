@@ -18,12 +18,13 @@ from combine.adjustment.solver.plan import Plan
 from combine.arrays import Bools, Floats, Ints
 from combine.geodesy import helmert
 from combine.geodesy.motion import motion_basis
+from combine.numerics import symmetric
 from combine.solutions.solution import POSITION, SEASONAL
 from combine.stacking.station_normals import StationNormals
 from combine.stacking.unknowns import Unknowns
 from combine.trajectories.components import relative_sigmas
 from combine.trajectories.fitting import seen_periods, with_seasons
-from combine.trajectories.least_squares import generalised_inverse, inverse_root
+from combine.trajectories.least_squares import generalised_inverse
 from combine.trajectories.noise import Sampling, Whitener, covariance_of_sums
 from combine.trajectories.noise_fit import Likelihood
 
@@ -99,7 +100,7 @@ def common_errors(
             ]
             if_independent = generalised_inverse(np.sum([a.T @ n @ a for n, a in by_mode], axis=0))
             root = np.zeros((network.terms, len(of_series)))
-            root[terms] = _root_of_excess(of_series, if_independent)
+            root[terms] = symmetric.root_of_excess(of_series, if_independent)
             roots.append(root[:, None] * mode[:, None])
         shared = np.concatenate(roots, axis=2)
         yield [
@@ -160,14 +161,6 @@ def _similarity_of_residuals(
     used = used[np.argsort(mjd[used], kind="stable")]
     cofactors = np.linalg.pinv(normal[used], hermitian=True)
     return mjd[used], np.einsum("fpq,fq->fp", cofactors, vector[used]), np.asarray(cofactors, float)
-
-
-def _root_of_excess(covariance: Floats, explained: Floats) -> Floats:
-    """Return a square root of the first covariance less the second, where that is positive."""
-    whitening = inverse_root(covariance)
-    shares, axes = np.linalg.eigh(whitening.T @ explained @ whitening)
-    root = covariance @ whitening @ axes * np.sqrt((1 - shares).clip(min=0))
-    return np.pad(root, ((0, 0), (0, len(root) - root.shape[1])))
 
 
 def _within_its_variance(errors: Floats, weight: Floats) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 
 from combine.adjustment.assembly import assemble
 from combine.adjustment.engine import iterate
+from combine.adjustment.quality import warnings
 from combine.adjustment.quality.series_screening import series_files
 from combine.adjustment.result import Result
 from combine.adjustment.settings import (
@@ -49,7 +50,7 @@ def combine(
         passes = Passes(plan, is_series, datum, weighting, noise, detection, workers)
         return passes.result(covariance)
     settled = iterate(plan, datum, weighting, workers)
-    notes = settled.notes
+    notes = settled.notes + warnings.on_white_weights(plan, np.zeros_like(is_series))
     if is_asked:
         notes.append(
             "[noise] and [detection] are not applied: no input is a long series, with 20 or more "

@@ -7,13 +7,14 @@ from collections.abc import Iterator
 from combine.adjustment.assembly import assemble
 from combine.adjustment.engine import USUAL_THRESHOLD, Settled, iterate
 from combine.adjustment.network.network import Network, with_findings
-from combine.adjustment.quality import shared_velocities
+from combine.adjustment.quality import shared_velocities, warnings
 from combine.adjustment.quality.findings import Finding, Known
 from combine.adjustment.result import Result
 from combine.adjustment.settings import CovarianceExtent, Datum, NoiseModel, Weighting
 from combine.adjustment.solver.adjustment import memory_needed
+from combine.adjustment.solver.covariance import DenseCovariance
 from combine.adjustment.solver.plan import Decisions, Plan, make_plan
-from combine.adjustment.solver.sites import site_pattern
+from combine.adjustment.solver.sites import with_site_blocks
 from combine.adjustment.workers import Workers
 from combine.arrays import Bools
 from combine.stacking import detected, shared_steps, tables
@@ -62,7 +63,7 @@ class Passes:
         self._untied: list[Finding] = []
         self._outliers: list[Finding] = []
         self._shaken: list[int] = []
-        self._notes: list[str] = []
+        self._notes = warnings.on_white_weights(plan, is_series & (noise != "white"))
         if detection.is_wanted and weighting.outlier_threshold is None:
             self._weighting = dataclasses.replace(weighting, outlier_threshold=USUAL_THRESHOLD)
             self._notes.append(f"[detection] rejects outliers, at {USUAL_THRESHOLD:g} sigma")
@@ -172,10 +173,11 @@ class Passes:
             notes.append(_SCALE_OF_THE_STACKING)
         result = assemble(adjustment, notes, stack.log, "stations")
         matrix = joint.covariance(self._noise)
-        frame = result.frame.replace(post_seismic=network.post_seismic, covariance=matrix)
+        frame = result.frame.replace(
+            post_seismic=network.post_seismic, covariance=matrix, has_noise_model=True
+        )
         if extent == "stations":
-            sites = site_pattern(plan)
-            frame = frame.with_site_covariance(sites.matrix(sites.stacks(matrix), len(matrix)))
+            frame = with_site_blocks(frame, plan, DenseCovariance(matrix), 1.0)
         return dataclasses.replace(
             result,
             frame=frame,

@@ -84,7 +84,6 @@ def test_the_exported_decisions_give_the_same_frame_again(dirt, weeks, result, t
     combine.export(result, "discontinuities", tmp_path / "soln.snx")
     combine.export(result, "post-seismic", tmp_path / "psd.snx")
     assert "found: post-seismic" in (tmp_path / "soln.snx").read_text()
-    steady = result.frame.segments.code[result.in_datum].tolist()
     frame = Frame(
         iso_date(dirt.mjd),
         discontinuities=read_discontinuities([tmp_path / "soln.snx"]),
@@ -96,9 +95,9 @@ def test_the_exported_decisions_give_the_same_frame_again(dirt, weeks, result, t
         frame,
         noise=FLICKER,
         weighting=combine.Weighting(outlier_threshold=4),
-        stations=steady,
     )
     assert again.breaks.listed.all()
+    np.testing.assert_array_equal(again.in_datum, result.in_datum)
     combine.export(again, "discontinuities", tmp_path / "again.snx")
     assert (read_discontinuities([tmp_path / "again.snx"]).kind == "X").sum() == 1
     np.testing.assert_array_equal(again.frame.triples, result.frame.triples)

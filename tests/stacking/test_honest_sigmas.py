@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from campaigns import combined, everything
+from campaigns import combined, everything, moved, said
 from scipy import linalg
 from small_networks import globe
 
+import combine
 from combine import Frame, Solution, Weighting
 from combine.geodesy import helmert
 from combine.geodesy.axes import cartesian
@@ -115,3 +116,68 @@ def test_the_doubt_in_a_model_widens_the_sigmas_and_moves_nothing():
     for models, is_untied in ((exact, True), (doubted, False)):
         triples = run(models, weighting=Weighting(outlier_threshold=4)).frame.triples
         assert (triples[0, 1] != triples[1, 1]) == is_untied
+
+
+@pytest.fixture(scope="module")
+def history():
+    """Weeks whose stated sigmas are too small, and their stack under the noise."""
+    every_week = weeks(45, sigma=1e-3)
+    return every_week, [
+        combined(
+            {"a": every_week[:WEEKS]}, FRAME, everything(["a"]), noise=FLICKER, covariance=extent
+        )
+        for extent in ("full", "stations")
+    ]
+
+
+def reread(result, path):
+    if path.suffix == ".h5":
+        combine.write_result(result, path)
+    else:
+        combine.export(result, "sinex", path)
+    return combine.read_solution(path)
+
+
+@pytest.mark.parametrize("components", ["none", "input"])
+@pytest.mark.parametrize("options", [{}, {"empv": True}, {"exclude": ["S003"]}])
+def test_a_second_step_keeps_the_datums_sigma_through_site_blocks(
+    history, tmp_path, components, options
+):
+    full, blocks = history[1]
+    other = combined({"b": weeks(46)[:WEEKS]}, FRAME, everything(["b"]), noise=FLICKER).frame
+    inputs = {"a": [reread(blocks, tmp_path / "a.h5")], "b": [other]}
+    weighting = Weighting(variance_components=components)
+    second = combined(inputs, FRAME, everything(["a"]), options, weighting=weighting)
+    assert origin_rate_sigma(second.frame) == pytest.approx(origin_rate_sigma(full.frame), rel=0.06)
+
+
+def test_site_blocks_without_their_common_errors_draw_a_warning(history, tmp_path):
+    inputs = {"a": [reread(history[1][1], tmp_path / "a.snx")]}
+    assert said(
+        combined(inputs, FRAME, everything(["a"])), "sigmas of a datum from it are too small"
+    )
+
+
+@pytest.mark.parametrize("name", ["a.h5", "a.snx"])
+@pytest.mark.parametrize(("sigma", "error"), [(1e-3, 2e-2), (2e-2, 0.0)])
+def test_one_more_file_rescales_nothing(history, tmp_path, name, sigma, error):
+    old, new = history[1][0], weeks(45, sigma=sigma)[WEEKS]
+    new = moved(new, slice(None), np.random.default_rng(47).normal(0, error, (STATIONS, 3)))
+    inputs = {"old": [reread(old, tmp_path / name)], "new": [new]}
+    result = combined(inputs, FRAME, everything(["old"]))
+    assert not 0.5 < result.variance_factor < 2
+    assert origin_rate_sigma(result.frame) == pytest.approx(origin_rate_sigma(old.frame), rel=0.01)
+    assert said(result, "scales no sigma") == (sigma == 1e-3)
+
+
+@pytest.mark.parametrize(("noise", "step"), [("white", 1), ("white", 4), (FLICKER, 1)])
+def test_a_year_of_files_costs_no_station_its_history(history, noise, step):
+    every_week, (old, _) = history
+    inputs = {"old": [old.frame], "new": every_week[WEEKS::step]}
+    weighting = Weighting(outlier_threshold=4, variance_components="input")
+    result = combined(inputs, FRAME, everything(["old"]), weighting=weighting, noise=noise)
+    assert not result.residuals.rejected[result.residuals.file == 0].any()
+    assert said(result, "taken as independent in time") == (noise == "white")
+    if noise == FLICKER:
+        assert 0.6 < rms(result.frame.velocity / result.frame.velocity_sigma) < 1.4
+        assert 0.7 < rms(result.frame.velocity_sigma) / rms(old.frame.velocity_sigma) < 1

@@ -49,6 +49,7 @@ class InputFile:
     says_linear: bool | None
     is_simulated: bool
     loading_removed: bool
+    has_noise_model: bool
     seasons_in_centre_of_mass: bool
     frame_name: str
     others: OtherParameters
@@ -129,6 +130,11 @@ class InputData:
     def file_is_tie(self) -> Bools:
         """Which files are ties."""
         return np.array([file.is_tie for file in self.files])
+
+    @functools.cached_property
+    def has_noise_model(self) -> Bools:
+        """Which files have sigmas that are their real errors, and so are never rescaled."""
+        return np.array([file.has_noise_model and not file.is_tie for file in self.files])
 
     @functools.cached_property
     def input_of_row(self) -> Ints:
@@ -267,6 +273,7 @@ class _Collector:
             is_simulated=outline.is_simulated,
             loading_removed=outline.loading_removed,
             seasons_in_centre_of_mass=outline.carried.seasons_in_centre_of_mass,
+            has_noise_model=outline.has_noise_model,
             frame_name=outline.frame_name,
             others=copy.deepcopy(outline.others),  # a view would keep the whole outline alive
             separate_others=copy.deepcopy(outline.separate_others),

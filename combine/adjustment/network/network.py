@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.adjustment.network.breaks import Detected
+from combine.adjustment.network.breaks import BreakList, Detected
 from combine.adjustment.network.history import History, station_histories
 from combine.adjustment.network.identity import StationTable, identify_stations
 from combine.adjustment.network.input_data import InputData, InputFile
@@ -20,6 +20,9 @@ from combine.geodesy.motion import PostSeismic, motion_basis
 from combine.numerics import grouping
 from combine.solutions.solution import SEASONAL
 from sinex import InputError
+
+# In an exported discontinuity list, this starts the reason of each break that a run has found.
+FOUND = "found: "
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +89,22 @@ def network_of(data: InputData, frame: Frame) -> Network:
     history = station_histories(data, stations, frame.discontinuities, {})
     every_model = PostSeismic.concatenate([PostSeismic.of(), *models.values()])
     offsets = _deformation(data, stations, models)
-    return Network(frame, parse_epoch(frame.epoch), data, stations, history, every_model, offsets)
+    unsteady = _found_unsteady(stations, BreakList(frame.discontinuities), models)
+    mjd = parse_epoch(frame.epoch)
+    return Network(frame, mjd, data, stations, history, every_model, offsets, unsteady)
+
+
+def _found_unsteady(
+    stations: StationTable, breaks: BreakList, models: Mapping[int, PostSeismic]
+) -> tuple[int, ...]:
+    """Return the stations that an earlier run found unsteady, so that its lists give its frame."""
+    unsteady = []
+    for station, aliases in enumerate(stations.aliases):
+        if entry := breaks.lookup(aliases, str(stations.names.technique[station])):
+            found = {mjd for mjd, reason in entry.reasons.items() if reason.startswith(FOUND)}
+            if found and (len(models.get(station, ())) or found & set(entry.velocity_breaks)):
+                unsteady.append(station)
+    return tuple(unsteady)
 
 
 def with_findings(
@@ -99,7 +117,7 @@ def with_findings(
     data.notes = list(dict.fromkeys(data.notes))  # the history repeats most of its remarks
     offsets = network.post_seismic_offset + _deformation(data, stations, models)
     every_model = PostSeismic.concatenate([network.post_seismic, *models.values()])
-    unsteady = tuple(n for n, found in detected.items() if found.is_unsteady)
+    unsteady = (*network.unsteady, *(n for n, found in detected.items() if found.is_unsteady))
     return Network(
         network.frame, network.mjd, data, stations, history, every_model, offsets, unsteady
     )

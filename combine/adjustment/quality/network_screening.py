@@ -18,6 +18,7 @@ from combine.adjustment.quality.stepwise import Elimination, Hypotheses, Judge, 
 from combine.adjustment.solver.adjustment import Solves
 from combine.adjustment.solver.plan import Plan
 from combine.arrays import Bools, Floats, Ints
+from combine.numerics import grouping
 
 # With the frame held, T is too small by the redundancy. Of the observations that contradict each
 # other at a site, one always has about half of it or more; this leaves a margin below that.
@@ -98,6 +99,19 @@ def _subjects(faults: Faults) -> list[tuple[str, object]]:
     return [("row", row) if span < 0 else ("span", span) for row, span in pairs]
 
 
+def _is_most_of_its_history(plan: Plan, is_observed: Bools) -> Bools:
+    """Mark the stations of long-term solutions that only a shorter span of epoch solutions checks.
+
+    The errors of those are correlated in time, so their number is no reason to believe them more.
+    """
+    data, segment, count = plan.network.data, plan.segments.of_row, len(plan.segments)
+    table, is_epoch = data.observations, is_observed & ~data.is_long_term
+    first, last = grouping.extremes(segment[is_epoch], table.mjd[is_epoch], count)
+    is_alone = np.bincount(segment[is_observed & data.is_long_term], minlength=count) == 1
+    is_longer = table.last - table.first > (last - first)[segment]
+    return np.asarray(data.is_long_term & is_alone[segment] & is_longer)
+
+
 class _Search:
     """The stepwise test over a growing list of ``tested`` faults. ``errors`` is Σ C ∇ so far."""
 
@@ -121,6 +135,7 @@ class _Search:
         self._is_station = ~self._is_tie & (faults.velocity_span < 0)
         is_observed = plan.selection.is_active & ~plan.network.data.is_tie
         self._times_seen = np.bincount(plan.segments.of_row[is_observed])
+        self._is_history = _is_most_of_its_history(plan, is_observed)[faults.row]
         self.tested, self._blocks = np.empty(0, np.int64), np.empty((0, faults.width, faults.width))
         self.errors = np.zeros((len(weighted_residual), 1))
         self._elimination: Elimination | None = None
@@ -162,7 +177,7 @@ class _Search:
         )
         bar = min(1.0, np.sort(worst_at_site)[-_WORST_SITES:][0])
         is_new = (worst_at_site[site] >= bar) | self._is_tie
-        is_new &= ~self._is_station | (self._times_seen[self._segment] > 1)
+        is_new &= ~self._is_station | (self._times_seen[self._segment] > 1) & ~self._is_history
         is_new[self.tested] = False
         new = np.flatnonzero(is_new)
         room = max(_MOST_TESTED + int(self._is_tie.sum()) - len(self.tested), 0)

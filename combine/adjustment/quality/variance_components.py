@@ -42,11 +42,13 @@ def next_factors(
     data = plan.network.data
     is_tie, checked = data.file_is_tie, _checked_coordinates(plan)
     mode = np.where(is_tie, weighting.tie_components, weighting.variance_components)
+    # A result's residuals show little of its errors, which its noise model has measured already.
+    mode[data.has_noise_model] = "none"
     has_own = is_tie | (redundancy >= _LEAST_REDUNDANCY) | (checked >= _LEAST_CHECKED_COORDINATES)
     is_alone = np.isin(mode, ["file", "each"]) & has_own
     component = np.where(is_alone, len(data.inputs) + np.arange(len(mode)), data.input_of_file)
     squares, redundancy, checked = (
-        grouping.sums(component, values, component.max() + 1)[component]
+        grouping.sums(component, values * ~data.has_noise_model, component.max() + 1)[component]
         for values in (squares, redundancy, checked)
     )
     is_single_tie = is_alone & is_tie

@@ -7,6 +7,7 @@ from combine.adjustment.quality.statistics import Overall
 from combine.adjustment.result import Transformations
 from combine.adjustment.settings import AlignTo
 from combine.adjustment.solver.plan import Plan
+from combine.arrays import Bools
 from combine.frames.state import Difference, check_frames, loading_states, notes_on_loading
 from combine.geodesy import helmert
 from combine.geodesy.epochs import SAME_EPOCH_DAYS, iso_date
@@ -17,6 +18,8 @@ from combine.wording import listed
 _WEAK_LINK_METRES = 0.1
 # Formal sigmas are optimistic by a factor of 2 to 10. A misfit beyond that has another cause.
 _IMPLAUSIBLE_FACTOR = 100.0
+# From here on, sigmas are too small by more than a noise model is uncertain.
+_NOTICEABLE_FACTOR = 2.0
 
 
 def on_the_variance_factor(total: Overall) -> list[str]:
@@ -29,6 +32,37 @@ def on_the_variance_factor(total: Overall) -> list[str]:
     return [
         f"the variance factor is {total.variance_factor:,.0f}: look for blunders, unlisted "
         "breaks, or Earth orientation that is not in the frame of its file's stations"
+    ]
+
+
+def on_inputs_with_a_noise_model(plan: Plan, total: Overall) -> list[str]:
+    """Their sigmas stand, so the variance factor no longer makes up for those of the others."""
+    data = plan.network.data
+    if not data.has_noise_model.any():
+        return []
+    names = listed(dict.fromkeys(data.input_names[data.has_noise_model].tolist()))
+    notes = [f"{names}: the sigmas are those of a noise model, and are not rescaled"]
+    if total.variance_factor > _NOTICEABLE_FACTOR:
+        notes.append(
+            f"the variance factor is {total.variance_factor:.1f}, but scales no sigma beside the "
+            f"noise model of {names}; if the other inputs or the ties state too small sigmas, "
+            "estimate their variance components in [weighting]"
+        )
+    return notes
+
+
+def on_white_weights(plan: Plan, is_under_noise: Bools) -> list[str]:
+    """Warn of epoch solutions that count as independent beside a frame that has a noise model."""
+    data = plan.network.data
+    is_epoch = np.array([not (file.is_long_term or file.is_tie) for file in data.files])
+    counts = np.bincount(data.input_of_file[is_epoch & ~is_under_noise], minlength=len(data.inputs))
+    names = [entry.name for entry, count in zip(data.inputs, counts, strict=True) if count > 1]
+    if not (names and data.has_noise_model.any() and plan.network.frame.velocities):
+        return []
+    return [
+        f"{listed(names)}: their errors are taken as independent in time, beside a frame under a "
+        "noise model, so they weigh too much and the sigmas are too small; set [noise] if they are "
+        "20 or more solutions, and else stack all files again"
     ]
 
 

@@ -1,11 +1,15 @@
-"""Which of the stations' unknowns belong together as one site's block."""
+"""A frame's covariance as a block for each site, and the errors that the sites have in common."""
 
 import numpy as np
 
+from combine.adjustment.solver.covariance import Covariance
 from combine.adjustment.solver.plan import Plan
-from combine.numerics import grouping
+from combine.numerics import grouping, symmetric
 from combine.numerics.block_diagonal import BlockPattern
-from combine.solutions.solution import POSITION
+from combine.solutions.solution import POSITION, Solution
+
+# Of the median variance. A row that the datum holds must not be all that defines the similarity.
+_LEAST_RELATIVE_VARIANCE = 0.01
 
 
 def site_pattern(plan: Plan) -> BlockPattern:
@@ -20,3 +24,24 @@ def site_pattern(plan: Plan) -> BlockPattern:
             links.append((points[:-1], points[1:]))
     first, second = np.concatenate(links, axis=1)
     return BlockPattern.of(np.repeat(grouping.components(triples.max() + 1, first, second), 3))
+
+
+def with_site_blocks(frame: Solution, plan: Plan, covariance: Covariance, scale: float) -> Solution:
+    """Return the frame with each site's block D of the covariance Q, and with its common errors.
+
+    Blocks alone would let the datum's noise average out over the sites. With B the estimator of a
+    similarity, they explain B D Bᵀ of its covariance C = B Q Bᵀ. The rest, R Rᵀ, reaches the
+    stations as F = Q Bᵀ C⁻¹ R.
+    """
+    size, sites = len(frame.covariance), site_pattern(plan)
+    blocks = scale * sites.matrix(covariance.blocks(sites), size)
+    variances = blocks.diagonal()
+    least = max(_LEAST_RELATIVE_VARIANCE * np.median(variances), np.finfo(float).tiny)
+    weights = variances.clip(min=least)[:, None] ** -0.5
+    # Any basis of the similarity serves, and an orthonormal one is well conditioned in a region.
+    estimator = weights * np.linalg.qr(weights * frame.datum_directions()).Q
+    padded = np.pad(estimator, ((0, len(covariance.diagonal()) - size), (0, 0)))
+    cross = scale * covariance.times(padded)[:size]
+    datum = estimator.T @ cross
+    root = symmetric.root_of_excess(datum, estimator.T @ (blocks @ estimator))
+    return frame.with_site_covariance(blocks, cross @ np.linalg.lstsq(datum, root)[0])
