@@ -15,9 +15,9 @@ _NO_VELOCITY = (
     "a listed change of velocity is not fitted, as one side has no two epochs to give one"
 )
 _SHORT_SPAN = "the velocity is that since its last change, from under a year of data"
-_MISSING_BREAK = (
-    "likely a break that is not listed, which makes the velocity wrong; "
-    "find it with --detect, or list it in --discontinuities"
+MISSING_BREAK = (
+    "likely a break that is not listed, which biases the velocity; list it, or search for it "
+    "(--detect, or [detection] in a run)"
 )
 
 
@@ -44,8 +44,8 @@ def cautions(
     return [text for text, is_so in applies.items() if is_so]
 
 
-def on_a_missing_break(series: StationSeries, estimates: Estimates) -> list[str]:
-    """Take the first step of a search, and say if it finds something.
+def lacks_a_break(series: StationSeries, estimates: Estimates) -> bool:
+    """Tell whether the first step of a search finds something.
 
     Like the search it assumes flicker noise: under white noise every wander is a step, and a freer
     noise takes a step for its own.
@@ -54,4 +54,4 @@ def on_a_missing_break(series: StationSeries, estimates: Estimates) -> list[str]
     if any(noise.model != "white+flicker" for noise in estimates.noise):
         components = under_fitted_noise(series, estimates.model, "white+flicker")
     tests = BreakTests(series.mjd, Candidates.none(), bar_of_a_search(len(series.mjd)))
-    return [_MISSING_BREAK] if tests.best(components, estimates.model) else []
+    return tests.best(components, estimates.model) is not None

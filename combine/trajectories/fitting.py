@@ -17,7 +17,7 @@ from combine.geodesy.waves import SEASONS as SEASONS
 from combine.reprs import summary
 from combine.station_names import short_code
 from combine.trajectories import outliers
-from combine.trajectories.cautions import cautions, on_a_missing_break
+from combine.trajectories.cautions import MISSING_BREAK, cautions, lacks_a_break
 from combine.trajectories.components import under_fitted_noise
 from combine.trajectories.detection import Detection
 from combine.trajectories.estimates import Estimates, FittedBreak
@@ -104,8 +104,12 @@ def fit_trajectory(
         notes.append("too short to tell its noise, which is taken as white: sigmas are too small")
     estimates = Estimates(under_fitted_noise(used, model, noise), model, given)
     notes += cautions(estimates, listed, periods_days)
-    if freedom >= LEAST_EPOCHS and not (wanted and wanted.breaks):
-        notes += on_a_missing_break(used, estimates)
+    if (
+        freedom >= LEAST_EPOCHS
+        and not (wanted and wanted.breaks)
+        and lacks_a_break(used, estimates)
+    ):
+        notes.append(MISSING_BREAK)
     return Trajectory(
         series,
         found.is_used,

@@ -102,8 +102,11 @@ def _screen_file(file: SeriesFile, frame: HeldFrame, threshold: float) -> FileTe
     judge = Judge(squares, weight.freedom, least_factor, _median_factor(hypotheses))
 
     def allowed(accepted: list[int]) -> Bools:
-        """Suspects have to be a minority, or there is nothing to tell them by."""
-        return np.full(len(rows), 2 * len(accepted) + 2 <= len(rows))
+        """Suspects have to be a minority, or there is nothing to tell them by.
+
+        A station that is alone in its file has no parameters to hide in, so the frame tells.
+        """
+        return np.full(len(rows), 2 * len(accepted) + 2 <= max(len(rows), 2))
 
     elimination = stepwise.select(hypotheses, judge, Rules(threshold, allowed))
     tests, axes = elimination.tests(), frame.model.axes[block.stations.segment[active]]
