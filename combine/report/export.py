@@ -259,7 +259,9 @@ def _frame_at(
     # These formats hold no correlations, so the variances are enough.
     sigmas = np.stack([actual.position_sigma, frame.velocity_sigma[rows]], axis=1)
     moving = Solution.of(frame.name, undated, actual.mjd, terms, sigmas[np.isfinite(terms)] ** 2)
-    return moving.replace(linear=actual.linear, frame_name=actual.frame_name)
+    return moving.replace(
+        linear=actual.linear, frame_name=actual.frame_name, loading_removed=actual.loading_removed
+    )
 
 
 def _given_list(

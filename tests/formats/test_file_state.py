@@ -121,3 +121,10 @@ def test_an_exported_series_says_that_loading_is_removed(cli, tmp_path, quote):
     combine.export(result, "series", path)
     path.write_text(path.read_text().replace("AAAA", f"{quote}AAAA{quote}"))  # for either reader
     assert [series.loading_removed for series in read_station_series(path)] == [True] * len(CODES)
+
+
+def test_an_apr_file_of_one_epoch_says_that_loading_is_removed(tmp_path):
+    days = [day(2015 + n / 4, f"day{n}", loading_removed=True) for n in range(5)]
+    result = combined({"a": days}, Frame(2015.0), {}, {"estimate": []})
+    combine.export(result, "gamit-apr", tmp_path / "day.apr", epoch=2015.5)
+    assert read_solution(tmp_path / "day.apr").loading_removed
