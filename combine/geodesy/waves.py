@@ -32,7 +32,7 @@ def separable_waves(line: Floats, waves: Floats, periods_days: Sequence[float]) 
     groups = [seasons] + [[n] for n in range(len(periods_days)) if n not in seasons]
     columns = [2 * period + part for group in groups for period in group for part in (0, 1)]
     # A diagonal block of R is what its columns have beyond all earlier ones.
-    triangle = np.linalg.qr(np.hstack([line, waves[:, columns]]), mode="r")
+    triangle = np.linalg.qr(np.hstack([line, waves[:, columns]])).R
     is_separable, end = np.zeros(len(periods_days), bool), line.shape[1]
     for group in groups:
         block = slice(end, end := end + 2 * len(group))

@@ -196,7 +196,7 @@ def _add_lists(jobs: list[_Job], request: Request, notes: list[str]) -> None:
     """Read the lists that were named. Their readers are imported only then, for a quick start."""
     events = files_in(request.candidates) if request.candidates else []
     if request.discontinuities is not None:
-        table, is_list = _break_table(Path(request.discontinuities))
+        table, is_list = _break_table(Path(request.discontinuities), notes)
         _add_breaks(jobs, table, str(request.discontinuities), notes)
         if is_list and request.detect:  # for the earthquakes that it names
             events = [*events, Path(request.discontinuities)]
@@ -242,13 +242,13 @@ def _add_models(jobs: list[_Job], models: PostSeismic, name: str, notes: list[st
         notes.append(f"{name} has no model for {listed(lacking, 20)}")
 
 
-def _break_table(path: Path) -> tuple[Discontinuities, bool]:
+def _break_table(path: Path, notes: list[str]) -> tuple[Discontinuities, bool]:
     """Return a discontinuity list, or the breaks between a frame's segments; and which it is."""
     from combine.formats import discontinuities
     from combine.formats.recognition import kind_of
 
     if (kind := kind_of(path)) not in ("ssc", "result"):
-        return discontinuities.read_discontinuities([path]), True
+        return discontinuities.read_discontinuities([path], notes), True
     from combine.formats.loading import read_solution
 
     if kind == "ssc":

@@ -97,8 +97,9 @@ def _break_as_json(fitted: FittedBreak) -> dict[str, object]:
 
 
 def write_velocity_table(fits: Sequence[Trajectory], path: Path) -> list[str]:
-    """Write CSV for .csv, and else GMT psvelo; return a note on the stations without a place."""
+    """Write CSV for .csv, and else GMT psvelo; return notes on mixed frames and on omissions."""
     from combine.formats.velocity_tables import format_velocities
+    from combine.frames.state import check_frames
     from combine.tectonics.velocities import Sites
     from sinex.atomic import format_suffix, write_text
 
@@ -117,11 +118,15 @@ def write_velocity_table(fits: Sequence[Trajectory], path: Path) -> list[str]:
         velocity=velocity[:, :2],
         sigma=sigma[:, :2],
         correlation=np.zeros(len(placed)),
+        frame=np.array([fit.series.frame_name for fit in placed]),
     )
+    frames = {fit.name: fit.series.frame_name for fit in placed}
+    notes = check_frames(frames, "the series", "Give each frame its own table.")
     vertical = {"vu": (velocity[:, 2], ".3f"), "su": (sigma[:, 2], ".3f")}
     write_text(path, format_velocities(sites, format_suffix(path) == ".csv", vertical))
-    unplaced = [fit.name for fit in fits if fit.series.origin is None]
-    return [f"not in {path}, as their series give no place: {listed(unplaced)}"] if unplaced else []
+    if unplaced := [fit.name for fit in fits if fit.series.origin is None]:
+        notes.append(f"not in {path}, as their series give no place: {listed(unplaced)}")
+    return notes
 
 
 def write_breaks(fits: Sequence[Trajectory], path: Path) -> None:

@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
+from combine.geodesy.motion import PostSeismic
 from combine.trajectories.break_tests import BreakTests, bar_of_a_search
 from combine.trajectories.components import under_fitted_noise
 from combine.trajectories.estimates import REPEATED_STEPS, Estimates
 from combine.trajectories.model import Break
 from combine.trajectories.station_series import Candidates, StationSeries
 
+# Decades of real data mostly hold some small step. It matters once the sigma cannot cover it.
+_NOTABLE_SIGMAS = 2.0
 _OUTSIDE = "listed breaks before or after the data are not fitted"
 _IN_ONE_GAP = "listed breaks have no data between them, so the first has the sum of their steps"
 _NO_VELOCITY = (
@@ -45,7 +48,7 @@ def cautions(
 
 
 def lacks_a_break(series: StationSeries, estimates: Estimates) -> bool:
-    """Tell whether the first step of a search finds something.
+    """Tell whether the first step of a search finds a break that moves the velocity.
 
     Like the search it assumes flicker noise: under white noise every wander is a step, and a freer
     noise takes a step for its own.
@@ -54,4 +57,10 @@ def lacks_a_break(series: StationSeries, estimates: Estimates) -> bool:
     if any(noise.model != "white+flicker" for noise in estimates.noise):
         components = under_fitted_noise(series, estimates.model, "white+flicker")
     tests = BreakTests(series.mjd, Candidates.none(), bar_of_a_search(len(series.mjd)))
-    return tests.best(components, estimates.model) is not None
+    if (found := tests.best(components, estimates.model)) is None:
+        return False
+    models = estimates.model, estimates.model.including(found)
+    (without, sigma), (with_it, _) = (
+        Estimates(components, model, PostSeismic.of()).velocity() for model in models
+    )
+    return bool((abs(with_it - without) > _NOTABLE_SIGMAS * sigma).any())

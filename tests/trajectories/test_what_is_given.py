@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from series_files import date, write, xyz
+from series_files import Station, date, write, xyz
 
 import combine
 from combine.formats.discontinuities import read_discontinuities
@@ -214,3 +214,11 @@ def test_a_wave_that_cannot_be_told_apart_goes_alone(tables):
     modelled = result.frame.positions(np.zeros(len(DAYS), int), FIRST_MJD + 0.5 + DAYS)
     observed = station.series.positions()
     np.testing.assert_allclose(np.std(observed - modelled, axis=0), 1e-3, rtol=0.15)
+
+
+def test_the_velocity_table_keeps_the_frames_of_the_series(cli):
+    write("a.pos", Station("AAAA").pos("IGS08"))
+    write("b.pos", Station("BBBB").pos("NAM08"))
+    cli("trajectory", "b.pos", "-o", "v.csv")
+    assert combine.read_velocities("v.csv").sites.frame_name == "NAM08"
+    assert "NAM08" in cli("trajectory", "a.pos", "b.pos", "-o", "v.csv").err

@@ -155,10 +155,10 @@ class Stations:
     def notes(self) -> list[str]:
         """Name the segments that have a prior in place of data."""
         is_assumed, wave = ~self.segments.is_determined, f"±{SEASONAL_PRIOR_SIGMA} m"
-        lacks_all = is_assumed[:, SEASONAL:].all(axis=1) & (self.network.terms > SEASONAL)
-        segments_by_text = {
+        lacks_all = np.all(is_assumed[:, SEASONAL:], 1) & (self.network.terms > SEASONAL)
+        segments_by_text: dict[str, Bools] = {
             "data too short for a velocity, so that of the nearest station is assumed, "
-            f"±{VELOCITY_PRIOR_SIGMA} m/yr": is_assumed[:, VELOCITY:SEASONAL].any(axis=1),
+            f"±{VELOCITY_PRIOR_SIGMA} m/yr": np.any(is_assumed[:, VELOCITY:SEASONAL], 1),
             f"data too short for seasonal terms, so zero is assumed, {wave}": lacks_all,
         }
         by_period = zip(self.network.frame.periods_days, is_assumed[:, SEASONAL::2].T, strict=True)
