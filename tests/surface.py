@@ -61,14 +61,26 @@ def classes_in(hint):
     return [kind for argument in typing.get_args(hint) for kind in classes_in(argument)]
 
 
+def hints_of(value):
+    """Return its annotations. Some names are imported for the type checker alone."""
+    names = {}
+    while True:
+        try:
+            return typing.get_type_hints(value, localns=names)
+        except NameError as error:
+            module = {"pd": "pandas", "xr": "xarray"}.get(error.name)
+            ours = getattr(importlib.import_module("combine"), error.name, object)
+            names[error.name] = importlib.import_module(module) if module else ours
+
+
 def followed(value, step):
     """Return a method, or the class that a field, a property or a call ("()") gives."""
     if step == "()":
-        hint = typing.get_type_hints(value).get("return")
+        hint = hints_of(value).get("return")
     elif isinstance(member := inspect.getattr_static(value, step, None), property):
-        hint = typing.get_type_hints(member.fget).get("return")
-    elif step in typing.get_type_hints(value):
-        hint = typing.get_type_hints(value)[step]
+        hint = hints_of(member.fget).get("return")
+    elif step in hints_of(value):
+        hint = hints_of(value)[step]
     else:
         return getattr(value, step, None) if callable(getattr(value, step, None)) else member
     return next(iter(classes_in(hint)), None)

@@ -16,8 +16,6 @@ from combine import read_field, read_result, write_field, write_result
 
 HERE = Path(__file__).parent
 RELEASED = json.loads((HERE / "released-surface.json").read_text(encoding="utf-8"))
-# None stands for the empty table that a factory made, and for export's own default name.
-SAME_DEFAULTS = {("<factory>", "None"), ("'COMBINED'", "None")}
 
 
 def breaks_in_parameters(released, today):
@@ -35,9 +33,7 @@ def breaks_in_parameters(released, today):
     breaks += [
         f"{name} defaulted to {default}, now to {new[name] or 'nothing'}"
         for name, default in old.items()
-        if default
-        and new.get(name, default) != default
-        and (default, new[name]) not in SAME_DEFAULTS
+        if default and new.get(name, default) != default
     ]
     breaks += [
         f"{name} is new and required"
@@ -136,6 +132,7 @@ def contents(path):
     ("name", "read", "write"),
     [
         ("format-1.h5", read_result, write_result),
+        ("format-2.h5", read_result, write_result),
         ("released-field.h5", read_field, write_field),
     ],
 )
@@ -145,7 +142,10 @@ def test_a_released_file_opens_whole(tmp_path, name, read, write):
     released, copy = contents(HERE / "formats" / name), contents(tmp_path / name)
     assert set(released) - set(copy) == set()
     for key, value in released.items():
-        np.testing.assert_array_equal(copy[key], value, err_msg=key)
+        if key.endswith(("amplitude_enu", "phase_enu")):  # computed anew, by this machine's sines
+            np.testing.assert_allclose(copy[key], value, rtol=1e-12, err_msg=key)
+        else:
+            np.testing.assert_array_equal(copy[key], value, err_msg=key)
 
 
 def test_a_released_field_predicts_what_the_release_did():

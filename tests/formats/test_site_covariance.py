@@ -117,7 +117,9 @@ def test_as_an_input_it_is_weighted_by_its_blocks_or_else_its_sigmas(results, mo
         return combined({"a": [frame]}, 2002.0, {}, {"estimate": ()})
 
     with_common_errors = again(blocks).frame
-    np.testing.assert_allclose(within_sites(with_common_errors), within_sites(full), atol=1e-16)
+    np.testing.assert_allclose(
+        within_sites(with_common_errors), within_sites(again(full).frame), atol=1e-16
+    )
     result = again(blocks.replace(common_errors=None))
     expected = again(full.replace(covariance=within_sites(full)))
     assert said(result, MISSING)
