@@ -62,7 +62,8 @@ def test_every_file_is_read_by_its_command(data, cli):
                 for line in path.read_text().splitlines()
                 if line.strip() and not re.match("#|code|Lon", line)
             ]
-            assert len(combine.read_velocities(path).sites) == len(lines)
+            repeats = 3 if path.name == "euref_all.vel" else 0  # BRDO, DIOP and GAV4
+            assert len(combine.read_velocities(path).sites) == len(lines) - repeats
         elif path.suffix == ".xyz":
             assert "3,018 epochs" in cli("monitor", path).out
         else:

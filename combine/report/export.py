@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Literal, cast
 import numpy as np
 
 import sinex
+from combine.adjustment.network.network import FOUND
 from combine.adjustment.result import DiscontinuityList, Result
 from combine.arrays import Bools
 from combine.formats.bernese import notes_on_segments
@@ -308,7 +309,7 @@ def _events(result: Result, proposed: "ProposedBreaks | None") -> dict[int, list
     events: dict[int, list[Event]] = {}
     if (table := result.breaks) is not None:
         for row in np.flatnonzero(~table.listed | (table.kind == "disturbance")):
-            reason = "" if table.listed[row] else f"found: {table.reason[row] or table.kind[row]}"
+            reason = "" if table.listed[row] else f"{FOUND}{table.reason[row] or table.kind[row]}"
             end = float(table.end_mjd[row]) if table.kind[row] == "disturbance" else None
             changes = bool(table.velocity_change_enu[row].any()) and end is None
             event = Event(float(table.mjd[row]), reason, changes, end)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from combine.adjustment.network.network import FOUND
 from combine.arrays import Floats
 from combine.geodesy.axes import LOCAL_AXES, geodetic
 from combine.geodesy.epochs import iso_date
@@ -136,7 +137,7 @@ def write_breaks(fits: Sequence[Trajectory], path: Path) -> None:
     from combine.solutions.segments import Segments
 
     def event(known: Break, kind: str = "") -> Event:
-        reason = known.reason if known.is_listed else f"found: {known.reason or kind}"
+        reason = known.reason if known.is_listed else f"{FOUND}{known.reason or kind}"
         return Event(known.mjd, reason, known.changes_velocity)
 
     events = [

@@ -41,7 +41,8 @@ def propagate(solution: Solution, mjd: Floats) -> Solution:
     if (of_sites := solution.site_covariance) is not None:
         motion = csr_array((spans, (positions, velocities)), of_sites.shape)
         jacobian = csr_array(eye_array(len(solution.covariance)) + motion)
-        common = None if solution.common_errors is None else jacobian @ solution.common_errors
+        common = solution.common_errors
+        common = None if common is None else np.asarray(jacobian @ common)
         carried = solution.with_site_covariance(csr_array(jacobian @ of_sites @ jacobian.T), common)
         return carried.replace(mjd=mjd, terms=terms)
     covariance = solution.covariance_of(np.arange(len(solution.covariance)))

@@ -199,7 +199,7 @@ def _whole_covariance(solution: Solution) -> Floats:
     if of_sites is None or common is None:
         return solution.covariance_of(np.arange(len(solution.covariance)))
     covariance, elements = common @ common.T, of_sites.tocoo()
-    site = grouping.components(len(common), elements.row, elements.col)
+    site = grouping.components(len(common), *np.array(elements.coords, np.int64))
     covariance[site[:, None] == site] = 0.0
     covariance[elements.row, elements.col] = elements.data
     return covariance

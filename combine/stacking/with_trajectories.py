@@ -24,6 +24,7 @@ from combine.stacking.joint import Joint
 from combine.stacking.moved import moved
 from combine.stacking.optimism import with_warning_of_optimism
 from combine.stacking.station_normals import StationFit, StationNormals, fit_stations
+from combine.trajectories.cautions import MISSING_BREAK, lacks_a_break
 from combine.trajectories.detection import Detection
 from combine.trajectories.estimates import REPEATED_STEPS
 from combine.wording import counted, listed
@@ -149,7 +150,7 @@ class Passes:
 
     def _white_result(self, stack: Settled, covariance: CovarianceExtent) -> Result:
         fits, adjustment = self._fits(stack, "white+flicker"), stack.adjustment
-        notes = self._notes + _notes_on_fits(fits) + stack.notes
+        notes = self._notes + _notes_on_fits(fits, self._detection) + stack.notes
         result = assemble(adjustment, notes, stack.log, covariance)
         breaks = tables.breaks_table(fits, self._findings, adjustment.plan)
         result = dataclasses.replace(result, breaks=breaks)
@@ -168,7 +169,7 @@ class Passes:
         }
         network = with_findings(self._given, {}, models)
         adjustment = moved(stack.adjustment, joint.change, network)
-        notes = self._notes + _notes_on_fits(fits) + stack.notes
+        notes = self._notes + _notes_on_fits(fits, self._detection) + stack.notes
         if (with_scale_from_offsets(plan) & self._is_series).any():
             notes.append(_SCALE_OF_THE_STACKING)
         result = assemble(adjustment, notes, stack.log, "stations")
@@ -186,8 +187,10 @@ class Passes:
         )
 
 
-def _notes_on_fits(fits: list[StationFit]) -> list[str]:
+def _notes_on_fits(fits: list[StationFit], detection: Detection) -> list[str]:
+    unsearched = [] if detection.breaks else [fit for fit in fits if not fit.borrowed]
     stations_by_text = {
+        MISSING_BREAK: [f for f in unsearched if lacks_a_break(f.of_frame.series, f.estimates)],
         _BORROWED: [fit for fit in fits if fit.borrowed],
         REPEATED_STEPS: [fit for fit in fits if fit.estimates.has_repeated_steps()],
     }

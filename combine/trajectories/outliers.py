@@ -5,7 +5,7 @@ import numpy as np
 from combine.adjustment.quality import neighbours_in_time
 from combine.adjustment.quality.neighbours_in_time import RUN_LENGTH
 from combine.arrays import Bools, Floats, Ints
-from combine.frames.fitting import SIGMA_PER_MEDIAN_DEVIATION
+from combine.geodesy.helmert_fit import SIGMA_PER_MEDIAN_DEVIATION
 from combine.trajectories.components import relative_sigmas
 
 # The χ² over three axes that is as rare as four sigmas of one, screening's usual threshold.

@@ -181,3 +181,11 @@ def test_a_year_of_files_costs_no_station_its_history(history, noise, step):
     if noise == FLICKER:
         assert 0.6 < rms(result.frame.velocity / result.frame.velocity_sigma) < 1.4
         assert 0.7 < rms(result.frame.velocity_sigma) / rms(old.frame.velocity_sigma) < 1
+
+
+@pytest.mark.parametrize("step", [0.0, 0.03])
+def test_a_step_that_is_neither_listed_nor_searched_for_is_named(step):
+    series = [moved(week, 5, step * (n > 70)) for n, week in enumerate(weeks(48, 0.0)[:WEEKS])]
+    result = combined({"a": series}, FRAME, {}, {"estimate": ()}, noise=FLICKER)
+    named = [text for text in result.provenance.warnings if "break that is not listed" in text]
+    assert [text.endswith(": S005") for text in named] == [True] * bool(step)
