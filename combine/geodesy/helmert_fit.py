@@ -93,7 +93,7 @@ def consensus(
     while True:
         residual = residuals_from(design, values, fits)
         freedom = values[fits].size - design.shape[2]
-        squares = (residual[fits] ** 2).sum(axis=0)
+        squares = (residual[fits] ** 2).sum(axis=0) / _variance_of_the_best(fits.mean())
         pooled = _POOLED_RESIDUALS * squares.sum() / freedom
         scatter = np.sqrt((squares + pooled) / (freedom / 3 + _POOLED_RESIDUALS))
         root = np.linalg.pinv(np.linalg.qr(_rows(design[fits])).R)
@@ -104,6 +104,15 @@ def consensus(
         if not (is_predicted & ~fits).any():
             return fits
         fits |= is_predicted
+
+
+def _variance_of_the_best(share: float) -> float:
+    """Return the variance of that share of normal vectors in space which lie nearest to zero.
+
+    Stations that were chosen for their fit understate the scatter by this factor (Croux and
+    Haesbroeck 1999). Without it, a half that agrees by chance shuts out sound stations.
+    """
+    return float(special.chdtr(5, special.chdtri(3, 1 - share)) / share)
 
 
 def residuals_from(design: Floats, values: Floats, chosen: Bools | Ints) -> Floats:

@@ -86,6 +86,16 @@ def test_blunders_do_not_hide_each_other_and_few_sound_stations_go(count, blunde
     assert false <= 0.05 * 20 * (count - blunders)
 
 
+@pytest.mark.parametrize("count", [8, 12])
+def test_a_half_that_agrees_by_chance_shuts_out_no_sound_station(count):
+    """Normal errors pass four sigmas at one station in 5,000."""
+    random, false = np.random.default_rng(3), 0
+    for _ in range(100):
+        position = region(random, count)
+        false += misfitting(position, noise(random, position, 5e-3)[:, None]).sum()
+    assert false <= 2
+
+
 @pytest.mark.parametrize("count", [5, 6, 9, 30])
 def test_a_run_and_a_comparison_drop_the_same_stations(count):
     dropped = 0
