@@ -33,6 +33,7 @@ _MARKS: dict[str, tuple[bool | None, Literal["", "frame", "table"]]] = {
 _NOT_STATED = "not stated"
 _LONGEST_NAME = 27  # a longer one would push the mark past the 80 columns of SINEX
 _LOADING_MARK = "loading removed"  # short, to fit a Bernese title
+_NOISE_MARK = "sigmas of a noise model"
 _NOISE_LINE = "Sigmas are those of a noise model"
 _MARK = rf"\(({'|'.join(_MARKS)})\)"
 _OUR_LINE = re.compile(rf"\s*Coordinates in: (.*?)\s*(?:{_MARK})?\s*")
@@ -57,22 +58,21 @@ class Label:
     @classmethod
     def of(cls, solution: Solution, for_table: bool = False) -> "Label":
         """Return what a file of this solution has to say for it to read back as it is."""
-        mark, has_noise_model = (
-            _mark_of(solution, for_table),
-            solution.has_noise_model and not for_table,
-        )
-        return cls(solution.frame_name, mark, solution.loading_removed, has_noise_model)
+        mark = _mark_of(solution, for_table)
+        return cls(solution.frame_name, mark, solution.loading_removed, solution.has_noise_model)
 
     @classmethod
     def from_note(cls, frame_name: str, note: str) -> "Label":
         """Read what `note` writes. Any other text says nothing."""
         parts = [part.strip() for part in note.split(";")]
         mark = next((part for part in parts if part in _MARKS), "")
-        return cls(known_frame(frame_name) or frame_name, mark, _LOADING_MARK in parts)
+        name = known_frame(frame_name) or frame_name
+        return cls(name, mark, _LOADING_MARK in parts, _NOISE_MARK in parts)
 
     def note(self) -> str:
         """Return all but the frame as one text, for a table's cell or a title."""
-        return "; ".join(filter(None, [self.mark, _LOADING_MARK if self.loading_removed else ""]))
+        parts = self.mark, _LOADING_MARK * self.loading_removed, _NOISE_MARK * self.has_noise_model
+        return "; ".join(filter(None, parts))
 
     def lines(self) -> list[str]:
         """Return the lines that `find_label` reads."""

@@ -30,8 +30,8 @@ from combine.trajectories.noise_fit import Likelihood
 
 # Offset, drift and seasons need this many more files before their noise can be fitted.
 _LEAST_FREEDOM = 5
-# With fewer stations in a file, a similarity follows their own noise.
-_FEWEST_STATIONS = 6
+# A file with fewer stations does not fix a similarity.
+_FEWEST_STATIONS = 3
 # Every station keeps a tenth of its variance as its own, or the covariance would be singular.
 _MOST_SHARED = 0.9
 
@@ -57,7 +57,7 @@ def datum_noise(
         segments = np.unique(plan.segments.of_row[data.input_of_row == number])
         position = plan.segments.apriori[segments[segments >= 0], POSITION]
         sampling, design = Sampling(mjd), _trend_and_waves(plan.network, mjd)
-        modes = _modes(position, parameters, values, design)
+        modes = _modes(helmert.partials(position)[:, :, parameters], parameters, values, design)
         for mode, series in zip(modes.T, np.linalg.solve(modes, values.T), strict=True):
             likelihood = Likelihood(sampling, np.ones(len(mjd)), design, series)
             if likelihood.freedom >= _LEAST_FREEDOM:
@@ -85,8 +85,9 @@ def common_errors(
         if len(mjd) < 2 * _LEAST_FREEDOM + network.terms:
             continue
         sampling, design = Sampling(mjd), _trend_and_waves(network, mjd)
-        modes = _modes(position, parameters, values, design)
-        partials = [unknowns.by_similarity(s.triples)[:, :, parameters] for s in stations]
+        left = _left_by_the_estimated(position, parameters)
+        modes = _modes(helmert.partials(position) @ left, parameters, values, design)
+        partials = [unknowns.by_similarity(s.triples) @ left for s in stations]
         roots = []
         for mode, to_mode in zip(modes.T, np.linalg.inv(modes), strict=True):
             sigma = np.sqrt(to_mode @ cofactors @ to_mode)
@@ -109,6 +110,14 @@ def common_errors(
         ]
 
 
+def _left_by_the_estimated(position: Floats, parameters: Ints) -> Floats:
+    """Return a similarity for each of these parameters: itself, less what the others take up."""
+    partials, left = helmert.partials(position).reshape(-1, 7), np.eye(7)[:, parameters]
+    others = np.delete(np.arange(7), parameters)
+    left[others] = -np.linalg.lstsq(partials[:, others], partials[:, parameters])[0]
+    return left
+
+
 def _frames_columns(network: Network, mjd: Floats) -> int:
     """Count the leading columns of `_trend_and_waves` that are terms of the frame."""
     periods = tuple(network.frame.periods_days)
@@ -125,14 +134,13 @@ def _trend_and_waves(network: Network, mjd: Floats) -> Floats:
     return motion_basis(mjd - network.mjd, _periods(network, mjd))
 
 
-def _modes(position: Floats, parameters: Ints, values: Floats, design: Floats) -> Floats:
+def _modes(partials: Floats, parameters: Ints, values: Floats, design: Floats) -> Floats:
     """Return M, such that the series q in p = M q can be taken as independent of each other.
 
     On a regional network the parameters mimic each other, so they are first made orthogonal over
     its stations. Translations and rotations then turn to the principal axes of their scatter.
     """
-    partials = helmert.partials(position).reshape(-1, 7)[:, parameters]
-    to_orthogonal = np.linalg.qr(partials).R / np.sqrt(len(position))
+    to_orthogonal = np.linalg.qr(partials.reshape(-1, len(parameters))).R / np.sqrt(len(partials))
     residual = (values - design @ np.linalg.lstsq(design, values)[0]) @ to_orthogonal.T
     group, axes = helmert.GROUP_OF_PARAMETER[parameters], np.eye(len(parameters))
     for rows in (np.flatnonzero(group == number) for number in np.unique(group)):
@@ -143,13 +151,16 @@ def _modes(position: Floats, parameters: Ints, values: Floats, design: Floats) -
 def _similarity_of_residuals(
     stations: Sequence[StationNormals], position: Floats, parameters: Ints, network: Network
 ) -> tuple[Floats, Floats, Floats]:
-    """Return by file, in order of time: its epoch, and p with its cofactor matrix."""
-    files, size = network.data.files, len(parameters)
-    normal, vector = np.zeros((len(files), size, size)), np.zeros((len(files), size))
+    """Return by file, in order of time: its epoch, and p with its cofactor matrix.
+
+    All seven parameters are fitted, as those that the file estimates have taken up a part of p.
+    """
+    files = network.data.files
+    normal, vector = np.zeros((len(files), 7, 7)), np.zeros((len(files), 7))
     counts = np.zeros(len(files), np.int64)
     for station, partials in zip(stations, helmert.partials(position), strict=True):
         fits, of_frame = station.fit.estimates.fits, station.fit.of_frame
-        design, file = station.axes @ partials[:, parameters], network.data.observations.file
+        design, file = station.axes @ partials, network.data.observations.file
         residual = [fit.component.values - fit.design.matrix @ fit.coefficients for fit in fits]
         size_of_noise = [np.hypot(n.white, n.power_law) for n in station.fit.estimates.noise]
         weight = (relative_sigmas(of_frame.series.sigma_enu) * size_of_noise) ** -2
@@ -159,8 +170,8 @@ def _similarity_of_residuals(
     mjd = np.array([file.mjd for file in files])
     used = np.flatnonzero(counts >= _FEWEST_STATIONS)
     used = used[np.argsort(mjd[used], kind="stable")]
-    cofactors = np.linalg.pinv(normal[used], hermitian=True)
-    return mjd[used], np.einsum("fpq,fq->fp", cofactors, vector[used]), np.asarray(cofactors, float)
+    cofactors = np.asarray(np.linalg.pinv(normal[used], hermitian=True), float)[:, parameters]
+    return mjd[used], np.einsum("fpq,fq->fp", cofactors, vector[used]), cofactors[:, :, parameters]
 
 
 def _within_its_variance(errors: Floats, weight: Floats) -> Floats:

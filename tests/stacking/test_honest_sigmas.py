@@ -80,6 +80,15 @@ def test_noise_of_a_parameter_that_is_not_estimated_does_not_average_out(estimat
     assert np.linalg.eigvalsh(frames[0].covariance).min() > -1e-15
 
 
+def test_the_common_noise_shows_in_files_of_five_stations():
+    """In so small a file the estimated rotations take up much of a translation."""
+    random = np.random.default_rng(49)
+    series = [week.take(np.sort(random.permutation(STATIONS)[:5])) for week in weeks(49)[:WEEKS]]
+    datum, options = {"orientation": ["slr"]}, {"estimate": ("rotation",)}
+    frame = combined({"slr": series}, FRAME, datum, options, noise=FLICKER).frame
+    assert origin_rate_sigma(frame) == pytest.approx(rate_sigma(COMMON), rel=0.25)
+
+
 def test_parameters_that_mimic_each_other_on_a_region_do_not_swell_the_sigmas():
     random = np.random.default_rng(43)
     region = cartesian(random.uniform(20, 28, STATIONS), random.uniform(35, 42, STATIONS), 100.0)
@@ -149,6 +158,15 @@ def test_a_second_step_keeps_the_datums_sigma_through_site_blocks(
     weighting = Weighting(variance_components=components)
     second = combined(inputs, FRAME, everything(["a"]), options, weighting=weighting)
     assert origin_rate_sigma(second.frame) == pytest.approx(origin_rate_sigma(full.frame), rel=0.06)
+
+
+def test_a_table_of_a_frame_under_noise_gets_no_variance_component(history, tmp_path):
+    old, new = history[1][0], history[0][WEEKS]
+    combine.export(old, "csv", tmp_path / "a.csv")
+    inputs = {"old": [combine.read_solution(tmp_path / "a.csv")], "new": [new]}
+    weighting = Weighting(variance_components="input")
+    frame = combined(inputs, FRAME, everything(["old"]), weighting=weighting).frame
+    assert 0.8 < rms(frame.velocity_sigma) / rms(old.frame.velocity_sigma) < 1.01
 
 
 def test_site_blocks_without_their_common_errors_draw_a_warning(history, tmp_path):
