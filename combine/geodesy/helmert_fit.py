@@ -29,6 +29,9 @@ _POOLED_RESIDUALS = 10
 # The scatter of a few stations is itself uncertain. The usual threshold is then widened to
 # Student's value for this many sigmas, and any other in proportion.
 _STUDENT_SIGMAS = 3.0
+# Chance shuts out a few sound stations. Many more are a long tail, as in the ITRF's old VLBI and
+# SLR sites, and to take them for normal would let the scatter grow without end.
+_MOST_SOUND_OUTSIDE = 6
 # With half of the stations wrong, one start in eight is clean.
 _MOST_STARTS = 200
 
@@ -93,7 +96,8 @@ def consensus(
     while True:
         residual = residuals_from(design, values, fits)
         freedom = values[fits].size - design.shape[2]
-        squares = (residual[fits] ** 2).sum(axis=0) / _variance_of_the_best(fits.mean())
+        share = fits.sum() / min(len(fits), fits.sum() + _MOST_SOUND_OUTSIDE)
+        squares = (residual[fits] ** 2).sum(axis=0) / _variance_of_the_best(share)
         pooled = _POOLED_RESIDUALS * squares.sum() / freedom
         scatter = np.sqrt((squares + pooled) / (freedom / 3 + _POOLED_RESIDUALS))
         root = np.linalg.pinv(np.linalg.qr(_rows(design[fits])).R)
