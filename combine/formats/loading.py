@@ -22,8 +22,10 @@ from combine.formats.station_series.reading import EXPORTED, series_format
 from combine.formats.to_sinex import comment_lines, notes_on_periods, solution_to_sinex
 from combine.paths import AnyPath
 from combine.solutions.from_sinex import ConstraintRule, solution_from_sinex
+from combine.solutions.identity import rows_by_station
 from combine.solutions.other_parameters import Readable
 from combine.solutions.solution import SITES_UNCORRELATED, Solution
+from combine.station_names import short_code
 from combine.wording import listed, suggestion
 from sinex import InputError
 from sinex.atomic import write_text
@@ -83,9 +85,25 @@ def read_solution(
             own = listed(solution.post_seismic.code, 5)
             solution = solution.noted(f"{post_seismic} replaces its own models, of {own}")
         solution = solution.with_post_seismic(read_post_seismic(post_seismic))
+        solution = solution.noted(*_notes_on_unmatched_models(solution, post_seismic))
     if seasonal is not None:
         solution = with_seasonal_terms(solution, read_seasonal_terms(Path(seasonal)))
     return solution
+
+
+def _notes_on_unmatched_models(solution: Solution, path: AnyPath) -> list[str]:
+    """A list covers the world, so only models that seem meant for these stations are missed."""
+    segments, codes = solution.segments, set(solution.post_seismic.code.tolist())
+    firsts = [rows[0] for rows in rows_by_station(segments).values()]
+    lacking = [row for row in firsts if not len(solution.post_seismic_model(row))]
+    if missed := [
+        f"{segments.code[row]} {segments.point[row]} {segments.domes[row]}".strip()
+        for row in lacking
+        if short_code(segments.code[row]) in codes
+    ]:
+        cause = f"{path} has their codes under another DOMES number or point"
+        return [f"no post-seismic model is used for {listed(missed, 8)}, as {cause}"]
+    return [f"{path} has no model for any of its stations"] if lacking == firsts else []
 
 
 def _read(

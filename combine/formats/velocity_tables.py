@@ -21,6 +21,7 @@ from combine.formats.labels import label_of_table, one_line
 from combine.formats.loading import read_solution
 from combine.formats.recognition import kind_of
 from combine.formats.tables import TextTable, check_places, find_table, format_csv, read_table
+from combine.frames.state import Difference, difference
 from combine.geodesy.axes import geodetic
 from combine.geodesy.land import is_on_land
 from combine.solutions.identity import domes_or_blank
@@ -106,6 +107,10 @@ def read_velocities(
         cause = "is a velocity table, but post-seismic models go with a frame"
         raise InputError(cause, "Give the frame itself, or drop --post-seismic.", path)
     rows = _headed_rows(table) if table else read_bare_velocities(path, _VELOCITIES)
+    frames = rows.frame_name.split(", ")  # the table of several series names all their frames
+    if any(difference(one, other) == Difference.PLATE for one in frames for other in frames):
+        cause = f"mixes frames that turn against each other with a plate: {rows.frame_name}"
+        raise InputError(cause, "Give each frame its own table.", path)
     longitude, latitude = rows.values[:, 0], rows.values[:, 1]
     velocity, sigma, correlation = rows.values[:, 2:4], rows.values[:, 4:6], rows.values[:, 6]
     check_places(path, longitude, latitude, rows.lines)
