@@ -52,7 +52,7 @@ class Series:
         return np.column_stack(medians)
 
     def mean_of_neighbours(self, values: Floats, median: Floats, sigma: Floats) -> Floats:
-        """Return the mean of the other rows of each window that lie near its median.
+        """Return the weighted mean of the other rows of each window that lie near its median.
 
         Beside a step the median is the most extreme value of its side, so it only picks the side.
         """
@@ -62,7 +62,9 @@ class Series:
         for column, middle, spread in zip(values.T, median.T, sigma.T, strict=True):
             offset = column[rows] - middle[:, None]
             is_near = is_neighbour & (np.abs(offset) < _CLIP_SIGMAS * spread[rows])
-            means.append(middle + (offset * is_near).sum(axis=1) / is_near.sum(axis=1).clip(min=1))
+            weight = is_near / spread[rows] ** 2
+            total = np.where(is_near.any(axis=1), weight.sum(axis=1), 1.0)
+            means.append(middle + (offset * weight).sum(axis=1) / total)
         return np.column_stack(means)
 
     def continued_to_the_ends(self, level: Floats) -> Floats:
