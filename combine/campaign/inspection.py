@@ -77,6 +77,7 @@ def _result(path: Path) -> _Facts:
         "earth_orientation": len(result.eop),
         "variance_factor": result.variance_factor,
         "degrees_of_freedom": result.degrees_of_freedom,
+        "version": result.provenance.version,
         "datum": list(result.provenance.datum),
         "notes": list(result.provenance.warnings),
     }
