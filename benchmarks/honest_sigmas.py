@@ -14,7 +14,7 @@ from common import whole_process
 from scipy import linalg
 
 import combine
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.geodesy import helmert
 from combine.geodesy.axes import from_local, local_axes, local_variances, to_local
 from combine.geodesy.epochs import iso_date

@@ -13,7 +13,7 @@ import numpy as np
 from common import whole_process
 
 import combine
-from combine.formats.loading import write_solution
+from combine.formats.any_format.solution_files import write_solution
 from combine.geodesy import helmert
 from combine.numerics import cholesky, symmetric
 from combine.numerics.threads import worker_threads

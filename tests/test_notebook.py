@@ -17,7 +17,7 @@ import combine
 import sinex
 from combine import AlignTo, Datum, Frame, From, Input, InputError, Solution
 from combine.adjustment import result as tables
-from combine.arrays import Table
+from combine.base.arrays import Table
 from combine.solutions.other_parameters import OtherParameters
 
 CODES = ["BRUX", "ONSA", "WTZR", "MATE", "KIRU", "ZIMM"]

@@ -8,7 +8,7 @@ import pytest
 
 import combine
 import sinex
-from combine.formats.equipment import histories_in_sinex
+from combine.formats.lists.equipment import histories_in_sinex
 from combine.geodesy.axes import local_axes
 from combine.simulation.centres import CentresDay
 from combine.simulation.noise import displacement

@@ -8,23 +8,23 @@ import numpy as np
 
 from combine.adjustment import further_tables
 from combine.adjustment.carried_blocks import carried_by
+from combine.adjustment.diagnostics import warnings
+from combine.adjustment.diagnostics.loading_scatter import loading_table, notes_on_scatter
+from combine.adjustment.diagnostics.reference_fit import notes_on_misfits, reference_fit
+from combine.adjustment.diagnostics.seasonal_origin import seasonal_origin
+from combine.adjustment.diagnostics.statistics import file_and_input_statistics, overall
+from combine.adjustment.diagnostics.tie_diagnostics import tie_notes, tie_table
+from combine.adjustment.diagnostics.value_residuals import eop_residuals
 from combine.adjustment.kept_correlations import eop_correlations
 from combine.adjustment.network.surface_loading import has_loading_removed
 from combine.adjustment.parameters.family import AnyTable, Unknowns
-from combine.adjustment.quality import warnings
-from combine.adjustment.quality.loading_scatter import loading_table, notes_on_scatter
-from combine.adjustment.quality.reference_fit import notes_on_misfits, reference_fit
-from combine.adjustment.quality.seasonal_origin import seasonal_origin
-from combine.adjustment.quality.statistics import file_and_input_statistics, overall
-from combine.adjustment.quality.tie_diagnostics import tie_notes, tie_table
-from combine.adjustment.quality.value_residuals import eop_residuals
 from combine.adjustment.result import DiscontinuityList, Provenance, Residuals, Result
 from combine.adjustment.settings import CovarianceExtent
 from combine.adjustment.solver.adjustment import Adjustment
 from combine.adjustment.solver.fit import Fit
 from combine.adjustment.solver.plan import Plan, numbers_of
 from combine.adjustment.solver.sites import with_site_blocks
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.geodesy.epochs import mjd_to_year
 from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.solution import POSITION, VELOCITY, Solution

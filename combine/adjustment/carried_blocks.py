@@ -9,9 +9,9 @@ import numpy as np
 
 from combine.adjustment.network.equipment import Entry
 from combine.adjustment.solver.plan import Plan
+from combine.base.station_names import short_code
 from combine.solutions.carried import OF_ANTENNAS, OF_STATIONS, Carried, block_of
 from combine.solutions.equipment import Period, row_of
-from combine.station_names import short_code
 from sinex.writer import header_line
 
 

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from combine.adjustment import parameters
+from combine.adjustment.diagnostics.reference_fit import stations_to_drop
+from combine.adjustment.diagnostics.statistics import overall
 from combine.adjustment.network.input_data import TIES, read_inputs
 from combine.adjustment.network.metadata import Metadata, with_metadata_checked
 from combine.adjustment.network.network import network_of
 from combine.adjustment.network.surface_loading import with_loading_removed
-from combine.adjustment.quality import shared_velocities
-from combine.adjustment.quality.findings import Known
-from combine.adjustment.quality.reference_fit import stations_to_drop
-from combine.adjustment.quality.screening import Screening
-from combine.adjustment.quality.statistics import overall
+from combine.adjustment.screening import shared_velocities
+from combine.adjustment.screening.findings import Known
+from combine.adjustment.screening.rounds import Screening
 from combine.adjustment.settings import (
     CovarianceExtent,
     Datum,
@@ -26,11 +26,11 @@ from combine.adjustment.settings import (
 from combine.adjustment.solver.adjustment import Adjustment, memory_needed, solve
 from combine.adjustment.solver.plan import Decisions, Plan, make_plan
 from combine.adjustment.workers import Workers
-from combine.arrays import Floats
+from combine.base.arrays import Floats
+from combine.base.wording import counted, listed
 from combine.geodesy import helmert
 from combine.geodesy.epochs import parse_epoch
 from combine.geodesy.load_series import Loading
-from combine.wording import counted, listed
 from sinex import InputError
 from sinex.limits import memory_bytes
 

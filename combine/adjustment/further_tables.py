@@ -14,9 +14,9 @@ from combine.adjustment.parameters.satellites import OFFSETS, PPB_PER_METRE
 from combine.adjustment.result import RadioSources, SatelliteOffsets
 from combine.adjustment.settings import From
 from combine.adjustment.solver.plan import Plan
+from combine.base.wording import counted, listed
 from combine.geodesy.celestial import FULL_CIRCLE_MAS, MAS_PER_RADIAN, short_way_round
 from combine.solutions.other_parameters import OtherParameters
-from combine.wording import counted, listed
 
 IN_TABLES_OF_THEIR_OWN = (*COORDINATES, *OFFSETS)
 

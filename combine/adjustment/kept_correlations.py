@@ -4,7 +4,7 @@ import numpy as np
 
 from combine.adjustment.solver.adjustment import Adjustment
 from combine.adjustment.solver.plan import Plan
-from combine.arrays import Bools
+from combine.base.arrays import Bools
 from combine.geodesy import helmert
 from combine.solutions.eop_correlations import EopCorrelations
 from combine.solutions.solution import Solution

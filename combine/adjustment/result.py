@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from combine.adjustment import result_views
-from combine.arrays import Bools, Floats, Ints, Table, Texts, column_in
+from combine.base.arrays import Bools, Floats, Ints, Table, Texts, column_in
+from combine.base.labelled import ENU, ENU_AND_ALL, HELMERT, HELMERT_AND_RATES, XYZ, Column
+from combine.base.reprs import summary
 from combine.geodesy.axes import local_axes, to_local
 from combine.geodesy.epochs import Epoch, parse_epoch
 from combine.geodesy.motion import amplitude_and_phase
-from combine.labelled import ENU, ENU_AND_ALL, HELMERT, HELMERT_AND_RATES, XYZ, Column
-from combine.reprs import summary
 from combine.solutions.loading_table import StationLoading
 from combine.solutions.named_rows import NamedRows, Names, OfFiles, OfSegments
 from combine.solutions.other_parameters import (

@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from combine.arrays import Table
-from combine.labelled import ENU, Column
-from combine.reprs import paragraphs, wrapped
+from combine.base.arrays import Table
+from combine.base.labelled import ENU, Column
+from combine.base.reprs import paragraphs, wrapped
+from combine.base.wording import counted, listed
 from combine.solutions import views
-from combine.wording import counted, listed
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,33 +7,22 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Literal
 
+from combine.base.reprs import summary
+from combine.base.station_names import as_names
+from combine.base.wording import suggestion
 from combine.geodesy.celestial import SourceCatalogue
 from combine.geodesy.epochs import Epoch, parse_epoch
 from combine.geodesy.helmert import GROUPS, Group
 from combine.geodesy.motion import PostSeismic
-from combine.reprs import summary
 from combine.solutions.arguments import SolutionOrResult, as_solution
 from combine.solutions.identity import TECHNIQUES, technique_letter
 from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.solution import Solution
 from combine.solutions.weighting import Preparation, Weighted
-from combine.station_names import as_names
-from combine.wording import suggestion
 from sinex import Discontinuities, InputError
 
 CovarianceExtent = Literal["full", "stations"]
 """How much of the frame's covariance a result keeps: all of it, or each site's block."""
-
-NoiseModel = Literal[
-    "white", "white+flicker", "white+power-law", "white+flicker+random-walk", "auto"
-]
-"""The noise of a station in time. "auto" is the best of the three coloured ones, by axis."""
-
-
-def check_noise_model(name: str) -> None:
-    """Refuse a name that is not one of `NoiseModel`."""
-    if name not in (known := typing.get_args(NoiseModel)):
-        raise InputError(f'unknown noise model "{name}"', suggestion(name, known))
 
 
 @dataclass(frozen=True, eq=False)

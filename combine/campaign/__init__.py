@@ -1,1 +1,1 @@
-"""A configured run: files, cache, workers and simulation."""
+"""A configured run: its files, their cache, and its workers."""

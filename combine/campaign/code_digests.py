@@ -9,15 +9,13 @@ import xxhash
 
 _PREPARATION = (
     "sinex",
+    "combine.base",
     "combine.geodesy",
     "combine.numerics",
     "combine.solutions",
     "combine.formats",
     "combine.frames",
     "combine.adjustment.parameters",
-    "combine.arrays",
-    "combine.station_names",
-    "combine.wording",
     "combine.campaign.entries",
 )
 

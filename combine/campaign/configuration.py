@@ -12,7 +12,8 @@ from typing import Annotated, Any, Literal, Self
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from combine.adjustment.settings import CovarianceExtent, NoiseModel
+from combine.adjustment.settings import CovarianceExtent
+from combine.base.wording import listed, suggestion
 from combine.campaign.patterns import matching_files
 from combine.campaign.toml_depth import refuse_deep_nesting
 from combine.geodesy.epochs import parse_epoch
@@ -21,7 +22,7 @@ from combine.numerics.sparse import Backend
 from combine.solutions.from_sinex import ConstraintRule
 from combine.solutions.identity import TECHNIQUES, technique_letter
 from combine.solutions.other_parameters import EOP_UNITS, GEOCENTRE_UNITS
-from combine.wording import listed, suggestion
+from combine.trajectories.noise_models import NoiseModel
 from sinex import InputError
 from sinex.archives import file_on_disk, member_names, shown
 from sinex.source import read_text

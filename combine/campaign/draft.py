@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pydantic
 
+from combine.base.paths import AnyPath
 from combine.campaign.configuration import OutputTable
 from combine.campaign.drafting.inputs import form_inputs
 from combine.campaign.drafting.reference import take_reference
 from combine.campaign.drafting.search import find_files
 from combine.campaign.drafting.sorting import sort_files
 from combine.campaign.drafting.tables import Draft, as_toml
-from combine.paths import AnyPath
 from sinex import InputError
 
 # Enough to show why a folder gave no input, without burying the remedy.

@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 import xxhash
 
-from combine.arrays import Floats, Table
+from combine.base.arrays import Floats, Table
 from combine.solutions.carried import Carried
 from combine.solutions.solution import Solution
 from combine.solutions.weighting import Weighted

@@ -9,15 +9,19 @@ import numpy as np
 
 import sinex
 from combine.adjustment.parameters import families_to_read
-from combine.formats.coordinates import find_coordinates
-from combine.formats.loading import label_of_sinex, read_solution
-from combine.formats.post_seismic import is_post_seismic, is_post_seismic_table, read_post_seismic
-from combine.formats.recognition import kind_of, start_of
-from combine.formats.result_file import read_result
-from combine.formats.seasonal_file import read_seasonal_terms
-from combine.formats.station_lists import read_station_list
+from combine.formats.any_format.recognition import kind_of, start_of
+from combine.formats.any_format.solution_files import label_of_sinex, read_solution
+from combine.formats.coordinates.table import find_coordinates
+from combine.formats.lists.post_seismic import (
+    is_post_seismic,
+    is_post_seismic_table,
+    read_post_seismic,
+)
+from combine.formats.lists.station_lists import read_station_list
+from combine.formats.lists.tie_vectors import is_tie_vectors, read_tie_vectors
+from combine.formats.results.result_file import read_result
+from combine.formats.sinex_writing.seasonal_file import read_seasonal_terms
 from combine.formats.station_series import is_station_series, read_station_series, series_format
-from combine.formats.tie_vectors import is_tie_vectors, read_tie_vectors
 from combine.geodesy.epochs import iso_date
 from combine.numerics.threads import worker_threads
 from combine.solutions.from_sinex import solution_from_sinex

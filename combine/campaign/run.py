@@ -9,9 +9,10 @@ from pathlib import Path
 from combine.adjustment.engine import first_plan
 from combine.adjustment.network.unmatched import on_names
 from combine.adjustment.result import Result
-from combine.adjustment.settings import CovarianceExtent, Datum, Frame, Input, NoiseModel, Weighting
+from combine.adjustment.settings import CovarianceExtent, Datum, Frame, Input, Weighting
 from combine.adjustment.solver.plan import Plan
 from combine.adjustment.workers import Progress, Workers
+from combine.base.paths import AnyPath
 from combine.campaign import cluster
 from combine.campaign.cache import Cache, Spill, Store, default_folder
 from combine.campaign.configuration import Configuration, read_configuration
@@ -19,15 +20,15 @@ from combine.campaign.series_input import TablesByEpoch
 from combine.campaign.sources import spilling
 from combine.campaign.translation import Campaign
 from combine.formats.outputs import check_outputs, check_plain_file
-from combine.formats.result_file import write_result
-from combine.formats.signature import signed
+from combine.formats.results.result_file import write_result
+from combine.formats.results.signature import signed
 from combine.geodesy.load_series import Loading
 from combine.numerics.sparse import sparse_product
 from combine.numerics.threads import worker_threads
-from combine.paths import AnyPath
 from combine.solutions.arguments import SolutionOrResult
 from combine.stacking.passes import check_request, combine
 from combine.trajectories.detection import Detection
+from combine.trajectories.noise_models import NoiseModel
 from sinex import InputError
 
 

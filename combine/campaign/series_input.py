@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from combine.adjustment.settings import Input, Prepared, Source
-from combine.arrays import Floats, Ints, Table
+from combine.base.arrays import Floats, Ints, Table
+from combine.base.wording import counted, listed
 from combine.formats.station_series import joined
 from combine.formats.station_series.building import rotated
 from combine.formats.station_series.joining import common_frame, common_loading_state
@@ -21,7 +22,6 @@ from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution
 from combine.solutions.weighting import Preparation, Weighted, weigh
 from combine.trajectories.station_series import StationSeries
-from combine.wording import counted, listed
 from sinex import InputError
 
 _GNSS = "P"

@@ -12,8 +12,8 @@ from combine.adjustment.settings import Prepared
 from combine.adjustment.workers import Held
 from combine.campaign.cache import Spill, Store
 from combine.campaign.code_digests import code_digest
-from combine.formats.loading import read_solution
-from combine.formats.recognition import companion_of
+from combine.formats.any_format.recognition import companion_of
+from combine.formats.any_format.solution_files import read_solution
 from combine.solutions.from_sinex import ConstraintRule
 from combine.solutions.weighting import Preparation, Weighted, weigh
 from sinex import InputError

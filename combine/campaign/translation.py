@@ -8,23 +8,24 @@ from pathlib import Path
 
 from combine.adjustment.network.metadata import Metadata
 from combine.adjustment.settings import AlignTo, Datum, Frame, From, Input, Source, Weighting
+from combine.base.wording import suggestion
 from combine.campaign.cache import Store
 from combine.campaign.configuration import Configuration, DatumEntry, InputTable
 from combine.campaign.series_input import Skipped, are_series, epoch_sources, refuse_displacements
 from combine.campaign.sources import FileSource, sha256
-from combine.formats.candidates import read_candidates
-from combine.formats.discontinuities import read_discontinuities
-from combine.formats.loading import read_stations, reading_notes
-from combine.formats.post_seismic import read_post_seismic
-from combine.formats.recognition import companion_of, kind_of
-from combine.formats.satellite_offsets import read_satellite_offsets
-from combine.formats.site_logs import read_histories
-from combine.formats.source_catalogues import read_sources
-from combine.formats.station_lists import read_station_list
+from combine.formats.any_format.recognition import companion_of, kind_of
+from combine.formats.any_format.solution_files import read_stations, reading_notes
+from combine.formats.lists.candidates import read_candidates
+from combine.formats.lists.discontinuities import read_discontinuities
+from combine.formats.lists.post_seismic import read_post_seismic
+from combine.formats.lists.site_logs import read_histories
+from combine.formats.lists.source_catalogues import read_sources
+from combine.formats.lists.station_lists import read_station_list
+from combine.formats.lists.tie_vectors import read_tie_vectors
+from combine.formats.results.satellite_offsets import read_satellite_offsets
 from combine.formats.station_series import is_station_series, read_station_series, series_format
 from combine.formats.station_series.table import segments_of
 from combine.formats.surface_loading import read_loading
-from combine.formats.tie_vectors import read_tie_vectors
 from combine.geodesy.celestial import SourceCatalogue
 from combine.geodesy.helmert import ASPECTS
 from combine.geodesy.load_series import Loading
@@ -35,7 +36,6 @@ from combine.solutions.solution import Solution
 from combine.stacking.passes import check_request
 from combine.trajectories.detection import Detection
 from combine.trajectories.station_series import StationSeries
-from combine.wording import suggestion
 from sinex import InputError
 from sinex.archives import file_on_disk
 

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
+from combine.base.wording import counted
 from combine.cli.terminal import (
     positive,
     warn,
 )
-from combine.formats.result_file import read_result
+from combine.formats.results.result_file import read_result
 from combine.geodesy.epochs import iso_date
-from combine.report.export import export
-from combine.report.layout import number, numbers, table
-from combine.trajectories.break_detection import LEAST_METRES, THRESHOLD, detect_breaks
-from combine.wording import counted
+from combine.products.export import export
+from combine.report.text.layout import number, numbers, table
+from combine.stacking.break_detection import LEAST_METRES, THRESHOLD, detect_breaks
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
+from combine.base.wording import counted, listed
 from combine.cli.terminal import (
     FRAME_FILE,
     add_convention,
@@ -18,16 +19,15 @@ from combine.cli.terminal import (
     print_json,
     warn,
 )
-from combine.formats.loading import read_stations, reading_notes
-from combine.formats.seasonal_file import read_seasonal_terms, with_seasonal_terms
-from combine.formats.station_lists import stations_from
+from combine.formats.any_format.solution_files import read_stations, reading_notes
+from combine.formats.lists.station_lists import stations_from
+from combine.formats.sinex_writing.seasonal_file import read_seasonal_terms, with_seasonal_terms
 from combine.frames.comparison import Comparison, compare, taking_seasonal_terms
 from combine.frames.transformation import convention_signs
 from combine.geodesy.helmert import NAMES
-from combine.report.coordinates import write_solution
-from combine.report.layout import numbers, table
-from combine.report.summary import PARAMETER_HEADINGS, parameter_cells
-from combine.wording import counted, listed
+from combine.products.coordinates import write_solution
+from combine.report.text.layout import numbers, table
+from combine.report.text.summary import PARAMETER_HEADINGS, parameter_cells
 
 _MOST_STATIONS_LISTED = 30  # without --residuals; about a screen
 

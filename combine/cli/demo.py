@@ -14,9 +14,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def perform(options: argparse.Namespace) -> None:
     from combine.campaign.run import run
-    from combine.formats.loading import read_solution
-    from combine.report.layout import numbers, table
-    from combine.report.summary import summary
+    from combine.formats.any_format.solution_files import read_solution
+    from combine.report.text.layout import numbers, table
+    from combine.report.text.summary import summary
     from combine.simulation.scoring import errors_against
     from combine.simulation.writing import simulate
 

@@ -6,7 +6,7 @@ from combine.cli.terminal import (
     add_json,
     print_json,
 )
-from combine.report.layout import table
+from combine.report.text.layout import table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

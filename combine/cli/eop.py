@@ -8,9 +8,9 @@ from combine.cli.terminal import (
     print_json,
     warn,
 )
-from combine.formats.result_file import read_result
-from combine.frames.c04 import compare_eop
-from combine.report.layout import numbers, table
+from combine.formats.results.result_file import read_result
+from combine.frames.eop_comparison import compare_eop
+from combine.report.text.layout import numbers, table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

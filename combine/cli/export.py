@@ -6,10 +6,10 @@ from pathlib import Path
 from combine.cli.terminal import (
     warn,
 )
-from combine.formats.result_file import read_result
-from combine.formats.station_lists import stations_from
-from combine.report import export as products
-from combine.report.geocentre import ORIGINS
+from combine.formats.lists.station_lists import stations_from
+from combine.formats.results.result_file import read_result
+from combine.products import export as products
+from combine.products.geocentre import ORIGINS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

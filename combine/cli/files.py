@@ -63,14 +63,14 @@ def _check_extension(path: Path, option: str, options: argparse.Namespace) -> No
     elif options.command in _FORMATS_OF_COMMAND:
         check_extension(path, *_FORMATS_OF_COMMAND[options.command])
     elif options.command == "export":
-        from combine.report.export import check_name_of_product
+        from combine.products.export import check_name_of_product
 
         check_name_of_product(path, options.format)
     elif options.command == "velocity-field" and not options.update:
         # With no use of the field at all, the command has a better message.
         check_extension(path, *_VELOCITY_TABLES, *([] if options.predict else ["netcdf"]))
     else:
-        from combine.formats.loading import format_for_output
+        from combine.formats.any_format.solution_files import format_for_output
 
         format_for_output(path, "sinex", getattr(options, "format", None))
 
@@ -80,7 +80,7 @@ def _companions(inputs: list[Path], outputs: list[Path]) -> Iterator[Path]:
     stems = {output.name.partition(".")[0] for output in outputs}
     for path in inputs:
         if path.name.partition(".")[0] in stems:
-            from combine.formats.recognition import companion_of
+            from combine.formats.any_format.recognition import companion_of
 
             with contextlib.suppress(InputError, OSError):  # its reader will say what is wrong
                 if companion := companion_of(path):

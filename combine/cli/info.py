@@ -3,12 +3,12 @@
 import argparse
 from pathlib import Path
 
+from combine.base.wording import listed
 from combine.cli.terminal import (
     add_json,
     print_json,
     warn,
 )
-from combine.wording import listed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

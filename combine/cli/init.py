@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from combine.wording import counted
+from combine.base.wording import counted
 from sinex import InputError
 from sinex.atomic import STANDARD_OUTPUT, write_text
 

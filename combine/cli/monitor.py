@@ -14,9 +14,9 @@ from combine.cli.terminal import (
     warn,
 )
 from combine.geodesy.epochs import mjd_to_year
-from combine.report.layout import numbers, table
-from combine.report.monitoring import monitor
-from combine.trajectories.monitoring import Monitoring
+from combine.jobs.monitor import monitor
+from combine.monitoring.station_motion import Monitoring
+from combine.report.text.layout import numbers, table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

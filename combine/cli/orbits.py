@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.cli.terminal import (
     add_convention,
     add_json,
@@ -24,9 +24,9 @@ from combine.frames.orbit_comparison import (
 )
 from combine.geodesy.epochs import iso_date
 from combine.geodesy.helmert import NAMES
-from combine.report.layout import number, numbers, table
-from combine.report.orbits import compare_orbits
-from combine.report.summary import PARAMETER_HEADINGS
+from combine.jobs.orbits import compare_orbits
+from combine.report.text.layout import number, numbers, table
+from combine.report.text.summary import PARAMETER_HEADINGS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

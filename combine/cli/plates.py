@@ -13,10 +13,10 @@ from combine.cli.terminal import (
     print_json,
     warn,
 )
-from combine.formats.tables import parse_number
-from combine.report import tectonic_text
-from combine.report.plates import fit_plates
-from combine.report.velocities import write_velocities
+from combine.formats.tables.text_table import parse_number
+from combine.jobs.plates import fit_plates
+from combine.products.velocities import write_velocities
+from combine.report.text import tectonic_text
 from combine.tectonics.plate_models import MODELS, plate_model
 from sinex import InputError
 

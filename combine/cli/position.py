@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.cli.terminal import (
     add_json,
     add_positions,
@@ -14,14 +14,14 @@ from combine.cli.terminal import (
     print_json,
     warn,
 )
-from combine.formats.loading import read_stations, reading_notes
+from combine.formats.any_format.solution_files import read_stations, reading_notes
 from combine.geodesy.epochs import mjd_to_year, parse_epoch
-from combine.report.layout import number, numbers, table
-from combine.trajectories.prediction import (
+from combine.monitoring.prediction import (
     notes_on_extrapolation,
     notes_on_models,
     notes_on_removed_loading,
 )
+from combine.report.text.layout import number, numbers, table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from combine.formats.result_file import read_result
-from combine.formats.station_lists import stations_from
+from combine.formats.lists.station_lists import stations_from
+from combine.formats.results.result_file import read_result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def perform(options: argparse.Namespace) -> None:
-    from combine.report.page import write_report
+    from combine.report.html.page import write_report
 
     output = options.output or options.result.with_suffix(".html")
     write_report(

@@ -4,12 +4,12 @@ import argparse
 import sys
 from pathlib import Path
 
+from combine.base.wording import counted
 from combine.cli.terminal import (
     TerminalProgress,
     positive_integer,
     warn_by_urgency,
 )
-from combine.wording import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def perform(options: argparse.Namespace) -> int:
     from combine.campaign import run as campaign
-    from combine.report.summary import summary
+    from combine.report.text.summary import summary
 
     where = {
         "workers": options.workers,

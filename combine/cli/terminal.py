@@ -12,7 +12,7 @@ import numpy as np
 
 from combine.adjustment.workers import Progress
 from combine.frames.transformation import Convention
-from combine.report.notices import by_urgency, shortened
+from combine.report.text.notices import by_urgency, shortened
 
 FRAME_FILE = "SINEX, SSC, a result, CSV, Bernese CRD or GAMIT apr"
 VELOCITY_FILE = "a result, SINEX, SSC, GMT psvelo, GLOBK .vel or CSV"

@@ -4,7 +4,6 @@ import argparse
 import typing
 from pathlib import Path
 
-from combine.adjustment.settings import NoiseModel
 from combine.cli.terminal import (
     TerminalProgress,
     add_json,
@@ -15,11 +14,12 @@ from combine.cli.terminal import (
     warn,
 )
 from combine.geodesy.epochs import iso_date
-from combine.report import trajectory_products as products
-from combine.report.layout import number, numbers, table
-from combine.report.paths import files_in
-from combine.report.trajectories import Request, each_trajectory, workers_for
+from combine.jobs.file_arguments import files_in
+from combine.jobs.trajectories import Request, each_trajectory, workers_for
+from combine.products import trajectory_products as products
+from combine.report.text.layout import number, numbers, table
 from combine.trajectories.fitting import SEASONS
+from combine.trajectories.noise_models import NoiseModel
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -12,18 +12,18 @@ from combine.cli.terminal import (
     output_convention,
     warn,
 )
-from combine.formats.loading import (
+from combine.formats.any_format.recognition import kind_of
+from combine.formats.any_format.solution_files import (
     COORDINATE_FORMATS,
     format_for_output,
     read_stations,
     write_solution,
 )
-from combine.formats.recognition import kind_of
 from combine.frames import catalogue
 from combine.frames.conversion import starting_in, transform
 from combine.frames.transformation import Transformation, convention_signs
-from combine.report.layout import table
-from combine.report.summary import PARAMETER_HEADINGS, parameter_cells
+from combine.report.text.layout import table
+from combine.report.text.summary import PARAMETER_HEADINGS, parameter_cells
 from combine.solutions.solution import Solution
 from sinex import InputError
 
@@ -113,7 +113,7 @@ def _transform_file(solution: Solution, route: Transformation, options: argparse
         raise InputError("no output is named", "Add -o OUT.")
     field = None
     if options.velocity_field:
-        from combine.formats.field_files import read_field
+        from combine.formats.velocities.field_files import read_field
 
         field = read_field(options.velocity_field)
     moved = transform(

@@ -13,14 +13,14 @@ from combine.cli.terminal import (
     print_json,
     warn,
 )
-from combine.formats import field_files
-from combine.formats.loading import read_stations, reading_notes
+from combine.formats.any_format.solution_files import read_stations, reading_notes
 from combine.formats.outputs import check_plain_file
-from combine.formats.velocity_tables import read_places, read_velocities
+from combine.formats.velocities import field_files
+from combine.formats.velocities.velocity_tables import read_places, read_velocities
 from combine.frames.conversion import transform
-from combine.report import tectonic_text
-from combine.report.coordinates import write_solution
-from combine.report.velocities import write_velocities
+from combine.products.coordinates import write_solution
+from combine.products.velocities import write_velocities
+from combine.report.text import tectonic_text
 from combine.tectonics.covariance import FAMILIES, Covariance
 from combine.tectonics.field import VelocityField
 from combine.tectonics.fitting import (

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from combine.wording import listed
+from combine.base.wording import listed
 from sinex import InputError
 from sinex.atomic import format_suffix
 

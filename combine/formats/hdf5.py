@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import h5py
 import numpy as np
 
-from combine.arrays import Table
+from combine.base.arrays import Table
 from sinex import InputError
 from sinex.archives import expanded, file_on_disk
 from sinex.atomic import atomic_path

@@ -16,8 +16,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from combine.formats.cells import without_comment_mark
-from combine.formats.tables import TextTable
+from combine.formats.tables.cells import without_comment_mark
+from combine.formats.tables.text_table import TextTable
 from combine.frames.catalogue import known_frame
 from combine.solutions.loading_table import REMOVED
 from combine.solutions.solution import Solution

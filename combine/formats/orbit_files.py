@@ -9,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.arrays import Floats
-from combine.formats.recognition import start_of
+from combine.base.arrays import Floats
+from combine.base.wording import counted, listed
+from combine.formats.any_format.recognition import start_of
 from combine.frames.orbit_data import (
     TIME_SCALES,
     AntennaOffsets,
@@ -20,7 +21,6 @@ from combine.frames.orbit_data import (
     gps_seconds,
 )
 from combine.geodesy.epochs import SECONDS_PER_DAY, date_to_mjd
-from combine.wording import counted, listed
 from sinex import InputError
 from sinex.errors import DAMAGED
 from sinex.fields import overflow_remedy, parse_real

@@ -5,8 +5,8 @@ import string
 
 import numpy as np
 
+from combine.base.station_names import is_long_name, short_code
 from combine.solutions.segments import Segments
-from combine.station_names import is_long_name, short_code
 
 
 def with_short_codes(table: Segments) -> Segments:

@@ -1,1 +1,1 @@
-"""Published transformations, comparison of frames and orbits, and monitoring."""
+"""Published transformations, and comparisons of frames, orbits and Earth orientation."""

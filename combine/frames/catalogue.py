@@ -5,9 +5,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from combine.base.wording import listed
 from combine.frames import agency_tables, epsg_tables
 from combine.frames.transformation import Step, Transformation
-from combine.wording import listed
 from sinex import InputError
 
 # The rows that any route may use. Of equally long routes the one through earlier rows is taken.

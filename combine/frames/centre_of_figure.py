@@ -11,13 +11,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
+from combine.base.reprs import summary
+from combine.base.wording import counted
 from combine.geodesy.motion import amplitude_and_phase
 from combine.geodesy.surface import area_shares, widest_gap_degrees
-from combine.reprs import summary
 from combine.solutions.seasons import new_year_before, waves_from
 from combine.solutions.solution import SEASONAL, Solution, triple_rows
-from combine.wording import counted
 from sinex import InputError
 
 # Stations this close feel one load, with or without a DOMES number to say so. Apart, they would

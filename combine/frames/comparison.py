@@ -7,7 +7,11 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from scipy.linalg import block_diag
 
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
+from combine.base.labelled import ENU, HELMERT_AND_RATES, Column, data_frame
+from combine.base.reprs import paragraphs, wrapped
+from combine.base.station_names import as_names
+from combine.base.wording import counted, listed
 from combine.frames.conversion import transform
 from combine.frames.epoch_change import at_epoch
 from combine.frames.state import loading_states, notes_on_loading
@@ -23,9 +27,7 @@ from combine.geodesy.epochs import (
     years_between,
 )
 from combine.geodesy.helmert_fit import THRESHOLD, fit_similarity, inliers
-from combine.labelled import ENU, HELMERT_AND_RATES, Column, data_frame
 from combine.numerics import cholesky, symmetric
-from combine.reprs import paragraphs, wrapped
 from combine.solutions.arguments import SolutionOrResult, as_solution
 from combine.solutions.identity import counterparts, domes_conflicts, named, rows_by_station
 from combine.solutions.segments import Segments
@@ -37,8 +39,6 @@ from combine.solutions.solution import (
     Solution,
     triple_rows,
 )
-from combine.station_names import as_names
-from combine.wording import counted, listed
 from sinex import InputError
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.frames.catalogue import FIXED_EPOCHS, known_frame
 from combine.frames.epoch_change import PointMover, at_epoch
 from combine.frames.state import Difference, difference

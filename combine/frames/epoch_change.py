@@ -11,7 +11,8 @@ from typing import Protocol
 
 import numpy as np
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
+from combine.base.wording import counted, listed
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.propagation import (
     positions_only,
@@ -20,7 +21,6 @@ from combine.solutions.propagation import (
     with_deformation_errors,
 )
 from combine.solutions.solution import LACKS_MODELS, POSITION, VELOCITY, Solution, triple_rows
-from combine.wording import counted, listed
 
 # A move correlates position and velocity, which turns a list of variances into a full matrix.
 # With this many parameters the matrix takes 72 MB, and its SINEX file more than that.

@@ -4,7 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.arrays import Floats, Ints, Table, column_in
+from combine.base.arrays import Floats, Ints, Table, column_in
+from combine.base.labelled import HELMERT, Column
+from combine.base.reprs import summary
+from combine.base.wording import counted, listed
 from combine.frames.orbit_data import AntennaOffsets, Ephemerides, Orbits
 from combine.frames.orbit_models import (
     body_offsets,
@@ -16,9 +19,6 @@ from combine.geodesy import helmert
 from combine.geodesy.axes import MEAN_RADIUS
 from combine.geodesy.epochs import SECONDS_PER_DAY, iso_date, mjd_to_year
 from combine.geodesy.helmert_fit import fit_similarity, inliers
-from combine.labelled import HELMERT, Column
-from combine.reprs import summary
-from combine.wording import counted, listed
 from sinex import InputError
 
 _CENTIMETRES = 100 * np.array(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combine.arrays import Bools, Floats, Table, Texts
+from combine.base.arrays import Bools, Floats, Table, Texts
 from combine.geodesy.epochs import SECONDS_PER_DAY
 from combine.geodesy.leap_seconds import tai_minus_utc_seconds
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from combine.arrays import Floats, Ints, Texts
+from combine.base.arrays import Floats, Ints, Texts
 from combine.frames.orbit_data import AntennaOffsets, Ephemerides, Orbits
 from combine.geodesy.epochs import SECONDS_PER_DAY
 

@@ -9,9 +9,9 @@ import itertools
 import re
 from collections.abc import Mapping
 
+from combine.base.wording import listed
 from combine.frames.catalogue import known_frame, same_frame
 from combine.solutions.solution import Solution
-from combine.wording import listed
 from sinex import InputError
 
 _FIXED = re.compile(r"([^a-z]+)-fixed ?(.*)")

@@ -8,7 +8,7 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.geodesy.epochs import Epoch, mjd_to_year, parse_epoch, parse_epochs
 from combine.geodesy.helmert import RADIANS_PER_MAS
 from combine.numerics.compiled import compiled

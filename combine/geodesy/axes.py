@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combine.arrays import Bools, Floats
+from combine.base.arrays import Bools, Floats
 
 LOCAL_AXES = ("east", "north", "up")
 SEMI_MAJOR_AXIS = 6_378_137.0

@@ -5,7 +5,7 @@ import functools
 import astropy_iers_data
 import numpy as np
 
-from combine.arrays import Floats, Texts
+from combine.base.arrays import Floats, Texts
 from combine.geodesy.leap_seconds import tai_minus_utc_seconds
 
 # Columns of the daily table, which is in arcseconds and seconds; column 4 is the MJD.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.arrays import Bools, Floats, Table, Texts
+from combine.base.arrays import Bools, Floats, Table, Texts
 
 MAS_PER_RADIAN = 648e6 / np.pi
 FULL_CIRCLE_MAS = 1296e6

@@ -6,7 +6,7 @@ from typing import Any
 import boule
 import numpy as np
 
-from combine.wording import listed
+from combine.base.wording import listed
 from sinex import InputError
 
 _SPIN = 7.292115e-5

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sinex
-from combine.arrays import Floats, Texts
+from combine.base.arrays import Floats, Texts
 from sinex import InputError
 
 MJD_ORIGIN = datetime.date(1858, 11, 17)

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from combine.arrays import Bools, Floats
+from combine.base.arrays import Bools, Floats
 from combine.geodesy.axes import SEMI_MAJOR_AXIS
 
 Group = Literal["translation", "scale", "rotation"]

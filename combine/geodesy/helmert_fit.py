@@ -11,7 +11,7 @@ import math
 import numpy as np
 from scipy import special
 
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
 from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes, to_local
 

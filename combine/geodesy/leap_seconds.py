@@ -6,7 +6,7 @@ import astropy_iers_data
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 
 
 @functools.cache

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.geodesy.epochs import iso_date, mjd_to_year
 from combine.geodesy.load_series import INSTANT_DAYS, Load, LoadSeries, name_pattern
 from sinex import InputError

@@ -9,8 +9,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from combine.arrays import Bools, Floats, Rows
-from combine.wording import counted
+from combine.base.arrays import Bools, Floats, Rows
+from combine.base.wording import counted
 
 # One missing sample is bridged at any spacing. So are two days, as a weather system lasts longer.
 _BRIDGED_STEPS = 2.5

@@ -9,10 +9,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combine.arrays import Bools, Floats, Ints, Table, Texts
+from combine.base.arrays import Bools, Floats, Ints, Table, Texts
+from combine.base.labelled import Column
+from combine.base.station_names import short_code
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
-from combine.labelled import Column
-from combine.station_names import short_code
 from sinex import InputError
 
 # One list gives an earthquake to the second, and another only its day.

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError, SphericalVoronoi
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 
 
 def _directions(position: Floats) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from combine.arrays import Bools, Floats
+from combine.base.arrays import Bools, Floats
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 
 SEASONS = (JULIAN_YEAR_DAYS, JULIAN_YEAR_DAYS / 2)

@@ -7,7 +7,7 @@ within a day, which is what the model is used for here.
 
 import numpy as np
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 
 _J2000_MJD = 51_544.5
 _DAYS_PER_CENTURY = 36_525.0

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from scipy.linalg import cython_blas, cython_lapack
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 
 _Argument = bytes | int | float | Floats | ctypes.c_int
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
 
 
 def members(group: Ints, count: int) -> list[Ints]:

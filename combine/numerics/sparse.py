@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 from scipy.sparse import csr_array
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from sinex import InputError
 
 Backend = Literal["auto", "mkl", "scipy"]

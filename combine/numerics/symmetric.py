@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
 from combine.numerics import cholesky
 from combine.numerics.compiled import compiled, compiled_sums
 from combine.numerics.threads import SERIAL, Threads

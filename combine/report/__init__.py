@@ -1,1 +1,1 @@
-"""Text products, figures and the HTML report."""
+"""What a reader sees: text for the terminal, figures, and the HTML page."""

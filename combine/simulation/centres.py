@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import sinex
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
 from combine.geodesy.axes import local_axes
 from combine.geodesy.epochs import parse_epoch
 from combine.simulation.equipment import (

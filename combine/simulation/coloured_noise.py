@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from combine.arrays import Bools, Floats
+from combine.base.arrays import Bools, Floats
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.arrays import Floats, Ints
-from combine.formats.discontinuities import discontinuities_of
+from combine.base.arrays import Floats, Ints
+from combine.formats.lists.discontinuities import discontinuities_of
 from combine.geodesy.axes import SEMI_MAJOR_AXIS, cartesian, from_local, local_axes, to_local
 from combine.geodesy.epochs import parse_epoch
 from combine.simulation import coloured_noise

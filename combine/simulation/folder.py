@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import sinex
+from combine.base.wording import listed
 from combine.simulation.forms import SIMULATED
 from combine.simulation.series import TECHNIQUES
-from combine.wording import listed
 from sinex import InputError
 from sinex.atomic import write_text
 

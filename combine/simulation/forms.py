@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 
 import sinex
-from combine.arrays import Floats
-from combine.formats.normal_equation_files import normal_equations_to_sinex
-from combine.formats.to_sinex import solution_to_sinex
+from combine.base.arrays import Floats
+from combine.formats.sinex_writing.normal_equations import normal_equations_to_sinex
+from combine.formats.sinex_writing.to_sinex import solution_to_sinex
 from combine.numerics.symmetric import inverse
 from combine.solutions.normal_equations import Keys, NormalEquations
 from combine.solutions.solution import Solution

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, parse_epoch, years_between
 from combine.simulation.forms import Form
 from combine.simulation.noise import displacement, draw, station_errors

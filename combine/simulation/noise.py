@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.geodesy.axes import SEMI_MAJOR_AXIS, local_axes
 from combine.geodesy.helmert import RADIANS_PER_MAS
 

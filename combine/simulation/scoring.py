@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.solutions.identity import counterparts
 from combine.solutions.solution import Solution
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from combine.arrays import Floats, Ints, Texts
-from combine.formats.discontinuities import discontinuities_of
+from combine.base.arrays import Floats, Ints, Texts
+from combine.formats.lists.discontinuities import discontinuities_of
 from combine.geodesy.axes import from_local, local_axes, local_variances
 from combine.geodesy.epochs import parse_epoch
 from combine.simulation.forms import Form

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
 from combine.geodesy.axes import cartesian, from_local, local_axes
 from combine.geodesy.epochs import years_between
 from combine.geodesy.motion import PostSeismic

@@ -9,7 +9,9 @@ import numpy as np
 
 import sinex
 from combine.adjustment.workers import Progress
-from combine.formats.post_seismic import post_seismic_sinex
+from combine.base.station_names import as_names
+from combine.base.wording import listed
+from combine.formats.lists.post_seismic import post_seismic_sinex
 from combine.geodesy.epochs import iso_date
 from combine.numerics.threads import worker_threads
 from combine.simulation.centres import CentresDay
@@ -31,8 +33,6 @@ from combine.simulation.series import (
 )
 from combine.simulation.sizes import USUAL_STATIONS, stations_of_centres
 from combine.solutions.solution import Solution
-from combine.station_names import as_names
-from combine.wording import listed
 from sinex import InputError
 
 _LAST_YEAR = 2050

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.solutions.carried import block_of
 from combine.solutions.loading_table import REMOVED
 from combine.solutions.solution import Solution

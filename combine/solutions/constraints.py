@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
+from combine.base.wording import counted, listed
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions.defect import solve_free
 from combine.solutions.normal_equations import Keys, NormalEquations
 from combine.solutions.parameters import Modelled
 from combine.solutions.solution import Solution
 from combine.solutions.stated_constraints import Constraints, Statement
-from combine.wording import counted, listed
 from sinex import Parameters
 
 # The bound on N's rounding is of first order and takes errors as independent, so it gets a margin.

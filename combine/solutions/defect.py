@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
+from combine.base.wording import listed
 from combine.geodesy import helmert
 from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions.normal_equations import Keys, NormalEquations
 from combine.solutions.other_parameters import HasOwnDatum, Readable
 from combine.solutions.solution import VELOCITY, Solution
-from combine.wording import listed
 
 # |N v| of an undetermined unit direction v, as a share of a station's typical weight. A datum that
 # is a thousand times less certain than a station counts as free.

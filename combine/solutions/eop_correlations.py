@@ -14,7 +14,7 @@ from typing import Self
 
 import numpy as np
 
-from combine.arrays import Floats, Ints, Table, Texts
+from combine.base.arrays import Floats, Ints, Table, Texts
 from combine.numerics.grouping import members
 from combine.solutions.other_parameters import OtherParameters
 

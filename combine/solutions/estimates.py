@@ -7,7 +7,7 @@ from typing import Literal, Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
 from combine.geodesy import helmert
 from combine.geodesy.motion import PostSeismic
 from combine.numerics.symmetric import submatrix

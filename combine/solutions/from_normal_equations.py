@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
+from combine.base.wording import listed
 from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions.defect import solve_free
@@ -16,7 +17,6 @@ from combine.solutions.shared_terms import without_copies
 from combine.solutions.solution import Solution
 from combine.solutions.stated_constraints import match_rows
 from combine.solutions.units import unit_scales
-from combine.wording import listed
 from sinex import InputError, Parameters, Sinex
 from sinex.errors import DAMAGED
 

@@ -6,7 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
+from combine.base.wording import counted, listed
 from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions.applied_loading import APPLIED, blocks_to_carry, loading_calibration
@@ -20,7 +21,6 @@ from combine.solutions.parameters import Modelled, modelled_solution
 from combine.solutions.seasons import with_seasons_across_segments
 from combine.solutions.solution import VELOCITY, Solution, triple_rows
 from combine.solutions.stated_constraints import Statement, statement_of, variance_factor
-from combine.wording import counted, listed
 from sinex import InputError, Parameters, Sinex
 from sinex.errors import DAMAGED
 

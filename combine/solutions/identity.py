@@ -7,16 +7,16 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from combine.arrays import Bools, Floats, Ints, Texts
-from combine.solutions.segments import Segments
-from combine.station_names import (
+from combine.base.arrays import Bools, Floats, Ints, Texts
+from combine.base.station_names import (
     LONG_NAME_LENGTH,
     is_long_name,
     may_be_one_station,
     short_code,
     short_codes,
 )
-from combine.wording import listed
+from combine.base.wording import listed
+from combine.solutions.segments import Segments
 
 # Beyond loose constraints and earthquakes, and short of the next antenna of that name.
 SAME_STATION_METRES = 100.0

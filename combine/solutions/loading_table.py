@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from combine.arrays import Floats, Ints, Table, Texts, column_in
-from combine.wording import counted
+from combine.base.arrays import Floats, Ints, Table, Texts, column_in
+from combine.base.wording import counted
 
 # How our SINEX files start the comment by which they are known again.
 REMOVED = "Non-tidal loading is removed"

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
-from combine.arrays import Ints, Rows, Table, Texts
-from combine.labelled import Column
+from combine.base.arrays import Ints, Rows, Table, Texts
+from combine.base.labelled import Column
 from combine.solutions.segments import Segments
 
 

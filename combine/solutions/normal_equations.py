@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combine.arrays import Floats, Ints, Table, Texts
+from combine.base.arrays import Floats, Ints, Table, Texts
 from combine.numerics import symmetric
 from sinex import Parameters
 

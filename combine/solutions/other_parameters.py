@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Protocol, Self, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combine.arrays import Floats, Ints, Table, Texts
-from combine.labelled import Column
+from combine.base.arrays import Floats, Ints, Table, Texts
+from combine.base.labelled import Column
 from combine.solutions.units import Quantity
 from sinex import Parameters, Sinex
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from combine.arrays import Floats, Ints, Texts
+from combine.base.arrays import Floats, Ints, Texts
+from combine.base.wording import counted, listed
 from combine.geodesy.axes import is_on_earth
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.numerics import symmetric
@@ -17,7 +18,6 @@ from combine.solutions.other_parameters import OtherParameters, ParameterType, R
 from combine.solutions.segments import Segments
 from combine.solutions.solution import SEASONAL, VELOCITY, Solution
 from combine.solutions.units import OF_STATIONS, Quantity, unit_scales
-from combine.wording import counted, listed
 from sinex import InputError, Parameters, Sinex
 from sinex.errors import DAMAGED, located
 

@@ -6,7 +6,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
+from combine.base.station_names import as_names
+from combine.base.wording import listed, suggestion
 from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import Epoch, iso_times, parse_epochs
 from combine.geodesy.motion import PostSeismic, displacement_covariance, motion_basis
@@ -18,8 +20,6 @@ from combine.solutions.identity import (
     rows_by_station,
     segment_at,
 )
-from combine.station_names import as_names
-from combine.wording import listed, suggestion
 from sinex import InputError
 
 Epochs = Epoch | Sequence[Epoch] | ArrayLike

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
 from combine.geodesy.motion import PostSeismic
 from combine.numerics.block_diagonal import BlockPattern

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.geodesy.epochs import mjd_to_year, year_to_mjd
 from combine.solutions.identity import rows_by_station
 from combine.solutions.solution import SEASONAL, Solution

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combine.arrays import Bools, Floats, Ints, Table, Texts, column_in
-from combine.station_names import without_needless_length
+from combine.base.arrays import Bools, Floats, Ints, Table, Texts, column_in
+from combine.base.station_names import without_needless_length
 
 
 @dataclass(frozen=True, eq=False)

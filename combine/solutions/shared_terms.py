@@ -11,7 +11,7 @@ import dataclasses
 
 import numpy as np
 
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
 from combine.solutions.parameters import Modelled
 from combine.solutions.solution import triple_rows
 

@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
+from combine.base.station_names import as_names
+from combine.base.wording import listed
 from combine.geodesy.epochs import Epoch, parse_epochs
 from combine.geodesy.motion import PostSeismic
 from combine.solutions import views
@@ -23,8 +25,6 @@ from combine.solutions.other_parameters import (
 )
 from combine.solutions.positions import MovingStations
 from combine.solutions.segments import Segments
-from combine.station_names import as_names
-from combine.wording import listed
 from sinex import InputError
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
 from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions.parameters import Modelled

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from sinex import InputError, Parameters
 

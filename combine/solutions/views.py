@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from combine.base.labelled import ENU, XYZ, Axis, Column, data_frame, dataset
+from combine.base.reprs import brief, paragraphs, wrapped
+from combine.base.wording import counted, listed
 from combine.geodesy.axes import geodetic, local_axes, to_local
 from combine.geodesy.epochs import mjd_to_year
-from combine.labelled import ENU, XYZ, Axis, Column, data_frame, dataset
-from combine.reprs import brief, paragraphs, wrapped
 from combine.solutions.estimates import SEASONAL, Estimates
-from combine.wording import counted, listed
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
+from combine.base.wording import counted, listed
 from combine.geodesy import helmert
 from combine.geodesy.helmert import Group
 from combine.numerics import cholesky, grouping, symmetric
@@ -18,7 +19,6 @@ from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.propagation import epochs_of_minimal_variance, positions_only, propagate
 from combine.solutions.segments import Segments
 from combine.solutions.solution import DATUM_TOO_PRECISE, SEASONAL, SITES_UNCORRELATED, Solution
-from combine.wording import counted, listed
 from sinex import InputError
 from sinex.errors import DAMAGED
 

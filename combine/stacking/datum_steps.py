@@ -10,7 +10,8 @@ import numpy as np
 
 from combine.adjustment.parameters.helmert import IntrinsicConstraint
 from combine.adjustment.solver.adjustment import Adjustment
-from combine.arrays import Bools
+from combine.base.arrays import Bools
+from combine.base.wording import listed
 from combine.geodesy import helmert
 from combine.geodesy.epochs import iso_date
 from combine.geodesy.motion import PostSeismic
@@ -18,7 +19,6 @@ from combine.solutions.solution import POSITION
 from combine.trajectories.detection import Detection
 from combine.trajectories.fitting import SEASONS, find_model
 from combine.trajectories.station_series import StationSeries
-from combine.wording import listed
 
 
 def notes_on_steps_of_the_datum(stack: Adjustment, is_series: Bools) -> list[str]:

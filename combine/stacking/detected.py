@@ -8,13 +8,13 @@ import numpy as np
 
 from combine.adjustment.network.breaks import Detected
 from combine.adjustment.network.network import Network, with_findings
-from combine.adjustment.quality.findings import Finding
-from combine.adjustment.quality.stepwise import in_sigmas
-from combine.adjustment.settings import NoiseModel
+from combine.adjustment.screening.findings import Finding
+from combine.adjustment.screening.stepwise import in_sigmas
 from combine.adjustment.workers import Workers
+from combine.base.station_names import short_code
+from combine.base.wording import listed
 from combine.geodesy.motion import PostSeismic
 from combine.stacking.frame_series import FrameSeries, known_breaks, known_models, named_for
-from combine.station_names import short_code
 from combine.trajectories.components import under_fitted_noise
 from combine.trajectories.detection import Detection
 from combine.trajectories.estimates import Estimates
@@ -26,8 +26,8 @@ from combine.trajectories.fitting import (
     with_seasons,
     within,
 )
+from combine.trajectories.noise_models import NoiseModel
 from combine.trajectories.outliers import offsets_from_neighbours
-from combine.wording import listed
 
 # A break that moves by less between two passes changes the frame by far less than its sigma.
 _SAME_BREAK_DAYS = 15.0

@@ -10,7 +10,7 @@ from combine.adjustment.network.network import Network
 from combine.adjustment.parameters.satellites import SCALE
 from combine.adjustment.solver.adjustment import Adjustment
 from combine.adjustment.solver.plan import Plan
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
 from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes, to_local
 from combine.geodesy.motion import PostSeismic

@@ -9,22 +9,22 @@ import dataclasses
 import numpy as np
 from scipy import sparse
 
-from combine.adjustment.quality import stepwise
-from combine.adjustment.quality.findings import Finding
-from combine.adjustment.quality.shared_velocities import shares_its_velocity
-from combine.adjustment.settings import NoiseModel
+from combine.adjustment.screening import stepwise
+from combine.adjustment.screening.findings import Finding
+from combine.adjustment.screening.shared_velocities import shares_its_velocity
 from combine.adjustment.solver.accumulation import prior_weights
 from combine.adjustment.solver.adjustment import Adjustment
 from combine.adjustment.solver.blocks import Block
 from combine.adjustment.solver.equations import form_equations
 from combine.adjustment.solver.solve import Singular, factorise_bordered
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
 from combine.numerics import blas, symmetric
 from combine.numerics.threads import Threads
 from combine.solutions.solution import VELOCITY, triple_rows
 from combine.stacking.network_noise import common_errors, datum_noise
 from combine.stacking.station_normals import StationNormals
 from combine.stacking.unknowns import Unknowns
+from combine.trajectories.noise_models import NoiseModel
 from sinex import InputError
 
 # A prior on θ, in m and m/yr. It bends nothing, and stands in for the links that only the

@@ -6,7 +6,7 @@ import numpy as np
 
 from combine.adjustment.network.network import Network
 from combine.adjustment.solver.adjustment import Adjustment
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.geodesy import helmert
 from combine.geodesy.axes import to_local
 from combine.solutions.solution import POSITION, SEASONAL, VELOCITY

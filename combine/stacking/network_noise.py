@@ -12,10 +12,9 @@ import numpy as np
 from combine.adjustment.network.network import Network
 from combine.adjustment.parameters.family import Condition
 from combine.adjustment.parameters.helmert import IntrinsicConstraint
-from combine.adjustment.settings import NoiseModel
 from combine.adjustment.solver.adjustment import Adjustment
 from combine.adjustment.solver.plan import Plan
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
 from combine.geodesy import helmert
 from combine.geodesy.motion import motion_basis
 from combine.numerics import symmetric
@@ -27,6 +26,7 @@ from combine.trajectories.fitting import seen_periods, with_seasons
 from combine.trajectories.least_squares import generalised_inverse
 from combine.trajectories.noise import Sampling, Whitener, covariance_of_sums
 from combine.trajectories.noise_fit import Likelihood
+from combine.trajectories.noise_models import NoiseModel
 
 # Offset, drift and seasons need this many more files before their noise can be fitted.
 _LEAST_FREEDOM = 5

@@ -6,7 +6,7 @@ import numpy as np
 
 from combine.adjustment.result import Result
 from combine.adjustment.solver.adjustment import Adjustment
-from combine.arrays import Bools
+from combine.base.arrays import Bools
 from combine.geodesy.motion import PostSeismic
 from combine.stacking.frame_series import known_breaks, series_in_frame
 from combine.trajectories.components import under_fitted_noise

@@ -3,22 +3,16 @@
 import numpy as np
 
 from combine.adjustment.assembly import assemble
+from combine.adjustment.diagnostics import warnings
 from combine.adjustment.engine import iterate
-from combine.adjustment.quality import warnings
-from combine.adjustment.quality.series_screening import series_files
 from combine.adjustment.result import Result
-from combine.adjustment.settings import (
-    CovarianceExtent,
-    Datum,
-    Frame,
-    NoiseModel,
-    Weighting,
-    check_noise_model,
-)
+from combine.adjustment.screening.series_screening import series_files
+from combine.adjustment.settings import CovarianceExtent, Datum, Frame, Weighting
 from combine.adjustment.solver.plan import Plan
 from combine.adjustment.workers import Workers
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.trajectories.detection import Detection
+from combine.trajectories.noise_models import NoiseModel, check_noise_model
 from sinex import InputError
 
 # In a shorter series the seasons, and not the noise, are what spoils a velocity.

@@ -11,15 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from combine.adjustment.network.breaks import Detected
-from combine.adjustment.quality.neighbours_in_time import RUN_LENGTH
 from combine.adjustment.solver.plan import Plan
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
 from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes, to_local
 from combine.geodesy.epochs import iso_date
 from combine.geodesy.helmert_fit import SIGMA_PER_MEDIAN_DEVIATION, consensus
 from combine.stacking.detected import Findings
 from combine.stacking.frame_series import FrameSeries
+from combine.trajectories.neighbours_in_time import RUN_LENGTH
 
 # Fewer steps than this share of the stations, or than two, `common_motion` keeps out of the others.
 _LEAST_SHARE, _FEWEST_STEPS = 0.1, 2

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from combine.adjustment.network.network import Network
-from combine.adjustment.settings import NoiseModel
 from combine.adjustment.solver.plan import Plan
 from combine.adjustment.workers import Workers
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
 from combine.geodesy.axes import local_axes
 from combine.geodesy.motion import PostSeismic, motion_basis
 from combine.solutions.solution import POSITION, SEASONAL
@@ -21,6 +20,7 @@ from combine.trajectories.fitting import LEAST_EPOCHS, freedom_of, seen_periods,
 from combine.trajectories.least_squares import generalised_inverse, inverse_root
 from combine.trajectories.model import Model
 from combine.trajectories.noise import FLICKER, Noise
+from combine.trajectories.noise_models import NoiseModel
 from combine.trajectories.relaxations import LOG_TIME_SIGMA, with_best_times
 from sinex import InputError
 

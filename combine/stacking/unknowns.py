@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from combine.adjustment.solver.plan import Plan, numbers_of
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
 from combine.geodesy import helmert
 from combine.numerics import grouping
 from combine.solutions.solution import POSITION, triple_rows

@@ -5,18 +5,20 @@ import dataclasses
 from collections.abc import Iterator
 
 from combine.adjustment.assembly import assemble
+from combine.adjustment.diagnostics import warnings
 from combine.adjustment.engine import USUAL_THRESHOLD, Settled, iterate
 from combine.adjustment.network.network import Network, with_findings
-from combine.adjustment.quality import shared_velocities, warnings
-from combine.adjustment.quality.findings import Finding, Known
 from combine.adjustment.result import Result
-from combine.adjustment.settings import CovarianceExtent, Datum, NoiseModel, Weighting
+from combine.adjustment.screening import shared_velocities
+from combine.adjustment.screening.findings import Finding, Known
+from combine.adjustment.settings import CovarianceExtent, Datum, Weighting
 from combine.adjustment.solver.adjustment import memory_needed
 from combine.adjustment.solver.covariance import DenseCovariance
 from combine.adjustment.solver.plan import Decisions, Plan, make_plan
 from combine.adjustment.solver.sites import with_site_blocks
 from combine.adjustment.workers import Workers
-from combine.arrays import Bools
+from combine.base.arrays import Bools
+from combine.base.wording import counted, listed
 from combine.stacking import detected, shared_steps, tables
 from combine.stacking.datum_steps import notes_on_steps_of_the_datum
 from combine.stacking.frame_series import FrameSeries, series_in_frame, with_scale_from_offsets
@@ -27,7 +29,7 @@ from combine.stacking.station_normals import StationFit, StationNormals, fit_sta
 from combine.trajectories.cautions import MISSING_BREAK, lacks_a_break
 from combine.trajectories.detection import Detection
 from combine.trajectories.estimates import REPEATED_STEPS
-from combine.wording import counted, listed
+from combine.trajectories.noise_models import NoiseModel
 from sinex import InputError
 from sinex.limits import memory_bytes
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from combine.arrays import Texts
+from combine.base.arrays import Texts
 from combine.tectonics.plate_models import plate_code
 from combine.tectonics.velocities import DOMES_SITE_DIGITS, Sites, Velocities
 from sinex import InputError

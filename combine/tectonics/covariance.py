@@ -12,10 +12,10 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
+from combine.base.wording import suggestion
 from combine.geodesy.axes import MEAN_RADIUS, axes_at
 from combine.numerics import cholesky
-from combine.wording import suggestion
 from sinex import InputError
 
 FAMILIES: dict[str, Callable[[Floats], Floats]] = {

@@ -6,14 +6,14 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
+from combine.base.reprs import paragraphs
+from combine.base.wording import counted, listed, suggestion
 from combine.frames.state import fixed_to, plate_of
 from combine.geodesy.axes import axes_at
 from combine.numerics import cholesky
-from combine.reprs import paragraphs
 from combine.tectonics.plate_models import MAS_PER_YEAR_IN_DEGREES_PER_MYR, PlateModel, plate_code
 from combine.tectonics.velocities import LEAST_SIGMA, Sites, Velocities, rotation_partials
-from combine.wording import counted, listed, suggestion
 from sinex import InputError
 
 Bias = Sequence[float] | Literal["estimate"] | None

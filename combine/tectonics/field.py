@@ -13,11 +13,12 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from combine.arrays import Bools, Floats, Ints, Texts, column_in
-from combine.labelled import HORIZONTAL
+from combine.base.arrays import Bools, Floats, Ints, Texts, column_in
+from combine.base.labelled import HORIZONTAL
+from combine.base.reprs import summary
+from combine.base.wording import counted
 from combine.numerics import blas, cholesky
 from combine.numerics.threads import worker_threads
-from combine.reprs import summary
 from combine.solutions.solution import Solution
 from combine.tectonics.covariance import Covariance, on_sphere
 from combine.tectonics.euler import EulerVector
@@ -31,7 +32,6 @@ from combine.tectonics.velocities import (
     Sites,
     rotation_partials,
 )
-from combine.wording import counted
 from sinex import InputError
 from sinex.limits import memory_bytes
 

@@ -5,9 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from combine.arrays import Bools, Floats
+from combine.base.arrays import Bools, Floats
+from combine.base.reprs import summary
+from combine.base.wording import counted, listed
 from combine.numerics.threads import worker_threads
-from combine.reprs import summary
 from combine.solutions.arguments import SolutionOrResult
 from combine.tectonics.covariance import FAMILIES, Covariance, fit_covariance, on_sphere
 from combine.tectonics.field import Component, VelocityField, place_numbers
@@ -18,7 +19,6 @@ from combine.tectonics.velocities import (
     as_velocities,
     rotation_partials,
 )
-from combine.wording import counted, listed
 from sinex import InputError
 
 Method = Literal["euler", "collocation", "adaptive"]

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from combine.arrays import Floats
-from combine.reprs import summary
+from combine.base.arrays import Floats
+from combine.base.reprs import summary
 from sinex import InputError
 
 _MOST_POINTS = 20_000_000  # their predictions take about 1 GB

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.arrays import Bools, Floats, Texts
+from combine.base.arrays import Bools, Floats, Texts
+from combine.base.reprs import paragraphs, wrapped
+from combine.base.wording import listed, suggestion
 from combine.geodesy.axes import axes_at, local_axes
 from combine.geodesy.helmert import RADIANS_PER_MAS
-from combine.reprs import paragraphs, wrapped
-from combine.wording import listed, suggestion
 from sinex import InputError
 
 MAS_PER_YEAR_IN_DEGREES_PER_MYR = 1 / 3.6

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from combine.arrays import Bools, Floats, Texts
+from combine.base.arrays import Bools, Floats, Texts
 from combine.geodesy.axes import axes_at
 
 

@@ -10,14 +10,14 @@ from typing import Self
 import numpy as np
 from scipy.spatial import KDTree
 
-from combine.arrays import Floats, Ints, Table, Texts, column_in
+from combine.base.arrays import Floats, Ints, Table, Texts, column_in
+from combine.base.labelled import HORIZONTAL
+from combine.base.wording import listed
 from combine.geodesy.axes import geodetic, local_axes
 from combine.geodesy.epochs import iso_date, years_between
 from combine.geodesy.motion import PostSeismic, relaxation
-from combine.labelled import HORIZONTAL
 from combine.solutions.solution import Solution
 from combine.tectonics.covariance import on_sphere
-from combine.wording import listed
 
 # A change of antenna seldom shifts a station farther than this horizontally (m).
 _LEAST_DEPARTURE = 0.01

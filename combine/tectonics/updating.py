@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from combine.arrays import Ints
+from combine.base.arrays import Ints
+from combine.base.wording import counted, listed
 from combine.frames.state import Difference, check_frames, plate_of
 from combine.geodesy.axes import from_local, geodetic, local_axes
 from combine.geodesy.epochs import Epoch, parse_epoch, years_between
@@ -13,7 +14,6 @@ from combine.solutions.propagation import with_position_covariances_added
 from combine.solutions.solution import POSITION, Solution
 from combine.tectonics.covariance import on_sphere
 from combine.tectonics.unsteady import note_on_departures
-from combine.wording import counted, listed
 
 if TYPE_CHECKING:
     from combine.tectonics.field import Prediction, VelocityField

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from combine.arrays import Bools, Floats, Ints, Table, Texts, column_in
+from combine.base.arrays import Bools, Floats, Ints, Table, Texts, column_in
+from combine.base.labelled import HORIZONTAL
+from combine.base.reprs import summary
+from combine.base.wording import listed
 from combine.geodesy.axes import axes_at, cartesian, geodetic, local_axes, to_local
 from combine.geodesy.helmert import RADIANS_PER_MAS
-from combine.labelled import HORIZONTAL
-from combine.reprs import summary
 from combine.solutions.arguments import SolutionOrResult, as_solution
 from combine.solutions.identity import rows_by_station
 from combine.solutions.solution import SITES_UNCORRELATED, VELOCITY, Solution, triple_rows
 from combine.tectonics.unsteady import Departures
-from combine.wording import listed
 from sinex import InputError
 
 if TYPE_CHECKING:

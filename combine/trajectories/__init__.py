@@ -1,1 +1,1 @@
-"""One station's series: its model, its breaks, and its motion against a frame."""
+"""One station's series: its model, noise, outliers, breaks and relaxations."""

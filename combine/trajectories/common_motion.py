@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
 from combine.geodesy.helmert_fit import SIGMA_PER_MEDIAN_DEVIATION
 from combine.numerics import grouping
 

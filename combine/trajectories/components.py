@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.adjustment.settings import NoiseModel
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.trajectories.least_squares import inverse_root
 from combine.trajectories.model import Design, Model
 from combine.trajectories.noise import Noise, Sampling, Whitener
 from combine.trajectories.noise_fit import Likelihood
+from combine.trajectories.noise_models import NoiseModel
 from combine.trajectories.station_series import StationSeries
 
 # A stated sigma counts as at least this share of the median. Less is rounding, or a wrong unit.

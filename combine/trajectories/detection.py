@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from combine.reprs import summary
+from combine.base.reprs import summary
 from combine.trajectories.station_series import Candidates
 
 

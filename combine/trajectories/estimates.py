@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.geodesy.epochs import years_between
 from combine.geodesy.motion import PostSeismic, motion_basis
 from combine.trajectories.components import Component, ComponentFit

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combine.adjustment.settings import NoiseModel
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
+from combine.base.reprs import summary
+from combine.base.station_names import short_code
+from combine.base.wording import counted
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.geodesy.motion import PostSeismic, motion_basis
 from combine.geodesy.waves import SAME_PERIOD, seasons_among, separable_waves
 from combine.geodesy.waves import SEASONS as SEASONS
-from combine.reprs import summary
-from combine.station_names import short_code
 from combine.trajectories import outliers
 from combine.trajectories.cautions import MISSING_BREAK, cautions, lacks_a_break
 from combine.trajectories.components import under_fitted_noise
@@ -24,9 +24,9 @@ from combine.trajectories.estimates import Estimates, FittedBreak
 from combine.trajectories.least_squares import orthonormal_basis
 from combine.trajectories.model import Break, Design, Model
 from combine.trajectories.noise import Noise
+from combine.trajectories.noise_models import NoiseModel
 from combine.trajectories.search import Search
 from combine.trajectories.station_series import Candidates, StationSeries
-from combine.wording import counted
 from sinex import InputError
 
 # With less redundancy than this, neither a scatter nor the colour of the noise can be told.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 
 # A direction with under this share of its columns' weight is not told apart by the data.
 _DEPENDENT = 1e-11

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.geodesy.epochs import years_between
 from combine.geodesy.motion import motion_basis, relaxation
 

@@ -18,7 +18,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.trajectories import noise_filter
 from combine.trajectories.noise_filter import STATES

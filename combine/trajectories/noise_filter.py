@@ -7,7 +7,7 @@ innovations' variances F, the filter applies L⁻¹, where L Lᵀ = C is the noi
 
 import numpy as np
 
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
 from combine.numerics.compiled import compiled_sums
 
 # A number that is known when the loops are compiled lets them use vector instructions throughout.

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from combine.adjustment.settings import NoiseModel
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.trajectories.least_squares import orthonormal_basis
 from combine.trajectories.noise import FLICKER, Noise, Sampling, Whitener
+from combine.trajectories.noise_models import NoiseModel
 
 # Bounds on the logarithm of a coloured noise's step over the white noise. Beyond them the smaller
 # of the two no longer shows in any series.

@@ -5,7 +5,7 @@ Flicker noise takes up most of such a curve, yet it bends the velocity by many s
 
 import numpy as np
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
 from combine.geodesy.motion import relaxation
 from combine.trajectories.components import Component, ComponentFit

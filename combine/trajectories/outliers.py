@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from combine.adjustment.quality import neighbours_in_time
-from combine.adjustment.quality.neighbours_in_time import RUN_LENGTH
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
 from combine.geodesy.helmert_fit import SIGMA_PER_MEDIAN_DEVIATION
+from combine.trajectories import neighbours_in_time
 from combine.trajectories.components import relative_sigmas
+from combine.trajectories.neighbours_in_time import RUN_LENGTH
 
 # The χ² over three axes that is as rare as four sigmas of one, screening's usual threshold.
 _THRESHOLD = 22.06

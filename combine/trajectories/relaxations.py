@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
 from combine.trajectories.break_tests import may_change_velocity, velocity_bar
 from combine.trajectories.components import Component, ComponentFit

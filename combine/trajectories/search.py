@@ -4,12 +4,12 @@ import dataclasses
 
 import numpy as np
 
-from combine.adjustment.settings import NoiseModel
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.trajectories.break_tests import BreakTests, bar_of_a_known_date, bar_of_a_search
 from combine.trajectories.components import Component, ComponentFit, under_fitted_noise, under_noise
 from combine.trajectories.detection import Detection
 from combine.trajectories.model import Break, Model
+from combine.trajectories.noise_models import NoiseModel
 from combine.trajectories.onsets import best_onset
 from combine.trajectories.relaxations import AKAIKE, with_best_relaxations
 from combine.trajectories.station_series import StationSeries

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from combine.arrays import Bools, Floats, Ints, Table, Texts
+from combine.base.arrays import Bools, Floats, Ints, Table, Texts
+from combine.base.reprs import summary
 from combine.geodesy.axes import from_local, local_axes
-from combine.reprs import summary
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import combine
 from combine import Frame, InputError
 from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.load_series import Loading, LoadSeries
-from combine.report.notices import by_urgency
+from combine.report.text.notices import by_urgency
 
 RANDOM, DAY = np.random.default_rng(2), Frame(snx.NOON, velocities=False)
 KEYS = [("XPO", "----", {"unit": "mas"}), ("TROTOT", "AAAA"), *snx.KEYS]

@@ -12,7 +12,7 @@ import combine
 from combine.geodesy.axes import from_local, local_axes, to_local
 from combine.geodesy.epochs import iso_date
 from combine.geodesy.load_series import Loading, LoadSeries
-from combine.report.summary import summary
+from combine.report.text.summary import summary
 
 # Under 1.5 years, so that no run spends time on a check of its noise.
 CAMPAIGN, INPUTS = series({"gnss": 10}, epochs=21, interval_days=26, earth_orientation=False)

@@ -10,7 +10,7 @@ from small_networks import solution
 
 import combine
 import sinex
-from combine.formats.loading import write_solution
+from combine.formats.any_format.solution_files import write_solution
 from combine.geodesy.axes import local_axes, to_local
 from combine.simulation.centres import CentresDay
 from combine.solutions.carried import RECEIVER, Carried, block_of

@@ -17,8 +17,8 @@ from combine import (
     transform,
     write_result,
 )
-from combine.formats.loading import write_solution
-from combine.formats.post_seismic import post_seismic_sinex
+from combine.formats.any_format.solution_files import write_solution
+from combine.formats.lists.post_seismic import post_seismic_sinex
 from combine.geodesy.axes import local_axes
 from combine.geodesy.epochs import parse_epoch
 from combine.geodesy.motion import PostSeismic

@@ -19,7 +19,7 @@ from campaigns import (
 from naive import similarity
 
 from combine import Frame, Solution, Weighting, detect_breaks
-from combine.formats.discontinuities import Event, discontinuities_of
+from combine.formats.lists.discontinuities import Event, discontinuities_of
 from combine.geodesy.axes import local_axes
 from combine.geodesy.epochs import mjd_to_year, year_to_mjd
 from combine.simulation.scoring import errors_against

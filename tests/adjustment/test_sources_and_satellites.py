@@ -14,8 +14,8 @@ import combine
 import sinex
 from combine import AlignTo, Datum, Frame, From, Input, InputError, Weighting
 from combine.adjustment.parameters.satellites import PPB_PER_METRE
-from combine.adjustment.quality import lasting_values
-from combine.formats.to_sinex import solution_to_sinex
+from combine.adjustment.screening import lasting_values
+from combine.formats.sinex_writing.to_sinex import solution_to_sinex
 from combine.geodesy.celestial import SourceCatalogue
 from combine.solutions.other_parameters import OtherParameters
 

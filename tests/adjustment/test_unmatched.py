@@ -8,7 +8,7 @@ from small_networks import MJD, solution
 
 from combine import AlignTo, Datum, Detection, Frame, Input, InputError, adjust
 from combine.geodesy.motion import PostSeismic
-from combine.report.notices import by_urgency
+from combine.report.text.notices import by_urgency
 from combine.trajectories.station_series import Candidates
 from sinex import Discontinuities
 

@@ -12,7 +12,7 @@ import pytest
 
 import combine
 import sinex
-from combine.formats.loading import write_solution
+from combine.formats.any_format.solution_files import write_solution
 from combine.simulation.centres import CentresDay
 from combine.simulation.forms import as_sinex
 from combine.solutions.segments import Segments

@@ -7,7 +7,7 @@ import pytest
 import combine
 from combine.cli.entry import COMMANDS, build_parser
 from combine.formats.extensions import check_extension
-from combine.report.export import FORMATS, check_name_of_product
+from combine.products.export import FORMATS, check_name_of_product
 
 # No input exists, so a refusal of the name shows that it came before the work.
 MISNAMED = {

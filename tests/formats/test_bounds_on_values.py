@@ -5,11 +5,11 @@ import pytest
 import snx
 
 from combine import InputError
-from combine.formats.loading import read_solution
-from combine.formats.plate_files import read_polygons
-from combine.formats.ssc import format_ssc
-from combine.formats.tie_vectors import read_tie_vectors
-from combine.formats.velocity_tables import read_velocities
+from combine.formats.any_format.solution_files import read_solution
+from combine.formats.coordinates.ssc import format_ssc
+from combine.formats.lists.tie_vectors import read_tie_vectors
+from combine.formats.velocities.plate_files import read_polygons
+from combine.formats.velocities.velocity_tables import read_velocities
 from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution
 

@@ -10,8 +10,8 @@ from small_networks import MJD, solution
 import combine
 import sinex
 from combine import Frame
-from combine.formats.discontinuities import read_discontinuities
-from combine.formats.post_seismic import write_post_seismic
+from combine.formats.lists.discontinuities import read_discontinuities
+from combine.formats.lists.post_seismic import write_post_seismic
 from combine.geodesy.motion import PostSeismic
 
 OPEN = "00:000:00000"

@@ -11,7 +11,7 @@ from campaigns import combined, everything, said
 import combine
 import sinex
 from combine import Frame, InputError, Solution, read_solution
-from combine.formats.post_seismic import post_seismic_sinex
+from combine.formats.lists.post_seismic import post_seismic_sinex
 from combine.geodesy.axes import local_axes
 from combine.geodesy.epochs import iso_date, parse_epoch
 from combine.geodesy.motion import PostSeismic

@@ -11,8 +11,12 @@ from scipy.sparse import csr_array
 import sinex
 from combine import InputError, Solution, read_post_seismic, read_result, transform
 from combine.campaign.entries import decode, encode
-from combine.formats.post_seismic import post_seismic_sinex, post_seismic_table, write_post_seismic
-from combine.formats.result_file import write_result
+from combine.formats.lists.post_seismic import (
+    post_seismic_sinex,
+    post_seismic_table,
+    write_post_seismic,
+)
+from combine.formats.results.result_file import write_result
 from combine.geodesy.axes import cartesian, local_axes, local_variances
 from combine.geodesy.epochs import parse_epoch
 from combine.geodesy.motion import PostSeismic

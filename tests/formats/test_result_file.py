@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from combine import InputError, read_result, write_result
-from combine.formats import result_file
+from combine.formats.results import result_file
 
 VERSION_1 = Path(__file__).with_name("format-1.h5")
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from combine import InputError, Solution, read_solution
-from combine.formats.loading import write_solution
+from combine.formats.any_format.solution_files import write_solution
 
 TRAPS = [
     "at epoch 2015.0",

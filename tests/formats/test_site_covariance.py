@@ -12,7 +12,7 @@ import combine
 from combine import InputError, read_result, write_result
 from combine.adjustment import engine
 from combine.adjustment.solver.sparse import partition
-from combine.formats.loading import write_solution
+from combine.formats.any_format.solution_files import write_solution
 from combine.solutions import weighting
 from combine.solutions.propagation import actual_positions, propagate
 

@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from combine import InputError, Solution, read_post_seismic, read_solution, read_velocities
-from combine.formats.loading import write_solution
-from combine.formats.plate_files import read_polygons
-from combine.formats.station_lists import read_station_list
-from combine.formats.tables import format_csv
-from combine.formats.tie_vectors import read_tie_vectors
-from combine.formats.velocity_tables import format_velocities
+from combine.formats.any_format.solution_files import write_solution
+from combine.formats.lists.station_lists import read_station_list
+from combine.formats.lists.tie_vectors import read_tie_vectors
+from combine.formats.tables.text_table import format_csv
+from combine.formats.velocities.plate_files import read_polygons
+from combine.formats.velocities.velocity_tables import format_velocities
 from combine.geodesy.epochs import parse_epoch
 
 TIES = (

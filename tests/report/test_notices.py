@@ -2,7 +2,7 @@
 
 import ast
 
-from combine.report.notices import ROUTINE, by_urgency, shortened
+from combine.report.text.notices import ROUTINE, by_urgency, shortened
 
 
 def test_each_routine_phrase_is_one_that_the_product_says(root):

@@ -8,11 +8,11 @@ from small_networks import DAY, MJD, RADIUS, globe, solution
 
 import combine
 import sinex
-from combine.formats.discontinuities import Event, discontinuities_of_events
+from combine.formats.lists.discontinuities import Event, discontinuities_of_events
 from combine.geodesy.axes import local_axes, to_local
 from combine.geodesy.epochs import iso_date
 from combine.report.figures import trajectory
-from combine.report.plotted_residuals import plotted_residuals
+from combine.report.figures.plotted_residuals import plotted_residuals
 
 
 def test_bars_lack_the_error_that_a_network_shares():

@@ -10,11 +10,11 @@ from campaigns import combined, everything, frame_of, long_term, moved, series
 from small_networks import MJD, solution
 
 from combine import Frame, Weighting, export, write_report
-from combine.formats.discontinuities import Event, discontinuities_of_events
+from combine.formats.lists.discontinuities import Event, discontinuities_of_events
 from combine.geodesy.axes import local_axes, to_local
 from combine.geodesy.epochs import year_to_mjd
 from combine.report.figures.maps import Extent
-from combine.report.plotted_residuals import plotted_residuals
+from combine.report.figures.plotted_residuals import plotted_residuals
 
 HOSTILE = ["</script><script>alert(1)</script>", "$\\frac{a$", "=1+1"]
 QUIET = [

@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 
 import sinex
 from combine import read_solution
-from combine.formats.normal_equation_files import normal_equations_to_sinex
+from combine.formats.sinex_writing.normal_equations import normal_equations_to_sinex
 from combine.solutions.normal_equations import Keys, NormalEquations
 
 MJD = 58849.5  # snx.NOON

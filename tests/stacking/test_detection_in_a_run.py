@@ -8,7 +8,7 @@ from campaigns import moved, said
 
 import combine
 from combine import Detection, Frame
-from combine.formats.discontinuities import read_discontinuities
+from combine.formats.lists.discontinuities import read_discontinuities
 from combine.geodesy.epochs import iso_date
 from combine.simulation.dirty import DirtyDesign, DirtySeries
 from combine.simulation.scoring import errors_against

@@ -10,7 +10,7 @@ from scipy.io import netcdf_file
 import combine
 import sinex
 from combine import InputError, Solution, read_solution
-from combine.formats.post_seismic import post_seismic_sinex
+from combine.formats.lists.post_seismic import post_seismic_sinex
 from combine.geodesy.axes import cartesian, local_axes, to_local
 from combine.geodesy.epochs import parse_epoch
 from combine.geodesy.motion import PostSeismic

@@ -20,7 +20,7 @@ from combine import (
     read_solution,
     read_velocities,
 )
-from combine.formats.velocity_tables import format_velocities
+from combine.formats.velocities.velocity_tables import format_velocities
 from combine.geodesy.axes import cartesian, local_axes
 from combine.tectonics.covariance import on_sphere
 from combine.tectonics.euler import EulerVector

@@ -9,9 +9,9 @@ import snx
 import combine
 from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes
+from combine.monitoring.station_motion import Series, monitor
 from combine.trajectories.common_motion import without_common_motion
 from combine.trajectories.fitting import TOO_SHORT, fit_trajectory
-from combine.trajectories.monitoring import Series, monitor
 from combine.trajectories.station_series import StationSeries
 
 EAST = local_axes(snx.POSITIONS[0])[0]

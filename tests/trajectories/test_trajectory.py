@@ -10,7 +10,7 @@ import combine
 from combine import Detection, InputError
 from combine.geodesy.axes import cartesian, from_local, local_axes
 from combine.geodesy.epochs import iso_date
-from combine.report import trajectories
+from combine.jobs import trajectories
 from combine.simulation.coloured_noise import flicker
 from combine.trajectories.fitting import TOO_SHORT, fit_trajectory
 from combine.trajectories.model import Break

@@ -5,7 +5,7 @@ import pytest
 from series_files import Station, date, write, xyz
 
 import combine
-from combine.formats.discontinuities import read_discontinuities
+from combine.formats.lists.discontinuities import read_discontinuities
 
 FIRST_MJD, OPEN = 55_197, "00:000:00000"  # 2010-01-01
 DAYS = np.arange(0, 1100, 5)

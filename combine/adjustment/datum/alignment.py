@@ -7,7 +7,9 @@ from combine.adjustment.network.segments import FrameSegments
 from combine.adjustment.network.unmatched import absent_from, on_names
 from combine.adjustment.parameters.family import Alignment
 from combine.adjustment.settings import AlignTo
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
+from combine.base.station_names import short_codes
+from combine.base.wording import counted, listed
 from combine.geodesy import helmert
 from combine.geodesy.epochs import SAME_EPOCH_DAYS, iso_date
 from combine.geodesy.motion import PostSeismic
@@ -21,8 +23,6 @@ from combine.solutions.identity import (
 from combine.solutions.seasons import waves_from
 from combine.solutions.segments import Segments
 from combine.solutions.solution import POSITION, SEASONAL, VELOCITY, Solution
-from combine.station_names import short_codes
-from combine.wording import counted, listed
 from sinex import InputError
 
 # A network whose centroid lies this near the surface, as a share of the Earth's radius, is under

@@ -13,9 +13,9 @@ from combine.adjustment.network.segments import FrameSegments
 from combine.adjustment.parameters.family import Alignment, ResolvedDatum
 from combine.adjustment.parameters.helmert import regression
 from combine.adjustment.settings import AlignTo, Datum, From
+from combine.base.wording import counted, listed, suggestion
 from combine.geodesy import helmert
 from combine.geodesy.epochs import iso_date
-from combine.wording import counted, listed, suggestion
 from sinex import InputError
 
 

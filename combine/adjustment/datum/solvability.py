@@ -17,11 +17,11 @@ from combine.adjustment.network.selection import Selection
 from combine.adjustment.parameters.family import Condition, FilePart, UnknownsInFiles
 from combine.adjustment.parameters.helmert import LEAST_WAVE_SPREAD, Helmert, IntrinsicConstraint
 from combine.adjustment.parameters.stations import MinimumConstraint, Stations
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
+from combine.base.wording import counted, listed
 from combine.geodesy import helmert
 from combine.numerics import grouping
 from combine.solutions.solution import POSITION, SEASONAL, VELOCITY
-from combine.wording import counted, listed
 from sinex import InputError
 
 # Restrictions are of size 1 across the Earth, so one this weak has a lever arm under a metre.

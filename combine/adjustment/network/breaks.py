@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from combine.adjustment.network.input_data import Observations
-from combine.arrays import Bools, Floats, Ints, Texts
+from combine.base.arrays import Bools, Floats, Ints, Texts
+from combine.base.station_names import short_code
 from combine.solutions.identity import HANDOVER_DAYS
-from combine.station_names import short_code
 from sinex import Discontinuities
 
 _SAME_BREAK_DAYS = 7.0  # weekly solutions date one break this far apart

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from combine.arrays import Ints
+from combine.base.arrays import Ints
 from combine.solutions.carried import OF_ANTENNAS, OF_STATIONS
 from combine.solutions.equipment import EQUIPMENT_COLUMN, period_in, station_in
 from combine.solutions.solution import Solution

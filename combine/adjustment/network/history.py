@@ -22,11 +22,11 @@ from combine.adjustment.network.breaks import (
 )
 from combine.adjustment.network.identity import StationTable
 from combine.adjustment.network.input_data import InputData, Observations
-from combine.arrays import Bools, Floats, Ints, Table
+from combine.base.arrays import Bools, Floats, Ints, Table
+from combine.base.station_names import short_codes
+from combine.base.wording import listed
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, iso_date
 from combine.numerics.grouping import members
-from combine.station_names import short_codes
-from combine.wording import listed
 from sinex import Discontinuities
 
 # How far an open end of a frame's segment is taken to reach: about the data of a published frame.

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from combine.adjustment.network.input_data import InputData
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
+from combine.base.station_names import is_long_name, may_be_one_station, short_code
+from combine.base.wording import listed
 from combine.numerics.grouping import members
 from combine.solutions.identity import HANDOVER_DAYS, SAME_STATION_METRES, overlap_days
 from combine.solutions.segments import Segments
-from combine.station_names import is_long_name, may_be_one_station, short_code
-from combine.wording import listed
 
 # A plate carries a station a few metres in the longest series; a tie may be offset as a whole.
 _TIE_METRES = 1000.0

@@ -15,7 +15,8 @@ from combine.adjustment.network.equipment import StatedEquipment
 from combine.adjustment.result import MetadataDifferences
 from combine.adjustment.settings import Frame, GivenSolutions, Input, Prepared, Source
 from combine.adjustment.workers import Keeper, Workers
-from combine.arrays import Bools, Floats, Ints, Table, Texts
+from combine.base.arrays import Bools, Floats, Ints, Table, Texts
+from combine.base.wording import counted, listed
 from combine.geodesy.epochs import parse_epoch
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.applied_loading import with_loading_put_back
@@ -24,7 +25,6 @@ from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.segments import Segments
 from combine.solutions.solution import SEASONAL, VELOCITY, Solution
 from combine.solutions.weighting import EXCLUDED, Preparation, Weighted, weigh
-from combine.wording import counted, listed
 from sinex import Header, InputError
 
 TIES = "ties"

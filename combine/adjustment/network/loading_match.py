@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from combine.adjustment.network.identity import StationTable
-from combine.arrays import Ints
+from combine.base.arrays import Ints
+from combine.base.wording import listed
 from combine.geodesy.load_joining import chains_of
 from combine.geodesy.load_series import LoadSeries
 from combine.solutions.identity import named
-from combine.wording import listed
 
 # A DOMES site spans a few tens of kilometres at most. Stations further apart share only a name.
 _NAMESAKE_METRES = 1e5

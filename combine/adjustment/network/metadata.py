@@ -16,14 +16,14 @@ from combine.adjustment.network.input_data import InputData
 from combine.adjustment.network.shifting import shifted
 from combine.adjustment.network.statements import DOMES, ITEMS, Statement, logged, stated
 from combine.adjustment.result import MetadataDifferences
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
+from combine.base.station_names import short_code, short_codes
+from combine.base.wording import counted, listed
 from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import iso_date
 from combine.solutions.carried import ANTENNA, ECCENTRICITY, RECEIVER
 from combine.solutions.equipment import EquipmentHistory
 from combine.solutions.identity import SAME_STATION_METRES
-from combine.station_names import short_code, short_codes
-from combine.wording import counted, listed
 
 SITE_LOG = "the site log"
 _TECHNIQUES_WITH_LOGS = ("P", "C")

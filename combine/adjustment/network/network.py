@@ -13,7 +13,7 @@ from combine.adjustment.network.input_data import InputData, InputFile
 from combine.adjustment.network.post_seismic import models_of_stations, under_common_models
 from combine.adjustment.network.unmatched import notes_on_unmatched
 from combine.adjustment.settings import Frame
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import mjd_to_year, parse_epoch
 from combine.geodesy.motion import PostSeismic, motion_basis

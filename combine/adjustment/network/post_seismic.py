@@ -12,12 +12,12 @@ import numpy as np
 from combine.adjustment.network.identity import StationTable
 from combine.adjustment.network.input_data import InputData, Observations
 from combine.adjustment.network.shifting import shifted
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
+from combine.base.wording import listed
 from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import years_between
 from combine.geodesy.motion import PostSeismic
 from combine.numerics import grouping
-from combine.wording import listed
 
 # Models that differ by less are one model, rounded by a text format.
 _SAME_MODEL_METRES = 2e-5

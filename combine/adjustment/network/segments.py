@@ -8,14 +8,14 @@ import numpy as np
 
 from combine.adjustment.network.history import Intervals
 from combine.adjustment.network.network import Network
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
+from combine.base.wording import listed
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
 from combine.geodesy.waves import separable_waves
 from combine.numerics import grouping
 from combine.solutions.identity import named
 from combine.solutions.segments import Segments
 from combine.solutions.solution import POSITION, SEASONAL, VELOCITY
-from combine.wording import listed
 from sinex import InputError
 
 # Techniques date one earthquake weeks apart, so data that reach this far past a neighbour's

@@ -7,10 +7,10 @@ import numpy as np
 
 from combine.adjustment.network.input_data import InputData, InputFile
 from combine.adjustment.network.network import Network
-from combine.arrays import Bools, Floats
+from combine.base.arrays import Bools, Floats
+from combine.base.wording import counted, listed
 from combine.geodesy import helmert
 from combine.solutions.solution import SEASONAL
-from combine.wording import counted, listed
 
 # This many real stations are never all on one line, so the costly check of that is skipped.
 _PLENTY_OF_STATIONS = 12

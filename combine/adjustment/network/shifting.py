@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from combine.adjustment.network.input_data import InputData
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.solutions.weighting import Weighted
 
 

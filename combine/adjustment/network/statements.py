@@ -9,13 +9,13 @@ import numpy as np
 
 from combine.adjustment.network.equipment import Entry
 from combine.adjustment.network.input_data import InputData
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
+from combine.base.station_names import short_code
 from combine.geodesy.axes import local_axes, to_local
 from combine.numerics.grouping import members
 from combine.solutions import equipment
 from combine.solutions.carried import ANTENNA, ECCENTRICITY, RECEIVER
 from combine.solutions.equipment import Antenna, Eccentricity, EquipmentHistory, Period, Receiver
-from combine.station_names import short_code
 
 DOMES = "SITE/ID"
 ITEMS = {

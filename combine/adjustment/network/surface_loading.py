@@ -13,13 +13,13 @@ from combine.adjustment.network.identity import identify_stations
 from combine.adjustment.network.input_data import InputData, Observations
 from combine.adjustment.network.loading_match import notes_on_missing_loads, series_by_station
 from combine.adjustment.network.shifting import shifted
-from combine.arrays import Bools, Floats
+from combine.base.arrays import Bools, Floats
+from combine.base.wording import counted, listed
 from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, iso_date
 from combine.geodesy.load_joining import loads_of
 from combine.geodesy.load_series import Load, Loading
 from combine.numerics import grouping
-from combine.wording import counted, listed
 
 # In a shorter series, a line takes up a good part of the annual wave.
 _SHORT_YEARS = 2.5

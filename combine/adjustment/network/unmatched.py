@@ -11,13 +11,13 @@ import numpy as np
 from combine.adjustment.network.identity import StationTable
 from combine.adjustment.network.input_data import InputData
 from combine.adjustment.settings import Frame
-from combine.arrays import Bools
+from combine.base.arrays import Bools
+from combine.base.station_names import short_code, short_codes
+from combine.base.wording import counted, listed
 from combine.geodesy.motion import PostSeismic
 from combine.numerics import grouping
 from combine.solutions.identity import named
 from combine.solutions.segments import Segments
-from combine.station_names import short_code, short_codes
-from combine.wording import counted, listed
 from sinex import Discontinuities
 
 # So few names can be read at a glance, whatever the length of their list.

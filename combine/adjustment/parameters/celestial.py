@@ -21,7 +21,8 @@ from combine.adjustment.network.network import Network
 from combine.adjustment.parameters.earth_orientation import SIDEREAL_RATE
 from combine.adjustment.parameters.family import Condition, FilePart, Partials, ResolvedDatum
 from combine.adjustment.settings import Input
-from combine.arrays import Floats, Ints, Texts
+from combine.base.arrays import Floats, Ints, Texts
+from combine.base.wording import counted, listed
 from combine.geodesy.celestial import (
     MAS_PER_RADIAN,
     SourceCatalogue,
@@ -41,7 +42,6 @@ from combine.solutions.other_parameters import (
     ParameterType,
 )
 from combine.solutions.solution import Solution
-from combine.wording import counted, listed
 from sinex import InputError, Parameters, Sinex
 
 COORDINATES = ("RS_RA", "RS_DE")

@@ -15,7 +15,8 @@ import numpy as np
 from combine.adjustment.network.network import Network
 from combine.adjustment.parameters.family import Condition, FilePart, Partials, ResolvedDatum
 from combine.adjustment.settings import Input
-from combine.arrays import Bools, Floats, Ints, Texts
+from combine.base.arrays import Bools, Floats, Ints, Texts
+from combine.base.wording import listed
 from combine.geodesy.c04 import c04_of
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, SECONDS_PER_DAY
 from combine.geodesy.helmert import UNITS_PER_METRE
@@ -30,7 +31,6 @@ from combine.solutions.other_parameters import (
     ParameterType,
 )
 from combine.solutions.solution import Solution
-from combine.wording import listed
 from sinex import Parameters, Sinex
 
 # No technique comes within a factor of five of this, in mas or ms.

@@ -12,7 +12,7 @@ import numpy as np
 
 from combine.adjustment.network.network import Network
 from combine.adjustment.settings import Datum, Input
-from combine.arrays import Floats, Ints, Table
+from combine.base.arrays import Floats, Ints, Table
 from combine.solutions.normal_equations import Keys
 from combine.solutions.other_parameters import OtherParameters, Readable
 

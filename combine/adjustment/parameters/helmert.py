@@ -15,7 +15,7 @@ from combine.adjustment.network.selection import Selection
 from combine.adjustment.parameters.family import Condition, FilePart, ResolvedDatum
 from combine.adjustment.result import Transformations
 from combine.adjustment.settings import From
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
 from combine.geodesy import helmert
 from combine.geodesy.motion import motion_basis
 from combine.solutions.normal_equations import Keys

@@ -16,7 +16,7 @@ import numpy as np
 from combine.adjustment.network.network import Network
 from combine.adjustment.parameters.family import Condition, FilePart, Partials, ResolvedDatum
 from combine.adjustment.settings import Input
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
 from combine.geodesy.helmert import UNITS_PER_METRE
 from combine.solutions import units
 from combine.solutions.normal_equations import Keys

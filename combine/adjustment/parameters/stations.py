@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from combine.adjustment.network.network import Network
 from combine.adjustment.network.segments import FrameSegments
 from combine.adjustment.parameters.family import Alignment, Condition, FilePart, ResolvedDatum
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
 from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes
 from combine.geodesy.motion import motion_basis

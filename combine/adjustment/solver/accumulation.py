@@ -17,7 +17,7 @@ from combine.adjustment.solver.remembered import Remembered
 from combine.adjustment.solver.sharing import places_among, rows_of, share_out
 from combine.adjustment.solver.station_weights import StationWeights
 from combine.adjustment.workers import Workers
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
 from combine.numerics import symmetric
 from combine.numerics.threads import SERIAL, Threads
 from combine.solutions.normal_equations import Keys, NormalEquations

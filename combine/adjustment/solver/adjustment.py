@@ -19,9 +19,9 @@ from combine.adjustment.solver.sparse import recovery as sparse_recovery
 from combine.adjustment.solver.sparse.partition import Partition, partition
 from combine.adjustment.solver.sparse.solve import eliminate_sites
 from combine.adjustment.workers import Workers
-from combine.arrays import Floats
+from combine.base.arrays import Floats
+from combine.base.wording import listed
 from combine.numerics.threads import Threads
-from combine.wording import listed
 from sinex import InputError
 
 # Measured: the interpreter with its libraries, and the tables that grow with each observation.

@@ -12,7 +12,7 @@ import numpy as np
 
 from combine.adjustment.parameters.family import Condition, Partials
 from combine.adjustment.parameters.stations import StationModel, StationPartials
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
 from combine.numerics import grouping
 from combine.numerics.sparse import Backend
 from combine.solutions.other_parameters import OtherParameters

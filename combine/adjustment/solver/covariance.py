@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from scipy.sparse import csr_array
 
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
 from combine.numerics import blas, symmetric
 from combine.numerics.block_diagonal import BlockPattern
 from combine.numerics.sparse import Backend, block_product

@@ -12,11 +12,11 @@ import numpy as np
 
 from combine.adjustment.solver.blocks import Batch, Group, Layout
 from combine.adjustment.solver.equations import Equations, form_equations
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
+from combine.base.wording import listed
 from combine.numerics import cholesky
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.numerics.sparse import sparse_product
-from combine.wording import listed
 from sinex import InputError
 
 

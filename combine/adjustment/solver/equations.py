@@ -9,7 +9,7 @@ import numpy as np
 
 from combine.adjustment.parameters.stations import StationEquations, StationModel
 from combine.adjustment.solver.blocks import Block
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
 from combine.numerics import symmetric
 from combine.solutions.solution import triple_rows
 from combine.solutions.weighting import Weighted

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from combine.adjustment.solver.plan import Plan
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
 from combine.solutions.solution import SEASONAL, VELOCITY
 
 

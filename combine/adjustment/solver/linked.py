@@ -18,7 +18,7 @@ from combine.adjustment.parameters.helmert import IntrinsicConstraint
 from combine.adjustment.parameters.stations import StationModel
 from combine.adjustment.solver.blocks import Block
 from combine.adjustment.workers import Held
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
 from combine.numerics import symmetric
 from combine.solutions.eop_correlations import EopCorrelations
 from combine.solutions.solution import triple_rows

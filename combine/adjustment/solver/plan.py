@@ -24,12 +24,12 @@ from combine.adjustment.settings import Datum
 from combine.adjustment.solver.blocks import Batch, Block, Layout, arrange
 from combine.adjustment.solver.linked import LinkedStack, with_datum_noise
 from combine.adjustment.workers import Held
-from combine.arrays import Bools, Floats
+from combine.base.arrays import Bools, Floats
+from combine.base.wording import listed
 from combine.numerics.sparse import Backend
 from combine.solutions.normal_equations import Keys
 from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.weighting import uncorrelated_values
-from combine.wording import listed
 from sinex import InputError
 
 # Decades of uncorrelated values in a long-term input are cut into parts of this many days, so that

@@ -24,7 +24,7 @@ from combine.adjustment.solver.residuals import SolvedBlock, StationShare, block
 from combine.adjustment.solver.sharing import places_among, rows_of, share_out
 from combine.adjustment.solver.station_weights import StationWeights
 from combine.adjustment.workers import Workers
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
 from combine.numerics import cholesky, symmetric
 from combine.numerics.threads import SERIAL, Threads
 

@@ -13,7 +13,7 @@ from combine.adjustment.parameters.stations import StationModel
 from combine.adjustment.solver.blocks import Layout
 from combine.adjustment.solver.elimination import BlockNormals
 from combine.adjustment.solver.fit import BlockFit, StationResiduals
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
 from combine.geodesy.axes import local_variances, to_local
 from combine.numerics import symmetric
 from combine.numerics.sparse import sparse_product

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from combine.adjustment.solver.blocks import Batch, Layout
-from combine.arrays import Ints
+from combine.base.arrays import Ints
 
 # Longer tasks would send fewer matrices, but leave nothing for workers that join during a pass.
 _MOST_BATCHES_PER_TASK = 4

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.numerics import blas, cholesky, symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.numerics.threads import Threads

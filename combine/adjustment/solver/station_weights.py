@@ -11,7 +11,7 @@ from combine.adjustment.parameters.stations import StationModel
 from combine.adjustment.solver import kernels
 from combine.adjustment.solver.blocks import FILES_AT_ONCE
 from combine.adjustment.solver.equations import Equations
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
 from combine.numerics import grouping
 from combine.numerics.threads import Threads
 

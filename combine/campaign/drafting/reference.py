@@ -4,13 +4,13 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from combine.base.station_names import short_code
+from combine.base.wording import counted
 from combine.campaign.drafting.search import Found
 from combine.campaign.drafting.sorting import SolutionFile, SortedFiles, Station
-from combine.formats.loading import read_stations
-from combine.formats.station_lists import read_station_list
+from combine.formats.any_format.solution_files import read_stations
+from combine.formats.lists.station_lists import read_station_list
 from combine.geodesy.epochs import mjd_to_year
-from combine.station_names import short_code
-from combine.wording import counted
 from sinex import InputError
 
 # Seven parameters need three stations.

@@ -10,23 +10,23 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 import sinex
+from combine.base.station_names import short_code
 from combine.campaign.drafting.exports import first_word, input_names, is_our_sinex, is_our_text
 from combine.campaign.drafting.search import Found
-from combine.formats.candidates import is_log_or_steps
-from combine.formats.loading import read_solution
-from combine.formats.post_seismic import is_post_seismic, is_post_seismic_table
-from combine.formats.recognition import kind_of, start_of
-from combine.formats.site_logs import name_in_site_log
-from combine.formats.station_lists import read_station_list
+from combine.formats.any_format.recognition import kind_of, start_of
+from combine.formats.any_format.solution_files import read_solution
+from combine.formats.lists.candidates import is_log_or_steps
+from combine.formats.lists.post_seismic import is_post_seismic, is_post_seismic_table
+from combine.formats.lists.site_logs import name_in_site_log
+from combine.formats.lists.station_lists import read_station_list
+from combine.formats.lists.tie_vectors import is_tie_vectors
 from combine.formats.station_series import is_station_series, read_station_series
 from combine.formats.station_series.table import segments_of
-from combine.formats.tie_vectors import is_tie_vectors
 from combine.solutions.carried import OF_STATIONS
 from combine.solutions.identity import TECHNIQUES
 from combine.solutions.parameters import holds_seasonal_terms_alone, modelled_parameters
 from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution
-from combine.station_names import short_code
 from sinex import InputError
 
 Role = Literal["ties", "discontinuities", "post_seismic", "logs", "steps"]

@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
+from combine.base.wording import counted
 from combine.geodesy.axes import local_axes
 from combine.solutions.identity import SAME_STATION_METRES
 from combine.trajectories.station_series import StationSeries
-from combine.wording import counted
 
 AnySeries = TypeVar("AnySeries", bound=StationSeries)
 _FIRST_AXIS, _SECOND_AXIS = [0, 0, 1], [1, 2, 2]

@@ -6,15 +6,15 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from combine.base.station_names import may_be_one_station, short_code
+from combine.base.wording import counted, listed
 from combine.formats.station_series import building
 from combine.formats.station_series.table import TabledSeries
 from combine.frames.state import difference
 from combine.geodesy.axes import local_axes
 from combine.geodesy.epochs import SECONDS_PER_DAY, iso_date
 from combine.solutions.identity import SAME_STATION_METRES
-from combine.station_names import may_be_one_station, short_code
 from combine.trajectories.station_series import StationSeries
-from combine.wording import counted, listed
 from sinex import InputError
 
 # Files print their epochs to a second at best.

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
 from combine.formats.station_series import building
 from combine.formats.station_series.rows import (
     NOON,

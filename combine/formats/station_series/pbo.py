@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.formats.station_series import building
 from combine.formats.station_series.rows import NOON, NUMBER, TRIPLE, UNUSED, Rows
 from combine.frames.catalogue import known_frame

@@ -5,11 +5,11 @@ import dataclasses
 import re
 from pathlib import Path
 
+from combine.base.paths import AnyPath
 from combine.formats.station_series import ngl, pbo, table, unnamed
 from combine.formats.station_series.rows import content_of
-from combine.formats.workbooks import is_workbook
+from combine.formats.tables.workbooks import is_workbook
 from combine.frames.state import fixed_to
-from combine.paths import AnyPath
 from combine.tectonics.plate_models import plate_code
 from combine.trajectories.station_series import StationSeries
 from sinex import InputError

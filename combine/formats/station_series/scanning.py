@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
 from combine.numerics.compiled import compiled, inlined
 
 Bytes = NDArray[np.uint8]

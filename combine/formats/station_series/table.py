@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
+from combine.base.wording import counted
 from combine.formats.labels import Label
 from combine.formats.station_series import building
 from combine.formats.station_series.rows import NUMBER, Rows
@@ -23,7 +24,6 @@ from combine.solutions.identity import domes_or_blank, technique_letter
 from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution
 from combine.trajectories.station_series import StationSeries
-from combine.wording import counted
 from sinex import InputError
 
 EXPORTED_HEADINGS = (
@@ -168,7 +168,9 @@ def _mjd(rows: Rows, epochs: NDArray[np.bytes_]) -> Floats:
 
 def general_table(path: Path) -> Coordinates | None:
     """Read any table of observed coordinates; None if the file is no coordinate table."""
-    from combine.formats.coordinates import find_coordinates  # slow to import, and seldom needed
+    from combine.formats.coordinates.table import (
+        find_coordinates,  # slow to import, and seldom needed
+    )
 
     solution = find_coordinates(path)
     if solution is None:

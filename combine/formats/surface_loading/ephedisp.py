@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from combine.arrays import Floats, Ints, Table, Texts
+from combine.base.arrays import Floats, Ints, Table, Texts
 from combine.formats.surface_loading.samples import Samples, check, is_content, numbers_in
 from combine.formats.surface_loading.sites import SiteFile, Sites
 from combine.geodesy.axes import is_on_earth

@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from combine.base.paths import AnyPath
 from combine.formats.surface_loading import eost, ephedisp, table
 from combine.formats.surface_loading.samples import Lines, is_content
 from combine.formats.surface_loading.site_series import SiteSeries
 from combine.geodesy.load_series import Loading, LoadSeries
-from combine.paths import AnyPath
 from sinex import InputError
 from sinex.archives import expanded
 from sinex.source import read_text

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.arrays import Floats, Ints, Table, Texts
+from combine.base.arrays import Floats, Ints, Table, Texts
 from combine.geodesy.epochs import iso_times
 from combine.numerics import grouping
 from sinex import InputError

@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
+from combine.base.wording import listed
 from combine.formats.surface_loading.sites import USUAL_RADIUS, SiteFile, Sites
 from combine.geodesy.load_series import LoadSeries, name_pattern
 from combine.numerics import grouping
-from combine.wording import listed
 
 # Enough to tell which download is meant.
 _FILES_NAMED = 3

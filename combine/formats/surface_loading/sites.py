@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from combine.arrays import Bools, Floats, Ints, Texts
+from combine.base.arrays import Bools, Floats, Ints, Texts
 from combine.formats.surface_loading.samples import Samples, repeated_epoch
 from combine.numerics import grouping
 from sinex import InputError

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.formats.cells import split_cells
 from combine.formats.surface_loading.samples import (
     FIRST_MJD,
     LAST_MJD,
@@ -14,6 +13,7 @@ from combine.formats.surface_loading.samples import (
     by_name,
     numbers_in,
 )
+from combine.formats.tables.cells import split_cells
 from combine.geodesy.axes import LOCAL_AXES
 from combine.geodesy.epochs import parse_epoch
 from combine.geodesy.load_series import LoadSeries

@@ -6,9 +6,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from combine.adjustment.result import Result
-from combine.arrays import Ints
+from combine.base.arrays import Ints
 from combine.geodesy.epochs import mjd_to_year
 from combine.geodesy.helmert import NAMES, UNITS
+from combine.report.figures.plotted_residuals import plotted_residuals
 from combine.report.figures.style import (
     AXES,
     BLUE,
@@ -20,8 +21,7 @@ from combine.report.figures.style import (
     styled,
 )
 from combine.report.figures.time_axis import label_time
-from combine.report.plotted_residuals import plotted_residuals
-from combine.report.summary import worst_ties
+from combine.report.text.summary import worst_ties
 from combine.solutions.other_parameters import EarthOrientation
 
 _TIES_DRAWN = 40

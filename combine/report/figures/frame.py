@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from combine.adjustment.result import Result
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
 from combine.geodesy.axes import geodetic, local_axes, to_local
 from combine.report.figures.maps import Extent, arrows, map_panels, vertical_arrows
 from combine.report.figures.style import AXES, TECHNIQUE_STYLES, legend, panels, styled

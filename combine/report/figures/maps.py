@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from combine.arrays import Bools, Floats
+from combine.base.arrays import Bools, Floats
 from combine.geodesy.axes import axes_at
 from combine.geodesy.land import land_polygons
 from combine.report.figures.style import (

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from combine.frames.comparison import Comparison
 from combine.frames.orbit_comparison import OrbitComparison
+from combine.monitoring.station_motion import Monitoring
 from combine.report.figures import relating, style, tectonic, trajectory
 from combine.tectonics.euler import PlateFit
 from combine.tectonics.fitting import FieldValidation
 from combine.trajectories.fitting import Trajectory
-from combine.trajectories.monitoring import Monitoring
 from sinex import InputError
 
 

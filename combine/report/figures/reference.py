@@ -6,7 +6,7 @@ from pathlib import PurePath
 import numpy as np
 from matplotlib.figure import Figure
 
-from combine.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
 from combine.geodesy.helmert import NAMES
 from combine.report.figures.frame import Network
 from combine.report.figures.maps import residual_maps

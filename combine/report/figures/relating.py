@@ -8,6 +8,7 @@ from combine.frames.orbit_comparison import DailyParameters
 from combine.geodesy.axes import geodetic, local_axes, to_local
 from combine.geodesy.epochs import iso_date, mjd_to_year
 from combine.geodesy.helmert import NAMES, UNITS
+from combine.monitoring.station_motion import Monitoring
 from combine.report.figures.maps import Extent, residual_maps
 from combine.report.figures.style import (
     AXES,
@@ -19,7 +20,6 @@ from combine.report.figures.style import (
     styled,
 )
 from combine.report.figures.time_axis import label_time
-from combine.trajectories.monitoring import Monitoring
 
 _DAYS_BY_NAME = 5
 

@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from sinex import InputError
 from sinex.atomic import atomic_path, format_suffix
 

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.geodesy.epochs import mjd_to_year, years_between
 from combine.report.figures import style
 from combine.report.figures.time_axis import label_time

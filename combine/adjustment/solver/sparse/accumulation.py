@@ -21,7 +21,7 @@ from combine.adjustment.solver.equations import Equations
 from combine.adjustment.solver.plan import Plan
 from combine.adjustment.solver.sparse.partition import Partition
 from combine.adjustment.workers import Workers
-from combine.arrays import Floats, Ints
+from combine.base.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

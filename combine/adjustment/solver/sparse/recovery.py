@@ -19,7 +19,7 @@ from combine.adjustment.solver.remembered import Remembered
 from combine.adjustment.solver.residuals import StationShare, block_fit
 from combine.adjustment.solver.sparse.partition import Partition
 from combine.adjustment.workers import Workers
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.numerics.threads import SERIAL
 
 

@@ -18,7 +18,7 @@ from combine.adjustment.solver.covariance import StructuredCovariance
 from combine.adjustment.solver.solve import LEAST_PIVOT, Singular, factorise_bordered
 from combine.adjustment.solver.sparse.accumulation import BorderedNormals
 from combine.adjustment.solver.sparse.partition import Partition
-from combine.arrays import Floats
+from combine.base.arrays import Floats
 from combine.numerics import cholesky
 from combine.numerics.block_diagonal import SingularBlock
 from combine.numerics.sparse import block_product

@@ -1,0 +1,1 @@
+"""How well a solved adjustment fits: statistics, ties, the reference, loading and warnings."""

@@ -1,1 +1,0 @@
-"""How well the inputs fit: statistics, variance components, screening and diagnostics."""

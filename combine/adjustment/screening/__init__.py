@@ -1,0 +1,1 @@
+"""What is decided between the rounds: rejections, untied velocities and variance components."""

@@ -1,0 +1,239 @@
+"""Any file that holds station positions, recognised by its content."""
+
+import typing
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
+
+import sinex
+from combine.adjustment.parameters import families_to_read
+from combine.base.paths import AnyPath
+from combine.base.station_names import short_code
+from combine.base.wording import listed, suggestion
+from combine.formats.any_format.recognition import Kind, kind_of
+from combine.formats.coordinates.bernese import format_bernese, read_bernese
+from combine.formats.coordinates.gamit import format_apr, read_apr
+from combine.formats.coordinates.ssc import format_ssc, read_ssc
+from combine.formats.coordinates.table import find_coordinates, format_coordinates, format_geodetic
+from combine.formats.extensions import check_extension, format_by_extension
+from combine.formats.labels import Label, find_label, one_line
+from combine.formats.lists.post_seismic import read_post_seismic
+from combine.formats.results.result_file import read_result
+from combine.formats.sinex_writing.seasonal_file import read_seasonal_terms, with_seasonal_terms
+from combine.formats.sinex_writing.to_sinex import (
+    comment_lines,
+    notes_on_periods,
+    solution_to_sinex,
+)
+from combine.formats.station_series.reading import EXPORTED, series_format
+from combine.solutions.from_sinex import ConstraintRule, solution_from_sinex
+from combine.solutions.identity import rows_by_station
+from combine.solutions.other_parameters import Readable
+from combine.solutions.solution import SITES_UNCORRELATED, Solution
+from sinex import InputError
+from sinex.atomic import write_text
+
+Positions = Literal["linear", "actual"]
+CoordinateFormat = Literal[
+    "sinex", "ssc", "csv", "geodetic", "bernese-crd", "bernese-vel", "gamit-apr"
+]
+COORDINATE_FORMATS: tuple[str, ...] = typing.get_args(CoordinateFormat)
+# A title longer than this would push the rest of the heading out of the part that tells the format.
+_LONGEST_TITLE = 200
+_UNSAID = (
+    "it was made from a coordinate table that did not say whether its positions hold their "
+    "post-seismic deformation; they are taken to lack it; if they hold it, convert the table again "
+    "with transform --positions actual"
+)
+# `reading_notes` leaves out each note that has one of these words, so notes must keep them.
+_ON_WEIGHTS_AND_OTHER_PARAMETERS = (
+    "sigmas are",
+    "of zero",
+    "as zero",
+    "eliminated",
+    "left out: fixed",
+    "IERS C04",
+    "SITE/ID",
+)
+
+
+def read_solution(
+    path: AnyPath,
+    constraints: ConstraintRule = "keep",
+    *,
+    seasonal: AnyPath | None = None,
+    post_seismic: AnyPath | None = None,
+    positions: Positions | None = None,
+    sources: bool = False,
+    satellite_offsets: bool = False,
+) -> Solution:
+    """Read SINEX, an SSC table, a coordinate table, Bernese CRD, GAMIT apr or a result file.
+
+    By default the positions are the published ones; "auto" or "remove" frees them of the
+    constraints that a SINEX file states. ``seasonal`` and ``post_seismic`` name files of terms
+    and models that go with it. ``positions`` says whether the file's positions lack the
+    post-seismic deformation ("linear") or hold it up to their epoch ("actual"), and overrides
+    what the file says. If neither says, only a frame's are linear, and a table's never.
+    Radio ``sources`` with nutation, and ``satellite_offsets``, are eliminated unless asked for.
+    """
+    kind = kind_of(Path(path))
+    solution = _read(Path(path), kind, constraints, families_to_read(sources, satellite_offsets))
+    if positions is not None:
+        solution = solution.replace(linear=positions == "linear")
+    if post_seismic is not None:
+        if solution.derived_from == "table" and solution.linear is None:
+            is_a_table = kind == "csv"
+            solution = solution.replace(linear=False) if is_a_table else solution.noted(_UNSAID)
+        if len(solution.post_seismic):
+            own = listed(solution.post_seismic.code, 5)
+            solution = solution.noted(f"{post_seismic} replaces its own models, of {own}")
+        solution = solution.with_post_seismic(read_post_seismic(post_seismic))
+        solution = solution.noted(*_notes_on_unmatched_models(solution, post_seismic))
+    if seasonal is not None:
+        solution = with_seasonal_terms(solution, read_seasonal_terms(Path(seasonal)))
+    return solution
+
+
+def _notes_on_unmatched_models(solution: Solution, path: AnyPath) -> list[str]:
+    """A list covers the world, so only models that seem meant for these stations are missed."""
+    segments, codes = solution.segments, set(solution.post_seismic.code.tolist())
+    firsts = [rows[0] for rows in rows_by_station(segments).values()]
+    lacking = [row for row in firsts if not len(solution.post_seismic_model(row))]
+    if missed := [
+        f"{segments.code[row]} {segments.point[row]} {segments.domes[row]}".strip()
+        for row in lacking
+        if short_code(segments.code[row]) in codes
+    ]:
+        cause = f"{path} has their codes under another DOMES number or point"
+        return [f"no post-seismic model is used for {listed(missed, 8)}, as {cause}"]
+    return [f"{path} has no model for any of its stations"] if lacking == firsts else []
+
+
+def _read(
+    path: Path, kind: Kind, constraints: ConstraintRule, families: Sequence[Readable]
+) -> Solution:
+    if kind == "result":
+        return read_result(path).frame
+    if kind == "ssc":
+        return read_ssc(path)
+    if kind == "bernese-crd" or kind == "bernese-vel":
+        return read_bernese(path, kind)
+    if kind == "gamit-apr":
+        return read_apr(path)
+    if kind == "sinex":
+        content = sinex.read(path)
+        read = solution_from_sinex(content, families, constraints)
+        if _says_sites_are_uncorrelated(content):
+            read = read.noted(SITES_UNCORRELATED)
+        return label_of_sinex(content).applied_to(read)
+    if (layout := series_format(path)) not in (None, EXPORTED):
+        cause = f"is a station series ({layout}), not one solution"
+        remedy = "Give it to trf-combine monitor, or name it as an [[input]] of a run."
+        raise InputError(cause, remedy, path)
+    solution = find_coordinates(path)
+    if solution is None:
+        cause = (
+            "is not SINEX, an SSC table, Bernese CRD, GAMIT apr or a result file, "
+            "and no line has the headings name,x,y,z,epoch or name,lat,lon,h,epoch"
+        )
+        raise InputError(cause, "Give one of these; trf-combine info says what a file is.", path, 1)
+    return solution
+
+
+def _says_sites_are_uncorrelated(content: sinex.Sinex) -> bool:
+    first_line = comment_lines("Note", SITES_UNCORRELATED)[0]
+    return any(first_line in b.text for b in content.other_blocks if b.title == "FILE/COMMENT")
+
+
+def label_of_sinex(content: sinex.Sinex) -> Label:
+    """Return what the FILE blocks say of the frame and of post-seismic deformation."""
+    blocks = (block for block in content.other_blocks if block.title.startswith("FILE/"))
+    return find_label(line for block in blocks for line in block.lines) or Label()
+
+
+def read_stations(
+    path: AnyPath,
+    *,
+    seasonal: AnyPath | None = None,
+    post_seismic: AnyPath | None = None,
+    positions: Positions | None = None,
+) -> Solution:
+    """Like `read_solution`, but refuse a file of Earth orientation alone."""
+    solution = read_solution(
+        path, seasonal=seasonal, post_seismic=post_seismic, positions=positions
+    )
+    if not len(solution.segments):
+        raise InputError("holds no station positions", "Give a solution or a frame.", path)
+    return solution
+
+
+def reading_notes(solution: Solution) -> list[str]:
+    """Return the notes that bear on a file's positions, for a command that weighs nothing."""
+    return [
+        f"{solution.name}: {note}"
+        for note in solution.notes
+        if not any(words in note for words in _ON_WEIGHTS_AND_OTHER_PARAMETERS)
+    ]
+
+
+def format_for_output(
+    path: Path, default: CoordinateFormat, chosen: CoordinateFormat | None = None
+) -> CoordinateFormat:
+    """Return the format that is chosen, or else that the name asks for; refuse if they differ."""
+    for name in (default, chosen):
+        if name is not None and name not in COORDINATE_FORMATS:
+            raise InputError(f'unknown format "{name}"', suggestion(name, COORDINATE_FORMATS))
+    check_extension(path, *([chosen] if chosen else COORDINATE_FORMATS))
+    named = typing.cast(CoordinateFormat | None, format_by_extension(path, COORDINATE_FORMATS))
+    return chosen or named or default
+
+
+def checked_title(title: str) -> str:
+    """Return a product's name on one line, or refuse one that is too long."""
+    title = one_line(title)
+    if len(title) > _LONGEST_TITLE:
+        raise InputError(f"the name has {len(title)} characters", f"Keep it to {_LONGEST_TITLE}.")
+    return title
+
+
+def write_solution(
+    solution: Solution,
+    path: Path,
+    kind: CoordinateFormat,
+    title: str,
+    comments: Sequence[str] = (),
+    agency: str = "",
+) -> list[str]:
+    """Write coordinates atomically, and return notes on what the format omits or assumes.
+
+    ``title`` is free text that names the product.
+    """
+    check_extension(path, kind)
+    title, label = checked_title(title), Label.of(solution, for_table=kind in ("csv", "geodetic"))
+    agency = one_line(agency)
+    with_agency = f"{title}, {agency}" if agency else title
+    notes: list[str] = []
+    if kind == "ssc":
+        write_text(path, format_ssc(solution, title, agency))
+    elif kind == "geodetic":
+        if solution.sigmas_given and not solution.has_correlations:
+            notes.append("the local sigmas take X, Y and Z as uncorrelated, for lack of a matrix")
+        write_text(path, format_geodetic(solution, label.note()))
+    elif kind == "bernese-crd" or kind == "bernese-vel":
+        write_text(path, format_bernese(solution, kind, with_agency, notes))
+    elif kind == "gamit-apr":
+        write_text(path, format_apr(solution, with_agency, notes))
+    elif kind == "csv":
+        write_text(path, format_coordinates(solution, label.note()))
+    else:
+        lines = [*label.lines(), *comment_lines("Reference frame", title)]
+        lines += [line for comment in comments for line in comment_lines("Note", comment)]
+        content = solution_to_sinex(solution, lines)
+        notes += notes_on_periods(solution)
+        if agency:
+            content = replace(content, header=replace(content.header, agency=agency[:3]))
+        if solution.carried.has_apriori:
+            notes.append("the a-priori values are left out, and with them any constraints stated")
+        sinex.write(content, path)
+    return notes

@@ -1,0 +1,1 @@
+"""Lists beside the solutions: breaks, equipment, post-seismic models, ties, stations, sources."""

@@ -1,0 +1,1 @@
+"""Solutions, normal equations and seasonal terms as the content of SINEX files."""

@@ -1,0 +1,99 @@
+"""An exact datum as a file can hold it: minimum constraints with a little noise.
+
+With A the Helmert partials and B x = B x₀ the conditions, B A = I and B Q = 0. Then
+
+    Q' = Q + A C Aᵀ    is invertible, and    Q'⁻¹ - Bᵀ C⁻¹ B
+
+is the normal matrix of the data alone, for any C. Here C = n s² B Bᵀ over n stations, which spreads
+the noise s evenly even on a regional network. With Bᵀ = U R, the weight Bᵀ C⁻¹ B is U Uᵀ / (n s²).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from combine.adjustment.parameters.earth_orientation import similarity_partials
+from combine.base.arrays import Bools, Floats, Ints
+from combine.geodesy import helmert
+from combine.geodesy.motion import motion_basis
+from combine.solutions.solution import SEASONAL, Solution, triple_rows
+
+# s, as a share of a good station's sigma. It changes sigmas by about a part in a thousand, and
+# removing the constraints costs four digits.
+_NOISE_OVER_SIGMA = 0.01
+_GOOD_STATION_PERCENTILE = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Aligned:
+    """Some ``segments``, the reference's ``position`` of them, and the ``parameters`` they fix."""
+
+    segments: Ints
+    position: Floats
+    parameters: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class StatedDatum:
+    """By row of a solution: x - x₀, and the roots of the constraints' weight and of A C Aᵀ."""
+
+    misfit: Floats
+    weight_root: Floats
+    noise_root: Floats
+
+    @classmethod
+    def of(cls, solution: Solution, alignments: Sequence[Aligned], misfit: Floats) -> "StatedDatum":
+        """Return the constraints of the positions, and of the velocities if there are any."""
+        weights, noises = [], []
+        parameters = np.concatenate([np.flatnonzero(a.parameters) for a in alignments])
+        for term in range(min(solution.terms.shape[1], SEASONAL)):
+            conditions = np.vstack(
+                [
+                    _conditions(solution, term, a.segments, a.position)[a.parameters]
+                    for a in alignments
+                ]
+            )
+            design = directions(solution, term)[:, parameters]
+            design = design @ np.linalg.inv(conditions @ design)  # B A = I to the last digit
+            basis, triangle = np.linalg.qr(conditions.T)
+            size = _size(solution, term, np.concatenate([a.segments for a in alignments]))
+            weights.append(basis * conditions.T.any(axis=1, keepdims=True) / size)
+            noises.append(size * design @ triangle.T)
+        return cls(misfit, np.hstack(weights), np.hstack(noises))
+
+
+def noise_in_the_datum(solution: Solution, stated: StatedDatum | None) -> Floats:
+    """Return the root of A C Aᵀ. Terms whose constraints are not stated get it on all stations."""
+    roots = [np.empty((len(solution.covariance), 0)) if stated is None else stated.noise_root]
+    if solution.carried.has_exact_datum and solution.covariance.ndim == 2:
+        for term in range(0 if stated is None else SEASONAL, solution.terms.shape[1]):
+            if len(segments := np.flatnonzero(solution.triples[:, term] >= 0)):
+                conditions = _conditions(solution, term, segments, solution.position[segments])
+                triangle = np.linalg.qr(conditions.T).R
+                size = _size(solution, term, segments)
+                roots.append(size * directions(solution, term) @ triangle.T)
+    return np.hstack(roots)
+
+
+def directions(solution: Solution, term: int) -> Floats:
+    """Return A of one term, over all rows: Earth orientation turns with the stations."""
+    of_stations = solution.datum_directions()[:, 7 * term : 7 * term + 7]
+    basis = motion_basis(solution.others.mjd - solution.seasonal_mjd, solution.periods_days)
+    return np.vstack([of_stations, similarity_partials(solution.others.type, basis)[:, term]])
+
+
+def _conditions(solution: Solution, term: int, segments: Ints, position: Floats) -> Floats:
+    """Return B. A velocity that several of the segments share counts for each."""
+    projector = np.linalg.pinv(helmert.partials(position).reshape(-1, 7))
+    transposed = np.zeros((len(solution.covariance), 7))
+    np.add.at(transposed, triple_rows(solution.triples[segments, term]), projector.T)
+    return transposed.T
+
+
+def _size(solution: Solution, term: int, segments: Ints) -> float:
+    """Return s √n."""
+    sigma = np.sqrt(np.mean(solution.sigmas()[segments, term] ** 2, axis=1))
+    return float(
+        _NOISE_OVER_SIGMA * np.percentile(sigma, _GOOD_STATION_PERCENTILE) * np.sqrt(len(segments))
+    )

@@ -1,0 +1,1 @@
+"""Tables in text and in workbooks: their cells, headings, units and rows."""

@@ -1,0 +1,384 @@
+"""Tables with headings, as people and spreadsheets save them."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+from pathlib import Path
+
+import numpy as np
+
+from combine.base.arrays import Bools, Floats, Ints, Texts
+from combine.base.wording import listed
+from combine.formats.tables.cells import (
+    MISSING,
+    decimal_mark_of,
+    escaped,
+    is_measurement,
+    is_number,
+    parse_number,
+    plain,
+    unescaped,
+)
+from combine.formats.tables.columns import Layout
+from combine.formats.tables.headings import Heading, find_heading_line, possible_heading_lines
+from combine.formats.tables.rows import Body, read_body
+from combine.formats.tables.units import parse_sexagesimal, parse_unit, units_in_prose
+from combine.formats.tables.workbooks import is_workbook, read_text_or_sheet
+from combine.geodesy.epochs import parse_epoch
+from sinex import InputError
+
+__all__ = [
+    "TextTable",
+    "check_places",
+    "check_titles",
+    "find_table",
+    "format_csv",
+    "has_table",
+    "parse_number",
+    "plain",
+    "read_table",
+]
+
+# What else people put in brackets after an angle or a height: a frame, a range or a direction.
+_NOT_A_UNIT = re.compile(
+    r"\b(?:itrf|igs|igb|etrf|etrs|wgs|grs|nad|gda)[ -]?\d*|-?\d+ ?(?:-|to|\.\.) ?\+?(?:180|360)|,"
+)
+_HEMISPHERES = {"lon": "EW", "lat": "NS"}
+
+
+@dataclass(frozen=True)
+class IgnoredColumn:
+    """A column that is not understood."""
+
+    heading: Heading
+    cells: list[str]
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether the column holds numbers and gaps only."""
+        filled = [cell for cell in self.cells if cell.lower() not in MISSING]
+        return bool(filled) and all(map(is_number, filled))
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """The cells and headings of the columns that are understood, in the file's order.
+
+    ``titles`` is the text above the rows, by line. ``notes`` says what was left out.
+    """
+
+    path: Path
+    cells: dict[str, list[str]]
+    headings: dict[str, Heading]
+    heading_line: int
+    lines: Ints
+    decimal_mark: str | None
+    ignored: tuple[IgnoredColumn, ...]
+    titles: dict[int, str]
+    notes: tuple[str, ...]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.cells
+
+    def error(self, row: int, cause: str, remedy: str) -> InputError:
+        """Return a refusal that names a row's line."""
+        return InputError(cause, remedy, self.path, int(self.lines[row]))
+
+    def heading_error(self, cause: str, remedy: str) -> InputError:
+        """Return a refusal that names the line of the headings."""
+        return InputError(cause, remedy, self.path, self.heading_line)
+
+    def only(self, rows: Bools) -> "TextTable":
+        """Return some of the rows."""
+        cells = {name: list(compress(column, rows)) for name, column in self.cells.items()}
+        return replace(self, cells=cells, lines=self.lines[rows])
+
+    def unit(self, name: str) -> str:
+        """Return the unit that a column's heading states, or ""."""
+        stated = self.headings[name].unit if name in self.headings else ""
+        return _NOT_A_UNIT.sub("", stated).strip()
+
+    def is_before(self, name: str, other: str) -> bool:
+        """Tell whether a column stands to the left of another."""
+        order = list(self.headings)
+        return name in order and other in order and order.index(name) < order.index(other)
+
+    def optional_texts(self, name: str) -> list[str]:
+        """Return a column of text; all blank if the table lacks it."""
+        return [unescaped(cell) for cell in self.cells.get(name, [""] * len(self.lines))]
+
+    def texts(self, name: str) -> Texts:
+        """Return a column of names, none of them empty."""
+        texts = self.optional_texts(name)
+        if "" in texts:
+            raise self.error(texts.index(""), f'the column "{name}" is empty', "Fill it in.")
+        return np.array(texts, str)
+
+    def numbers(self, name: str, unit: str = "", optional: bool = False) -> Floats:
+        """Return a column in a unit, which is also that of a heading without one.
+
+        If ``optional``, gaps and an absent column give NaN.
+        """
+        values = np.empty(len(self.lines))
+        for row, cell in enumerate(self.cells.get(name, [""] * len(values))):
+            values[row] = parse_number(cell, self.decimal_mark)
+            if math.isnan(values[row]) and not (optional and cell.lower() in MISSING):
+                remedy = "Write plain digits with one decimal mark, the same throughout the file."
+                raise self.error(row, f'{name} is "{cell}", which is not a clear number', remedy)
+        return values * self._factor(name, unit) if unit else values
+
+    def _factor(self, name: str, wanted_unit: str) -> float:
+        if not self.unit(name):
+            return 1.0
+        stated, wanted = parse_unit(self.unit(name)), parse_unit(wanted_unit)
+        assert wanted is not None
+        # Velocities are often headed "Ve (mm)", with the year understood.
+        dimensions = ("rate", "length") if wanted.dimension == "rate" else (wanted.dimension,)
+        if stated is None or stated.dimension not in dimensions:
+            cause = f'the heading of "{name}" has the unknown unit "{self.unit(name)}"'
+            examples = {"length": "m, cm, mm or km", "rate": "mm/yr, cm/a or m/d", "angle": "deg"}
+            raise self.heading_error(cause, f"Use a unit such as {examples[wanted.dimension]}.")
+        return stated.size / wanted.size
+
+    def angles(self, name: str) -> Floats:
+        """Return "lon" or "lat" in degrees, from numbers or from degrees, minutes and seconds."""
+        hemispheres, stated = _HEMISPHERES[name], parse_unit(self.unit(name))
+        factor = self._factor(name, "deg")
+        degrees = np.empty(len(self.lines))
+        for row, cell in enumerate(self.cells[name]):
+            # No angle has thousands, so "49 123" and "49,123" are not read as such.
+            if not is_number(cell.removeprefix("'")):
+                degrees[row] = parse_sexagesimal(cell, hemispheres) if factor == 1 else math.nan
+            elif stated and stated.is_sexagesimal:
+                degrees[row] = math.nan  # DD.MMSS and DDMMSS look like decimal degrees
+            else:
+                degrees[row] = factor * parse_number(cell.replace(",", "."))
+            if math.isnan(degrees[row]):
+                remedy = f'Write decimal degrees under "{name}", or "12 34 56.7 {hemispheres[0]}".'
+                raise self.error(row, f'{name} is "{cell}", which is not a clear angle', remedy)
+        return degrees
+
+    def epochs(self, name: str) -> Floats:
+        """Return a column of epochs as MJD."""
+        known: dict[str, float] = {}
+        for row, cell in enumerate(self.cells[name]):
+            if cell not in known:
+                try:
+                    known[cell] = parse_epoch(re.sub(r"^(\d{4}),(\d+)$", r"\1.\2", cell))
+                except InputError as error:
+                    raise self.error(row, error.cause, error.remedy) from None
+        return np.array([known[cell] for cell in self.cells[name]])
+
+    def check_units(self, values: Sequence[str], sigmas: Sequence[str], unit: str) -> list[str]:
+        """Refuse a column without a unit where its fellows' is not the usual one; return notes.
+
+        In "Ve Vn (m/yr) Se Sn" the one unit may or may not be meant for all four.
+        """
+        present = [name for name in (*values, *sigmas) if name in self]
+        bare = [name for name in present if not self.unit(name)]
+        for name in present:
+            fellows = [other for other in bare if name in values or other in sigmas]
+            if fellows and self._factor(name, unit) != 1:
+                cause = f"{name} is in {self.unit(name)}, but {listed(fellows)} state no unit"
+                remedy = f'State each unit, as in "{fellows[0]} ({self.unit(name)})".'
+                raise self.heading_error(cause, remedy)
+        return check_titles(self.titles, unit, self.path) if bare else []
+
+    def refuse_lookalikes(self, absent: Sequence[str], spelling: str) -> None:
+        """Refuse unknown columns that may be the ``absent`` ones, before those get a default.
+
+        Suspect are a heading that fits the ``spelling``, and enough columns of decimal numbers.
+        """
+        if any(name in self for name in absent):
+            return
+        numeric = [column for column in self.ignored if column.is_numeric]
+        suspects = [
+            column for column in numeric if re.search(spelling, column.heading.text.lower())
+        ]
+        decimal = [column for column in numeric if any(map(is_measurement, column.cells))]
+        if len(decimal) >= len(absent):
+            suspects += decimal
+        if suspects:
+            texts = listed(f'"{column.heading.text}"' for column in suspects)
+            cause = f"the columns {texts} are not understood, and may be {','.join(absent)}"
+            raise self.heading_error(cause, "Head them so if they are; otherwise remove them.")
+
+
+def check_titles(titles: Mapping[int, str], unit: str, path: Path) -> list[str]:
+    """Hold the unit that will be assumed against those that the text above a table speaks of.
+
+    Another unit of velocity, with no word of the assumed one, is refused. Other doubts are notes.
+    """
+    assumed = parse_unit(unit)
+    assert assumed is not None
+    spoken = {
+        text: number
+        for number, line in titles.items()
+        for text in units_in_prose(plain(line), assumed.dimension)
+    }
+    others = [text for text in spoken if parse_unit(text) != assumed]
+    if not others:
+        return []
+    doubt = f"the text above the table speaks of {listed(others)}"
+    if assumed.dimension == "rate" and len(others) == len(spoken):
+        cause = f"{doubt}, but columns without a unit would be read as {unit}"
+        remedy = (
+            f'State the unit in the headings, as in "ve ({others[0]})", or in a row under them.'
+        )
+        raise InputError(cause, remedy, path, spoken[others[0]])
+    return [f"{doubt}; columns without a unit are read as {unit}"]
+
+
+def check_places(path: Path, longitude: Floats, latitude: Floats, lines: Ints) -> None:
+    """Refuse longitudes and latitudes that are out of range."""
+    if (wrong := (np.abs(latitude) > 90) | (np.abs(longitude) > 360)).any():
+        row = int(wrong.argmax())
+        cause = f"longitude {longitude[row]:g}, latitude {latitude[row]:g} is no place"
+        if np.abs(longitude).max() <= 90:
+            cause += "; longitude and latitude look swapped"
+        remedy = "Check which column is which, and give degrees."
+        raise InputError(cause, remedy, path, int(lines[row]))
+
+
+def has_table(path: Path, layout: Layout) -> bool:
+    """Tell whether a file has the headings of a kind of table."""
+    return find_heading_line(read_text_or_sheet(path).split("\n"), layout, path) is not None
+
+
+def find_table(path: Path, layout: Layout) -> TextTable | None:
+    """Read the table under the line that has the required headings; None if no line has."""
+    lines = read_text_or_sheet(path).split("\n")
+    header = find_heading_line(lines, layout, path)
+    if header is None:
+        return None
+    in_workbook = is_workbook(path)
+    if "name" in header.names and not in_workbook:
+        read_text_or_sheet(path, names_matter=True)
+    table = _table(read_body(lines, header, layout, path), header.number, layout, path)
+    # A workbook's numbers come with points, whatever its cells of text may show.
+    return replace(table, decimal_mark=None) if in_workbook else table
+
+
+def read_table(path: Path, layout: Layout) -> TextTable:
+    """Like `find_table`, but refuse a file without such a table, naming what it lacks."""
+    if table := find_table(path, layout):
+        return table
+    required = layout.required[0]
+    cause, number = f"no line has the headings {','.join(required)}", 1
+    readings = possible_heading_lines(read_text_or_sheet(path).split("\n"), layout)
+    nearest = max(readings, key=lambda reading: reading.known_count, default=None)
+    if nearest and nearest.known_count >= 2:
+        number = nearest.number
+        cause += (
+            f"; this one lacks {listed(name for name in required if name not in nearest.names)}"
+        )
+        if unknown := [f'"{head.text}"' for head in nearest.headings if not head.name]:
+            cause += f", and has the unknown {listed(unknown, 20)}"
+    raise InputError(cause, "Put such a line above the data.", path, number)
+
+
+def _table(body: Body, heading_line: int, layout: Layout, path: Path) -> TextTable:
+    columns = [list(cells) for cells in zip(*(row.cells for row in body.rows), strict=True)]
+    if not columns:
+        cause = "the table has no rows"
+        raise InputError(cause, "Put the data under the headings.", path, heading_line)
+    headings = _one_column_each(body.headings, layout, path, heading_line)
+    merged = _merge_angle_parts(headings, columns, path, heading_line)
+    cells, known, ignored, titles = {}, {}, [], dict(body.titles)
+    for index, (heading, column) in enumerate(zip(headings, columns, strict=True)):
+        if heading.name:
+            cells[heading.name], known[heading.name] = column, heading
+            if heading.unit and layout.columns[heading.name].holds in ("text", "number"):
+                # In "ve vn name (m/yr)" the unit is a remark on the whole line.
+                titles[heading_line] = f"({heading.unit})"
+        elif any(column) and index not in merged:
+            text = heading.text or f"column {index + 1}"
+            ignored.append(IgnoredColumn(replace(heading, text=text), column))
+    notes = list(body.notes)
+    if ignored:
+        texts = listed(f'"{column.heading.text}"' for column in ignored)
+        notes.append(f"these columns are ignored: {texts}")
+    numeric = (
+        cell
+        for name, column in cells.items()
+        if layout.columns[name].holds != "text" and layout.columns[name].used
+        for cell in column
+    )
+    lines = np.array([row.number for row in body.rows])
+    mark = decimal_mark_of(numeric)
+    return TextTable(
+        path, cells, known, heading_line, lines, mark, tuple(ignored), titles, tuple(notes)
+    )
+
+
+def _one_column_each(
+    headings: Sequence[Heading], layout: Layout, path: Path, line: int
+) -> list[Heading]:
+    """Of the columns that mean the same, keep the plainest spelling; refuse two of equal rank."""
+    names = [heading.name for heading in headings]
+    # Beside a small h, a capital H is the orthometric height.
+    if names.count("height") > 1:
+        headings = [
+            replace(heading, rank=heading.rank + 1) if re.match(r"H\b", heading.text) else heading
+            for heading in headings
+        ]
+    kept = list(headings)
+    for index, heading in enumerate(headings):
+        if not heading.name or not layout.columns[heading.name].used:
+            continue
+        rivals = [other for other in headings if other.name == heading.name]
+        best = [other for other in rivals if other.rank == min(rival.rank for rival in rivals)]
+        if len(best) > 1:
+            cause = f'two columns mean "{heading.name}": "{best[0].text}" and "{best[1].text}"'
+            raise InputError(cause, "Keep one.", path, line)
+        if heading is not best[0]:
+            kept[index] = replace(heading, name="")
+    return kept
+
+
+def _merge_angle_parts(
+    headings: Sequence[Heading], columns: list[list[str]], path: Path, line: int
+) -> set[int]:
+    """Join minutes, seconds and hemisphere to the degrees on their left; return their columns."""
+    merged: set[int] = set()
+    angles = [index for index, heading in enumerate(headings) if heading.name in _HEMISPHERES]
+    for start in angles:
+        for index in range(start + 1, len(headings)):
+            # A heading that spans several cells of a sheet leaves the later ones empty.
+            if headings[index].text and headings[index].name != "angle_part":
+                break
+            pairs = zip(columns[start], columns[index], strict=True)
+            columns[start] = [f"{left} {right}".strip() for left, right in pairs]
+            merged.add(index)
+    for index, heading in enumerate(headings):
+        is_beside_angle = any(
+            index - 1 in (start, *merged) or index + 1 == start for start in angles
+        )
+        is_hemisphere = is_beside_angle and not heading.name and set(columns[index]) <= set("NSEW")
+        if angles and index not in merged and (is_hemisphere or heading.name == "angle_part"):
+            cause = f'the column "{heading.text}" may be part of a longitude or latitude'
+            remedy = 'Write each angle in one cell, as "12 34 56.7 S", or remove the column.'
+            raise InputError(cause, remedy, path, line)
+    return merged
+
+
+def format_csv(columns: Mapping[str, tuple[Iterable[object], str]]) -> str:
+    """Return CSV from each heading's values and format. NaN gives an empty cell.
+
+    Text that a spreadsheet would run as a formula, or that would not read back as it is, gets a
+    leading apostrophe.
+    """
+
+    def cell(value: object, form: str) -> str:
+        if isinstance(value, str):
+            return escaped(value, ",")
+        return "" if isinstance(value, float) and not math.isfinite(value) else format(value, form)
+
+    cells = (
+        [cell(value, form) for value in np.asarray(values).tolist()]
+        for values, form in columns.values()
+    )
+    rows = [[escaped(heading, ",") for heading in columns], *zip(*cells, strict=True)]
+    return "".join(",".join(row) + "\n" for row in rows)

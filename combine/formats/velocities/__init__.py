@@ -1,0 +1,1 @@
+"""Files of horizontal velocities, of plates, and of velocity fields."""

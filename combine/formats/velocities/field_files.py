@@ -1,0 +1,111 @@
+"""A saved velocity field (HDF5), and a grid of its predictions (CF NetCDF)."""
+
+import dataclasses
+import os
+from pathlib import Path
+
+import h5py
+import numpy as np
+from scipy.io import netcdf_file
+
+from combine.base.arrays import Floats
+from combine.formats import hdf5
+from combine.formats.extensions import check_extension
+from combine.tectonics.covariance import Covariance
+from combine.tectonics.field import Component, Prediction, VelocityField
+from combine.tectonics.unsteady import Departures
+from combine.tectonics.velocities import Sites
+from sinex.atomic import atomic_path
+
+FORMAT, FORMAT_VERSION = "trf-combine-field", 1
+_AXES = ("east", "north")
+_UNITS = {"longitude": "degree", "latitude": "degree", "velocity": "mm/yr", "sigma": "mm/yr"}
+
+
+def is_field(path: Path) -> bool:
+    """Tell whether a file is a saved field."""
+    return hdf5.format_of(path) == FORMAT
+
+
+def write_field(field: VelocityField, path: str | os.PathLike[str]) -> None:
+    """Write a field's sites and covariance functions atomically."""
+    check_extension(Path(path), "hdf5")
+    with hdf5.writing(path, FORMAT, FORMAT_VERSION) as file:
+        file.attrs.update(method=field.method, reference_frame=field.frame_name)
+        hdf5.put_table(file, "sites", field.sites, **_UNITS)
+        if field.departures is not None:
+            hdf5.put_table(file, "departures", field.departures)
+        for axis, component in zip(_AXES, field.components, strict=True):
+            file.create_group(axis).attrs.update(
+                dataclasses.asdict(component.covariance),
+                alpha=component.alpha,
+                scale=component.scale,
+            )
+
+
+def read_field(path: str | os.PathLike[str]) -> VelocityField:
+    """Read a saved field."""
+
+    def component(group: h5py.Group) -> Component:
+        values = dict(group.attrs)
+        alpha, scale = values.pop("alpha"), values.pop("scale")
+        return Component(Covariance(**values), float(alpha), float(scale))
+
+    with hdf5.reading(Path(path), FORMAT, FORMAT_VERSION, "velocity-field --save") as file:
+        components = (component(file["east"]), component(file["north"]))
+        sites, frame_name = (
+            hdf5.get_table(file["sites"], Sites),
+            file.attrs.get("reference_frame", ""),
+        )
+        field = VelocityField(sites, components, file.attrs["method"], str(frame_name))
+        if "departures" in file:
+            field.departures = hdf5.get_table(file["departures"], Departures)
+        return field
+
+
+def write_grid(longitude: Floats, latitude: Floats, found: Prediction, path: Path) -> None:
+    """Write predictions that run along each latitude in turn."""
+    layers = {}
+    for axis, name in enumerate(_AXES):
+        layers[f"{name}_velocity"] = (found.velocity[:, axis], f"{name}ward velocity", "mm/yr")
+        layers[f"{name}_sigma"] = (
+            found.sigma[:, axis],
+            f"standard deviation of {name}ward velocity",
+            "mm/yr",
+        )
+    layers["distance"] = (found.distance_km, "distance to the nearest site", "km")
+    layers["outside"] = (found.outside.astype(np.float64), "1 where far outside the data", "1")
+    with atomic_path(path) as scratch, netcdf_file(scratch, "w", version=2) as file:
+        _describe(
+            file, Conventions="CF-1.8", title="Horizontal velocity field", source="trf-combine"
+        )
+        if found.frame_name:
+            _describe(file, reference_frame=found.frame_name.encode())
+        for name, values, long_name, direction in (
+            ("lat", latitude, "latitude", "north"),
+            ("lon", longitude, "longitude", "east"),
+        ):
+            file.createDimension(name, len(values))
+            variable = file.createVariable(name, "d", (name,))
+            variable[:] = values
+            _describe(
+                variable,
+                standard_name=long_name,
+                long_name=long_name,
+                units=f"degrees_{direction}",
+                actual_range=values[[0, -1]],
+            )
+        for name, (values, long_name, units) in layers.items():
+            variable = file.createVariable(name, "d", ("lat", "lon"))
+            variable[:] = values.reshape(len(latitude), len(longitude))
+            _describe(
+                variable,
+                long_name=long_name,
+                units=units,
+                actual_range=np.array([values.min(), values.max()]),
+            )
+
+
+def _describe(target: object, **attributes: object) -> None:
+    for name, value in attributes.items():
+        setattr(target, name, value)

@@ -1,0 +1,1 @@
+"""Whole tasks on a user's files: trajectories, monitoring, orbits and plates."""

@@ -1,0 +1,53 @@
+"""A monitored station's breaks in a discontinuity list, found as a combination finds them."""
+
+import numpy as np
+
+from combine.adjustment.network.breaks import BreakList
+from combine.base.station_names import short_code
+from combine.monitoring.station_motion import ObservedStation
+from combine.solutions.segments import Segments
+from combine.solutions.solution import Solution
+from sinex import Discontinuities
+
+_ANY_TECHNIQUE = "C"  # also the letter of a file that does not say
+
+
+def listed_breaks(
+    table: Discontinuities,
+    list_name: str,
+    observed: ObservedStation,
+    frame: Solution | None,
+    notes: list[str],
+) -> list[float]:
+    """Return the MJD of the position breaks listed under the station's code, point and technique.
+
+    The frame says who the station is, with all its codes. Without one, the series' files do.
+    """
+    segments = observed.segments
+    if frame is not None:
+        segments = frame.segments.take(frame.station_rows(observed.name))
+    aliases = sorted(
+        {
+            (short_code(code), str(segments.point[row]))
+            for row in range(len(segments))
+            for code in segments.names(row)
+        }
+    )
+    technique = _technique(Segments.concatenate([segments, observed.segments]))
+    break_list = BreakList(table)
+    entry = break_list.lookup(aliases, technique)
+    misses = break_list.near_misses([(code, point, technique) for code, point in aliases])
+    if misses:
+        notes.append(
+            f"{list_name}: rows with the station's code, but with another point or technique, "
+            f"are not used: {'; '.join(misses)}"
+        )
+    elif not np.isin(table.code[table.kind == "P"], [code for code, _ in aliases]).any():
+        notes.append(f"{list_name} does not list the code {observed.name}")
+    return entry.position_breaks if entry else []
+
+
+def _technique(segments: Segments) -> str:
+    """Return the first technique that a row states."""
+    stated = segments.technique[segments.technique != _ANY_TECHNIQUE]
+    return str(stated[0]) if len(stated) else _ANY_TECHNIQUE

@@ -1,0 +1,370 @@
+"""Writing a result's products."""
+
+import os
+import typing
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, cast
+
+import numpy as np
+
+import sinex
+from combine.adjustment.network.network import FOUND
+from combine.adjustment.result import DiscontinuityList, Result
+from combine.base.arrays import Bools
+from combine.base.station_names import as_names, short_code
+from combine.base.wording import listed, suggestion
+from combine.formats.any_format.solution_files import (
+    COORDINATE_FORMATS,
+    CoordinateFormat,
+    checked_title,
+    write_solution,
+)
+from combine.formats.coordinates.bernese import notes_on_segments
+from combine.formats.extensions import check_extension
+from combine.formats.lists.discontinuities import Event, discontinuities_of
+from combine.formats.lists.post_seismic import write_post_seismic
+from combine.formats.lists.source_catalogues import format_sources
+from combine.formats.lists.updated_list import updated_list
+from combine.formats.outputs import check_outputs
+from combine.formats.results.result_sinex import frame_to_sinex, normal_equations_of
+from combine.formats.results.satellite_offsets import format_satellites
+from combine.formats.sinex_writing.to_sinex import notes_on_periods, with_whole_cycles_alone
+from combine.frames.catalogue import known_frame
+from combine.geodesy.epochs import Epoch, parse_epoch
+from combine.products import geocentre, text_products
+from combine.products.seasonal_datum import has_determined_waves
+from combine.products.station_series import series_table
+from combine.solutions.identity import TECHNIQUES, named, rows_by_station, technique_letter
+from combine.solutions.propagation import actual_positions
+from combine.solutions.solution import SEASONAL, Solution
+from sinex import InputError
+from sinex.atomic import write_text
+
+if TYPE_CHECKING:
+    from combine.stacking.break_detection import ProposedBreaks
+
+Format = Literal[
+    "sinex",
+    "normal-equations",
+    "ssc",
+    "csv",
+    "geodetic",
+    "bernese-crd",
+    "bernese-vel",
+    "gamit-apr",
+    "transformations",
+    "residuals",
+    "series",
+    "eop",
+    "geocentre",
+    "nutation",
+    "sources",
+    "satellites",
+    "geocentre-motion",
+    "seasonal",
+    "seasonal-sinex",
+    "ties",
+    "discontinuities",
+    "post-seismic",
+    "log",
+]
+FORMATS: tuple[str, ...] = typing.get_args(Format)
+_NAMES_SHOWN = 10
+# What each product is to `check_extension`. The formats of coordinates go by their own names.
+_CONTENT = {
+    "normal-equations": "sinex",
+    "transformations": "text",
+    "residuals": "text",
+    "series": "csv",
+    "eop": "text",
+    "geocentre": "text",
+    "nutation": "text",
+    "sources": "text",
+    "satellites": "csv",
+    "geocentre-motion": "text",
+    "seasonal": "csv",
+    "seasonal-sinex": "sinex",
+    "ties": "csv",
+    "discontinuities": "sinex",
+    "post-seismic": "sinex",
+    "log": "text",
+}
+
+
+def check_name_of_product(path: Path, format: Format) -> None:
+    """Refuse a name whose extension stands for another format than this product has."""
+    check_extension(path, _CONTENT.get(format, format))
+
+
+def export(
+    result: Result,
+    format: Format,
+    path: str | os.PathLike[str],
+    *,
+    technique: str | None = None,
+    stations: Sequence[str] | None = None,
+    positions_only: bool = False,
+    name: str | None = None,
+    epoch: Epoch | None = None,
+    default_name: str = "COMBINED",
+    proposed: "ProposedBreaks | None" = None,
+    origin: geocentre.Origin | None = None,
+    cf_stations: Sequence[str] | None = None,
+) -> list[str]:
+    """Write one product atomically, whole or for some stations; return notes on what it omits.
+
+    ``name`` is the frame's name in the headers, by default the result's own. If it is a frame of
+    the catalogue and the result is in none, the file says that it is in that frame.
+    ``default_name`` stands in for it as a title only. With an ``epoch``, the formats of coordinates
+    hold each station's actual position then, seasonal and post-seismic motion included; VEL and
+    apr hold that segment's velocity. The list of discontinuities also takes the breaks that
+    `detect_breaks` has ``proposed``. Seasonal terms are as estimated, or with ``origin`` "cf" in
+    the centre of figure, whose sites ``cf_stations`` may choose.
+    """
+    if isinstance(result, Solution):
+        remedy = "Use write_solution, or give the whole result and choose with stations=."
+        raise InputError("export needs a Result, not a Solution", remedy)
+    if format not in FORMATS:
+        raise InputError(f'unknown format "{format}"', suggestion(format, FORMATS))
+    if epoch is not None and format not in COORDINATE_FORMATS:
+        raise InputError(
+            f"{format} has no epoch to choose", f"Use one of {listed(COORDINATE_FORMATS)}."
+        )
+    if proposed is not None and format != "discontinuities":
+        raise InputError(f"{format} has no place for proposed breaks", "Use discontinuities.")
+    geocentre.check_seasonal_options(format, origin, cf_stations)
+    check_name_of_product(Path(path), format)
+    name, agency = name or result.provenance.name, result.provenance.agency
+    check_outputs([Path(path)], [Path(result.frame.name)])
+    notes: list[str] = []
+    chosen = _chosen(result, technique, stations, notes)
+    if format in ("eop", "geocentre", "nutation", "sources", "satellites", "log") and (
+        technique or stations
+    ):
+        notes.append(f"{format} belongs to the whole frame, so nothing is selected")
+    if positions_only and format not in (*COORDINATE_FORMATS, "normal-equations"):
+        notes.append(f"{format} is no table of coordinates, so --positions-only has no effect")
+    if result.frame.loading_removed and (format == "series" or epoch is not None):
+        notes.append("non-tidal loading is removed from these values, so do not remove it again")
+    if format in (*COORDINATE_FORMATS, "normal-equations"):
+        if epoch is None:
+            frame = _linear_frame(result, chosen, format, positions_only, notes)
+        else:
+            frame = _frame_at(
+                result.frame.take(chosen), parse_epoch(epoch), format, positions_only, notes
+            )
+        frame = frame.replace(frame_name=frame.frame_name or known_frame(name) or "")
+        is_whole = bool(chosen.all()) and epoch is None
+        _write_frame(result, frame, format, Path(path), name or default_name, is_whole, notes)
+    elif format == "discontinuities":
+        breaks = updated_list(
+            _given_list(result, chosen, technique, stations, notes),
+            _discontinuities(result, chosen, proposed),
+        )
+        sinex.write(
+            sinex.Sinex(sinex.Header(agency=agency, data_agency=agency), discontinuities=breaks),
+            path,
+        )
+    elif format == "post-seismic":
+        models = result.frame.post_seismic
+        models = models.take(np.isin(models.code, result.frame.segments.code[chosen]))
+        if not len(models):
+            raise InputError(
+                "these stations have no post-seismic models", "Set post_seismic in [frame]."
+            )
+        notes += write_post_seismic(models, path, result.frame.segments.take(chosen), agency)
+    elif format == "geocentre-motion":
+        if technique or stations:
+            notes.append(f"{format} selects nothing; --cf-stations chooses the sites of its mean")
+        text = geocentre.motion_table(result, cf_stations, notes)
+        write_text(path, text_products.title_line(name, agency) + text)
+    elif format in ("seasonal", "seasonal-sinex"):
+        seasons = geocentre.seasons_in(result, origin, cf_stations)
+        notes += seasons.notes
+        if format == "seasonal":
+            is_assumed = chosen & ~has_determined_waves(result)
+            if short := listed(result.frame.segments.code[is_assumed], _NAMES_SHOWN):
+                notes.append(f"data too short for waves, which rest on a prior of zero: {short}")
+            write_text(path, text_products.seasonal(seasons.result, chosen, seasons.origin))
+        else:
+            title = name or default_name
+            notes += geocentre.write_seasonal_sinex(seasons, chosen, Path(path), title)
+    elif format == "series":
+        write_text(path, series_table(result, chosen, notes))
+    else:
+        # CSV gets no title, so that any program reads it as it is.
+        header = text_products.title_line(name, agency) if _CONTENT[format] == "text" else ""
+        write_text(path, header + _table(result, format, chosen))
+    return notes
+
+
+def _write_frame(
+    result: Result,
+    frame: Solution,
+    format: Format,
+    path: Path,
+    title: str,
+    is_whole: bool,
+    notes: list[str],
+) -> None:
+    if format == "sinex":
+        sinex.write(frame_to_sinex(result, frame, checked_title(title), is_whole, notes), path)
+    elif format == "normal-equations":
+        if len(frame.separate_others):
+            notes.append("Earth orientation is eliminated from the normal equations")
+        sinex.write(normal_equations_of(result, frame, checked_title(title), notes), path)
+    else:
+        kind = cast(CoordinateFormat, format)
+        notes += write_solution(frame, path, kind, title, agency=result.provenance.agency)
+
+
+def _table(result: Result, format: Format, chosen: Bools) -> str:
+    if format == "eop":
+        return text_products.earth_orientation(result.eop, "Earth orientation")
+    if format == "geocentre":
+        return text_products.earth_orientation(result.geocentre, "geocentre coordinates")
+    if format == "nutation":
+        return text_products.earth_orientation(result.nutation, "nutation")
+    if format == "sources" and result.sources:
+        return format_sources(result.sources)
+    if format == "satellites" and result.satellites:
+        return format_satellites(result.satellites)
+    if format in ("sources", "satellites"):
+        remedy = "Set sources or satellite_offsets = true in [[input]], and run again."
+        raise InputError(f"the result has no {format}", remedy)
+    if format == "log":
+        return text_products.log(result)
+    return cast(str, getattr(text_products, format)(result, chosen))
+
+
+def _frame_at(
+    frame: Solution, mjd: float, format: Format, positions_only: bool, notes: list[str]
+) -> Solution:
+    """Return the actual positions, and for the formats that need them the segments' velocities."""
+    actual = actual_positions(frame, mjd)
+    if format not in ("bernese-crd", "bernese-vel", "gamit-apr"):
+        return actual
+    rows = np.array(
+        [frame.row_at(group, mjd) for group in rows_by_station(frame.segments).values()]
+    )
+    notes += notes_on_segments(frame.segments, rows, mjd)
+    # Each row now stands for its station at any date.
+    undated = replace(
+        actual.segments, start=np.full(len(rows), -np.inf), end=np.full(len(rows), np.inf)
+    )
+    if format == "bernese-crd" or positions_only or not frame.has_velocities:
+        return actual.replace(segments=undated)
+    terms = np.stack([actual.position, frame.velocity[rows]], axis=1)
+    # These formats hold no correlations, so the variances are enough.
+    sigmas = np.stack([actual.position_sigma, frame.velocity_sigma[rows]], axis=1)
+    moving = Solution.of(frame.name, undated, actual.mjd, terms, sigmas[np.isfinite(terms)] ** 2)
+    return moving.replace(
+        linear=actual.linear, frame_name=actual.frame_name, loading_removed=actual.loading_removed
+    )
+
+
+def _given_list(
+    result: Result,
+    chosen: Bools,
+    technique: str | None,
+    stations: Sequence[str] | None,
+    notes: list[str],
+) -> sinex.Discontinuities:
+    """Return the rows of the run's own list that the selection leaves."""
+    if result.discontinuities is None:
+        notes.append(
+            "this result does not hold the list that its run was given, so listed reasons and "
+            "breaks with no data beside them are missing; run again to have them"
+        )
+        return DiscontinuityList.of(None).as_sinex()
+    given, segments = result.discontinuities.as_sinex(), result.frame.segments
+    if technique is not None:
+        others = set(TECHNIQUES) - {"C", technique_letter(technique)}
+        given = given.take(~np.isin(given.technique, list(others)))
+    if stations is not None:
+        names = [name for row in np.flatnonzero(chosen) for name in segments.names(row)]
+        given = given.take(np.isin(given.code, [*map(short_code, [*names, *as_names(stations)])]))
+    return given
+
+
+def _discontinuities(
+    result: Result, chosen: Bools, proposed: "ProposedBreaks | None"
+) -> sinex.Discontinuities:
+    frame = result.frame
+    # The list needs no covariance, which `Solution.take` would copy.
+    selection = frame.replace(segments=frame.segments.take(chosen), triples=frame.triples[chosen])
+    by_segment = _events(result, proposed)
+    by_row = {
+        row: by_segment[segment]
+        for row, segment in enumerate(np.flatnonzero(chosen).tolist())
+        if segment in by_segment
+    }
+    return discontinuities_of(selection, by_row)
+
+
+def _events(result: Result, proposed: "ProposedBreaks | None") -> dict[int, list[Event]]:
+    """Return by segment the reasons for what the run has found, and the proposed breaks."""
+    events: dict[int, list[Event]] = {}
+    if (table := result.breaks) is not None:
+        for row in np.flatnonzero(~table.listed | (table.kind == "disturbance")):
+            reason = "" if table.listed[row] else f"{FOUND}{table.reason[row] or table.kind[row]}"
+            end = float(table.end_mjd[row]) if table.kind[row] == "disturbance" else None
+            changes = bool(table.velocity_change_enu[row].any()) and end is None
+            event = Event(float(table.mjd[row]), reason, changes, end)
+            events.setdefault(int(table.segment[row]), []).append(event)
+    if proposed is not None:
+        changing = proposed.take(np.flatnonzero(proposed.velocity_change_enu.any(axis=1)))
+        changes_at = set(zip(changing.segment.tolist(), changing.mjd.tolist(), strict=True))
+        for segment, dated in proposed.proposals().items():
+            more = [Event(mjd, reason, (segment, mjd) in changes_at) for mjd, reason in dated]
+            events.setdefault(segment, []).extend(more)
+    return events
+
+
+def _linear_frame(
+    result: Result, chosen: Bools, format: Format, positions_only: bool, notes: list[str]
+) -> Solution:
+    keeps_seasons = _CONTENT.get(format, format) == "sinex" and not positions_only
+    frame = result.frame.take(chosen, None if keeps_seasons else 1 if positions_only else SEASONAL)
+    if keeps_seasons:
+        notes += notes_on_periods(frame)
+        frame = with_whole_cycles_alone(frame)
+    elif result.frame.periods_days:
+        notes.append("seasonal terms are left out; --format seasonal writes them")
+    if frame.has_velocities and frame.segments.assumed_velocity.any():
+        names = listed(frame.segments.code[frame.segments.assumed_velocity], _NAMES_SHOWN)
+        notes.append(f"velocities that were assumed show it only by their sigmas: {names}")
+    if np.isin(frame.post_seismic.code, frame.segments.code).any():
+        notes.append(
+            "positions are the linear part; --format post-seismic writes the models to add, "
+            "and --epoch writes one day's actual coordinates"
+        )
+    return frame
+
+
+def _chosen(
+    result: Result, technique: str | None, stations: Sequence[str] | None, notes: list[str]
+) -> Bools:
+    segments = result.frame.segments
+    chosen = np.ones(len(segments), bool)
+    if technique is not None:
+        chosen &= segments.technique == (technique_letter(technique) or "")
+        if not chosen.any():
+            present = listed(TECHNIQUES[letter] for letter in segments.technique)
+            raise InputError(
+                f'the frame has no station of technique "{technique}"', f"It has {present}."
+            )
+    if stations is not None:
+        stations = as_names(stations)
+        absent = [name for name in stations if not (named(segments, [name]) & chosen).any()]
+        chosen &= named(segments, stations)
+        if not chosen.any():
+            raise InputError(
+                f"the frame has none of {listed(stations, 5)}",
+                "Name stations by code or DOMES number.",
+            )
+        if absent:
+            notes.append(f"not in the frame: {listed(absent)}")
+    return chosen

@@ -1,0 +1,170 @@
+"""A result's geocentre motion, and its seasonal terms in the centre of mass or of figure."""
+
+import dataclasses
+import typing
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from combine.adjustment.result import Result
+from combine.base.arrays import Bools
+from combine.base.station_names import as_names
+from combine.base.wording import counted, listed, suggestion
+from combine.formats.labels import one_line
+from combine.formats.sinex_writing.seasonal_file import write_seasonal_terms
+from combine.formats.sinex_writing.to_sinex import comment_lines
+from combine.frames.centre_of_figure import GeocentreMotion, centre_of_figure
+from combine.geodesy.epochs import JULIAN_YEAR_DAYS, iso_date
+from combine.products.seasonal_datum import has_determined_waves, seasonal_origin
+from combine.report.text.layout import number, table
+from combine.solutions.identity import named
+from sinex import InputError
+
+Origin = Literal["cm", "cf"]
+ORIGINS: tuple[str, ...] = typing.get_args(Origin)
+_NAMES_SHOWN = 10
+
+
+def geocentre_motion(
+    result: Result, stations: str | Sequence[str] | None = None
+) -> GeocentreMotion:
+    """Return the seasonal motion of the centre of figure about the centre of mass.
+
+    It is the mean, weighted by area, of the sites whose waves the data determine, or of those
+    among ``stations``. Its ``frame_in_cf()`` is the frame with that motion taken off.
+    """
+    motion, origin = _mean_of_sites(result, stations), seasonal_origin(result)
+    return dataclasses.replace(
+        motion,
+        notes=(*origin.notes(), *motion.notes, *_on_loading(result)),
+        is_about_centre_of_mass=origin.is_centre_of_mass,
+    )
+
+
+def _on_loading(result: Result) -> list[str]:
+    text = "non-tidal loading is removed, so these waves are only what its models leave"
+    return [text] if result.frame.loading_removed else []
+
+
+def _check_has_seasons(result: Result) -> None:
+    if not isinstance(result, Result):
+        raise InputError("the seasonal origin needs a Result", "Give what run or adjust returns.")
+    if not result.frame.periods_days:
+        raise InputError("the result has no seasonal terms", "Set periods_days in [frame].")
+
+
+def _mean_of_sites(result: Result, stations: str | Sequence[str] | None) -> GeocentreMotion:
+    _check_has_seasons(result)
+    segments, notes = result.frame.segments, []
+    is_offered = np.ones(len(segments), bool)
+    if stations is not None:
+        names = as_names(stations)
+        is_offered = named(segments, names)
+        if not is_offered.any():
+            cause = f"the frame has none of the stations listed for CF: {listed(names, 5)}"
+            raise InputError(cause, "Name stations by code or DOMES number.")
+        if absent := [name for name in names if not named(segments, [name]).any()]:
+            notes.append(f"listed for CF, but not in the frame: {listed(absent, _NAMES_SHOWN)}")
+    is_usable = is_offered & has_determined_waves(result)
+    if not is_usable.any():
+        cause = "the data of every site for CF are too short for seasonal terms"
+        raise InputError(cause, "Use sites with over a year of data.")
+    if short := listed(segments.code[is_offered & ~is_usable], _NAMES_SHOWN):
+        notes.append(f"not used for CF, as their data are too short for seasonal terms: {short}")
+    motion = centre_of_figure(result.frame, is_usable)
+    return dataclasses.replace(motion, notes=(*motion.notes, *notes))
+
+
+def _definition(motion: GeocentreMotion) -> str:
+    return f"the mean of {counted(len(motion.segments), 'site')}, weighted by area"
+
+
+def motion_table(result: Result, stations: Sequence[str] | None, notes: list[str]) -> str:
+    """Return the amplitudes and phases of CF minus CM, under comments that define them."""
+    motion = geocentre_motion(result, stations)
+    notes += motion.notes
+    comments = [
+        "Seasonal geocentre motion, CF minus CM: the sum of A cos(2 pi k t - phi) along each axis.",
+        f"t is in decimal years from {iso_date(motion.new_year_mjd)}, and k in cycles a year.",
+        f"CM: the origin is {seasonal_origin(result).source}.",
+        f"CF: {_definition(motion)}.",
+        *(f"Warning: {note}." for note in motion.notes),
+    ]
+    rows = [
+        (
+            "XYZ"[axis],
+            f"{JULIAN_YEAR_DAYS / period:g}",
+            number(1e3 * motion.amplitude[wave, axis], 3),
+            number(1e3 * motion.amplitude_sigma[wave, axis], 3),
+            number(motion.phase[wave, axis], 2),
+            number(motion.phase_sigma[wave, axis], 2),
+        )
+        for wave, period in enumerate(motion.periods_days)
+        for axis in range(3)
+    ]
+    headings = ["Axis", "k", "A_mm", "sigma_A_mm", "phi_deg", "sigma_phi_deg"]
+    return "".join(f"# {one_line(line)}\n" for line in comments) + f"{table(headings, rows)}\n"
+
+
+@dataclass(frozen=True, eq=False)
+class Seasons:
+    """A result with its seasonal terms in one origin.
+
+    ``origin`` is CM, CF, or "datum" for terms as estimated whose origin is not SLR's.
+    """
+
+    result: Result
+    origin: str
+    definition: str
+    notes: list[str]
+
+
+def seasons_in(result: Result, origin: Origin | None, stations: Sequence[str] | None) -> Seasons:
+    """Return the terms as estimated, or in the centre of figure of these ``stations``."""
+    _check_has_seasons(result)
+    if origin not in (None, *ORIGINS):
+        raise InputError(f'unknown origin "{origin}"', suggestion(str(origin), ORIGINS))
+    if origin != "cf":
+        source = seasonal_origin(result)
+        label = "CM" if source.is_centre_of_mass else "datum"
+        return Seasons(result, label, source.source, source.notes() + _on_loading(result))
+    motion = _mean_of_sites(result, stations)
+    notes = [*motion.notes, *_on_loading(result)]
+    # One origin for all sites drops out of the terms in CF, but several do not.
+    if (unlinked := seasonal_origin(result).unlinked) and len(
+        set(result.transformations.input)
+    ) > 1:
+        notes.append(
+            f"intrinsic constraints fix the seasonal datum of {unlinked}; CF may mix origins"
+        )
+    in_cf = dataclasses.replace(result, frame=motion.frame_in_cf())
+    return Seasons(in_cf, "CF", _definition(motion), notes)
+
+
+def write_seasonal_sinex(seasons: Seasons, chosen: Bools, path: Path, title: str) -> list[str]:
+    """Write the chosen segments' terms under comments on their origin; return further notes."""
+    result, notes = seasons.result, []
+    is_assumed = chosen & ~has_determined_waves(result)
+    if assumed := listed(result.frame.segments.code[is_assumed], _NAMES_SHOWN):
+        notes.append(f"the terms of {assumed} rest on a prior of zero, as their data are too short")
+    comments = [
+        *comment_lines("Seasonal terms of", title),
+        *comment_lines("Origin", f"{seasons.origin}, {seasons.definition}"),
+        *(line for note in (*seasons.notes, *notes) for line in comment_lines("Warning", note)),
+    ]
+    frame = result.frame.take(chosen)
+    return notes + write_seasonal_terms(frame, path, comments, result.provenance.agency)
+
+
+def check_seasonal_options(
+    format: str, origin: Origin | None, cf_stations: Sequence[str] | None
+) -> None:
+    """Refuse an option that would have no effect on this product."""
+    if origin is not None and format not in ("seasonal", "seasonal-sinex"):
+        raise InputError(f"{format} has no origin to choose", "Use seasonal or seasonal-sinex.")
+    if cf_stations is not None and origin != "cf" and format != "geocentre-motion":
+        remedy = "Use them with --origin cf, or with geocentre-motion."
+        raise InputError("stations are listed for CF, but this product is not in CF", remedy)

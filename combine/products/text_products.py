@@ -1,0 +1,214 @@
+"""The conventional text products of a result. ``chosen`` marks the frame segments to include."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from combine.adjustment.result import Result
+from combine.base.arrays import Bools
+from combine.formats.labels import one_line
+from combine.formats.tables.text_table import format_csv
+from combine.geodesy.epochs import iso_date
+from combine.report.text.acceptance import reference_sections
+from combine.report.text.layout import number, numbers, table
+from combine.report.text.summary import PARAMETER_HEADINGS, headline, parameter_cells
+from combine.solutions.other_parameters import (
+    EOP_UNITS,
+    GEOCENTRE_UNITS,
+    NUTATION_UNITS,
+    EarthOrientation,
+)
+from combine.solutions.seasons import new_year_before
+from sinex import InputError
+
+
+def _word(text: str) -> str:
+    """Keep a name in one blank-separated column."""
+    return "_".join(text.split()) or "-"
+
+
+def title_line(name: str, agency: str) -> str:
+    """Return the comment that says whose product a text is, or "" if neither is known."""
+    title = one_line(", ".join(filter(None, (name, agency))))
+    return f"# {title}\n" if title else ""
+
+
+def transformations(result: Result, chosen: Bools) -> str:
+    """Return each file's parameters, rates and their sigmas."""
+    helmert, rows = result.transformations, []
+    observing = np.unique(result.residuals.file[chosen[result.residuals.segment]])
+    for row in range(len(helmert)) if chosen.all() else observing[observing < len(helmert)]:
+        lines = {"value": helmert.value[row, :7], "sigma": helmert.sigma[row, :7]}
+        if np.isfinite(helmert.value[row, 7:]).any():
+            lines |= {"rate": helmert.value[row, 7:], "rate_sigma": helmert.sigma[row, 7:]}
+        names = (_word(helmert.input[row]), _word(helmert.file[row]))
+        rows += [
+            (*names, kind, number(helmert.epoch[row], 4), *parameter_cells(values))
+            for kind, values in lines.items()
+        ]
+    return (
+        "# From the combined frame to each solution: X_s = X + T + D X + R x X, IERS convention.\n"
+        "# Rates are per year; a dash means not estimated.\n"
+        f"{table(['Input', 'File', 'Kind', 'Epoch', *PARAMETER_HEADINGS], rows, 3)}\n"
+    )
+
+
+def residuals(result: Result, chosen: Bools) -> str:
+    """Return the residuals site by site."""
+    observations, segments = result.residuals, result.frame.segments
+    rows = np.flatnonzero(chosen[observations.segment])
+    site = np.unique(segments.domes.astype("U5"), return_inverse=True)[1]
+    rows = rows[
+        np.lexsort(
+            (observations.epoch[rows], observations.segment[rows], site[observations.segment[rows]])
+        )
+    ]
+    kinds = {
+        "P": np.hstack(
+            [
+                1e3 * observations.position_xyz,
+                1e3 * observations.position_enu,
+                observations.position_normalised_enu,
+            ]
+        ),
+        "V": np.hstack(
+            [
+                1e3 * observations.velocity_xyz,
+                1e3 * observations.velocity_enu,
+                observations.velocity_normalised_enu,
+            ]
+        ),
+    }
+    names = [
+        (segments.domes[n] or "-" * 9, segments.code[n], str(segments.solution[n]))
+        for n in range(len(segments))
+    ]
+    inputs = [_word(name) for name in result.files.input]
+    lines = (
+        (
+            *names[observations.segment[row]],
+            inputs[observations.file[row]],
+            kind,
+            number(observations.epoch[row], 3),
+            *numbers(values[row].tolist(), 2),
+            "rejected" if observations.rejected[row] else "",
+        )
+        for row in rows
+        for kind, values in kinds.items()
+        if np.isfinite(values[row, 0])
+    )
+    headings = [
+        "DOMES",
+        "Code",
+        "Soln",
+        "Input",
+        "Kind",
+        "Epoch",
+        "RX",
+        "RY",
+        "RZ",
+        "RE",
+        "RN",
+        "RU",
+        "NE",
+        "NN",
+        "NU",
+        "",
+    ]
+    return (
+        "# Observed minus modelled, site by site: positions (P) in mm, velocities (V) in mm/yr."
+        " Of a tie's points, only the differences count.\n"
+        "# NE NN NU are divided by their own standard deviation; a dash means no redundancy.\n"
+        f"{table(headings, lines, 5)}\n"
+    )
+
+
+def earth_orientation(series: EarthOrientation, what: str) -> str:
+    """Return a line per epoch, with a value and a sigma for each type."""
+    if not len(series):
+        raise InputError(f"the result has no {what}", "Its inputs held none.")
+    units = {
+        kind: unit
+        for kind, unit in (EOP_UNITS | NUTATION_UNITS | GEOCENTRE_UNITS).items()
+        if kind in series.type
+    }
+    dates, row = np.unique(series.mjd, return_inverse=True)
+    cells = np.full((len(dates), len(units), 2), np.nan)
+    cells[row, [list(units).index(kind) for kind in series.type]] = np.column_stack(
+        [series.value, series.sigma]
+    )
+    headings = [
+        "Date",
+        "MJD",
+        *(f"{name}\n{unit}" for kind, unit in units.items() for name in (kind, f"sigma_{kind}")),
+    ]
+    lines = (
+        (iso_date(mjd), number(mjd, 5), *numbers(values.ravel(), 5))
+        for mjd, values in zip(dates, cells, strict=True)
+    )
+    return f"# Combined {what}; a dash means not estimated.\n{table(headings, lines)}\n"
+
+
+def seasonal(result: Result, chosen: Bools, origin: str) -> str:
+    """Return CSV of each station's amplitudes, and phases from 1 January."""
+    periods, segments = result.frame.periods_days, result.frame.segments
+    first = np.sort(np.unique(segments.keys(), return_index=True)[1])
+    rows = first[chosen[first]]
+    origin_mjd = new_year_before(result.frame.seasonal_mjd)
+    amplitude, phase = (
+        values[rows].reshape(-1, 3) for values in result.seasonal(iso_date(origin_mjd))
+    )
+    each = np.repeat(rows, len(periods))
+    columns: dict[str, tuple[Iterable[object], str]] = {
+        "name": (segments.code[each], ""),
+        "domes": (segments.domes[each], ""),
+        "period_days": (np.tile(periods, len(rows)), "g"),
+    }
+    for axis, name in enumerate(("east", "north", "up")):
+        columns[f"{name}_amplitude_mm"] = (1e3 * amplitude[:, axis], ".3f")
+        columns[f"{name}_phase_deg"] = (phase[:, axis], ".1f")
+    columns["phase_origin"] = ([iso_date(origin_mjd)] * len(each), "")
+    columns["origin"] = ([origin] * len(each), "")
+    return format_csv(columns)
+
+
+def ties(result: Result, chosen: Bools) -> str:
+    """Return CSV of every tie with its diagnostics."""
+    tie_table, segments = result.ties, result.frame.segments.take(chosen)
+    if not chosen.all():
+        names = np.concatenate([segments.domes, segments.code])
+        tie_table = tie_table.take(np.isin(tie_table.start, names) | np.isin(tie_table.end, names))
+    columns = {
+        "file": tie_table.file,
+        "from": tie_table.start,
+        "to": tie_table.end,
+        "techniques": tie_table.techniques,
+        "status": tie_table.status,
+    }
+    reals = {"epoch": tie_table.epoch, "length_m": tie_table.length}
+    for axis, name in enumerate(("east", "north", "up")):
+        reals |= {
+            f"{name}_mm": 1e3 * tie_table.discrepancy_enu[:, axis],
+            f"{name}_normalised": tie_table.normalised_enu[:, axis],
+        }
+    reals |= {"redundancy": tie_table.redundancy, "applied_factor": tie_table.applied_factor}
+    reals |= {f"t{axis + 1}_without_mm": tie_table.origin_shift[:, axis] for axis in range(3)}
+    reals["scale_without_ppb"] = tie_table.scale_shift
+    return format_csv(
+        {name: (values, "") for name, values in columns.items()}
+        | {name: (values, "z.4f") for name, values in reals.items()}
+        | {"remark": (tie_table.remark, "")}
+    )
+
+
+def log(result: Result) -> str:
+    """Return every warning, reference station and rejection in full."""
+    record = result.provenance
+    lines = [
+        headline(result),
+        *record.datum,
+        *(f"warning: {text}" for text in record.warnings),
+        *reference_sections(result, most=None),
+        *record.rejections,
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,111 @@
+"""What the page's maps show; ``templates/maps.js`` draws it."""
+
+from typing import Any
+
+import numpy as np
+
+from combine.base.arrays import Bools, Floats, Ints
+from combine.report.figures import style
+from combine.report.figures.frame import Network, PlateResiduals
+from combine.report.figures.maps import key_length
+from combine.report.figures.reference import references
+from combine.report.html.coastlines import coastlines
+from combine.solutions.identity import TECHNIQUES
+
+Layer = dict[str, Any]
+
+_PLACE_DECIMALS = 5  # a metre, which tells the instruments of a site apart
+_VALUE_DECIMALS = 3  # a micrometre, below any sigma
+
+
+def map_data(network: Network, plates: PlateResiduals | None) -> dict[str, Any]:
+    """Return the stations, the coast, and the layers of each map. Stations go by table row."""
+    table, extent = network.result.frame.segments.take(network.best), network.extent
+    letters = [letter for letter in style.TECHNIQUE_STYLES if letter in table.technique]
+    return {
+        "codes": table.code.tolist(),
+        "domes": table.domes.tolist(),
+        "places": network.place.round(_PLACE_DECIMALS).tolist(),
+        "techniqueOf": [letters.index(letter) for letter in table.technique.tolist()],
+        "techniques": [
+            {
+                "name": TECHNIQUES[letter],
+                "colour": style.TECHNIQUE_STYLES[letter][0],
+                "marker": style.TECHNIQUE_STYLES[letter][1],
+            }
+            for letter in letters
+        ],
+        "colocations": network.colocations(),
+        "colours": {
+            "arrow": style.BLUE,
+            "up": style.ORANGE,
+            "dropped": style.VERMILION,
+            "plain": style.GREY,
+        },
+        "extent": {
+            name: getattr(extent, name) for name in ("west", "east", "south", "north", "stretch")
+        },
+        "coast": coastlines(extent),
+        "layers": {
+            "frame": _frame_layers(network, plates),
+            "reference": _reference_layers(network),
+        },
+    }
+
+
+def _frame_layers(network: Network, plates: PlateResiduals | None) -> list[Layer]:
+    layers = [{"name": "Network", "caption": "Stations by technique, and co-location sites."}]
+    if not network.result.frame.has_velocities:
+        return layers
+    shown, remark = network.well_known()
+    stations = np.flatnonzero(shown)
+    velocity = network.local(network.result.frame.velocity[network.best])[shown]
+    layers.append(_arrows("Horizontal velocities", remark, "mm/yr", stations, velocity[:, :2]))
+    if plates is not None:
+        name = f"Minus the {plates.model} plate model"
+        layers.append(_arrows(name, plates.remark, "mm/yr", plates.stations, plates.velocity))
+    layers.append(_arrows("Vertical velocities", remark, "mm/yr", stations, velocity[:, 2:]))
+    return layers
+
+
+def _reference_layers(network: Network) -> list[Layer]:
+    layers, every = [], references(network)
+    for reference in every:
+        caption = f"Frame minus {reference.name}, {reference.remark}"
+        for term in range(reference.residual_enu.shape[1]):
+            quantity, unit = (("Position", "mm"), ("Velocity", "mm/yr"))[term]
+            residual = 1e3 * reference.residual_enu[:, term]
+            for direction, values in (
+                ("horizontal", residual[:, :2]),
+                ("vertical", residual[:, 2:]),
+            ):
+                name = f"{quantity}, {direction}"
+                layer = _arrows(name, caption, unit, reference.stations, values, ~reference.used)
+                if len(every) > 1:
+                    layer["group"] = f"{reference.name} ({reference.parameters})"
+                layers.append(layer)
+    return layers
+
+
+def _arrows(
+    name: str,
+    caption: str,
+    unit: str,
+    stations: Ints,
+    values: Floats,
+    is_dropped: Bools | None = None,
+) -> Layer:
+    """Return a layer of arrows. ``values`` has the columns east and north, or up alone."""
+    if is_dropped is None:
+        is_dropped = np.zeros(len(stations), bool)
+    is_known = np.isfinite(values).all(axis=1)  # JSON has no NaN
+    return {
+        "name": name,
+        "caption": f"{caption}.",
+        "unit": unit,
+        "isVertical": values.shape[1] == 1,
+        "key": key_length(np.linalg.norm(values[is_known & ~is_dropped], axis=1)),
+        "stations": stations[is_known].tolist(),
+        "values": values[is_known].round(_VALUE_DECIMALS).tolist(),
+        "dropped": np.flatnonzero(is_dropped[is_known]).tolist(),
+    }

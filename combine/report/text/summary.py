@@ -1,0 +1,152 @@
+"""The terminal summary of a result."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from combine.adjustment.result import Result, StationNoise, Ties
+from combine.base.arrays import Floats, Ints
+from combine.base.wording import counted, listed
+from combine.geodesy.helmert import NAMES, UNITS
+from combine.report.text.acceptance import eop_section, further_sections, reference_sections
+from combine.report.text.layout import number, numbers, table
+from combine.report.text.loading_summary import loading_section
+from combine.solutions.identity import TECHNIQUES
+
+PARAMETER_HEADINGS = [f"{name}\n{unit}" for name, unit in zip(NAMES, UNITS, strict=True)]
+_TIES_SHOWN = 15  # keeps the summary to about a screen
+
+
+_KINDS = {
+    "step": "step",
+    "velocity": "velocity break",
+    "post-seismic": "post-seismic break",
+    "disturbance": "disturbed period",
+}
+
+
+def parameter_cells(values: Floats) -> list[str]:
+    """Format seven parameters to about 0.01 mm."""
+    return [*numbers(values[:3], 2), *numbers(values[3:], 3)]
+
+
+def headline(result: Result) -> str:
+    """Return the frame's size and fit in a line."""
+    segments = result.frame.segments
+    extent = (
+        "" if result.frame.site_covariance is None else "; no correlations between sites are kept"
+    )
+    return (
+        f"Frame at epoch {round(result.epoch, 4)}: "
+        f"{counted(len(set(segments.keys().tolist())), 'station')}, "
+        f"{counted(len(segments), 'segment')}, variance factor {result.variance_factor:.4g}, "
+        f"{result.degrees_of_freedom:,} degrees of freedom{extent}"
+    )
+
+
+def summary(result: Result) -> str:
+    """Return the datum, the fit of each input, its parameters and the worst ties."""
+    sections = [headline(result) + "".join(f"\n  {line}" for line in result.provenance.datum)]
+    sections += [table(*fit_table(result), 2), table(*parameter_table(result))]
+    sections += [*eop_section(result), *reference_sections(result), *further_sections(result)]
+    if len(result.ties):
+        sections.append(_ties(result.ties))
+    sections += loading_section(result.loading)
+    if result.noise is not None:
+        sections.append(_noise(result.noise))
+    if result.breaks is not None and not result.breaks.listed.all():
+        kinds = Counter(result.breaks.kind[~result.breaks.listed].tolist())
+        found = listed(counted(count, _KINDS[kind]) for kind, count in sorted(kinds.items()))
+        sections.append(f"Found {found}; export --format discontinuities lists them.")
+    if result.provenance.rejections:
+        untied = sum("untied" in text for text in result.provenance.rejections)
+        rejected = counted(len(result.provenance.rejections) - untied, "observation")
+        screening = f"Screening rejected {rejected}"
+        if untied:
+            screening += f" and untied {untied:,} {'velocity' if untied == 1 else 'velocities'}"
+        sections.append(f"{screening}; export --format log lists them.")
+    return "\n\n".join(sections)
+
+
+def fit_table(result: Result) -> tuple[list[str], list[list[Any]]]:
+    """Return the headings and rows of each input's fit. Its weight is 1 as configured."""
+    inputs = result.inputs
+    headings = ["Input", "Technique", "Files", "Segments", "Rejected"]
+    headings += ["Position WRMS\nmm", "East\nmm", "North\nmm", "Up\nmm"]
+    columns = [1e3 * inputs.position_wrms[:, [3, 0, 1, 2]]]
+    if np.isfinite(inputs.velocity_wrms[:, 3]).any():
+        headings.append("Velocity WRMS\nmm/yr")
+        columns.append(1e3 * inputs.velocity_wrms[:, 3])
+    values = np.column_stack([*columns, inputs.variance_factor])
+    rows = [
+        [
+            inputs.name[row],
+            TECHNIQUES[inputs.technique[row]],
+            np.count_nonzero(result.files.input == inputs.name[row]),
+            inputs.segments[row],
+            inputs.rejected[row],
+            *numbers(values[row], 2),
+            f"{1 / inputs.applied_factor[row]:.3g}",
+        ]
+        for row in range(len(inputs))
+    ]
+    return [*headings, "Variance\nfactor", "Weight"], rows
+
+
+def parameter_table(result: Result) -> tuple[list[str], list[list[Any]]]:
+    """Return the headings and rows of each input's parameters; for a series, their mean."""
+    helmert, rows = result.transformations, []
+    for name in dict.fromkeys(helmert.input.tolist()):
+        values = helmert.value[helmert.input == name]
+        known = np.isfinite(values).sum(axis=0)
+        mean = np.nansum(values, axis=0) / np.where(known, known, np.nan)
+        label = f"{name} (mean)" if len(values) > 1 else name
+        rows.append([label, *parameter_cells(mean[:7])])
+        if known[7:].any():
+            rows.append(["  per year", *parameter_cells(mean[7:])])
+    return ["From the frame to", *PARAMETER_HEADINGS], rows
+
+
+def worst_ties(ties: Ties) -> Ints:
+    """Return the ties that have a discrepancy, the largest first."""
+    size = np.linalg.norm(ties.discrepancy_enu, axis=1)
+    return np.argsort(-size)[: np.isfinite(size).sum()]
+
+
+def _ties(ties: Ties) -> str:
+    order = worst_ties(ties)
+    counts = ", ".join(
+        f"{np.count_nonzero(ties.status == kind)} {kind}" for kind in ("used", "rejected", "unused")
+    )
+    title = f"Ties: {counts}. Tie minus frame"
+    if len(order) > _TIES_SHOWN:
+        title += f", the {_TIES_SHOWN} largest"
+    rows = (
+        (
+            ties.start[row],
+            ties.end[row],
+            ties.techniques[row],
+            ties.status[row],
+            number(ties.epoch[row], 1),
+            *numbers(1e3 * ties.discrepancy_enu[row], 1),
+        )
+        for row in order[:_TIES_SHOWN]
+    )
+    headings = ["From", "To", "Techniques", "Status", "Epoch", "East\nmm", "North\nmm", "Up\nmm"]
+    return f"{title}:\n{table(headings, rows, 4)}"
+
+
+def _noise(noise: StationNoise) -> str:
+    is_flicker = (noise.spectral_index == -1).all()
+    rows = {
+        "white, mm": 1e3 * noise.white,
+        "flicker, mm/yr^0.25" if is_flicker else "power law, mm/yr^(-index/4)": 1e3
+        * noise.power_law,
+    }
+    if not is_flicker:
+        rows["spectral index"] = noise.spectral_index
+    if noise.random_walk.any():
+        rows["random walk, mm/yr^0.5"] = 1e3 * noise.random_walk
+    headings = [f"Median noise of {counted(len(noise), 'station')}", "East", "North", "Up"]
+    return table(headings, ([name, *numbers(np.median(v, axis=0), 2)] for name, v in rows.items()))
