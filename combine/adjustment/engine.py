@@ -8,7 +8,8 @@ import numpy as np
 from combine.adjustment import parameters
 from combine.adjustment.diagnostics.reference_fit import stations_to_drop
 from combine.adjustment.diagnostics.statistics import overall
-from combine.adjustment.network.input_data import TIES, read_inputs
+from combine.adjustment.network.collecting import read_inputs
+from combine.adjustment.network.input_data import TIES
 from combine.adjustment.network.metadata import Metadata, with_metadata_checked
 from combine.adjustment.network.network import network_of
 from combine.adjustment.network.surface_loading import with_loading_removed

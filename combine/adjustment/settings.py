@@ -17,6 +17,7 @@ from combine.geodesy.motion import PostSeismic
 from combine.solutions.arguments import SolutionOrResult, as_solution
 from combine.solutions.identity import TECHNIQUES, technique_letter
 from combine.solutions.other_parameters import OtherParameters
+from combine.solutions.series_table import SeriesTable
 from combine.solutions.solution import Solution
 from combine.solutions.weighting import Preparation, Weighted
 from sinex import Discontinuities, InputError
@@ -30,12 +31,12 @@ class Prepared:
     """A solution's outline, and a way to get its weights each time they are needed."""
 
     outline: Solution
-    load: Callable[[], Weighted]
+    load: Callable[[], Weighted] | None
     checksum: str = ""
     has_sigmas_alone: bool = False
 
 
-Source = Callable[[Preparation], Prepared | str]
+Source = Callable[[Preparation], Prepared | SeriesTable | str]
 """Yields a solution on demand, so that it need not stay in memory; or the reason to skip it."""
 
 

@@ -1,26 +1,27 @@
 """Station series as an input: the stations of each epoch become one solution."""
 
+import dataclasses
 import operator
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from combine.adjustment.settings import Input, Prepared, Source
-from combine.base.arrays import Floats, Ints, Table
+from combine.adjustment.settings import Input, Source
+from combine.base.arrays import Floats, Ints
 from combine.base.wording import counted, listed
 from combine.formats.station_series import joined
-from combine.formats.station_series.building import rotated
+from combine.formats.station_series.building import covariances, rotated
 from combine.formats.station_series.joining import common_frame, common_loading_state
 from combine.formats.station_series.table import coordinates_of, segments_of
 from combine.geodesy.axes import local_axes
 from combine.geodesy.epochs import SECONDS_PER_DAY, iso_date, iso_times
 from combine.geodesy.helmert import Group
 from combine.solutions.identity import named
-from combine.solutions.segments import Segments
+from combine.solutions.series_table import SeriesTable
 from combine.solutions.solution import Solution
-from combine.solutions.weighting import Preparation, Weighted, weigh
+from combine.solutions.weighting import Preparation
 from combine.trajectories.station_series import StationSeries
 from sinex import InputError
 
@@ -29,8 +30,8 @@ _GNSS = "P"
 _DAILY_SPACING_DAYS = 0.75
 # A smaller sigma is a printed zero, give or take the rounding of a rotation.
 _ZERO_SIGMA = 1e-6
-# Sigmas that were given along X, Y and Z come back with correlations far below this.
-_ZERO_CORRELATION = 1e-3
+# Of a correlation matrix. Under this, one direction is a thousand times better than the others.
+_LEAST_DETERMINANT = 1e-6
 # A sigma printed as 0.000 is under this. SSC tables are read likewise.
 _ROUNDED_SIGMA = 5e-4
 _NOMINAL_SIGMA = 1e-3  # as in a coordinate table
@@ -38,47 +39,13 @@ _NAMES_SHOWN = 5
 
 
 @dataclass(frozen=True, eq=False)
-class _Positions(Table):
-    """A row per station and epoch, with X, Y, Z and their variances."""
+class _AsItIs:
+    """The table as a source. Its stations are chosen already, and nothing else applies to it."""
 
-    station: Ints
-    mjd: Floats
-    position: Floats
-    variance: Floats
+    table: SeriesTable
 
-
-@dataclass(frozen=True, eq=False)
-class EpochSource:
-    """One epoch's solution. It is built anew for each pass, so only its rows stay in memory."""
-
-    name: str
-    stations: Segments
-    rows: _Positions
-    frame_name: str
-    loading_removed: bool
-
-    def __call__(self, preparation: Preparation) -> Prepared:
-        loader = _Loader(self, preparation)
-        weighted = loader()
-        return Prepared(weighted.outline, loader, has_sigmas_alone=weighted.weight is None)
-
-    def solution(self) -> Solution:
-        """Return the stations, each at its own time of the day."""
-        rows = self.rows
-        segments = self.stations.take(rows.station)
-        solution = Solution.of(
-            self.name, segments, rows.mjd, rows.position[:, None], rows.variance.ravel()
-        )
-        return solution.replace(frame_name=self.frame_name, loading_removed=self.loading_removed)
-
-
-@dataclass(frozen=True, eq=False)
-class _Loader:
-    source: EpochSource
-    preparation: Preparation
-
-    def __call__(self) -> Weighted:
-        return weigh(self.source.solution(), self.preparation)
+    def __call__(self, preparation: Preparation) -> SeriesTable:
+        return self.table
 
 
 @dataclass(frozen=True)
@@ -154,7 +121,7 @@ class TablesByEpoch:
             yield from tables
             return
         parts = [part for table in series for part in table]
-        yield from epoch_sources(entry.name, parts, entry.estimate, entry.stations, self.notes)
+        yield from epoch_sources(dataclasses.replace(entry, exclude=()), parts, self.notes)
 
     def __length_hint__(self) -> int:
         return operator.length_hint(self.entry.solutions)
@@ -170,14 +137,10 @@ def _has_recurring_stations(solution: Solution) -> bool:
 
 
 def epoch_sources(
-    name: str,
-    parts: Sequence[StationSeries],
-    estimate: Sequence[Group],
-    chosen: Sequence[str] | None,
-    notes: list[str],
-    exclude: Sequence[str] = (),
-) -> list[Source]:
-    """Return a solution for each epoch at which enough of the ``chosen`` stations are observed."""
+    entry: Input, parts: Sequence[StationSeries], notes: list[str]
+) -> Iterable[Solution | Source]:
+    """Return the epochs at which enough of the input's stations are observed."""
+    name, chosen, exclude = entry.name, entry.stations, entry.exclude
     if chosen is not None:
         is_chosen = named(segments_of(parts, _GNSS), chosen)
         parts = [parts[index] for index in np.flatnonzero(is_chosen).tolist()]
@@ -193,73 +156,84 @@ def epoch_sources(
     frame_name = common_frame(parts, f'input "{name}"')
     loading_removed = common_loading_state(parts, f'input "{name}"')
     series, stations_by_remark = joined(parts), defaultdict[str, list[str]](list)
-    tables = []
-    for number, station in enumerate(series):
-        variance, remarks = _variances(station)
-        numbers = np.full(len(station.mjd), number)
-        tables.append(_Positions(numbers, station.mjd, station.positions(), variance))
-        if frame_name and not station.frame_name:
+    by_station = []
+    for part in series:
+        covariance, remarks = _covariances(part)
+        by_station.append(covariance)
+        if frame_name and not part.frame_name:
             remarks.append(f"series that name no frame are taken to be in {frame_name}")
-        for text in (*station.notes, *remarks):
-            stations_by_remark[text].append(station.name)
+        for text in (*part.notes, *remarks):
+            stations_by_remark[text].append(part.name)
     notes += [f"{name}: {text} ({listed(names)})" for text, names in stations_by_remark.items()]
-    epochs = _with_enough_stations(name, _epochs(series, tables), estimate, notes)
-    stations = segments_of(series, _GNSS)
-    return [
-        EpochSource(f"{name} {date}", stations, rows, frame_name, loading_removed)
-        for date, rows in epochs
-    ]
+    station = np.repeat(np.arange(len(series)), [len(part.mjd) for part in series])
+    mjd = np.concatenate([part.mjd for part in series])
+    position = np.concatenate([part.positions() for part in series])
+    rows, sizes, dates = _by_epoch(entry, station, mjd, notes)
+    first_rows = np.searchsorted(station, np.arange(len(series)))
+    stations = Solution.of(
+        name,
+        segments_of(series, _GNSS),
+        mjd[first_rows],
+        position[first_rows, None],
+        np.ones(3 * len(series)),
+    )
+    table = SeriesTable(
+        stations.replace(frame_name=frame_name, loading_removed=loading_removed),
+        [f"{name} {date}" for date in dates],
+        np.append(0, sizes.cumsum()),
+        station[rows],
+        mjd[rows],
+        position[rows],
+        np.concatenate(by_station)[rows],
+    )
+    if entry.project:  # that correlates the stations of an epoch
+        return map(table.solution, range(len(dates)))
+    return [_AsItIs(table)]
 
 
-def _variances(series: StationSeries) -> tuple[Floats, list[str]]:
-    """Return the variances of X, Y and Z, and what was assumed. Alone, they keep a run sparse."""
+def _covariances(series: StationSeries) -> tuple[Floats, list[str]]:
+    """Return the 3 × 3 covariance of each position, and what was assumed."""
     assert series.origin is not None
     sigma, correlation = rotated(series.sigma_enu, series.correlation, local_axes(series.origin).T)
-    remarks = []
     is_absent, is_zero = np.isnan(sigma), sigma < _ZERO_SIGMA
-    if is_absent.any():
-        remarks.append("no sigmas are given; 1 mm is assumed")
-    if is_zero.any():
-        remarks.append("sigmas of zero are taken as rounded, and weighted as 0.5 mm")
-    if (np.abs(correlation[~is_zero.any(axis=1)]) > _ZERO_CORRELATION).any():
-        remarks.append("the sigmas of X, Y and Z are used without their correlations")
-    return np.select([is_absent, is_zero], [_NOMINAL_SIGMA, _ROUNDED_SIGMA], sigma) ** 2, remarks
+    determinant = 1 + 2 * correlation.prod(axis=1) - (correlation**2).sum(axis=1)
+    is_assumed = (is_absent | is_zero).any(axis=1)
+    is_singular = ~is_assumed & (determinant < _LEAST_DETERMINANT)
+    correlation[is_assumed | is_singular] = 0.0
+    applies = {
+        "no sigmas are given; 1 mm is assumed": is_absent,
+        "sigmas of zero are taken as rounded, and weighted as 0.5 mm": is_zero,
+        "correlations that no covariance can have are left out": is_singular,
+    }
+    sigma = np.select([is_absent, is_zero], [_NOMINAL_SIGMA, _ROUNDED_SIGMA], sigma)
+    return covariances(sigma, correlation), [text for text, rows in applies.items() if rows.any()]
 
 
-def _epochs(
-    series: Sequence[StationSeries], tables: list[_Positions]
-) -> list[tuple[str, _Positions]]:
-    """Group the rows by day; or by second, if as a rule the series have several epochs a day."""
-    rows = _Positions.concatenate(tables)
-    spacing = np.concatenate([np.diff(station.mjd) for station in series])
+def _by_epoch(
+    entry: Input, station: Ints, mjd: Floats, notes: list[str]
+) -> tuple[Ints, Ints, list[str]]:
+    """Return the rows in order of their epochs, and each epoch's number of rows and its date.
+
+    An epoch is a day; or a second, if as a rule the series have several a day. The adjustment would
+    skip those with too few stations too, but would name each of them.
+    """
+    spacing = np.diff(mjd)[np.diff(station) == 0]
     is_daily = not len(spacing) or np.median(spacing) >= _DAILY_SPACING_DAYS
-    seconds = np.rint(rows.mjd * SECONDS_PER_DAY).astype(np.int64)
-    epoch = seconds // SECONDS_PER_DAY if is_daily else seconds
-    order = np.argsort(epoch, kind="stable")
-    rows, epoch = rows.take(order), epoch[order]
-    starts = np.flatnonzero(np.diff(epoch, prepend=-1)).tolist()
-    dates = map(iso_date, epoch[starts].tolist()) if is_daily else iso_times(rows.mjd[starts])
-    return [
-        (str(date), rows.take(slice(start, stop)))
-        for date, start, stop in zip(dates, starts, [*starts[1:], len(rows)], strict=True)
-    ]
-
-
-def _with_enough_stations(
-    name: str, epochs: list[tuple[str, _Positions]], estimate: Sequence[Group], notes: list[str]
-) -> list[tuple[str, _Positions]]:
-    """The adjustment would skip the other epochs too, but would name each of them."""
-    fewest, kept, dropped = fewest_stations(estimate), [], []
-    for date, rows in epochs:
-        if np.count_nonzero(np.diff(rows.station)) + 1 >= fewest:
-            kept.append((date, rows))
-        else:
-            dropped.append(date)
-    need = f"the {fewest} stations needed for {listed(estimate)}"
-    if not kept:
-        cause = f'no epoch of input "{name}" has {need}'
+    seconds = np.rint(mjd * SECONDS_PER_DAY).astype(np.int64)
+    time = seconds // SECONDS_PER_DAY if is_daily else seconds
+    times, first, epoch = np.unique(time, return_index=True, return_inverse=True)
+    dates = np.array(list(map(iso_date, times.tolist())) if is_daily else iso_times(mjd[first]))
+    is_repeat = np.append(False, (np.diff(station) == 0) & (np.diff(epoch) == 0))
+    fewest = fewest_stations(entry.estimate)
+    is_kept = np.bincount(epoch[~is_repeat]) >= fewest
+    need = f"the {fewest} stations needed for {listed(entry.estimate)}"
+    if not is_kept.any():
+        cause = f'no epoch of input "{entry.name}" has {need}'
         raise InputError(cause, "Add stations, or set estimate = [] to keep the series' own frame.")
-    if dropped:
-        dates = " to ".join(dict.fromkeys([dropped[0], dropped[-1]]))
-        notes.append(f"{name}: {counted(len(dropped), 'epoch')} left out ({dates}), without {need}")
-    return kept
+    if len(dropped := dates[~is_kept].tolist()):
+        span = " to ".join(dict.fromkeys([dropped[0], dropped[-1]]))
+        notes.append(
+            f"{entry.name}: {counted(len(dropped), 'epoch')} left out ({span}), without {need}"
+        )
+    rows = np.argsort(epoch, kind="stable")
+    return rows[is_kept[epoch[rows]]], np.bincount(epoch)[is_kept], dates[is_kept].tolist()

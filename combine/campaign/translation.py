@@ -220,7 +220,7 @@ class Campaign:
         self, entry: Input, table: InputTable, paths: list[Path], series_paths: set[Path]
     ) -> Input:
         """Return the input with a solution for each epoch of its series, after its other files."""
-        sources: list[Source] = []
+        sources: list[Solution | Source] = []
         tables: list[list[StationSeries]] = []
         for path in paths:
             source = self._source(path, table)
@@ -242,9 +242,7 @@ class Campaign:
         series = [part for found in tables for part in found]
         if series:
             with self._attempt():
-                sources += epoch_sources(
-                    entry.name, series, entry.estimate, entry.stations, self.notes, entry.exclude
-                )
+                sources += epoch_sources(entry, series, self.notes)
         names = segments_of(series, "P")
         for_its_files = [
             name

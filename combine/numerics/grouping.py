@@ -25,7 +25,7 @@ def sums(group: Ints, values: Floats, count: int) -> Floats:
     """Return each group's sum of one- or two-dimensional values."""
     if values.ndim == 1:
         return np.bincount(group, values, count).astype(np.float64)
-    return np.stack([sums(group, column, count) for column in values.T], axis=1)
+    return np.reshape([sums(group, column, count) for column in values.T], (-1, count)).T
 
 
 def means(group: Ints, values: Floats, count: int) -> Floats:
@@ -54,3 +54,13 @@ def first_rows(group: Ints, count: int) -> Ints:
     present, rows = np.unique(group, return_index=True)
     first[present[present >= 0]] = rows[present >= 0]
     return first
+
+
+def medians(group: Ints, values: Floats) -> Floats:
+    """Return the median of each group, by column. The groups are in order, and none is empty."""
+    counts = np.bincount(group)
+    padded = np.full((len(counts), counts.max(), *values.shape[1:]), np.inf)
+    padded[group, np.arange(len(group)) - (counts.cumsum() - counts)[group]] = values
+    padded.sort(axis=1)
+    every = np.arange(len(counts))
+    return np.asarray((padded[every, (counts - 1) // 2] + padded[every, counts // 2]) / 2)

@@ -45,8 +45,8 @@ def _motion_of_the_middle(stack: Adjustment, number: int, is_in_datum: Bools) ->
     """Return it in X, Y and Z. ``is_in_datum`` marks the parameters that count, by file."""
     plan, data = stack.plan, stack.plan.network.data
     files = np.flatnonzero(is_in_datum.any(axis=1))
-    mjd = np.array([data.files[file].mjd for file in files])
-    unknowns = np.array([plan.families.helmert.numbers[file][POSITION] for file in files])
+    mjd = data.file_mjd[files]
+    unknowns = plan.families.helmert.numbers[files, POSITION]
     middle = data.observations.position[data.input_of_row == number].mean(axis=0)
     partials = helmert.partials(middle[None])[0]
     motion = np.where(is_in_datum[files], stack.fit.correction[unknowns], 0.0) @ partials.T

@@ -73,7 +73,7 @@ def series_in_frame(
     has_linked_scale = with_scale_from_offsets(plan)[table.file[rows]]
     if len(chosen := np.flatnonzero(has_linked_scale | for_detection)):
         files = table.file[rows[chosen]]
-        estimated = np.array([mask[POSITION] for mask in plan.selection.estimated])[files]
+        estimated = plan.selection.estimated[files, POSITION]
         estimated[:, SCALE] |= has_linked_scale[chosen]
         partials = axes[chosen] @ helmert.partials(line[chosen]) * estimated[:, None]
         inputs = network.data.input_of_file[files]

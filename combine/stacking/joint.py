@@ -48,9 +48,8 @@ class Joint:
         for station in stations:
             rows, partials = self._partials(station)
             self._add(rows, partials.T @ station.matrix @ partials, partials.T @ station.vector)
-        for block in plan.blocks:
-            if not is_series[block.file] and len(block.stations.segment):
-                self._add_file(block)
+        for block in plan.station_blocks(~is_series):
+            self._add_file(block)
         self._add_priors()
         try:
             system = factorise_bordered(self._matrix, len(conditions), threads)
@@ -92,9 +91,7 @@ class Joint:
         )
         residual = equations.misclosure[:size] - design @ self._stack.fit.correction[unknowns]
         if equations.is_diagonal:
-            weighted = design.T @ sparse.diags_array(
-                equations.weight[:size] / block.variance_factor
-            )
+            weighted = design.T @ sparse.block_diag(list(equations.station_blocks), "csr")
             matrix = (weighted @ design).toarray()
         else:
             weight = symmetric.packed_rows(equations.weight)[:size, :size]

@@ -19,10 +19,7 @@ def moved(stack: Adjustment, change: Floats, network: Network) -> Adjustment:
     """
     plan, fit, data = stack.plan, stack.fit, stack.plan.network.data
     model, segment = plan.layout.stations, plan.segments.of_row
-    numbers = np.full((len(data.files), network.terms, 7), -1)
-    for file, of_file in enumerate(plan.families.helmert.numbers):
-        numbers[file, : len(of_file)] = of_file
-    parameters = np.append(change, 0.0)[numbers][data.observations.file]
+    parameters = np.append(change, 0.0)[plan.families.helmert.numbers][data.observations.file]
     of_stations = change[: 3 * model.triples.max() + 3].reshape(-1, 3)[model.triples[segment]]
     partials = helmert.partials(model.apriori[segment, POSITION])
     terms = of_stations + np.einsum("rip,rjp->rji", partials, parameters)

@@ -52,7 +52,7 @@ def datum_noise(
         files = np.flatnonzero(is_in_datum.any(axis=1) & (data.input_of_file == number))
         files = files[np.argsort(every_mjd[files], kind="stable")]
         parameters, mjd = np.flatnonzero(is_in_datum[files].any(axis=0)), every_mjd[files]
-        unknowns = np.array([plan.families.helmert.numbers[f][POSITION, parameters] for f in files])
+        unknowns = plan.families.helmert.numbers[files, POSITION][:, parameters]
         values = np.append(stack.fit.correction, 0.0)[unknowns]
         segments = np.unique(plan.segments.of_row[data.input_of_row == number])
         position = plan.segments.apriori[segments[segments >= 0], POSITION]

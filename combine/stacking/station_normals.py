@@ -97,7 +97,7 @@ def _share_left(plan: Plan) -> Floats:
     """Return by observation the share of its noise that its file's parameters leave to be seen."""
     file = plan.network.data.observations.file
     coordinates = 3 * np.bincount(file, plan.selection.is_active).clip(min=1)
-    parameters = np.array([mask[POSITION].sum() for mask in plan.selection.estimated])
+    parameters = plan.selection.estimated[:, POSITION].sum(axis=1)
     return np.asarray((1 - parameters[file] / coordinates[file]).clip(min=_LEAST_SHARE_LEFT))
 
 

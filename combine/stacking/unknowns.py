@@ -23,14 +23,10 @@ class Unknowns:
 
     def __init__(self, plan: Plan, is_series: Bools) -> None:
         self._plan, self._is_series, network = plan, is_series, plan.network
-        self._numbers = np.array([numbers[POSITION] for numbers in plan.families.helmert.numbers])
+        self._numbers = plan.families.helmert.numbers[:, POSITION]
         self.station_count = len(plan.families.stations.apriori)
-        of_others = [
-            n[n >= 0]
-            for n, is_in in zip(plan.families.helmert.numbers, is_series, strict=True)
-            if not is_in
-        ]
-        self.direct = np.concatenate([np.arange(self.station_count), *of_others])
+        of_others = plan.families.helmert.numbers[~is_series]
+        self.direct = np.append(np.arange(self.station_count), of_others[of_others >= 0])
         self._turned = self._turned_values()
         label = self._labels()
         first = np.where(label >= 0, len(self.direct) + network.terms * label, -network.terms)
@@ -109,7 +105,7 @@ class Unknowns:
         unknown, file = np.append(unknown, value[once]), np.append(file, value_file[once])
         parameter = np.append(parameter, value_parameter[once])
         partial = np.append(partial, -value_partial[once])
-        basis = network.basis(np.array([data.files[number].mjd for number in file], float))
+        basis = network.basis(data.file_mjd[file])
         rows = np.append(self.direct, np.repeat(unknown, network.terms))
         columns = self.similarity[data.input_of_file[file], :, parameter]
         columns = np.append(np.arange(len(self.direct)), columns)

@@ -55,8 +55,7 @@ class SmallModel:
         self._row_count = 1
         self._tied_sites: list[list[int]] = [[] for _ in range(self._rigid_count)]
         self._velocity_sites: list[set[int]] = [set() for _ in range(self._rigid_count)]
-        for number in np.unique(files).tolist():
-            self._hold_what_is_not_estimated(number)
+        self._hold_what_is_not_estimated()
         self._hold_what_moves_nothing()
         self._link_common_segments()
         self._link_shared_terms()
@@ -75,19 +74,22 @@ class SmallModel:
         rows = np.concatenate(self._rows)
         return _condensed(rows.reshape(len(rows), -1)).reshape(-1, *self._shape)
 
-    def _file_motion(self, number: int) -> Floats:
-        """Return how a file's parameters, by term, follow the terms of its network's motion."""
-        file = self._network.data.files[number]
-        if file.is_long_term:
-            return np.eye(self._network.terms)[: file.terms]
-        return self._network.basis(np.array([file.mjd]))
+    def _file_motion(self, files: Ints, terms: Ints) -> Floats:
+        """Return how these terms of the files' parameters follow their network's motion."""
+        data = self._network.data
+        of_long_term, basis = np.eye(self._network.terms), self._network.basis(data.file_mjd[files])
+        return np.where(data.file_terms[files, None] > 1, of_long_term[terms], basis)
 
-    def _hold_what_is_not_estimated(self, number: int) -> None:
-        terms, parameters = np.nonzero(~self._selection.estimated[number])
-        if len(terms) and self._selection.is_complete[number]:
-            rows = self._new_rows(len(terms))
-            motion = self._file_motion(number)[terms]
-            rows[np.arange(len(terms)), self._rigid_of_file[number], :, parameters] = motion
+    def _hold_what_is_not_estimated(self) -> None:
+        selection, rigid_of_file = self._selection, self._rigid_of_file
+        has_term = np.arange(self._network.terms) < self._network.data.file_terms[:, None]
+        has_term &= (selection.is_complete & (rigid_of_file < self._rigid_count))[:, None]
+        for parameter in range(7):
+            files, terms = np.nonzero(has_term & ~selection.estimated[:, :, parameter])
+            for rigid in np.unique(rigid_of_file[files]).tolist():
+                own = rigid_of_file[files] == rigid
+                motion = _condensed(self._file_motion(files[own], terms[own]))
+                self._new_rows(len(motion))[:, rigid, :, parameter] = motion
 
     def _hold_what_moves_nothing(self) -> None:
         """Discount a rotation about the line through two lone stations, and a prior's motion."""
@@ -147,7 +149,9 @@ class SmallModel:
             rows = data.files[number].rows
             points = self._segments.of_row[rows][self._selection.is_active[rows]]
             for point in points[rigid[points] != rigid[points[:1]]]:
-                self._link(points[0], point, self._file_motion(number)[0] * is_linear_term)
+                self._link(
+                    points[0], point, self._network.basis(data.file_mjd[number]) * is_linear_term
+                )
                 for end in (points[0], point):
                     self._tied_sites[rigid[end]].append(self._segments.site[points[0]])
 
@@ -157,12 +161,14 @@ class SmallModel:
             return
         first_seen: dict[int, tuple[int, Floats]] = {}
         for part in parts:
-            rigid, follows = self._rigid_of_file[part.file], self._file_motion(part.file)
+            rigid, terms = self._rigid_of_file[part.file], self._network.data.file_terms[part.file]
+            follows = self._file_motion(np.full(terms, part.file), np.arange(terms))
             if rigid >= self._rigid_count:  # a file without stations
                 continue
             basis = self._network.basis(part.others.mjd)[:, : len(follows)]
             partials = (
-                family.similarity_partials(part, basis) * self._selection.estimated[part.file]
+                family.similarity_partials(part, basis)
+                * self._selection.estimated[part.file, :terms]
             )
             motions = np.einsum("rjp,jt->rtp", partials, follows)
             for unknown, motion in zip(family.observed(part).tolist(), motions, strict=True):
@@ -180,14 +186,10 @@ class SmallModel:
             rigid = self._rigid_of_segment[condition.segments]
             row[:, condition.term] = grouping.sums(rigid, change, count)
         elif isinstance(condition, IntrinsicConstraint):
-            files = [self._network.data.files[number] for number in condition.files]
-            follows = self._network.basis(np.array([file.mjd for file in files]))
-            is_long_term = np.array([file.is_long_term for file in files])
-            follows[is_long_term] = np.eye(self._network.terms)[condition.terms[is_long_term]]
-            change, rigid = (
-                condition.weights[:, None] * follows,
-                self._rigid_of_file[condition.files],
+            change = condition.weights[:, None] * self._file_motion(
+                condition.files, condition.terms
             )
+            rigid = self._rigid_of_file[condition.files]
             row[:, :, condition.parameter] = grouping.sums(rigid, change, count)
         return row
 
@@ -280,14 +282,14 @@ class SmallModel:
         return listed(data.inputs[number].name for number in inputs)
 
 
-def _rigid_networks(file: Ints, segment: Ints, estimated: list[Bools]) -> tuple[Ints, list[Ints]]:
+def _rigid_networks(file: Ints, segment: Ints, estimated: Bools) -> tuple[Ints, list[Ints]]:
     """Return each file's rigid network, and each network's segments, from the observations.
 
     A network grows from its first file. Another joins once the network has enough of its stations
     to fix its parameters: three for rotations, two for a scale, and else one. A file without
     stations gets a number past the last network.
     """
-    groups = np.array([parameters[POSITION] for parameters in estimated])
+    groups = estimated[:, POSITION]
     needed = np.select([groups[:, 4:].any(axis=1), groups[:, 3]], [3, 2], 1)
     needed = np.minimum(needed, np.bincount(file, minlength=len(estimated)).clip(min=1))
     rigid_of_file, members = np.full(len(estimated), len(estimated)), list[Ints]()

@@ -138,7 +138,7 @@ class _FileParameters:
         self._weight, self._file_count = weight, len(data.files)
         products = np.einsum("sap,saq->sapq", self._partials, self._partials)
         normal = self._sums(weight, products.reshape(len(products), 3, -1)).reshape(-1, 7, 7)
-        is_estimated = np.array([mask[POSITION] for mask in plan.selection.estimated])
+        is_estimated = plan.selection.estimated[:, POSITION]
         normal *= is_estimated[:, :, None] & is_estimated[:, None, :]
         self._covariance = np.linalg.pinv(normal, hermitian=True)
 

@@ -1,31 +1,22 @@
 """Every input file and what it observes, gathered before any matrix is touched."""
 
-import collections
-import copy
-import dataclasses
 import functools
-import hashlib
-import operator
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from combine.adjustment.network.equipment import StatedEquipment
 from combine.adjustment.result import MetadataDifferences
-from combine.adjustment.settings import Frame, GivenSolutions, Input, Prepared, Source
-from combine.adjustment.workers import Keeper, Workers
+from combine.adjustment.settings import Input
 from combine.base.arrays import Bools, Floats, Ints, Table, Texts
-from combine.base.wording import counted, listed
-from combine.geodesy.epochs import parse_epoch
 from combine.geodesy.motion import PostSeismic
-from combine.solutions.applied_loading import with_loading_put_back
-from combine.solutions.identity import technique_letter
+from combine.numerics import triples
 from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.segments import Segments
-from combine.solutions.solution import SEASONAL, VELOCITY, Solution
-from combine.solutions.weighting import EXCLUDED, Preparation, Weighted, weigh
-from sinex import Header, InputError
+from combine.solutions.solution import VELOCITY, Solution
+from combine.solutions.weighting import Weighted
+from sinex import Header
 
 TIES = "ties"
 
@@ -33,6 +24,8 @@ TIES = "ties"
 @dataclass(frozen=True, eq=False)
 class InputFile:
     """One solution or tie. ``rows`` are its rows of the observations; ``load`` gives its weights.
+
+    An epoch solution of independent stations has no ``load``: it is in the table of series.
 
     Where its separate values come with correlations, ``group_mjd`` is the first epoch of each one's
     group. The other fields are those of its `Solution`.
@@ -59,7 +52,7 @@ class InputFile:
     has_sigmas_alone: bool
     header: Header | None
     group_mjd: Floats | None
-    load: Callable[[], Weighted]
+    load: Callable[[], Weighted] | None
 
     @property
     def is_long_term(self) -> bool:
@@ -98,6 +91,7 @@ class InputData:
     """All files and their observations. The ties come last, as one more input.
 
     ``names`` has a row for each combination of code, point, DOMES number and technique.
+    ``series_weight`` has the 3 × 3 weight of each observation in the table of series.
     """
 
     inputs: list[Input]
@@ -108,6 +102,7 @@ class InputData:
     notes: list[str]
     skipped: list[str]
     equipment: StatedEquipment
+    series_weight: Floats
     metadata: MetadataDifferences | None = None
     loading_enu: Floats | None = None  # δ removed from each observation, or NaN
 
@@ -132,6 +127,21 @@ class InputData:
         return np.array([file.is_tie for file in self.files])
 
     @functools.cached_property
+    def file_is_in_table(self) -> Bools:
+        """Which files are in the table of series."""
+        return np.array([file.load is None for file in self.files])
+
+    @functools.cached_property
+    def file_terms(self) -> Ints:
+        """How many terms each file gives: one, unless it is a long-term solution."""
+        return np.array([file.terms for file in self.files])
+
+    @functools.cached_property
+    def file_mjd(self) -> Floats:
+        """Each file's epoch."""
+        return np.array([file.mjd for file in self.files])
+
+    @functools.cached_property
     def has_noise_model(self) -> Bools:
         """Which files have sigmas that are their real errors, and so are never rescaled."""
         return np.array([file.has_noise_model and not file.is_tie for file in self.files])
@@ -149,7 +159,16 @@ class InputData:
     @functools.cached_property
     def is_long_term(self) -> Bools:
         """Which observations come from a solution with velocities."""
-        return np.array([file.is_long_term for file in self.files])[self.observations.file]
+        return (self.file_terms > VELOCITY)[self.observations.file]
+
+    def weighted(self, number: int) -> Weighted:
+        """Return a file of the table of series on its own."""
+        file, table = self.files[number], self.observations
+        blocks = triples.inverse(self.series_weight[file.rows])
+        stations, variances = self.names.take(table.name[file.rows]), blocks.diagonal(0, 1, 2)
+        terms = table.position[file.rows, None]
+        outline = Solution.of(file.name, stations, table.mjd[file.rows], terms, variances.ravel())
+        return Weighted(outline, blocks, None)
 
     def file_of(self, row: int | np.integer) -> InputFile:
         """Return an observation's file."""
@@ -158,246 +177,3 @@ class InputData:
     def label(self, row: int | np.integer) -> str:
         """Return an observation's station name for messages."""
         return self.names.label(self.observations.name[row])
-
-
-def read_inputs(
-    inputs: Sequence[Input],
-    ties: GivenSolutions,
-    frame: Frame,
-    other_types: Callable[[Input], tuple[str, ...]],
-    workers: Workers,
-    skipped: list[str],
-    undoes_loading: bool = False,
-) -> InputData:
-    """Prepare every solution once, and keep only its outline in memory.
-
-    ``other_types`` gives the SINEX types that an input contributes beside its stations. A run
-    that removes loading itself ``undoes_loading`` that the analysis centres have removed.
-    """
-    preparations = [_preparation(entry, frame, other_types(entry)) for entry in inputs]
-    preparations.append(
-        Preparation(other_types=(), periods_days=tuple(frame.periods_days), positions_only=True)
-    )
-    entries = [*inputs, Input(TIES, ties, estimate=("translation",))]
-    jobs = (
-        _Job(number, solution, preparations[number])
-        for number, entry in enumerate(entries)
-        for solution in entry.solutions
-    )
-    total = sum(operator.length_hint(entry.solutions) for entry in entries)
-    pool = workers.remote or workers.threads
-    outcomes = pool.stream(functools.partial(_prepare, workers.keep), jobs)
-    collector = _Collector(entries, skipped)
-    for number, prepared in workers.progress.track(outcomes, "Reading", total):
-        is_undone = undoes_loading and number < len(inputs)
-        collector.add(number, _with_loading_put_back(prepared) if is_undone else prepared)
-    return collector.finish()
-
-
-def _preparation(entry: Input, frame: Frame, other_types: tuple[str, ...]) -> Preparation:
-    return Preparation(
-        project=tuple(entry.project),
-        empv=entry.empv,
-        other_types=other_types,
-        positions_at_mjd=None if frame.velocities else parse_epoch(frame.epoch),
-        periods_days=tuple(frame.periods_days),
-        stations=None if entry.stations is None else tuple(entry.stations),
-        exclude=tuple(entry.exclude),
-    )
-
-
-@dataclass(frozen=True)
-class _Job:
-    input: int
-    solution: Solution | Source
-    preparation: Preparation
-
-
-def _prepare(keep: Keeper, job: _Job) -> tuple[int, Prepared | str]:
-    if not isinstance(job.solution, Solution):
-        return job.input, job.solution(job.preparation)
-    weighted = weigh(job.solution, job.preparation)
-    return job.input, Prepared(
-        weighted.outline, keep(weighted), has_sigmas_alone=weighted.weight is None
-    )
-
-
-def _with_loading_put_back(prepared: Prepared | str) -> Prepared | str:
-    """The cache keeps the file's own values, so it serves runs with and without loading."""
-    if isinstance(prepared, str) or prepared.outline.loading_effect is None:
-        return prepared
-    load = functools.partial(_load_with_loading, prepared.load)
-    return dataclasses.replace(prepared, outline=with_loading_put_back(prepared.outline), load=load)
-
-
-def _load_with_loading(load: Callable[[], Weighted]) -> Weighted:
-    weighted = load()
-    return dataclasses.replace(weighted, outline=with_loading_put_back(weighted.outline))
-
-
-@dataclass
-class _Collector:
-    """Takes the prepared solutions in order."""
-
-    inputs: list[Input]
-    skipped: list[str]
-    duplicate: InputError | None = None
-    files: list[InputFile] = field(default_factory=list)
-    tables: list[Observations] = field(default_factory=list)
-    names: dict[tuple[str, str, str, str], int] = field(default_factory=dict)
-    descriptions: list[str] = field(default_factory=list)
-    aliases: list[str] = field(default_factory=list)
-    post_seismic: dict[int, PostSeismic] = field(default_factory=dict)
-    files_by_remark: dict[tuple[int, str], list[str]] = field(default_factory=dict)
-    file_by_digest: dict[bytes, InputFile] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    equipment: StatedEquipment = field(default_factory=StatedEquipment)
-
-    def add(self, number: int, prepared: Prepared | str) -> None:
-        if isinstance(prepared, str):
-            self.skipped.append(prepared)
-            return
-        outline = prepared.outline
-        start = self.files[-1].rows.stop if self.files else 0
-        epochs = outline.mjd if len(outline.mjd) else outline.others.mjd
-        file = InputFile(
-            name=outline.name,
-            input=number,
-            is_tie=number == len(self.inputs) - 1,
-            rows=slice(start, start + len(outline.segments)),
-            mjd=float(np.median(epochs)) if len(epochs) else np.nan,
-            terms=outline.terms.shape[1],
-            is_linear=outline.is_linear,
-            is_from_frame=outline.derived_from == "frame",
-            says_linear=outline.linear,
-            is_simulated=outline.is_simulated,
-            loading_removed=outline.loading_removed,
-            seasons_in_centre_of_mass=outline.carried.seasons_in_centre_of_mass,
-            has_noise_model=outline.has_noise_model,
-            frame_name=outline.frame_name,
-            others=copy.deepcopy(outline.others),  # a view would keep the whole outline alive
-            separate_others=copy.deepcopy(outline.separate_others),
-            defects=outline.defects,
-            checksum=prepared.checksum,
-            has_sigmas_alone=prepared.has_sigmas_alone,
-            group_mjd=outline.eop_correlations.first_of_group()
-            if outline.eop_correlations
-            else None,
-            header=outline.carried.header,
-            load=prepared.load,
-        )
-        self._check_is_new(file, outline)
-        self.tables.append(self._observations(outline, self.inputs[number]))
-        self.files.append(file)
-        if not file.is_tie:
-            self.equipment.add(number, outline, self.tables[-1].name)
-        if len(outline.post_seismic) or outline.has_all_its_models:
-            self.post_seismic[len(self.files) - 1] = outline.post_seismic
-        for text in outline.notes:
-            self.files_by_remark.setdefault((number, text), []).append(outline.name)
-
-    def _check_is_new(self, file: InputFile, outline: Solution) -> None:
-        content = (outline.terms, outline.mjd, outline.others.value, outline.segments.keys())
-        digest = hashlib.sha256(b"".join(array.tobytes() for array in content)).digest()
-        twin = self.file_by_digest.setdefault(digest, file)
-        if twin is file:
-            return
-        where = self.inputs[twin.input].name
-        if twin.input == file.input and not file.is_tie:
-            cause = f'the same solution as {twin.name} is listed twice in input "{where}"'
-            remedy = "Keep one: a duplicate would count double."
-            if self.duplicate is not None:
-                remedy += f"\n{self.duplicate}"
-            self.duplicate = InputError(cause, remedy, file.name)
-            return
-        self.notes.append(
-            f"{file.name}: a duplicate of {twin.name} in {where}; listed twice, it counts double"
-        )
-
-    def _name_numbers(self, table: Segments, entry: Input) -> Ints:
-        letter = technique_letter(entry.technique or "")
-        techniques = [letter] * len(table) if letter else table.technique.tolist()
-        columns = (table.code.tolist(), table.point.tolist(), table.domes.tolist(), techniques)
-        keys = zip(*columns, strict=True)
-        name = np.array([self.names.setdefault(key, len(self.names)) for key in keys], np.int64)
-        numbers, first_rows = np.unique(name, return_index=True)
-        new_rows = first_rows[numbers >= len(self.descriptions)]
-        self.descriptions += table.description[new_rows].tolist()
-        self.aliases += table.aliases[new_rows].tolist()
-        return name
-
-    def _observations(self, outline: Solution, entry: Input) -> Observations:
-        table, count = outline.segments, len(outline.segments)
-        triples = np.column_stack([outline.triples, np.full((count, SEASONAL), -1)])
-        has_span = np.isfinite(table.first) & np.isfinite(table.last)
-        middle = np.add(table.first, table.last, out=2 * outline.mjd, where=has_span) / 2
-        return Observations(
-            file=np.full(count, len(self.files)),
-            name=self._name_numbers(table, entry),
-            number=table.solution.copy(),
-            mjd=outline.mjd.copy(),
-            mean=np.where(np.isfinite(table.mean), table.mean, middle),
-            start=table.start.copy(),
-            end=table.end.copy(),
-            first=table.first.copy(),
-            last=table.last.copy(),
-            position=outline.position.copy(),
-            velocity=outline.velocity.copy(),
-            velocity_triple=triples[:, VELOCITY].copy(),
-            has_seasonal=triples[:, SEASONAL] >= 0,
-            assumed_velocity=table.assumed_velocity.copy(),
-            assumed_seasons=table.assumed_seasons.copy(),
-        )
-
-    def finish(self) -> InputData:
-        if self.duplicate:
-            raise self.duplicate
-        file_counts = collections.Counter(file.input for file in self.files)
-        for number, entry in enumerate(self.inputs[:-1]):
-            if not file_counts[number]:
-                cause = f'input "{entry.name}" has no readable solution'
-                raise InputError(
-                    "; ".join([cause, *self.skipped[:1]]), "Mend its files, or remove the input."
-                )
-            said = (
-                text
-                for n, text in self.files_by_remark
-                if n == number and text.startswith(EXCLUDED)
-            )
-            gone = {name for text in said for name in text.removeprefix(EXCLUDED).split(", ")}
-            if absent := [name for name in entry.exclude if name not in gone]:
-                self.notes.append(f"{entry.name}: exclude names what no file has: {listed(absent)}")
-        remarks = [
-            _remark(self.inputs[number].name, text, names, file_counts[number])
-            for (number, text), names in self.files_by_remark.items()
-        ]
-        code, point, domes, technique = np.array(list(self.names), str).reshape(-1, 4).T
-        names = Segments.of(
-            code,
-            point=point,
-            domes=domes,
-            technique=technique.astype("U1"),
-            description=np.array(self.descriptions, str),
-            aliases=np.array(self.aliases, str),
-        )
-        notes = [f"skipped {reason}" for reason in self.skipped] + self.notes + remarks
-        rows = Observations.concatenate(self.tables)
-        return InputData(
-            self.inputs,
-            self.files,
-            rows,
-            names,
-            self.post_seismic,
-            notes,
-            self.skipped,
-            self.equipment,
-        )
-
-
-def _remark(input_name: str, text: str, files: list[str], file_count: int) -> str:
-    """Say once what holds for many files of an input."""
-    if len(files) == 1:
-        return f"{files[0]}: {text}"
-    if len(files) == file_count:
-        return f"{input_name}, all {file_count:,} files: {text}"
-    return f"{input_name}, {counted(len(files), 'file')}: {text} ({listed(files)})"

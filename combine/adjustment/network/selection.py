@@ -1,16 +1,15 @@
 """Which observations take part: files too small or too isolated to contribute are set aside."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
-from combine.adjustment.network.input_data import InputData, InputFile
 from combine.adjustment.network.network import Network
-from combine.base.arrays import Bools, Floats
+from combine.base.arrays import Bools, Ints
 from combine.base.wording import counted, listed
 from combine.geodesy import helmert
-from combine.solutions.solution import SEASONAL
+from combine.solutions.solution import POSITION, SEASONAL
 
 # This many real stations are never all on one line, so the costly check of that is skipped.
 _PLENTY_OF_STATIONS = 12
@@ -20,14 +19,15 @@ _Remarks = dict[str, list[str]]
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """Observations in use; per file, whether it is used and its (terms, 7) estimated parameters.
+    """Observations in use; per file, whether it is used and which parameters it estimates.
 
-    A file that is not complete has too few stations to tell all its parameters apart.
+    Those are (files, terms, 7), over the frame's terms. A file that is not complete has too few
+    stations to tell all its parameters apart.
     """
 
     is_active: Bools
     is_used: Bools
-    estimated: list[Bools]
+    estimated: Bools
     is_complete: Bools
     notes: list[str]
 
@@ -37,23 +37,22 @@ def select(network: Network, is_rejected: Bools) -> Selection:
     data = network.data
     is_active = network.history.is_usable & ~is_rejected & ~data.is_tie
     remarks: _Remarks = defaultdict(list)
-    wanted = [_wanted_parameters(data, file, remarks) for file in data.files]
-    estimated, is_used = list(wanted), ~data.file_is_tie
-    active_before = -1
+    wanted, is_used = _wanted_parameters(network, remarks), ~data.file_is_tie
+    gives_other_values = np.array([len(f.others) > 0 for f in data.files]) & ~wanted.any((1, 2))
+    estimated, active_before = wanted.copy(), -1
     while is_active.sum() != active_before:
         active_before = is_active.sum()
         is_active &= ~_unanchored_rows(network, is_active, wanted, remarks)
-        for number in np.flatnonzero(is_used).tolist():
+        estimable, redundancy = _estimable(network, is_active, wanted)
+        estimated[is_used] = estimable[is_used]
+        for number in np.flatnonzero(is_used & (redundancy <= 0) & ~gives_other_values).tolist():
             file = data.files[number]
-            estimated[number], redundancy = _estimable(data, file, is_active, wanted[number])
-            gives_other_values = len(file.others) > 0 and not wanted[number].any()
-            if redundancy <= 0 and not gives_other_values:
-                stations = counted(is_active[file.rows].sum(), "usable station")
-                text = f"skipped, since {stations} leave nothing beyond the file's own parameters"
-                remarks[text].append(file.name)
-                is_used[number], is_active[file.rows] = False, False
+            stations = counted(is_active[file.rows].sum(), "usable station")
+            text = f"skipped, since {stations} leave nothing beyond the file's own parameters"
+            remarks[text].append(file.name)
+            is_used[number], is_active[file.rows] = False, False
     _select_ties(network, is_rejected, is_active, is_used)
-    is_complete = np.array([np.array_equal(*pair) for pair in zip(estimated, wanted, strict=True)])
+    is_complete = np.all(estimated == wanted, axis=(1, 2))
     for number in np.flatnonzero(is_used & ~is_complete).tolist():
         text = (
             "too few stations for all its parameters, so they and its Earth orientation "
@@ -76,39 +75,53 @@ def _select_ties(network: Network, is_rejected: Bools, is_active: Bools, is_used
         is_active[rows] = is_known & ~is_rejected[rows] & is_used[number]
 
 
-def _wanted_parameters(data: InputData, file: InputFile, remarks: _Remarks) -> Bools:
+def _wanted_parameters(network: Network, remarks: _Remarks) -> Bools:
     """Return the parameters to estimate. One that the file does not determine has to be."""
-    entry = data.inputs[file.input]
-    wanted = np.tile(helmert.chosen(entry.estimate), (file.terms, 1))
-    for defect in () if file.is_tie else file.defects:
-        aspect, _, rate = defect.partition(" ")
-        group, term = helmert.GROUPS[helmert.ASPECTS.index(aspect)], int(rate == "rate")
-        if group not in entry.estimate and term < file.terms:
-            wanted[term] |= helmert.chosen([group])
-            text = f"{group} is estimated after all, since the file does not determine it"
-            remarks[text].append(file.name)
-    return wanted
+    data = network.data
+    of_input = np.array([helmert.chosen(entry.estimate) for entry in data.inputs])
+    has_term = np.arange(network.terms) < data.file_terms[:, None]
+    wanted = of_input[data.input_of_file, None] & has_term[:, :, None]
+    for number, file in enumerate(data.files):
+        for defect in () if file.is_tie else file.defects:
+            aspect, _, rate = defect.partition(" ")
+            group, term = helmert.GROUPS[helmert.ASPECTS.index(aspect)], int(rate == "rate")
+            if group not in data.inputs[file.input].estimate and term < file.terms:
+                wanted[number, term] |= helmert.chosen([group])
+                text = f"{group} is estimated after all, since the file does not determine it"
+                remarks[text].append(file.name)
+    return np.asarray(wanted)
 
 
-def _estimable(
-    data: InputData, file: InputFile, is_active: Bools, wanted: Bools
-) -> tuple[Bools, int]:
+def _estimable(network: Network, is_active: Bools, wanted: Bools) -> tuple[Bools, Ints]:
     """Return the parameters that the stations can tell apart, and the observations left over."""
-    table, has_position = data.observations, is_active[file.rows]
-    has_term = [has_position, has_position & (table.velocity_triple[file.rows] >= 0)]
-    has_term += [has_position & table.has_seasonal[file.rows]] * (file.terms - SEASONAL)
-    has_term = has_term[: file.terms]
-    positions = table.position[file.rows]
-    estimable = np.array(
-        [_independent(positions[has], want) for has, want in zip(has_term, wanted, strict=True)]
-    )
-    return estimable, 3 * int(np.sum(has_term)) - int(estimable.sum())
+    data, table = network.data, network.data.observations
+    has_term = [is_active, is_active & (table.velocity_triple >= 0)]
+    has_term += [is_active & table.has_seasonal] * (network.terms - SEASONAL)
+    estimable, observed = np.zeros_like(wanted), np.zeros(len(wanted), np.int64)
+    for term in range(data.file_terms.max()):
+        estimable[:, term] = _independent(network, has_term[term], wanted[:, term])
+        counts = np.bincount(table.file[has_term[term]], minlength=len(wanted))
+        observed += 3 * counts * (term < data.file_terms)
+    return estimable, observed - estimable.sum(axis=(1, 2))
 
 
-def _independent(position: Floats, wanted: Bools) -> Bools:
-    if len(position) >= _PLENTY_OF_STATIONS or helmert.spans_a_frame(position):
-        return wanted
-    return helmert.independent_columns(helmert.partials(position).reshape(-1, 7) * wanted)
+def _independent(network: Network, is_chosen: Bools, wanted: Bools) -> Bools:
+    """Return by file which of the (files, 7) parameters its chosen stations tell apart."""
+    data = network.data
+    counts = np.bincount(data.observations.file[is_chosen], minlength=len(wanted))
+    independent = wanted & (counts > 0)[:, None]
+    is_doubtful = independent[:, 3:].any(axis=1) & (counts < _PLENTY_OF_STATIONS)
+    known: dict[bytes, Bools] = {}  # the days of a series mostly have the same stations
+    for number in np.flatnonzero(is_doubtful).tolist():
+        rows = data.files[number].rows
+        key = network.stations.of_row[rows][is_chosen[rows]].tobytes() + wanted[number].tobytes()
+        if key not in known:
+            position, known[key] = data.observations.position[rows][is_chosen[rows]], wanted[number]
+            if not helmert.spans_a_frame(position):
+                design = helmert.partials(position).reshape(-1, 7) * wanted[number]
+                known[key] = helmert.independent_columns(design)
+        independent[number] = known[key]
+    return np.asarray(independent)
 
 
 def _anchoring_rows(network: Network, is_active: Bools) -> Bools:
@@ -124,29 +137,22 @@ def _anchoring_rows(network: Network, is_active: Bools) -> Bools:
     return np.asarray(is_active & anchors[interval])
 
 
-def _unanchored_rows(
-    network: Network, is_active: Bools, wanted: list[Bools], remarks: _Remarks
-) -> Bools:
+def _unanchored_rows(network: Network, is_active: Bools, wanted: Bools, remarks: _Remarks) -> Bools:
     """In a series, find the stations that only a file with too few known stations could place.
 
     Where most files of an input are like that, it is no series, and the datum has to fix them.
     """
     data, is_anchor = network.data, _anchoring_rows(network, is_active)
-    loose_files, file_counts = [], Counter[int]()
-    for file, parameters in zip(data.files, wanted, strict=True):
-        if not file.is_long_term and is_active[file.rows].any():
-            file_counts[file.input] += 1
-            positions = data.observations.position[file.rows]
-            by_anchors = _independent(positions[is_anchor[file.rows]], parameters[0])
-            by_all = _independent(positions[is_active[file.rows]], parameters[0])
-            if by_anchors.sum() < by_all.sum():
-                loose_files.append(file)
-    loose_counts = Counter(file.input for file in loose_files)
-    is_unanchored = np.zeros(len(is_active), bool)
-    for file in loose_files:
-        if 2 * loose_counts[file.input] < file_counts[file.input]:
-            rows = np.flatnonzero(is_active[file.rows] & ~is_anchor[file.rows]) + file.rows.start
-            text = "left out, since too few of the file's stations are known from other files"
-            remarks[text] += [f"{data.label(row)} in {file.name}" for row in rows]
-            is_unanchored[rows] = True
-    return is_unanchored
+    by_anchors, by_all = (
+        _independent(network, rows, wanted[:, POSITION]).sum(axis=1)
+        for rows in (is_anchor, is_active)
+    )
+    file, of_file, inputs = data.observations.file, data.input_of_file, len(data.inputs)
+    is_epoch = (data.file_terms == 1) & (np.bincount(file[is_active], minlength=len(wanted)) > 0)
+    is_loose = is_epoch & (by_anchors < by_all)
+    loose, every = (np.bincount(of_file[files], minlength=inputs) for files in (is_loose, is_epoch))
+    is_unanchored = is_active & ~is_anchor & (is_loose & (2 * loose < every)[of_file])[file]
+    for row in np.flatnonzero(is_unanchored).tolist():
+        text = "left out, since too few of the file's stations are known from other files"
+        remarks[text].append(f"{data.label(row)} in {data.file_of(row).name}")
+    return np.asarray(is_unanchored)

@@ -17,8 +17,9 @@ def shifted(data: InputData, shift: Floats, velocity_shift: Floats | None = None
     shifts = np.stack([shift] if velocity_shift is None else [shift, velocity_shift], axis=1)
     for number in np.unique(table.file[shifts.any(axis=(1, 2))]).tolist():
         file = files[number]
-        load = _Shifted(file.load, shifts[file.rows, : file.terms].copy())
-        files[number] = dataclasses.replace(file, load=load)
+        if file.load is not None:  # the table of series is read from the observations themselves
+            load = _Shifted(file.load, shifts[file.rows, : file.terms].copy())
+            files[number] = dataclasses.replace(file, load=load)
     velocity = table.velocity if velocity_shift is None else table.velocity + velocity_shift
     observations = dataclasses.replace(table, position=table.position + shift, velocity=velocity)
     return dataclasses.replace(data, files=files, observations=observations)

@@ -19,7 +19,7 @@ from combine.base.arrays import Floats, Ints
 from combine.geodesy import helmert
 from combine.geodesy.motion import motion_basis
 from combine.solutions.normal_equations import Keys
-from combine.solutions.solution import SEASONAL
+from combine.solutions.solution import POSITION, SEASONAL
 
 # A series gives its parameters' waves only if its epochs leave this RMS of every unit wave beside
 # the offset and the other terms. That takes about 0.7 of a year.
@@ -38,32 +38,27 @@ class IntrinsicConstraint(Condition):
 
 
 class Helmert:
-    """The unknowns. ``numbers[file]`` is (terms, 7), with -1 for a parameter not estimated."""
+    """The unknowns. ``numbers`` is (files, terms, 7), with -1 for a parameter not estimated."""
 
     is_global = False
 
     def __init__(self, network: Network, selection: Selection, first: int) -> None:
         self.network, self._selection, self.first = network, selection, first
-        self.numbers: list[Ints] = []
-        count = 0
-        for estimated, is_used in zip(selection.estimated, selection.is_used, strict=True):
-            wanted = estimated & is_used
-            numbers = first + count + wanted.cumsum().reshape(wanted.shape) - 1
-            self.numbers.append(np.where(wanted, numbers, -1))
-            count += int(wanted.sum())
-        self.apriori = np.zeros(count)
+        wanted = selection.estimated & selection.is_used[:, None, None]
+        self.numbers: Ints = np.where(wanted, first + wanted.cumsum().reshape(wanted.shape) - 1, -1)
+        self.apriori = np.zeros(np.count_nonzero(wanted))
 
     def keys(self) -> Keys:
-        kinds, names = [], []
-        for file, numbers in zip(self.network.data.files, self.numbers, strict=True):
-            for term, parameter in zip(*np.nonzero(numbers >= 0), strict=True):
-                kinds.append(helmert.NAMES[parameter] + "'" * term)
-                names.append(file.name)
-        return Keys.of(kinds, names)
+        file, term, parameter = np.nonzero(self.numbers >= 0)
+        kinds = np.array(
+            [[name + "'" * n for name in helmert.NAMES] for n in range(self.network.terms)]
+        )
+        names = np.array([file.name for file in self.network.data.files])
+        return Keys.of(kinds[term, parameter], names[file])
 
     def partials(self, part: FilePart) -> Ints:
         """Return the file's unknowns. Each observed family knows how a similarity moves it."""
-        return self.numbers[part.file]
+        return self.numbers[part.file, : self.network.data.file_terms[part.file]]
 
     def conditions(self, datum: ResolvedDatum) -> list[IntrinsicConstraint]:
         return [
@@ -109,50 +104,40 @@ class Helmert:
         self, number: int, parameter: int, entry: From | None, least_wave_spread: float
     ) -> dict[int, IntrinsicConstraint]:
         """By term: the mean over long-term solutions, or the offset, drift or wave of a series."""
-        every_file = self.network.data.files
-        name = self.network.data.inputs[number].name
-        since, until = entry.span_of(name) if entry else (-np.inf, np.inf)
-        files = [
-            index
-            for index, file in enumerate(every_file)
-            if file.input == number
-            and self._selection.is_complete[index]
-            and not (file.mjd < since or file.mjd > until)
-            and self.numbers[index][0, parameter] >= 0
-        ]
-        long_term = [index for index in files if every_file[index].is_long_term]
-        constraints = {}
-        for term in range(self.network.terms) if long_term else ():
-            having = [
-                f for f in long_term if (self.numbers[f][term : term + 1, parameter] >= 0).any()
-            ]
-            if count := len(having):
-                constraints[term] = self._constraint(
-                    parameter, np.array(having), np.full(count, term), np.full(count, 1 / count)
+        data, has_it = self.network.data, self.numbers[:, :, parameter] >= 0
+        since, until = entry.span_of(data.inputs[number].name) if entry else (-np.inf, np.inf)
+        counts = (data.input_of_file == number) & self._selection.is_complete & has_it[:, POSITION]
+        counts &= ~((data.file_mjd < since) | (data.file_mjd > until))
+        if (is_long_term := counts & (data.file_terms > 1)).any():
+            by_term = [np.flatnonzero(is_long_term & column) for column in has_it.T]
+            return {
+                term: self._constraint(
+                    parameter, files, np.full(len(files), term), np.full(len(files), 1 / len(files))
                 )
-        if files and not long_term:
-            mjd = np.array([every_file[index].mjd for index in files])
-            for term, weights in enumerate(regression(self.network, mjd, least_wave_spread)):
-                constraints[term] = self._constraint(
-                    parameter, np.array(files), np.zeros(len(files), np.int64), weights
-                )
-        return constraints
+                for term, files in enumerate(by_term)
+                if len(files)
+            }
+        if not len(files := np.flatnonzero(counts)):
+            return {}
+        by_weights = regression(self.network, data.file_mjd[files], least_wave_spread)
+        return {
+            term: self._constraint(parameter, files, np.zeros_like(files), weights)
+            for term, weights in enumerate(by_weights)
+        }
 
     def _constraint(
         self, parameter: int, files: Ints, terms: Ints, weights: Floats
     ) -> IntrinsicConstraint:
-        unknowns = [
-            self.numbers[file][term, parameter] for file, term in zip(files, terms, strict=True)
-        ]
-        return IntrinsicConstraint(np.array(unknowns), weights, 0.0, parameter, files, terms)
+        unknowns = self.numbers[files, terms, parameter]
+        return IntrinsicConstraint(unknowns, weights, 0.0, parameter, files, terms)
 
     def table(self, correction: Floats, sigma: Floats) -> Transformations:
         """Return the parameters and their rates in mm, ppb and mas, for every file but the ties."""
         data = self.network.data
         index = np.full((len(data.files), SEASONAL, 7), -1)
-        for number in np.flatnonzero(self._selection.is_complete):
-            numbers = self.numbers[number][:SEASONAL]
-            index[number, : len(numbers)] = np.where(numbers >= 0, numbers - self.first, -1)
+        numbers, is_complete = self.numbers[:, :SEASONAL], self._selection.is_complete
+        is_reported = (numbers >= 0) & is_complete[:, None, None]
+        index[:, : numbers.shape[1]] = np.where(is_reported, numbers - self.first, -1)
 
         def in_columns(metres: Floats) -> Floats:
             return np.reshape(np.append(metres, np.nan)[index] * helmert.UNITS_PER_METRE, (-1, 14))

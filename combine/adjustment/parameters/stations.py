@@ -9,7 +9,7 @@ G has one row per observed triple, and acts on X, Y and Z alike.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array, csr_array
 
 from combine.adjustment.network.network import Network
 from combine.adjustment.network.segments import FrameSegments
@@ -42,6 +42,12 @@ class StationModel:
     site: Ints
     axes: Floats
 
+    def own_elements(self, segments: Ints) -> tuple[Ints, Ints]:
+        """Return the matrix rows and columns among each one's terms, as (n, terms, terms, 3, 3)."""
+        own = 3 * self.triples[segments, :, None] + np.arange(3)
+        rows, columns = np.broadcast_arrays(own[:, :, None, :, None], own[:, None, :, None, :])
+        return rows, columns
+
 
 @dataclass(frozen=True, eq=False)
 class StationEquations:
@@ -63,6 +69,28 @@ class StationEquations:
         columns[self.segment < 0] = 0
         starts = np.arange(0, count * terms + 1, terms, dtype=np.int32)
         return csr_array((self.factors.ravel(), columns.ravel(), starts), (count, len(triples)))
+
+    def normal_matrix(self, model: StationModel, weight: Floats) -> coo_array:
+        """Return Gᵀ W G, where W has a 3 × 3 block for each observed triple."""
+        segments, products = self._products()
+        terms = self.factors.shape[1]
+        sums = (products.T @ weight.reshape(-1, 9)).reshape(-1, terms, terms, 3, 3)
+        size, (rows, columns) = 3 * int(model.triples.max() + 1), model.own_elements(segments)
+        return coo_array((sums.ravel(), (rows.ravel(), columns.ravel())), (size, size))
+
+    def propagated(self, of_segments: Floats) -> Floats:
+        """Return the 3 × 3 diagonal blocks of G Q Gᵀ, from each segment's own elements of Q."""
+        segments, products = self._products()
+        return np.asarray(products @ of_segments[segments].reshape(-1, 9)).reshape(-1, 3, 3)
+
+    def _products(self) -> tuple[Ints, csr_array]:
+        """Return the segments, and the factors' products, with a column per segment and pair."""
+        segments, which = np.unique(self.segment.clip(min=0), return_inverse=True)
+        products = self.factors[:, :, None] * self.factors[:, None, :]
+        pairs = self.factors.shape[1] ** 2
+        columns = pairs * which[:, None] + np.arange(pairs)
+        entries = (products.ravel(), columns.ravel(), pairs * np.arange(len(which) + 1))
+        return segments, csr_array(entries, (len(which), pairs * len(segments)))
 
     def similarity_partials(self, model: StationModel, terms: int) -> Floats:
         """Return the (triples, 3, terms, 7) partials by the file's Helmert parameters.

@@ -16,6 +16,7 @@ from combine.adjustment.screening.stepwise import Elimination, Hypotheses, Judge
 from combine.adjustment.solver.blocks import Block
 from combine.adjustment.solver.equations import form_equations
 from combine.base.arrays import Bools, Floats, Ints, Table
+from combine.numerics import grouping
 from combine.solutions.solution import POSITION
 
 _MEDIAN_OF_CHI_SQUARED_3 = 2.366
@@ -26,7 +27,7 @@ _STATIONS_FOR_A_MEDIAN = 12
 
 @dataclass(frozen=True, eq=False)
 class StationTests(Table):
-    """A row per station in use, at its ``row`` within the file, with the suspects left out.
+    """A row per observation in use, which is ``row`` among all, with the suspects left out.
 
     ``error`` is ∇ in east, north and up: how far the station is from where the frame and the
     file's other stations put it. ``information`` is its weight, ``statistic`` T, and ``size`` that
@@ -43,17 +44,19 @@ class StationTests(Table):
 
 
 @dataclass(frozen=True, eq=False)
-class FileTests:
-    """A file's tests, its vᵀWv without the suspects, and its freedom with them.
+class FileTests(Table):
+    """A row per file: its vᵀWv without the suspects, and its freedom with them.
 
     ``squares_as_decided`` is vᵀWv without the stations that were rejected when the round began.
     """
 
-    file: int
-    stations: StationTests
-    squares: float
-    squares_as_decided: float
-    freedom: int
+    file: Ints
+    squares: Floats
+    squares_as_decided: Floats
+    freedom: Ints
+
+
+SeriesTests = tuple[StationTests, FileTests]
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,19 +74,20 @@ class HeldFrame:
 
 @dataclass(frozen=True, eq=False)
 class SeriesFile:
-    """A block without rejections, and the file's present variance factor and rejected rows."""
+    """A block without rejections, and the file's first row, variance factor and rejected rows."""
 
     block: Block
+    first_row: int
     variance_factor: float
     is_rejected: Bools
 
 
-def screen_files(frame: HeldFrame, threshold: float, files: list[SeriesFile]) -> list[FileTests]:
+def screen_files(frame: HeldFrame, threshold: float, files: list[SeriesFile]) -> list[SeriesTests]:
     """Return the tests of some epoch solutions."""
     return [_screen_file(file, frame, threshold) for file in files]
 
 
-def _screen_file(file: SeriesFile, frame: HeldFrame, threshold: float) -> FileTests:
+def _screen_file(file: SeriesFile, frame: HeldFrame, threshold: float) -> SeriesTests:
     block = dataclasses.replace(file.block, variance_factor=file.variance_factor)
     weight = ShapeWeight.of(form_equations(block, frame.model))
     active = np.flatnonzero(block.stations.is_active)
@@ -99,19 +103,17 @@ def _screen_file(file: SeriesFile, frame: HeldFrame, threshold: float) -> FileTe
     # A factor that outliers have inflated must not shield them, so the stated one is the floor.
     least_factor = min(file.block.variance_factor / file.variance_factor, 1.0)
     squares = float(weighted @ residual)
-    judge = Judge(squares, weight.freedom, least_factor, _median_factor(hypotheses))
+    alone = stepwise.tests_of(hypotheses.gradient, hypotheses.blocks, hypotheses.weights)
+    most_factor = median_factors(np.zeros_like(active), alone.statistic)[0]
+    judge = Judge(squares, weight.freedom, least_factor, most_factor)
 
     def allowed(accepted: list[int]) -> Bools:
-        """Suspects have to be a minority, or there is nothing to tell them by.
-
-        A station that is alone in its file has no parameters to hide in, so the frame tells.
-        """
-        return np.full(len(rows), 2 * len(accepted) + 2 <= max(len(rows), 2))
+        return np.full(len(rows), len(accepted) < most_suspects(len(rows)))
 
     elimination = stepwise.select(hypotheses, judge, Rules(threshold, allowed))
     tests, axes = elimination.tests(), frame.model.axes[block.stations.segment[active]]
     table = StationTests(
-        row=active,
+        row=file.first_row + active,
         error=np.einsum("kij,kj->ki", axes, tests.estimate),
         information=axes @ tests.information @ axes.mT,
         statistic=tests.statistic,
@@ -122,17 +124,19 @@ def _screen_file(file: SeriesFile, frame: HeldFrame, threshold: float) -> FileTe
     rejected = np.flatnonzero(file.is_rejected[active]).tolist()
     is_same = rejected == sorted(elimination.accepted)
     as_decided = elimination if is_same else Elimination(hypotheses, rejected)
-    return FileTests(
-        block.file,
-        table,
-        max(squares - elimination.explained, 0.0),
-        max(squares - as_decided.explained, 0.0),
-        weight.freedom,
-    )
+    left = np.maximum(squares - np.array([[elimination.explained], [as_decided.explained]]), 0.0)
+    return table, FileTests(np.array([block.file]), left[0], left[1], np.array([weight.freedom]))
 
 
-def _median_factor(hypotheses: Hypotheses) -> float:
-    if len(hypotheses.gradient) < _STATIONS_FOR_A_MEDIAN:
-        return np.inf
-    tests = stepwise.tests_of(hypotheses.gradient, hypotheses.blocks, hypotheses.weights)
-    return float(np.median(tests.statistic) / _MEDIAN_OF_CHI_SQUARED_3)
+def most_suspects(stations: Ints | int) -> Ints:
+    """Suspects have to be a minority of a file, or there is nothing to tell them by.
+
+    A station that is alone in its file has no parameters to hide in, so the frame tells.
+    """
+    return np.maximum(stations, 2) // 2
+
+
+def median_factors(file: Ints, statistic: Floats) -> Floats:
+    """Return by file the variance factor that its median T gives; infinite if it has too few."""
+    factors = grouping.medians(file, statistic) / _MEDIAN_OF_CHI_SQUARED_3
+    return np.where(np.bincount(file) < _STATIONS_FOR_A_MEDIAN, np.inf, factors)

@@ -56,8 +56,6 @@ def screen_lasting_values(plan: Plan, threshold: float, threads: Threads) -> lis
     """Return the values to reject."""
     is_lasting = plan.families.is_global()
     is_lasting[: len(plan.families.stations.apriori)] = False
-    for numbers in plan.families.helmert.numbers:
-        is_lasting[numbers[numbers >= 0]] = False
     blocks = [block for block in plan.blocks if is_lasting[block.others.unknown].any()]
     findings: list[Finding] = []
     lasting = np.flatnonzero(is_lasting)

@@ -65,7 +65,7 @@ def screen_network(
     ``judge_series`` has the series' vᵀWv and redundancy, which count in the variance factor.
     ``held`` are the subjects of the last round's findings.
     """
-    blocks = [b for b in plan.blocks if len(b.stations.segment) and not is_series[b.file]]
+    blocks = plan.station_blocks(~is_series)
     if not blocks:
         return NetworkOutcome([], system.estimate, float(judge_series.factor(0, 0)), True)
     equations, data = NetworkEquations(plan, blocks, system), plan.network.data

@@ -125,7 +125,7 @@ class Screening:
 
     def _system_of_round(self, findings: list[Finding]) -> tuple[Plan, Solves]:
         """Solve at these findings, with the last factor if that is dear and still serves."""
-        if self._last and self.is_series.any():
+        if self._last and self.is_series.any() and not self._whole.series:
             if not self._kept and self._last[0].layout.size >= kept_factor.LEAST_UNKNOWNS:
                 self._kept = kept_factor.KeptFactor(
                     self._whole, *self._last, self.is_series, self._workers

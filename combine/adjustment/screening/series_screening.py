@@ -5,6 +5,7 @@ observations, so a rejection that proves sound is taken back.
 """
 
 import functools
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,16 +15,18 @@ from combine.adjustment.screening.file_screening import (
     FileTests,
     HeldFrame,
     SeriesFile,
+    SeriesTests,
     StationTests,
     screen_files,
 )
 from combine.adjustment.screening.findings import Finding
+from combine.adjustment.screening.table_screening import screen_batch
 from combine.adjustment.solver.plan import Decisions, Plan
 from combine.adjustment.workers import Workers
 from combine.base.arrays import Bools, Floats, Ints
 from combine.base.wording import listed
 from combine.geodesy.epochs import iso_date
-from combine.numerics import grouping
+from combine.numerics import grouping, triples
 from combine.solutions.solution import VELOCITY
 from combine.trajectories import neighbours_in_time
 from combine.trajectories.neighbours_in_time import RUN_LENGTH, Series
@@ -92,18 +95,8 @@ def screen_series(
     ``whole`` is the plan without rejections.
     """
     frame = HeldFrame(whole.layout.stations, corrections_in(whole, plan, estimate))
-    every_file = whole.network.data.files
-    series = [
-        SeriesFile(
-            block,
-            float(decisions.variance_factors[block.file]),
-            decisions.is_rejected[every_file[block.file].rows],
-        )
-        for block in whole.blocks
-        if is_series[block.file] and len(block.stations.segment)
-    ]
-    files = _file_tests(series, frame, stepwise.HYSTERESIS * threshold, workers)
-    stations = _AlongTime(whole, files)
+    tests, files = _file_tests(whole, frame, decisions, is_series, threshold, workers)
+    stations = _AlongTime(whole, tests)
 
     is_rejected = stations.outliers(threshold, decisions.is_rejected[stations.rows])
     is_rejected |= stays_rejected[stations.rows]
@@ -126,14 +119,35 @@ def screen_series(
 
 
 def _file_tests(
-    files: list[SeriesFile], frame: HeldFrame, threshold: float, workers: Workers
-) -> list[FileTests]:
-    tasks = [files[i : i + _FILES_PER_TASK] for i in range(0, len(files), _FILES_PER_TASK)]
-    pool = workers.remote or workers.threads
-    outcomes = pool.stream(functools.partial(screen_files, frame, threshold), tasks)
-    return [
-        file for task in workers.progress.track(outcomes, "Screening", len(tasks)) for file in task
+    whole: Plan,
+    frame: HeldFrame,
+    decisions: Decisions,
+    is_series: Bools,
+    threshold: float,
+    workers: Workers,
+) -> SeriesTests:
+    every_file, threshold = whole.network.data.files, stepwise.HYSTERESIS * threshold
+    files = [
+        SeriesFile(
+            block,
+            every_file[block.file].rows.start,
+            float(decisions.variance_factors[block.file]),
+            decisions.is_rejected[every_file[block.file].rows],
+        )
+        for block in whole.blocks
+        if is_series[block.file] and len(block.stations.segment)
     ]
+    tasks = [files[i : i + _FILES_PER_TASK] for i in range(0, len(files), _FILES_PER_TASK)]
+    batches = [batch for batch in whole.series if is_series[batch.files[0]]]
+    of_batch = functools.partial(screen_batch, whole, frame, decisions, threshold)
+    pool = workers.remote or workers.threads
+    outcomes = itertools.chain(
+        pool.stream(functools.partial(screen_files, frame, threshold), tasks),
+        ([tests] for tests in workers.threads.stream(of_batch, batches)),
+    )
+    tracked = workers.progress.track(outcomes, "Screening", len(tasks) + len(batches))
+    by_station, by_file = zip(*itertools.chain.from_iterable(tracked), strict=True)
+    return StationTests.concatenate(by_station), FileTests.concatenate(by_file)
 
 
 class _AlongTime:
@@ -143,14 +157,14 @@ class _AlongTime:
     its input's variance factor and its station's scatter.
     """
 
-    def __init__(self, whole: Plan, files: list[FileTests]) -> None:
+    def __init__(self, whole: Plan, tests: StationTests) -> None:
         self._whole = whole
         self._data, segments = whole.network.data, whole.segments
-        rows = np.concatenate([self._data.files[f.file].rows.start + f.stations.row for f in files])
+        rows = tests.row
         label = self._data.input_of_row[rows] * len(segments) + segments.of_row[rows]
         order = np.lexsort((self._data.observations.mjd[rows], label))
         self.rows, self._series = rows[order], Series.of(label[order])
-        self.tests = StationTests.concatenate([file.stations for file in files]).take(order)
+        self.tests = tests.take(order)
         self.segment = segments.of_row[self.rows]
         self._times_seen = np.bincount(
             segments.of_row[whole.selection.is_active & ~self._data.is_tie]
@@ -160,7 +174,7 @@ class _AlongTime:
         for number in np.unique(input_of_row):
             of_input = input_of_row == number
             self._information[of_input] /= np.median(self.tests.factor[of_input])
-        covariance = np.linalg.inv(self._information)
+        covariance = triples.inverse(self._information)
         self._sigma = np.sqrt(covariance.diagonal(axis1=1, axis2=2))
         station = input_of_row * len(segments) + segments.station[self.segment]
         self._station = np.unique(station, return_inverse=True)[1]
@@ -263,7 +277,7 @@ def _length(run: slice) -> int:
 
 def _statistics(
     whole: Plan,
-    files: list[FileTests],
+    files: FileTests,
     stations: _AlongTime,
     is_rejected: Bools,
     was_rejected: Bools,
@@ -275,15 +289,13 @@ def _statistics(
     """
     count, file = len(whole.network.data.files), whole.network.data.observations.file[stations.rows]
     squares, freedom = np.zeros(count), np.zeros(count)
-    for tests in files:
-        squares[tests.file], freedom[tests.file] = tests.squares, tests.freedom
+    squares[files.file], freedom[files.file] = files.squares, files.freedom
     stays = stations.tests.is_suspect & ~is_rejected
     goes = is_rejected & ~stations.tests.is_suspect
     squares += grouping.sums(file, stations.tests.statistic * (1.0 * stays - goes), count)
     has_changed = np.bincount(file[is_rejected != was_rejected[stations.rows]], minlength=count) > 0
-    for tests in files:
-        if not has_changed[tests.file]:
-            squares[tests.file] = tests.squares_as_decided
+    unchanged = files.take(~has_changed[files.file])
+    squares[unchanged.file] = unchanged.squares_as_decided
     freedom -= 3 * np.bincount(file[is_rejected], minlength=count)
     kept = ~is_rejected
     weight = np.trace(stations.tests.information[kept], axis1=1, axis2=2)

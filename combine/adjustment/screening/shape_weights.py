@@ -60,8 +60,7 @@ class ShapeWeight:
         """Return W̃ C for columns that have few entries."""
         product = -self.absorbed.T @ (self.absorbed @ columns)
         if self.equations.is_diagonal:
-            entries = columns.tocoo()
-            product[entries.row, entries.col] += entries.data * self.diagonal()[entries.row]
+            product += self.equations.weigh(columns.toarray().T).T
         else:
             rows = np.unique(columns.indices).astype(np.int64)
             product += (

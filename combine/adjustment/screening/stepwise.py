@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from combine.base.arrays import Bools, Floats, Ints
+from combine.numerics import triples
 
 # A direction with under this share of its own weight left in M is checked by nothing; what M
 # holds there is rounding.
@@ -63,7 +64,7 @@ def in_sigmas(statistic: ArrayLike, rank: ArrayLike) -> Floats:
 def tests_of(gradient: Floats, blocks: Floats, weights: Floats) -> Tests:
     """Test each hypothesis alone. A little of its weight stands in where M is singular."""
     information = blocks + _ridge(weights)
-    inverse = np.linalg.inv(information)
+    inverse = triples.inverse(information) if blocks.shape[1] == 3 else np.linalg.inv(information)
     estimate = np.einsum("kij,kj->ki", inverse, gradient)
     rank = np.rint(np.einsum("kij,kji->k", inverse, blocks)).astype(np.int64)
     return Tests((estimate * gradient).sum(axis=1), rank, estimate, information)
@@ -145,10 +146,10 @@ class Judge:
     rejection lowers it, so data that mostly agree would be eaten away.
     """
 
-    squares: float
-    freedom: float
+    squares: Floats | float
+    freedom: Floats | float
     least_factor: Floats | float = 1.0
-    most_factor: float = np.inf
+    most_factor: Floats | float = np.inf
 
     def factor(self, squares_left_out: ArrayLike, freedom_left_out: ArrayLike) -> Floats:
         """Return the variance factor of the other observations."""

@@ -59,7 +59,7 @@ def _shares_values(plan: Plan, is_chosen: Bools) -> bool:
     is_value = ~plan.families.is_global()
     is_value[: numbers_of(plan.families.helmert).stop] = False
     by_block = [(block.file, block.unknowns[is_value[block.unknowns]]) for block in plan.blocks]
-    blocks_of_unknown = np.bincount(np.concatenate([unknowns for _, unknowns in by_block]))
+    blocks_of_unknown = np.bincount([n for _, unknowns in by_block for n in unknowns.tolist()])
     return any(
         is_chosen[file] and (blocks_of_unknown[unknowns] > 1).any() for file, unknowns in by_block
     )

@@ -14,6 +14,7 @@ from combine.adjustment.solver.blocks import Batch, Layout
 from combine.adjustment.solver.elimination import Eliminated, eliminate
 from combine.adjustment.solver.plan import Plan
 from combine.adjustment.solver.remembered import Remembered
+from combine.adjustment.solver.series import series_normals
 from combine.adjustment.solver.sharing import places_among, rows_of, share_out
 from combine.adjustment.solver.station_weights import StationWeights
 from combine.adjustment.workers import Workers
@@ -56,6 +57,10 @@ def accumulate(
         for partial_sum in track(sums, "Accumulating", len(tasks)):
             kernels.add_rows(total.matrix, partial_sum.rows, partial_sum.rows, partial_sum.matrix)
             total.vector[partial_sum.rows] += partial_sum.vector
+    for normals, z_matrix, rows, vector in series_normals(plan, workers):
+        np.add.at(total.matrix, normals.coords, normals.data / 2)
+        total.vector[rows] += vector
+        _subtract_square(total.matrix, rows, z_matrix, workers.threads)
     _add_priors(total, plan)
     _add_conditions(total, plan)
     symmetric.add_transpose(total.matrix, workers.threads)
@@ -98,15 +103,20 @@ def _add_batch(total: _HalfSum, batch: Batch, layout: Layout, threads: Threads) 
         kernels.add_rows(total.matrix, rows[group.kept_rows], rows, group.kept_normals)
     equations = [block.equations for group in groups for block in group.blocks]
     StationWeights(equations, layout.stations, place).add_to(total.matrix, threads)
-    z_matrix = np.vstack([group.z_matrix for group in groups])
+    _subtract_square(total.matrix, rows, np.vstack([group.z_matrix for group in groups]), threads)
+    return groups
+
+
+def _subtract_square(matrix: Floats, rows: Ints, z_matrix: Floats, threads: Threads) -> None:
+    """Take Zᵀ Z off these rows and columns."""
 
     def subtract_panel(first: int) -> None:
         last = first + PANEL_ROWS
         panel = z_matrix[:, first:last].T @ z_matrix[:, :last]
-        kernels.subtract_lower_panel(total.matrix, rows, first, panel)
+        kernels.subtract_lower_panel(matrix, rows, first, panel)
 
-    threads.map(subtract_panel, reversed(range(0, len(rows), PANEL_ROWS)))  # the longest first
-    return groups
+    if len(z_matrix):
+        threads.map(subtract_panel, reversed(range(0, len(rows), PANEL_ROWS)))  # the longest first
 
 
 def _add_priors(total: _HalfSum, plan: Plan) -> None:

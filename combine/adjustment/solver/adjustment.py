@@ -144,7 +144,7 @@ def _dense_bytes(plan: Plan) -> int:
         # Four dense arrays have a row per unknown of its groups: N_uk, Z, Q Zᵀ and Q_xp.
         return weights + 4 * 8 * len(batch.rows) * sum(len(g.unknowns) for g in batch.groups)
 
-    largest = max(map(batch_bytes, plan.batches))
+    largest = max(map(batch_bytes, plan.batches), default=0)
     remembered = min(MOST_BYTES, sum(map(batch_bytes, plan.batches)) - largest)
     return 8 * plan.layout.size**2 + largest + remembered
 

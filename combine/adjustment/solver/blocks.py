@@ -10,13 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from combine.adjustment.network.selection import Selection
 from combine.adjustment.parameters.family import Condition, Partials
+from combine.adjustment.parameters.helmert import Helmert, IntrinsicConstraint
 from combine.adjustment.parameters.stations import StationModel, StationPartials
 from combine.base.arrays import Bools, Floats, Ints
 from combine.numerics import grouping
 from combine.numerics.sparse import Backend
 from combine.solutions.other_parameters import OtherParameters
-from combine.solutions.solution import triple_rows
+from combine.solutions.solution import POSITION, triple_rows
 from combine.solutions.weighting import Weighted
 
 # These sizes bound time and memory, and change no result.
@@ -27,6 +29,9 @@ GROUP_BLOCKS, GROUP_UNKNOWNS = 64, 1500
 BATCH_BLOCKS, BATCH_UNKNOWNS, BATCH_BYTES = 160, 1500, 640 * 2**20
 # The compiled loops add this many files of one input at once, so more large ones gain nothing.
 FILES_AT_ONCE, _LARGE_FILE_STATIONS = 32, 100
+# A batch of the table of series has about this many rows, which keeps its arrays in the cache's
+# reach; and no more files than give this many elements of Z.
+SERIES_ROWS, SERIES_ELEMENTS = 16_000, 4_000_000
 # The factors of Earth orientation have a number per value and station row. So many take 200 MB.
 MOST_FACTORS = 25_000_000
 
@@ -95,6 +100,27 @@ class Batch:
 
 
 @dataclass(frozen=True, eq=False)
+class SeriesBatch:
+    """Some ``files`` of the table of series, and their observations ``rows``.
+
+    ``file`` is each row's place among the files. ``helmert`` has by file the numbers of the
+    ``parameters`` that any of them estimates, or -1. ``conditions`` has the datum's weights on
+    those, as (file, parameter, condition).
+    """
+
+    files: Ints
+    rows: Ints
+    file: Ints
+    parameters: Ints
+    helmert: Ints
+    conditions: Floats
+
+    def sums(self, values: Floats | Ints) -> Floats:
+        """Return the sum over each file's rows."""
+        return np.add.reduceat(values, np.searchsorted(self.file, np.arange(len(self.files))))
+
+
+@dataclass(frozen=True, eq=False)
 class Layout:
     """What a worker must know of the whole system.
 
@@ -117,6 +143,7 @@ class Layout:
 
 def arrange(
     blocks: list[Block],
+    series: list[SeriesBatch],
     is_global: Bools,
     conditions: Sequence[Condition],
     stations: StationModel,
@@ -126,11 +153,13 @@ def arrange(
 
     ``is_global`` says of every unknown whether its family keeps it in the matrix.
     """
-    block_lists = _linked_blocks(blocks, is_global)
+    block_lists = _linked_blocks(blocks, is_global) if blocks else []
     unknown_lists = [
         np.unique(np.concatenate([block.unknowns for block in linked])) for linked in block_lists
     ]
-    groups_of_unknown = np.bincount(np.concatenate(unknown_lists), minlength=len(is_global))
+    groups_of_unknown = np.zeros(len(is_global), np.int64)
+    for unknowns in unknown_lists:
+        groups_of_unknown[unknowns] += 1
     is_kept = is_global | (groups_of_unknown > 1)
     matrix_row = np.where(is_kept, is_kept.cumsum() - 1, -1)
     station_rows = 3 * (int(stations.triples.max()) + 1)
@@ -138,9 +167,11 @@ def arrange(
         len(is_global)
         - station_rows
         - sum(b.helmert_count for b in blocks if len(b.stations.segment))
+        - sum(np.count_nonzero(batch.helmert >= 0) for batch in series)
     )
     # A value that stays in the matrix links its groups, which the factors cannot say.
     keeps_factors = is_kept.sum() == station_rows and 0 < values * station_rows <= MOST_FACTORS
+    keeps_factors &= not any(batch.conditions.any() for batch in series)
     layout = Layout(stations, sparse, np.flatnonzero(is_kept), len(conditions), bool(keeps_factors))
     first_eliminated = int(np.argmin(is_kept))
     weights = _condition_weights(conditions, ~is_kept, first_eliminated)
@@ -151,6 +182,33 @@ def arrange(
             Group(linked, unknowns, matrix_row[unknowns], on_group if on_group.any() else None)
         )
     return layout, [batch_of(together, layout) for together in _batched(groups)]
+
+
+def series_batches(
+    helmert: Helmert, selection: Selection, conditions: Sequence[Condition], width: int
+) -> list[SeriesBatch]:
+    """Cut each input's part of the table into batches. ``width`` counts the station unknowns."""
+    data, numbers = helmert.network.data, helmert.numbers[:, POSITION]
+    files = np.flatnonzero(selection.is_used & data.file_is_in_table)
+    if not len(files):
+        return []
+    weights = np.zeros((len(numbers), 7, len(conditions)))
+    for number, condition in enumerate(conditions):
+        if isinstance(condition, IntrinsicConstraint):
+            np.add.at(weights[:, condition.parameter, number], condition.files, condition.weights)
+    first, end = np.searchsorted(data.observations.file, [files, files + 1])
+    sizes, elements = end - first, width * (numbers[files] >= 0).sum(axis=1)
+    batch = np.maximum(sizes / SERIES_ROWS, elements / SERIES_ELEMENTS).cumsum() // 1
+    starts, batches = 1 + np.flatnonzero(np.diff(batch + data.input_of_file[files])), []
+    for chosen in np.split(np.arange(len(files)), starts):
+        own, file = files[chosen], np.repeat(np.arange(len(chosen)), sizes[chosen])
+        rows = np.arange(len(file)) + (end[chosen] - sizes[chosen].cumsum())[file]
+        parameters = np.flatnonzero((numbers[own] >= 0).any(axis=0))
+        of_files = np.ix_(own, parameters)
+        batches.append(
+            SeriesBatch(own, rows, file, parameters, numbers[of_files], weights[of_files])
+        )
+    return batches
 
 
 def _condition_weights(conditions: Sequence[Condition], is_eliminated: Bools, first: int) -> Floats:
@@ -230,6 +288,8 @@ class _Load:
 
 
 def _batched(groups: list[Group]) -> Iterable[list[Group]]:
+    if not groups:
+        return
     inputs = 1 + max(block.input for group in groups for block in group.blocks)
     together, load = groups[:1], _Load.of(groups[0], inputs)
     for group in groups[1:]:

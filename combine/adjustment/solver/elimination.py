@@ -123,9 +123,14 @@ def _cholesky_root(normal: Floats, group: Group) -> Floats:
     try:
         cholesky.factorise(root)
     except NotPositiveDefinite:
-        raise InputError(
-            "its weights do not determine its own transformation and Earth orientation",
-            "Estimate fewer parameters for it, or leave it out.",
-            listed((block.name for block in group.blocks), 3),
-        ) from None
+        raise undetermined(listed((block.name for block in group.blocks), 3)) from None
     return root
+
+
+def undetermined(files: str) -> InputError:
+    """Return the refusal of files whose own unknowns cannot be eliminated."""
+    return InputError(
+        "its weights do not determine its own transformation and Earth orientation",
+        "Estimate fewer parameters for it, or leave it out.",
+        files,
+    )

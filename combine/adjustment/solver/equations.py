@@ -10,7 +10,7 @@ import numpy as np
 from combine.adjustment.parameters.stations import StationEquations, StationModel
 from combine.adjustment.solver.blocks import Block
 from combine.base.arrays import Floats, Ints
-from combine.numerics import symmetric
+from combine.numerics import symmetric, triples
 from combine.solutions.solution import triple_rows
 from combine.solutions.weighting import Weighted
 
@@ -20,8 +20,8 @@ class Equations:
     """``stations`` holds G, ``design`` is L with a column per unknown of the block, and l is
     ``misclosure``. Their rows are the file's: station triples, then its other values.
 
-    ``weight`` is packed or, if ``is_diagonal``, a vector. It lacks the block's variance factor,
-    and is zero on the rows not in use. ``count`` is the number of rows in use.
+    ``weight`` is packed or, if ``is_diagonal``, a stack of 3 × 3 blocks. It lacks the block's
+    variance factor, and is zero on the rows not in use. ``count`` is the number of rows in use.
     """
 
     block: Block
@@ -34,7 +34,7 @@ class Equations:
 
     @property
     def is_diagonal(self) -> bool:
-        """Whether the file has sigmas alone."""
+        """Whether W is block diagonal: the file correlates no station or value with another."""
         return self.weighted.weight is None
 
     @property
@@ -42,10 +42,16 @@ class Equations:
         """How many of the rows belong to stations."""
         return 3 * len(self.stations.segment)
 
+    @property
+    def station_blocks(self) -> Floats:
+        """The stations' 3 × 3 blocks of a diagonal W."""
+        return self.weight[: len(self.stations.segment)] / self.block.variance_factor
+
     def weight_at(self, row: Ints, column: Ints) -> Floats:
         """Return elements of W."""
         if self.is_diagonal:
-            return np.asarray(self.weight[row] * (row == column) / self.block.variance_factor)
+            elements = self.weight[row // 3, row % 3, column % 3] * (row // 3 == column // 3)
+            return np.asarray(elements / self.block.variance_factor)
         larger, smaller = np.maximum(row, column), np.minimum(row, column)
         elements = self.weight[larger * (larger + 1) // 2 + smaller]
         return np.asarray(elements / self.block.variance_factor)
@@ -53,7 +59,10 @@ class Equations:
     def weigh(self, vectors: Floats) -> Floats:
         """Return W v for each row v."""
         if self.is_diagonal:
-            return vectors * self.weight / self.block.variance_factor
+            count, size = vectors.shape
+            padded = np.pad(vectors, ((0, 0), (0, -size % 3))).reshape(count, len(self.weight), 3)
+            products = np.einsum("vti,tij->vtj", padded, self.weight / self.block.variance_factor)
+            return np.asarray(products.reshape(count, 3 * len(self.weight))[:, :size])
         products = symmetric.packed_product(self.weight, np.ascontiguousarray(vectors))
         return products / self.block.variance_factor
 
@@ -100,9 +109,11 @@ def _weight_without(weighted: Weighted, rows: Ints) -> Floats:
     That is the inverse of the covariance of the others, with zeros in these rows.
     """
     if weighted.weight is None:
-        diagonal = 1 / weighted.outline.covariance
-        diagonal[rows] = 0.0
-        return diagonal
+        of_values = weighted.outline.covariance[3 * len(weighted.blocks) :]
+        of_values = np.append(of_values, np.ones(-len(of_values) % 3)).reshape(-1, 1, 3)
+        blocks = triples.inverse(np.concatenate([weighted.blocks, of_values * np.eye(3)]))
+        blocks[rows // 3, rows % 3] = 0.0  # a station's three rows go together
+        return blocks
     if not len(rows):
         return weighted.weight
     return symmetric.packed_without(weighted.weight, rows)

@@ -45,17 +45,21 @@ class GroupFactors:
 
 @dataclass(frozen=True, eq=False)
 class BlockFit:
-    """One block's residuals, vᵀWv, redundancy and rows in use, and its unknowns' estimates."""
+    """One block's residuals, vᵀWv, redundancy and rows in use, and its unknowns' estimates.
 
-    file: int
+    For a batch of the table of series, the first five are arrays by file, and ``rows`` are given.
+    """
+
+    file: int | Ints
     stations: StationResiduals | None
-    squares: float
-    redundancy: float
-    count: int
+    squares: float | Floats
+    redundancy: float | Floats
+    count: int | Floats
     unknowns: Ints
     correction: Floats
     variance: Floats
     of_group: GroupFactors | None = None
+    rows: Ints | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,11 +89,10 @@ def gather_fit(plan: Plan, estimate: Floats, variances: Floats, blocks: Iterable
     )
     fit.correction[kept], fit.variance[kept] = estimate[: len(kept)], variances[: len(kept)]
     for block in blocks:
+        rows = data.files[block.file].rows if isinstance(block.file, int) else block.rows
         for column in dataclasses.fields(StationResiduals) if block.stations else ():
             values = getattr(block.stations, column.name)
-            getattr(fit.residuals, column.name)[data.files[block.file].rows, : values.shape[1]] = (
-                values
-            )
+            getattr(fit.residuals, column.name)[rows, : values.shape[1]] = values
         if block.of_group is not None:
             fit.groups.append(block.of_group)
         fit.squares[block.file] += block.squares

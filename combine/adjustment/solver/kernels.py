@@ -38,17 +38,6 @@ def _packed_row(packed: Floats, row: int) -> Floats:
 
 
 @compiled
-def add_diagonal(matrix: Floats, weight: Floats, places: Ints, factors: Floats) -> None:
-    """Add Gᵀ W G for a diagonal W."""
-    for row in range(3 * len(places)):
-        triple, axis = row // 3, row % 3
-        for a in range(places.shape[1]):
-            for b in range(places.shape[1]):
-                share = factors[triple, a] * factors[triple, b] * weight[row] / 2
-                matrix[places[triple, a] + axis, places[triple, b] + axis] += share
-
-
-@compiled
 def add_dense(
     matrix: Floats, packed: Floats, columns: Ints, factors: Floats, scale: float, triples: Ints
 ) -> None:

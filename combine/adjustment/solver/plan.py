@@ -1,5 +1,6 @@
 """The plan of one adjustment: its unknowns, its conditions, and its blocks of observations."""
 
+import functools
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -21,7 +22,14 @@ from combine.adjustment.parameters.family import (
 from combine.adjustment.parameters.helmert import Helmert
 from combine.adjustment.parameters.stations import Stations
 from combine.adjustment.settings import Datum
-from combine.adjustment.solver.blocks import Batch, Block, Layout, arrange
+from combine.adjustment.solver.blocks import (
+    Batch,
+    Block,
+    Layout,
+    SeriesBatch,
+    arrange,
+    series_batches,
+)
 from combine.adjustment.solver.linked import LinkedStack, with_datum_noise
 from combine.adjustment.workers import Held
 from combine.base.arrays import Bools, Floats
@@ -124,7 +132,10 @@ def numbers_of(family: Unknowns[Any, Any]) -> slice:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Everything that an adjustment needs but the files' weights."""
+    """Everything that an adjustment needs but the files' weights.
+
+    The files are in ``batches`` of blocks, or else in those of the table of ``series``.
+    """
 
     network: Network
     decisions: Decisions
@@ -134,6 +145,7 @@ class Plan:
     conditions: list[Condition]
     layout: Layout
     batches: list[Batch]
+    series: list[SeriesBatch]
     notes: list[str]
 
     @property
@@ -145,6 +157,17 @@ class Plan:
     def blocks(self) -> list[Block]:
         """The blocks of all batches."""
         return [block for batch in self.batches for block in batch.blocks]
+
+    def station_blocks(self, is_chosen: Bools) -> list[Block]:
+        """Return the stations of some files as blocks, also where they are in the table."""
+        data, apriori = self.network.data, self.families.apriori()
+        in_table = np.flatnonzero(is_chosen & data.file_is_in_table & self.selection.is_used)
+        parts = [FilePart(n, data.files[n].rows, OtherParameters.none()) for n in in_table.tolist()]
+        blocks = self.blocks + [
+            _block(part, self.families, apriori, self.decisions) for part in parts
+        ]
+        blocks = [b for b in blocks if is_chosen[b.file] and len(b.stations.segment)]
+        return sorted(blocks, key=lambda block: block.input) if parts else blocks
 
 
 def make_plan(network: Network, datum: Datum, decisions: Decisions, sparse: Backend) -> Plan:
@@ -161,8 +184,9 @@ def make_plan(network: Network, datum: Datum, decisions: Decisions, sparse: Back
     apriori = families.apriori()
     blocks = [_block(part, families, apriori, decisions) for part in parts]
     blocks, conditions = _with_correlations(blocks, conditions, families.stations)
+    series = series_batches(families.helmert, selection, conditions, len(families.stations.apriori))
     layout, batches = arrange(
-        blocks, families.is_global(), conditions, families.stations.model, sparse
+        blocks, series, families.is_global(), conditions, families.stations.model, sparse
     )
     notes = selection.notes + families.stations.notes() + resolved.notes
     if unlinked:
@@ -172,14 +196,23 @@ def make_plan(network: Network, datum: Datum, decisions: Decisions, sparse: Back
             "intrinsic constraints fix it"
         )
     return Plan(
-        network, decisions, selection, families, resolved, conditions, layout, batches, notes
+        network,
+        decisions,
+        selection,
+        families,
+        resolved,
+        conditions,
+        layout,
+        batches,
+        series,
+        notes,
     )
 
 
 def _file_parts(network: Network, selection: Selection) -> list[FilePart]:
     """A file that cannot tell all its parameters apart gives its stations alone."""
     parts = []
-    for number in np.flatnonzero(selection.is_used).tolist():
+    for number in np.flatnonzero(selection.is_used & ~network.data.file_is_in_table).tolist():
         file = network.data.files[number]
         if not selection.is_complete[number]:
             parts.append(FilePart(number, file.rows, OtherParameters.none()))
@@ -225,7 +258,9 @@ def _conditions(
 
 
 def _block(part: FilePart, families: Families, apriori: Floats, decisions: Decisions) -> Block:
-    file = families.stations.network.data.files[part.file]
+    data = families.stations.network.data
+    file = data.files[part.file]
+    load = file.load or functools.partial(data.weighted, part.file)
     is_separate = part.rows is _NO_ROWS
     helmert = families.helmert.partials(part)
     others, misclosure = _other_equations(part, families, apriori)
@@ -235,7 +270,7 @@ def _block(part: FilePart, families: Families, apriori: Floats, decisions: Decis
         name=file.name,
         input=file.input,
         mjd=float(part.others.mjd[0]) if is_separate else file.mjd,
-        load=Held(uncorrelated_values(part.others)) if is_separate else file.load,
+        load=Held(uncorrelated_values(part.others)) if is_separate else load,
         variance_factor=float(decisions.variance_factors[part.file]),
         stations=families.stations.partials(part),
         helmert=helmert,

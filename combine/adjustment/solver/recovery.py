@@ -9,6 +9,7 @@ With x the solved rows of the matrix, Q their covariance, and R, Z and z from th
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -16,11 +17,13 @@ import numpy as np
 
 from combine.adjustment.solver.accumulation import PANEL_ROWS
 from combine.adjustment.solver.blocks import Batch, Layout
+from combine.adjustment.solver.covariance import DenseCovariance
 from combine.adjustment.solver.elimination import BlockNormals, Eliminated
 from combine.adjustment.solver.fit import BlockFit, Fit, GroupFactors, gather_fit
 from combine.adjustment.solver.plan import Plan
 from combine.adjustment.solver.remembered import Remembered
 from combine.adjustment.solver.residuals import SolvedBlock, StationShare, block_fit
+from combine.adjustment.solver.series import series_fits
 from combine.adjustment.solver.sharing import places_among, rows_of, share_out
 from combine.adjustment.solver.station_weights import StationWeights
 from combine.adjustment.workers import Workers
@@ -56,7 +59,11 @@ def recover(plan: Plan, solved: Solved, workers: Workers, remembered: Remembered
     fits = (
         fit for of_batch in _fits_by_batch(plan, solved, workers, remembered) for fit in of_batch
     )
-    return gather_fit(plan, solved.estimate, solved.covariance.diagonal(), fits)
+    covariance = DenseCovariance(solved.covariance)
+    of_series = series_fits(plan, solved.estimate, covariance, workers.threads)
+    return gather_fit(
+        plan, solved.estimate, covariance.diagonal(), itertools.chain(fits, of_series)
+    )
 
 
 def _fits_by_batch(

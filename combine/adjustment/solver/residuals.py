@@ -13,9 +13,9 @@ from combine.adjustment.parameters.stations import StationModel
 from combine.adjustment.solver.blocks import Layout
 from combine.adjustment.solver.elimination import BlockNormals
 from combine.adjustment.solver.fit import BlockFit, StationResiduals
-from combine.base.arrays import Floats, Ints
+from combine.base.arrays import Bools, Floats, Ints
 from combine.geodesy.axes import local_variances, to_local
-from combine.numerics import symmetric
+from combine.numerics import grouping, symmetric
 from combine.numerics.sparse import sparse_product
 from combine.solutions.solution import SEASONAL
 
@@ -117,15 +117,17 @@ def _station_residuals(
         block.normals.normal[:helmert, :helmert], np.eye(helmert)
     )
     of_datum = ((design @ datum_covariance) * design).sum(axis=2)
-    # An observation that is not in use is independent of the model, so their variances add.
-    sign = np.where(equations.stations.is_active, -1.0, 1.0)[:, None]
-    variance, without_datum = observed + sign * modelled, observed + sign * of_datum
     rows = np.arange(equations.station_row_count)
-    typical_weight = equations.weight_at(rows, rows).mean()
-    rounding = observed * np.maximum(_ROUNDING, _INVERSE_ROUNDING * observed * typical_weight)
-    variance[variance <= _NO_REDUNDANCY * without_datum + rounding] = np.nan
+    variance, wrms_variance = residual_variances(
+        observed,
+        modelled,
+        of_datum,
+        equations.stations.is_active,
+        typical_weight=equations.weight_at(rows, rows).mean(),
+        file=np.zeros(len(segment), np.int64),
+    )
     xyz = residual[: 3 * len(segment)].reshape(-1, 3)
-    enu, wrms_variance = to_local(axes, xyz), _wrms_variance(observed, without_datum)
+    enu = to_local(axes, xyz)
     shape = enu
     if not equations.is_diagonal and not equations.block.stations.is_tie:
         if not equations.weighted.outline.has_velocities:
@@ -168,11 +170,26 @@ def _misfit_of_shape(enu: Floats, design: Floats, weight: Floats) -> Floats:
     return np.asarray(enu - design @ symmetric.solve_semidefinite(normal, enu.ravel() @ weighted))
 
 
-def _wrms_variance(observed: Floats, without_datum: Floats) -> Floats:
-    """Return the variances that weight a WRMS: the observations', less a loose datum's share.
+def residual_variances(
+    observed: Floats,
+    modelled: Floats,
+    of_datum: Floats,
+    is_active: Bools,
+    typical_weight: Floats | float,
+    file: Ints,
+) -> tuple[Floats, Floats]:
+    """Return the residuals' variances, and those that weight a WRMS, by row and axis.
 
-    Taking the datum off leaves the stations that define it with almost nothing, so the median
-    station's variance is added back, up to the observation's own.
+    They follow from the variances of the observation, of its model, and of its file's parameters
+    alone. For the WRMS, a loose datum's share is taken off the first. That leaves the stations that
+    define the datum with almost nothing, so the median station's variance is added back, up to the
+    observation's own.
     """
-    typical = np.median(without_datum, axis=0).clip(min=_ROUNDING * observed.max())
-    return np.asarray(np.minimum(observed, without_datum + typical))
+    # An observation that is not in use is independent of the model, so their variances add.
+    sign = np.where(is_active, -1.0, 1.0)[:, None]
+    variance, without_datum = observed + sign * modelled, observed + sign * of_datum
+    rounding = observed * np.maximum(_ROUNDING, _INVERSE_ROUNDING * observed * typical_weight)
+    variance[variance <= _NO_REDUNDANCY * without_datum + rounding] = np.nan
+    largest = grouping.extremes(file, observed.max(axis=1), file[-1] + 1)[1][:, None]
+    typical = grouping.medians(file, without_datum).clip(min=_ROUNDING * largest)
+    return variance, np.minimum(observed, without_datum + typical[file])

@@ -17,7 +17,7 @@ _CHEAP_ROWS, _MOST_GROWTH = 4000, 1.2
 def share_out(batches: list[Batch], workers: int) -> list[list[Batch]]:
     """Join neighbouring batches into tasks, two or more for each worker where there are enough."""
     most = min(math.ceil(len(batches) / (2 * workers)), _MOST_BATCHES_PER_TASK)
-    tasks = [[batches[0]]]
+    tasks = [[batch] for batch in batches[:1]]
     for batch in batches[1:]:
         joined = [*tasks[-1], batch]
         most_rows = max(_CHEAP_ROWS, _MOST_GROWTH * len(batch.rows))

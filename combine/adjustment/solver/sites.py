@@ -4,6 +4,7 @@ import numpy as np
 
 from combine.adjustment.solver.covariance import Covariance
 from combine.adjustment.solver.plan import Plan
+from combine.base.arrays import Floats
 from combine.numerics import grouping, symmetric
 from combine.numerics.block_diagonal import BlockPattern
 from combine.solutions.solution import POSITION, Solution
@@ -24,6 +25,14 @@ def site_pattern(plan: Plan) -> BlockPattern:
             links.append((points[:-1], points[1:]))
     first, second = np.concatenate(links, axis=1)
     return BlockPattern.of(np.repeat(grouping.components(triples.max() + 1, first, second), 3))
+
+
+def segment_covariances(plan: Plan, covariance: Covariance) -> Floats:
+    """Return the (segments, terms, terms, 3, 3) covariances among each segment's own terms."""
+    sites, size = site_pattern(plan), len(plan.families.stations.apriori)
+    of_sites = sites.matrix(covariance.blocks(sites), size)
+    rows, columns = plan.layout.stations.own_elements(np.arange(len(plan.segments)))
+    return np.asarray(of_sites[rows.ravel(), columns.ravel()]).reshape(rows.shape)
 
 
 def with_site_blocks(frame: Solution, plan: Plan, covariance: Covariance, scale: float) -> Solution:

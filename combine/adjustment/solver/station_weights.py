@@ -57,8 +57,11 @@ class StationWeights:
             equations = self._blocks[number]
             scale, stations = 1 / equations.block.variance_factor, equations.stations
             if equations.is_diagonal:
-                places = self._places(stations.segment)
-                kernels.add_diagonal(matrix, equations.weight * scale, places, stations.factors)
+                normals = stations.normal_matrix(self._model, equations.station_blocks)
+                normals.eliminate_zeros()  # those of stations that the frame lacks
+                np.add.at(
+                    matrix, (self._place[normals.row], self._place[normals.col]), normals.data / 2
+                )
             else:
                 arguments = (matrix, equations.weight, *self._by_row(equations), scale)
                 threads.map(
@@ -87,10 +90,8 @@ class StationWeights:
 
     def _trace(self, equations: Equations, covariance: Floats, threads: Threads) -> float:
         if equations.is_diagonal:
-            variances = (
-                self.modelled_blocks(equations, covariance).diagonal(axis1=1, axis2=2).ravel()
-            )
-            return float(variances @ equations.weight[: len(variances)])
+            modelled = self.modelled_blocks(equations, covariance)
+            return float((modelled * equations.weight[: len(modelled)]).sum())
         arguments = (covariance, equations.weight, *self._by_row(equations))
         trace = functools.partial(kernels.trace_dense, *arguments)
         return sum(threads.map(trace, self._tasks(equations.stations.segment)))

@@ -17,8 +17,8 @@ from scipy.sparse import csr_array
 from combine.adjustment.solver.accumulation import prior_weights, reduced_normals
 from combine.adjustment.solver.blocks import Batch, Layout
 from combine.adjustment.solver.elimination import Eliminated, eliminate
-from combine.adjustment.solver.equations import Equations
 from combine.adjustment.solver.plan import Plan
+from combine.adjustment.solver.series import series_normals
 from combine.adjustment.solver.sparse.partition import Partition
 from combine.adjustment.workers import Workers
 from combine.base.arrays import Floats, Ints
@@ -44,9 +44,17 @@ class _Sum:
         self.coupling = np.zeros((parts.station_rows, parts.border_size))
         self.border = np.zeros((parts.border_size, parts.border_size))
         self.vector = np.zeros(layout.size)
+        self._first_free = 0
 
     def add_to_sites(self, normals: csr_array) -> None:
         self.sites = self.sites + normals
+
+    def add_z(self, z_matrix: Floats, columns: Ints) -> None:
+        """Give each row of Z the next row of the border."""
+        border_rows = self._first_free + np.arange(len(z_matrix))
+        self._first_free += len(z_matrix)
+        self.border[border_rows, border_rows] = 0.5
+        self.add_border_rows(border_rows, columns, z_matrix)
 
     def add_border_rows(self, border_rows: Ints, columns: Ints, values: Floats) -> None:
         """Add rows of the border, whose values lie in these sorted columns of the layout."""
@@ -59,6 +67,10 @@ def accumulate(plan: Plan, parts: Partition, workers: Workers) -> BorderedNormal
     """Return the normal equations, with the priors and the datum's conditions."""
     total = _Sum(parts, plan.layout)
     _add_networks(total, parts.networks, plan.layout, workers)
+    for normals, z_matrix, rows, vector in series_normals(plan, workers):
+        total.add_to_sites(csr_array(normals))
+        total.add_z(z_matrix, rows)
+        total.vector[rows] += vector
     _add_local(total, parts.local, plan.layout)
     _add_conditions(total, plan)
     total.add_to_sites(sparse.diags_array(prior_weights(plan), format="csr"))
@@ -69,25 +81,17 @@ def _add_networks(total: _Sum, batches: list[Batch], layout: Layout, workers: Wo
     def reduce(batch: Batch) -> tuple[Ints, Eliminated]:
         return batch.rows, eliminate(batch.groups[0], batch, layout)
 
-    first, reduced = 0, workers.threads.stream(reduce, batches)
+    reduced = workers.threads.stream(reduce, batches)
     for rows, group in workers.progress.track(reduced, "Accumulating", len(batches)):
-        border_rows = first + np.arange(len(group.z_matrix))
-        first += len(border_rows)
-        total.border[border_rows, border_rows] = 0.5
-        total.add_border_rows(border_rows, rows, group.z_matrix)
+        total.add_z(group.z_matrix, rows)
         total.add_border_rows(rows[group.kept_rows] + total.to_border, rows, group.kept_normals)
         total.vector[rows] += group.vector
-        for block in group.blocks:
-            if block.equations.station_row_count:
-                total.add_to_sites(_station_normals(block.equations, layout, total.station_rows))
-
-
-def _station_normals(equations: Equations, layout: Layout, station_rows: int) -> csr_array:
-    """Return Gᵀ W G for a diagonal W."""
-    by_triple = equations.stations.design(layout.stations, np.arange(station_rows // 3))
-    design = sparse.kron(by_triple, sparse.eye_array(3), format="csr")
-    weight = equations.weight[: equations.station_row_count] / equations.block.variance_factor
-    return csr_array(design.T @ (sparse.diags_array(weight) @ design))
+        for equations in (block.equations for block in group.blocks):
+            if equations.station_row_count:
+                normals = equations.stations.normal_matrix(
+                    layout.stations, equations.station_blocks
+                )
+                total.add_to_sites(csr_array(normals))
 
 
 def _add_local(total: _Sum, batches: list[Batch], layout: Layout) -> None:

@@ -66,6 +66,7 @@ def partition(plan: Plan) -> Partition | None:
             without_stations.append(group)
     station_rows = len(plan.families.stations.apriori)
     network_unknowns = sum(int(np.count_nonzero(group.matrix_row < 0)) for group in networks)
+    network_unknowns += sum(int(np.count_nonzero(batch.helmert >= 0)) for batch in plan.series)
     border_size = network_unknowns + layout.size - station_rows
     if border_size > LARGEST_BORDER_SHARE * station_rows:
         return None
