@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from combine.adjustment.result import Result
     from combine.adjustment.settings import AlignTo, Datum, Frame, From, Input, Weighting
     from combine.adjustment.workers import Progress
+    from combine.base.wording import Note
     from combine.campaign.draft import draft_configuration
     from combine.campaign.inspection import describe
     from combine.campaign.run import adjust, check, run
@@ -57,6 +58,7 @@ __all__ = [
     "From",
     "Input",
     "InputError",
+    "Note",
     "Progress",
     "Result",
     "Solution",
@@ -107,6 +109,7 @@ _MODULES = {
     "combine.adjustment.result": "Result",
     "combine.adjustment.settings": "AlignTo Datum Frame From Input Weighting",
     "combine.adjustment.workers": "Progress",
+    "combine.base.wording": "Note",
     "combine.campaign.draft": "draft_configuration",
     "combine.campaign.inspection": "describe",
     "combine.campaign.run": "adjust check run",

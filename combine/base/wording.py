@@ -1,8 +1,70 @@
-"""Small helpers for messages."""
+"""Warnings, which are data as well as text, and small helpers for messages."""
 
 import difflib
 from collections.abc import Iterable
-from typing import SupportsIndex
+from typing import Any, SupportsIndex
+
+
+class Note(str):
+    """A warning: a string that also says what it is about, so that no program need read it.
+
+    ``kind`` names the matter, such as ``"weak_link"``. ``severity`` is ``"attention"``, or
+    ``"routine"`` for what is done as a matter of course. ``subjects`` maps any of ``station``,
+    ``file``, ``input``, ``tie`` and ``epoch`` to the names concerned. Each is given as one name or
+    several. A text that ends in a colon is completed by the list of the first.
+
+    >>> note = Note("absent_station", "not in the frame:", station=["ALGO", "ZIMM"])
+    >>> print(note, note.severity, note.subjects)
+    not in the frame: ALGO, ZIMM attention {'station': ('ALGO', 'ZIMM')}
+    """
+
+    kind: str
+    severity: str
+    subjects: dict[str, tuple[str, ...]]
+
+    def __new__(cls, kind: str, text: str, /, routine: bool = False, **subjects: Any) -> "Note":
+        named = {role: _names(given) for role, given in subjects.items()}
+        if named and text.endswith(":"):
+            text = f"{text} {listed(next(iter(named.values())))}"
+        note = super().__new__(cls, text)
+        note.kind, note.severity = kind, "routine" if routine else "attention"
+        note.subjects = {role: names for role, names in named.items() if names}
+        return note
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.kind, str(self)
+
+
+def _names(given: object) -> tuple[str, ...]:
+    several = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return tuple(dict.fromkeys(map(str, several)))
+
+
+def as_note(text: str) -> Note:
+    """Return a warning as data. A plain string, as from a user's own code, needs attention."""
+    return text if isinstance(text, Note) else Note("other", text)
+
+
+def restated(warning: str, text: str, **subjects: Any) -> Note:
+    """Return a warning in other words and with further subjects, but of its kind and severity."""
+    note = as_note(warning)
+    kept = {role: names for role, names in note.subjects.items() if role not in subjects}
+    return Note(note.kind, text, note.severity == "routine", **subjects, **kept)
+
+
+def prefixed(warning: str, **subject: object) -> Note:
+    """Return a warning behind the name of its file, input, station or tie."""
+    return restated(warning, f"{listed(subject.values())}: {warning}", **subject)
+
+
+def as_records(warnings: Iterable[str]) -> list[dict[str, Any]]:
+    """Return warnings in a form for JSON."""
+    return [{"text": str(note), **vars(note)} for note in map(as_note, warnings)]
+
+
+def from_record(text: str, kind: str, severity: str, subjects: dict[str, Any]) -> Note:
+    """Return the warning that a record holds."""
+    return Note(kind, text, severity == "routine", **subjects)
 
 
 def counted(count: SupportsIndex, noun: str) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 import xxhash
 
 from combine.base.arrays import Floats, Table
+from combine.base.wording import as_records, from_record
 from combine.solutions.carried import Carried
 from combine.solutions.solution import Solution
 from combine.solutions.weighting import Weighted
@@ -37,6 +38,7 @@ def encode(weighted: Weighted) -> list[bytes | memoryview]:
             values[field.name] = value.as_plain()
         else:
             values[field.name] = value
+    values["notes"] = as_records(values["notes"])
     layout, array_bytes = [], bytearray()
     for name, array in arrays.items():
         layout.append((name, array.dtype.str, array.shape, len(array_bytes)))
@@ -65,6 +67,7 @@ def decode(entry: bytes | mmap.mmap) -> Weighted | None:
         name: tuple(value) if isinstance(value, list) else value for name, value in values.items()
     }
     fields["carried"] = Carried.from_plain(fields["carried"])
+    fields["notes"] = tuple(from_record(**record) for record in fields["notes"])
     columns: dict[str, dict[str, Any]] = {name: {} for name in _TABLES}
     for name, dtype, shape, offset in layout:
         table, _, column = name.rpartition(".")
