@@ -10,14 +10,12 @@ import numpy as np
 from combine.adjustment.result import Residuals, Result
 from combine.base.arrays import Bools, Floats, Ints, Table, column_in
 from combine.base.wording import listed
-from combine.geodesy import helmert
-from combine.geodesy.axes import local_axes
 from combine.geodesy.epochs import year_to_mjd
 from combine.geodesy.motion import PostSeismic
+from combine.geodesy.similarities import Similarities
 from combine.numerics import grouping
 from combine.solutions.identity import rows_by_station
 from combine.solutions.solution import SEASONAL, VELOCITY, Solution
-from combine.trajectories.common_motion import without_common_motion
 from combine.trajectories.components import under_fitted_noise
 from combine.trajectories.detection import Detection
 from combine.trajectories.estimates import Estimates, FittedBreak
@@ -121,13 +119,10 @@ def _series_residuals(result: Result) -> Residuals:
 def _own_residuals(result: Result, table: Residuals) -> Floats:
     if not len(table):
         return table.position_enu
-    position = result.frame.position
-    partials = (local_axes(position) @ helmert.partials(position))[table.segment]
-    partials *= np.isfinite(result.transformations.value[table.file, None, :7])
+    is_estimated = np.isfinite(result.transformations.value[:, :7])
     inputs = np.unique(result.files.input, return_inverse=True)[1][table.file]
-    return without_common_motion(
-        table.file, inputs, partials, table.position_enu, table.position_sigma_enu
-    )
+    similarities = Similarities(table.file, table.segment, result.frame.position, is_estimated)
+    return similarities.without_common_motion(table.position_enu, table.position_sigma_enu, inputs)
 
 
 def _known_breaks(frame: Solution, segments: Ints) -> list[Break]:

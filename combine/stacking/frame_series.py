@@ -11,12 +11,11 @@ from combine.adjustment.parameters.satellites import SCALE
 from combine.adjustment.solver.adjustment import Adjustment
 from combine.adjustment.solver.plan import Plan
 from combine.base.arrays import Bools, Floats, Ints
-from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes, to_local
 from combine.geodesy.motion import PostSeismic
+from combine.geodesy.similarities import Similarities
 from combine.numerics import grouping
 from combine.solutions.solution import POSITION
-from combine.trajectories.common_motion import without_common_motion
 from combine.trajectories.model import Break
 from combine.trajectories.station_series import StationSeries
 
@@ -62,24 +61,25 @@ def series_in_frame(
     terms = (
         model.apriori + fit.correction[: 3 * model.triples.max() + 3].reshape(-1, 3)[model.triples]
     )
-    line = np.einsum(
-        "rj,rji->ri", network.basis(table.mjd[rows]), terms[plan.segments.of_row[rows]]
-    )
-    axes = local_axes(stations.position)[station]
-    line_enu = to_local(axes, line - stations.position[station])
-    found = to_local(axes, network.post_seismic_offset[rows] - given.post_seismic_offset[rows])
+    basis, segment = network.basis(table.mjd[rows]), plan.segments.of_row[rows]
+    axes = local_axes(stations.position)[plan.segments.station]
+    terms[:, POSITION] -= stations.position[plan.segments.station]
+    line_enu = np.einsum("rj,rji->ri", basis, to_local(axes[:, None], terms)[segment])
+    found = network.post_seismic_offset[rows] - given.post_seismic_offset[rows]
+    is_moved = found.any(axis=1)
+    found[is_moved] = to_local(axes[segment[is_moved]], found[is_moved])
     residual = fit.residuals.shape_enu[rows, POSITION]
     sigma = np.sqrt(fit.residuals.wrms_variance[rows, POSITION])
-    has_linked_scale = with_scale_from_offsets(plan)[table.file[rows]]
-    if len(chosen := np.flatnonzero(has_linked_scale | for_detection)):
-        files = table.file[rows[chosen]]
-        estimated = plan.selection.estimated[files, POSITION]
-        estimated[:, SCALE] |= has_linked_scale[chosen]
-        partials = axes[chosen] @ helmert.partials(line[chosen]) * estimated[:, None]
-        inputs = network.data.input_of_file[files]
-        is_shaken = np.isin(station[chosen], list(shaken))
-        residual[chosen] = without_common_motion(
-            files, inputs, partials, residual[chosen], sigma[chosen], is_shaken
+    estimated, has_linked_scale = (
+        plan.selection.estimated[:, POSITION].copy(),
+        with_scale_from_offsets(plan),
+    )
+    estimated[:, SCALE] |= has_linked_scale
+    if len(chosen := np.flatnonzero(has_linked_scale[table.file[rows]] | for_detection)):
+        files, is_shaken = table.file[rows[chosen]], np.isin(station[chosen], list(shaken))
+        similarities = Similarities(files, station[chosen], stations.position, estimated)
+        residual[chosen] = similarities.without_common_motion(
+            residual[chosen], sigma[chosen], network.data.input_of_file[files], is_shaken
         )
     every_series, inputs = [], network.data.input_of_row[rows]
     for number, chosen in enumerate(grouping.members(station, len(stations.names))):

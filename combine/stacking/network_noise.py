@@ -17,6 +17,7 @@ from combine.adjustment.solver.plan import Plan
 from combine.base.arrays import Bools, Floats, Ints
 from combine.geodesy import helmert
 from combine.geodesy.motion import motion_basis
+from combine.geodesy.similarities import Similarities
 from combine.numerics import symmetric
 from combine.solutions.solution import POSITION, SEASONAL
 from combine.stacking.station_normals import StationNormals
@@ -47,11 +48,10 @@ def datum_noise(
             files = condition.files
             row[files, condition.parameter] = condition.weights * is_series[files]
     covariance, is_in_datum = np.zeros((len(conditions),) * 2), np.asarray(weights.any(axis=0))
-    every_mjd = np.array([file.mjd for file in data.files])
     for number in np.unique(data.input_of_file[is_in_datum.any(axis=1)]):
         files = np.flatnonzero(is_in_datum.any(axis=1) & (data.input_of_file == number))
-        files = files[np.argsort(every_mjd[files], kind="stable")]
-        parameters, mjd = np.flatnonzero(is_in_datum[files].any(axis=0)), every_mjd[files]
+        files = files[np.argsort(data.file_mjd[files], kind="stable")]
+        parameters, mjd = np.flatnonzero(is_in_datum[files].any(axis=0)), data.file_mjd[files]
         unknowns = plan.families.helmert.numbers[files, POSITION][:, parameters]
         values = np.append(stack.fit.correction, 0.0)[unknowns]
         segments = np.unique(plan.segments.of_row[data.input_of_row == number])
@@ -155,23 +155,22 @@ def _similarity_of_residuals(
 
     All seven parameters are fitted, as those that the file estimates have taken up a part of p.
     """
-    files = network.data.files
-    normal, vector = np.zeros((len(files), 7, 7)), np.zeros((len(files), 7))
-    counts = np.zeros(len(files), np.int64)
-    for station, partials in zip(stations, helmert.partials(position), strict=True):
-        fits, of_frame = station.fit.estimates.fits, station.fit.of_frame
-        design, file = station.axes @ partials, network.data.observations.file
-        residual = [fit.component.values - fit.design.matrix @ fit.coefficients for fit in fits]
+    residuals, weights = [], []
+    for station in stations:
+        fits, sigma = station.fit.estimates.fits, station.fit.of_frame.series.sigma_enu
+        residuals.append([f.component.values - f.design.matrix @ f.coefficients for f in fits])
         size_of_noise = [np.hypot(n.white, n.power_law) for n in station.fit.estimates.noise]
-        weight = (relative_sigmas(of_frame.series.sigma_enu) * size_of_noise) ** -2
-        normal[file[of_frame.rows]] += np.einsum("ea,ap,aq->epq", weight, design, design)
-        vector[file[of_frame.rows]] += (weight * np.transpose(residual)) @ design
-        counts[file[of_frame.rows]] += 1
-    mjd = np.array([file.mjd for file in files])
-    used = np.flatnonzero(counts >= _FEWEST_STATIONS)
-    used = used[np.argsort(mjd[used], kind="stable")]
-    cofactors = np.asarray(np.linalg.pinv(normal[used], hermitian=True), float)[:, parameters]
-    return mjd[used], np.einsum("fpq,fq->fp", cofactors, vector[used]), cofactors[:, :, parameters]
+        weights.append((relative_sigmas(sigma) * size_of_noise) ** -2)
+    data, weight = network.data, np.vstack(weights)
+    file = data.observations.file[np.concatenate([s.fit.of_frame.rows for s in stations])]
+    of_row = np.repeat(np.arange(len(stations)), list(map(len, weights)))
+    similarities = Similarities(file, of_row, position, np.ones((len(data.files), 7), bool))
+    cofactors = similarities.cofactors(weight)
+    values = similarities.parameters(np.hstack(residuals).T, weight, cofactors)
+    used = np.flatnonzero(np.bincount(file) >= _FEWEST_STATIONS)
+    used = used[np.argsort(data.file_mjd[used], kind="stable")]
+    kept = np.ix_(used, parameters, parameters)
+    return data.file_mjd[used], values[np.ix_(used, parameters)], cofactors[kept]
 
 
 def _within_its_variance(errors: Floats, weight: Floats) -> Floats:

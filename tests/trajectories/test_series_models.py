@@ -9,8 +9,8 @@ import snx
 import combine
 from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes
+from combine.geodesy.similarities import Similarities
 from combine.monitoring.station_motion import Series, monitor
-from combine.trajectories.common_motion import without_common_motion
 from combine.trajectories.fitting import TOO_SHORT, fit_trajectory
 from combine.trajectories.station_series import StationSeries
 
@@ -116,5 +116,6 @@ def test_a_misfit_is_taken_back_from_the_other_stations_of_a_large_enough_file(s
     error[0] += 1.0
     leaked = error - partials @ np.linalg.lstsq(partials.reshape(-1, 7), error.ravel())[0]
     same = np.zeros(stations, int)
-    own = without_common_motion(same, same, partials, leaked, np.full((stations, 3), 1e-3))
+    similarities = Similarities(same, np.arange(stations), position, np.ones((1, 7), bool))
+    own = similarities.without_common_motion(leaked, np.full((stations, 3), 1e-3), same)
     np.testing.assert_allclose(own, error if has_one else leaked, atol=4e-3)

@@ -16,7 +16,7 @@ from combine.adjustment.solver.fit import Fit
 from combine.adjustment.solver.plan import Plan
 from combine.base.arrays import Floats, Ints
 from combine.base.wording import counted
-from combine.geodesy import helmert
+from combine.geodesy.similarities import Similarities
 from combine.numerics import grouping
 from combine.solutions.loading_table import StationLoading
 from combine.solutions.solution import POSITION
@@ -94,11 +94,14 @@ def notes_on_scatter(table: StationLoading | None, terms: int) -> list[str]:
 
 def _left_in_residuals(plan: Plan, rows: Ints, delta: Floats, weight: Floats) -> Floats:
     """Return δ - G x - L p, by fitting x and p in turn."""
-    terms, parameters = _StationTerms(plan, rows, weight), _FileParameters(plan, rows, weight)
+    file, segment = plan.network.data.observations.file[rows], plan.segments.of_row[rows]
+    position, estimated = plan.segments.apriori[:, POSITION], plan.selection.estimated[:, POSITION]
+    similarities = Similarities(file, segment, position, estimated)
+    terms, cofactors = _StationTerms(plan, rows, weight), similarities.cofactors(weight)
     of_files, left = np.zeros_like(delta), delta
     for _ in range(_MOST_TURNS):
         of_stations = terms.fitted(delta - of_files)
-        of_files = parameters.fitted(delta - of_stations)
+        of_files = similarities.fitted(delta - of_stations, weight, cofactors)
         previous, left = left, delta - of_stations - of_files
         if np.abs(left - previous).max() < _SETTLED:
             break
@@ -126,33 +129,3 @@ class _StationTerms:
         right = self._design.T @ (self._weight * enu)
         terms = [factor.solve(right[:, axis]) for axis, factor in enumerate(self._factors)]
         return np.asarray(self._design @ np.column_stack(terms))
-
-
-class _FileParameters:
-    """Fits L p. The partials are kept by segment, as a long series has millions of rows."""
-
-    def __init__(self, plan: Plan, rows: Ints, weight: Floats) -> None:
-        model, data = plan.layout.stations, plan.network.data
-        self._file, self._segment = data.observations.file[rows], plan.segments.of_row[rows]
-        self._partials = model.axes @ helmert.partials(model.apriori[:, POSITION])
-        self._weight, self._file_count = weight, len(data.files)
-        products = np.einsum("sap,saq->sapq", self._partials, self._partials)
-        normal = self._sums(weight, products.reshape(len(products), 3, -1)).reshape(-1, 7, 7)
-        is_estimated = plan.selection.estimated[:, POSITION]
-        normal *= is_estimated[:, :, None] & is_estimated[:, None, :]
-        self._covariance = np.linalg.pinv(normal, hermitian=True)
-
-    def _sums(self, enu: Floats, by_segment: Floats) -> Floats:
-        """Return by file the sum, over its rows and axes, of ``enu`` times their segments' rows."""
-        places, shape = (self._file, self._segment), (self._file_count, len(by_segment))
-        by_axis = [
-            sparse.coo_array((enu[:, a], places), shape) @ by_segment[:, a] for a in range(3)
-        ]
-        return np.asarray(by_axis[0] + by_axis[1] + by_axis[2])
-
-    def fitted(self, enu: Floats) -> Floats:
-        right = self._sums(self._weight * enu, self._partials)
-        modelled = np.zeros_like(enu)
-        for number, values in enumerate(np.einsum("fpq,fq->pf", self._covariance, right)):
-            modelled += self._partials[self._segment, :, number] * values[self._file, None]
-        return modelled
