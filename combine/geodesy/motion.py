@@ -173,13 +173,13 @@ def displacement_covariance(
 
     With ``since_mjd`` it is that of the displacement between the two epochs.
     """
-    partials = _displacement_partials(model, mjd)
+    partials = displacement_partials(model, mjd)
     if since_mjd is not None:
-        partials = partials - _displacement_partials(model, since_mjd)
+        partials = partials - displacement_partials(model, since_mjd)
     return np.asarray(partials @ model.covariance() @ partials.swapaxes(-1, -2))
 
 
-def _displacement_partials(model: PostSeismic, mjd: ArrayLike) -> Floats:
+def displacement_partials(model: PostSeismic, mjd: ArrayLike) -> Floats:
     """Return J, (..., 3, 2k): the derivatives by each amplitude A and relaxation time τ.
 
     By τ, A ln(1 + t/τ) gives -A t / (τ² (1 + t/τ)),

@@ -53,14 +53,15 @@ def monitor(
         if models is not None:
             reference = with_further_models(reference, models)
         notes += reading_notes(reference) + notes_on_models(reference)
-    observed = read_series(files_in(files), station, reference, align, notes)
+    series, segments = read_series(files_in(files), station, reference, align, notes)
     breaks_mjd: list[float] = []
     if discontinuities is not None:
         table = read_discontinuities([Path(discontinuities)], notes)
-        breaks_mjd = listed_breaks(table, str(discontinuities), observed, reference, notes)
+        breaks_mjd = listed_breaks(
+            table, str(discontinuities), series.name, segments, reference, notes
+        )
     motion = station_motion.monitor(
-        observed.series,
-        observed.name,
+        series,
         reference,
         breaks_mjd=breaks_mjd,
         post_seismic=models,
@@ -68,9 +69,7 @@ def monitor(
         earthquakes_mjd=[parse_epoch(epoch) for epoch in earthquakes],
     )
     if models and not motion.has_post_seismic_model:
-        notes.append(f"{post_seismic} has no model for {observed.name}")
-    if not observed.is_placed:
-        motion = motion.along_local_axes()
+        notes.append(f"{post_seismic} has no model for {series.name}")
     return replace(motion, notes=tuple(notes))
 
 

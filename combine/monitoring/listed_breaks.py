@@ -4,7 +4,6 @@ import numpy as np
 
 from combine.adjustment.network.breaks import BreakList
 from combine.base.station_names import short_code
-from combine.monitoring.station_motion import ObservedStation
 from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution
 from sinex import Discontinuities
@@ -15,7 +14,8 @@ _ANY_TECHNIQUE = "C"  # also the letter of a file that does not say
 def listed_breaks(
     table: Discontinuities,
     list_name: str,
-    observed: ObservedStation,
+    station: str,
+    in_files: Segments,
     frame: Solution | None,
     notes: list[str],
 ) -> list[float]:
@@ -23,9 +23,7 @@ def listed_breaks(
 
     The frame says who the station is, with all its codes. Without one, the series' files do.
     """
-    segments = observed.segments
-    if frame is not None:
-        segments = frame.segments.take(frame.station_rows(observed.name))
+    segments = in_files if frame is None else frame.segments.take(frame.station_rows(station))
     aliases = sorted(
         {
             (short_code(code), str(segments.point[row]))
@@ -33,7 +31,7 @@ def listed_breaks(
             for code in segments.names(row)
         }
     )
-    technique = _technique(Segments.concatenate([segments, observed.segments]))
+    technique = _technique(Segments.concatenate([segments, in_files]))
     break_list = BreakList(table)
     entry = break_list.lookup(aliases, technique)
     misses = break_list.near_misses([(code, point, technique) for code, point in aliases])
@@ -43,7 +41,7 @@ def listed_breaks(
             f"are not used: {'; '.join(misses)}"
         )
     elif not np.isin(table.code[table.kind == "P"], [code for code, _ in aliases]).any():
-        notes.append(f"{list_name} does not list the code {observed.name}")
+        notes.append(f"{list_name} does not list the code {station}")
     return entry.position_breaks if entry else []
 
 

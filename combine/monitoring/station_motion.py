@@ -20,20 +20,31 @@ from combine.base.reprs import summary
 from combine.base.station_names import short_code
 from combine.geodesy.axes import LOCAL_AXES, SEMI_MAJOR_AXIS, from_local, local_axes, to_local
 from combine.geodesy.epochs import iso_date
-from combine.geodesy.motion import PostSeismic, amplitude_and_phase, motion_basis
-from combine.monitoring.series_fit import fit_columns, fit_relaxations
+from combine.geodesy.motion import PostSeismic, amplitude_and_phase
 from combine.solutions.identity import SAME_STATION_METRES
-from combine.solutions.segments import Segments
-from combine.solutions.solution import Solution
+from combine.solutions.solution import SEASONAL, Solution
+from combine.trajectories.components import under_noise
+from combine.trajectories.estimates import Estimates
+from combine.trajectories.model import Break, Design, Model
+from combine.trajectories.noise import Noise
+from combine.trajectories.relaxations import with_one_relaxation
+from combine.trajectories.station_series import StationSeries
 from sinex import InputError
 
 # Each end of a series is the mean of this many epochs, which cuts their noise to a third,
 _MOST_EPOCHS_AN_END = 10
 # and of no more than this share of them, so that the ends of a short series stay well apart.
 _LARGEST_SHARE_AN_END = 0.25
+# Each earthquake's best relaxation depends on the others', so the choice goes round them again.
+_MOST_ROUNDS = 3
+# Under white noise each further term lowers the RMS. Its size only tells when a τ has settled.
+_NOISE = Noise("white", 1e-3)
 _PUBLISHED_MODEL = "and the post-seismic model"
 # Stands in for a place that is not known. Here up, east and north are X, Y and Z.
 NOWHERE = np.array([SEMI_MAJOR_AXIS, 0.0, 0.0])
+
+_Terms = dict[str, Floats]
+"""Motion that needs no fit, as east, north, up (m) at each epoch, by the name of its stage."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,19 +53,6 @@ class Series(Table):
 
     mjd: Floats = column_in("MJD")
     position: Floats = column_in("m", XYZ)
-
-
-@dataclass(frozen=True, eq=False)
-class ObservedStation:
-    """A station's series, with the codes, points and techniques that its files give it.
-
-    Unless it ``is_placed``, the series is its displacements laid out from `NOWHERE`.
-    """
-
-    name: str
-    series: Series
-    segments: Segments
-    is_placed: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,18 +115,8 @@ class Monitoring:
     __repr__ = summary
 
 
-@dataclass(frozen=True, eq=False)
-class _KnownMotion:
-    """What needs no fit, as east, north, up (m) at each epoch; None where there is no such term."""
-
-    beyond_linear: Floats  # the series minus the frame's line, or else minus its first position
-    seasonal: Floats | None
-    post_seismic: Floats | None
-
-
 def monitor(
-    series: Series,
-    station: str,
+    series: StationSeries,
     frame: Solution | None = None,
     *,
     breaks_mjd: Sequence[float] = (),
@@ -141,45 +129,35 @@ def monitor(
     Steps are fitted at ``breaks_mjd``, and a step and a relaxation at each of ``earthquakes_mjd``.
     A frame brings its own models; ``post_seismic`` is for a series without a frame.
     """
-    mjd = series.mjd
-    _check_span(mjd, station, earthquakes_mjd)
+    mjd, position = series.mjd, positions_of(series)
+    _check_span(mjd, series.name, earthquakes_mjd)
     steps = sorted({time for time in (*breaks_mjd, *earthquakes_mjd) if mjd[0] < time <= mjd[-1]})
-    columns = [(mjd >= time).astype(np.float64) for time in steps]
-    offset, trend, *waves = motion_basis(mjd - mjd[0], periods_days).T
-    if frame is None:
-        known, name = _known_without_frame(series, station, post_seismic), "fitted line"
-        columns += [offset, trend]
-    else:
-        known, name = _known_from_frame(series, station, frame), "frame"
+    model = Model(mjd[0], (), tuple(map(Break, steps)), has_offset=not frame, has_trend=not frame)
+    name = ("frame" if frame else "fitted line") + (" with steps" if steps else "")
+    line, known = _from_frame(series, frame) if frame else _from_list(series, post_seismic)
+    stages, left = [], series
+    for stage, motion in {name: line, **known}.items():
+        left = replace(left, enu=left.enu - motion)
+        stages.append(_stage(stage, left, _fit(left, model)))
+    prediction = stages[-1] if frame else stages[0]
 
-    enu = known.beyond_linear
-    stages = [Stage(f"{name} with steps" if steps else name, fit_columns(columns, enu).residual)]
-    if known.seasonal is not None:
-        enu = enu - known.seasonal
-        stages.append(Stage("and its seasonal terms", fit_columns(columns, enu).residual))
-    if known.post_seismic is not None:
-        enu = enu - known.post_seismic
-        stages.append(Stage(_PUBLISHED_MODEL, fit_columns(columns, enu).residual))
-    prediction = stages[0] if frame is None else stages[-1]
-
-    if frame is not None and (periods_days or earthquakes_mjd):
-        columns.append(offset)  # or the new terms would take up the series' offset from the frame
-    wave_rows = slice(len(columns), len(columns) + len(waves))
-    columns += waves
-    fit, fitted = fit_columns(columns, enu), list[str]()
+    # Without an offset, the new terms would take up the series' offset from the frame.
+    model = replace(model, periods_days=tuple(periods_days), has_offset=True)
+    fitted: list[str] = []
     if periods_days:
-        stages.append(Stage("and fitted periodic terms", fit.residual))
+        stages.append(_stage("and fitted periodic terms", left, fit := _fit(left, model)))
+        fitted = _describe(fit)
     if earthquakes_mjd:
-        fit, fitted = fit_relaxations(columns, enu, mjd, earthquakes_mjd)
-        stages.append(Stage("and fitted post-seismic terms", fit.residual))
-    fitted += _describe_waves(fit.coefficients[wave_rows], periods_days, mjd[0])
+        fit = _fit(left, model, earthquakes_mjd)
+        stages.append(_stage("and fitted post-seismic terms", left, fit))
+        fitted = _describe(fit)
 
     ends = _Ends(int(np.clip(len(mjd) * _LARGEST_SHARE_AN_END, 1, _MOST_EPOCHS_AN_END)))
-    misfit = from_local(local_axes(series.position[0]), prediction.residual_enu)
-    observed = ends.change(series.position)
-    return Monitoring(
-        station=station,
-        series=series,
+    misfit = from_local(local_axes(position[0]), prediction.residual_enu)
+    observed = ends.change(position)
+    monitoring = Monitoring(
+        station=series.name,
+        series=Series(mjd, position),
         ends_mjd=(float(mjd[: ends.count].mean()), float(mjd[-ends.count :].mean())),
         observed=observed,
         observed_sigma=ends.sigma_of_change(misfit),
@@ -188,6 +166,28 @@ def monitor(
         fitted=fitted,
         breaks_mjd=steps,
     )
+    return monitoring.along_local_axes() if series.origin is None else monitoring
+
+
+def positions_of(series: StationSeries) -> Floats:
+    """Return XYZ at each epoch. Displacements without a place are laid out from `NOWHERE`."""
+    return (replace(series, origin=NOWHERE) if series.origin is None else series).positions()
+
+
+def _fit(series: StationSeries, model: Model, earthquakes_mjd: Sequence[float] = ()) -> Estimates:
+    """Fit the model, and one relaxation along each axis after each earthquake."""
+    terms = Design(model, 0, series.mjd).matrix.any(axis=0).sum() + len(earthquakes_mjd)
+    if terms > len(series.mjd):
+        cause = f"{len(series.mjd)} epochs cannot determine {terms} terms"
+        raise InputError(cause, "Fit fewer terms.")
+    components = under_noise(series, 3 * [_NOISE])
+    for quake in [*earthquakes_mjd] * min(len(earthquakes_mjd), _MOST_ROUNDS):
+        model = with_one_relaxation(components, model, Break(quake, is_earthquake=True))
+    return Estimates(components, model)
+
+
+def _stage(name: str, series: StationSeries, fit: Estimates) -> Stage:
+    return Stage(name, series.enu - fit.values_at(series.mjd))
 
 
 def _check_span(mjd: Floats, station: str, earthquakes_mjd: Sequence[float]) -> None:
@@ -200,50 +200,51 @@ def _check_span(mjd: Floats, station: str, earthquakes_mjd: Sequence[float]) -> 
             raise InputError(f"no data follow the earthquake of {iso_date(quake)}", "Leave it out.")
 
 
-def _known_without_frame(series: Series, station: str, models: PostSeismic | None) -> _KnownMotion:
-    start = series.position[0]
-    model = None
-    if models:  # the station is named by its code or by its DOMES number
-        by_code = models.of_station(short_code(station), "A", "")
-        model = by_code or models.of_station("", "", station.upper())
-    return _KnownMotion(
-        beyond_linear=to_local(local_axes(start), series.position - start),
-        seasonal=None,
-        post_seismic=model.displacement_enu(series.mjd) if model else None,
-    )
+def _from_list(series: StationSeries, models: PostSeismic | None) -> tuple[Floats, _Terms]:
+    """Return no line, and the station's model. It is named by its code or by its DOMES number."""
+    models, name = models or PostSeismic.of(), series.name
+    model = models.of_station(short_code(name), "A", "") or models.of_station("", "", name.upper())
+    return np.zeros(3), {_PUBLISHED_MODEL: model.displacement_enu(series.mjd)} if model else {}
 
 
-def _known_from_frame(series: Series, station: str, frame: Solution) -> _KnownMotion:
-    mjd, axes = series.mjd, local_axes(series.position[0])
+def _from_frame(series: StationSeries, frame: Solution) -> tuple[Floats, _Terms]:
+    """Return the frame's line, and its further terms."""
+    assert series.origin is not None
+    mjd, station, axes = series.mjd, series.name, local_axes(series.origin)
     station_rows = frame.station_rows(station)
     rows = np.array([frame.row_at(station_rows, time) for time in mjd])
     linear = frame.positions(rows, mjd, linear=True)
-    beyond_linear = to_local(axes, series.position - linear)
-    distance = np.median(np.linalg.norm(beyond_linear, axis=1))
+    distance = np.median(np.linalg.norm(series.positions() - linear, axis=1))
     if distance > SAME_STATION_METRES:
         cause = f"its {station} lies {distance:,.0f} m from the series"
         raise InputError(cause, "Name the series' own station with --station.", frame.name)
     with_seasons = frame.replace(post_seismic=PostSeismic.of()).positions(rows, mjd)
-    deformation = frame.positions(rows, mjd) - with_seasons
-    has_model = any(frame.post_seismic_model(row) for row in station_rows.tolist())
-    return _KnownMotion(
-        beyond_linear=beyond_linear,
-        seasonal=to_local(axes, with_seasons - linear) if frame.periods_days else None,
-        post_seismic=to_local(axes, deformation) if has_model else None,
-    )
+    terms = {}
+    if frame.periods_days:
+        terms["and its seasonal terms"] = to_local(axes, with_seasons - linear)
+    if any(frame.post_seismic_model(row) for row in station_rows.tolist()):
+        terms[_PUBLISHED_MODEL] = to_local(axes, frame.positions(rows, mjd) - with_seasons)
+    return to_local(axes, linear - series.origin), terms
 
 
-def _describe_waves(waves: Floats, periods_days: Sequence[float], origin_mjd: float) -> list[str]:
-    """Return a line for each period, from a cosine and a sine row of east, north, up for each."""
-    texts = []
-    for period, cosine, sine in zip(periods_days, waves[0::2], waves[1::2], strict=True):
+def _describe(fit: Estimates) -> list[str]:
+    """Return a line for each relaxation, and for each period."""
+    terms, model = fit.post_seismic(), fit.model
+    texts = [
+        f"{iso_date(terms.earthquake_mjd[row])}, {LOCAL_AXES[terms.axis[row]]}: "
+        f"{'logarithmic' if terms.logarithmic[row] else 'exponential'}, "
+        f"{1e3 * terms.amplitude[row]:.1f} mm, {terms.relaxation_years[row]:.3f} years"
+        for row in range(len(terms))
+    ]
+    waves = np.column_stack([of_axis.coefficients[SEASONAL:] for of_axis in fit.fits])
+    for period, cosine, sine in zip(model.periods_days, waves[0::2], waves[1::2], strict=False):
         sizes = ", ".join(
             f"{axis} {1e3 * amplitude:.2f} mm at {phase:.0f}°"
             for axis, amplitude, phase in zip(
                 LOCAL_AXES, *amplitude_and_phase(cosine, sine), strict=True
             )
         )
-        texts.append(f"{period:g} days, phase from {iso_date(origin_mjd)}: {sizes}")
+        texts.append(f"{period:g} days, phase from {iso_date(model.origin_mjd)}: {sizes}")
     return texts
 
 

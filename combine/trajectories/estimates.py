@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from combine.base.arrays import Floats
-from combine.geodesy.epochs import years_between
-from combine.geodesy.motion import PostSeismic, motion_basis
+from combine.geodesy.motion import PostSeismic, displacement_partials
 from combine.trajectories.components import Component, ComponentFit
 from combine.trajectories.least_squares import generalised_inverse
-from combine.trajectories.model import Break, Model, Relaxation
+from combine.trajectories.model import Break, Model
 from combine.trajectories.noise import Noise
 from combine.trajectories.relaxations import LOG_TIME_SIGMA
 
@@ -46,9 +46,11 @@ class Estimates:
     times as unknowns, and the uncertainty of the ``given`` models, which were taken off before.
     """
 
-    def __init__(self, components: list[Component], model: Model, given: PostSeismic) -> None:
+    def __init__(
+        self, components: list[Component], model: Model, given: PostSeismic | None = None
+    ) -> None:
         self.model, self.fits = model, [ComponentFit(c, model) for c in components]
-        self.covariances = [_covariance(fit, given) for fit in self.fits]
+        self.covariances = [_covariance(fit, given or PostSeismic.of()) for fit in self.fits]
 
     @property
     def noise(self) -> list[Noise]:
@@ -92,15 +94,7 @@ class Estimates:
 
     def values_at(self, mjd: Floats) -> Floats:
         """Return the fitted trajectory at any epochs, without the given models."""
-        model, design = self.model, self.fits[0].design
-        waves = motion_basis(mjd - model.origin_mjd, model.periods_days)
-        columns = np.pad(waves, ((0, 0), (0, design.first_relaxation - waves.shape[1])))
-        for event, number in reversed(design.step.items()):
-            columns[:, number] = mjd >= event.mjd
-        for event, number in reversed(design.ramp.items()):
-            columns[:, number] = years_between(event.mjd, mjd).clip(min=0)
-        linear = np.column_stack([fit.coefficients[: columns.shape[1]] for fit in self.fits])
-        return np.asarray(columns @ linear + self.post_seismic().displacement_enu(mjd))
+        return np.column_stack([fit.design.at(mjd) @ fit.coefficients for fit in self.fits])
 
     def post_seismic(self, code: str = "", domes: str = "") -> PostSeismic:
         """Return the fitted relaxations as a station's models, with their covariance."""
@@ -112,12 +106,8 @@ class Estimates:
             order = first + np.arange(2 * len(terms)).reshape(2, -1).T.ravel()
             scale = np.ravel([(1.0, term.years) for _, term in terms])
             blocks.append(self.covariances[axis][np.ix_(order, order)] * np.outer(scale, scale))
-        covariance, first = np.zeros((2 * len(rows), 2 * len(rows))), 0
-        for block in blocks:
-            span = slice(first, first := first + len(block))
-            covariance[span, span] = block
         models = PostSeismic.of(rows)
-        return models.with_covariance(covariance) if rows else models
+        return models.with_covariance(linalg.block_diag(*blocks)) if rows else models
 
 
 def _covariance(fit: ComponentFit, given: PostSeismic) -> Floats:
@@ -133,10 +123,6 @@ def errors_of_given(component: Component, given: PostSeismic) -> Floats:
     terms = given.take(given.axis == component.axis)
     if not len(terms) or not (covariance := terms.covariance()).any():
         return np.empty((len(component.mjd), 0))
-    partials = []
-    for row in range(len(terms)):
-        term = Relaxation(component.axis, bool(terms.logarithmic[row]), terms.relaxation_years[row])
-        years = years_between(terms.earthquake_mjd[row], component.mjd)
-        partials += [term.curve(years), terms.amplitude[row] * term.by_log_time(years) / term.years]
+    partials = displacement_partials(terms, component.mjd)[:, component.axis]
     values, axes = np.linalg.eigh(covariance)
-    return component.whiten(np.column_stack(partials) @ (axes * np.sqrt(values.clip(min=0))))
+    return component.whiten(partials @ (axes * np.sqrt(values.clip(min=0))))

@@ -53,11 +53,16 @@ class Break:
 
 @dataclass(frozen=True)
 class Model:
-    """The terms to fit, with the ``breaks`` in order of time. Time counts from ``origin_mjd``."""
+    """The terms to fit, with the ``breaks`` in order of time. Time counts from ``origin_mjd``.
+
+    Offset and trend are held at zero where a frame gives the station's line.
+    """
 
     origin_mjd: float
     periods_days: tuple[float, ...]
     breaks: tuple[Break, ...] = ()
+    has_offset: bool = True
+    has_trend: bool = True
 
     def with_breaks(self, breaks: Sequence[Break]) -> "Model":
         """Return the model with other breaks."""
@@ -96,30 +101,35 @@ class Design:
     """
 
     def __init__(self, model: Model, axis: int, mjd: Floats) -> None:
-        columns = list(motion_basis(mjd - model.origin_mjd, model.periods_days).T)
+        self._model, self._mjd, self._relaxations = model, mjd, model.relaxations(axis)
         self.step: dict[Break, int] = {}
         self.ramp: dict[Break, int] = {}
-        steps: dict[int, int] = {}
-        ramps: dict[int, int] = {}
+        first_break = 2 + 2 * len(model.periods_days)
+        numbers: dict[tuple[str, int], int] = {}  # by kind of column and first epoch
         has_ramp = _starts_of_new_velocities(model, mjd)
         for known in model.breaks:
             start = int(np.searchsorted(mjd, known.mjd))
-            if not 0 < start < len(mjd):
-                continue
-            if start not in steps:
-                steps[start] = len(columns)
-                columns.append((mjd >= known.mjd).astype(float))
-            self.step[known] = steps[start]
+            if 0 < start < len(mjd):
+                self.step[known] = numbers.setdefault(("step", start), first_break + len(numbers))
             if known.changes_velocity and start in has_ramp:
-                if start not in ramps:
-                    ramps[start] = len(columns)
-                    columns.append(years_between(known.mjd, mjd).clip(min=0))
-                self.ramp[known] = ramps[start]
-        self.first_relaxation = len(columns)
-        terms = [(years_between(b.mjd, mjd), term) for b, term in model.relaxations(axis)]
-        self.matrix = np.column_stack(columns + [term.curve(years) for years, term in terms])
-        self._by_log_time = np.reshape([t.by_log_time(years) for years, t in terms], (-1, len(mjd)))
+                self.ramp[known] = numbers.setdefault(("ramp", start), first_break + len(numbers))
+        self.first_relaxation = first_break + len(numbers)
+        self.matrix = self.at(mjd)
+
+    def at(self, mjd: Floats) -> Floats:
+        """Return the same columns at any epochs. A shared one starts at its earliest break."""
+        model = self._model
+        columns = dict(enumerate(motion_basis(mjd - model.origin_mjd, model.periods_days).T))
+        columns[0], columns[1] = model.has_offset * columns[0], model.has_trend * columns[1]
+        for known, number in self.step.items():
+            columns.setdefault(number, (mjd >= known.mjd).astype(float))
+        for known, number in self.ramp.items():
+            columns.setdefault(number, years_between(known.mjd, mjd).clip(min=0))
+        curves = [term.curve(years_between(b.mjd, mjd)) for b, term in self._relaxations]
+        return np.column_stack([columns[number] for number in sorted(columns)] + curves)
 
     def by_log_times(self, coefficients: Floats) -> Floats:
         """Return the trajectory's derivatives by the ln τ of each relaxation."""
-        return np.asarray(self._by_log_time.T * coefficients[self.first_relaxation :])
+        slopes = [t.by_log_time(years_between(b.mjd, self._mjd)) for b, t in self._relaxations]
+        amplitudes = coefficients[self.first_relaxation :]
+        return np.asarray(np.reshape(slopes, (-1, len(self._mjd))).T * amplitudes)

@@ -76,6 +76,19 @@ def with_best_relaxations(components: list[Component], model: Model, event: Brea
     return with_best_times(components, model.including(chosen))
 
 
+def with_one_relaxation(components: list[Component], model: Model, event: Break) -> Model:
+    """Give a break the best single term along each axis, be it significant or not."""
+    bare = dataclasses.replace(event, relaxations=())
+    grid = _Grid.of(years_between(event.mjd, components[0].mjd), event.is_earthquake)
+    terms: tuple[Relaxation, ...] = ()
+    for component in components:
+        choices = _best_of_each_form(ComponentFit(component, model.including(bare)), grid)
+        single = [choice for choice in choices if len(choice.terms) == 1]
+        terms += max(single, key=lambda choice: choice.chi_squared).terms
+    chosen = dataclasses.replace(event, relaxations=terms)
+    return with_best_times(components, model.including(chosen))
+
+
 @dataclass(frozen=True)
 class _Relaxing:
     """The best terms of all axes, their χ² less Akaike's price, and the ``evidence`` for any."""

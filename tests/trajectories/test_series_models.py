@@ -10,7 +10,7 @@ import combine
 from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes
 from combine.geodesy.similarities import Similarities
-from combine.monitoring.station_motion import Series, monitor
+from combine.monitoring.station_motion import monitor
 from combine.trajectories.fitting import TOO_SHORT, fit_trajectory
 from combine.trajectories.station_series import StationSeries
 
@@ -19,12 +19,13 @@ EAST = local_axes(snx.POSITIONS[0])[0]
 
 def eastward(metres, interval_days=7.0):
     mjd = 55000 + interval_days * np.arange(len(metres))
-    return Series(mjd, snx.POSITIONS[0] + np.outer(metres, EAST))
+    enu = np.outer(metres, [1, 0, 0])
+    return StationSeries("AAAA", mjd, enu, np.nan * enu, snx.POSITIONS[0], True)
 
 
 @pytest.mark.parametrize(("epochs", "in_an_end"), [(3, 1), (12, 3), (39, 9), (400, 10)])
 def test_an_end_is_a_quarter_of_the_series_and_ten_epochs_at_most(epochs, in_an_end):
-    motion = monitor(eastward(1e-3 * np.arange(epochs)), "AAAA")
+    motion = monitor(eastward(1e-3 * np.arange(epochs)))
     assert motion.observed @ EAST == pytest.approx(1e-3 * (epochs - in_an_end))
 
 
@@ -34,15 +35,22 @@ def test_two_relaxations_and_a_wave_are_told_apart():
     wave = 0.004 * np.cos(2 * np.pi * years - np.radians(60))
     series = eastward(0.1 * -np.expm1(-first / 0.3) + 0.05 * -np.expm1(-second / 0.8) + wave)
     quakes = [55000 + 365.25 * start for start in (2, 8)]
-    motion = monitor(series, "AAAA", periods_days=[365.25], earthquakes_mjd=quakes)
+    motion = monitor(series, periods_days=[365.25], earthquakes_mjd=quakes)
     assert motion.stages[-1].rms_enu[0] < 1e-5
     assert "east: exponential, 100.0 mm, 0.300 years" in motion.fitted[0]
     assert "east 4.00 mm at 60°" in motion.fitted[-1]
 
 
-def test_a_slow_curve_is_not_given_an_endless_relaxation():
+def test_a_slow_curve_relaxes_no_longer_than_the_data_last():
     series = eastward(1e-7 * np.arange(300.0) ** 2)
-    assert monitor(series, "AAAA", earthquakes_mjd=[54999.0]).fitted[0].endswith("30.000 years")
+    assert monitor(series, earthquakes_mjd=[54999.0]).fitted[0].endswith("5.733 years")
+
+
+def test_more_terms_than_epochs_are_refused():
+    with pytest.raises(combine.InputError, match="3 epochs cannot determine 4 terms"):
+        monitor(eastward(np.zeros(3)), earthquakes_mjd=[55003.0])
+    exact = monitor(eastward([0.0, 0.1, 0.15, 0.16]), earthquakes_mjd=[55003.0])
+    assert exact.stages[-1].rms_enu[0] < 1e-6
 
 
 def steps_in(east_sigmas, stated_sigma=1.0):

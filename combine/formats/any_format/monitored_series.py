@@ -10,12 +10,13 @@ from combine.base.arrays import Ints
 from combine.base.wording import listed
 from combine.formats.any_format.solution_files import read_stations, reading_notes
 from combine.formats.station_series import joined, read_station_series, series_format
+from combine.formats.station_series.building import of_positions
 from combine.formats.station_series.table import segments_of
 from combine.formats.station_series.unnamed import CODE_LENGTH, IGN, JPL
 from combine.frames.comparison import compare
 from combine.frames.conversion import transform
 from combine.frames.state import Difference, check_frames, loading_states, notes_on_loading
-from combine.monitoring.station_motion import NOWHERE, ObservedStation, Series
+from combine.monitoring.station_motion import NOWHERE, positions_of
 from combine.solutions.identity import SAME_STATION_METRES, counterparts, named
 from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution
@@ -29,11 +30,11 @@ def read_series(
     frame: Solution | None,
     align: bool,
     notes: list[str],
-) -> ObservedStation:
-    """Return a station's positions in time order. Its name may be left to the files.
+) -> tuple[StationSeries, Segments]:
+    """Return a station's series without sigmas, and the rows that name it in the files.
 
-    ``frame`` is what the series will be set against. It knows the station's other codes, and with
-    ``align`` each solution is first fitted to it by seven parameters.
+    Its name may be left to the files. ``frame`` is what the series will be set against. It knows
+    the station's other codes, and with ``align`` each solution is first fitted to it.
     """
     pieces, segments, absent = [], [], []
     to_join: list[StationSeries] = []
@@ -70,15 +71,14 @@ def read_series(
             solution = transform(solution, compare(solution, frame, parameters=7).transformation)
         else:
             frames[str(path)] = solution.frame_name
-        pieces.append(Series(solution.mjd[rows], solution.position[rows]))
+        pieces.append((solution.mjd[rows], solution.position[rows]))
         segments.append(solution.segments.take(rows))
     whole = joined(to_join) + apart
     if not all(part.holds_positions for part in whole) and len(whole) + len(pieces) > 1:
         cause = f"some files of {station} hold positions, and others only displacements"
         raise InputError(cause, "Give files of one kind.")
     for part in whole:
-        placed = dataclasses.replace(part, origin=NOWHERE) if part.origin is None else part
-        pieces.append(Series(part.mjd, placed.positions()))
+        pieces.append((part.mjd, positions_of(part)))
         segments.append(segments_of([part], "C"))
         notes += part.notes
     if not pieces or station is None:
@@ -88,12 +88,13 @@ def read_series(
     remedy = "Give files of one frame; epoch solutions can be brought into it by --align."
     notes += check_frames(frames, "the files", remedy, refused=Difference.FRAME)
     notes += notes_on_loading(loading)
-    series = Series.concatenate(pieces)
-    if np.ptp(series.position, axis=0).max() > SAME_STATION_METRES:
+    mjd, position = map(np.concatenate, zip(*pieces, strict=True))
+    if np.ptp(position, axis=0).max() > SAME_STATION_METRES:
         raise InputError(f"the files put {station} in several places", "Give one station's files.")
-    in_order = series.take(np.argsort(series.mjd, kind="stable"))
-    is_placed = all(part.origin is not None for part in whole)
-    return ObservedStation(station, in_order, Segments.concatenate(segments), is_placed)
+    series = of_positions(station, mjd, position, np.nan * position, None, sigmas_are_local=True)
+    if any(part.origin is None for part in whole):
+        series = dataclasses.replace(series, origin=None, holds_positions=False)
+    return series, Segments.concatenate(segments)
 
 
 def _series_in(
