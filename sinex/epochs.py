@@ -21,7 +21,11 @@ _PATTERN = re.compile(r"\s*(\d{1,2}|\d{4}): *(\d{1,3}): *(\d{1,5})\s*", re.ASCII
 
 
 def parse_epoch(text: str) -> float:
-    """Return the MJD of ``YY:DDD:SSSSS``; years up to 50 are 20YY. Four-digit years are read."""
+    """Return the MJD of a SINEX time.
+
+    Args:
+        text: ``YY:DDD:SSSSS``, where years up to 50 are 20YY. Four-digit years are read too.
+    """
     match = _PATTERN.fullmatch(text)
     mjd = _to_mjd(*map(int, match.groups())) if match else math.inf
     if math.isinf(mjd):
@@ -30,7 +34,11 @@ def parse_epoch(text: str) -> float:
 
 
 def format_epoch(mjd: float) -> str:
-    """Return ``YY:DDD:SSSSS``, rounded to the second; an infinite or NaN date is "not given"."""
+    """Return ``YY:DDD:SSSSS``, rounded to the second.
+
+    Args:
+        mjd: The Modified Julian Date, in days. An infinite one or NaN is "not given".
+    """
     if not math.isfinite(mjd):
         return NOT_GIVEN
     day, second = divmod(round(mjd * SECONDS_PER_DAY), SECONDS_PER_DAY)

@@ -6,7 +6,12 @@ DAMAGED = "The file is damaged or was edited by hand; fetch or write it again."
 
 
 class InputError(ValueError):
-    """Input that is refused. The message names the file, the line, the cause and the remedy."""
+    """Input that is refused. The message names the file, the line, the cause and the remedy.
+
+    Args:
+        cause, remedy: What is wrong, and what to do about it.
+        path, line: The file and the line, from 1, where they are known.
+    """
 
     def __init__(
         self,

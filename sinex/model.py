@@ -14,7 +14,17 @@ MatrixKind = Literal["COVA", "CORR", "INFO"]
 
 @dataclass(frozen=True)
 class Header:
-    """The first line. The parameter count is rebuilt on writing."""
+    """The first line.
+
+    Args:
+        version: That of the format.
+        agency, data_agency: The codes of who made the file, and of who gave the data.
+        created, start, end: When the file was made, and the span of the data (MJD).
+        technique: C (combined), D (DORIS), L (SLR), M (LLR), P (GNSS) or R (VLBI).
+        parameter_count: As the file states it. It is rebuilt on writing.
+        constraint: "0" for fixed or tight constraints, "1" for significant ones, "2" for none.
+        contents: Letters for the kinds of parameters, such as S (stations) and E (Earth rotation).
+    """
 
     version: str = "2.02"
     agency: str = ""
@@ -30,7 +40,13 @@ class Header:
 
 @dataclass(frozen=True, eq=False)
 class Sites(Table):
-    """SITE/ID. The approximate longitude and latitude are in degrees, the height in metres."""
+    """SITE/ID.
+
+    Args:
+        code, point, technique, line: As in `Epochs`.
+        domes, description: The DOMES number, and the place in words.
+        longitude, latitude, height: The approximate place, in degrees and metres.
+    """
 
     code: Texts
     point: Texts
@@ -45,7 +61,14 @@ class Sites(Table):
 
 @dataclass(frozen=True, eq=False)
 class Epochs(Table):
-    """SOLUTION/EPOCHS: the span and mean epoch of each segment's data."""
+    """SOLUTION/EPOCHS: a row for each segment.
+
+    Args:
+        code, point, solution: The site code, point code and solution number.
+        technique: The letter, as in `Header`.
+        line: The row's line in the file.
+        start, end, mean: The span and the mean epoch of the data (MJD).
+    """
 
     code: Texts
     point: Texts
@@ -59,7 +82,14 @@ class Epochs(Table):
 
 @dataclass(frozen=True, eq=False)
 class Discontinuities(Table):
-    """SOLUTION/DISCONTINUITY. ``kind`` is P (position), V (velocity) or X (excluded period)."""
+    """SOLUTION/DISCONTINUITY.
+
+    Args:
+        code, point, solution, technique, line: As in `Epochs`.
+        start, end: The period (MJD).
+        kind: P (position), V (velocity) or X (excluded period).
+        reason: The row's comment.
+    """
 
     code: Texts
     point: Texts
@@ -76,8 +106,14 @@ class Discontinuities(Table):
 class Parameters(Table):
     """A parameter block, in the order of its indices, which is that of the matrices.
 
-    ``resolution`` is one unit of the last digit printed of each value. Like ``index`` and
-    ``line`` it describes the file that was read, and is not used in writing.
+    Args:
+        type: Such as STAX, VELX or XPO.
+        code, point, solution: As in `Epochs`.
+        epoch: The value's epoch (MJD).
+        constraint: The code, as in `Header`.
+        value, sigma, unit: The value and its standard deviation, and the unit of both.
+        index, line, resolution: The number and line in the file that was read, and one unit of the
+            value's last digit there. They are not used in writing.
     """
 
     index: Ints
@@ -95,7 +131,12 @@ class Parameters(Table):
 
     @classmethod
     def of(cls, value: ArrayLike, **columns: ArrayLike) -> Self:
-        """Build a block for writing. A column may be one value for all rows, or left out."""
+        """Build a block for writing.
+
+        Args:
+            value: The parameters' values.
+            **columns: ``type``, ``epoch``, ``unit`` and any others; each may be one for all rows.
+        """
         count = np.size(value)
         defaults: dict[str, ArrayLike] = {
             "index": np.arange(1, count + 1),
@@ -113,9 +154,12 @@ class Parameters(Table):
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """A symmetric matrix as the file gives it. The diagonal of CORR holds standard deviations.
+    """A symmetric matrix as the file gives it.
 
-    ``line`` is where the block starts, and ``digits`` the significant digits printed.
+    Args:
+        kind: "COVA", "INFO" for its inverse, or "CORR", whose diagonal holds standard deviations.
+        values: Both triangles, in the order and units of the parameters.
+        line, digits: Where the block starts, and the significant digits printed.
     """
 
     kind: MatrixKind
@@ -137,7 +181,11 @@ class Matrix:
 
 @dataclass(frozen=True)
 class Block:
-    """A block that is kept as text. ``text`` lacks the opening and closing lines."""
+    """A block that is kept as text.
+
+    Args:
+        title, text: Its name, and what lies between its opening and closing lines.
+    """
 
     title: str
     text: str
@@ -155,7 +203,16 @@ class Block:
 class Sinex:
     """One file. A block that it lacks, or that has no rows, is None.
 
-    ``matrix_titles`` names the matrix blocks that have rows, also when they were not parsed.
+    Args:
+        header, sites: The first line, and SITE/ID.
+        epochs, discontinuities, statistics: SOLUTION/EPOCHS, /DISCONTINUITY and /STATISTICS.
+        estimates, estimate_matrix: SOLUTION/ESTIMATE and /MATRIX_ESTIMATE.
+        apriori, apriori_matrix: SOLUTION/APRIORI and /MATRIX_APRIORI.
+        normal_vector, normal_matrix: SOLUTION/NORMAL_EQUATION_VECTOR and _MATRIX.
+        other_blocks: The blocks that are not interpreted.
+        matrix_titles: The matrix blocks that have rows, also when they were not parsed.
+        warnings: What was odd in the file.
+        path: The file that was read.
     """
 
     header: Header = field(default_factory=Header)

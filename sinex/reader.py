@@ -36,9 +36,15 @@ _LINES_BEFORE_HEADER = 20
 
 
 def read(path: str | os.PathLike[str], *, matrices: bool = True) -> Sinex:
-    """Read a SINEX file: plain, compressed or in an archive. ``matrices`` false parses none.
+    """Read a SINEX file. Raises `InputError`, with file and line, if it is damaged.
 
-    Raises `InputError`, with file and line, if the file is damaged.
+    Args:
+        path: The file: plain, compressed or in an archive.
+        matrices: Whether to parse the matrices.
+
+    Examples:
+        >>> sinex.read("demo/truth.snx").estimates.type[:3].tolist()
+        ['STAX', 'STAY', 'STAZ']
     """
     reader = _Reader(path, matrices, {})
     reader.read()
@@ -49,13 +55,21 @@ def read(path: str | os.PathLike[str], *, matrices: bool = True) -> Sinex:
 
 
 def read_header(path: str | os.PathLike[str]) -> Header:
-    """Read the first line alone."""
+    """Read the first line alone.
+
+    Args:
+        path: As in `read`.
+    """
     with contextlib.closing(pieces(path, whole=False)) as stream:
         return _header(Cursor(stream, path)) or Header(version="", technique="", contents="")
 
 
 def is_sinex(path: str | os.PathLike[str]) -> bool:
-    """Tell from its first lines whether a file is SINEX."""
+    """Tell from its first lines whether a file is SINEX.
+
+    Args:
+        path: As in `read`.
+    """
     with contextlib.closing(pieces(path, whole=False)) as stream:
         start = decode(next(stream, b"")[:4096]).upper()
     return re.search(r"^(%=SNX|\+(SOLUTION|SITE|FILE)/)", start, re.MULTILINE) is not None

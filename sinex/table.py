@@ -33,11 +33,19 @@ class Table:
         return len(getattr(self, dataclasses.fields(self)[0].name))
 
     def take(self, rows: NDArray[Any] | slice) -> Self:
-        """Return the rows chosen by an index array, a mask or a slice."""
+        """Return some rows.
+
+        Args:
+            rows: An index array, a mask or a slice.
+        """
         return type(self)(**{name: column[rows] for name, column in self.columns().items()})
 
     @classmethod
     def concatenate(cls, tables: Sequence[Self]) -> Self:
-        """Return one table holding the rows of all."""
+        """Return one table holding the rows of all.
+
+        Args:
+            tables: Tables of this class.
+        """
         names = [field.name for field in dataclasses.fields(cls)]
         return cls(**{n: np.concatenate([getattr(table, n) for table in tables]) for n in names})

@@ -29,7 +29,12 @@ _LEGENDS = {
 
 
 def write(content: Sinex, path: str | os.PathLike[str]) -> None:
-    """Write SINEX 2.02 atomically, with lower-triangle matrices; compressed if named ``*.gz``."""
+    """Write SINEX 2.02 atomically, with lower-triangle matrices.
+
+    Args:
+        content: What to write.
+        path: The file, which is compressed if named ``*.gz``.
+    """
     with atomic_stream(path) as file:
         for piece in _pieces(content):
             file.write(piece.encode("latin-1", "replace") if isinstance(piece, str) else piece)

@@ -318,9 +318,27 @@ class Provenance:
 class Result:
     """A combined frame with its diagnostics. Covariances include the variance factor.
 
-    With a noise model, the frame's covariance is that under the stations' ``noise``. Whatever takes
-    a `Solution` takes a result for its ``frame``. ``discontinuities`` is the list that the run was
-    given, which may be empty; it is None if the result does not record that.
+    Whatever takes a `Solution` takes a result for its ``frame``. The tables have the columns and
+    units of the result file. Those that default to None are there only if the run made them.
+
+    Args:
+        epoch: The frame's epoch t₀, as a decimal year.
+        frame: The stations. With a noise model, the covariance is that under their ``noise``.
+        in_datum: For each segment, whether it is a reference station of the datum.
+        transformations: Each file's Helmert parameters (mm, ppb, mas) and their yearly rates.
+        residuals: Observed minus modelled (m, m/yr), by file and segment.
+        ties: The fit of each tie vector.
+        files, inputs: The statistics of each file, and of each input.
+        variance_factor: The a-posteriori vᵀPv / f.
+        degrees_of_freedom: Its f.
+        provenance: The configuration, the files' checksums and the warnings.
+        noise, breaks: The noise and the breaks of the stations of long series.
+        alignment: Frame minus reference, at each reference station.
+        eop_residuals: The residuals of Earth orientation that several files give.
+        metadata: Where the inputs' equipment or DOMES numbers differ.
+        sources, satellites: The radio sources, and the satellite antenna offsets.
+        loading: The non-tidal loading that was removed.
+        discontinuities: The list that the run was given, perhaps empty; None if not recorded.
     """
 
     epoch: float
@@ -372,10 +390,12 @@ class Result:
         return values.take(np.isin(values.type, list(CELESTIAL_ROTATION_UNITS)))
 
     def seasonal(self, origin: Epoch | None = None) -> tuple[Floats, Floats]:
-        """Return (segment, period, ENU) amplitudes (m) and phases (degrees).
+        """Return (segment, period, ENU) amplitudes A (m) and phases φ (degrees).
 
-        Each wave is A cos(2π (t - t0) / period - φ), with t0 the ``origin``, by default the
-        frame's epoch.
+        Each wave is A cos(2π (t - t₀) / period - φ).
+
+        Args:
+            origin: The epoch t₀ that phases count from; by default the frame's.
         """
         frame = self.frame
         waves = to_local(local_axes(frame.position)[:, None], frame.terms[:, SEASONAL:])
@@ -389,11 +409,20 @@ class Result:
         return self.provenance.warnings
 
     def position_at(self, station: str | Iterable[str], epoch: Epochs) -> tuple[Floats, Floats]:
-        """Return positions (m) and covariances in the frame, as `Solution.position_at` does."""
+        """Return positions (m) and covariances (m²), as `Solution.position_at` does.
+
+        Args:
+            station: A code or DOMES number, or a list of them.
+            epoch: One epoch, or several.
+        """
         return self.frame.position_at(station, epoch)
 
     def select(self, stations: str | Iterable[str]) -> Solution:
-        """Return some stations of the frame. The diagnostics belong to the whole, and stay here."""
+        """Return some stations of the frame. The diagnostics belong to the whole, and stay here.
+
+        Args:
+            stations: Codes, DOMES numbers or five-digit DOMES sites.
+        """
         return self.frame.select(stations)
 
     def to_pandas(self) -> "pd.DataFrame":
@@ -401,7 +430,11 @@ class Result:
         return result_views.to_pandas(self)
 
     def to_xarray(self, *, covariance: bool = False) -> "xr.Dataset":
-        """Return a read-only view of the frame, and of each table along a dimension of its own."""
+        """Return a read-only view of the frame, and of each table along a dimension of its own.
+
+        Args:
+            covariance: Whether to include the frame's covariance.
+        """
         return result_views.to_xarray(self, covariance)
 
     def __repr__(self) -> str:

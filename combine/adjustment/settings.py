@@ -76,10 +76,19 @@ def _keep_as_names(settings: object, *attributes: str) -> None:
 class Input:
     """One long-term solution, or a series of epoch solutions.
 
-    ``earth_orientation`` lists the SINEX types to combine; None takes all. ``technique`` (a name
-    or SINEX letter) overrides what the files say. With ``stations``, all others are eliminated,
-    and so are those that it is to ``exclude``. One solution, result or name stands for a list
-    of one. Radio ``sources`` with nutation, and ``satellite_offsets``, are combined if asked for.
+    Args:
+        name: What `From` and the result's tables call it.
+        solutions: One solution or result, or several, which may come from a generator.
+        estimate: Each solution's parameters, out of "translation", "scale" and "rotation".
+        project: The groups, of the same three, to project orthogonally out of the covariance.
+        empv: Whether to move each station to its epoch of minimal position variance.
+        variance_factor: Multiplies the covariance.
+        earth_orientation: The SINEX types to combine, such as "XPO"; None takes all.
+        technique: A name such as "GNSS", or its SINEX letter; it overrides what the files say.
+        stations: The stations to keep; by default all.
+        exclude: The stations to eliminate.
+        sources: Whether to combine radio sources, with nutation.
+        satellite_offsets: Whether to combine satellite antenna offsets.
     """
 
     name: str
@@ -123,11 +132,19 @@ class Input:
 
 @dataclass(frozen=True)
 class Frame:
-    """The frame to estimate.
+    """The frame to estimate: X(t) = X + (t - t₀) V + Σ (a cos ω(t - t₀) + b sin ω(t - t₀)) + δ(t).
 
-    A velocity whose data span less than ``shortest_span_days`` gets a weak prior. By default
-    that is a year, or a tenth of the longest span if that is less. Satellite offsets are free,
-    but for the ``held_offsets``.
+    Args:
+        epoch: The epoch t₀ of the positions.
+        velocities: Whether to estimate V.
+        same_velocity: Who shares a velocity and seasonal terms: a "site" or a "station".
+        own_velocity: Stations that share nothing with their site.
+        discontinuities: The breaks, as in ``sinex.read(path).discontinuities``.
+        post_seismic: The models δ(t), from `read_post_seismic`. They are taken as known.
+        periods_days: The periods 2π / ω of the seasonal terms, in days.
+        shortest_span_days: A velocity whose data span fewer days gets a weak prior. By default a
+            year; without long-term inputs, a tenth of the longest span if that is less.
+        held_offsets: Satellite offsets to hold, from `read_satellite_offsets`; others are free.
     """
 
     epoch: Epoch
@@ -153,7 +170,9 @@ class Frame:
 class From:
     """Take part of the datum from inputs: the mean of their parameters and rates is zero.
 
-    Only a series' files from ``since`` to ``until`` count. Either may be given by input.
+    Args:
+        inputs: The names of the inputs.
+        since, until: Only a series' files in this span count. An epoch, or one by input's name.
     """
 
     inputs: Sequence[str]
@@ -161,7 +180,11 @@ class From:
     until: Epoch | Mapping[str, Epoch] | None = None
 
     def span_of(self, name: str) -> tuple[float, float]:
-        """Return an input's first and last MJD; an open end is infinite."""
+        """Return an input's first and last MJD; an open end is infinite.
+
+        Args:
+            name: The input's name.
+        """
         since, until = (
             t.get(name) if isinstance(t, Mapping) else t for t in (self.since, self.until)
         )
@@ -177,7 +200,12 @@ class From:
 class AlignTo:
     """Take part of the datum from a reference frame by minimum constraints.
 
-    With ``screen``, the reference stations that misfit are dropped.
+    They are (AᵀA)⁻¹ Aᵀ (X - X_reference) = 0, with A the Helmert partials of the stations.
+
+    Args:
+        reference: The frame to align to.
+        stations: The reference stations; by default all that the two have in common.
+        screen: Whether to drop the reference stations that misfit.
     """
 
     reference: Solution
@@ -199,7 +227,12 @@ class AlignTo:
 
 @dataclass(frozen=True)
 class Datum:
-    """What fixes origin, scale and orientation, with their rates; and the ``celestial`` axes."""
+    """What fixes the frame's datum. Leave out a part that an input fixes by not estimating it.
+
+    Args:
+        origin, scale, orientation: Where each comes from, with its rate.
+        celestial: From `read_sources`; its defining sources fix the axes of the radio sources.
+    """
 
     origin: From | AlignTo | None = None
     scale: From | AlignTo | None = None
@@ -209,7 +242,15 @@ class Datum:
 
 @dataclass(frozen=True)
 class Weighting:
-    """Variance components and outlier rejection. Without a threshold nothing is rejected."""
+    """Variance components and outlier rejection.
+
+    Args:
+        variance_components: Estimate a variance factor for each "input", each "file" or "none".
+        tie_components: Estimate one for all ties "together", one for "each", or "none".
+        outlier_threshold: The critical value, in sigmas. None rejects nothing, or with a
+            `Detection` stands for 4.
+        max_rounds: The most rounds of screening and reweighting, the last adjustment included.
+    """
 
     variance_components: Literal["none", "input", "file"] = "none"
     tie_components: Literal["none", "together", "each"] = "none"

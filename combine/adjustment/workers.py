@@ -38,11 +38,21 @@ class Progress:
     """Hears of a run's steps. This one stays silent; override what you want to show."""
 
     def track(self, items: Iterable[Item], label: str, total: int) -> Iterable[Item]:
-        """Pass on the items of a long step."""
+        """Pass on the items of a long step.
+
+        Args:
+            items: What the step works through.
+            label: Its name, such as "Reading".
+            total: The number of items.
+        """
         return items
 
     def say(self, text: str) -> None:
-        """Take a line about the run."""
+        """Take a line about the run.
+
+        Args:
+            text: The line.
+        """
 
 
 @dataclass(frozen=True)

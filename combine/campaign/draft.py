@@ -28,11 +28,14 @@ def draft_configuration(
     name: str = "",
     agency: str = "",
 ) -> str:
-    """Sort files and folders into inputs, ties and models; return TOML with paths from ``folder``.
+    """Sort files into inputs, ties and models; return TOML whose comments say what was assumed.
 
-    The frame is aligned to ``reference`` over the core stations that the file ``stations`` lists.
-    Either may also be found among the files. ``name`` and ``agency`` go into the products'
-    headers. Comments say what was assumed and what was left out.
+    Args:
+        files: Files and folders. The reference and its core stations may be among them.
+        folder: Where the configuration will lie; its paths count from there.
+        reference: The file of the frame to align to.
+        stations: A file that lists its core stations.
+        name, agency: The frame's name and a three-letter code, for the products' headers.
     """
     files = [files] if isinstance(files, str | os.PathLike) else files
     draft = make_draft(files, reference=reference, stations=stations, name=name, agency=agency)

@@ -48,6 +48,9 @@ def describe(path: str | os.PathLike[str]) -> _Facts:
     """Return facts about a file, ready for JSON; ``parameters`` and ``segments`` are counts.
 
     A SINEX matrix of up to 3,000 rows is also checked, and its constraints and datum defect found.
+
+    Args:
+        path: SINEX, a result, a file of coordinates, a table or an archive.
     """
     path = Path(path)
     facts: _Facts = {"file": str(path), "format": "", "parameters": 0, "segments": 0}

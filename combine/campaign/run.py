@@ -46,13 +46,31 @@ def adjust(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Combine solutions from memory. Each input is iterated once, so it may be a generator.
+    """Combine solutions from memory by least squares. Large weights wait in a temporary file.
 
-    A table in which stations recur at many epochs is a series, and is split by epoch.
-    Large weight matrices wait in a temporary file. ``workers`` defaults to a thread per core.
-    With ``covariance="stations"`` the frame keeps only each site's block, as ``site_covariance``.
-    ``noise`` and ``detection`` apply to the stations of long series.
-    ``loading``, from `read_loading`, is removed from the epoch solutions.
+    Solution s observes X_s = X(t) + T + D X + R × X, with X(t) as in `Frame`. It has its own
+    T, D and R, and their rates if it has velocities.
+
+    Args:
+        inputs: Each is iterated once. A table whose stations recur is split by epoch, as a series.
+        frame: What to estimate.
+        datum: What fixes its origin, scale and orientation.
+        ties: Local ties: a solution for each survey, which gets three translations.
+        weighting: Variance components and outlier rejection; by default neither.
+        noise: The model for the stations of long series, as in `trajectory`.
+        detection: What to look for in those stations; by default nothing.
+        loading: From `read_loading`; it is removed from the epoch solutions.
+        covariance: "full", or "stations" to keep only each site's block, as ``site_covariance``.
+        workers: The number of threads; by default one for each core.
+        progress: Hears of the steps.
+
+    Examples:
+        >>> truth = combine.read_solution("demo/truth.snx")
+        >>> slr = combine.Input("slr", combine.read_solution("demo/solutions/slr1.snx", "auto"))
+        >>> own = combine.From("slr")
+        >>> datum = combine.Datum(origin=own, scale=own, orientation=combine.AlignTo(truth))
+        >>> combine.adjust([slr], combine.Frame(epoch=1997.0), datum).inputs.name.tolist()
+        ['slr']
     """
     if covariance not in typing.get_args(CovarianceExtent):
         raise InputError(f"unknown covariance {covariance!r}", 'Use "full" or "stations".')
@@ -76,9 +94,20 @@ def run(
     cache: AnyPath | bool = True,
     progress: Progress | None = None,
 ) -> Result:
-    """Combine what a configuration file describes, and write the result if ``output`` is given.
+    """Combine what a configuration file describes, by the model of `adjust`.
 
-    ``cache`` is a folder, True for the configured or default one, or False for none.
+    Args:
+        configuration: The TOML file.
+        output: The HDF5 file to write the result to, if any.
+        workers: The number of threads; by default one for each core.
+        scheduler: The address of a Dask scheduler, whose workers then prepare the files.
+        cache: A folder, True for the configured or default one, or False for none.
+        progress: Hears of the steps.
+
+    Examples:
+        >>> result = combine.run(combine.simulate("campaign", stations=40), "result.h5")
+        >>> result.epoch
+        1997.0
     """
     settings = read_configuration(configuration)
     covariance = settings.document.output.covariance
@@ -153,7 +182,9 @@ def check(
 ) -> tuple[list[str], list[str]]:
     """Read a whole campaign without solving it; return all its problems, and its warnings.
 
-    An ``output`` that could not be written is one of the problems.
+    Args:
+        configuration, workers, scheduler, cache, progress: As in `run`.
+        output: Where the result would go. It is a problem if that cannot be written.
     """
     settings = read_configuration(configuration)
     covariance = settings.document.output.covariance

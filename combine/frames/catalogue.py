@@ -113,7 +113,11 @@ def same_frame(first: str, second: str) -> bool:
 
 
 def transformation(start: str, end: str) -> Transformation:
-    """Return the published route between two frames. A direct row wins over a chain."""
+    """Return the published route between two frames. A direct row wins over a chain.
+
+    Args:
+        start, end: Names that `describe_catalogue` lists, such as "ITRF2020" and "ETRF2000".
+    """
     start, end = frame_name(start), frame_name(end)
     return Transformation(_shortest_route(start, end, _usable_steps({start, end})))
 

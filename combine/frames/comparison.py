@@ -150,10 +150,21 @@ def compare(
     stations: Sequence[str] | None = None,
     threshold: float | None = THRESHOLD,
 ) -> Comparison:
-    """Estimate 7 or 14 parameters; by default 14 if both frames have velocities.
+    """Estimate T (mm), D (ppb) and R (mas) in X₂ = X₁ + T + D X₁ + R × X₁, and their yearly rates.
 
-    The epoch defaults to that of a frame without velocities, else of the first. ``threshold`` is
-    in standard deviations of the stations that fit; None keeps every station.
+    Args:
+        first, second: The frames of X₁ and of X₂.
+        epoch: That of the parameters; by default of a frame without velocities, else of the first.
+        parameters: 7, or 14 with the rates; by default 14 if both frames have velocities.
+        weights: "none", "diagonal" for the sigmas, or "full" for the covariances.
+        stations: The stations to fit; by default all in common.
+        threshold: The critical value, in standard deviations of those that fit; None keeps all.
+
+    Examples:
+        >>> frame = combine.read_solution("demo/truth.snx")
+        >>> shift = combine.Transformation.from_parameters([10, -20, 30, 0, 0, 0, 0])
+        >>> combine.compare(frame, combine.transform(frame, shift)).value[:3].round(3)
+        array([ 10., -20.,  30.])
     """
     first, second = as_solution(first), as_solution(second)
     stations = None if stations is None else as_names(stations)

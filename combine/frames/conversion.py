@@ -60,17 +60,25 @@ def transform(
     valid_only: bool = False,
     velocity_field: PointMover | None = None,
 ) -> Solution:
-    """Return a solution in another frame, and at another epoch if one is given.
+    """Return a solution in another frame, and at another epoch: X(t) = X + (t - t₀) V + δ(t).
 
-    With None as the route, the frame stays the same. The covariance is carried along; that of the
-    parameters is not added.
+    The covariance is carried along. That of the post-seismic models δ is added, and that of the
+    Helmert parameters is not. Seasonal terms and Earth orientation are left out.
 
-    With a change of epoch, post-seismic models (by default the solution's own) are added to the
-    positions, and their covariance to that of the positions. A frame's positions are ``linear``,
-    so they get the whole deformation. Other positions hold it up to their own epoch already, and
-    get the rest. By default `Solution.is_linear` says which they are. ``valid_only`` keeps only
-    each station's segment that holds at the epoch. A ``velocity_field`` in the route's first frame
-    moves the points that have no velocity.
+    Args:
+        solution: The positions X at t₀, perhaps with velocities V.
+        route: From `transformation` or `Transformation.from_parameters`; None keeps the frame.
+        to_epoch: The epoch t, if it is to change.
+        post_seismic: The models δ, added with a change of epoch; by default the solution's own.
+        linear: Whether X lacks all of δ, as a frame does. Otherwise it holds δ(t₀) already, and
+            gets the rest. By default `Solution.is_linear` says which.
+        valid_only: Whether to keep only each station's segment that holds at t.
+        velocity_field: A field in the route's first frame, to move points that have no velocity.
+
+    Examples:
+        >>> route = combine.transformation("ITRF2020", "ETRF2000")
+        >>> combine.transform(combine.read_solution("demo/truth.snx"), route, 2025.0).frame_name
+        'ETRF2000'
     """
     solution = as_solution(solution)
     route = route or Transformation(())

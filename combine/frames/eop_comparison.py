@@ -41,7 +41,11 @@ class EopComparison:
 
 
 def compare_eop(result: "Result") -> EopComparison:
-    """Compare a result's Earth orientation with the IERS C04 series."""
+    """Return a result's ``differences`` from IERS C04, with their ``statistics`` by type.
+
+    Args:
+        result: A combination with Earth orientation.
+    """
     differences = differences_from_c04(result.eop)
     if not len(differences):
         cause = "has no Earth orientation within the dates of IERS C04"

@@ -66,7 +66,13 @@ class Step:
 
 @dataclass(frozen=True)
 class Transformation:
-    """A chain of steps. Rates run over decimal years, as the tables and PROJ take them."""
+    """A chain of Helmert transformations X' = X + T + D X + R × X, with P(t) = P + (t - t₀) Ṗ.
+
+    Rates Ṗ run over decimal years, as the tables and PROJ take them.
+
+    Args:
+        steps: The links, in order. `transformation` and `from_parameters` make them.
+    """
 
     steps: tuple[Step, ...]
 
@@ -79,7 +85,14 @@ class Transformation:
         convention: Convention | None = None,
         source: str = "given by the user",
     ) -> Self:
-        """Take 7 or 14 parameters in mm, ppb and mas. Rotations need their convention named."""
+        """Build a transformation of one step.
+
+        Args:
+            values: T1 T2 T3 (mm), D (ppb), R1 R2 R3 (mas), and perhaps their seven yearly rates.
+            epoch: The epoch t₀ of the values; rates need it.
+            convention: "position-vector" (IERS) or "coordinate-frame"; rotations need it.
+            source: Where the values come from, for `route` to say.
+        """
         given = np.asarray(values, dtype=np.float64)
         if given.shape not in ((7,), (14,)) or not np.isfinite(given).all():
             raise InputError(f"{given.size} Helmert parameters", "Give 7 or 14 finite numbers.")
@@ -98,11 +111,19 @@ class Transformation:
         return type(self)(tuple(step.reversed() for step in self.steps[::-1]))
 
     def then(self, other: Self) -> Self:
-        """Return this transformation followed by another."""
+        """Return this transformation followed by another.
+
+        Args:
+            other: The one to apply second.
+        """
         return type(self)(self.steps + other.steps)
 
     def parameters(self, epoch: Epoch) -> Floats:
-        """Return the chain's 14 parameters at an epoch, to first order, in the IERS convention."""
+        """Return the chain's 14 parameters (mm, ppb, mas, and per year), to first order.
+
+        Args:
+            epoch: When they hold. They are in the IERS convention.
+        """
         year, total = mjd_to_year(parse_epoch(epoch)), np.zeros(14)
         for step in self.steps:
             values = np.array(step.values)
@@ -111,13 +132,23 @@ class Transformation:
         return total
 
     def apply(self, position: ArrayLike, epoch: Epoch | ArrayLike) -> Floats:
-        """Transform (..., 3) positions in metres, at one epoch or one each."""
+        """Return transformed positions (m).
+
+        Args:
+            position: (..., 3) X, Y, Z in metres.
+            epoch: That of the positions: one, or one for each.
+        """
         return self.apply_with_velocity(position, np.zeros(3), epoch)[0]
 
     def apply_with_velocity(
         self, position: ArrayLike, velocity: ArrayLike, epoch: Epoch | ArrayLike
     ) -> tuple[Floats, Floats]:
-        """Transform positions (m) and velocities (m/yr)."""
+        """Return transformed positions (m) and velocities (m/yr): V' = V + Ṫ + Ḋ X + Ṙ × X.
+
+        Args:
+            position, velocity: (..., 3) X, Y, Z in m and in m/yr.
+            epoch: That of the positions: one, or one for each.
+        """
         moved = np.array(position, dtype=np.float64, order="C")
         if moved.shape[-1:] != (3,):
             raise InputError(

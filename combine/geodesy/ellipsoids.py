@@ -46,7 +46,11 @@ ELLIPSOIDS = {
 
 
 def ellipsoid(name: str) -> Any:
-    """Return GRS80, WGS 84, PZ-90 or CGCS2000 as a `boule.Ellipsoid`."""
+    """Return a reference ellipsoid as a `boule.Ellipsoid`.
+
+    Args:
+        name: GRS80, WGS 84, PZ-90 or CGCS2000.
+    """
     for known, found in ELLIPSOIDS.items():
         if re.sub(r"\W", "", known) == re.sub(r"[\W_]", "", name.upper()):
             return found

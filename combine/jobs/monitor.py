@@ -35,11 +35,15 @@ def monitor(
 ) -> station_motion.Monitoring:
     """Set a station's observed motion against a frame's, or else against a fitted line.
 
-    ``files`` are station series, a coordinate table or epoch solutions; ``station`` may be left out
-    if they hold only one. ``align`` first fits each solution to the frame by seven parameters.
-    ``post_seismic`` and ``seasonal`` name files that go with the frame. A step is fitted at each
-    break in ``discontinuities``, a wave for each period, and a step and a relaxation at each of the
-    ``earthquakes``.
+    Args:
+        files: Station series, a coordinate table or epoch solutions.
+        station: Its name, which may be left out if the files hold only one.
+        frame: The frame that predicts the motion, or its file.
+        align: Whether to fit each solution to the frame first, by seven parameters.
+        discontinuities: A file of breaks; a step is fitted at each.
+        post_seismic, seasonal: Files of models and of seasonal terms that go with the frame.
+        periods_days: The periods of the waves to fit, in days.
+        earthquakes: Epochs at which to fit a step and a relaxation.
     """
     earthquakes = [earthquakes] if isinstance(earthquakes, Epoch) else earthquakes
     if frame is None and seasonal is not None:

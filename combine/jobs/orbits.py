@@ -26,11 +26,16 @@ def compare_orbits(
     threshold: float | None = BLUNDER_THRESHOLD,
     convention: Convention = "position-vector",
 ) -> OrbitComparison:
-    """Fit seven parameters a day, from GLONASS navigation files or SP3 to ``precise`` SP3.
+    """Fit seven Helmert parameters (mm, ppb, mas) a day, from broadcast to precise orbits.
 
-    ``systems`` are letters such as "R" or "GRE". The broadcast orbits are moved to the centre of
-    mass by an ``antex`` file, or by one ``antenna_offset`` in metres towards the Earth.
-    ``threshold`` is in robust standard deviations; None keeps every point.
+    Args:
+        broadcast: GLONASS navigation files, or SP3.
+        precise: SP3 files.
+        systems: Letters such as "R" or "GRE"; by default all.
+        antex: A file of antenna offsets, which move the broadcast orbits to the centre of mass.
+        antenna_offset: Or one offset for all satellites, in metres towards the Earth.
+        threshold: The critical value, in robust standard deviations; None keeps every point.
+        convention: The sign of the rotations: "position-vector" (IERS) or "coordinate-frame".
     """
     if convention not in CONVENTIONS:
         raise InputError(f'unknown convention "{convention}"', suggestion(convention, CONVENTIONS))

@@ -29,15 +29,23 @@ def fit_plates(
     default_plate: str = "ALL",
     weights: Literal["diagonal", "full"] = "full",
 ) -> euler.PlateFit:
-    """Fit the rotations of all plates together, or of just these ``plates``.
+    """Fit v = ω × X + Ṫ to horizontal velocities, with an Euler vector ω (mas/yr) for each plate.
 
-    A site's plate comes from a file of ``polygons``, from a list of ``sites``, or else from the
-    table's plate column. Sites with no plate are left out. If nothing assigns any site, all are on
-    the one plate in ``plates``, or else on ``default_plate``.
+    Args:
+        velocities: From `read_velocities`; or a frame, or the file of either.
+        origin_rate_bias: Ṫ: three rates in mm/yr, a plate model's name, "estimate" or None for 0.
+        threshold: The critical value, in standard deviations. The worst site of each plate is
+            rejected, again and again, while it passes this. None keeps all.
+        sites, polygons: A file that gives each site's plate, or one of the plates' outlines. With
+            neither, the table's plate column does. Sites with no plate are left out.
+        plates: The plates to fit; by default all. If no site has a plate, name one for them all.
+        default_plate: The plate of all sites, if none has one and ``plates`` is empty.
+        weights: "full", or "diagonal" to ignore a frame's correlations between sites.
 
-    The bias is three rates in mm/yr to hold, a plate model's name, "estimate", or None for zero.
-    The worst site of each plate is rejected, again and again, while it passes ``threshold``
-    standard deviations. Diagonal ``weights`` ignore a frame's correlations between sites.
+    Examples:
+        >>> fit = combine.fit_plates("demo/result.h5", plates=["EURA"])
+        >>> fit.euler_vector("EURA").rotation.shape
+        (3,)
     """
     if weights not in ("diagonal", "full"):
         raise InputError(f'unknown weights "{weights}"', "Use diagonal or full.")

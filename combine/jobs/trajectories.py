@@ -93,10 +93,29 @@ def trajectory(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Trajectories:
-    """Fit a line, waves and the listed breaks to each station's series, leaving out its outliers.
+    """Fit each station's trajectory and noise in east, north and up, leaving out its outliers.
 
-    ``detect`` also finds steps, changes of velocity and post-seismic models, with a lower bar at
-    the dates in the files of ``candidates``. The models in ``post_seismic`` are taken off first.
+    x(t) = x₀ + v t + Σ (a cos ωt + b sin ωt) + Σ H(t - tᵢ) (stepᵢ + Δvᵢ (t - tᵢ)) + δ(t), with H
+    the unit step at a break and δ the post-seismic motion. Results are in metres and years.
+
+    Args:
+        files: The stations' series.
+        noise: "white", "white+flicker", "white+power-law", "white+flicker+random-walk", or "auto"
+            for the best of the last three.
+        detect: Whether to find unlisted steps, changes of velocity and post-seismic models.
+        candidates: Files of dates at which a step has a lower critical value.
+        discontinuities: A file of known breaks.
+        post_seismic: A file of models, which are taken off first.
+        since, until: The first and last epoch to use.
+        periods_days: The periods 2π / ω, in days.
+        workers: The number of threads; by default one for each core.
+        progress: Hears of the steps.
+
+    Examples:
+        >>> campaign = combine.simulate("gnss", "series", stations=6, epochs=60, techniques="GNSS")
+        >>> notes = combine.export(combine.run(campaign), "series", "series.csv")
+        >>> combine.trajectory("series.csv", noise="white").stations[0].velocity_enu.shape
+        (3,)
     """
     request = Request(
         noise, detect, candidates, discontinuities, post_seismic, since, until, periods_days

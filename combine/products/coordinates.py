@@ -22,12 +22,16 @@ def write_solution(
 ) -> list[str]:
     """Write coordinates atomically, and return notes on what the format omits or assumes.
 
-    Without a ``format``, the extension decides: .snx, .ssc, .csv, .crd, .vel or .apr. A name that
-    stands for no format gets ``default_format``, and one that stands for another is refused.
+    The file states the solution's frame and post-seismic state, so that it reads back as it is.
 
-    ``name`` is the title in all but CSV, ``agency`` is in the same headers, and
-    ``comments`` go into SINEX. The file states the solution's frame and post-seismic state, so
-    that it reads back as it is.
+    Args:
+        solution: The coordinates.
+        path: The file. An extension that stands for another format is refused.
+        format: "sinex", "ssc", "csv", "geodetic", "bernese-crd", "bernese-vel" or "gamit-apr". By
+            default the extension decides: .snx, .ssc, .csv, .crd, .vel or .apr.
+        default_format: The format of a file whose extension stands for none.
+        name, agency: The title and a three-letter code, in the headers of all but CSV.
+        comments: Lines that go into SINEX.
     """
     kind = solution_files.format_for_output(Path(path), default_format, format)
     return solution_files.write_solution(

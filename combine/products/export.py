@@ -115,13 +115,27 @@ def export(
 ) -> list[str]:
     """Write one product atomically, whole or for some stations; return notes on what it omits.
 
-    ``name`` is the frame's name in the headers, by default the result's own. If it is a frame of
-    the catalogue and the result is in none, the file says that it is in that frame.
-    ``default_name`` stands in for it as a title only. With an ``epoch``, the formats of coordinates
-    hold each station's actual position then, seasonal and post-seismic motion included; VEL and
-    apr hold that segment's velocity. The list of discontinuities also takes the breaks that
-    `detect_breaks` has ``proposed``. Seasonal terms are as estimated, or with ``origin`` "cf" in
-    the centre of figure, whose sites ``cf_stations`` may choose.
+    Args:
+        result: From `run`, `adjust` or `read_result`.
+        path: The file to write.
+        format: One of ``trf-combine export --format``, such as "sinex", "csv" or "residuals".
+        technique: Keep only the stations of this one, such as "VLBI".
+        stations: Keep only these codes, DOMES numbers or five-digit DOMES sites.
+        positions_only: Whether to leave the velocities out of a format of coordinates.
+        name: The frame's name in the headers; by default the result's own. If it is a frame of the
+            catalogue and the result is in none, the file says that it is in that frame.
+        epoch: Give each station's actual position then, seasonal and post-seismic motion included.
+            It is for the formats of coordinates; VEL and apr hold that segment's velocity.
+        default_name: Stands in for a missing name, as a title only.
+        proposed: Breaks from `detect_breaks`, to add to the format "discontinuities".
+        origin: Seasonal terms are as estimated, or with "cf" in the centre of figure.
+        cf_stations: The sites whose mean is that centre; by default all whose waves are determined.
+
+    Examples:
+        >>> result = combine.read_result("demo/result.h5")
+        >>> notes = combine.export(result, "csv", "two.csv", stations=["G003", "G004"])
+        >>> combine.read_solution("two.csv").segments.code.tolist()
+        ['G003', 'G004']
     """
     if isinstance(result, Solution):
         remedy = "Use write_solution, or give the whole result and choose with stations=."

@@ -33,8 +33,12 @@ def geocentre_motion(
 ) -> GeocentreMotion:
     """Return the seasonal motion of the centre of figure about the centre of mass.
 
-    It is the mean, weighted by area, of the sites whose waves the data determine, or of those
-    among ``stations``. Its ``frame_in_cf()`` is the frame with that motion taken off.
+    It is the mean, weighted by area, of the sites whose waves the data determine. Its
+    ``frame_in_cf()`` is the frame with that motion taken off.
+
+    Args:
+        result: A frame with seasonal terms.
+        stations: The stations to take those sites from; by default all.
     """
     motion, origin = _mean_of_sites(result, stations), seasonal_origin(result)
     return dataclasses.replace(

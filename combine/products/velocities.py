@@ -25,11 +25,12 @@ def write_velocities(
     *,
     names: Sequence[str] | None = None,
 ) -> None:
-    """Write horizontal velocities atomically: CSV for .csv, NetCDF for .nc, and else GMT psvelo.
+    """Write horizontal velocities (mm/yr) atomically, with their frame and any fixed plate.
 
-    Of a plate fit, the residuals are written. ``names`` are for the points of a prediction, which
-    are otherwise numbered from 0. Only a grid can be written as NetCDF. The file names the
-    frame, and the plate that the velocities are fixed to.
+    Args:
+        velocities: Sites, a field's prediction, or a plate fit, whose residuals are written.
+        path: CSV for .csv, NetCDF for .nc (a grid only), and else GMT psvelo.
+        names: Those of a prediction's points, which are otherwise numbered from 0.
     """
     path = Path(path)
     may_be_netcdf = isinstance(velocities, Prediction | GridPrediction)  # points are told below

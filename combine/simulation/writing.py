@@ -52,12 +52,20 @@ def simulate(
 ) -> Path:
     """Write a campaign and its truth, and return the configuration that combines it.
 
-    "long-term" is shaped like ITRF97. "series" has ``epochs`` solutions for each technique.
-    "dirty" is a GNSS series with coloured noise, outliers, unlisted breaks and earthquakes.
-    "centres" is one day of four GNSS analysis centres with planted faults, by default of 60
-    stations. It has no configuration, which `draft_configuration` writes, and returns the folder.
-    An earlier simulation in the folder is replaced. An edited configuration is kept, and other
-    edited files are refused.
+    Args:
+        folder: An earlier simulation there is replaced. An edited configuration is kept, and other
+            edited files are refused.
+        kind: "long-term" is shaped like ITRF97. "series" has epoch solutions of each technique.
+            "dirty" is a GNSS series with coloured noise, outliers, unlisted breaks and earthquakes.
+            "centres" is one day of four GNSS analysis centres with planted faults. It has no
+            configuration, which `draft_configuration` writes, and returns the folder.
+        stations: Their number, from 4 to 4,000; for "centres" the default is 60.
+        epochs: The number of solutions in a series.
+        interval_days: The days from one to the next.
+        techniques: Those of a "series".
+        seasonal: Whether a series has annual and semi-annual motion.
+        seed: That of the random numbers.
+        progress: Hears of the steps.
     """
     techniques = as_names(techniques)
     names = [name for name in TECHNIQUES if name in techniques]

@@ -62,7 +62,11 @@ class Estimates:
     eop_correlations: EopCorrelations
 
     def replace(self, **changes: object) -> Self:
-        """Return a copy with some fields changed. A new covariance drops all of the old one."""
+        """Return a copy with some fields changed. A new covariance drops all of the old one.
+
+        Args:
+            **changes: Parameters of `Solution`.
+        """
         if "covariance" in changes:
             changes.setdefault("weight", None)
             changes.setdefault("site_covariance", None)
@@ -73,13 +77,21 @@ class Estimates:
         return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
 
     def with_site_covariance(self, matrix: csr_array, common: Floats | None = None) -> Self:
-        """Return a copy whose covariance is these blocks, with any errors common to the sites."""
+        """Return a copy whose covariance is each site's block.
+
+        Args:
+            matrix, common: Its ``site_covariance``, and any ``common_errors``.
+        """
         return self.replace(
             covariance=matrix.diagonal(), site_covariance=matrix, common_errors=common
         )
 
     def noted(self, *notes: str) -> Self:
-        """Return a copy that also records these notes."""
+        """Return a copy with further notes.
+
+        Args:
+            *notes: The texts to add.
+        """
         return self.replace(notes=(*self.notes, *notes))
 
     @property
@@ -148,7 +160,11 @@ class Estimates:
         return np.vstack([sigma, np.full(3, np.nan)])[self.triples]
 
     def blocks(self, first: Ints, second: Ints) -> Floats:
-        """Return the 3 × 3 covariances between pairs of triples; zero for an absent one."""
+        """Return the 3 × 3 covariances between pairs of triples; zero for an absent one.
+
+        Args:
+            first, second: Entries of ``triples``, which are broadcast against each other.
+        """
         first, second = np.broadcast_arrays(first, second)
         rows = 3 * first.clip(min=0)[..., None, None] + np.arange(3)[:, None]
         columns = 3 * second.clip(min=0)[..., None, None] + np.arange(3)
@@ -162,7 +178,11 @@ class Estimates:
         return np.asarray(values * ((first >= 0) & (second >= 0))[..., None, None])
 
     def covariance_of(self, rows: Ints) -> Floats:
-        """Return the covariance of some rows, which may repeat, as a full matrix."""
+        """Return a part of the covariance as a full matrix.
+
+        Args:
+            rows: Rows of the covariance, which may repeat.
+        """
         if self.site_covariance is not None:
             return np.asarray(self.site_covariance[rows][:, rows].toarray())
         if self.covariance.ndim == 1:
@@ -179,7 +199,11 @@ class Estimates:
         return np.concatenate([self.terms[self.owners()].ravel(), self.others.value])
 
     def with_values(self, values: Floats) -> Self:
-        """Return a copy with other estimates, given in the order of the covariance."""
+        """Return a copy with other estimates.
+
+        Args:
+            values: In the order and units of the covariance, as `values` gives them.
+        """
         split = 3 * self.triple_count
         terms = np.vstack([values[:split].reshape(-1, 3), np.full(3, np.nan)])[self.triples]
         return self.replace(

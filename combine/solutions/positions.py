@@ -49,7 +49,11 @@ class MovingStations(Estimates):
         return rows
 
     def station_rows(self, station: str) -> Ints:
-        """Return the segments of the one station that a code or DOMES number names."""
+        """Return the segments of one station.
+
+        Args:
+            station: Its code or DOMES number.
+        """
         rows = self._rows_named([station])
         keys = list(rows_by_station(self.segments.take(rows)))
         if len(keys) > 1:
@@ -58,15 +62,22 @@ class MovingStations(Estimates):
         return rows
 
     def row_at(self, rows: Ints, mjd: float) -> int:
-        """Return the one of a station's rows that holds at an epoch, or else the nearest."""
+        """Return the segment that holds at an epoch, or else the nearest.
+
+        Args:
+            rows, mjd: A station's segments, and the epoch (MJD).
+        """
         return segment_at(self.segments, rows, mjd, self.mjd)
 
     def position_at(self, station: str | Iterable[str], epoch: Epochs) -> tuple[Floats, Floats]:
-        """Return a station's position (m) and its 3 × 3 covariance at an epoch.
+        """Return a position (m) and its 3 × 3 covariance (m²), by the equation in `Frame`.
 
-        For n epochs they are (n, 3) and (n, 3, 3). A list of stations adds a first dimension.
         The segment that holds at each epoch is used, with seasonal and post-seismic terms. The
         post-seismic model's covariance is added, as independent of the frame's.
+
+        Args:
+            station: A code or DOMES number. A list of them adds a first dimension.
+            epoch: One epoch; or n, also as NumPy or pandas dates, for (n, 3) and (n, 3, 3).
         """
         epochs, names = _mjd_of(epoch), as_names(station)
         shape = epochs.shape if isinstance(station, str) else (len(names), *epochs.shape)
@@ -83,7 +94,12 @@ class MovingStations(Estimates):
         return position.reshape(*shape, 3), covariance.reshape(*shape, 3, 3)
 
     def positions(self, rows: Ints, mjd: Floats, linear: bool = False) -> Floats:
-        """Return segments' positions at epochs; if ``linear``, from the velocity alone."""
+        """Return (n, 3) positions in metres.
+
+        Args:
+            rows, mjd: n segments, and an epoch (MJD) for each.
+            linear: Whether to move by the velocity alone.
+        """
         basis = self.motion_factors(rows, mjd, linear)
         position: Floats = np.einsum("nj,nji->ni", basis, np.nan_to_num(self.terms[rows]))
         if linear:
@@ -94,7 +110,11 @@ class MovingStations(Estimates):
         return position
 
     def with_post_seismic(self, models: PostSeismic) -> Self:
-        """Return a copy with other models. Whether its positions hold the deformation stays."""
+        """Return a copy with other models. Whether its positions hold the deformation stays.
+
+        Args:
+            models: From `read_post_seismic`.
+        """
         return self.replace(post_seismic=models, linear=self.is_linear)
 
     @property
@@ -103,7 +123,11 @@ class MovingStations(Estimates):
         return bool(self.linear) and not len(self.post_seismic)
 
     def position_covariances(self, rows: Ints, mjd: Floats, linear: bool = False) -> Floats:
-        """Return the (n, 3, 3) covariances of `positions`."""
+        """Return the (n, 3, 3) covariances of `positions`, in m².
+
+        Args:
+            rows, mjd, linear: As in `positions`.
+        """
         basis, triples = self.motion_factors(rows, mjd, linear), self.triples[rows]
         blocks = self.blocks(triples[:, :, None], triples[:, None, :])
         covariances: Floats = np.einsum("na,nb,nabij->nij", basis, basis, blocks)
@@ -112,7 +136,11 @@ class MovingStations(Estimates):
         return covariances + self.post_seismic_covariances(rows, mjd, whole=self.is_linear)
 
     def post_seismic_offsets(self, rows: Ints, mjd: Floats) -> Floats:
-        """Return the post-seismic displacement of segments at epochs, in XYZ."""
+        """Return the post-seismic displacement in XYZ (m).
+
+        Args:
+            rows, mjd: As in `positions`.
+        """
         offsets = np.zeros((len(rows), 3))
         for row, model in self._post_seismic_models(rows):
             local = model.displacement_enu(mjd[rows == row])
@@ -120,9 +148,11 @@ class MovingStations(Estimates):
         return offsets
 
     def post_seismic_covariances(self, rows: Ints, mjd: Floats, *, whole: bool) -> Floats:
-        """Return the (n, 3, 3) XYZ covariances of the post-seismic displacement at epochs.
+        """Return the (n, 3, 3) XYZ covariances of the post-seismic displacement, in m².
 
-        It is the ``whole`` displacement, or else the part since each segment's own epoch.
+        Args:
+            rows, mjd: As in `positions`.
+            whole: Whether of the whole displacement, or of that since each segment's own epoch.
         """
         covariances = np.zeros((len(rows), 3, 3))
         if not self.post_seismic.matrix_blocks.any():
@@ -135,7 +165,11 @@ class MovingStations(Estimates):
         return covariances
 
     def post_seismic_model(self, row: int) -> PostSeismic:
-        """Return the post-seismic terms of a segment's station."""
+        """Return the post-seismic terms of a station.
+
+        Args:
+            row: One of its segments.
+        """
         table = self.segments
         return self.post_seismic.of_station(
             table.code[row], table.point[row], table.domes[row], other_codes(table, row)
@@ -152,7 +186,11 @@ class MovingStations(Estimates):
                 yield int(row), model
 
     def motion_factors(self, rows: Ints, mjd: Floats, linear: bool = False) -> Floats:
-        """Return what each term of these segments is multiplied by in the position at an epoch."""
+        """Return what multiplies each term in a position: 1, t - t₀ (yr), then cosines and sines.
+
+        Args:
+            rows, mjd, linear: As in `positions`.
+        """
         basis = motion_basis(mjd - self.seasonal_mjd, self.periods_days)
         basis[:, :SEASONAL] = motion_basis(mjd - self.mjd[rows])
         changes_epoch = np.abs(mjd - self.mjd[rows]) > _ONE_EPOCH_DAYS

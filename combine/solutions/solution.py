@@ -62,29 +62,40 @@ def _other_parameters(
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Solution(MovingStations):
-    """An input solution, a published frame or a combined one.
+    """An input solution, a published frame or a combined one. `from_arrays` builds one simply.
 
-    ``terms[i]`` holds segment i's position at ``mjd[i]`` (m), its velocity (m/yr), then a cosine
-    and a sine amplitude (m) per period, each as X, Y, Z; NaN where it has none. Term j takes
-    covariance rows 3 t to 3 t + 2, where t is ``triples[i, j]`` or -1. Segments that share a
-    velocity share its rows. The rows of ``others`` follow the triples; ``separate_others`` are
-    uncorrelated with everything. A one-dimensional covariance holds variances only. Beside it
-    there may be a ``site_covariance``: a sparse matrix over the same rows, with each site's block.
-    The columns F of ``common_errors`` then give the covariance F Fᵀ between sites that comes from
-    the datum. The sigmas of a frame that ``has_noise_model`` are its real errors, and are never
-    rescaled.
-
-    ``defects`` names the aspects of the datum that the data did not determine. ``weight`` is the
-    inverse covariance, where that was at hand anyway. Unless ``sigmas_given``, the covariance
-    is only nominal. ``linear`` says whether the positions lack their post-seismic deformation,
-    where that is known. `is_linear` has the default, which goes by the kind of file that the
-    positions are ``derived_from``. ``frame_name`` is the reference frame that the file says its
-    coordinates are in, or "". A simulated solution's Earth orientation is not the real Earth's.
-    ``loading_removed`` says that non-tidal loading has been taken out of its positions. Where that
-    can be undone, ``loading_effect`` is what it would add to each row of the covariance.
-    A stack of epoch solutions ``has_all_its_models``: its lines hold any other post-seismic motion.
-    What its SINEX file says beside the parameters is ``carried`` along. A result's frame may have
-    the ``eop_correlations`` of its separate values.
+    Args:
+        name: What messages call it, usually its file.
+        segments: A row for each station and span between breaks.
+        mjd: The epoch of each segment's position (MJD).
+        terms: (segment, term, XYZ): the position (m), the velocity (m/yr), then a cosine and a sine
+            amplitude (m) per period; NaN where there is none.
+        triples: Term j of segment i takes covariance rows 3 t to 3 t + 2, where t is
+            ``triples[i, j]`` or -1. Segments that share a velocity share its rows.
+        covariance: In the terms' units, squared. A one-dimensional one holds variances only.
+        others: Parameters that are not the stations'. Their rows follow the triples.
+        separate_others: More of them, which are uncorrelated with everything.
+        eop, separate_eop: Stand for those two where they are just Earth orientation.
+        periods_days: The seasonal periods, in days.
+        seasonal_mjd: The epoch that their phases count from (MJD).
+        post_seismic: The stations' models.
+        defects: The aspects of the datum that the data did not determine.
+        notes: What was skipped or assumed in making it.
+        weight: The inverse covariance, where that was at hand anyway.
+        sigmas_given: If false, the covariance is only nominal.
+        linear: Whether the positions lack their post-seismic deformation, where that is known.
+        derived_from: The kind of file behind the positions, by which `is_linear` decides otherwise.
+        frame_name: The reference frame that the file says its coordinates are in, or "".
+        is_simulated: If true, its Earth orientation is not the real Earth's.
+        loading_removed: Whether non-tidal loading has been taken out of its positions.
+        loading_effect: Where that can be undone, what it would add to each row of the covariance.
+        site_covariance: Beside variances, a sparse matrix over the same rows: each site's block.
+        common_errors: F, where F Fᵀ is then the covariance between sites that comes from the datum.
+        carried: What its SINEX file says beside the parameters.
+        eop_correlations: Those of the separate values, in a result's frame.
+        has_all_its_models: True of a stack of epoch solutions, whose lines hold any other
+            post-seismic motion.
+        has_noise_model: If true, its sigmas are its real errors, and are never rescaled.
     """
 
     def __init__(
@@ -146,8 +157,21 @@ class Solution(MovingStations):
     ) -> Self:
         """Build a solution with one segment a station.
 
-        The covariance, or the vector of variances, runs X, Y, Z and then VX, VY, VZ for each
-        station in turn.
+        Args:
+            name: What messages call the solution.
+            codes: The names of its n stations.
+            position: (n, 3) X, Y, Z in metres.
+            velocity: (n, 3) in metres a year, if there are any.
+            epoch: That of the positions: one, or one for each.
+            covariance: A matrix, or a vector of variances, in m² and (m/yr)². It runs X, Y, Z and
+                then VX, VY, VZ for each station in turn.
+            domes, technique: The DOMES number and the SINEX letter: one, or one for each.
+
+        Examples:
+            >>> xyz = [[4075580.0, 931854.0, 4801568.0]]
+            >>> day = combine.Solution.from_arrays("day", ["WTZR"], xyz, "2020-01-01", [4e-6] * 3)
+            >>> day.position_sigma
+            array([[0.002, 0.002, 0.002]])
         """
         segments = Segments.of(codes, domes=domes, technique=technique)
         terms = [np.asarray(term, float) for term in (position, velocity) if term is not None]
@@ -165,7 +189,11 @@ class Solution(MovingStations):
     def of(
         cls, name: str, segments: Segments, mjd: Floats, terms: Floats, covariance: Floats
     ) -> Self:
-        """Build a solution whose covariance follows its finite terms in order."""
+        """Build a solution whose covariance follows its finite terms in order.
+
+        Args:
+            name, segments, mjd, terms, covariance: As in `Solution`.
+        """
         present = np.isfinite(terms[:, :, 0])
         triples = np.where(present, present.cumsum().reshape(present.shape) - 1, -1)
         return cls(name, segments, mjd, terms, triples, covariance)
@@ -178,9 +206,12 @@ class Solution(MovingStations):
         *,
         others: Bools | None = None,
     ) -> Self:
-        """Return some segments, with their first ``terms`` terms; the rest is eliminated.
+        """Return a part of the solution; the rest is eliminated.
 
-        ``others`` marks the other parameters to keep. ``eop`` is another name for it.
+        Args:
+            rows: The segments to keep.
+            terms: How many of their first terms to keep; None for all.
+            others, eop: Two names for a mask of the other parameters to keep.
         """
         others = eop if others is None else others
         triples = self.triples[rows, :terms]
@@ -211,21 +242,31 @@ class Solution(MovingStations):
         )
 
     def without_others(self, is_left_out: Bools, reason: str) -> Self:
-        """Eliminate some of the other parameters, and note why."""
+        """Eliminate some of the other parameters, and note why.
+
+        Args:
+            is_left_out: A mask over ``others``.
+            reason: The words for the note.
+        """
         if not is_left_out.any():
             return self
         note = f"{listed(self.others.type[is_left_out])} left out: {reason}"
         return self.take(slice(None), others=~is_left_out).noted(note)
 
     def stations_alone(self, terms: int | None = None) -> Self:
-        """Return the stations' first ``terms`` terms, with every other parameter eliminated."""
+        """Return the stations, with every other parameter eliminated.
+
+        Args:
+            terms: How many of their first terms to keep; None for all.
+        """
         stations = self.take(slice(None), terms, others=np.zeros(len(self.others), bool))
         return stations.replace(separate_others=OtherParameters.none())
 
     def select(self, stations: str | Iterable[str]) -> Self:
-        """Return the stations named by code, DOMES number or five-digit DOMES site.
+        """Return some stations. Names that it lacks are left out with a note, unless all are.
 
-        Names that it lacks are left out with a note, unless it lacks them all.
+        Args:
+            stations: Codes, DOMES numbers or five-digit DOMES sites.
         """
         names = list(as_names(stations))
         chosen = self.take(self._rows_named(names))
@@ -238,7 +279,11 @@ class Solution(MovingStations):
         return views.to_pandas(self)
 
     def to_xarray(self, *, covariance: bool = False) -> "xr.Dataset":
-        """Return a read-only view along ``segment``; the ``covariance`` is there on request."""
+        """Return a read-only view along ``segment``.
+
+        Args:
+            covariance: Whether to include the covariance.
+        """
         return views.to_xarray(self, covariance)
 
     def __repr__(self) -> str:

@@ -66,7 +66,11 @@ def detect_breaks(
 ) -> ProposedBreaks:
     """Return the steps that pass both a significance and a size, and the changes of velocity.
 
-    Rejected epochs count too. ``notes`` gets the stations whose series could not be judged.
+    Args:
+        result: A stack of series, whose residuals are searched. Rejected epochs count too.
+        threshold: The critical value of a step, in sigmas: the root of its χ² over three axes.
+        least_metres: The length of the smallest step to return, in metres.
+        notes: A list that gets the stations whose series could not be tested.
     """
     frame, table = result.frame, _series_residuals(result)
     mjd, residual = year_to_mjd(table.epoch), _own_residuals(result, table)

@@ -35,9 +35,13 @@ _LEAST_MEAN_SQUARE, _LEAST_EXTENT_KM = 1e-6, 1.0  # the search is over logarithm
 
 @dataclass(frozen=True)
 class Covariance:
-    """C(d) = variance · family(d / length), in (mm/yr)².
+    """The covariance function of a velocity component: C(d) = variance · family(d / length).
 
-    ``nugget`` is the variance of motion local to one site, beyond its stated sigma.
+    Args:
+        family: "exponential", "hirvonen", "matern32" or "gaussian".
+        variance: C(0), in (mm/yr)².
+        length_km: The correlation length, in km.
+        nugget: The variance of motion local to one site, beyond its stated sigma, in (mm/yr)².
     """
 
     family: str

@@ -42,11 +42,19 @@ def fit_velocity_field(
     *,
     check_every: int | None = None,
 ) -> VelocityField:
-    """Fit the Euler vector alone, collocation, or adaptive collocation.
+    """Fit v = ω × X + s + noise to horizontal velocities: an Euler rotation and a signal s.
 
-    ``covariance`` is the east and north functions, a family to fit, or None for the likeliest.
-    With ``check_every`` N, rows 0, N, 2N... and the sites co-located with them are withheld from
-    the fit, for `validate_field` to predict.
+    Args:
+        velocities: From `read_velocities`, or a frame.
+        method: "euler" for the rotation alone, "collocation", or "adaptive" collocation.
+        covariance: That of s: east and north functions, a family to fit, or None for the likeliest.
+        check_every: With N, rows 0, N, 2N... and the sites co-located with them are withheld from
+            the fit, for `validate_field` to predict.
+
+    Examples:
+        >>> field = combine.fit_velocity_field(combine.read_velocities("demo/result.h5"), "euler")
+        >>> field.predict(longitude=[10.0], latitude=[50.0]).velocity.shape  # east, north in mm/yr
+        (1, 2)
     """
     if check_every is not None and check_every < 1:
         raise InputError(f"check_every is {check_every}", "Give a whole number from 1.")
@@ -212,6 +220,10 @@ class FieldValidation:
 
 
 def validate_field(field: VelocityField) -> FieldValidation:
-    """Predict each site from the others, and the sites that ``check_every`` has withheld."""
+    """Predict each site from the others, and the sites that ``check_every`` has withheld.
+
+    Args:
+        field: From `fit_velocity_field`.
+    """
     check = None if field.withheld is None else validate(field, field.withheld)
     return FieldValidation(field, Validation(field.sites, *field.leave_one_out()), check)

@@ -179,7 +179,11 @@ MODELS = (
 
 
 def plate_model(name: str) -> PlateModel:
-    """Return ITRF2020, ITRF2014 or NNR-NUVEL-1A."""
+    """Return a published model of plate motion.
+
+    Args:
+        name: ITRF2020, ITRF2014 or NNR-NUVEL-1A.
+    """
     for model in MODELS:
         if model.name.replace("-", "") == name.upper().replace("-", "").removesuffix("PMM"):
             return model

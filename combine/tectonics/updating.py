@@ -24,9 +24,12 @@ def update_coordinates(
 ) -> Solution:
     """Move the points without a velocity horizontally, and add the field's variance to theirs.
 
-    Points that have a velocity stay as they are; `transform` with a ``velocity_field`` moves both
-    kinds. Errors of the field count as independent between points. A field that is fixed to
-    another plate than the points is refused. A note warns of earthquakes between the epochs.
+    Its errors count as independent between points. A note warns of earthquakes between the epochs.
+
+    Args:
+        solution: Points that have a velocity stay as they are; `transform` moves both kinds.
+        field: The velocities. A field that is fixed to another plate than the points is refused.
+        epoch: The epoch to move to.
     """
     return moved_by_field(as_solution(solution), field, parse_epoch(epoch))
 

@@ -8,10 +8,14 @@ from combine.trajectories.station_series import Candidates
 
 @dataclass(frozen=True)
 class Detection:
-    """What to look for. At the dates of the ``candidates`` a smaller step is believed.
+    """What to look for in the stations of long series.
 
-    ``threshold`` is the root of the χ² that other steps need. By default it grows with the length
-    of the series, so that one sound station in a hundred gets a false step.
+    Args:
+        breaks: Whether to find steps, changes of velocity and disturbed periods.
+        post_seismic: Whether to fit a model after each listed or found step that relaxes.
+        candidates: From `read_candidates`: dates at which a smaller step is believed.
+        threshold: The critical value of other steps, as the root of their χ². By default it grows
+            with the length of the series, so that one sound station in a hundred gets a false step.
     """
 
     breaks: bool = False

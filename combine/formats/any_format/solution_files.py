@@ -70,12 +70,21 @@ def read_solution(
 ) -> Solution:
     """Read SINEX, an SSC table, a coordinate table, Bernese CRD, GAMIT apr or a result file.
 
-    By default the positions are the published ones; "auto" or "remove" frees them of the
-    constraints that a SINEX file states. ``seasonal`` and ``post_seismic`` name files of terms
-    and models that go with it. ``positions`` says whether the file's positions lack the
-    post-seismic deformation ("linear") or hold it up to their epoch ("actual"), and overrides
-    what the file says. If neither says, only a frame's are linear, and a table's never.
-    Radio ``sources`` with nutation, and ``satellite_offsets``, are eliminated unless asked for.
+    Args:
+        path: The file, which is recognised by its content.
+        constraints: "keep" gives the published positions. "auto" frees them of the constraints
+            that a SINEX file states; "remove" also refuses a file where that cannot be done.
+        seasonal, post_seismic: Files of seasonal terms and of models that go with it.
+        positions: Whether they lack the post-seismic deformation ("linear") or hold it up to their
+            epoch ("actual"). It overrides the file. If neither says, only a frame's are linear, and
+            a table's never.
+        sources: Whether to keep radio sources and nutation, which are otherwise eliminated.
+        satellite_offsets: The same for satellite antenna offsets.
+
+    Examples:
+        >>> frame = combine.read_solution("demo/truth.snx")
+        >>> frame.select("G003").position.shape
+        (1, 3)
     """
     kind = kind_of(Path(path))
     solution = _read(Path(path), kind, constraints, families_to_read(sources, satellite_offsets))

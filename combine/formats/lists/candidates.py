@@ -43,9 +43,12 @@ def read_candidates(
     notes: list[str] | None = None,
     codes: Collection[str] | None = None,
 ) -> Candidates:
-    """Read files of any of the forms, by content; with ``codes``, only those stations.
+    """Read dates of possible breaks: a row per station and day, sorted by code and time.
 
-    There is a row per station and day, sorted by code and time. ``notes`` gets the warnings.
+    Args:
+        paths: Files of any of the forms, which are recognised by content.
+        notes: A list that gets the warnings.
+        codes: The stations to keep; by default all.
     """
     paths = [paths] if isinstance(paths, str | os.PathLike) else paths
     wanted = None if codes is None else frozenset(map(short_code, as_names(codes)))

@@ -91,7 +91,11 @@ def is_post_seismic_table(start: str) -> bool:
 
 
 def read_post_seismic(path: str | os.PathLike[str]) -> PostSeismic:
-    """Read either form, recognised by content. SINEX also gives each station's covariance."""
+    """Read models δ(t) = Σ A ln(1 + Δt/τ) + Σ A (1 - exp(-Δt/τ)), in east, north and up.
+
+    Args:
+        path: IGN's .dat table, or SINEX, which also gives each station's covariance.
+    """
     path = Path(path)
     models = _from_sinex(path) if sinex.is_sinex(path) else PostSeismic.of(_from_table(path))
     if not len(models):

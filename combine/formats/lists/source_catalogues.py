@@ -23,7 +23,11 @@ _HEADING = (
 
 
 def read_sources(path: AnyPath) -> SourceCatalogue:
-    """Read a catalogue. Where it marks no source with D, all are defining."""
+    """Read a catalogue of radio sources. Where it marks no source with D, all are defining.
+
+    Args:
+        path: A file in ICRF3's columns, such as icrf3sx.txt.
+    """
     rows, line_of = [], dict[str, int]()
     for number, line in enumerate(read_text(Path(path)).split("\n"), 1):
         if re.match(r"ICRF +J\d", line):

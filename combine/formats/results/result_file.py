@@ -66,7 +66,12 @@ _OPTIONAL_TABLES: dict[str, Any] = {
 
 
 def write_result(result: Result, path: str | os.PathLike[str]) -> None:
-    """Write a result atomically: an earlier file stays until the new one is complete."""
+    """Write a result atomically: an earlier file stays until the new one is complete.
+
+    Args:
+        result: From `run` or `adjust`.
+        path: The HDF5 file.
+    """
     check_plain_file(Path(path))
     version = (
         _VERSION_OF_FULL_COVARIANCE if result.frame.site_covariance is None else FORMAT_VERSION
@@ -230,7 +235,11 @@ def _write_provenance(group: h5py.Group, provenance: Provenance) -> None:
 
 
 def read_result(path: str | os.PathLike[str]) -> Result:
-    """Read a result file. A large covariance is mapped, and read only where it is used."""
+    """Read a result file. A large covariance is mapped, and read only where it is used.
+
+    Args:
+        path: The HDF5 file, of this release or an earlier one.
+    """
     with reading(Path(path), FORMAT, FORMAT_VERSION, "run") as file:
         return signed(_read(file, Path(path)))
 

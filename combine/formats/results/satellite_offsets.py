@@ -19,9 +19,11 @@ from sinex import InputError
 
 
 def read_satellite_offsets(path: AnyPath, only: Sequence[str] | None = None) -> OtherParameters:
-    """Read the offsets that a SINEX file or a result publishes.
+    """Read published satellite antenna offsets, for a `Frame` to hold.
 
-    ``only`` keeps the vehicles that start with one of its texts, such as "E" for Galileo.
+    Args:
+        path: A SINEX file or a result.
+        only: Keep the vehicles that start with one of these texts, such as "E" for Galileo.
     """
     values = _of_result(path) if is_hdf5(Path(path)) else _of_sinex(path)
     if not len(values):

@@ -28,7 +28,12 @@ def is_field(path: Path) -> bool:
 
 
 def write_field(field: VelocityField, path: str | os.PathLike[str]) -> None:
-    """Write a field's sites and covariance functions atomically."""
+    """Write a field's sites and covariance functions atomically.
+
+    Args:
+        field: From `fit_velocity_field`.
+        path: The HDF5 file.
+    """
     check_extension(Path(path), "hdf5")
     with hdf5.writing(path, FORMAT, FORMAT_VERSION) as file:
         file.attrs.update(method=field.method, reference_frame=field.frame_name)
@@ -44,7 +49,11 @@ def write_field(field: VelocityField, path: str | os.PathLike[str]) -> None:
 
 
 def read_field(path: str | os.PathLike[str]) -> VelocityField:
-    """Read a saved field."""
+    """Read a saved velocity field.
+
+    Args:
+        path: The HDF5 file that `write_field` wrote.
+    """
 
     def component(group: h5py.Group) -> Component:
         values = dict(group.attrs)

@@ -102,10 +102,11 @@ _NAMES_SHOWN = 8
 def read_velocities(
     path: str | os.PathLike[str], *, post_seismic: str | os.PathLike[str] | None = None
 ) -> Velocities:
-    """Read a velocity table, or take the velocities of a result, SINEX, SSC or coordinate CSV.
+    """Read east and north velocities (mm/yr), one a station. One that several share counts once.
 
-    Each station gives one velocity, and one that several share counts once. ``post_seismic`` names
-    a frame's models, so that a field of it can warn of their relaxations.
+    Args:
+        path: A velocity table, or a frame: a result, SINEX, SSC or coordinate CSV.
+        post_seismic: A file of the frame's models, so that a field can warn of their relaxations.
     """
     path = Path(path)
     if kind_of(path) != "csv":

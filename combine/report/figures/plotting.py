@@ -17,7 +17,13 @@ def plot(
     fit: Comparison | OrbitComparison | Monitoring | PlateFit | FieldValidation | Trajectory,
     path: str | os.PathLike[str],
 ) -> None:
-    """Draw what a command's ``--plot`` draws, as .png, .pdf or .svg."""
+    """Draw what a command's ``--plot`` draws.
+
+    Args:
+        fit: What `compare`, `compare_orbits`, `monitor`, `fit_plates` or `validate_field`
+            returned, or one station of `trajectory`.
+        path: The figure's file: .png, .pdf or .svg.
+    """
     if isinstance(fit, Comparison):
         figure = relating.comparison(fit)
     elif isinstance(fit, OrbitComparison):

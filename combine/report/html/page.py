@@ -39,9 +39,18 @@ def write_report(
     plate_model: str = "ITRF2020",
     polygons: str | os.PathLike[str] | None = None,
 ) -> None:
-    """Write the report atomically. ``figures`` names a folder for the same figures as files.
+    """Write the report atomically.
 
-    That folder also gets the residual series of ``stations``.
+    Args:
+        result: From `run`, `adjust` or `read_result`.
+        path: The HTML file.
+        title: Its heading.
+        figures: A folder for the same figures as files.
+        figure_format: "png", "pdf" or "svg".
+        stations: Those whose residual series that folder also gets.
+        plate_model: The name of the model that a map subtracts from the velocities.
+        polygons: A file of the plates' outlines. Without it, each station is on the nearby plate
+            that fits it best.
     """
     stations = as_names(stations)
     check_extension(Path(path), "html")
@@ -112,7 +121,12 @@ def figures(
     plate_model: str = "ITRF2020",
     polygons: str | os.PathLike[str] | None = None,
 ) -> dict[str, Figure]:
-    """Return the report's Matplotlib figures by name, and "residuals-NAME" for ``stations``."""
+    """Return the report's Matplotlib figures by name.
+
+    Args:
+        result, plate_model, polygons: As in `write_report`.
+        stations: Each gets a figure of its residual series, "residuals-NAME".
+    """
     network = Network.of(result)
     plates = _plate_residuals(network, plate_model, polygons)
     series = {
