@@ -28,7 +28,7 @@ from combine.adjustment.solver.adjustment import Adjustment, memory_needed, solv
 from combine.adjustment.solver.plan import Decisions, Plan, make_plan
 from combine.adjustment.workers import Workers
 from combine.base.arrays import Floats
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed
 from combine.geodesy import helmert
 from combine.geodesy.epochs import parse_epoch
 from combine.geodesy.load_series import Loading
@@ -144,10 +144,11 @@ def iterate(
         adjustment = solve(aligned, workers).finish(workers)
     notes = screening.all_notes()
     if screening.unsettled:
-        notes.append(
+        text = (
             f"screening and reweighting had not settled after {counted(screening.rounds, 'round')}"
             f"; still changing: {listed(screening.unsettled)}"
         )
+        notes.append(Note("unsettled", text))
     notes += shared_velocities.notes_on_discordance(
         adjustment.plan,
         adjustment.fit,

@@ -14,7 +14,7 @@ from combine.adjustment.parameters.satellites import OFFSETS, PPB_PER_METRE
 from combine.adjustment.result import RadioSources, SatelliteOffsets
 from combine.adjustment.settings import From
 from combine.adjustment.solver.plan import Plan
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed
 from combine.geodesy.celestial import FULL_CIRCLE_MAS, MAS_PER_RADIAN, short_way_round
 from combine.solutions.other_parameters import OtherParameters
 
@@ -69,10 +69,11 @@ def celestial_datum(sources: RadioSources | None) -> list[str]:
     if sources is None:
         return []
     if sources.defining.any():
-        return [
+        text = (
             f"celestial: no net rotation over {counted(sources.defining.sum(), 'defining source')}"
-        ]
-    return ["celestial: the mean of the files' own axes"]
+        )
+        return [Note("celestial_no_net_rotation", text)]
+    return [Note("celestial_as_inputs", "celestial: the mean of the files' own axes")]
 
 
 def notes_on_celestial_axes(plan: Plan) -> list[str]:
@@ -85,15 +86,16 @@ def notes_on_celestial_axes(plan: Plan) -> list[str]:
     unturned = [file for file in sorted(with_values) if sources[file] < FEWEST_SOURCES]
     if len(unturned) in (0, len(with_values)):
         return []
-    return [
+    text = (
         f"UT, nutation and sources of files with under {FEWEST_SOURCES} sources are taken to be in "
-        f"the combined celestial axes: {listed(plan.network.data.files[n].name for n in unturned)}"
-    ]
+        "the combined celestial axes:"
+    )
+    return [Note("celestial_axes", text, file=(plan.network.data.files[n].name for n in unturned))]
 
 
 def notes_on_further_parameters(plan: Plan, satellites: SatelliteOffsets | None) -> list[str]:
     """Name inputs that lack what is asked of them, and say if free offsets loosen the scale."""
-    data, notes = plan.network.data, []
+    data, notes = plan.network.data, list[str]()
     types_by_input = [set[str]() for _ in data.inputs]
     for block in plan.blocks:
         types_by_input[block.input].update(block.other_values.type.tolist())
@@ -102,12 +104,13 @@ def notes_on_further_parameters(plan: Plan, satellites: SatelliteOffsets | None)
             "sources": COORDINATES if entry.sources else (),
             "satellite_offsets": OFFSETS if entry.satellite_offsets else (),
         }
-        notes += [
-            f"{entry.name}: {key} is set, but its solutions have none that are estimated or can be "
-            f"freed (in Python, read them with {key}=True)"
-            for key, kinds in wanted.items()
-            if kinds and types.isdisjoint(kinds)
-        ]
+        for key, kinds in wanted.items():
+            if kinds and types.isdisjoint(kinds):
+                text = (
+                    f"{entry.name}: {key} is set, but its solutions have none that are estimated "
+                    f"or can be freed (in Python, read them with {key}=True)"
+                )
+                notes.append(Note("setting_unused", text, input=entry.name))
     if satellites is None or (satellites.sigma_xyz[:, 2] == 0).any():
         return notes
     free = {
@@ -117,9 +120,10 @@ def notes_on_further_parameters(plan: Plan, satellites: SatelliteOffsets | None)
     givers = {entry.name for entry in data.inputs[:-1] if "scale" not in entry.estimate}
     givers |= set(scale.inputs) if isinstance(scale, From) else set()
     if free and (scale is None or isinstance(scale, From)) and givers <= free:
-        notes.append(
+        text = (
             f"the satellite offsets are free, and nothing but {listed(sorted(givers))} fixes the "
             f"scale, so both are weak: a metre in all z offsets is {-PPB_PER_METRE} ppb; take the "
             "scale from another technique or a reference, or hold some offsets"
         )
+        notes.append(Note("weak_scale", text, input=sorted(givers)))
     return notes

@@ -4,14 +4,21 @@ import difflib
 from collections.abc import Iterable
 from typing import Any, SupportsIndex
 
+from sinex import InputError
+
+# A name in a list, alone or with what is said of it.
+Case = str | tuple[str, str]
+
 
 class Note(str):
     """A warning: a string that also says what it is about, so that no program need read it.
 
     ``kind`` names the matter, such as ``"weak_link"``. ``severity`` is ``"attention"``, or
     ``"routine"`` for what is done as a matter of course. ``subjects`` maps any of ``station``,
-    ``file``, ``input``, ``tie`` and ``epoch`` to the names concerned. Each is given as one name or
-    several. A text that ends in a colon is completed by the list of the first.
+    ``file``, ``input``, ``tie`` and ``epoch`` to the names concerned.
+
+    A subject is given as one name or several. A text that ends in a colon is completed by the list
+    of the first subject, up to ``most`` names. A pair (name, detail) is listed with its detail.
 
     >>> note = Note("absent_station", "not in the frame:", station=["ALGO", "ZIMM"])
     >>> print(note, note.severity, note.subjects)
@@ -22,22 +29,25 @@ class Note(str):
     severity: str
     subjects: dict[str, tuple[str, ...]]
 
-    def __new__(cls, kind: str, text: str, /, routine: bool = False, **subjects: Any) -> "Note":
-        named = {role: _names(given) for role, given in subjects.items()}
-        if named and text.endswith(":"):
-            text = f"{text} {listed(next(iter(named.values())))}"
+    def __new__(
+        cls, kind: str, text: str, routine: bool = False, most: int | None = None, **subjects: Any
+    ) -> "Note":
+        cases = {role: _several(given) for role, given in subjects.items()}
+        if cases and text.endswith(":"):
+            text = f"{text} {listed(next(iter(cases.values())), most)}"
         note = super().__new__(cls, text)
-        note.kind, note.severity = kind, "routine" if routine else "attention"
-        note.subjects = {role: names for role, names in named.items() if names}
+        note.kind, note.severity, note.subjects = kind, "routine" if routine else "attention", {}
+        for role, given in cases.items():
+            if names := [str(case[0] if isinstance(case, tuple) else case) for case in given]:
+                note.subjects[role] = tuple(dict.fromkeys(names))
         return note
 
     def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
         return self.kind, str(self)
 
 
-def _names(given: object) -> tuple[str, ...]:
-    several = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    return tuple(dict.fromkeys(map(str, several)))
+def _several(given: object) -> list[object]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def as_note(text: str) -> Note:
@@ -48,13 +58,23 @@ def as_note(text: str) -> Note:
 def restated(warning: str, text: str, **subjects: Any) -> Note:
     """Return a warning in other words and with further subjects, but of its kind and severity."""
     note = as_note(warning)
-    kept = {role: names for role, names in note.subjects.items() if role not in subjects}
-    return Note(note.kind, text, note.severity == "routine", **subjects, **kept)
+    subjects |= {role: names for role, names in note.subjects.items() if role not in subjects}
+    return Note(note.kind, text, note.severity == "routine", **subjects)
 
 
 def prefixed(warning: str, **subject: object) -> Note:
     """Return a warning behind the name of its file, input, station or tie."""
     return restated(warning, f"{listed(subject.values())}: {warning}", **subject)
+
+
+def reason_to_skip(error: InputError) -> Note:
+    """Return the refusal of a file as one line."""
+    return Note("skipped", str(error).replace("\n", " "), file=[error.path] if error.path else [])
+
+
+def of_kind(warnings: Iterable[str], *kinds: str) -> list[Note]:
+    """Return the warnings that are of one of these kinds."""
+    return [note for note in map(as_note, warnings) if note.kind in kinds]
 
 
 def as_records(warnings: Iterable[str]) -> list[dict[str, Any]]:
@@ -74,7 +94,8 @@ def counted(count: SupportsIndex, noun: str) -> str:
 
 def listed(names: Iterable[object], most: int | None = None) -> str:
     """Join names with commas, without repeats, and say how many are left out past ``most``."""
-    texts = list(dict.fromkeys(map(str, names)))
+    worded = (" ".join(name).strip() if isinstance(name, tuple) else str(name) for name in names)
+    texts = list(dict.fromkeys(worded))
     if most is None or len(texts) <= most:
         return ", ".join(texts)
     return f"{', '.join(texts[:most])} and {len(texts) - most:,} more"

@@ -10,6 +10,7 @@ import xxhash
 
 from combine.adjustment.settings import Prepared
 from combine.adjustment.workers import Held
+from combine.base.wording import reason_to_skip
 from combine.campaign.cache import Spill, Store
 from combine.campaign.code_digests import code_digest
 from combine.formats.any_format.recognition import companion_of
@@ -42,7 +43,7 @@ class FileSource:
             weighted = loader()
         except InputError as error:
             if self.may_skip:
-                return str(error).replace("\n", " ")
+                return reason_to_skip(error)
             raise
         outline = weighted.outline.replace(name=self.label)
         return Prepared(outline, loader, checksum, has_sigmas_alone=weighted.weight is None)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from combine.adjustment.network.metadata import Metadata
 from combine.adjustment.settings import AlignTo, Datum, Frame, From, Input, Source, Weighting
-from combine.base.wording import suggestion
+from combine.base.wording import reason_to_skip, suggestion
 from combine.campaign.cache import Store
 from combine.campaign.configuration import Configuration, DatumEntry, InputTable
 from combine.campaign.series_input import Skipped, are_series, epoch_sources, refuse_displacements
@@ -235,7 +235,7 @@ class Campaign:
             except InputError as error:
                 if not source.may_skip:
                     raise
-                sources.append(Skipped(str(error).replace("\n", " ")))
+                sources.append(Skipped(reason_to_skip(error)))
         are_plain_tables = tables and not _series_among(paths, series_format)
         if are_plain_tables and not are_series(entry, tables, self.notes):
             return entry

@@ -4,6 +4,7 @@ import numpy as np
 
 from combine.adjustment.network.breaks import BreakList
 from combine.base.station_names import short_code
+from combine.base.wording import Note
 from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution
 from sinex import Discontinuities
@@ -36,12 +37,14 @@ def listed_breaks(
     entry = break_list.lookup(aliases, technique)
     misses = break_list.near_misses([(code, point, technique) for code, point in aliases])
     if misses:
-        notes.append(
+        text = (
             f"{list_name}: rows with the station's code, but with another point or technique, "
-            f"are not used: {'; '.join(misses)}"
+            "are not used:"
         )
+        notes.append(Note("list_mismatch", text, station=misses, file=list_name))
     elif not np.isin(table.code[table.kind == "P"], [code for code, _ in aliases]).any():
-        notes.append(f"{list_name} does not list the code {station}")
+        text = f"{list_name} does not list the code {station}"
+        notes.append(Note("unlisted_station", text, station=station, file=list_name))
     return entry.position_breaks if entry else []
 
 

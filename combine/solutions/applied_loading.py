@@ -14,6 +14,7 @@ import math
 import numpy as np
 
 from combine.base.arrays import Floats
+from combine.base.wording import Note
 from combine.solutions.carried import block_of
 from combine.solutions.loading_table import REMOVED
 from combine.solutions.solution import Solution
@@ -21,7 +22,11 @@ from sinex import Block, InputError, Sinex
 from sinex.errors import DAMAGED
 
 _TITLE = "SOLUTION/NORMAL_CALIBRATION LOADING_EFFECT"
-APPLIED = "corrected for non-tidal loading by its analysis centre (SOLUTION/NORMAL_CALIBRATION)"
+APPLIED = Note(
+    "loading_of_centre",
+    "corrected for non-tidal loading by its analysis centre (SOLUTION/NORMAL_CALIBRATION)",
+    routine=True,
+)
 
 
 def _is_calibration(block: Block) -> bool:
@@ -63,5 +68,6 @@ def with_loading_put_back(solution: Solution) -> Solution:
     """Return the stations and the other values as they are without the centre's correction."""
     assert solution.loading_effect is not None
     loaded = solution.with_values(solution.values() + solution.loading_effect)
-    note = "the centre's correction for loading is undone, and the given series take its place"
+    text = "the centre's correction for loading is undone, and the given series take its place"
+    note = Note("loading_undone", text, routine=True)
     return loaded.replace(loading_removed=False, loading_effect=None).noted(note)

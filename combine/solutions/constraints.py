@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from combine.base.arrays import Bools, Floats, Ints
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions.defect import solve_free
 from combine.solutions.normal_equations import Keys, NormalEquations
@@ -129,13 +129,15 @@ def _with_remainder(constrained: Constrained, solution: Solution, held_rows: Int
 def _note_on_removal(held_stations: list[str], held_others: list[str]) -> str:
     others = f"{counted(len(held_others), 'other parameter')} ({listed(held_others)})"
     if held_stations:
-        return (
+        text = (
             f"constraints kept in part: those on {listed(held_stations)} are not stated in a "
             "way that lets them be removed" + (f", and {others} stay held" if held_others else "")
         )
+        return Note("constraints_kept", text, station=held_stations)
     if held_others:
-        return f"the stations are freed of their constraints; those on {others} are kept"
-    return "constraints removed"
+        text = f"the stations are freed of their constraints; those on {others} are kept"
+        return Note("constraints_removed", text, routine=True)
+    return Note("constraints_removed", "constraints removed", routine=True)
 
 
 def _are_loose(reading: Constraints, constrained: Constrained) -> bool:
@@ -158,12 +160,13 @@ def _judge_ambiguity(outcomes: list[Freed]) -> tuple[Freed, list[str]]:
         for other in outcomes[1:]
     ):
         return likeliest, []
-    return likeliest, [
+    text = (
         "ambiguous constraints: the file does not show whether they include its VARIANCE FACTOR, "
         "and the positions depend on it; the possible reading nearest to the SINEX standard is "
         "taken, in which sigmas include it and an INFO matrix lacks it; "
         'constraints = "keep" avoids the choice'
-    ]
+    )
+    return likeliest, [Note("constraints_ambiguous", text)]
 
 
 def _free_solution(constrained: Constrained, constraints: Constraints) -> Solution:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from combine.base.arrays import Floats, Ints
-from combine.base.wording import listed
+from combine.base.wording import Note, listed
 from combine.geodesy import helmert
 from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
@@ -71,9 +71,12 @@ def solve_free(
     weight, stations, solution = equations.matrix.copy(), 3 * apriori.triple_count, apriori
     if stations and (defect := _datum_defect(apriori, equations, rounding)).count:
         weight[:stations, :stations] += defect.weight
-        solution = solution.replace(defects=defect.aspects).noted(
+        text = (
             f"datum defect of {defect.count} ({listed(defect.aspects)}), "
             "filled by minimum constraints to the a-priori values"
+        )
+        solution = solution.replace(defects=defect.aspects).noted(
+            Note("datum_defect", text, routine=True)
         )
     for family in families:
         if isinstance(family, HasOwnDatum):
@@ -81,10 +84,11 @@ def solve_free(
             weight[np.ix_(rows, rows)] += root @ root.T
             if root.size:
                 kinds = listed(equations.keys.type[rows])
-                solution = solution.noted(
+                text = (
                     f"datum defect of {root.shape[1]} ({kinds}), "
                     "filled by minimum constraints to the a-priori values"
                 )
+                solution = solution.noted(Note("datum_defect", text, routine=True))
     if not (weight.diagonal() > 0).all():
         raise NotPositiveDefinite(int(np.argmin(weight.diagonal() > 0)))
     covariance = symmetric.inverse(weight, _LEAST_PIVOT)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from combine.base.arrays import Bools, Floats, Ints
-from combine.base.wording import listed
+from combine.base.wording import Note, listed
 from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions.defect import solve_free
@@ -69,8 +69,10 @@ def _variance_factor(content: Sinex, normal: Floats, vector: Floats) -> tuple[fl
         explained = vector @ symmetric.solve_semidefinite(normal, vector)
         squares = statistics["WEIGHTED SQUARE SUM OF O-C"] - float(explained)
     if squares > 0 and freedom > 0:
-        return squares / freedom, ["no VARIANCE FACTOR; computed from the other statistics"]
-    return 1.0, ["no VARIANCE FACTOR; the normal equations are taken as weights"]
+        text = "no VARIANCE FACTOR; computed from the other statistics"
+        return squares / freedom, [Note("file_variance_factor", text, routine=True)]
+    text = "no VARIANCE FACTOR; the normal equations are taken as weights"
+    return 1.0, [Note("file_variance_factor", text)]
 
 
 def solve_normal_equations(
@@ -113,7 +115,8 @@ def solve_normal_equations(
         is_determined[np.flatnonzero(is_determined)[undetermined]] = False
     if is_determined.all():
         return free
-    return free.noted(f"{listed(solution.others.type[~is_determined])} left out: not determined")
+    text = f"{listed(solution.others.type[~is_determined])} left out: not determined"
+    return free.noted(Note("unsound_values", text))
 
 
 def _terms_with_data(solution: Solution, diagonal: Floats) -> tuple[Solution, Bools]:
@@ -122,7 +125,8 @@ def _terms_with_data(solution: Solution, diagonal: Floats) -> tuple[Solution, Bo
     has_data = is_listed & (diagonal[3 * solution.triples.clip(min=0)] != 0)
     if not has_data[is_listed].all():
         names = (solution.segments.label(row) for row in np.flatnonzero(~has_data[:, 0]))
-        solution = solution.noted(f"left out for lack of data: {listed(names) or 'velocities'}")
+        text = f"left out for lack of data: {listed(names) or 'velocities'}"
+        solution = solution.noted(Note("no_data", text, station=names))
     return solution, has_data
 
 

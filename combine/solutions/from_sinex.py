@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from combine.base.arrays import Floats
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed
 from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions.applied_loading import APPLIED, blocks_to_carry, loading_calibration
@@ -16,7 +16,7 @@ from combine.solutions.constraints import Constrained, NotRemovable, remove_cons
 from combine.solutions.defect import without_minimum_constraints
 from combine.solutions.from_normal_equations import from_normal_equations, solve_normal_equations
 from combine.solutions.normal_equations import Keys, NormalEquations
-from combine.solutions.other_parameters import Readable
+from combine.solutions.other_parameters import FIXED, Readable
 from combine.solutions.parameters import Modelled, modelled_solution
 from combine.solutions.seasons import with_seasons_across_segments
 from combine.solutions.solution import VELOCITY, Solution, triple_rows
@@ -77,25 +77,28 @@ def solution_from_sinex(
         solution = solution.replace(others=dataclasses.replace(solution.others, sigma=sigma))
     for family in families:
         solution = family.checked(solution, content)
-    remarks = [warning.removeprefix(name).lstrip(",: ") for warning in content.warnings]
+    remarks = [Note("irregular_file", w.removeprefix(name).lstrip(",: ")) for w in content.warnings]
     return with_seasons_across_segments(solution).replace(carried=carried).noted(*remarks)
 
 
 def _from_sigmas(content: Sinex, modelled: Modelled, rule: ConstraintRule) -> Solution:
     assert content.estimates is not None
-    solution = modelled.solution.noted("no covariance matrix, so the sigmas are used alone")
+    text = "no covariance matrix, so the sigmas are used alone"
+    solution = modelled.solution.noted(Note("no_covariance", text, routine=True))
     variances = content.estimates.sigma**2
     statement = statement_of(content, modelled, variances)
     if rule != "keep" and statement:
         if rule == "remove":
             raise InputError("constraints cannot be removed without a matrix", _KEEP, solution.name)
-        solution = solution.noted("constraints kept: there is no matrix to remove them from")
+        text = "constraints kept: there is no matrix to remove them from"
+        solution = solution.noted(Note("constraints_kept", text))
     if variances.any():  # a file that prints no sigma at all says nothing by a zero
         solution = _without_fixed_values(solution, modelled, variances, statement)
     zero = solution.covariance == 0
     if zero.any():
         solution = solution.replace(covariance=np.where(zero, _ZERO_SIGMA**2, solution.covariance))
-        solution = solution.noted(f"{counted(zero.sum(), 'sigma')} of zero read as {_ZERO_SIGMA}")
+        text = f"{counted(zero.sum(), 'sigma')} of zero read as {_ZERO_SIGMA}"
+        solution = solution.noted(Note("zero_sigma", text, routine=True))
     return solution
 
 
@@ -122,9 +125,10 @@ def _from_matrix(content: Sinex, modelled: Modelled, rule: ConstraintRule) -> So
         except NotRemovable as reason:
             if rule == "remove":
                 raise InputError(f"constraints cannot be removed: {reason}", _KEEP, name) from None
-            notes.append(f"constraints kept: {reason}")
+            notes.append(Note("constraints_kept", f"constraints kept: {reason}"))
     elif rule == "remove":
-        notes.append("no constraints are stated, so none were removed")
+        text = "no constraints are stated, so none were removed"
+        notes.append(Note("no_constraints", text, routine=True))
     kept = modelled.solution.replace(covariance=modelled.covariance_from(covariance)).noted(*notes)
     return _share_velocities(_without_fixed_values(kept, modelled, variances, statement))
 
@@ -139,7 +143,7 @@ def _from_singular_weights(content: Sinex, modelled: Modelled, rule: ConstraintR
         if rule == "remove":
             name = modelled.solution.name
             raise InputError(f"constraints cannot be removed: {reason}", _KEEP, name)
-        notes.append(f"constraints kept: {reason}")
+        notes.append(Note("constraints_kept", f"constraints kept: {reason}"))
     weights = matrix.values / variance_factor(content)
     equations = NormalEquations(Keys.of_parameters(estimates), estimates.value, weights, nothing)
     return solve_normal_equations(modelled, equations, estimates.line, "weight matrix").noted(
@@ -184,9 +188,8 @@ def _factor_that_the_matrix_lacks(content: Sinex, covariance: Floats) -> tuple[f
     if is_info:
         return (factor if abs(ratio - factor) < abs(ratio - 1) else 1.0), []
     if abs(ratio / factor - 1) < _SAME_VARIANCE < abs(ratio - 1):
-        return factor, [
-            "the sigmas show that the covariance lacks the VARIANCE FACTOR; it is applied"
-        ]
+        text = "the sigmas show that the covariance lacks the VARIANCE FACTOR; it is applied"
+        return factor, [Note("file_variance_factor", text, routine=True)]
     return 1.0, []
 
 
@@ -216,7 +219,7 @@ def _without_fixed_values(
         is_fixed |= np.isin(rows, reading.rows[reading.fixes(variances)])
     is_free_now = solution.variances()[first:] > least_sigma**2
     is_fixed &= ~(np.isin(rows, modelled.freed_rows) & is_free_now)
-    return solution.without_others(is_fixed, "fixed, not estimated")
+    return solution.without_others(is_fixed, FIXED)
 
 
 def _share_velocities(solution: Solution) -> Solution:

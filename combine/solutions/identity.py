@@ -15,7 +15,7 @@ from combine.base.station_names import (
     short_code,
     short_codes,
 )
-from combine.base.wording import listed
+from combine.base.wording import Note
 from combine.solutions.segments import Segments
 
 # Beyond loose constraints and earthquakes, and short of the next antenna of that name.
@@ -194,7 +194,8 @@ def domes_conflicts(
                 np.linalg.norm(other_position[candidate] - position[row]) < SAME_STATION_METRES
             )
             if is_near and other.domes[candidate]:
-                conflicts.append(f"{segments.code[row]} ({domes} and {other.domes[candidate]})")
+                conflicts.append((segments.code[row], f"({domes} and {other.domes[candidate]})"))
     if not conflicts:
         return []
-    return [f"not matched, as one code at one place has two DOMES numbers: {listed(conflicts)}"]
+    text = "not matched, as one code at one place has two DOMES numbers:"
+    return [Note("domes_conflict", text, station=conflicts)]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from combine.base.arrays import Floats, Ints, Table, Texts
 from combine.base.labelled import Column
+from combine.base.wording import Note
 from combine.solutions.units import Quantity
 from sinex import Parameters, Sinex
 
@@ -19,6 +20,8 @@ EOP_UNITS = {"XPO": "mas", "YPO": "mas", "XPOR": "ma/d", "YPOR": "ma/d", "UT": "
 NUTATION_UNITS = {"NUT_X": "mas", "NUT_Y": "mas"}
 CELESTIAL_ROTATION_UNITS = {"CEL_R1": "mas", "CEL_R2": "mas", "CEL_R3": "mas"}
 GEOCENTRE_UNITS = {"XGC": "m", "YGC": "m", "ZGC": "m"}
+
+FIXED = Note("eliminated", "fixed, not estimated", routine=True)
 
 
 def with_unit_by_type(columns: dict[str, Column]) -> dict[str, Column]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from combine.base.arrays import Floats, Ints, Texts
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed
 from combine.geodesy.axes import is_on_earth
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.numerics import symmetric
@@ -159,7 +159,8 @@ def _slots(types: Texts, prefixes: list[str]) -> Ints:
 def _note_on_unmodelled(types: Texts) -> str:
     counts = collections.Counter(types.tolist())
     kinds = listed(f"{count} {kind}" for kind, count in sorted(counts.items()))
-    return f"{counted(len(types), 'unmodelled parameter')} eliminated: {kinds}"
+    text = f"{counted(len(types), 'unmodelled parameter')} eliminated: {kinds}"
+    return Note("eliminated", text, routine=True)
 
 
 def _names_of_others(
@@ -242,7 +243,8 @@ def segments_of(content: Sinex, keys: list[_Key], lines: Ints, notes: list[str])
         _refine_technique(columns["technique"], sites.technique, site)
     if (site < 0).any():
         text = f"no SITE/ID line, so no DOMES number, for {listed(code[site < 0])}"
-        notes.append(located(text, None, int(lines[site < 0][0])))
+        text = located(text, None, int(lines[site < 0][0]))
+        notes.append(Note("no_domes", text, station=code[site < 0]))
     if epochs := content.epochs:
         row = _lookup(list(keys), epochs.code, epochs.point, epochs.solution)
         if (row < 0).any():  # some producers leave the number out of this block

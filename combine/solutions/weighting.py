@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from combine.base.arrays import Floats
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed
 from combine.geodesy import helmert
 from combine.geodesy.helmert import Group
 from combine.numerics import cholesky, grouping, symmetric
@@ -22,8 +22,9 @@ from combine.solutions.solution import DATUM_TOO_PRECISE, SEASONAL, SITES_UNCORR
 from sinex import InputError
 from sinex.errors import DAMAGED
 
-EXCLUDED = "excluded as asked: "
-UNCORRELATED_EOP = "its Earth orientation is used without its correlations"
+UNCORRELATED_EOP = Note(
+    "correlations_dropped", "its Earth orientation is used without its correlations"
+)
 PROJECTION_SIGMA = 1e-4  # m and m/yr at the Earth's surface
 _LOOSE_SIGMA = 0.05  # a datum known better than this was determined by something
 _LEAST_SIGMA = 1e-6  # tighter weights would swamp the others in double precision
@@ -134,10 +135,12 @@ def _reduce(solution: Solution, preparation: Preparation) -> Solution:
         can_move = np.isfinite(solution.velocity[:, 0])
         mjd = np.where(can_move, preparation.positions_at_mjd, solution.mjd)
         solution = solution.replace(derived_from="frame")
-        return positions_only(solution, mjd).noted("moved to the frame's epoch by its velocities")
+        text = "moved to the frame's epoch by its velocities"
+        return positions_only(solution, mjd).noted(Note("moved_to_epoch", text, routine=True))
     wanted, given = preparation.periods_days, solution.periods_days
     if given and (len(given) > len(wanted) or not np.allclose(given, wanted[: len(given)])):
-        note = f"seasonal terms eliminated: the frame's periods do not start with {listed(given)}"
+        text = f"seasonal terms eliminated: the frame's periods do not start with {listed(given)}"
+        note = Note("eliminated", text)
         return solution.take(slice(None), terms=SEASONAL).noted(note)
     return solution
 
@@ -147,7 +150,7 @@ def _without_stations(solution: Solution, names: Sequence[str]) -> Solution:
     if not is_excluded.any():
         return solution
     present = [name for name in names if named(solution.segments.take(is_excluded), [name]).any()]
-    note = f"{EXCLUDED}{listed(present)}"
+    note = Note("excluded", "excluded as asked:", routine=True, station=present)
     return solution.take(~is_excluded).noted(note)
 
 
@@ -175,9 +178,8 @@ def project(solution: Solution, groups: Sequence[Group]) -> Solution:
     solution = solution.replace(covariance=(covariance + covariance.T) / 2)
     if not determined:
         return solution
-    return solution.noted(
-        f"projecting the {listed(determined)}, which the file determines, adds information"
-    )
+    text = f"projecting the {listed(determined)}, which the file determines, adds information"
+    return solution.noted(Note("projection", text))
 
 
 def _without_site_blocks(solution: Solution) -> Solution:
@@ -186,9 +188,12 @@ def _without_site_blocks(solution: Solution) -> Solution:
         return solution
     if len(solution.covariance) <= _MOST_ROWS_OF_SITE_BLOCKS:
         return solution.replace(covariance=_whole_covariance(solution))
-    return solution.replace(site_covariance=None, common_errors=None).noted(
+    text = (
         f"has over {_MOST_ROWS_OF_SITE_BLOCKS:,} unknowns, so its sigmas are used alone; "
-        "empv = true in [[input]] loses the least by that",
+        "empv = true in [[input]] loses the least by that"
+    )
+    return solution.replace(site_covariance=None, common_errors=None).noted(
+        Note("correlations_dropped", text),
         *[DATUM_TOO_PRECISE] * (solution.common_errors is not None),
     )
 
@@ -217,7 +222,8 @@ def _floored(solution: Solution) -> Solution:
     covariance = solution.covariance + (
         lacking if solution.covariance.ndim == 1 else np.diag(lacking)
     )
-    note = f"{counted(np.count_nonzero(lacking), 'sigma')} raised to 0.001 mm"
+    text = f"{counted(np.count_nonzero(lacking), 'sigma')} raised to 0.001 mm"
+    note = Note("sigma_floor", text, routine=True)
     return solution.replace(covariance=covariance).noted(note)
 
 
@@ -243,7 +249,8 @@ def _inverted(solution: Solution) -> tuple[Solution, Floats | None]:
         weight = _lower_inverse(covariance.copy())
     except NotPositiveDefinite as error:
         raise _indefinite(solution, error.row) from None
-    note = "the covariance has an exact datum; it is given 0.01 mm of noise to be inverted"
+    text = "the covariance has an exact datum; it is given 0.01 mm of noise to be inverted"
+    note = Note("exact_datum", text, routine=True)
     return solution.replace(covariance=covariance).noted(note), symmetric.pack(weight)
 
 

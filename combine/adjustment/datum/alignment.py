@@ -9,7 +9,7 @@ from combine.adjustment.parameters.family import Alignment
 from combine.adjustment.settings import AlignTo
 from combine.base.arrays import Bools, Floats, Ints
 from combine.base.station_names import short_codes
-from combine.base.wording import counted, listed
+from combine.base.wording import Case, Note, counted, prefixed
 from combine.geodesy import helmert
 from combine.geodesy.epochs import SAME_EPOCH_DAYS, iso_date
 from combine.geodesy.motion import PostSeismic
@@ -49,7 +49,7 @@ def align(entry: AlignTo, network: Network, segments: FrameSegments, notes: list
             reference.name,
         )
     terms = _reference_terms(reference, reference_rows, network, segments, aligned, remarks)
-    notes += [f"{reference.name}: {text}" for text in remarks]
+    notes += [prefixed(text, file=reference.name) for text in remarks]
     return Alignment(reference.name, aligned, terms - segments.apriori[aligned], [])
 
 
@@ -59,10 +59,11 @@ def partial_alignment_notes(alignment: Alignment, segments: FrameSegments) -> li
     centroid = np.linalg.norm(position.mean(axis=0)) / np.linalg.norm(position[0])
     if centroid <= _REGIONAL_CENTROID or len(alignment.parameters) == 7:
         return []
-    return [
+    text = (
         f"{alignment.name}: on a regional network, aligning only part of the "
         "datum can leave the frame decimetres off; align origin, scale and orientation"
-    ]
+    )
+    return [Note("partial_alignment", text, file=alignment.name)]
 
 
 def _common_segments(
@@ -72,11 +73,13 @@ def _common_segments(
     table, reference, position = segments.table, entry.reference, segments.apriori[:, POSITION]
     matches, far = counterparts(table, position, reference.segments, reference.position)
     if far:
-        remarks.append(f"not aligned on, as the reference has them far away: {listed(far)}")
+        message = "not aligned on, as the reference has them far away:"
+        remarks.append(Note("far_apart", message, station=far))
     remarks += domes_conflicts(table, position, reference.segments, reference.position)
     is_chosen = np.array([len(rows) > 0 for rows in matches])
     if others := _under_other_points(table.take(~is_chosen), position[~is_chosen], reference):
-        remarks.append(f"not matched, as one code at one place has two points: {listed(others)}")
+        message = "not matched, as one code at one place has two points:"
+        remarks.append(Note("point_conflict", message, station=others))
     if entry.stations is not None:
         is_chosen &= named(table, entry.stations)
         remarks += on_names("the datum's station list", entry.stations, table)
@@ -84,10 +87,11 @@ def _common_segments(
         unmatched = absent_from(table.take(is_chosen), entry.stations)
         if absent := [name for name in unmatched if name not in unknown]:
             text = "in the datum's station list and the inputs, but not in the reference"
-            remarks.append(f"{text}: {listed(absent)}")
+            remarks.append(Note("absent_station", f"{text}:", station=absent))
     if network.frame.velocities:
+        no_velocity = "for lack of a velocity"
         unfit = {
-            "for lack of a velocity": is_chosen & table.assumed_velocity,
+            no_velocity: is_chosen & table.assumed_velocity,
             "as the reference gives them no velocity": is_chosen
             & np.array([np.isnan(reference.velocity[rows, 0]).all() for rows in matches]),
             "as only the reference has their post-seismic model": is_chosen
@@ -99,17 +103,18 @@ def _common_segments(
             unfit["as they were found to relax or to change their velocity"] = is_unsteady
         for reason, is_unfit in unfit.items():
             if is_unfit.any():
-                remarks.append(f"not aligned on, {reason}: {segments.labels(is_unfit)}")
+                text, names = f"not aligned on, {reason}:", segments.names(is_unfit)
+                remarks.append(Note("not_aligned_on", text, reason is no_velocity, station=names))
             is_chosen &= ~is_unfit
     return _one_segment_per_row(reference, matches, np.flatnonzero(is_chosen), network, segments)
 
 
-def _under_other_points(table: Segments, position: Floats, reference: Solution) -> list[str]:
+def _under_other_points(table: Segments, position: Floats, reference: Solution) -> list[Case]:
     """Name the unmatched stations that the reference has in their place, under another point.
 
     Where both have a DOMES number, that decides, and `domes_conflicts` names them.
     """
-    theirs, found = reference.segments, []
+    theirs, found = reference.segments, list[Case]()
     codes = short_codes(theirs.code)
     for row, code in enumerate(short_codes(table.code).tolist()):
         for other in np.flatnonzero(codes == code):
@@ -118,7 +123,7 @@ def _under_other_points(table: Segments, position: Floats, reference: Solution) 
             )
             is_numbered = table.domes[row] and theirs.domes[other]
             if is_near and not is_numbered and table.point[row] != theirs.point[other]:
-                found.append(f"{code} ({table.point[row]} and {theirs.point[other]})")
+                found.append((code, f"({table.point[row]} and {theirs.point[other]})"))
     return found
 
 
@@ -182,15 +187,17 @@ def _reference_terms(
     mjd = np.where(np.isfinite(reference.velocity[rows, 0]), network.mjd, reference.mjd[rows])
     if np.abs(mjd - network.mjd).max(initial=0) > SAME_EPOCH_DAYS:
         date = iso_date(float(np.median(mjd)))
-        remarks.append(f"has no velocities, so its positions of {date} are used as they stand")
+        text = f"has no velocities, so its positions of {date} are used as they stand"
+        remarks.append(Note("unmoved_positions", text, epoch=date))
     terms[:, POSITION] = reference.positions(rows, mjd, linear=has_velocities)
     # The frame leaves out what its own models hold, so the reference has to as well.
     has_actual_inputs = not network.has_only_linear_inputs
     if reference.lacks_its_models and has_actual_inputs and not len(network.post_seismic):
-        remarks.append(
+        text = (
             "says that post-seismic deformation is left out, but the inputs' positions include it, "
             "so deforming stations bend the datum; give the models as post_seismic in [frame]"
         )
+        remarks.append(Note("mixed_post_seismic", text))
     if not reference.is_linear:
         terms[:, POSITION] -= _our_deformation(network, segments, aligned, reference.mjd[rows])
     elif not has_velocities and len(reference.post_seismic):

@@ -13,7 +13,7 @@ from combine.adjustment.network.segments import FrameSegments
 from combine.adjustment.parameters.family import Alignment, ResolvedDatum
 from combine.adjustment.parameters.helmert import regression
 from combine.adjustment.settings import AlignTo, Datum, From
-from combine.base.wording import counted, listed, suggestion
+from combine.base.wording import Note, counted, listed, suggestion
 from combine.geodesy import helmert
 from combine.geodesy.epochs import iso_date
 from sinex import InputError
@@ -44,7 +44,7 @@ def resolve_datum(
 
     ``misfits`` are to be dropped: each is the number of an alignment, and a segment.
     """
-    data, descriptions, notes = network.data, [], []
+    data, descriptions, notes = network.data, list[str](), list[str]()
 
     def dropped(number: int) -> list[int]:
         return [segment for alignment, segment in misfits if alignment == number]
@@ -61,7 +61,7 @@ def resolve_datum(
             notes += _notes_on_undetermined(data, inputs, aspect)
             parts = _parts_of_series(entry, aspect, network, inputs, notes)
             source = f"the mean of {listed(parts)}" if len(names) > 1 else listed(parts)
-            descriptions.append(f"{aspect}: from {source}")
+            descriptions.append(Note(f"{aspect}_from", f"{aspect}: from {source}", input=names))
         elif isinstance(entry, AlignTo):
             key = (id(entry.reference), entry.stations and tuple(entry.stations))
             alignment = alignments.get(key) or align(entry, network, segments, notes)
@@ -72,9 +72,11 @@ def resolve_datum(
             )
             used = alignment.without(dropped(list(alignments).index(key)))
             size = counted(len(used.segments), "segment")
-            descriptions.append(f"{aspect}: aligned to {alignment.name} on {size}")
+            text = f"{aspect}: aligned to {alignment.name} on {size}"
+            descriptions.append(Note(f"{aspect}_aligned", text, file=alignment.name))
         else:
-            descriptions.append(f"{aspect}: as the inputs that do not estimate it")
+            text = f"{aspect}: as the inputs that do not estimate it"
+            descriptions.append(Note(f"{aspect}_as_inputs", text))
     for alignment in alignments.values():
         notes += partial_alignment_notes(alignment, segments)
     return FrameDatum(
@@ -125,10 +127,11 @@ def _parts_of_series(
             cause = f"datum.{aspect}: {parts[-1]} gives no rate"
             raise InputError(cause, "Widen the span to files of several epochs.")
         if terms < len(regression(network, mjd)):
-            notes.append(
+            text = (
                 f"{aspect}: {parts[-1]} is too short for seasonal terms, so their datum comes from "
                 "the other inputs named, or else from a whole series"
             )
+            notes.append(Note("seasonal_datum_short", text, input=name))
     return parts
 
 
@@ -141,10 +144,10 @@ def _input_number(data: InputData, name: str, aspect: str) -> int:
 
 def _notes_on_undetermined(data: InputData, inputs: list[int], aspect: str) -> list[str]:
     blind = {file.input for file in data.files if file.input in inputs and aspect in file.defects}
+    doubt = "whose data do not determine it; it is that of the a-priori values in its files"
     return [
-        f"the {aspect} is taken from {data.inputs[number].name}, whose data do not "
-        "determine it; it is that of the a-priori values in its files"
-        for number in sorted(blind)
+        Note(f"undetermined_{aspect}", f"the {aspect} is taken from {name}, {doubt}", input=name)
+        for name in (data.inputs[number].name for number in sorted(blind))
     ]
 
 

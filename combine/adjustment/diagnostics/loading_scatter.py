@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 from combine.adjustment.solver.fit import Fit
 from combine.adjustment.solver.plan import Plan
 from combine.base.arrays import Floats, Ints
-from combine.base.wording import counted
+from combine.base.wording import Note, counted
 from combine.geodesy.similarities import Similarities
 from combine.numerics import grouping
 from combine.solutions.loading_table import StationLoading
@@ -85,11 +85,12 @@ def notes_on_scatter(table: StationLoading | None, terms: int) -> list[str]:
         f"to {1e3 * after[row, axis]:.1f} mm)"
         for row, axis in zip(rows, rise[rows].argmax(axis=1), strict=True)
     ]
-    return [
+    text = (
         f"removing loading makes the scatter worse at {counted(len(rows), 'station')}; check the "
         "series' sign, unit and axes, and that the inputs are not corrected already: "
         + ", ".join(cases)
-    ]
+    )
+    return [Note("loading_worsens", text, station=table.code[rows])]
 
 
 def _left_in_residuals(plan: Plan, rows: Ints, delta: Floats, weight: Floats) -> Floats:

@@ -9,7 +9,7 @@ from combine.adjustment.parameters.family import Alignment
 from combine.adjustment.result import ReferenceFit
 from combine.adjustment.solver.plan import Plan
 from combine.base.arrays import Bools, Floats
-from combine.base.wording import listed
+from combine.base.wording import Note, listed
 from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes, to_local
 from combine.geodesy.helmert_fit import (
@@ -91,18 +91,27 @@ def _change_by_each(design: Floats, differences: Floats, is_used: Bools) -> Floa
 
 def notes_on_misfits(plan: Plan, correction: Floats) -> list[str]:
     """Name the stations that were dropped, and those that should be."""
-    notes = []
+    notes: list[str] = []
     for offered, used in zip(plan.datum.offered, plan.datum.alignments, strict=True):
         differences = _differences(plan, offered, correction)
         is_dropped = ~np.isin(offered.segments, used.segments)
         if is_dropped.any():
             sizes = np.linalg.norm(differences[is_dropped], axis=2)
-            names = _with_sizes(plan.segments.table.code[offered.segments[is_dropped]], sizes)
-            notes.append(f"{offered.name}: dropped from the alignment, as they misfit: {names}")
+            codes = plan.segments.table.code[offered.segments[is_dropped]]
+            text = f"{offered.name}: dropped from the alignment, as they misfit: "
+            notes.append(
+                Note(
+                    "reference_misfit",
+                    text + _with_sizes(codes, sizes),
+                    station=codes,
+                    file=offered.name,
+                )
+            )
         elif not offered.is_screened:
             notes += _notes_on_strays(plan, offered, differences)
         elif len(offered.segments) <= FEWEST_TO_KEEP:
-            notes.append(f"{offered.name}: too few reference stations to screen; add some")
+            text = f"{offered.name}: too few reference stations to screen; add some"
+            notes.append(Note("few_reference_stations", text, file=offered.name))
     return notes
 
 
@@ -120,7 +129,7 @@ def _with_sizes(codes: np.ndarray, sizes: Floats, first_term: int = POSITION) ->
 
 def _notes_on_strays(plan: Plan, alignment: Alignment, differences: Floats) -> list[str]:
     """A pull that is less than the ITRF aims at is not worth a warning."""
-    position, notes = plan.segments.apriori[alignment.segments, POSITION], []
+    position, notes = plan.segments.apriori[alignment.segments, POSITION], list[str]()
     design, codes = helmert.partials(position), plan.segments.table.code[alignment.segments]
     for term, is_misfit in enumerate(misfitting(position, differences).T):
         distance = np.linalg.norm(residuals_from(design, differences[:, term], ~is_misfit), axis=1)
@@ -132,9 +141,12 @@ def _notes_on_strays(plan: Plan, alignment: Alignment, differences: Floats) -> l
         pull = np.sqrt(np.mean(np.sum((with_all - without_strays) ** 2, axis=1)))
         if pull > LEAST_SCATTER[term]:
             sizes = np.linalg.norm(without_strays[is_stray], axis=1, keepdims=True)
-            notes.append(
+            text = (
                 f"{alignment.name}: stray {_TERMS[term][0]} pull the alignment by {1e3 * pull:.1f} "
                 f"{_TERMS[term][1]}; set screen = true, or list the datum's stations without "
                 f"{_with_sizes(codes[is_stray], sizes, term)}"
+            )
+            notes.append(
+                Note("reference_strays", text, station=codes[is_stray], file=alignment.name)
             )
     return notes

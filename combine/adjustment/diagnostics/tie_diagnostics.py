@@ -11,7 +11,7 @@ from combine.adjustment.solver.blocks import Block
 from combine.adjustment.solver.equations import form_equations
 from combine.adjustment.solver.plan import Plan
 from combine.base.arrays import Floats
-from combine.base.wording import listed
+from combine.base.wording import Note, listed
 from combine.geodesy import helmert
 from combine.geodesy.axes import to_local
 from combine.geodesy.epochs import iso_date, mjd_to_year, years_between
@@ -196,16 +196,15 @@ def _shift_without(adjustment: Adjustment, tie: Block, response: Floats) -> Floa
 def tie_notes(ties: Ties) -> list[str]:
     """Name the blunders, and the ties that could not be used."""
     size = np.linalg.norm(ties.discrepancy_xyz, axis=1)
-    notes = [
-        f"tie {ties.start[row]} to {ties.end[row]} ({ties.file[row]}) is off by {size[row]:.3f} m, "
-        f"{ties.remark[row]}; "
-        + ("rejected" if ties.status[row] == "rejected" else "it is still in use")
-        for row in np.flatnonzero((ties.status != "unused") & (ties.remark != ""))
-    ]
-    unused = [
-        f"{ties.start[row]} to {ties.end[row]} ({ties.remark[row]})"
-        for row in np.flatnonzero(ties.status == "unused")
-    ]
+    names = [f"{start} to {end}" for start, end in zip(ties.start, ties.end, strict=True)]
+    notes: list[str] = []
+    for row in np.flatnonzero((ties.status != "unused") & (ties.remark != "")):
+        fate = "rejected" if ties.status[row] == "rejected" else "it is still in use"
+        name, file = names[row], ties.file[row]
+        text = f"tie {name} ({file}) is off by {size[row]:.3f} m, {ties.remark[row]}; {fate}"
+        notes.append(Note("tie_blunder", text, tie=name, file=file))
+    unused = [(names[i], f"({ties.remark[i]})") for i in np.flatnonzero(ties.status == "unused")]
     if unused:
-        notes.append(f"{len(unused)} of {len(ties)} ties could not be used: {listed(unused)}")
+        text = f"{len(unused)} of {len(ties)} ties could not be used:"
+        notes.append(Note("tie_unused", text, tie=unused))
     return notes

@@ -8,7 +8,7 @@ from combine.adjustment.result import Transformations
 from combine.adjustment.settings import AlignTo
 from combine.adjustment.solver.plan import Plan
 from combine.base.arrays import Bools
-from combine.base.wording import listed
+from combine.base.wording import Note, listed
 from combine.frames.state import Difference, check_frames, loading_states, notes_on_loading
 from combine.geodesy import helmert
 from combine.geodesy.epochs import SAME_EPOCH_DAYS, iso_date
@@ -26,13 +26,15 @@ def on_the_variance_factor(total: Overall) -> list[str]:
     """Say if it is implausibly large, or could not be applied."""
     if total.freedom <= 0 or total.is_exact:
         reason = "there is no redundancy" if total.freedom <= 0 else "the inputs agree exactly"
-        return [f"{reason}, so the covariance is that of the inputs, unscaled"]
+        text = f"{reason}, so the covariance is that of the inputs, unscaled"
+        return [Note("unscaled_covariance", text, routine=total.freedom <= 0)]
     if total.variance_factor <= _IMPLAUSIBLE_FACTOR:
         return []
-    return [
+    text = (
         f"the variance factor is {total.variance_factor:,.0f}: look for blunders, unlisted "
         "breaks, or Earth orientation that is not in the frame of its file's stations"
-    ]
+    )
+    return [Note("large_variance_factor", text)]
 
 
 def on_inputs_with_a_noise_model(plan: Plan, total: Overall) -> list[str]:
@@ -40,14 +42,17 @@ def on_inputs_with_a_noise_model(plan: Plan, total: Overall) -> list[str]:
     data = plan.network.data
     if not data.has_noise_model.any():
         return []
-    names = listed(dict.fromkeys(data.input_names[data.has_noise_model].tolist()))
-    notes = [f"{names}: the sigmas are those of a noise model, and are not rescaled"]
+    inputs = data.input_names[data.has_noise_model].tolist()
+    names = listed(inputs)
+    text = f"{names}: the sigmas are those of a noise model, and are not rescaled"
+    notes: list[str] = [Note("noise_model_kept", text, routine=True, input=inputs)]
     if total.variance_factor > _NOTICEABLE_FACTOR:
-        notes.append(
+        text = (
             f"the variance factor is {total.variance_factor:.1f}, but scales no sigma beside the "
             f"noise model of {names}; if the other inputs or the ties state too small sigmas, "
             "estimate their variance components in [weighting]"
         )
+        notes.append(Note("unapplied_variance_factor", text, input=inputs))
     return notes
 
 
@@ -59,25 +64,27 @@ def on_white_weights(plan: Plan, is_under_noise: Bools) -> list[str]:
     names = [entry.name for entry, count in zip(data.inputs, counts, strict=True) if count > 1]
     if not (names and data.has_noise_model.any() and plan.network.frame.velocities):
         return []
-    return [
+    text = (
         f"{listed(names)}: their errors are taken as independent in time, beside a frame under a "
         "noise model, so they weigh too much and the sigmas are too small; set [noise] if they are "
         "20 or more solutions, and else stack all files again"
-    ]
+    )
+    return [Note("white_weights", text, input=names)]
 
 
 def on_weak_links(table: Transformations) -> list[str]:
     """Name inputs whose place in the frame is poorly known. A loose datum of their own is too."""
-    metres, notes = np.nan_to_num(table.sigma[:, :7] / helmert.UNITS_PER_METRE), []
+    metres, notes = np.nan_to_num(table.sigma[:, :7] / helmert.UNITS_PER_METRE), list[str]()
     for name in dict.fromkeys(table.input.tolist()):
         typical = np.median(metres[table.input == name], axis=0)
         if typical.max() > _WEAK_LINK_METRES:
             groups = np.unique(helmert.GROUP_OF_PARAMETER[typical > _WEAK_LINK_METRES])
-            notes.append(
+            text = (
                 f"weak datum link: the {listed(helmert.ASPECTS[group] for group in groups)} of "
                 f"{name} against the frame is known to {typical.max():.2f} m only, through loose "
                 "constraints, a small network or few ties"
             )
+            notes.append(Note("weak_link", text, input=name))
     return notes
 
 
@@ -89,12 +96,13 @@ def on_relabelled_epochs(plan: Plan) -> list[str]:
     if network.frame.velocities or not is_far.any():
         return []
     dates = dict.fromkeys(map(iso_date, np.sort(data.observations.mjd[is_far])[[0, -1]]))
-    names = listed(data.inputs[number].name for number in np.unique(data.input_of_row[is_far]))
-    return [
-        f"{names}: positions of {' to '.join(dates)} have no velocities, so they are used unmoved "
-        f"but labelled with the frame's epoch, {iso_date(network.mjd)}; set epoch in [frame] to "
-        "the date of the data, or estimate velocities"
-    ]
+    names = [data.inputs[number].name for number in np.unique(data.input_of_row[is_far])]
+    text = (
+        f"{listed(names)}: positions of {' to '.join(dates)} have no velocities, so they are used "
+        f"unmoved but labelled with the frame's epoch, {iso_date(network.mjd)}; set epoch in "
+        "[frame] to the date of the data, or estimate velocities"
+    )
+    return [Note("unmoved_positions", text, input=names, epoch=dates)]
 
 
 def on_mixed_frames(plan: Plan) -> list[str]:
@@ -147,7 +155,8 @@ def on_mixed_post_seismic_states(plan: Plan) -> list[str]:
     actual = [file.name for file in network.solutions if not file.is_linear]
     if len(network.post_seismic) or not linear or not actual:
         return []
-    return [
+    text = (
         f"post-seismic deformation is left out of {listed(linear)}, but is part of "
         f"{listed(actual)}; give the models as post_seismic in [frame]"
-    ]
+    )
+    return [Note("mixed_post_seismic", text, file=linear + actual)]

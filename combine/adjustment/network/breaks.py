@@ -12,13 +12,17 @@ import numpy as np
 from combine.adjustment.network.input_data import Observations
 from combine.base.arrays import Bools, Floats, Ints, Texts
 from combine.base.station_names import short_code
+from combine.base.wording import Case, Note
 from combine.solutions.identity import HANDOVER_DAYS
 from sinex import Discontinuities
 
 _SAME_BREAK_DAYS = 7.0  # weekly solutions date one break this far apart
 _SAME_LISTED_DAYS = 1.0  # a list's position and velocity rows date one event within the day
 SAME_VELOCITY = 2e-5  # m/yr; under the last digit of most tables, over equality constraints
-UNCOVERED = "data outside the segments of the discontinuity list get a position of their own"
+UNCOVERED = Note(
+    "outside_segments",
+    "data outside the segments of the discontinuity list get a position of their own",
+)
 
 
 @dataclass(frozen=True)
@@ -88,7 +92,7 @@ class BreakList:
                     entries.append(_listed(rows.take(fits)))
         return functools.reduce(_joined, entries) if entries else None
 
-    def near_misses(self, stations: list[tuple[str, str, str]]) -> list[str]:
+    def near_misses(self, stations: list[tuple[str, str, str]]) -> list[Case]:
         """Describe the rows that have a station's code but fit none of (code, point, technique).
 
         Codes recur between techniques and points, so such a row cannot simply be used.
@@ -96,7 +100,7 @@ class BreakList:
         by_code = defaultdict(list)
         for code, point, technique in stations:
             by_code[short_code(code)].append((point, technique))
-        texts = []
+        texts: list[Case] = []
         for code, known in by_code.items():
             if not (rows := self._rows_of(code)):
                 continue
@@ -110,9 +114,8 @@ class BreakList:
                     listed_as = (
                         f"point {rows.point[missed[0]]}, technique {rows.technique[missed[0]]}"
                     )
-                    texts.append(
-                        f"{code} (listed as {listed_as}; the station has {point}, {technique})"
-                    )
+                    detail = f"(listed as {listed_as}; the station has {point}, {technique})"
+                    texts.append((code, detail))
         return texts
 
 

@@ -17,7 +17,7 @@ from combine.adjustment.network.input_data import TIES, InputData, InputFile, Ob
 from combine.adjustment.settings import Frame, GivenSolutions, Input, Prepared, Source
 from combine.adjustment.workers import Keeper, Workers
 from combine.base.arrays import Floats, Ints, Texts
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed, of_kind, restated
 from combine.geodesy.epochs import parse_epoch
 from combine.geodesy.motion import PostSeismic
 from combine.numerics import grouping, triples
@@ -26,7 +26,7 @@ from combine.solutions.identity import technique_letter
 from combine.solutions.segments import Segments
 from combine.solutions.series_table import SeriesTable
 from combine.solutions.solution import POSITION, SEASONAL, VELOCITY, Solution
-from combine.solutions.weighting import EXCLUDED, Preparation, Weighted, weigh
+from combine.solutions.weighting import Preparation, Weighted, weigh
 from sinex import InputError
 
 
@@ -222,9 +222,8 @@ class _Collector:
                 remedy += f"\n{self.duplicate}"
             self.duplicate = InputError(cause, remedy, file.name)
             return
-        self.notes.append(
-            f"{file.name}: a duplicate of {twin.name} in {where}; listed twice, it counts double"
-        )
+        text = f"{file.name}: a duplicate of {twin.name} in {where}; listed twice, it counts double"
+        self.notes.append(Note("duplicate", text, file=[file.name, twin.name], input=where))
 
     def _name_numbers(self, table: Segments, entry: Input) -> Ints:
         letter = technique_letter(entry.technique or "")
@@ -271,14 +270,11 @@ class _Collector:
                 raise InputError(
                     "; ".join([cause, *self.skipped[:1]]), "Mend its files, or remove the input."
                 )
-            said = (
-                text
-                for n, text in self.files_by_remark
-                if n == number and text.startswith(EXCLUDED)
-            )
-            gone = {name for text in said for name in text.removeprefix(EXCLUDED).split(", ")}
+            said = of_kind((text for n, text in self.files_by_remark if n == number), "excluded")
+            gone = {name for note in said for name in note.subjects["station"]}
             if absent := [name for name in entry.exclude if name not in gone]:
-                self.notes.append(f"{entry.name}: exclude names what no file has: {listed(absent)}")
+                message = f"{entry.name}: exclude names what no file has:"
+                self.notes.append(Note("absent_station", message, station=absent, input=entry.name))
         remarks = [
             _remark(self.inputs[number].name, text, names, file_counts[number])
             for (number, text), names in self.files_by_remark.items()
@@ -292,7 +288,8 @@ class _Collector:
             description=np.array(self.descriptions, str),
             aliases=np.array(self.aliases, str),
         )
-        notes = [f"skipped {reason}" for reason in self.skipped] + self.notes + remarks
+        skipped = [restated(reason, f"skipped {reason}") for reason in self.skipped]
+        notes = [*skipped, *self.notes, *remarks]
         rows = Observations.concatenate(self.tables)
         series_weight = np.zeros((len(rows), 3, 3))  # takes memory only where it is written
         for span, covariance in self.series_covariances:
@@ -313,7 +310,9 @@ class _Collector:
 def _remark(input_name: str, text: str, files: list[str], file_count: int) -> str:
     """Say once what holds for many files of an input."""
     if len(files) == 1:
-        return f"{files[0]}: {text}"
-    if len(files) == file_count:
-        return f"{input_name}, all {file_count:,} files: {text}"
-    return f"{input_name}, {counted(len(files), 'file')}: {text} ({listed(files)})"
+        whole = f"{files[0]}: {text}"
+    elif len(files) == file_count:
+        whole = f"{input_name}, all {file_count:,} files: {text}"
+    else:
+        whole = f"{input_name}, {counted(len(files), 'file')}: {text} ({listed(files)})"
+    return restated(text, whole, file=files, input=input_name)

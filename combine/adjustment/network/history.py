@@ -24,7 +24,7 @@ from combine.adjustment.network.identity import StationTable
 from combine.adjustment.network.input_data import InputData, Observations
 from combine.base.arrays import Bools, Floats, Ints, Table
 from combine.base.station_names import short_codes
-from combine.base.wording import listed
+from combine.base.wording import Case, Note, prefixed, restated
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, iso_date
 from combine.numerics.grouping import members
 from sinex import Discontinuities
@@ -89,8 +89,8 @@ def station_histories(
     ]
     if missed := break_list.near_misses(every_name):
         text = "rows of the discontinuity list are not used, as their point or technique differs"
-        placer.remarks[text] = missed
-    data.notes += [f"{text}: {listed(names)}" for text, names in placer.remarks.items()]
+        placer.remarks[Note("list_mismatch", text)] = missed
+    data.notes += [restated(n, f"{n}:", station=names) for n, names in placer.remarks.items()]
     return History(Intervals.concatenate(tables), placer.of_row, placer.is_usable)
 
 
@@ -124,7 +124,7 @@ class _Placer:
         self._may_show_a_break = ~self._is_only_row | _has_bounded_validity(data.observations)
         self.of_row = np.full(len(data.observations), -1)
         self.is_usable = np.zeros(len(data.observations), bool)
-        self.remarks: dict[str, list[str]] = defaultdict(list)
+        self.remarks: dict[str, list[Case]] = defaultdict(list)
 
     def place(
         self, rows: Ints, entry: Listed | None, detected: Detected, label: str
@@ -141,23 +141,21 @@ class _Placer:
         self.is_usable[rows] = True
         if len(long_term) and (breaks or not self._is_only_row[long_term].all()):
             self._place_long_term(long_term, series, breaks, entry, label)
-        periods = [
-            (p, "excluded by the discontinuity list") for p in (entry.excluded if entry else ())
-        ]
-        periods += [
-            (p, "left out, as the station is off and then returns") for p in detected.excluded
-        ]
-        for (start, end), text in periods:
+        listed_periods = Note("excluded_period", "excluded by the discontinuity list")
+        disturbed = Note("disturbed_period", "left out, as the station is off and then returns")
+        periods = [(p, listed_periods) for p in (entry.excluded if entry else ())]
+        periods += [(p, disturbed) for p in detected.excluded]
+        for (start, end), note in periods:
             inside = series[(mean[series] >= start) & (mean[series] < end)]
             self.is_usable[inside] = False
             if len(inside):
-                period = f"{label} from {iso_date(start)} to {iso_date(end)}"
-                self.remarks[text].append(period)
+                self.remarks[note].append((label, f"from {iso_date(start)} to {iso_date(end)}"))
         used = mean[series[self.is_usable[series]]]
         if entry and any(((used >= start) & (used < end)).any() for start, end in entry.uncovered):
             self.remarks[UNCOVERED].append(label)
         if entry and len(long_term) and not all(known.is_listed for known in breaks):
-            self.remarks["a long-term input has a break that the list lacks; kept"].append(label)
+            text = "a long-term input has a break that the list lacks; kept"
+            self.remarks[Note("break_from_input", text)].append(label)
         if len(series):
             self._compare_numbers(series, label)
         if entry and len(entry.numbers) == len(breaks) + 1:
@@ -179,10 +177,14 @@ class _Placer:
             shown += found
             if found:
                 text = "with no discontinuity list, a new segment number marks a break at"
-                self.remarks[f"{input_name}: {text}"].append(label)
+                self.remarks[prefixed(Note("break_from_input", text), input=input_name)].append(
+                    label
+                )
             if overlap:
                 text = "segment numbers overlap in time and are taken as one segment at"
-                self.remarks[f"{input_name}: {text}"].append(label)
+                self.remarks[prefixed(Note("segment_numbers", text), input=input_name)].append(
+                    label
+                )
         return shown
 
     def _changes_of_code(self, series: Ints, label: str) -> list[Break]:
@@ -196,8 +198,8 @@ class _Placer:
             )
             shown += found
             if found:
-                text = "a new code on one DOMES number starts a segment at"
-                self.remarks[f"{data.inputs[number].name}: {text}"].append(label)
+                note = Note("new_code", "a new code on one DOMES number starts a segment at", True)
+                self.remarks[prefixed(note, input=data.inputs[number].name)].append(label)
         return shown
 
     def _by_input_and_code(self, series: Ints, is_listed: bool) -> Iterator[tuple[str, Ints]]:
@@ -221,7 +223,7 @@ class _Placer:
                     f"{input_name}: the files' segment numbers follow another "
                     "list and change where the discontinuity list has no break; renumbered"
                 )
-                self.remarks[text].append(label)
+                self.remarks[Note("segment_numbers", text, input=input_name)].append(label)
 
     def _place_long_term(
         self, rows: Ints, series: Ints, breaks: list[Break], entry: Listed | None, label: str
@@ -261,7 +263,8 @@ class _Placer:
         return first, np.maximum(first, last)
 
     def _remark(self, row: int, text: str, label: str) -> None:
-        self.remarks[f"{self._data.file_of(row).name}: {text}"].append(label)
+        note = Note("segment_placement", text)
+        self.remarks[prefixed(note, file=self._data.file_of(row).name)].append(label)
 
     def _numbers_from_files(self, rows: Ints, count: int) -> Ints:
         """Keep the files' numbers if they tell the intervals apart, else count from 1."""

@@ -10,7 +10,7 @@ import numpy as np
 from combine.adjustment.network.input_data import InputData
 from combine.base.arrays import Floats, Ints
 from combine.base.station_names import is_long_name, may_be_one_station, short_code
-from combine.base.wording import listed
+from combine.base.wording import Note
 from combine.numerics.grouping import members
 from combine.solutions.identity import HANDOVER_DAYS, SAME_STATION_METRES, overlap_days
 from combine.solutions.segments import Segments
@@ -100,10 +100,11 @@ def identify_stations(data: InputData) -> StationTable:
             station = _nearest(namesakes, position, SAME_STATION_METRES)
             if station is None and namesakes:
                 apart = min(_distance(other.position, position) for other in namesakes)
-                data.notes.append(
+                text = (
                     f"{names.label(name)} names two stations {apart / 1e3:,.3f} km apart, the "
                     f"second in {data.files[rows.file[remaining[0]]].name}; kept apart"
                 )
+                data.notes.append(Note("far_apart", text, station=names.label(name)))
             near = _distance(rows.position[remaining], position) < SAME_STATION_METRES
             register.add(station, name, remaining[near], position)
             remaining = remaining[~near]
@@ -147,14 +148,12 @@ def _codes_with_two_numbers(register: _Register) -> list[str]:
             )
             apart = _distance(first.position, second.position)
             if is_numbered and is_alike and apart < SAME_STATION_METRES:
-                conflicts.append(
-                    f"{code} ({pair.domes[0]} and {pair.domes[1]}, {apart:.3f} m apart)"
-                )
+                detail = f"({pair.domes[0]} and {pair.domes[1]}, {apart:.3f} m apart)"
+                conflicts.append((code, detail))
     if not conflicts:
         return []
-    return [
-        f"one code at one place has two DOMES numbers; kept as two stations: {listed(conflicts)}"
-    ]
+    text = "one code at one place has two DOMES numbers; kept as two stations:"
+    return [Note("domes_conflict", text, station=conflicts)]
 
 
 def _shared_markers(data: InputData, stations: list[_Station]) -> list[str]:
@@ -177,13 +176,14 @@ def _shared_markers(data: InputData, stations: list[_Station]) -> list[str]:
                 > HANDOVER_DAYS
                 for file in np.intersect1d(table.file[first], table.file[second])
             ):
-                shared.append(f"{pair[0]} and {pair[1]} ({names.domes[station.names[0]]})")
+                shared.append((pair[0], f"and {pair[1]} ({names.domes[station.names[0]]})"))
     if not shared:
         return []
-    return [
+    text = (
         "two receivers on one marker are combined as one station, which answers to both names; "
-        f"to keep one out, list the stations of its input: {listed(shared)}"
-    ]
+        "to keep one out, list the stations of its input:"
+    )
+    return [Note("shared_marker", text, routine=True, station=shared)]
 
 
 def _tabulate(data: InputData, found: list[_Station]) -> StationTable:

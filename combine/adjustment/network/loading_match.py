@@ -7,7 +7,7 @@ import numpy as np
 
 from combine.adjustment.network.identity import StationTable
 from combine.base.arrays import Ints
-from combine.base.wording import listed
+from combine.base.wording import Note, listed
 from combine.geodesy.load_joining import chains_of
 from combine.geodesy.load_series import LoadSeries
 from combine.solutions.identity import named
@@ -35,10 +35,11 @@ def series_by_station(
         for station, misfit in fits_by_place[place]:
             offers[station, _origin(series)].append((misfit, series))
     if ambiguous:
-        notes.append(
+        text = (
             "loading series are not used whose name fits stations far apart; name them by DOMES "
-            f"number: {listed(ambiguous)}"
+            "number:"
         )
+        notes.append(Note("loading_unused", text, station=ambiguous))
     chosen: dict[int, list[LoadSeries]] = defaultdict(list)
     for (station, _), offered in offers.items():
         chosen[station] += _best(offered)
@@ -63,7 +64,11 @@ def notes_on_missing_loads(
         lack = f"{count} of the {len(fullest)} loads{which}"
         names_by_lack[lack].append(stations.names.label(station))
     return [
-        f"stations that lack {lack} are corrected by the rest: {listed(names)}"
+        Note(
+            "loading_partial",
+            f"stations that lack {lack} are corrected by the rest:",
+            station=names,
+        )
         for lack, names in names_by_lack.items()
     ]
 

@@ -18,7 +18,7 @@ from combine.adjustment.network.statements import DOMES, ITEMS, Statement, logge
 from combine.adjustment.result import MetadataDifferences
 from combine.base.arrays import Bools, Floats, Ints
 from combine.base.station_names import short_code, short_codes
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed
 from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import iso_date
 from combine.solutions.carried import ANTENNA, ECCENTRICITY, RECEIVER
@@ -55,9 +55,8 @@ class _Difference:
 def with_metadata_checked(data: InputData, metadata: Metadata) -> InputData:
     """Return the data with their differences named, and corrected if that is asked for."""
     if data.equipment.unreadable:
-        data.notes.append(
-            f"equipment with unreadable dates is left out: {listed(data.equipment.unreadable)}"
-        )
+        text = f"equipment with unreadable dates is left out: {listed(data.equipment.unreadable)}"
+        data.notes.append(Note("unreadable_date", text))
     if len(data.inputs[:-1]) < 2 and not metadata.logs:
         return data
     logs: dict[str, list[EquipmentHistory]] = defaultdict(list)
@@ -223,14 +222,15 @@ def _table(
 
 def _notes(table: MetadataDifferences) -> list[str]:
     """Return a line for each item, and another for what was corrected of it."""
-    notes = []
+    notes: list[str] = []
     for item, corrected in Counter(zip(table.item.tolist(), table.corrected.tolist(), strict=True)):
         rows = table.take((table.item == item) & (table.corrected == corrected))
         columns = (rows.code, rows.input, rows.value, rows.source, rows.expected)
         cases = ", ".join(
             "{} in {} ({}; by {}, {})".format(*row) for row in zip(*columns, strict=True)
         )
-        notes.append(f"{item} differs{', and is corrected' if corrected else ''}: {cases}")
+        text = f"{item} differs{', and is corrected' if corrected else ''}: {cases}"
+        notes.append(Note("equipment_differs", text, station=rows.code, input=rows.input))
     return notes
 
 
@@ -240,17 +240,15 @@ def _notes_on_logs(data: InputData, logs: dict[str, list[EquipmentHistory]]) -> 
         np.intersect1d(np.flatnonzero(is_gnss), data.observations.name[~data.is_tie])
     ]
     missing = sorted({code for code in codes.tolist() if short_code(code) not in logs})
-    notes = (
-        [f"no site log for {counted(len(missing), 'station')}: {listed(missing)}"]
-        if missing
-        else []
-    )
+    text = f"no site log for {counted(len(missing), 'station')}:"
+    notes: list[str] = [Note("no_site_log", text, routine=True, station=missing)] if missing else []
     made = min(log.known_until for of_code in logs.values() for log in of_code)
     if made < data.observations.mean.max():
-        notes.append(
+        text = (
             f"a file of site logs was made on {iso_date(made)}, before the data end, "
             "so it corrects nothing after that; get a newer one"
         )
+        notes.append(Note("old_site_logs", text, epoch=iso_date(made)))
     return notes
 
 

@@ -13,7 +13,7 @@ from combine.adjustment.network.identity import StationTable
 from combine.adjustment.network.input_data import InputData, Observations
 from combine.adjustment.network.shifting import shifted
 from combine.base.arrays import Floats, Ints
-from combine.base.wording import listed
+from combine.base.wording import Note
 from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import years_between
 from combine.geodesy.motion import PostSeismic
@@ -39,17 +39,18 @@ def models_of_stations(
         model = _terms_in(given, stations, station) if given else PostSeismic.of()
         if not model and (model := _from_inputs(data, stations, station, rows)):
             labels = _inputs_without_models(data, rows, model)
-            assumed += [f"{stations.names.label(station)} in {label}" for label in labels]
+            assumed += [(stations.names.label(station), f"in {label}") for label in labels]
         if model:
             name = stations.names.take(np.full(len(model), station))
             models[station] = dataclasses.replace(
                 model, code=name.code, point=name.point, domes=name.domes
             )
     if assumed:
-        data.notes.append(
+        text = (
             "a frame without post-seismic models is taken to be the linear part under another "
-            f"input's model; if it was fitted without one, exclude the station: {listed(assumed)}"
+            "input's model; if it was fitted without one, exclude the station:"
         )
+        data.notes.append(Note("model_assumed", text, station=assumed))
     return models
 
 
@@ -72,20 +73,22 @@ def under_common_models(
             *line, left = _lines_through(difference, mjd, table.take(rows))
             axes = local_axes(stations.position[station])
             shift[rows], velocity_shift[rows] = (from_local(axes, part) for part in line)
-            label = f"{stations.names.label(station)} in {data.inputs[file.input].name}"
-            changed.append(label)
+            name, where = stations.names.label(station), f"in {data.inputs[file.input].name}"
+            changed.append((name, where))
             if left > _NOTABLE_METRES:
-                misfitting.append(f"{label} ({1e3 * left:.0f} mm or more)")
+                misfitting.append((name, f"{where} ({1e3 * left:.0f} mm or more)"))
     if changed:
-        data.notes.append(
+        text = (
             "refitted to the post-seismic model that is kept for the station, which can cost "
-            f"centimetres that one step would not: {listed(changed)}"
+            "centimetres that one step would not:"
         )
+        data.notes.append(Note("model_refitted", text, station=changed))
     if misfitting:
-        data.notes.append(
+        text = (
             "post-seismic models differ by more than a line, so stack these stations' series in "
-            f"one run, or with one list of models: {listed(misfitting)}"
+            "one run, or with one list of models:"
         )
+        data.notes.append(Note("models_differ", text, station=misfitting))
     return shifted(data, shift, velocity_shift) if changed else data
 
 

@@ -49,9 +49,13 @@ class FrameSegments:
     def __len__(self) -> int:
         return len(self.station)
 
+    def names(self, chosen: Bools | Ints) -> list[str]:
+        """Return the station's name for each of some segments."""
+        return [self.table.label(row) for row in np.arange(len(self))[chosen]]
+
     def labels(self, chosen: Bools | Ints, most: int | None = None) -> str:
         """Return the names of some segments, for a message."""
-        return listed(map(self.table.label, np.arange(len(self))[chosen]), most)
+        return listed(self.names(chosen), most)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,14 +7,14 @@ import numpy as np
 
 from combine.adjustment.network.network import Network
 from combine.base.arrays import Bools, Ints
-from combine.base.wording import counted, listed
+from combine.base.wording import Case, Note, counted, restated
 from combine.geodesy import helmert
 from combine.solutions.solution import POSITION, SEASONAL
 
 # This many real stations are never all on one line, so the costly check of that is skipped.
 _PLENTY_OF_STATIONS = 12
 
-_Remarks = dict[str, list[str]]
+_Remarks = dict[Note, list[Case]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ def select(network: Network, is_rejected: Bools) -> Selection:
             file = data.files[number]
             stations = counted(is_active[file.rows].sum(), "usable station")
             text = f"skipped, since {stations} leave nothing beyond the file's own parameters"
-            remarks[text].append(file.name)
+            remarks[Note("file_too_small", text)].append(file.name)
             is_used[number], is_active[file.rows] = False, False
     _select_ties(network, is_rejected, is_active, is_used)
     is_complete = np.all(estimated == wanted, axis=(1, 2))
@@ -58,8 +58,11 @@ def select(network: Network, is_rejected: Bools) -> Selection:
             "too few stations for all its parameters, so they and its Earth orientation "
             "are not reported"
         )
-        remarks[text].append(data.files[number].name)
-    notes = [f"{text}: {listed(names)}" for text, names in remarks.items()]
+        remarks[Note("parameters_incomplete", text)].append(data.files[number].name)
+    notes: list[str] = []
+    for note, names in remarks.items():
+        role = "station" if note.kind == "unanchored" else "file"
+        notes.append(restated(note, f"{note}:", **{role: names}))
     return Selection(is_active, is_used, estimated, is_complete, notes)
 
 
@@ -88,7 +91,7 @@ def _wanted_parameters(network: Network, remarks: _Remarks) -> Bools:
             if group not in data.inputs[file.input].estimate and term < file.terms:
                 wanted[number, term] |= helmert.chosen([group])
                 text = f"{group} is estimated after all, since the file does not determine it"
-                remarks[text].append(file.name)
+                remarks[Note("estimated_after_all", text)].append(file.name)
     return np.asarray(wanted)
 
 
@@ -154,5 +157,5 @@ def _unanchored_rows(network: Network, is_active: Bools, wanted: Bools, remarks:
     is_unanchored = is_active & ~is_anchor & (is_loose & (2 * loose < every)[of_file])[file]
     for row in np.flatnonzero(is_unanchored).tolist():
         text = "left out, since too few of the file's stations are known from other files"
-        remarks[text].append(f"{data.label(row)} in {data.file_of(row).name}")
+        remarks[Note("unanchored", text)].append((data.label(row), f"in {data.file_of(row).name}"))
     return np.asarray(is_unanchored)

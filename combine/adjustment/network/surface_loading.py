@@ -14,7 +14,7 @@ from combine.adjustment.network.input_data import InputData, Observations
 from combine.adjustment.network.loading_match import notes_on_missing_loads, series_by_station
 from combine.adjustment.network.shifting import shifted
 from combine.base.arrays import Bools, Floats
-from combine.base.wording import counted, listed
+from combine.base.wording import Case, Note, counted, listed, restated
 from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, iso_date
 from combine.geodesy.load_joining import loads_of
@@ -24,12 +24,19 @@ from combine.numerics import grouping
 # In a shorter series, a line takes up a good part of the annual wave.
 _SHORT_YEARS = 2.5
 
-_NO_SERIES = "stations without a loading series are used as they are"
-_UNCOVERED = "observations outside their loading series, or in a long gap, are used as they are"
-_PARTLY = "observations that only some of their station's loads cover are corrected by those"
-_SHORT = (
+_NO_SERIES = Note("loading_missing", "stations without a loading series are used as they are")
+_UNCOVERED = Note(
+    "loading_gap",
+    "observations outside their loading series, or in a long gap, are used as they are",
+)
+_PARTLY = Note(
+    "loading_partial",
+    "observations that only some of their station's loads cover are corrected by those",
+)
+_SHORT = Note(
+    "loading_short",
     f"loading series of under {_SHORT_YEARS} years lose a part of their seasons with their trend; "
-    "give longer ones, or set detrend = false"
+    "give longer ones, or set detrend = false",
 )
 
 
@@ -46,13 +53,13 @@ def with_loading_removed(data: InputData, loading: Loading | None) -> InputData:
     data.notes += notes_on_missing_loads(series, stations, station_of_row)
     first, last = _spans(data.observations)
     delta = np.full((len(data.observations), 3), np.nan)
-    cases_by_remark = defaultdict(list)
+    cases: dict[str, list[Case]] = defaultdict(list)
     for station, rows in enumerate(grouping.members(station_of_row, len(stations.names))):
         if not len(rows):
             continue
         name = stations.names.label(station)
         if station not in series:
-            cases_by_remark[_NO_SERIES].append(name)
+            cases[_NO_SERIES].append(name)
             continue
         loads = loads_of(series[station], name)
         if loading.detrend:
@@ -60,8 +67,8 @@ def with_loading_removed(data: InputData, loading: Loading | None) -> InputData:
         delta[rows], covering = _sum_of_loads(loads, first[rows], last[rows])
         mjd = data.observations.mjd[rows]
         for remark, dates in _remarks(loads, covering, mjd, loading.detrend):
-            cases_by_remark[remark].append(name + dates)
-    data.notes += [f"{remark}: {listed(cases)}" for remark, cases in cases_by_remark.items()]
+            cases[remark].append((name, dates))
+    data.notes += [restated(note, f"{note}:", station=names) for note, names in cases.items()]
     shift = np.zeros_like(delta)
     rows = np.flatnonzero(np.isfinite(delta[:, 0]))
     shift[rows] = -from_local(local_axes(stations.position)[stations.of_row[rows]], delta[rows])
@@ -92,18 +99,19 @@ def _is_to_be_corrected(data: InputData, is_asked: bool) -> Bools:
         )
 
     if is_asked and is_done.any():
-        data.notes.append(
-            f"loading was removed before, and is not removed again, in: {names(is_done)}"
-        )
+        text = f"loading was removed before, and is not removed again, in: {names(is_done)}"
+        data.notes.append(Note("loading_removed_before", text, input=data.input_names[is_done]))
     if is_asked and (is_open & is_frame).any():
-        data.notes.append(
+        text = (
             f"loading is not removed from the long-term solutions of: {names(is_open & is_frame)}"
         )
+        data.notes.append(Note("loading_kept", text, input=data.input_names[is_open & is_frame]))
     if not is_asked and is_done.any() and is_open.any():
-        data.notes.append(
+        text = (
             f"loading was removed from solutions of {names(is_done)}, but not from those of "
             f"{names(is_open)}, so their seasons disagree; correct all or none"
         )
+        data.notes.append(Note("mixed_loading", text, input=data.input_names[is_done | is_open]))
     return np.asarray((is_asked & is_open & ~is_frame)[data.observations.file])
 
 
@@ -127,11 +135,10 @@ def _remarks(
     loads: list[Load], covering: Bools, mjd: Floats, is_detrended: bool
 ) -> list[tuple[str, str]]:
     """Return what is to be said of one station, each with the observations that it is about."""
-    remarks, count = [], covering.sum(axis=0)
+    remarks, count = list[tuple[str, str]](), covering.sum(axis=0)
     if len(loads) > 1:
-        remarks.append(
-            (f"{len(loads)} overlapping loading series are added up as different loads", "")
-        )
+        text = f"{len(loads)} overlapping loading series are added up as different loads"
+        remarks.append((Note("loading_summed", text), ""))
     if is_detrended and min(np.ptp(load.mjd) for load in loads) < _SHORT_YEARS * JULIAN_YEAR_DAYS:
         remarks.append((_SHORT, ""))
     for remark, is_meant in (
@@ -141,5 +148,5 @@ def _remarks(
         if is_meant.any():
             ends = dict.fromkeys(map(iso_date, (mjd[is_meant].min(), mjd[is_meant].max())))
             observations = counted(np.count_nonzero(is_meant), "observation")
-            remarks.append((remark, f" ({observations}, {' to '.join(ends)})"))
+            remarks.append((remark, f"({observations}, {' to '.join(ends)})"))
     return remarks

@@ -13,7 +13,7 @@ from combine.adjustment.network.input_data import InputData
 from combine.adjustment.settings import Frame
 from combine.base.arrays import Bools
 from combine.base.station_names import short_code, short_codes
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed
 from combine.geodesy.motion import PostSeismic
 from combine.numerics import grouping
 from combine.solutions.identity import named
@@ -69,16 +69,17 @@ def _on_absent(
     if not absent:
         return []
     if len(absent) <= _FEW_NAMES:
-        return [
-            f"{source} names stations that the inputs lack; check their names: {listed(absent)}"
-        ]
+        text = f"{source} names stations that the inputs lack; check their names:"
+        return [Note("absent_station", text, station=absent)]
     if not present and not may_have_none:
-        return [f"{source} has no station of the inputs, but {listed(absent, _FEW_NAMES)}"]
+        text = f"{source} has no station of the inputs, but {listed(absent, _FEW_NAMES)}"
+        return [Note("absent_station", text, station=absent)]
     note = (
         f"{source} covers a wider network: the inputs have {present:,} of its "
         f"{counted(present + len(absent), 'station')}"
     )
-    return [f"{note}, and lack {listed(absent)}" if len(absent) <= present else note]
+    text = f"{note}, and lack {listed(absent)}" if len(absent) <= present else note
+    return [Note("wider_list", text, routine=True, station=absent)]
 
 
 def _is_left_out(data: InputData, table: Segments) -> Bools:
@@ -147,8 +148,12 @@ def _on_models(
     notes = _on_absent(source, list(absent), len(present), may_have_none=True)
     if near:
         notes.append(
-            "post-seismic models are not used, as their DOMES number, code or point is not the "
-            f"station's; correct the list if they are meant for it: {listed(near)}"
+            Note(
+                "list_mismatch",
+                "post-seismic models are not used, as their DOMES number, code or point is not the "
+                f"station's; correct the list if they are meant for it: {listed(near)}",
+                station=[entries.label(row) for row, _ in misses if not is_used[row]],
+            )
         )
     return notes
 

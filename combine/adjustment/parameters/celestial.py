@@ -22,7 +22,7 @@ from combine.adjustment.parameters.earth_orientation import SIDEREAL_RATE
 from combine.adjustment.parameters.family import Condition, FilePart, Partials, ResolvedDatum
 from combine.adjustment.settings import Input
 from combine.base.arrays import Floats, Ints, Texts
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed
 from combine.geodesy.celestial import (
     MAS_PER_RADIAN,
     SourceCatalogue,
@@ -132,13 +132,14 @@ class SourceFamily:
         is_sound &= np.isin(np.arange(len(values)), _source_rows(values))
         reason = "those of sources without an IERS name in SOURCE/ID, or without just one position"
         if reversed_parts := _resisting_the_sources(solution):
-            solution = solution.noted(
+            text = (
                 f"the matrix resists a common rotation of the sources and {listed(reversed_parts)}"
                 ", which no delay can see: the program that wrote it has a partial with the wrong "
                 "sign, so its sources, UT and nutation may be wrong; tell its producer, and leave "
                 "sources out of this input"
             )
-        return solution.without_others(is_source & ~is_sound, reason)
+            solution = solution.noted(Note("reversed_partial", text))
+        return solution.without_others(is_source & ~is_sound, Note("unsound_values", reason))
 
     def free_directions(self, values: OtherParameters) -> Floats:
         """The delays do not see a rotation of all sources."""

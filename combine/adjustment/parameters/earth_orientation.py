@@ -16,7 +16,7 @@ from combine.adjustment.network.network import Network
 from combine.adjustment.parameters.family import Condition, FilePart, Partials, ResolvedDatum
 from combine.adjustment.settings import Input
 from combine.base.arrays import Bools, Floats, Ints, Texts
-from combine.base.wording import listed
+from combine.base.wording import Note, listed
 from combine.geodesy.c04 import c04_of
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, SECONDS_PER_DAY
 from combine.geodesy.helmert import UNITS_PER_METRE
@@ -26,6 +26,7 @@ from combine.solutions import units
 from combine.solutions.normal_equations import Keys
 from combine.solutions.other_parameters import (
     EOP_UNITS,
+    FIXED,
     GEOCENTRE_UNITS,
     OtherParameters,
     ParameterType,
@@ -105,7 +106,7 @@ def _without_held_ut(solution: Solution, content: Sinex) -> Solution:
         return solution
     is_held = np.isin(estimates.type, ["UT", "UT1"]) & (estimates.constraint == "0")
     held = (solution.others.type == "UT") & np.isin(solution.others.mjd, estimates.epoch[is_held])
-    return solution.without_others(held, "fixed, not estimated")
+    return solution.without_others(held, FIXED)
 
 
 def _is_impossible(values: OtherParameters) -> Bools:
@@ -128,13 +129,15 @@ def _ut1_against_utc(solution: Solution) -> Solution:
     leap_milliseconds = 1e3 * tai_minus_utc_seconds(values.mjd)
     converted = dataclasses.replace(values, value=values.value + is_large * leap_milliseconds)
     if (is_large & _is_impossible(converted)).any():
-        note = "UT is neither UT1 - UTC nor UT1 - TAI, and is eliminated"
+        note = Note("eliminated", "UT is neither UT1 - UTC nor UT1 - TAI, and is eliminated")
         return solution.take(slice(None), others=values.type != "UT").noted(note)
-    return solution.replace(others=converted).noted("UT is read as UT1 - TAI")
+    text = "UT is read as UT1 - TAI"
+    return solution.replace(others=converted).noted(Note("ut1_tai", text, routine=True))
 
 
 def _without_impossible(solution: Solution) -> Solution:
-    reason = "impossible values, far beyond what the Earth does; check their units"
+    text = "impossible values, far beyond what the Earth does; check their units"
+    reason = Note("unsound_values", text)
     return solution.without_others(_is_impossible(solution.others), reason)
 
 
@@ -147,17 +150,19 @@ def _notes_on_c04(values: OtherParameters) -> list[str]:
     merely_far = set(values.type[is_far & ~is_reversed].tolist())
     is_reversed &= ~np.isin(values.type, list(merely_far))
     remedy = "it is used as it stands, unless earth_orientation in [[input]] leaves it out"
-    notes = []
+    notes: list[str] = []
     if is_reversed.any():
         kinds = listed(values.type[is_reversed])
-        notes.append(f"{kinds} is far from IERS C04 and seems to have the wrong sign; {remedy}")
+        text = f"{kinds} is far from IERS C04 and seems to have the wrong sign; {remedy}"
+        notes.append(Note("far_from_c04", text))
     if merely_far:
         limits = listed(
             f"{kind} by over {limit:g} {EOP_UNITS[kind]}"
             for kind, limit in _FAR_FROM_C04.items()
             if kind in merely_far
         )
-        notes.append(f"Earth orientation is far from IERS C04, {limits}; {remedy}")
+        text = f"Earth orientation is far from IERS C04, {limits}; {remedy}"
+        notes.append(Note("far_from_c04", text))
     return notes
 
 

@@ -15,6 +15,7 @@ from combine.adjustment.network.network import Network
 from combine.adjustment.network.segments import FrameSegments
 from combine.adjustment.parameters.family import Alignment, Condition, FilePart, ResolvedDatum
 from combine.base.arrays import Bools, Floats, Ints
+from combine.base.wording import Note
 from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes
 from combine.geodesy.motion import motion_basis
@@ -182,20 +183,22 @@ class Stations:
 
     def notes(self) -> list[str]:
         """Name the segments that have a prior in place of data."""
-        is_assumed, wave = ~self.segments.is_determined, f"±{SEASONAL_PRIOR_SIGMA} m"
+        is_assumed = ~self.segments.is_determined
+        zero = f"so zero is assumed, ±{SEASONAL_PRIOR_SIGMA} m:"
         lacks_all = np.all(is_assumed[:, SEASONAL:], 1) & (self.network.terms > SEASONAL)
-        segments_by_text: dict[str, Bools] = {
-            "data too short for a velocity, so that of the nearest station is assumed, "
-            f"±{VELOCITY_PRIOR_SIGMA} m/yr": np.any(is_assumed[:, VELOCITY:SEASONAL], 1),
-            f"data too short for seasonal terms, so zero is assumed, {wave}": lacks_all,
-        }
+        text = "data too short for a velocity, so that of the nearest station is assumed"
+        lacks_velocity = np.any(is_assumed[:, VELOCITY:SEASONAL], 1)
+        cases = [
+            ("assumed_velocity", f"{text}, ±{VELOCITY_PRIOR_SIGMA} m/yr:", lacks_velocity),
+            ("assumed_seasons", f"data too short for seasonal terms, {zero}", lacks_all),
+        ]
         by_period = zip(self.network.frame.periods_days, is_assumed[:, SEASONAL::2].T, strict=True)
         for period, lacks_it in by_period:
             text = f"the epochs cannot tell the wave of {period:g} days from the other terms"
-            segments_by_text[f"{text}, so zero is assumed, {wave}"] = lacks_it & ~lacks_all
+            cases.append(("unseen_wave", f"{text}, {zero}", lacks_it & ~lacks_all))
         return [
-            f"{text}: {self.segments.labels(chosen)}"
-            for text, chosen in segments_by_text.items()
+            Note(kind, text, station=self.segments.names(chosen))
+            for kind, text, chosen in cases
             if chosen.any()
         ]
 

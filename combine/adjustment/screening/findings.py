@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from combine.adjustment.network.input_data import InputData
 from combine.adjustment.solver.plan import Decisions, ValueKey
 from combine.base.arrays import Floats
+from combine.base.wording import Note
 from combine.geodesy.epochs import iso_date
 
 
@@ -42,19 +44,23 @@ class Finding:
 
     def describe(self, data: InputData) -> str:
         """Return its line of the log."""
-        name = self.name(data)
+        name, kind = self.name(data), "rejected"
         if self.value is not None:
-            file = data.files[self.value.file]
-            action = f"rejected {name} of {iso_date(self.value.mjd)} in {file.name}"
+            file, date = data.files[self.value.file], iso_date(self.value.mjd)
+            action = f"rejected {name} of {date} in {file.name}"
+            subjects: dict[str, Any] = {"epoch": date, "file": file.name}
         elif self.velocity_span is not None:
             action = f"untied the velocity of {name} from its site"
-        elif (file := data.file_of(self.row)).is_tie:
-            domes = data.names.domes[data.observations.name[self.row]]
-            action = f"rejected the tie to {domes or name} in {file.name}"
+            kind, subjects = "untied", {"station": name}
         else:
-            action = f"rejected {name} in {file.name}"
+            file = data.file_of(self.row)
+            domes = data.names.domes[data.observations.name[self.row]]
+            what = f"the tie to {domes or name}" if file.is_tie else name
+            action = f"rejected {what} in {file.name}"
+            subjects = {"station": name, "file": file.name}
         error = f"{self.error:.1f}" if self.value is None else f"{self.error:.3g}"
-        return f"{action} ({self.size:.1f} sigma, residual {error} {self.unit})"
+        text = f"{action} ({self.size:.1f} sigma, residual {error} {self.unit})"
+        return Note(kind, text, **subjects)
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from combine.adjustment.screening.table_screening import screen_batch
 from combine.adjustment.solver.plan import Decisions, Plan
 from combine.adjustment.workers import Workers
 from combine.base.arrays import Bools, Floats, Ints
-from combine.base.wording import listed
+from combine.base.wording import Note
 from combine.geodesy.epochs import iso_date
 from combine.numerics import grouping, triples
 from combine.solutions.solution import VELOCITY
@@ -261,14 +261,14 @@ class _AlongTime:
             row = self.rows[near[jump_size[near].argmax()]]
             name, date = self._data.label(row), iso_date(self._data.observations.mjd[row])
             most = 1e3 * np.linalg.norm(self.level[run], axis=1).max()
-            texts[name] = f"{name} near {date} ({_length(run)} solutions, up to {most:.0f} mm off)"
+            texts[name] = f"near {date} ({_length(run)} solutions, up to {most:.0f} mm off)"
         if not texts:
             return []
-        return [
+        text = (
             f"likely breaks: at these stations {RUN_LENGTH} or more solutions in a row are off "
-            "together, so their data are kept; trf-combine breaks proposes a discontinuity list: "
-            + listed(texts[name] for name in sorted(texts))
-        ]
+            "together, so their data are kept; trf-combine breaks proposes a discontinuity list:"
+        )
+        return [Note("likely_break", text, station=sorted(texts.items()))]
 
 
 def _length(run: slice) -> int:

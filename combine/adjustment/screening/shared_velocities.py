@@ -8,7 +8,7 @@ from combine.adjustment.screening.findings import Finding
 from combine.adjustment.solver.fit import Fit
 from combine.adjustment.solver.plan import Plan
 from combine.base.arrays import Bools, Floats, Ints
-from combine.base.wording import listed
+from combine.base.wording import Note, listed
 from combine.geodesy.epochs import years_between
 from combine.numerics import grouping
 from combine.solutions.solution import POSITION, VELOCITY
@@ -128,9 +128,13 @@ def notes_on(plan: Plan, findings: list[Finding]) -> list[str]:
     if not worst:
         return []
     return [
-        "these stations share one velocity with their site, but their data disagree with it; "
-        "name them as own_velocity in [frame] to give each its own: "
-        + listed(_against_its_partner(plan, finding) for finding in worst.values())
+        Note(
+            "velocity_disagrees",
+            "these stations share one velocity with their site, but their data disagree with it; "
+            "name them as own_velocity in [frame] to give each its own: "
+            + listed(_against_its_partner(plan, finding) for finding in worst.values()),
+            station=[finding.name(plan.network.data) for finding in worst.values()],
+        )
     ]
 
 

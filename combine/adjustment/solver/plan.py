@@ -33,7 +33,7 @@ from combine.adjustment.solver.blocks import (
 from combine.adjustment.solver.linked import LinkedStack, with_datum_noise
 from combine.adjustment.workers import Held
 from combine.base.arrays import Bools, Floats
-from combine.base.wording import listed
+from combine.base.wording import Note, listed
 from combine.numerics.sparse import Backend
 from combine.solutions.normal_equations import Keys
 from combine.solutions.other_parameters import OtherParameters
@@ -191,10 +191,11 @@ def make_plan(network: Network, datum: Datum, decisions: Decisions, sparse: Back
     notes = selection.notes + families.stations.notes() + resolved.notes
     if unlinked:
         resolved = replace(resolved, unlinked=tuple(unlinked))
-        notes.append(
+        text = (
             f"no link carries the seasonal datum to {listed(unlinked)}; "
             "intrinsic constraints fix it"
         )
+        notes.append(Note("seasonal_datum_unlinked", text, input=unlinked))
     return Plan(
         network,
         decisions,
