@@ -14,8 +14,9 @@ from combine.geodesy.motion import PostSeismic, motion_basis
 from combine.solutions.solution import POSITION, SEASONAL
 from combine.stacking.detected import Findings
 from combine.stacking.frame_series import FrameSeries, known_breaks, known_models, named_for
-from combine.trajectories.components import Component, under_fitted_noise, under_noise
-from combine.trajectories.estimates import Estimates, errors_of_given
+from combine.trajectories.cautions import MISSING_BREAK, lacks_a_break
+from combine.trajectories.components import ComponentFit, under_fitted_noise, under_noise
+from combine.trajectories.estimates import REPEATED_STEPS, Estimates, FittedBreak, errors_of_given
 from combine.trajectories.fitting import LEAST_EPOCHS, freedom_of, seen_periods, with_seasons
 from combine.trajectories.least_squares import generalised_inverse, inverse_root
 from combine.trajectories.model import Model
@@ -28,17 +29,28 @@ from sinex import InputError
 _LEAST_FOR_OWN_NOISE = 50
 # In a file of three stations the similarity takes nearly all the noise, and little can be restored.
 _LEAST_SHARE_LEFT = 0.25
+_BORROWED = "too few solutions to tell their noise, so that of the others is assumed"
 
 
 @dataclass(frozen=True, eq=False)
 class StationFit:
-    """A station's own fit. Its noise is ``borrowed`` from the others if its series is short."""
+    """A station's own fit. Its ``noise`` is ``borrowed`` from the others if its series is short.
+
+    ``cautions`` say what makes the fit doubtful.
+    """
 
     of_frame: FrameSeries
-    components: list[Component]
-    estimates: Estimates
+    noise: list[Noise]
+    model: Model
     given: PostSeismic
     borrowed: bool
+    breaks: list[FittedBreak]
+    cautions: list[str]
+
+    @property
+    def estimates(self) -> Estimates:
+        """The fit, made anew: its whitened columns take 700 bytes an epoch."""
+        return Estimates(under_noise(self.of_frame.series, self.noise), self.model, self.given)
 
 
 def fit_stations(
@@ -47,9 +59,13 @@ def fit_stations(
     given: Network,
     findings: Findings,
     noise: NoiseModel,
+    were_searched: bool,
     workers: Workers,
 ) -> list[StationFit]:
-    """Fit each station's noise beside the terms that the plan has for it."""
+    """Fit each station's noise beside the terms that the plan has for it.
+
+    Unless the series ``were_searched`` for breaks, each is tested for one that the list lacks.
+    """
     models = [_model_of(series, given, findings) for series in every_series]
     freedom = np.array([freedom_of(s.series, m) for s, m in zip(every_series, models, strict=True)])
     least = _LEAST_FOR_OWN_NOISE if freedom.max() >= _LEAST_FOR_OWN_NOISE else LEAST_EPOCHS // 2
@@ -70,16 +86,21 @@ def fit_stations(
     lenders = [(every_series[number], noises[number]) for number in long]
 
     def fit(number: int) -> StationFit:
-        series, models_given = (
-            every_series[number],
-            known_models(given, every_series[number].station),
-        )
-        components = under_noise(
-            series.series, noises.get(number) or _borrowed(series, lenders, plan)
-        )
+        of_frame, is_borrowed = every_series[number], number not in noises
+        series, models_given = of_frame.series, known_models(given, of_frame.station)
+        own = noises.get(number) or _borrowed(of_frame, lenders, plan)
+        components = under_noise(series, own)
         model = with_best_times(components, models[number])
         estimates = Estimates(components, model, models_given)
-        return StationFit(series, components, estimates, models_given, number not in noises)
+        applies = {
+            MISSING_BREAK: not (were_searched or is_borrowed) and lacks_a_break(series, estimates),
+            _BORROWED: is_borrowed,
+            REPEATED_STEPS: estimates.has_repeated_steps(),
+        }
+        cautions = [text for text, is_so in applies.items() if is_so]
+        return StationFit(
+            of_frame, own, model, models_given, is_borrowed, estimates.breaks(), cautions
+        )
 
     return workers.threads.map(fit, range(len(every_series)))
 
@@ -134,37 +155,45 @@ class StationNormals:
     """
 
     def __init__(self, fit: StationFit, plan: Plan) -> None:
-        self.fit, series, network = fit, fit.of_frame, plan.network
-        mjd, model = series.series.mjd, fit.estimates.model
-        of_epoch = plan.layout.stations.triples[plan.segments.of_row[series.rows]]
+        self.fit, self._plan, series, network = fit, plan, fit.of_frame, plan.network
         self.input = int(network.data.input_of_row[series.rows[0]])
-        self.triples: Ints = np.unique(of_epoch)
-        self._design = np.zeros((len(mjd), len(self.triples)))
-        np.put_along_axis(
-            self._design, np.searchsorted(self.triples, of_epoch), network.basis(mjd), 1
-        )
-        periods = [
-            period for period in model.periods_days if period not in network.frame.periods_days
-        ]
-        self._waves = motion_basis(mjd - network.mjd, periods)[:, SEASONAL:]
-        self._values = series.series.enu - series.line_enu
+        self.triples: Ints = np.unique(self._triples_by_epoch())
         self.axes = local_axes(network.stations.position[series.station])
-        size = 3 * len(self.triples)
+        size, shifts = 3 * len(self.triples), []
         self.matrix, self.vector = np.zeros((size, size)), np.zeros(size)
-        shifts = []
-        for component, direction in zip(fit.components, self.axes, strict=True):
-            matrix, vector, shift = self._along(component)
+        for own_fit, direction in zip(fit.estimates.fits, self.axes, strict=True):
+            matrix, vector, shift = self._along(own_fit)
             self.matrix += np.kron(matrix, np.outer(direction, direction))
             self.vector += np.kron(vector, direction)
             shifts.append(np.kron(shift, direction[:, None]))
         self.model_errors: Floats = np.hstack(shifts)
 
-    def _along(self, component: Component) -> tuple[Floats, Floats, Floats]:
+    def _triples_by_epoch(self) -> Ints:
+        return self._plan.layout.stations.triples[
+            self._plan.segments.of_row[self.fit.of_frame.rows]
+        ]
+
+    def _equations(self, own_fit: ComponentFit) -> tuple[Floats, Floats, Floats]:
+        """Return along one axis, whitened: the design, the misclosures, and what is eliminated."""
+        network, of_frame, count = self._plan.network, self.fit.of_frame, len(self.triples)
+        mjd, component = of_frame.series.mjd, own_fit.component
+        design = np.zeros((len(mjd), count))
+        places = np.searchsorted(self.triples, self._triples_by_epoch())
+        np.put_along_axis(design, places, network.basis(mjd), 1)
+        periods = [p for p in self.fit.model.periods_days if p not in network.frame.periods_days]
+        waves = motion_basis(mjd - network.mjd, periods)[:, SEASONAL:]
+        values = component.values - of_frame.line_enu[:, component.axis]
+        whitened = component.whiten(np.column_stack([design, values, waves]))
+        curves = own_fit.whitened_design[:, own_fit.design.first_relaxation :]
+        return (
+            whitened[:, :count],
+            whitened[:, count],
+            np.hstack([curves, whitened[:, count + 1 :]]),
+        )
+
+    def _along(self, own_fit: ComponentFit) -> tuple[Floats, Floats, Floats]:
         """Return N, b and D along one axis."""
-        own_fit, count = self.fit.estimates.fits[component.axis], len(self.triples)
-        columns = np.hstack([self._design, self._values[:, [component.axis]], self._waves])
-        design, values, waves = np.hsplit(component.whiten(columns), [count, count + 1])
-        others = np.hstack([waves, own_fit.whitened_design[:, own_fit.design.first_relaxation :]])
+        design, values, others = self._equations(own_fit)
 
         def less(columns: Floats, explaining: Floats) -> Floats:
             inverse = generalised_inverse(explaining.T @ explaining)
@@ -173,22 +202,22 @@ class StationNormals:
         design, times = less(design, others), less(own_fit.whitened_by_log_times, others)
         seen = less(times, design)
         weight_of_times = seen.T @ seen + np.eye(times.shape[1]) / LOG_TIME_SIGMA**2
-        errors = [errors_of_given(component, self.fit.given), times @ inverse_root(weight_of_times)]
+        errors = [
+            errors_of_given(own_fit.component, self.fit.given),
+            times @ inverse_root(weight_of_times),
+        ]
         matrix = design.T @ design
         shift = generalised_inverse(matrix) @ design.T @ np.hstack(errors)
-        return matrix, design.T @ values[:, 0], shift
+        return matrix, design.T @ values, shift
 
     def models_beside(self, correction: Floats, network: Network) -> PostSeismic:
         """Return the station's post-seismic models, with the amplitudes that suit the frame."""
-        models = self.fit.estimates.post_seismic()
-        left = self._values - self._design @ correction.reshape(-1, 3) @ self.axes.T
-        amplitudes = []
-        for component, own_fit in zip(self.fit.components, self.fit.estimates.fits, strict=True):
-            curves = own_fit.design.matrix[:, own_fit.design.first_relaxation :]
-            columns = component.whiten(
-                np.column_stack([curves, self._waves, left[:, component.axis]])
-            )
-            inverse = generalised_inverse(columns[:, :-1].T @ columns[:, :-1])
-            amplitudes.append((inverse @ columns[:, :-1].T @ columns[:, -1])[: curves.shape[1]])
-        models = dataclasses.replace(models, amplitude=np.concatenate(amplitudes))
+        estimates, amplitudes = self.fit.estimates, []
+        for own_fit, change in zip(
+            estimates.fits, self.axes @ correction.reshape(-1, 3).T, strict=True
+        ):
+            design, values, others = self._equations(own_fit)
+            fitted = generalised_inverse(others.T @ others) @ others.T @ (values - design @ change)
+            amplitudes.append(fitted[: len(self.fit.model.relaxations(own_fit.component.axis))])
+        models = dataclasses.replace(estimates.post_seismic(), amplitude=np.concatenate(amplitudes))
         return named_for(network, self.fit.of_frame.station, models)

@@ -18,7 +18,7 @@ def noise_table(fits: list[StationFit], plan: Plan) -> StationNoise:
     """Return a row per station."""
     segment = plan.segments.of_row[[fit.of_frame.rows[0] for fit in fits]]
     by_axis = {
-        column.name: np.array([[getattr(n, column.name) for n in f.estimates.noise] for f in fits])
+        column.name: np.array([[getattr(n, column.name) for n in f.noise] for f in fits])
         for column in dataclasses.fields(Noise)
     }
     return StationNoise(
@@ -47,7 +47,7 @@ def breaks_table(fits: list[StationFit], findings: Findings, plan: Plan) -> Brea
                 "velocity_change_enu": fitted.velocity_change_enu,
                 "significance": fitted.significance,
             }
-            for fitted in fit.estimates.breaks()
+            for fitted in fit.breaks
         ]
         station, mjd = fit.of_frame.station, fit.of_frame.series.mjd
         found = findings[station].found.disturbances if station in findings else []

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Iterator
 
 from combine.adjustment.assembly import assemble
@@ -26,9 +27,7 @@ from combine.stacking.joint import Joint
 from combine.stacking.moved import moved
 from combine.stacking.optimism import with_warning_of_optimism
 from combine.stacking.station_normals import StationFit, StationNormals, fit_stations
-from combine.trajectories.cautions import MISSING_BREAK, lacks_a_break
 from combine.trajectories.detection import Detection
-from combine.trajectories.estimates import REPEATED_STEPS
 from combine.trajectories.noise_models import NoiseModel
 from sinex import InputError
 from sinex.limits import memory_bytes
@@ -38,7 +37,6 @@ from sinex.limits import memory_bytes
 _SEARCHES = 2
 # One test unties all that it finds at once. Another follows, as the series have then changed.
 _UNTYINGS = 2
-_BORROWED = "too few solutions to tell their noise, so that of the others is assumed"
 
 _SCALE_OF_THE_STACKING = (
     "under [noise], a scale that is linked to satellite offsets stays that of the stacking, and "
@@ -81,7 +79,8 @@ class Passes:
         threshold, untyings_left = self._weighting.outlier_threshold, _UNTYINGS
         while True:
             plan = stack.adjustment.plan
-            stations = [StationNormals(fit, plan) for fit in self._fits(stack, self._noise)]
+            fits = self._fits(stack, self._noise)
+            stations = self._workers.threads.map(functools.partial(StationNormals, plan=plan), fits)
             self._workers.progress.say("estimating under the noise")
             joint = Joint(stack.adjustment, stations, self._is_series, self._workers.threads)
             discordant = joint.discordant_velocities(threshold or USUAL_THRESHOLD)
@@ -89,7 +88,7 @@ class Passes:
                 self._notes += shared_velocities.notes_on(plan, discordant)
                 return self._coloured_result(stack, stations, joint, covariance)
             self._untied, untyings_left = [*self._untied, *discordant], untyings_left - 1
-            del stack, joint  # the next ones need their room
+            del stack, fits, stations, joint  # the next ones need their room
             stack = self._stack()
 
     def _stack(self) -> Settled:
@@ -147,12 +146,14 @@ class Passes:
 
     def _fits(self, stack: Settled, noise: NoiseModel) -> list[StationFit]:
         series = series_in_frame(stack.adjustment, self._given, self._is_series)
-        plan = stack.adjustment.plan
-        return fit_stations(series, plan, self._given, self._findings, noise, self._workers)
+        plan, searched = stack.adjustment.plan, self._detection.breaks
+        return fit_stations(
+            series, plan, self._given, self._findings, noise, searched, self._workers
+        )
 
     def _white_result(self, stack: Settled, covariance: CovarianceExtent) -> Result:
         fits, adjustment = self._fits(stack, "white+flicker"), stack.adjustment
-        notes = self._notes + _notes_on_fits(fits, self._detection) + stack.notes
+        notes = self._notes + _notes_on_fits(fits) + stack.notes
         result = assemble(adjustment, notes, stack.log, covariance)
         breaks = tables.breaks_table(fits, self._findings, adjustment.plan)
         result = dataclasses.replace(result, breaks=breaks)
@@ -167,11 +168,11 @@ class Passes:
                 joint.correction_of(station), self._given
             )
             for station in stations
-            if any(event.relaxations for event in station.fit.estimates.model.breaks)
+            if any(event.relaxations for event in station.fit.model.breaks)
         }
         network = with_findings(self._given, {}, models)
         adjustment = moved(stack.adjustment, joint.change, network)
-        notes = self._notes + _notes_on_fits(fits, self._detection) + stack.notes
+        notes = self._notes + _notes_on_fits(fits) + stack.notes
         if (with_scale_from_offsets(plan) & self._is_series).any():
             notes.append(_SCALE_OF_THE_STACKING)
         result = assemble(adjustment, notes, stack.log, "stations")
@@ -189,17 +190,10 @@ class Passes:
         )
 
 
-def _notes_on_fits(fits: list[StationFit], detection: Detection) -> list[str]:
-    unsearched = [] if detection.breaks else [fit for fit in fits if not fit.borrowed]
-    stations_by_text = {
-        MISSING_BREAK: [f for f in unsearched if lacks_a_break(f.of_frame.series, f.estimates)],
-        _BORROWED: [fit for fit in fits if fit.borrowed],
-        REPEATED_STEPS: [fit for fit in fits if fit.estimates.has_repeated_steps()],
-    }
+def _notes_on_fits(fits: list[StationFit]) -> list[str]:
     return [
-        f"{text}: {listed(fit.of_frame.series.name for fit in stations)}"
-        for text, stations in stations_by_text.items()
-        if stations
+        f"{text}: {listed(fit.of_frame.series.name for fit in fits if text in fit.cautions)}"
+        for text in dict.fromkeys(text for fit in fits for text in fit.cautions)
     ]
 
 
