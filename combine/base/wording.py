@@ -13,16 +13,19 @@ Case = str | tuple[str, str]
 class Note(str):
     """A warning: a string that also says what it is about, so that no program need read it.
 
-    ``kind`` names the matter, such as ``"weak_link"``. ``severity`` is ``"attention"``, or
-    ``"routine"`` for what is done as a matter of course. ``subjects`` maps any of ``station``,
-    ``file``, ``input``, ``tie`` and ``epoch`` to the names concerned.
+    Args:
+        kind: Names the matter, such as "weak_link".
+        text: One that ends in a colon is completed by the list of the first of the subjects.
+        routine: Whether this is done as a matter of course. The ``severity`` is then "routine",
+            and otherwise "attention".
+        most: The most names to list in the text. A pair (name, detail) is listed with its detail.
+        **subjects: One name or several for any of ``station``, ``file``, ``input``, ``tie`` and
+            ``epoch``. The attribute ``subjects`` maps each to its names.
 
-    A subject is given as one name or several. A text that ends in a colon is completed by the list
-    of the first subject, up to ``most`` names. A pair (name, detail) is listed with its detail.
-
-    >>> note = Note("absent_station", "not in the frame:", station=["ALGO", "ZIMM"])
-    >>> print(note, note.severity, note.subjects)
-    not in the frame: ALGO, ZIMM attention {'station': ('ALGO', 'ZIMM')}
+    Examples:
+        >>> note = combine.Note("absent_station", "not in the frame:", station=["ALGO", "ZIMM"])
+        >>> print(note, note.severity, note.subjects)
+        not in the frame: ALGO, ZIMM attention {'station': ('ALGO', 'ZIMM')}
     """
 
     kind: str

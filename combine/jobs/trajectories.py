@@ -112,7 +112,7 @@ def trajectory(
         progress: Hears of the steps.
 
     Examples:
-        >>> campaign = combine.simulate("gnss", "series", stations=6, epochs=60, techniques="GNSS")
+        >>> campaign = combine.simulate("gnss", "series", stations=6, epochs=60, techniques="gnss")
         >>> notes = combine.export(combine.run(campaign), "series", "series.csv")
         >>> combine.trajectory("series.csv", noise="white").stations[0].velocity_enu.shape
         (3,)

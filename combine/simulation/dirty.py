@@ -81,17 +81,17 @@ class DirtySeries:
         if design.region_km is not None:
             steady = _gathered(steady, random, 1e3 * design.region_km)
         listed = self._break_places(random, design.listed_breaks)
-        shaken = random.permutation(design.stations)[: design.earthquakes]
-        quakes = self._epoch_starts(random, len(shaken))
+        near_quake = random.permutation(design.stations)[: design.earthquakes]
+        quakes = self._epoch_starts(random, len(near_quake))
         stations, mjd = self._break_places(random, design.unlisted_breaks)
-        self.unlisted = np.append(stations, shaken), np.append(mjd, quakes)
+        self.unlisted = np.append(stations, near_quake), np.append(mjd, quakes)
         self._listed = with_breaks(steady, random, *listed, 0.0)
         every = np.unique(np.hstack([listed, self.unlisted]), axis=1)
         sizes = np.full(every.shape[1], design.break_metres)
         if design.largest_break_metres is not None:
             sizes = random.uniform(sizes, design.largest_break_metres)
         broken = with_breaks(steady, random, every[0].astype(np.int64), every[1], sizes)
-        self.truth = with_earthquakes(broken, random, shaken, quakes)
+        self.truth = with_earthquakes(broken, random, near_quake, quakes)
         shape = (design.epochs, design.stations)
         self._white_level, flicker_level = random.lognormal(
             0, design.station_spread, (2, shape[1], 1)

@@ -144,9 +144,9 @@ class SeriesCampaign:
             self.first + number * float(design.interval_days),
             design.break_metres,
         )
-        shaken = random.permutation(truth.site.max() + 1)[: design.earthquakes]
+        sites = random.permutation(truth.site.max() + 1)[: design.earthquakes]
         self.truth = with_earthquakes(
-            truth, random, shaken, self.first + days * random.uniform(0.2, 0.7, len(shaken))
+            truth, random, sites, self.first + days * random.uniform(0.2, 0.7, len(sites))
         )
         self.ties = true_ties(self.truth, random, self.first, self.first + days - 1, 2e-3)
         self._quality = random.lognormal(0, 0.25, len(truth.site))

@@ -62,7 +62,7 @@ def simulate(
         stations: Their number, from 4 to 4,000; for "centres" the default is 60.
         epochs: The number of solutions in a series.
         interval_days: The days from one to the next.
-        techniques: Those of a "series".
+        techniques: Those of a "series", out of "gnss", "slr", "vlbi" and "doris".
         seasonal: Whether a series has annual and semi-annual motion.
         seed: That of the random numbers.
         progress: Hears of the steps.

@@ -13,7 +13,7 @@ class Detection:
     Args:
         breaks: Whether to find steps, changes of velocity and disturbed periods.
         post_seismic: Whether to fit a model after each listed or found step that relaxes.
-        candidates: From `read_candidates`: dates at which a smaller step is believed.
+        candidates: From `read_candidates`: dates at which a step has a lower critical value.
         threshold: The critical value of other steps, as the root of their χ². By default it grows
             with the length of the series, so that one sound station in a hundred gets a false step.
     """

@@ -358,4 +358,4 @@ def test_a_stray_reference_station_is_named():
     for offset in (0.0, 0.3):
         result = combined(inputs, 1997.0, everything(moved(truth, 3, offset)), ties=ties)
         named = f"the datum's stations without {truth.segments.code[3]} (5"
-        assert said(result, named) == said(result, "stray positions") == bool(offset)
+        assert said(result, named) == said(result, "outlying positions") == bool(offset)

@@ -65,7 +65,7 @@ def scattered(metres):
 
 def stray_note(reference, network=None, frame=DAY):
     result = combined({"a": [network or solution(globe(40))]}, frame, everything(reference))
-    return "".join(note for note in result.provenance.warnings if "stray" in note)
+    return "".join(note for note in result.provenance.warnings if "outlying" in note)
 
 
 @pytest.mark.parametrize(("times_the_median", "is_named"), [(5, False), (7, True)])
@@ -92,9 +92,9 @@ def test_strays_that_hide_behind_larger_ones_are_found_four_deep():
     ("term", "pull", "text"),
     [
         (0, 0.9e-3, ""),
-        (0, 1.1e-3, "stray positions pull the alignment by 1.1 mm;"),
+        (0, 1.1e-3, "outlying positions shift the alignment by 1.1 mm;"),
         (1, 0.9e-4, ""),
-        (1, 1.1e-4, "stray velocities pull the alignment by 0.1 mm/yr;"),
+        (1, 1.1e-4, "outlying velocities shift the alignment by 0.1 mm/yr;"),
     ],
 )
 def test_a_stray_is_named_if_it_pulls_by_a_millimetre_or_a_tenth_a_year(term, pull, text):

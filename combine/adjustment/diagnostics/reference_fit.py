@@ -1,6 +1,6 @@
-"""How the frame fits its references: residuals, stations that misfit, and how far each one pulls.
+"""How the frame fits its references: residuals, stations that misfit, and the influence of each.
 
-Minimum constraints are unweighted, so one stray station moves the whole frame.
+Minimum constraints are unweighted, so one outlying station moves the whole frame.
 """
 
 import numpy as np
@@ -108,7 +108,7 @@ def notes_on_misfits(plan: Plan, correction: Floats) -> list[str]:
                 )
             )
         elif not offered.is_screened:
-            notes += _notes_on_strays(plan, offered, differences)
+            notes += _notes_on_outliers(plan, offered, differences)
         elif len(offered.segments) <= FEWEST_TO_KEEP:
             text = f"{offered.name}: too few reference stations to screen; add some"
             notes.append(Note("few_reference_stations", text, file=offered.name))
@@ -127,26 +127,26 @@ def _with_sizes(codes: np.ndarray, sizes: Floats, first_term: int = POSITION) ->
     return listed(map(text, np.argsort(-sizes[:, 0]).tolist()))
 
 
-def _notes_on_strays(plan: Plan, alignment: Alignment, differences: Floats) -> list[str]:
-    """A pull that is less than the ITRF aims at is not worth a warning."""
+def _notes_on_outliers(plan: Plan, alignment: Alignment, differences: Floats) -> list[str]:
+    """An influence that is less than the ITRF aims at is not worth a warning."""
     position, notes = plan.segments.apriori[alignment.segments, POSITION], list[str]()
     design, codes = helmert.partials(position), plan.segments.table.code[alignment.segments]
     for term, is_misfit in enumerate(misfitting(position, differences).T):
         distance = np.linalg.norm(residuals_from(design, differences[:, term], ~is_misfit), axis=1)
-        is_stray = distance > _TIMES_THE_MEDIAN * np.median(distance)
-        with_all, without_strays = (
+        is_outlier = distance > _TIMES_THE_MEDIAN * np.median(distance)
+        with_all, without_outliers = (
             residuals_from(design, differences[:, term], chosen)
-            for chosen in (np.ones_like(is_stray), ~is_stray)
+            for chosen in (np.ones_like(is_outlier), ~is_outlier)
         )
-        pull = np.sqrt(np.mean(np.sum((with_all - without_strays) ** 2, axis=1)))
-        if pull > LEAST_SCATTER[term]:
-            sizes = np.linalg.norm(without_strays[is_stray], axis=1, keepdims=True)
+        influence = np.sqrt(np.mean(np.sum((with_all - without_outliers) ** 2, axis=1)))
+        if influence > LEAST_SCATTER[term]:
+            sizes = np.linalg.norm(without_outliers[is_outlier], axis=1, keepdims=True)
             text = (
-                f"{alignment.name}: stray {_TERMS[term][0]} pull the alignment by {1e3 * pull:.1f} "
-                f"{_TERMS[term][1]}; set screen = true, or list the datum's stations without "
-                f"{_with_sizes(codes[is_stray], sizes, term)}"
+                f"{alignment.name}: outlying {_TERMS[term][0]} shift the alignment by "
+                f"{1e3 * influence:.1f} {_TERMS[term][1]}; set screen = true, or list the datum's "
+                f"stations without {_with_sizes(codes[is_outlier], sizes, term)}"
             )
             notes.append(
-                Note("reference_strays", text, station=codes[is_stray], file=alignment.name)
+                Note("reference_strays", text, station=codes[is_outlier], file=alignment.name)
             )
     return notes

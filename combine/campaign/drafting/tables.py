@@ -17,7 +17,7 @@ from combine.geodesy.helmert import ASPECTS
 
 _COMMENT_WIDTH = 98
 _ALL_GROUPS = '["translation", "scale", "rotation"]'
-_CANDIDATES = '# candidates = ["steps.txt", "logs/*.log"]  # dates where a smaller step is believed'
+_CANDIDATES = '# candidates = ["steps.txt", "logs/*.log"]  # dates where a smaller step is accepted'
 _NOISE_AND_DETECTION = """\
 # Without this table, velocity sigmas are several times too small.
 [noise]
