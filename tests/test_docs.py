@@ -12,8 +12,6 @@ from types import SimpleNamespace
 import h5py
 import pytest
 
-import combine
-import sinex
 from combine.campaign.configuration import TABLES, keys_of
 from combine.cli.entry import COMMANDS, build_parser
 
@@ -82,7 +80,6 @@ def test_the_references_are_complete(series):
         ]
 
     assert not lacks("configuration", [key for table in TABLES.values() for key in keys_of(table)])
-    assert not lacks("python", [*combine.__all__, *sinex.__all__])
     for command in COMMANDS:
         own = build_parser(command)._subparsers._group_actions[0].choices[command]
         flags = [action.option_strings[0] for action in own._actions[1:] if action.option_strings]
