@@ -22,12 +22,12 @@ from combine.numerics import symmetric
 from combine.solutions.solution import POSITION, SEASONAL
 from combine.stacking.station_normals import StationNormals
 from combine.stacking.unknowns import Unknowns
-from combine.trajectories.components import relative_sigmas
 from combine.trajectories.fitting import seen_periods, with_seasons
 from combine.trajectories.least_squares import generalised_inverse
 from combine.trajectories.noise import Sampling, Whitener, covariance_of_sums
 from combine.trajectories.noise_fit import Likelihood
 from combine.trajectories.noise_models import NoiseModel
+from combine.trajectories.station_series import relative_sigmas
 
 # Offset, drift and seasons need this many more files before their noise can be fitted.
 _LEAST_FREEDOM = 5

@@ -19,7 +19,7 @@ from combine.geodesy.epochs import iso_date
 from combine.geodesy.helmert_fit import SIGMA_PER_MEDIAN_DEVIATION, consensus
 from combine.stacking.detected import Findings
 from combine.stacking.frame_series import FrameSeries
-from combine.trajectories.neighbours_in_time import RUN_LENGTH
+from combine.trajectories.outliers import RUN_LENGTH
 
 # Fewer steps than this share of the stations, or than two, `common_motion` keeps out of the others.
 _LEAST_SHARE, _FEWEST_STEPS = 0.1, 2

@@ -15,7 +15,7 @@ from combine.base.arrays import Bools, Floats, Ints
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
 from combine.trajectories.components import Component, ComponentFit
 from combine.trajectories.model import Break, Model
-from combine.trajectories.neighbours_in_time import RUN_LENGTH
+from combine.trajectories.outliers import RUN_LENGTH
 from combine.trajectories.station_series import Candidates
 
 # A network of a hundred sound stations gets about one false step, whatever the series' lengths.

@@ -11,22 +11,10 @@ from combine.trajectories.model import Design, Model
 from combine.trajectories.noise import Noise, Sampling, Whitener
 from combine.trajectories.noise_fit import Likelihood
 from combine.trajectories.noise_models import NoiseModel
-from combine.trajectories.station_series import StationSeries
+from combine.trajectories.station_series import StationSeries, relative_sigmas
 
-# A stated sigma counts as at least this share of the median. Less is rounding, or a wrong unit.
-_LEAST_RELATIVE_SIGMA = 0.5
 # Whitened squares under this, per epoch, are the rounding of a series without noise.
 _ROUNDING = 1e-8
-
-
-def relative_sigmas(sigma: Floats) -> Floats:
-    """Return each sigma over the median of its axis; 1 where the file has none."""
-    relative = np.ones(sigma.shape)
-    for axis, column in enumerate(sigma.T):
-        if (is_given := column > 0).any():
-            ratio = np.nan_to_num(column / np.median(column[is_given]), nan=1.0)
-            relative[:, axis] = np.where(is_given, ratio.clip(min=_LEAST_RELATIVE_SIGMA), 1.0)
-    return relative
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,13 +1,29 @@
-"""The epochs of a series that stand out from their neighbours in time."""
+"""The test of outliers in time: a station's errors against those of its neighbours in time.
+
+An outlier stands out from them. A break, an earthquake or slow noise moves them too. With σ the
+stated sigmas and s the station's own scatter in units of those, the test is on
+
+    (eᵢ - lᵢ) / (s σᵢ),    lᵢ = Σ eⱼ σⱼ⁻² / Σ σⱼ⁻²,
+
+where the level l is the mean of the neighbours j that lie near their median. Screening feeds it the
+errors of a whole input's files, and a trajectory one station's residuals.
+"""
 
 import numpy as np
 
 from combine.base.arrays import Bools, Floats, Ints
 from combine.geodesy.helmert_fit import SIGMA_PER_MEDIAN_DEVIATION
-from combine.trajectories import neighbours_in_time
-from combine.trajectories.components import relative_sigmas
-from combine.trajectories.neighbours_in_time import RUN_LENGTH
+from combine.numerics import grouping
+from combine.trajectories.station_series import relative_sigmas
 
+# This many solutions in a row that agree with each other are a run, not outliers. Independent
+# outliers of one sign come that often in a row once in 10¹¹ solutions, at a rate of 1%.
+RUN_LENGTH = 5
+_WINDOW = 2 * RUN_LENGTH - 1
+# With fewer solutions a station's own scatter is uncertain by over a sixth.
+_LEAST_FOR_A_SCATTER = 20
+# Values beyond this many sigmas are left out of a scatter or a mean. A normal sigma loses 0.3%.
+_CLIP_SIGMAS = 3.5
 # The χ² over three axes that is as rare as four sigmas of one, screening's usual threshold.
 _THRESHOLD = 22.06
 # An epoch whose stated sigma is this many times the median has no weight, but spoils every RMS.
@@ -19,6 +35,89 @@ _LEAST_SCATTER = 1e-5
 _ROUGHEST_TREND = 0.15
 
 
+class AlongTime:
+    """The ``level`` l and the ``scatter`` s of each row of a table, by axis.
+
+    Rows are sorted by their number of ``series``, and then by time. Row i's series has the rows
+    ``first[i]:end[i]``. The series of one ``station`` share their scatter. A row without
+    ``has_level`` is set against zero.
+    """
+
+    def __init__(
+        self,
+        series: Ints,
+        station: Ints,
+        error: Floats,
+        sigma: Floats,
+        has_level: Bools | None = None,
+    ) -> None:
+        self._station, self._sigma = station, sigma
+        self.first = np.searchsorted(series, series, "left")
+        self.end = np.searchsorted(series, series, "right")
+        self.level = self._mean_of_neighbours(error)
+        if has_level is not None:
+            self.level[~has_level] = 0.0
+        self.scatter = self.scatter_of(error - self.level)
+
+    def _mean_of_neighbours(self, error: Floats) -> Floats:
+        """The median keeps steps and runs, but no spikes.
+
+        Beside a step it is the most extreme value of its side, so it only picks the side.
+        """
+        every, count = np.arange(len(error)), np.minimum(self.end - self.first, _WINDOW)
+        start = np.clip(every - _WINDOW // 2, self.first, self.end - count)  # ends share a window
+        is_inside = np.arange(_WINDOW) < count[:, None]
+        rows = (start[:, None] + np.arange(_WINDOW)) * is_inside
+        median, level = np.empty_like(error), np.empty_like(error)
+        for axis, column in enumerate(error.T):
+            window = np.sort(np.where(is_inside, column[rows], np.inf), axis=1)
+            median[:, axis] = (window[every, (count - 1) // 2] + window[every, count // 2]) / 2
+        sigma = self._sigma * self.scatter_of(error - median)
+        is_neighbour = is_inside & (rows != every[:, None])
+        for axis in range(error.shape[1]):
+            offset, spread = error[rows, axis] - median[:, [axis]], sigma[rows, axis]
+            is_near = is_neighbour & (np.abs(offset) < _CLIP_SIGMAS * spread)
+            weight = is_near / spread**2
+            total = np.where(is_near.any(axis=1), weight.sum(axis=1), 1.0)
+            level[:, axis] = median[:, axis] + (offset * weight).sum(axis=1) / total
+        return level
+
+    def scatter_of(self, error: Floats) -> Floats:
+        """Return for each row and axis the robust RMS of its station in sigmas, but never under 1.
+
+        A row that is its own window's median has a deviation of zero, which says nothing.
+        """
+        station, count, columns = self._station, self._station.max() + 1, []
+        for sizes in np.abs(error / self._sigma).T:
+            rows = np.flatnonzero(sizes > 0)
+            rows = rows[np.lexsort((sizes[rows], station[rows]))]
+            counts = np.bincount(station[rows], minlength=count)
+            median = np.append(sizes[rows], 0.0)[np.cumsum(counts) - counts + counts // 2]
+            largest = _CLIP_SIGMAS * SIGMA_PER_MEDIAN_DEVIATION * median
+            rows = rows[sizes[rows] < largest[station[rows]]]
+            rms = np.sqrt(grouping.means(station[rows], sizes[rows] ** 2, count))
+            columns.append(np.where(counts >= _LEAST_FOR_A_SCATTER, rms, 1.0).clip(min=1.0))
+        return np.column_stack(columns)[station]
+
+    def level_to_the_ends(self) -> Floats:
+        """Return the level with its trend carried on over the first and last rows."""
+        level, every, half = self.level, np.arange(len(self.level)), _WINDOW // 2
+        is_long = self.end - self.first >= 2 * _WINDOW
+        middle = np.where(is_long, np.clip(every, self.first + half, self.end - 1 - half), every)
+        inner = middle + _WINDOW * np.sign(middle - every)
+        return np.asarray(
+            level + (level[middle] - level[inner]) * np.abs(middle - every)[:, None] / _WINDOW
+        )
+
+    def runs(self, is_flagged: Bools) -> list[slice]:
+        """Return the stretches of at least `RUN_LENGTH` flagged rows."""
+        every = np.arange(len(is_flagged))
+        starts = np.flatnonzero(is_flagged & ((every == self.first) | ~np.roll(is_flagged, 1)))
+        ends = np.flatnonzero(is_flagged & ((every == self.end - 1) | ~np.roll(is_flagged, -1))) + 1
+        pairs = zip(starts.tolist(), ends.tolist(), strict=True)
+        return [slice(start, end) for start, end in pairs if end - start >= RUN_LENGTH]
+
+
 def stands_out(residual_enu: Floats, stated_sigma: Floats, segment: Ints | None = None) -> Bools:
     """Tell which epochs are outliers. Steps, and runs of five or more, are none.
 
@@ -27,15 +126,11 @@ def stands_out(residual_enu: Floats, stated_sigma: Floats, segment: Ints | None 
     is_poor = (relative_sigmas(stated_sigma) > _LARGEST_RELATIVE_SIGMA).any(axis=1)
     is_off = offsets_from_neighbours(residual_enu, stated_sigma, segment)[1] > _THRESHOLD
     # At an end all neighbours are on one side, so the weeks after an earthquake would stand out.
+    scatter = np.median(np.abs(np.diff(residual_enu, axis=0)), axis=0).clip(min=_LEAST_SCATTER)
     for end in (slice(RUN_LENGTH), slice(-RUN_LENGTH, None)):
-        if is_off[end].any() and _is_a_trend(residual_enu[end] / _scatter(residual_enu)):
+        if is_off[end].any() and _is_a_trend(residual_enu[end] / scatter):
             is_off[end] = False
     return np.asarray(is_poor | is_off)
-
-
-def _scatter(values: Floats) -> Floats:
-    """Return each axis's scatter from one epoch to the next."""
-    return np.asarray(np.median(np.abs(np.diff(values, axis=0)), axis=0).clip(min=_LEAST_SCATTER))
 
 
 def _is_a_trend(run_enu: Floats) -> bool:
@@ -50,14 +145,11 @@ def offsets_from_neighbours(
 ) -> tuple[Floats, Floats]:
     """Return how far each epoch is from the mean of its neighbours, and the χ² of that."""
     station = np.zeros(len(residual_enu), np.int64)
-    series = neighbours_in_time.Series.of(station if segment is None else segment)
     relative = relative_sigmas(stated_sigma)
     # The differences give a least scatter, which stands where the series is too short for its own.
     differences = np.diff(residual_enu, axis=0) / np.hypot(relative[1:], relative[:-1])
     least = SIGMA_PER_MEDIAN_DEVIATION * np.median(np.abs(differences), axis=0)
     sigma = relative * least.clip(min=_LEAST_SCATTER)
-    median = series.running_median(residual_enu)
-    rough_sigma = sigma * neighbours_in_time.scatter(station, (residual_enu - median) / sigma)
-    offset = residual_enu - series.mean_of_neighbours(residual_enu, median, rough_sigma)
-    sigma = sigma * neighbours_in_time.scatter(station, offset / sigma)
-    return offset, ((offset / sigma) ** 2).sum(axis=1)
+    test = AlongTime(station if segment is None else segment, station, residual_enu, sigma)
+    offset = residual_enu - test.level
+    return offset, ((offset / (sigma * test.scatter)) ** 2).sum(axis=1)

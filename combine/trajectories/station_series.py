@@ -10,6 +10,9 @@ from combine.base.arrays import Bools, Floats, Ints, Table, Texts
 from combine.base.reprs import summary
 from combine.geodesy.axes import from_local, local_axes
 
+# A stated sigma counts as at least this share of the median. Less is rounding, or a wrong unit.
+_LEAST_RELATIVE_SIGMA = 0.5
+
 
 @dataclass(frozen=True, eq=False)
 class StationSeries:
@@ -49,6 +52,16 @@ class StationSeries:
         return np.asarray(self.origin + from_local(local_axes(self.origin), self.enu))
 
     __repr__ = summary
+
+
+def relative_sigmas(sigma: Floats) -> Floats:
+    """Return each sigma over the median of its axis; 1 where the file has none."""
+    relative = np.ones(sigma.shape)
+    for axis, column in enumerate(sigma.T):
+        if (is_given := column > 0).any():
+            ratio = np.nan_to_num(column / np.median(column[is_given]), nan=1.0)
+            relative[:, axis] = np.where(is_given, ratio.clip(min=_LEAST_RELATIVE_SIGMA), 1.0)
+    return relative
 
 
 @dataclass(frozen=True, eq=False)

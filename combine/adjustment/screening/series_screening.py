@@ -28,8 +28,7 @@ from combine.base.wording import Note
 from combine.geodesy.epochs import iso_date
 from combine.numerics import grouping, triples
 from combine.solutions.solution import VELOCITY
-from combine.trajectories import neighbours_in_time
-from combine.trajectories.neighbours_in_time import RUN_LENGTH, Series
+from combine.trajectories.outliers import RUN_LENGTH, AlongTime
 
 # An input is a long series if its typical observation is one of this many of its segment. The
 # frame then takes up under a tenth of an error, and a station has neighbours in time.
@@ -96,7 +95,7 @@ def screen_series(
     """
     frame = HeldFrame(whole.layout.stations, corrections_in(whole, plan, estimate))
     tests, files = _file_tests(whole, frame, decisions, is_series, threshold, workers)
-    stations = _AlongTime(whole, tests)
+    stations = _StationsInTime(whole, tests)
 
     is_rejected = stations.outliers(threshold, decisions.is_rejected[stations.rows])
     is_rejected |= stays_rejected[stations.rows]
@@ -150,11 +149,11 @@ def _file_tests(
     return StationTests.concatenate(by_station), FileTests.concatenate(by_file)
 
 
-class _AlongTime:
+class _StationsInTime:
     """The files' tests, sorted into a series per input and segment, at the observations ``rows``.
 
-    ``level`` is the error of the neighbours in time, and ``weight`` that of one error by axis, from
-    its input's variance factor and its station's scatter.
+    ``weight`` is that of one error by axis, from its input's variance factor and its station's
+    scatter.
     """
 
     def __init__(self, whole: Plan, tests: StationTests) -> None:
@@ -163,8 +162,7 @@ class _AlongTime:
         rows = tests.row
         label = self._data.input_of_row[rows] * len(segments) + segments.of_row[rows]
         order = np.lexsort((self._data.observations.mjd[rows], label))
-        self.rows, self._series = rows[order], Series.of(label[order])
-        self.tests = tests.take(order)
+        self.rows, self.tests = rows[order], tests.take(order)
         self.segment = segments.of_row[self.rows]
         self._times_seen = np.bincount(
             segments.of_row[whole.selection.is_active & ~self._data.is_tie]
@@ -174,40 +172,29 @@ class _AlongTime:
         for number in np.unique(input_of_row):
             of_input = input_of_row == number
             self._information[of_input] /= np.median(self.tests.factor[of_input])
-        covariance = triples.inverse(self._information)
-        self._sigma = np.sqrt(covariance.diagonal(axis1=1, axis2=2))
+        sigma = np.sqrt(triples.inverse(self._information).diagonal(axis1=1, axis2=2))
         station = input_of_row * len(segments) + segments.station[self.segment]
-        self._station = np.unique(station, return_inverse=True)[1]
-        self.level = self._level()
-        self._scatter = self._scatter_of(self.tests.error - self.level)
-        self.weight = 1 / (self._sigma * self._scatter) ** 2
-        self._level_sizes = self._sizes(self.level, self._scatter)
-
-    def _level(self) -> Floats:
-        error, series = self.tests.error, self._series
-        median = series.running_median(error)
-        sigma = self._sigma * self._scatter_of(error - median)
-        level = series.mean_of_neighbours(error, median, sigma)
+        station = np.unique(station, return_inverse=True)[1]
+        _, series, lengths = np.unique(label[order], return_inverse=True, return_counts=True)
         # A few solutions have the frame to go by, unless they could be a run off other inputs'.
-        length = series.end - series.first
-        is_alone = self._times_seen[self.segment] == length
-        level[(length < RUN_LENGTH) | ((length < _SHORT_SEGMENT) & is_alone)] = 0.0
-        return level
+        is_alone = self._times_seen[self.segment] == lengths[series]
+        has_level = lengths[series] >= np.where(is_alone, _SHORT_SEGMENT, RUN_LENGTH)
+        self._in_time = AlongTime(series, station, self.tests.error, sigma, has_level)
+        self.weight = 1 / (sigma * self._in_time.scatter) ** 2
+        self._level_sizes = self._sizes(self._in_time.level)
 
-    def _scatter_of(self, errors: Floats) -> Floats:
-        return neighbours_in_time.scatter(self._station, errors / self._sigma)
-
-    def _sizes(self, errors: Floats, scatter: Floats) -> Floats:
-        scaled = errors / scatter
+    def _sizes(self, errors: Floats, scatter: Floats | None = None) -> Floats:
+        scaled = errors / (self._in_time.scatter if scatter is None else scatter)
         return stepwise.in_sigmas(np.einsum("ki,kij,kj->k", scaled, self._information, scaled), 3)
 
     @functools.cached_property
     def _outlier_sizes(self) -> Floats:
         """The lesser of the two tests. Where the neighbours fit the frame, that is the guide."""
-        error = self.tests.error
-        levels = self.level, self._series.continued_to_the_ends(self.level)
-        from_level = np.minimum(*(self._sizes(error - level, self._scatter) for level in levels))
-        from_frame = self._sizes(error, self._scatter_of(error)) * (self._level_sizes < _LEVEL_FITS)
+        error, in_time = self.tests.error, self._in_time
+        levels = in_time.level, in_time.level_to_the_ends()
+        from_level = np.minimum(*(self._sizes(error - level) for level in levels))
+        level_fits = self._level_sizes < _LEVEL_FITS
+        from_frame = self._sizes(error, in_time.scatter_of(error)) * level_fits
         return np.minimum(self.tests.size, np.maximum(from_level, from_frame))
 
     def outliers(self, threshold: float, was_rejected: Bools) -> Bools:
@@ -233,7 +220,7 @@ class _AlongTime:
             return fails
         weight = np.trace(self._information[in_use], axis1=1, axis2=2)
         redundancy = 1 - _leverage(self._whole, self.rows[in_use], weight)
-        sizes = self._sizes(self.tests.error, self._scatter)[in_use]
+        sizes = self._sizes(self.tests.error)[in_use]
         sizes /= np.sqrt(redundancy.clip(min=_LEAST_REDUNDANCY))
         is_rejected: Bools = fails & (was_rejected | ~is_short)
         members = grouping.members(self.segment[in_use], len(self._times_seen))
@@ -252,15 +239,15 @@ class _AlongTime:
 
     def notes_on_runs(self, threshold: float) -> list[str]:
         """Name each station with a run, and the date of the largest jump beside its runs."""
-        series, texts = self._series, {}
-        jump = np.diff(self.level, axis=0, prepend=0.0)
+        series, texts = self._in_time, {}
+        jump = np.diff(series.level, axis=0, prepend=0.0)
         jump_size = (jump**2 * self.weight).sum(axis=1) * (np.arange(len(jump)) > series.first)
         for run in sorted(series.runs(self._level_sizes > threshold), key=_length):
             first, end = series.first[run.start], series.end[run.start]
             near = np.arange(max(run.start - RUN_LENGTH, first), min(run.stop + RUN_LENGTH, end))
             row = self.rows[near[jump_size[near].argmax()]]
             name, date = self._data.label(row), iso_date(self._data.observations.mjd[row])
-            most = 1e3 * np.linalg.norm(self.level[run], axis=1).max()
+            most = 1e3 * np.linalg.norm(series.level[run], axis=1).max()
             texts[name] = f"near {date} ({_length(run)} solutions, up to {most:.0f} mm off)"
         if not texts:
             return []
@@ -278,7 +265,7 @@ def _length(run: slice) -> int:
 def _statistics(
     whole: Plan,
     files: FileTests,
-    stations: _AlongTime,
+    stations: _StationsInTime,
     is_rejected: Bools,
     was_rejected: Bools,
 ) -> tuple[Floats, Floats]:

@@ -9,7 +9,6 @@ from combine import Frame, Weighting, read_result
 from combine.geodesy.epochs import iso_date
 from combine.simulation import coloured_noise
 from combine.simulation.dirty import DirtyDesign, DirtySeries
-from combine.trajectories.neighbours_in_time import Series, scatter
 
 SCREENED = Weighting("file", outlier_threshold=4.0)
 DATUM = everything(["gnss"])
@@ -109,19 +108,6 @@ def test_a_bad_tie_between_series_goes_alone():
     ties = [moved(campaign.ties[0], 1, 40.0), *campaign.ties[1:]]
     result = combined(inputs, frame_of(campaign), DATUM, ties=ties, weighting=SCREENED)
     assert {name for name, _ in rejected(result)} == {ties[0].name}
-
-
-def test_the_running_median_keeps_a_step_and_stays_within_its_series():
-    values = np.array([0.0] * 7 + [9.0] + [0.0] * 4 + [5.0] * 6 + [1.0, 3.0])[:, None]
-    found = Series.of(np.array([0] * 18 + [1] * 2)).running_median(values)[:, 0]
-    assert found.tolist() == [0.0] * 11 + [5.0] * 7 + [2.0] * 2
-
-
-def test_a_stations_scatter_ignores_outliers_and_needs_twenty_solutions():
-    values = np.random.default_rng(0).normal(0, 3, (2019, 1))
-    values[:100] = 1e3
-    found = scatter(np.array([0] * 2000 + [1] * 19), values)[:, 0]
-    assert (found[0], found[-1]) == (pytest.approx(3, rel=0.05), 1.0)
 
 
 def test_flicker_noise_has_the_spectrum_of_its_name():
