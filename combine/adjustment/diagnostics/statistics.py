@@ -68,9 +68,8 @@ def _statistics(
     redundancy = grouping.sums(group_of_file, fit.redundancy, count)
     squares = grouping.sums(group_of_file, fit.squares * applied, count)
     wrms = _wrms(fit, np.where(is_active, group_of_row, -1), count)
-    pairs = np.unique(
-        group_of_row[is_active] * len(plan.segments) + plan.segments.of_row[is_active]
-    )
+    pairs = np.sort(group_of_row[is_active] * len(plan.segments) + plan.segments.of_row[is_active])
+    pairs = pairs[np.diff(pairs, prepend=-1) > 0]
     letters = data.names.technique[data.observations.name[is_active]]
     return Statistics(
         name=names,
