@@ -9,6 +9,7 @@ import numpy as np
 
 import sinex
 from combine.adjustment.parameters import families_to_read
+from combine.base.wording import Note, prefixed
 from combine.formats.any_format.recognition import kind_of, start_of
 from combine.formats.any_format.solution_files import label_of_sinex, read_solution
 from combine.formats.coordinates.table import find_coordinates
@@ -56,7 +57,8 @@ def describe(path: str | os.PathLike[str]) -> _Facts:
     facts: _Facts = {"file": str(path), "format": "", "parameters": 0, "segments": 0}
     members = member_names(path)
     if members is not None and len(members) > 1:
-        note = f"a member is named by its path through the archive, such as {path / members[0]}"
+        text = f"a member is named by its path through the archive, such as {path / members[0]}"
+        note = Note("archive", text, routine=True)
         return facts | {
             "format": "archive",
             "files": len(members),
@@ -119,12 +121,13 @@ def _sinex(path: Path) -> _Facts:
         facts["discontinuity_rows"] = dict(
             collections.Counter(content.discontinuities.kind.tolist())
         )
-    notes = list(content.warnings)
+    notes: list[str] = [Note("irregular_file", text, file=path) for text in content.warnings]
     if parameters and holds_seasonal_terms_alone(parameters):
         seasons = read_seasonal_terms(path)
         facts |= {"parameters": len(parameters), "segments": len(seasons.segments)}
         facts["seasonal_periods_days"] = list(seasons.periods_days)
-        notes.append("holds seasonal terms alone; name it beside its frame with --seasonal")
+        text = "holds seasonal terms alone; name it beside its frame with --seasonal"
+        notes.append(Note("seasons_alone", text, routine=True))
     elif parameters:
         solution = modelled_parameters(content, parameters, str(path), families_to_read()).solution
         solution = label_of_sinex(content).applied_to(solution)
@@ -138,7 +141,8 @@ def _sinex(path: Path) -> _Facts:
         ):
             notes = _notes_of_preparation(path)
         elif content.matrix_titles:
-            notes.append("the matrix was not checked; trf-combine run --check does that")
+            text = "the matrix was not checked; trf-combine run --check does that"
+            notes.append(Note("not_checked", text, routine=True))
     return facts | {"notes": notes}
 
 
@@ -169,7 +173,7 @@ def _table(path: Path) -> _Facts:
         return {"format": layout} | _series(read_station_series(path))
     if is_tie_vectors(path):
         ties = read_tie_vectors(path)
-        notes = [f"{tie.name}: {note}" for tie in ties for note in tie.notes]
+        notes: list[str] = [prefixed(note, tie=tie.name) for tie in ties for note in tie.notes]
         return {"format": "tie vectors", "vectors": len(ties), "notes": notes}
     if is_post_seismic_table(start_of(path)):
         return {"format": "post-seismic table", "post_seismic_terms": len(read_post_seismic(path))}

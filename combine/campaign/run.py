@@ -13,6 +13,7 @@ from combine.adjustment.settings import CovarianceExtent, Datum, Frame, Input, W
 from combine.adjustment.solver.plan import Plan
 from combine.adjustment.workers import Progress, Workers
 from combine.base.paths import AnyPath
+from combine.base.wording import Note, as_note
 from combine.campaign import cluster
 from combine.campaign.cache import Cache, Spill, Store, default_folder
 from combine.campaign.configuration import Configuration, read_configuration
@@ -149,7 +150,8 @@ def _notes_on_candidates(plan: Plan, detection: Detection) -> list[str]:
     """The stations of the discontinuity list, which gives candidates too, are named already."""
     codes, breaks = set(detection.candidates.code.tolist()), plan.network.frame.discontinuities
     if codes and not detection.is_wanted:
-        return ["candidates are not used, as the detection looks for nothing"]
+        text = "candidates are not used, as the detection looks for nothing"
+        return [Note("setting_unused", text)]
     codes -= set(breaks.code.tolist() if breaks else ())
     return on_names("the list of candidates", sorted(codes), plan.network.stations.names)
 
@@ -204,7 +206,7 @@ def check(
     except InputError as error:
         problems.append(error)
     found = skipped + [str(problem).replace("\n", " ") for problem in problems]
-    return found, [text for text in warnings + campaign.notes if not text.startswith("skipped ")]
+    return found, [text for text in warnings + campaign.notes if as_note(text).kind != "skipped"]
 
 
 @contextlib.contextmanager

@@ -10,7 +10,7 @@ import numpy as np
 
 from combine.adjustment.settings import Input, Source
 from combine.base.arrays import Floats, Ints
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed, restated
 from combine.formats.station_series import joined
 from combine.formats.station_series.building import covariances, rotated
 from combine.formats.station_series.joining import common_frame, common_loading_state
@@ -90,15 +90,17 @@ def are_series(entry: Input, tables: Sequence[Sequence[StationSeries]], notes: l
     elif np.unique(days, return_counts=True)[1].max() < fewest <= max(map(len, tables)):
         reason = f"no day has {fewest} stations"
     else:
-        notes.append(
+        text = (
             f"{entry.name}: stations recur in its tables, which are read as series, with a "
             "solution for each epoch"
         )
+        notes.append(Note("read_as_series", text, routine=True, input=entry.name))
         return True
-    notes.append(
+    text = (
         f"{entry.name}: its tables have stations at several epochs, but each is one solution with "
         f"one set of parameters, as {reason}; for several sets, give a file for each"
     )
+    notes.append(Note("read_as_solutions", text, input=entry.name))
     return False
 
 
@@ -148,8 +150,9 @@ def epoch_sources(
             cause = f'the series of input "{name}" have none of {listed(chosen, _NAMES_SHOWN)}'
             raise InputError(cause, "Name its stations by code or DOMES number.")
     if (is_excluded := named(segments_of(parts, _GNSS), exclude)).any():
-        names = listed(parts[index].name for index in np.flatnonzero(is_excluded).tolist())
-        notes.append(f"{name}: excluded as asked: {names}")
+        names = [parts[index].name for index in np.flatnonzero(is_excluded).tolist()]
+        text = f"{name}: excluded as asked:"
+        notes.append(Note("excluded", text, routine=True, station=names, input=name))
         parts = [parts[index] for index in np.flatnonzero(~is_excluded).tolist()]
         if not parts:
             raise InputError(f'all series of input "{name}" are excluded', "Exclude fewer.")
@@ -161,10 +164,12 @@ def epoch_sources(
         covariance, remarks = _covariances(part)
         by_station.append(covariance)
         if frame_name and not part.frame_name:
-            remarks.append(f"series that name no frame are taken to be in {frame_name}")
+            message = f"series that name no frame are taken to be in {frame_name}"
+            remarks.append(Note("assumed_frame", message))
         for text in (*part.notes, *remarks):
             stations_by_remark[text].append(part.name)
-    notes += [f"{name}: {text} ({listed(names)})" for text, names in stations_by_remark.items()]
+    for note, names in stations_by_remark.items():
+        notes.append(restated(note, f"{name}: {note} ({listed(names)})", station=names, input=name))
     station = np.repeat(np.arange(len(series)), [len(part.mjd) for part in series])
     mjd = np.concatenate([part.mjd for part in series])
     position = np.concatenate([part.positions() for part in series])
@@ -200,10 +205,12 @@ def _covariances(series: StationSeries) -> tuple[Floats, list[str]]:
     is_assumed = (is_absent | is_zero).any(axis=1)
     is_singular = ~is_assumed & (determinant < _LEAST_DETERMINANT)
     correlation[is_assumed | is_singular] = 0.0
+    rounded = "sigmas of zero are taken as rounded, and weighted as 0.5 mm"
+    impossible = "correlations that no covariance can have are left out"
     applies = {
-        "no sigmas are given; 1 mm is assumed": is_absent,
-        "sigmas of zero are taken as rounded, and weighted as 0.5 mm": is_zero,
-        "correlations that no covariance can have are left out": is_singular,
+        Note("no_sigmas", "no sigmas are given; 1 mm is assumed"): is_absent,
+        Note("zero_sigma", rounded, routine=True): is_zero,
+        Note("correlations_dropped", impossible): is_singular,
     }
     sigma = np.select([is_absent, is_zero], [_NOMINAL_SIGMA, _ROUNDED_SIGMA], sigma)
     return covariances(sigma, correlation), [text for text, rows in applies.items() if rows.any()]
@@ -232,8 +239,7 @@ def _by_epoch(
         raise InputError(cause, "Add stations, or set estimate = [] to keep the series' own frame.")
     if len(dropped := dates[~is_kept].tolist()):
         span = " to ".join(dict.fromkeys([dropped[0], dropped[-1]]))
-        notes.append(
-            f"{entry.name}: {counted(len(dropped), 'epoch')} left out ({span}), without {need}"
-        )
+        text = f"{entry.name}: {counted(len(dropped), 'epoch')} left out ({span}), without {need}"
+        notes.append(Note("file_too_small", text, input=entry.name, epoch=dropped))
     rows = np.argsort(epoch, kind="stable")
     return rows[is_kept[epoch[rows]]], np.bincount(epoch)[is_kept], dates[is_kept].tolist()

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from combine.adjustment.network.metadata import Metadata
 from combine.adjustment.settings import AlignTo, Datum, Frame, From, Input, Source, Weighting
-from combine.base.wording import reason_to_skip, suggestion
+from combine.base.wording import Note, reason_to_skip, suggestion
 from combine.campaign.cache import Store
 from combine.campaign.configuration import Configuration, DatumEntry, InputTable
 from combine.campaign.series_input import Skipped, are_series, epoch_sources, refuse_displacements
@@ -149,7 +149,8 @@ class Campaign:
         paths = self._files(document.detection.candidates, "detection.candidates")
         if not detection.is_wanted:
             if paths:
-                self.notes.append("candidates are not used, as [detection] looks for nothing")
+                text = "candidates are not used, as [detection] looks for nothing"
+                self.notes.append(Note("setting_unused", text))
             return detection
         paths += self._files(document.frame.discontinuities, "frame.discontinuities")
         with self._attempt():

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from combine.base.arrays import Floats
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed
 from combine.formats.any_format.recognition import start_of
 from combine.frames.orbit_data import (
     TIME_SCALES,
@@ -133,7 +133,8 @@ def read_sp3(path: Path, notes: list[str]) -> Orbits:
     if not positions:
         raise InputError("holds no satellite positions", DAMAGED, path)
     if not lines[-1].startswith("EOF"):
-        notes.append(f"{path}: EOF is missing; the file may have been cut")
+        text = f"{path}: EOF is missing; the file may have been cut"
+        notes.append(Note("cut_short", text, file=path))
     mjd, seconds = np.array([time.mjd for time in times]), [time.seconds for time in times]
     return Orbits(np.array(satellites), gps_seconds(mjd, seconds, scale), 1e3 * np.array(positions))
 
@@ -199,7 +200,8 @@ def read_glonass_navigation(path: Path, notes: list[str]) -> Ephemerides:
     for remark, concerned in records_by_remark.items():
         names = (f"{record.satellite} at line {record.line_number}" for record in concerned)
         count = counted(len(concerned), "record")
-        notes.append(f"{path}: {count} {remark} ({listed(names, _MOST_NAMED)})")
+        text = f"{path}: {count} {remark} ({listed(names, _MOST_NAMED)})"
+        notes.append(Note("irregular_file", text, file=path))
     position, velocity, acceleration = 1e3 * np.reshape(states, (-1, 3, 3)).transpose(2, 0, 1)
     mjd, seconds = np.array([time.mjd for time in times]), [time.seconds for time in times]
     return Ephemerides(

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 
 from combine.base.arrays import Bools, Floats, Ints
 from combine.base.reprs import summary
-from combine.base.wording import counted
+from combine.base.wording import Note, counted
 from combine.geodesy.motion import amplitude_and_phase
 from combine.geodesy.surface import area_shares, widest_gap_degrees
 from combine.solutions.seasons import new_year_before, waves_from
@@ -105,10 +105,11 @@ def centre_of_figure(frame: Solution, is_usable: Bools) -> GeocentreMotion:
     segments = _one_segment_per_site(frame, is_usable)
     notes = _notes_on_coverage(frame.position[segments])
     if frame.covariance.ndim == 1:
-        notes.append(
+        text = (
             "the result has no covariance between sites, so the sigmas of the geocentre motion and "
             "of terms in CF ignore the error that all sites share; run with the full covariance"
         )
+        notes.append(Note("sites_uncorrelated", text))
     weights = area_shares(frame.position[segments])
     mean = _mean_matrix(frame, segments, weights)
     new_year_mjd = new_year_before(frame.seasonal_mjd)
@@ -148,10 +149,11 @@ def _notes_on_coverage(position: Floats) -> list[str]:
             "a reference's seasonal terms in CF instead.",
         )
     if gap > _WIDE_GAP_DEGREES:
-        return [
+        text = (
             f"part of the Earth is {gap:.0f} degrees from the nearest of the {sites}, so their "
             "mean is a rough centre of figure; the sigmas do not include that error"
-        ]
+        )
+        return [Note("poor_coverage", text)]
     return []
 
 

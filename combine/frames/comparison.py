@@ -11,7 +11,7 @@ from combine.base.arrays import Bools, Floats, Ints
 from combine.base.labelled import ENU, HELMERT_AND_RATES, Column, data_frame
 from combine.base.reprs import paragraphs, wrapped
 from combine.base.station_names import as_names
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, prefixed
 from combine.frames.conversion import transform
 from combine.frames.epoch_change import at_epoch
 from combine.frames.state import loading_states, notes_on_loading
@@ -106,7 +106,8 @@ class Comparison:
         """
         solution = self.first
         if len(self.value) == 7 and solution.has_velocities:
-            note = "seven parameters hold at one epoch, so only positions then are written"
+            text = "seven parameters hold at one epoch, so only positions then are written"
+            note = Note("not_written", text)
             solution = at_epoch(
                 solution.stations_alone().noted(note),
                 parse_epoch(self.epoch),
@@ -174,7 +175,7 @@ def compare(
     _check_request(parameters, weights, without_velocities)
     if weights == "full":
         lacking = [frame.name for frame in frames if frame.site_covariance is not None]
-        notes += [f"{name}: {SITES_UNCORRELATED}" for name in lacking]
+        notes += [prefixed(SITES_UNCORRELATED, file=name) for name in lacking]
     terms = 1 if parameters == 7 or without_velocities else 2
     dating = (without_velocities or frames)[0]
     target = float(np.median(dating.mjd)) if epoch is None else parse_epoch(epoch)
@@ -252,13 +253,14 @@ def _notes_on_deformation(first: Solution, second: Solution) -> list[str]:
         return []
     linear, actual = (first, second) if first.is_linear else (second, first)
     if linear.lacks_its_models:
-        return [f"{linear.name}: {LACKS_MODELS}"]
+        return [prefixed(LACKS_MODELS, file=linear.name)]
     if actual.linear is None:
         return []
-    return [
+    text = (
         f"{actual.name} includes post-seismic deformation, which {linear.name} as a frame is taken "
         "to leave out; name the models with --post-seismic"
-    ]
+    )
+    return [Note("mixed_post_seismic", text, file=[actual.name, linear.name])]
 
 
 def _common(
@@ -282,7 +284,8 @@ def _common(
         _FARTHEST_MATCH_METRES,
     )
     if far:
-        notes.append(f"left out, as the two frames have them far apart: {listed(far)}")
+        text = "left out, as the two frames have them far apart:"
+        notes.append(Note("far_apart", text, station=far))
     notes += domes_conflicts(first.segments, first.position, second.segments, second.position)
     pairs = [
         (row, second.row_at(other, mjd))
@@ -296,14 +299,15 @@ def _common(
         chosen &= named(common, stations).reshape(2, -1).any(axis=0)
         absent = [name for name in stations if not named(common, [name]).any()]
         if absent:
-            notes.append(f"listed, but not in both frames: {listed(absent)}")
+            notes.append(Note("absent_station", "listed, but not in both frames:", station=absent))
     for frame, rows in ((first, left), (second, right)):
         if frame.has_velocities:
             needs_velocity = terms > 1 or np.abs(frame.mjd[rows] - mjd) > SAME_EPOCH_DAYS
             lacking = chosen & np.isnan(frame.velocity[rows, 0]) & needs_velocity
             if lacking.any():
-                codes = listed(frame.segments.code[rows[lacking]])
-                notes.append(f"{frame.name}: left out for lack of a velocity: {codes}")
+                codes = frame.segments.code[rows[lacking]]
+                note = Note("no_velocity", "left out for lack of a velocity:", True, station=codes)
+                notes.append(prefixed(note, file=frame.name))
             chosen &= ~lacking
     if not helmert.spans_a_frame(first.position[left[chosen]]):
         count = counted(chosen.sum(), "station")
@@ -330,10 +334,11 @@ class _Side:
         gap = np.abs(mjd - frame.mjd[rows])
         stays = np.isnan(frame.velocity[rows, 0]) & (gap <= SAME_EPOCH_DAYS)
         if (stays & (gap > _SAME_DAY)).any():
-            notes.append(
+            text = (
                 f"{frame.name}: has no velocities, "
                 f"so its positions of {iso_date(frame.mjd[rows[0]])} stand"
             )
+            notes.append(Note("unmoved_positions", text, file=frame.name))
         self.frame, self.rows, self.terms = frame, rows, terms
         self.mjd = np.where(stays, frame.mjd[rows], mjd)
         position = frame.positions(rows, self.mjd, linear)

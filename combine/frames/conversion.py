@@ -3,6 +3,7 @@
 import numpy as np
 
 from combine.base.arrays import Floats
+from combine.base.wording import Note
 from combine.frames.catalogue import FIXED_EPOCHS, known_frame
 from combine.frames.epoch_change import PointMover, at_epoch
 from combine.frames.state import Difference, difference
@@ -40,7 +41,8 @@ def starting_in(solution: Solution, frame_name: str) -> Solution:
     """Return a solution known to be in a frame of the catalogue; refuse one that names another."""
     stated = solution.frame_name
     if difference(stated, frame_name) == Difference.NAME:
-        note = f'its frame "{stated}" is not in the catalogue, and is taken to be {frame_name}'
+        text = f'its frame "{stated}" is not in the catalogue, and is taken to be {frame_name}'
+        note = Note("assumed_frame", text)
         solution = solution.noted(note)
     elif difference(stated, frame_name) > Difference.NAME:
         cause = f"the file says that it is in {stated}, not in {frame_name}"
@@ -87,11 +89,11 @@ def transform(
     if route.steps and known_frame(route.steps[0].start):
         solution = starting_in(solution, route.steps[0].start)
     to_epoch = _target_epoch(route, solution, to_epoch)
-    notes = []
+    notes: list[str] = []
     if len(solution.others) or len(solution.separate_others):
-        notes.append("Earth orientation is left out")
+        notes.append(Note("not_transformed", "Earth orientation is left out"))
     if solution.periods_days:
-        notes.append("seasonal terms are left out")
+        notes.append(Note("not_transformed", "seasonal terms are left out"))
     solution = solution.stations_alone(SEASONAL).replace(
         post_seismic=post_seismic or solution.post_seismic
     )
@@ -108,7 +110,8 @@ def transform(
         raise InputError(cause, "Add --to-epoch.")
     elif len(solution.post_seismic):
         solution = solution.replace(linear=linear)
-        notes.append("with no change of epoch, the post-seismic models are not applied")
+        text = "with no change of epoch, the post-seismic models are not applied"
+        notes.append(Note("models_not_applied", text))
     return _along(route, solution).noted(*notes)
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from combine.base.reprs import summary
+from combine.base.wording import Note
 from combine.geodesy.c04 import c04_of
 from combine.solutions.other_parameters import EOP_UNITS, EarthOrientation
 from sinex import InputError
@@ -51,7 +52,9 @@ def compare_eop(result: "Result") -> EopComparison:
         cause = "has no Earth orientation within the dates of IERS C04"
         raise InputError(cause, "For recent dates, upgrade astropy-iers-data.", result.frame.name)
     outside = len(result.eop) - len(differences)
-    notes = (f"{outside} values lie outside the dates of C04",) if outside else ()
+    notes = (
+        (Note("outside_c04", f"{outside} values lie outside the dates of C04"),) if outside else ()
+    )
     return EopComparison(differences, notes)
 
 

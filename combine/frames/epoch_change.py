@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from combine.base.arrays import Floats
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed, of_kind
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.propagation import (
     positions_only,
@@ -68,7 +68,7 @@ def at_epoch(
 def _with_deformation(solution: Solution, mjd: Floats, linear: bool) -> Solution:
     """Add the deformation up to these epochs and its covariance, and drop the models."""
     if linear and solution.lacks_its_models:
-        return solution if LACKS_MODELS in solution.notes else solution.noted(LACKS_MODELS)
+        return solution if of_kind(solution.notes, "lacks_models") else solution.noted(LACKS_MODELS)
     rows = np.arange(len(solution.mjd))
     deformation = solution.post_seismic_offsets(rows, mjd)
     if not linear:
@@ -83,7 +83,8 @@ def _with_deformation(solution: Solution, mjd: Floats, linear: bool) -> Solution
         return solution
     deformed_rows = counted(np.count_nonzero(deformation.any(axis=1)), "row")
     kind = "the linear part of a frame" if linear else "actual positions"
-    return solution.noted(f"post-seismic deformation added to {deformed_rows}, read as {kind}")
+    text = f"post-seismic deformation added to {deformed_rows}, read as {kind}"
+    return solution.noted(Note("models_applied", text, routine=True))
 
 
 def _notes_on_models_beside_a_field(solution: Solution, mjd: float) -> list[str]:
@@ -97,11 +98,14 @@ def _notes_on_models_beside_a_field(solution: Solution, mjd: float) -> list[str]
             without_model.append(solution.segments.code[row])
         elif ((earthquakes > solution.mjd[row]) != (earthquakes > mjd)).any():
             stepped.append(solution.segments.code[row])
-    cases = {
-        "post-seismic models go by a station's name, so no deformation is added to": without_model,
-        "an earthquake lies between the epochs, and its step is missing from": stepped,
-    }
-    return [f"{text} {listed(names, _NAMES_SHOWN)}" for text, names in cases.items() if names]
+    by_name = "post-seismic models go by a station's name, so no deformation is added to"
+    step = "an earthquake lies between the epochs, and its step is missing from"
+    cases = (("no_model", by_name, without_model), ("earthquake_between", step, stepped))
+    return [
+        Note(kind, f"{text} {listed(names, _NAMES_SHOWN)}", station=names)
+        for kind, text, names in cases
+        if names
+    ]
 
 
 def _moved_by_velocities(solution: Solution, mjd: Floats) -> Solution:
@@ -115,6 +119,5 @@ def _moved_by_velocities(solution: Solution, mjd: Floats) -> Solution:
     moved = solution.replace(mjd=mjd, terms=terms, covariance=variances)
     if not solution.has_velocities:
         return moved
-    return moved.noted(
-        "sigmas are carried, but not the new correlation of positions with velocities"
-    )
+    text = "sigmas are carried, but not the new correlation of positions with velocities"
+    return moved.noted(Note("correlations_dropped", text))

@@ -7,7 +7,7 @@ import numpy as np
 from combine.base.arrays import Floats, Ints, Table, column_in
 from combine.base.labelled import HELMERT, Column
 from combine.base.reprs import summary
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed
 from combine.frames.orbit_data import AntennaOffsets, Ephemerides, Orbits
 from combine.frames.orbit_models import (
     body_offsets,
@@ -124,12 +124,14 @@ def compare_orbits(
     offset in metres towards the Earth.
     """
     second = second.take(np.isin(second.satellite, first.satellite))
-    notes = []
+    notes: list[str] = []
     if isinstance(first, Ephemerides):
         if unhealthy := listed(np.unique(first.satellite[~first.healthy])):
-            notes.append(f"records flagged unhealthy are not used: {unhealthy}")
+            text = f"records flagged unhealthy are not used: {unhealthy}"
+            notes.append(Note("unhealthy_records", text, routine=True))
         if antenna is None:
-            notes.append("no antenna offset is applied, so it shows in the scale")
+            text = "no antenna offset is applied, so it shows in the scale"
+            notes.append(Note("no_antenna_offset", text))
     fits: list[DailyParameters] = []
     without_offset: set[str] = set()
     day = second.seconds // SECONDS_PER_DAY
@@ -146,9 +148,11 @@ def compare_orbits(
             fits.append(_fit_day(mjd, position[is_common], common, threshold))
         elif np.ptp(at.seconds) > 0:  # some files end with the next midnight, which is no day
             too_few = counted(len(common), "common position")
-            notes.append(f"{iso_date(mjd)} is skipped: {too_few} are too few")
+            text = f"{iso_date(mjd)} is skipped: {too_few} are too few"
+            notes.append(Note("too_few_orbits", text, epoch=iso_date(mjd)))
     if without_offset:
-        notes.append(f"left out for lack of an antenna offset: {listed(sorted(without_offset))}")
+        text = f"left out for lack of an antenna offset: {listed(sorted(without_offset))}"
+        notes.append(Note("no_antenna_offset", text))
     if not fits:
         cause = (
             f"the orbits have no overlap: the first cover {_span(first.seconds)}, "
@@ -162,10 +166,11 @@ def compare_orbits(
     days = DailyParameters.concatenate(fits)
     for mjd, rms in zip(days.mjd.tolist(), days.rms.tolist(), strict=True):
         if rms > _MISMATCH_METRES:
-            notes.append(
+            text = (
                 f"{iso_date(mjd)}: the orbits are {rms / 1e3:,.1f} km apart after the fit, so its "
                 "parameters mean nothing; check the files' time scales and satellite numbers"
             )
+            notes.append(Note("orbits_disagree", text, epoch=iso_date(mjd)))
     return days, notes
 
 

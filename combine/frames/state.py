@@ -9,7 +9,7 @@ import itertools
 import re
 from collections.abc import Mapping
 
-from combine.base.wording import listed
+from combine.base.wording import Note, listed
 from combine.frames.catalogue import known_frame, same_frame
 from combine.solutions.solution import Solution
 from sinex import InputError
@@ -80,11 +80,12 @@ def check_frames(
     )
     if worst <= tolerated:
         if unnamed and names and plate_of(names[0]):  # a file without a name is as a rule global
-            return [
+            text = (
                 f"no frame is named for {listed(unnamed, _NAMES_SHOWN)}, which is taken to be "
                 f"fixed to {plate_of(names[0])} like {listed(files[names[0]], _NAMES_SHOWN)}; "
                 "in a global frame it would drift away by centimetres a year"
-            ]
+            )
+            return [Note("assumed_frame", text, file=unnamed)]
         return []
     which = "; ".join(f"{name} for {listed(files[name], _NAMES_SHOWN)}" for name in names)
     cause = f"{whose} are in different frames ({listed(names)}): {which}"
@@ -92,7 +93,8 @@ def check_frames(
         cause += "; these turn against each other with a plate, by centimetres a year"
     if refused is not None and worst >= refused:
         raise InputError(cause, remedy)
-    return [f"{cause}. {remedy}"]
+    text = f"{cause}. {remedy}"
+    return [Note("mixed_frames", text, file=[file for name in names for file in files[name]])]
 
 
 def loading_states(*solutions: Solution) -> dict[str, bool]:
@@ -110,7 +112,8 @@ def notes_on_loading(is_removed: Mapping[str, bool]) -> list[str]:
     kept = [file for file, state in is_removed.items() if not state]
     if not (removed and kept):
         return []
-    return [
+    text = (
         f"non-tidal loading is removed from {listed(removed, _NAMES_SHOWN)}, but not from "
         f"{listed(kept, _NAMES_SHOWN)}, so their heights can differ by a centimetre"
-    ]
+    )
+    return [Note("mixed_loading", text, file=removed + kept)]

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from combine.adjustment.result import Result
 from combine.base.paths import AnyPath
+from combine.base.wording import Note
 from combine.formats.any_format.monitored_series import read_series
 from combine.formats.any_format.recognition import kind_of
 from combine.formats.any_format.solution_files import read_stations, reading_notes
@@ -51,7 +52,7 @@ def monitor(
     if frame is None and align:
         raise InputError("--align has no frame to align to", "Add --frame.")
     models = None if post_seismic is None else read_post_seismic(post_seismic)
-    reference, notes = None, []
+    reference, notes = None, list[str]()
     if frame is not None:
         reference = _frame(frame, post_seismic, seasonal)
         if models is not None:
@@ -73,7 +74,8 @@ def monitor(
         earthquakes_mjd=[parse_epoch(epoch) for epoch in earthquakes],
     )
     if models and not motion.has_post_seismic_model:
-        notes.append(f"{post_seismic} has no model for {series.name}")
+        text = f"{post_seismic} has no model for {series.name}"
+        notes.append(Note("no_model", text, station=series.name, file=post_seismic))
     return replace(motion, notes=tuple(notes))
 
 

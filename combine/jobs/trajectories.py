@@ -16,7 +16,7 @@ from combine.base.arrays import Texts
 from combine.base.paths import AnyPath
 from combine.base.reprs import summary
 from combine.base.station_names import short_code
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed, reason_to_skip, restated
 from combine.formats.station_series import joined, read_station_series
 from combine.geodesy.epochs import Epoch, parse_epoch
 from combine.geodesy.motion import PostSeismic
@@ -162,8 +162,8 @@ def each_trajectory(
         yield outcome
     if not fitted:
         raise skipped[0] if skipped else InputError("no series is given", "Name a file.")
-    notes += [f"skipped {error}".replace("\n", " ") for error in skipped]
-    notes += [f"{text}: {listed(names)}" for text, names in remarks.items()]
+    notes += [restated(why, f"skipped {why}") for why in map(reason_to_skip, skipped)]
+    notes += [restated(note, f"{note}:", station=names) for note, names in remarks.items()]
 
 
 def _check(request: Request) -> None:
@@ -227,7 +227,8 @@ def _add_lists(jobs: list[_Job], request: Request, notes: list[str]) -> None:
             job.candidates = candidates.take(candidates.code == short_code(job.name))
         named = [job.name for job in jobs if not len(job.candidates)]
         if request.candidates and named:
-            notes.append(f"the candidates have no date for {listed(named, 20)}")
+            text = f"the candidates have no date for {listed(named, 20)}"
+            notes.append(Note("unlisted_station", text, station=named))
     if request.post_seismic is not None:
         from combine.formats.lists.post_seismic import read_post_seismic
 
@@ -235,7 +236,8 @@ def _add_lists(jobs: list[_Job], request: Request, notes: list[str]) -> None:
     codes = Counter(short_code(job.name) for job in jobs)
     namesakes = [job.name for job in jobs if codes[short_code(job.name)] > 1]
     if namesakes and (events or request.discontinuities or request.post_seismic):
-        notes.append(f"lists go by four characters, which these share: {listed(namesakes)}")
+        text = "lists go by four characters, which these share:"
+        notes.append(Note("shared_code", text, station=namesakes))
 
 
 def _point_among(points: Texts) -> str:
@@ -251,14 +253,15 @@ def _add_models(jobs: list[_Job], models: PostSeismic, name: str, notes: list[st
         job.given = models.of_station(code, _point_among(same.point), job.domes)
         if not job.given and same:
             others = listed(dict.fromkeys(np.char.strip(same.point + " " + same.domes).tolist()))
-            missed.append(f"{job.name} {job.domes}".strip() + f" (listed as {others})")
+            missed.append((job.name, f"{job.domes} (listed as {others})".strip()))
         elif not job.given:
             lacking.append(job.name)
     if missed:
         text = "models are not used, as their point or DOMES number differs"
-        notes.append(f"{name}: {text}: {listed(missed)}")
+        notes.append(Note("list_mismatch", f"{name}: {text}:", station=missed, file=name))
     if lacking:
-        notes.append(f"{name} has no model for {listed(lacking, 20)}")
+        message = f"{name} has no model for {listed(lacking, 20)}"
+        notes.append(Note("no_model", message, station=lacking, file=name))
 
 
 def _break_table(path: Path, notes: list[str]) -> tuple[Discontinuities, bool]:
@@ -299,12 +302,14 @@ def _add_breaks(jobs: list[_Job], table: Discontinuities, name: str, notes: list
             for b in merge_breaks(entry, [])
         ]
     if ambiguous:
-        notes.append(f"{name} has several points for these, and A is taken: {listed(ambiguous)}")
+        message = f"{name} has several points for these, and A is taken:"
+        notes.append(Note("point_conflict", message, station=ambiguous, file=name))
     if missed := break_list.near_misses(stations):
         text = "rows are not used, as their point or technique differs"
-        notes.append(f"{name}: {text}: {listed(missed)}")
+        notes.append(Note("list_mismatch", f"{name}: {text}:", station=missed, file=name))
     if absent:
-        notes.append(f"{name} has no GNSS entry for {listed(absent, 20)}")
+        message = f"{name} has no GNSS entry for {listed(absent, 20)}"
+        notes.append(Note("unlisted_station", message, station=absent, file=name))
 
 
 def _figure_path(figures: Path, name: str, is_only_one: bool) -> Path:
@@ -322,7 +327,7 @@ def _fit(job: _Job) -> Trajectory | InputError:
         )
         series = series.take((series.mjd >= since) & (series.mjd < until))
         if (is_excluded := within(series.mjd, job.excluded)).any():
-            note = "epochs are excluded by the discontinuity list"
+            note = Note("excluded_period", "epochs are excluded by the discontinuity list")
             series = dataclasses.replace(series.take(~is_excluded), notes=(*series.notes, note))
         if within(series.mjd, job.uncovered).any():
             series = dataclasses.replace(series, notes=(*series.notes, UNCOVERED))

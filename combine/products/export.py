@@ -14,7 +14,7 @@ from combine.adjustment.network.network import FOUND
 from combine.adjustment.result import DiscontinuityList, Result
 from combine.base.arrays import Bools
 from combine.base.station_names import as_names, short_code
-from combine.base.wording import listed, suggestion
+from combine.base.wording import Note, listed, suggestion
 from combine.formats.any_format.solution_files import (
     COORDINATE_FORMATS,
     CoordinateFormat,
@@ -157,11 +157,14 @@ def export(
     if format in ("eop", "geocentre", "nutation", "sources", "satellites", "log") and (
         technique or stations
     ):
-        notes.append(f"{format} belongs to the whole frame, so nothing is selected")
+        message = f"{format} belongs to the whole frame, so nothing is selected"
+        notes.append(Note("setting_unused", message))
     if positions_only and format not in (*COORDINATE_FORMATS, "normal-equations"):
-        notes.append(f"{format} is no table of coordinates, so --positions-only has no effect")
+        message = f"{format} is no table of coordinates, so --positions-only has no effect"
+        notes.append(Note("setting_unused", message))
     if result.frame.loading_removed and (format == "series" or epoch is not None):
-        notes.append("non-tidal loading is removed from these values, so do not remove it again")
+        message = "non-tidal loading is removed from these values, so do not remove it again"
+        notes.append(Note("loading_removed", message, routine=True))
     if format in (*COORDINATE_FORMATS, "normal-equations"):
         if epoch is None:
             frame = _linear_frame(result, chosen, format, positions_only, notes)
@@ -191,7 +194,8 @@ def export(
         notes += write_post_seismic(models, path, result.frame.segments.take(chosen), agency)
     elif format == "geocentre-motion":
         if technique or stations:
-            notes.append(f"{format} selects nothing; --cf-stations chooses the sites of its mean")
+            message = f"{format} selects nothing; --cf-stations chooses the sites of its mean"
+            notes.append(Note("setting_unused", message))
         text = geocentre.motion_table(result, cf_stations, notes)
         write_text(path, text_products.title_line(name, agency) + text)
     elif format in ("seasonal", "seasonal-sinex"):
@@ -199,8 +203,9 @@ def export(
         notes += seasons.notes
         if format == "seasonal":
             is_assumed = chosen & ~has_determined_waves(result)
-            if short := listed(result.frame.segments.code[is_assumed], _NAMES_SHOWN):
-                notes.append(f"data too short for waves, which rest on a prior of zero: {short}")
+            if short := result.frame.segments.code[is_assumed].tolist():
+                message = "data too short for waves, which rest on a prior of zero:"
+                notes.append(Note("assumed_seasons", message, station=short, most=_NAMES_SHOWN))
             write_text(path, text_products.seasonal(seasons.result, chosen, seasons.origin))
         else:
             title = name or default_name
@@ -227,7 +232,8 @@ def _write_frame(
         sinex.write(frame_to_sinex(result, frame, checked_title(title), is_whole, notes), path)
     elif format == "normal-equations":
         if len(frame.separate_others):
-            notes.append("Earth orientation is eliminated from the normal equations")
+            text = "Earth orientation is eliminated from the normal equations"
+            notes.append(Note("eliminated", text))
         sinex.write(normal_equations_of(result, frame, checked_title(title), notes), path)
     else:
         kind = cast(CoordinateFormat, format)
@@ -288,10 +294,11 @@ def _given_list(
 ) -> sinex.Discontinuities:
     """Return the rows of the run's own list that the selection leaves."""
     if result.discontinuities is None:
-        notes.append(
+        text = (
             "this result does not hold the list that its run was given, so listed reasons and "
             "breaks with no data beside them are missing; run again to have them"
         )
+        notes.append(Note("not_recorded", text))
         return DiscontinuityList.of(None).as_sinex()
     given, segments = result.discontinuities.as_sinex(), result.frame.segments
     if technique is not None:
@@ -346,15 +353,18 @@ def _linear_frame(
         notes += notes_on_periods(frame)
         frame = with_whole_cycles_alone(frame)
     elif result.frame.periods_days:
-        notes.append("seasonal terms are left out; --format seasonal writes them")
+        text = "seasonal terms are left out; --format seasonal writes them"
+        notes.append(Note("not_written", text))
     if frame.has_velocities and frame.segments.assumed_velocity.any():
-        names = listed(frame.segments.code[frame.segments.assumed_velocity], _NAMES_SHOWN)
-        notes.append(f"velocities that were assumed show it only by their sigmas: {names}")
+        codes = frame.segments.code[frame.segments.assumed_velocity]
+        text = "velocities that were assumed show it only by their sigmas:"
+        notes.append(Note("assumed_velocity", text, station=codes, most=_NAMES_SHOWN))
     if np.isin(frame.post_seismic.code, frame.segments.code).any():
-        notes.append(
+        text = (
             "positions are the linear part; --format post-seismic writes the models to add, "
             "and --epoch writes one day's actual coordinates"
         )
+        notes.append(Note("models_not_applied", text))
     return frame
 
 
@@ -380,5 +390,5 @@ def _chosen(
                 "Name stations by code or DOMES number.",
             )
         if absent:
-            notes.append(f"not in the frame: {listed(absent)}")
+            notes.append(Note("absent_station", "not in the frame:", station=absent))
     return chosen

@@ -1,23 +1,15 @@
 """What fixed a result's seasonal terms, from the record of its run.
 
-Version 0.1.0 recorded it only in words. Those cannot change any more, and are read for its files.
+Version 0.1.0 did not record it, so for its files it follows from the datum and the warnings.
 """
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from combine.adjustment.result import Result
 from combine.base.arrays import Bools
-from combine.base.wording import listed
-
-_OLD_TOO_SHORT = re.compile(r"data too short for seasonal terms, [^:]*: (.*)")
-_OLD_UNLINKED = re.compile(r"no link carries the seasonal datum to (.*); intrinsic constraints .*")
-_OLD_BLIND = re.compile(r"the origin is taken from (.*), whose data do not determine it; .*")
-_OLD_FROM = re.compile(r"origin: from (?:the mean of )?(.*)")
-_OLD_SPAN = re.compile(r" \([\d,]+ files?, [^)]*\)")
-_OLD_ALIGNED = re.compile(r"origin: aligned to (.*)")
+from combine.base.wording import Note, listed, of_kind
 
 
 @dataclass(frozen=True)
@@ -35,10 +27,11 @@ class SeasonalOrigin:
         """Warn unless it is the centre of mass."""
         if self.is_centre_of_mass:
             return []
-        return [
+        text = (
             f'the seasonal origin is {self.source}, so "CM" is not known to be the centre of mass; '
             'for that, take the origin "from" an SLR series that shares sites with the other inputs'
-        ]
+        )
+        return [Note("seasonal_origin", text)]
 
 
 def seasonal_origin(result: Result) -> SeasonalOrigin:
@@ -55,31 +48,30 @@ def has_determined_waves(result: Result) -> Bools:
     segments = result.frame.segments
     if result.provenance.seasonal_origin:
         return ~segments.assumed_seasons
-    names = _said(_OLD_TOO_SHORT, result.notes)  # the oldest files lack that column
-    is_named = np.array([_is_among(segments.label(row), names) for row in range(len(segments))])
+    names = _named(result.notes, "assumed_seasons", "station")  # the oldest files lack that column
+    is_named = np.array([segments.label(row) in names for row in range(len(segments))])
     return np.asarray(~(segments.assumed_seasons | is_named))
 
 
 def _origin_in_old_file(result: Result) -> SeasonalOrigin:
     """Only series of SLR show the centre of mass; what a stack was aligned to is lost."""
     table, datum = result.transformations, result.provenance.datum
-    unlinked, names = _said(_OLD_UNLINKED, result.notes), _OLD_SPAN.sub("", _said(_OLD_FROM, datum))
+    unlinked = listed(_named(result.notes, "seasonal_datum_unlinked", "input"))
+    names = f", {', '.join(_named(datum, 'origin_from', 'input'))}, "  # a name may hold a comma
     fixed = np.setdiff1d(table.input, table.input[np.isfinite(table.value[:, 0])])
     inputs = result.inputs.take(
-        np.array([name in fixed or _is_among(name, names) for name in result.inputs.name], bool)
+        np.array([name in fixed or f", {name}, " in names for name in result.inputs.name], bool)
     )
     stacks = result.files.input[
         result.residuals.file[np.isfinite(result.residuals.velocity_xyz[:, 0])]
     ]
     is_slr = len(inputs) and ((inputs.technique == "L") & ~np.isin(inputs.name, stacks)).all()
-    if is_slr and not (unlinked or _said(_OLD_ALIGNED, datum) or _said(_OLD_BLIND, result.notes)):
+    if is_slr and not (
+        unlinked or of_kind([*datum, *result.notes], "origin_aligned", "undetermined_origin")
+    ):
         return SeasonalOrigin(f"that of the SLR input {listed(inputs.name)}", True, "")
     return SeasonalOrigin("not recorded in this result of version 0.1.0", False, unlinked)
 
 
-def _said(wording: re.Pattern[str], lines: tuple[str, ...]) -> str:
-    return listed(match[1] for line in lines if (match := wording.fullmatch(line)))
-
-
-def _is_among(name: str, names: str) -> bool:
-    return f", {name}, " in f", {names}, "
+def _named(notes: tuple[str, ...], kind: str, role: str) -> tuple[str, ...]:
+    return tuple(name for note in of_kind(notes, kind) for name in note.subjects[role])

@@ -7,7 +7,7 @@ import numpy as np
 from combine.adjustment.network.input_data import TIES
 from combine.adjustment.result import Result
 from combine.base.arrays import Bools, Floats, Ints, Table
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted
 from combine.formats.coordinates.table import NOMINAL_SIGMA
 from combine.formats.labels import Label
 from combine.formats.station_series.table import EXPORTED_HEADINGS
@@ -77,13 +77,15 @@ def _of_epoch_solutions(result: Result, chosen: Bools, notes: list[str]) -> Bool
         cause = "no epoch solution observes these stations, so they have no series"
         raise InputError(cause, "Use --format residuals for long-term solutions.")
     if is_long_term.any():
-        notes.append(f"{counted(is_long_term.sum(), 'long-term solution')} left out of the series")
+        text = f"{counted(is_long_term.sum(), 'long-term solution')} left out of the series"
+        notes.append(Note("not_written", text))
     if (breaks := result.breaks) is not None:
         codes = np.intersect1d(
             breaks.code[breaks.kind == "disturbance"], result.frame.segments.code[chosen]
         )
         if len(codes):
-            notes.append(f"disturbed periods are left out of the series: {listed(codes)}")
+            text = "disturbed periods are left out of the series:"
+            notes.append(Note("disturbed_period", text, station=codes))
     return rows
 
 
@@ -107,10 +109,11 @@ def _filled(sigma: Floats, station: Ints, notes: list[str]) -> Floats:
     is_absent = np.isnan(sigma)
     if not is_absent.any():
         return sigma
-    notes.append(
+    text = (
         f"{counted(is_absent.any(axis=1).sum(), 'position')} had no redundancy, and so no sigma; "
         "the station's median is written, or else 1 mm"
     )
+    notes.append(Note("no_sigmas", text))
     filled = sigma.copy()
     for axis in range(3):
         for number in np.unique(station[is_absent[:, axis]]):
@@ -132,7 +135,8 @@ def _one_per_epoch(rows: _Rows, notes: list[str]) -> _Rows:
         return rows
     starts, group = np.flatnonzero(is_first), is_first.cumsum() - 1
     shared = counted(np.count_nonzero(np.bincount(group) > 1), "row")
-    notes.append(f"{shared} written as the weighted mean of several files of one epoch")
+    text = f"{shared} written as the weighted mean of several files of one epoch"
+    notes.append(Note("written_otherwise", text))
     rejected = np.logical_and.reduceat(rows.rejected, starts)
     counts = (~rows.rejected | rejected[group])[:, None]
     # One weight for all three axes, as the sigmas are local and the positions are not.

@@ -9,7 +9,7 @@ import numpy as np
 from combine.adjustment.network.network import FOUND
 from combine.base.arrays import Floats
 from combine.base.station_names import short_code
-from combine.base.wording import listed
+from combine.base.wording import Note
 from combine.geodesy.axes import LOCAL_AXES, geodetic
 from combine.geodesy.epochs import iso_date
 from combine.geodesy.motion import PostSeismic
@@ -126,7 +126,8 @@ def write_velocity_table(fits: Sequence[Trajectory], path: Path) -> list[str]:
     vertical = {"vu": (velocity[:, 2], ".3f"), "su": (sigma[:, 2], ".3f")}
     write_text(path, format_velocities(sites, format_suffix(path) == ".csv", vertical))
     if unplaced := [fit.name for fit in fits if fit.series.origin is None]:
-        notes.append(f"not in {path}, as their series give no place: {listed(unplaced)}")
+        text = f"not in {path}, as their series give no place:"
+        notes.append(Note("not_written", text, station=unplaced, file=path))
     return notes
 
 
@@ -156,5 +157,6 @@ def write_models(fits: Sequence[Trajectory], path: Path) -> list[str]:
 
     models = PostSeismic.concatenate([fit.post_seismic for fit in fits])
     if not len(models):
-        return [f"no post-seismic model was fitted, so {path} is not written"]
+        text = f"no post-seismic model was fitted, so {path} is not written"
+        return [Note("not_written", text, file=path)]
     return write_post_seismic(models, path)

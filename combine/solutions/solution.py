@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from combine.base.arrays import Bools, Floats, Ints
 from combine.base.station_names import as_names
-from combine.base.wording import listed
+from combine.base.wording import Note, listed, restated
 from combine.geodesy.epochs import Epoch, parse_epochs
 from combine.geodesy.motion import PostSeismic
 from combine.solutions import views
@@ -42,13 +42,18 @@ __all__ = [
     "triple_rows",
 ]
 
-SITES_UNCORRELATED = (
-    "only each site's covariance was kept, so correlations between sites are missing"
+SITES_UNCORRELATED = Note(
+    "sites_uncorrelated",
+    "only each site's covariance was kept, so correlations between sites are missing",
 )
-DATUM_TOO_PRECISE = "the sigmas of a datum from it are too small, as its sites count as independent"
-LACKS_MODELS = (
+DATUM_TOO_PRECISE = Note(
+    "datum_too_precise",
+    "the sigmas of a datum from it are too small, as its sites count as independent",
+)
+LACKS_MODELS = Note(
+    "lacks_models",
     "the file says that post-seismic deformation is left out, and no models are given, so stations "
-    "near earthquakes can be decimetres off; name the models with --post-seismic"
+    "near earthquakes can be decimetres off; name the models with --post-seismic",
 )
 
 
@@ -250,7 +255,7 @@ class Solution(MovingStations):
         """
         if not is_left_out.any():
             return self
-        note = f"{listed(self.others.type[is_left_out])} left out: {reason}"
+        note = restated(reason, f"{listed(self.others.type[is_left_out])} left out: {reason}")
         return self.take(slice(None), others=~is_left_out).noted(note)
 
     def stations_alone(self, terms: int | None = None) -> Self:
@@ -272,7 +277,11 @@ class Solution(MovingStations):
         chosen = self.take(self._rows_named(names))
         known = set(chosen.segments.code.tolist()) | set(chosen.segments.domes.tolist())
         absent = [n for n in names if n not in known and not named(chosen.segments, [n]).any()]
-        return chosen.noted(f"not in the solution: {listed(absent)}") if absent else chosen
+        return (
+            chosen.noted(Note("absent_station", "not in the solution:", station=absent))
+            if absent
+            else chosen
+        )
 
     def to_pandas(self) -> "pd.DataFrame":
         """Return a row per segment, named as in the result file, with ``attrs["units"]``."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from combine.base.arrays import Floats
-from combine.base.wording import Note, counted, listed
+from combine.base.wording import Note, counted, listed, of_kind
 from combine.geodesy import helmert
 from combine.geodesy.helmert import Group
 from combine.numerics import cholesky, grouping, symmetric
@@ -77,7 +77,7 @@ def weigh(solution: Solution, preparation: Preparation) -> Weighted:
         raise InputError(cause, "Give the frame that it was made from.", solution.name)
     if solution.site_covariance is not None:
         solution = solution.noted(SITES_UNCORRELATED)
-    if SITES_UNCORRELATED in solution.notes and solution.common_errors is None:
+    if of_kind(solution.notes, "sites_uncorrelated") and solution.common_errors is None:
         solution = solution.noted(DATUM_TOO_PRECISE)
     given, solution = solution, _reduce(solution, preparation)
     if preparation.project:

@@ -9,7 +9,7 @@ import numpy as np
 
 from combine.adjustment.result import Residuals, Result
 from combine.base.arrays import Bools, Floats, Ints, Table, column_in
-from combine.base.wording import listed
+from combine.base.wording import restated
 from combine.geodesy.epochs import year_to_mjd
 from combine.geodesy.motion import PostSeismic
 from combine.geodesy.similarities import Similarities
@@ -96,7 +96,7 @@ def detect_breaks(
                 if _is_new(fitted.event)
             ]
     if notes is not None:
-        notes += [f"{text}: {listed(codes)}" for text, codes in remarks.items()]
+        notes += [restated(note, f"{note}:", station=codes) for note, codes in remarks.items()]
     breaks = ProposedBreaks(
         segment=np.array([segment for segment, _ in found], np.int64),
         mjd=np.array([fitted.event.mjd for _, fitted in found]),

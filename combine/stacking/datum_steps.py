@@ -11,7 +11,7 @@ import numpy as np
 from combine.adjustment.parameters.helmert import IntrinsicConstraint
 from combine.adjustment.solver.adjustment import Adjustment
 from combine.base.arrays import Bools
-from combine.base.wording import listed
+from combine.base.wording import Note, listed
 from combine.geodesy import helmert
 from combine.geodesy.epochs import iso_date
 from combine.geodesy.motion import PostSeismic
@@ -23,7 +23,7 @@ from combine.trajectories.station_series import StationSeries
 
 def notes_on_steps_of_the_datum(stack: Adjustment, is_series: Bools) -> list[str]:
     """Search the motion that those parameters give the middle of each network, as a station's."""
-    data, notes = stack.plan.network.data, []
+    data, notes = stack.plan.network.data, list[str]()
     by_input: dict[int, Bools] = defaultdict(lambda: np.zeros((len(data.files), 7), bool))
     for condition in stack.plan.conditions:
         if isinstance(condition, IntrinsicConstraint):
@@ -32,12 +32,13 @@ def notes_on_steps_of_the_datum(stack: Adjustment, is_series: Bools) -> list[str
     for number, is_in_datum in by_input.items():
         series = _motion_of_the_middle(stack, number, is_in_datum)
         found = find_model(series, "white+flicker", (), PostSeismic.of(), Detection(True), SEASONS)
-        if dates := listed(iso_date(event.mjd) for event in found.model.breaks):
-            notes.append(
-                f"{series.name}: the datum is from it, and its frame breaks on {dates}, which goes "
-                "into all velocities; if the ground moved, set estimate = [] or align to a "
-                "reference, and else give the datum since or until"
+        if dates := [iso_date(event.mjd) for event in found.model.breaks]:
+            text = (
+                f"{series.name}: the datum is from it, and its frame breaks on {listed(dates)}, "
+                "which goes into all velocities; if the ground moved, set estimate = [] or align "
+                "to a reference, and else give the datum since or until"
             )
+            notes.append(Note("datum_step", text, input=series.name, epoch=dates))
     return notes
 
 

@@ -12,14 +12,13 @@ from combine.adjustment.screening.findings import Finding
 from combine.adjustment.screening.stepwise import in_sigmas
 from combine.adjustment.workers import Workers
 from combine.base.station_names import short_code
-from combine.base.wording import listed
+from combine.base.wording import Note, of_kind, restated
 from combine.geodesy.motion import PostSeismic
 from combine.stacking.frame_series import FrameSeries, known_breaks, known_models, named_for
 from combine.trajectories.components import under_fitted_noise
 from combine.trajectories.detection import Detection
 from combine.trajectories.estimates import Estimates
 from combine.trajectories.fitting import (
-    TOO_SHORT,
     Found,
     find_model,
     rough_residuals,
@@ -31,9 +30,10 @@ from combine.trajectories.outliers import offsets_from_neighbours
 
 # A break that moves by less between two passes changes the frame by far less than its sigma.
 _SAME_BREAK_DAYS = 15.0
-_SHAKEN_UNSEEN = (
+_SHAKEN_UNSEEN = Note(
+    "earthquake_unseen",
     "an earthquake was found at their site, but their own data are too few to show it, so their "
-    "velocities may be far off; list its break and model for them"
+    "velocities may be far off; list its break and model for them",
 )
 
 
@@ -149,6 +149,6 @@ def notes_on(findings: Findings, network: Network) -> list[str]:
     site = network.stations.site
     shaken = {site[station] for station, of_station in findings.items() if len(of_station.models)}
     for station, of_station in findings.items():
-        if site[station] in shaken and TOO_SHORT in of_station.found.notes:
+        if site[station] in shaken and of_kind(of_station.found.notes, "too_short_for_breaks"):
             stations[_SHAKEN_UNSEEN].append(network.stations.names.label(station))
-    return [f"{text}: {listed(names)}" for text, names in stations.items()]
+    return [restated(note, f"{note}:", station=names) for note, names in stations.items()]

@@ -7,6 +7,7 @@ import numpy as np
 from combine.adjustment.result import Result
 from combine.adjustment.solver.adjustment import Adjustment
 from combine.base.arrays import Bools
+from combine.base.wording import Note
 from combine.geodesy.motion import PostSeismic
 from combine.stacking.frame_series import known_breaks, series_in_frame
 from combine.trajectories.components import under_fitted_noise
@@ -44,6 +45,6 @@ def with_warning_of_optimism(result: Result, adjustment: Adjustment, is_series: 
         f"velocity sigmas are about {np.median(ratios):.0f} times too small, as the series' noise "
         'is correlated in time; set model = "white+flicker" in [noise]'
     )
-    warnings = (warning, *result.provenance.warnings)
+    warnings = (Note("optimistic_sigmas", warning), *result.provenance.warnings)
     provenance = dataclasses.replace(result.provenance, warnings=warnings)
     return dataclasses.replace(result, provenance=provenance)

@@ -10,6 +10,7 @@ from combine.adjustment.screening.series_screening import series_files
 from combine.adjustment.settings import CovarianceExtent, Datum, Frame, Weighting
 from combine.adjustment.solver.plan import Plan
 from combine.adjustment.workers import Workers
+from combine.base.wording import Note
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.trajectories.detection import Detection
 from combine.trajectories.noise_models import NoiseModel, check_noise_model
@@ -46,10 +47,11 @@ def combine(
     settled = iterate(plan, datum, weighting, workers)
     notes = settled.notes + warnings.on_white_weights(plan, np.zeros_like(is_series))
     if is_asked:
-        notes.append(
+        text = (
             "[noise] and [detection] are not applied: no input is a long series, with 20 or more "
             "solutions to a typical segment"
         )
+        notes.append(Note("setting_unused", text))
     result = assemble(settled.adjustment, notes, settled.log, covariance)
     epochs = [
         file.mjd for file, is_in in zip(plan.network.data.files, is_series, strict=True) if is_in

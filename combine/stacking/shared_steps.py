@@ -13,6 +13,7 @@ import numpy as np
 from combine.adjustment.network.breaks import Detected
 from combine.adjustment.solver.plan import Plan
 from combine.base.arrays import Bools, Floats, Ints
+from combine.base.wording import Note
 from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes, to_local
 from combine.geodesy.epochs import iso_date
@@ -63,13 +64,17 @@ def notes_on_shared_steps(
     findings: Findings, every_series: list[FrameSeries], plan: Plan
 ) -> list[str]:
     """Name the dates on which the parameters rest on little of the network."""
-    return [
-        f"{plan.network.data.inputs[event.input].name}: {event.has_step.sum()} of "
-        f"{len(event.series)} stations step on {iso_date(event.mjd)}, and its files' parameters "
-        "take up any motion of the others then; check those steps, or list them"
-        for event in _events(findings, every_series, plan)
-        if event.has_step.sum() >= max(_DOUBTFUL_SHARE * len(event.series), _FEWEST_DOUBTFUL)
-    ]
+    notes: list[str] = []
+    for event in _events(findings, every_series, plan):
+        name, date = plan.network.data.inputs[event.input].name, iso_date(event.mjd)
+        if event.has_step.sum() >= max(_DOUBTFUL_SHARE * len(event.series), _FEWEST_DOUBTFUL):
+            text = (
+                f"{name}: {event.has_step.sum()} of {len(event.series)} stations step on {date}, "
+                "and its files' parameters take up any motion of the others then; check those "
+                "steps, or list them"
+            )
+            notes.append(Note("shared_step", text, input=name, epoch=date))
+    return notes
 
 
 def _events(findings: Findings, every_series: list[FrameSeries], plan: Plan) -> Iterator[_Event]:

@@ -9,6 +9,7 @@ from combine.adjustment.network.network import Network
 from combine.adjustment.solver.plan import Plan
 from combine.adjustment.workers import Workers
 from combine.base.arrays import Floats, Ints
+from combine.base.wording import Note
 from combine.geodesy.axes import local_axes
 from combine.geodesy.motion import PostSeismic, motion_basis
 from combine.solutions.solution import POSITION, SEASONAL
@@ -29,7 +30,9 @@ from sinex import InputError
 _LEAST_FOR_OWN_NOISE = 50
 # In a file of three stations the similarity takes nearly all the noise, and little can be restored.
 _LEAST_SHARE_LEFT = 0.25
-_BORROWED = "too few solutions to tell their noise, so that of the others is assumed"
+_BORROWED = Note(
+    "noise_borrowed", "too few solutions to tell their noise, so that of the others is assumed"
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from combine.adjustment.solver.plan import Decisions, Plan, make_plan
 from combine.adjustment.solver.sites import with_site_blocks
 from combine.adjustment.workers import Workers
 from combine.base.arrays import Bools
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed
 from combine.stacking import detected, shared_steps, tables
 from combine.stacking.datum_steps import notes_on_steps_of_the_datum
 from combine.stacking.frame_series import FrameSeries, series_in_frame, with_scale_from_offsets
@@ -38,9 +38,10 @@ _SEARCHES = 2
 # One test unties all that it finds at once. Another follows, as the series have then changed.
 _UNTYINGS = 2
 
-_SCALE_OF_THE_STACKING = (
+_SCALE_OF_THE_STACKING = Note(
+    "scale_of_stacking",
     "under [noise], a scale that is linked to satellite offsets stays that of the stacking, and "
-    "its uncertainty is not in the sigmas"
+    "its uncertainty is not in the sigmas",
 )
 
 
@@ -67,7 +68,8 @@ class Passes:
         self._notes = warnings.on_white_weights(plan, is_series & (noise != "white"))
         if detection.is_wanted and weighting.outlier_threshold is None:
             self._weighting = dataclasses.replace(weighting, outlier_threshold=USUAL_THRESHOLD)
-            self._notes.append(f"[detection] rejects outliers, at {USUAL_THRESHOLD:g} sigma")
+            text = f"[detection] rejects outliers, at {USUAL_THRESHOLD:g} sigma"
+            self._notes.append(Note("outlier_threshold", text, routine=True))
         if noise != "white":
             _check_memory(plan)
 

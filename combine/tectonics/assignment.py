@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from combine.base.arrays import Texts
+from combine.base.wording import Note
 from combine.tectonics.plate_models import plate_code
 from combine.tectonics.velocities import DOMES_SITE_DIGITS, Sites, Velocities
 from sinex import InputError
@@ -38,7 +39,8 @@ def on_one_plate(
             "does not say which plate each site is on", "Add --sites or --polygons.", source
         )
     if not named:
-        note = "no site is assigned to a plate, so all are taken to be on one"
+        text = "no site is assigned to a plate, so all are taken to be on one"
+        note = Note("assumed_plate", text)
         velocities = replace(velocities, notes=(note, *velocities.notes))
     return with_plates(velocities, np.full(len(velocities.sites), named[0] if named else default))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from combine.base.arrays import Bools, Floats, Ints
 from combine.base.reprs import paragraphs
-from combine.base.wording import counted, listed, suggestion
+from combine.base.wording import Note, counted, listed, suggestion
 from combine.frames.state import fixed_to, plate_of
 from combine.geodesy.axes import axes_at
 from combine.numerics import cholesky
@@ -132,7 +132,8 @@ class PlateFit:
         name = self.frame_name
         if not name or (name.startswith(("ITRF", "IG")) and not plate_of(name)):
             return []
-        return [f'the velocities are in the frame "{name}", but {model.name} is a global model']
+        text = f'the velocities are in the frame "{name}", but {model.name} is a global model'
+        return [Note("mixed_frames", text)]
 
     def __repr__(self) -> str:
         poles = [
@@ -207,7 +208,8 @@ def fit_plates(
     covariance[:unknowns, :unknowns] = estimate.cofactor * estimate.variance_factor
     notes = velocities.notes
     if fixed := plate_of(velocities.frame_name):
-        notes += (f"the velocities are fixed to {fixed}, so the rotations are relative to it",)
+        text = f"the velocities are fixed to {fixed}, so the rotations are relative to it"
+        notes += (Note("plate_fixed", text),)
     return PlateFit(
         plates=tuple(plates.tolist()),
         value=value,
@@ -233,10 +235,11 @@ def _design(sites: Sites, plate_number: Ints, plate_count: int) -> Floats:
 
 def _on_fittable_plates(velocities: Velocities) -> Velocities:
     """Return the sites whose plate can be fitted, with plates by code, and note the others."""
-    sites, notes = velocities.sites, []
+    sites, notes = velocities.sites, list[str]()
     plate = np.array([plate_code(name) for name in sites.plate.tolist()])
     if "" in plate:
-        notes.append(f"{np.count_nonzero(plate == ''):,} sites are on no plate and are left out")
+        text = f"{np.count_nonzero(plate == ''):,} sites are on no plate and are left out"
+        notes.append(Note("no_plate", text, station=sites.name[plate == ""]))
     up = axes_at(sites.longitude, sites.latitude)[:, 2]
     narrow = [
         name
@@ -244,7 +247,8 @@ def _on_fittable_plates(velocities: Velocities) -> Velocities:
         if name and np.ptp(up[plate == name], axis=0).max() < _LEAST_SPAN_RADIANS
     ]
     if narrow:
-        notes.append(f"left out, as a pole needs two sites some way apart: {listed(narrow)}")
+        text = f"left out, as a pole needs two sites some way apart: {listed(narrow)}"
+        notes.append(Note("too_few_sites", text))
     chosen = ~np.isin(plate, ["", *narrow])
     if not chosen.any():
         raise InputError(

@@ -16,7 +16,7 @@ from scipy.spatial.distance import cdist
 from combine.base.arrays import Bools, Floats, Ints, Texts, column_in
 from combine.base.labelled import HORIZONTAL
 from combine.base.reprs import summary
-from combine.base.wording import counted
+from combine.base.wording import Note, counted
 from combine.numerics import blas, cholesky
 from combine.numerics.threads import worker_threads
 from combine.solutions.solution import Solution
@@ -121,7 +121,8 @@ class Prediction(InFrame):
         if not self.outside.any():
             return ()
         share = f"{self.outside.sum():,} of {len(self):,} points"
-        return (f"{share} lie far outside the data; CSV and NetCDF flag them",)
+        text = f"{share} lie far outside the data; CSV and NetCDF flag them"
+        return (Note("extrapolated", text),)
 
 
 @dataclass(frozen=True, eq=False)

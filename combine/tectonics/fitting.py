@@ -7,7 +7,7 @@ import numpy as np
 
 from combine.base.arrays import Bools, Floats
 from combine.base.reprs import summary
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted
 from combine.numerics.threads import worker_threads
 from combine.solutions.arguments import SolutionOrResult
 from combine.tectonics.covariance import FAMILIES, Covariance, fit_covariance, on_sphere
@@ -211,10 +211,11 @@ class FieldValidation:
     @property
     def notes(self) -> tuple[str, ...]:
         """A warning that names the suspect sites, if there are any."""
-        suspects = listed(self.leave_one_out.suspects())
+        suspects = self.leave_one_out.suspects()
         if not suspects:
             return ()
-        return (f"sites that disagree with their neighbours, and stay in the fit: {suspects}",)
+        text = "sites that disagree with their neighbours, and stay in the fit:"
+        return (Note("suspect_sites", text, station=suspects),)
 
     __repr__ = summary
 

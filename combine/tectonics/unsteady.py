@@ -4,6 +4,7 @@ A field moves a point at a constant rate. Where the frame's stations jumped, rel
 their velocity, so did the ground around them, and the moved point is off by about as much.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,7 +13,7 @@ from scipy.spatial import KDTree
 
 from combine.base.arrays import Floats, Ints, Table, Texts, column_in
 from combine.base.labelled import HORIZONTAL
-from combine.base.wording import listed
+from combine.base.wording import Case, Note
 from combine.geodesy.axes import geodetic, local_axes
 from combine.geodesy.epochs import iso_date, years_between
 from combine.geodesy.motion import PostSeismic, relaxation
@@ -134,13 +135,13 @@ class Departures(Table):
         )
 
 
-def note_on_departures(cases: list[str]) -> str:
+def note_on_departures(cases: Sequence[Case]) -> str:
     """Return the warning for points, each named with what `near_points` says of it."""
-    return (
+    text = (
         "an earthquake, a relaxation or another break moved stations of the field's frame between "
-        "the epochs, so points near them can be off by as much, which their sigmas do not show: "
-        f"{listed(cases, _NAMES_SHOWN)}"
+        "the epochs, so points near them can be off by as much, which their sigmas do not show:"
     )
+    return Note("earthquake_between", text, station=cases, most=_NAMES_SHOWN)
 
 
 def _steps(frame: Solution, rows: Ints, horizontal: Floats) -> list[_Departure]:

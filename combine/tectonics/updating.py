@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from combine.base.arrays import Ints
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted
 from combine.frames.state import Difference, check_frames, plate_of
 from combine.geodesy.axes import from_local, geodetic, local_axes
 from combine.geodesy.epochs import Epoch, parse_epoch, years_between
@@ -38,7 +38,8 @@ def moved_by_field(solution: Solution, field: "VelocityField", target_mjd: float
     """Do the work of `update_coordinates`, for an epoch given as MJD."""
     rows = np.flatnonzero(np.isnan(solution.velocity[:, 0]))
     if not len(rows):
-        return solution.noted("every point has its own velocity, so the field is not used")
+        text = "every point has its own velocity, so the field is not used"
+        return solution.noted(Note("setting_unused", text))
     notes = check_frames(
         {
             "the velocity field": field.frame_name,
@@ -69,21 +70,23 @@ def moved_by_field(solution: Solution, field: "VelocityField", target_mjd: float
 def _notes(
     solution: Solution, rows: Ints, field: "VelocityField", prediction: "Prediction"
 ) -> list[str]:
-    notes = [f"{counted(len(rows), 'point')} moved by the velocity field, horizontally only"]
+    moved = f"{counted(len(rows), 'point')} moved by the velocity field, horizontally only"
     if field.departures is None:
-        notes[0] += "; the field has no record of earthquakes, so none is taken to have happened"
+        moved += "; the field has no record of earthquakes, so none is taken to have happened"
+    notes: list[str] = [Note("moved_by_field", moved, routine=field.departures is not None)]
     if solution.frame_name and not field.frame_name and not plate_of(solution.frame_name):
-        notes.append(
-            f"the velocity field names no frame, and is taken to be in {solution.frame_name}"
-        )
+        text = f"the velocity field names no frame, and is taken to be in {solution.frame_name}"
+        notes.append(Note("assumed_frame", text))
     if len(solution.post_seismic):
-        notes.append("their post-seismic models are not applied, as they would be by transform")
+        text = "their post-seismic models are not applied, as they would be by transform"
+        notes.append(Note("models_not_applied", text))
     far = [
-        f"{solution.segments.code[rows[point]]} ({prediction.distance_km[point]:,.0f} km)"
+        (solution.segments.code[rows[point]], f"({prediction.distance_km[point]:,.0f} km)")
         for point in np.flatnonzero(prediction.outside)
     ]
     if far:
-        notes.append(f"far outside the field's data, so extrapolated: {listed(far)}")
+        text = "far outside the field's data, so extrapolated:"
+        notes.append(Note("extrapolated", text, station=far))
     return notes
 
 
@@ -97,5 +100,5 @@ def _notes_on_earthquakes(
         on_sphere(prediction.longitude, prediction.latitude),
         np.column_stack([solution.mjd[rows], np.full(len(rows), mjd)]),
     )
-    cases = [f"{solution.segments.code[rows[point]]} ({text})" for point, text in found.items()]
+    cases = [(solution.segments.code[rows[point]], f"({text})") for point, text in found.items()]
     return [note_on_departures(cases)] if cases else []

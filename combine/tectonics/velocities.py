@@ -9,7 +9,7 @@ import numpy as np
 from combine.base.arrays import Bools, Floats, Ints, Table, Texts, column_in
 from combine.base.labelled import HORIZONTAL
 from combine.base.reprs import summary
-from combine.base.wording import listed
+from combine.base.wording import Note, listed
 from combine.geodesy.axes import axes_at, cartesian, geodetic, local_axes, to_local
 from combine.geodesy.helmert import RADIANS_PER_MAS
 from combine.solutions.arguments import SolutionOrResult, as_solution
@@ -154,7 +154,7 @@ def velocities_of(frame: Solution) -> Velocities:
         f"{len(frame.segments):,} segments give {len(rows):,} distinct velocities, "
         "each station's best"
     )
-    notes = (note,) if len(rows) < len(frame.segments) else ()
+    notes = (Note("repeated_velocities", note, True),) if len(rows) < len(frame.segments) else ()
     missing = () if frame.site_covariance is None else (SITES_UNCORRELATED,)
     # A file that dates no segment, such as a table of coordinates, says nothing of earthquakes.
     is_dated = np.isfinite(frame.segments.start).any() or len(frame.post_seismic) > 0

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from combine.base.wording import Note
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.geodesy.motion import PostSeismic
 from combine.trajectories.break_tests import BreakTests, bar_of_a_search
@@ -12,15 +13,22 @@ from combine.trajectories.station_series import Candidates, StationSeries
 
 # Decades of real data mostly hold some small step. It matters once the sigma cannot cover it.
 _NOTABLE_SIGMAS = 2.0
-_OUTSIDE = "listed breaks before or after the data are not fitted"
-_IN_ONE_GAP = "listed breaks have no data between them, so the first has the sum of their steps"
-_NO_VELOCITY = (
-    "a listed change of velocity is not fitted, as one side has no two epochs to give one"
+_OUTSIDE = Note("break_not_fitted", "listed breaks before or after the data are not fitted")
+_IN_ONE_GAP = Note(
+    "break_not_fitted",
+    "listed breaks have no data between them, so the first has the sum of their steps",
 )
-_SHORT_SPAN = "the velocity is that since its last change, from under a year of data"
-MISSING_BREAK = (
+_NO_VELOCITY = Note(
+    "break_not_fitted",
+    "a listed change of velocity is not fitted, as one side has no two epochs to give one",
+)
+_SHORT_SPAN = Note(
+    "short_velocity", "the velocity is that since its last change, from under a year of data"
+)
+MISSING_BREAK = Note(
+    "likely_break",
     "likely a break that is not listed, which biases the velocity; list it, or search for it "
-    "(--detect, or [detection] in a run)"
+    "(--detect, or [detection] in a run)",
 )
 
 
@@ -37,7 +45,7 @@ def cautions(
         "epochs cannot tell it from the other terms"
     )
     applies = {
-        no_waves: bool(unseen),
+        Note("unseen_wave", no_waves): bool(unseen),
         _OUTSIDE: any(not mjd[0] < event.mjd <= mjd[-1] for event in listed),
         _IN_ONE_GAP: len(set(design.step.values())) < len(design.step),
         _NO_VELOCITY: any(b.velocity_is_listed and b not in design.ramp for b in design.step),

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from combine.base.arrays import Floats
+from combine.base.wording import Note
 from combine.geodesy.motion import PostSeismic, displacement_partials
 from combine.trajectories.components import Component, ComponentFit
 from combine.trajectories.least_squares import generalised_inverse
@@ -13,9 +14,10 @@ from combine.trajectories.model import Break, Model
 from combine.trajectories.noise import Noise
 from combine.trajectories.relaxations import LOG_TIME_SIGMA
 
-REPEATED_STEPS = (
+REPEATED_STEPS = Note(
+    "repeated_steps",
     "the steps found mostly go one way, as in slow slip, so the velocity is that between them and "
-    "not the long-term one"
+    "not the long-term one",
 )
 # Steps in random directions line up this rarely. Fewer than four never reach that.
 _FEWEST_REPEATS, _CHANCE_OF_ONE_WAY = 4, 0.05

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from combine.base.arrays import Bools, Floats, Ints
 from combine.base.reprs import summary
 from combine.base.station_names import short_code
-from combine.base.wording import counted
+from combine.base.wording import Note, counted
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.geodesy.motion import PostSeismic, motion_basis
 from combine.geodesy.waves import SAME_PERIOD, seasons_among, separable_waves
@@ -31,12 +31,13 @@ from sinex import InputError
 
 # With less redundancy than this, neither a scatter nor the colour of the noise can be told.
 LEAST_EPOCHS = 20
-TOO_SHORT = "too short to judge breaks"
-_RELAXES_FROM_THE_START = (
+TOO_SHORT = Note("too_short_for_breaks", "too short to judge breaks")
+_RELAXES_FROM_THE_START = Note(
+    "starts_in_relaxation",
     "the series starts in post-seismic motion; the velocity leaves it out, but rests on the form "
-    "of its model, and can be several sigmas off"
+    "of its model, and can be several sigmas off",
 )
-_TOO_MANY = "more breaks than are searched for; look at the series"
+_TOO_MANY = Note("too_many_breaks", "more breaks than are searched for; look at the series")
 # In epochs: a step then spoils under half of the differences of even the shortest series.
 _DRIFT_LAG = 5
 # Lists date one event this far apart, where one has it from weekly solutions.
@@ -101,7 +102,8 @@ def fit_trajectory(
         raise InputError(cause, "Give a longer series, or fewer breaks.")
     if freedom < LEAST_EPOCHS and noise != "white":
         noise = "white"
-        notes.append("too short to tell its noise, which is taken as white: sigmas are too small")
+        text = "too short to tell its noise, which is taken as white: sigmas are too small"
+        notes.append(Note("too_short_for_noise", text))
     estimates = Estimates(under_fitted_noise(used, model, noise), model, given)
     notes += cautions(estimates, listed, periods_days)
     if (

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from combine.base.arrays import Ints
-from combine.base.wording import listed
+from combine.base.wording import Note, listed
 from combine.formats.any_format.solution_files import read_stations, reading_notes
 from combine.formats.station_series import joined, read_station_series, series_format
 from combine.formats.station_series.building import of_positions
@@ -52,7 +52,8 @@ def read_series(
             (apart if layout == IGN else to_join).extend(found)
             frames[str(path)], loading[str(path)] = found[0].frame_name, found[0].loading_removed
             if align:
-                notes.append(f"{path} is a series and not a solution, so it is not aligned")
+                text = f"{path} is a series and not a solution, so it is not aligned"
+                notes.append(Note("not_aligned", text, file=path))
             continue
         solution = read_stations(path)
         notes += reading_notes(solution)
@@ -84,7 +85,8 @@ def read_series(
     if not pieces or station is None:
         raise InputError(f"{station} is in none of the files", "Name it by code or DOMES number.")
     if absent:
-        notes.append(f"{station} is not in {listed(absent)}")
+        text = f"{station} is not in {listed(absent)}"
+        notes.append(Note("absent_station", text, station=station, file=absent))
     remedy = "Give files of one frame; epoch solutions can be brought into it by --align."
     notes += check_frames(frames, "the files", remedy, refused=Difference.FRAME)
     notes += notes_on_loading(loading)
@@ -108,7 +110,8 @@ def _series_in(
         raise InputError(cause, remedy, path)
     if layout in (IGN, JPL) and station is not None:
         if len(station) == CODE_LENGTH and series[0].name != station.upper():
-            notes.append(f"{path} names no station inside, and is taken to be {station}")
+            text = f"{path} names no station inside, and is taken to be {station}"
+            notes.append(Note("assumed_name", text, station=station, file=path))
         return [dataclasses.replace(series[0], name=station.upper())]
     # A solution of the first positions, in which the station is found as in any other.
     places = np.array([[NOWHERE if part.origin is None else part.origin] for part in series])

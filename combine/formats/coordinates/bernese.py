@@ -14,7 +14,7 @@ from typing import Literal
 import numpy as np
 
 from combine.base.arrays import Floats, Ints
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed, prefixed
 from combine.formats.coordinates.companions import files_beside, only_one
 from combine.formats.coordinates.table import NO_SIGMAS, NOMINAL_SIGMA
 from combine.formats.labels import Label, one_line
@@ -106,7 +106,8 @@ def read_bernese(path: Path, kind: BerneseKind) -> Solution:
         cause = "is a Bernese VEL file, which holds no positions, and no CRD file lies beside it"
         raise InputError(cause, "Put its CRD file in the same folder, under the same stem.", path)
     solution = _read_pair(partner, path).replace(name=str(path))
-    return solution.noted(f"positions are taken from {partner.name}")
+    text = f"positions are taken from {partner.name}"
+    return solution.noted(Note("companion_file", text, routine=True, file=partner.name))
 
 
 def _read_pair(crd: Path, vel: Path | None) -> Solution:
@@ -114,16 +115,18 @@ def _read_pair(crd: Path, vel: Path | None) -> Solution:
     notes = list(file.notes)
     rows = {name: row for name, row in file.rows.items() if any(row.values)}
     if unplaced := [name for name in file.rows if name not in rows]:
-        notes.append(f"left out, as their coordinates are zero or blank: {listed(unplaced, 5)}")
+        text = "left out, as their coordinates are zero or blank:"
+        notes.append(Note("no_data", text, station=unplaced, most=5))
     if not rows:
         raise InputError("holds no station positions", "Give a CRD file with stations.", crd)
     unflagged = [name for name, row in rows.items() if not row.flag]
     if 0 < len(unflagged) < len(rows):  # Bernese copies the rows that it did not estimate
         rows = {name: row for name, row in rows.items() if row.flag}
-        notes.append(
+        text = (
             f"{counted(len(unflagged), 'station')} without a flag left out, as Bernese flags "
             f"those that it estimated: {listed(unflagged, 5)}; to use one, give its row a flag"
         )
+        notes.append(Note("unflagged", text, station=unflagged))
     terms = [np.array([row.values for row in rows.values()])]
     if vel is not None:
         velocity = _velocities(vel, list(rows), file, notes)
@@ -166,13 +169,16 @@ def _velocities(path: Path, names: list[str], crd: _File, notes: list[str]) -> F
         if (speed := np.linalg.norm(row.values)) > _FASTEST_STATION:
             cause = f"{name} moves {speed:.3g} m/yr; the values look like millimetres a year"
             raise InputError(cause, "Give velocities in m/yr.", path, row.line)
-    notes.append(f"velocities are taken from {path.name}")
-    notes += [f"{path.name}: {note}" for note in file.notes]
+    text = f"velocities are taken from {path.name}"
+    notes.append(Note("companion_file", text, routine=True, file=path.name))
+    notes += [prefixed(note, file=path.name) for note in file.notes]
     if lacking := [name for name in names if name not in given]:
         count = counted(len(lacking), "station")
-        notes.append(f"{path.name} has no velocity for {count}: {listed(lacking, 5)}")
+        text = f"{path.name} has no velocity for {count}:"
+        notes.append(Note("no_velocity", text, station=lacking, file=path.name, most=5))
     if unused := sorted(set(given) - set(crd.rows)):
-        notes.append(f"in {path.name} only, and left out: {listed(unused, 5)}")
+        text = f"in {path.name} only, and left out:"
+        notes.append(Note("unused_rows", text, station=unused, file=path.name, most=5))
     return np.array([given[name].values if name in given else [np.nan] * 3 for name in names])
 
 
@@ -187,7 +193,7 @@ def _read_file(path: Path) -> _File:
     if lines[-1].strip() and len(lines) > first and len(lines[-1]) < _VALUES_END:
         raise InputError("the file ends within a row", DAMAGED, path, len(lines))
     rows: dict[str, _Row] = {}
-    notes = []
+    notes: list[str] = []
     for number, line in enumerate(lines[first:], first + 1):
         if line.strip():
             name, row = _parse_row(line, path, number)
@@ -196,9 +202,8 @@ def _read_file(path: Path) -> _File:
                 raise InputError(cause, "Keep one row for each station.", path, number)
         elif rows:
             if rest := sum(1 for text in lines[number:] if text.strip()):
-                notes.append(
-                    f"{counted(rest, 'line')} skipped, as blank line {number} ends the list"
-                )
+                message = f"{counted(rest, 'line')} skipped, as blank line {number} ends the list"
+                notes.append(Note("unused_rows", message))
             break
     datum = "" if datum.strip() == _NO_DATUM else datum.strip()
     return _File(lines[0], datum, epoch.strip(), datum_index + 1, rows, notes)
@@ -250,11 +255,13 @@ def format_bernese(solution: Solution, kind: BerneseKind, title: str, notes: lis
         values = solution.position
         datum_line += f"  {_EPOCH_WORD} {str(iso_times(np.array([mjd]))[0]).replace('T', ' ')}"
         if solution.has_velocities:
-            notes.append("a CRD file has no velocities; --format bernese-vel writes them")
+            text = "a CRD file has no velocities; --format bernese-vel writes them"
+            notes.append(Note("not_written", text, routine=True))
     else:
         values, rows = solution.velocity, _with_velocity(solution, rows, notes)
     if solution.sigmas_given:
-        notes.append("Bernese's CRD and VEL files have no place for sigmas")
+        text = "Bernese's CRD and VEL files have no place for sigmas"
+        notes.append(Note("not_written", text, routine=True))
     lines = [_title_line(solution, kind, title, notes), "-" * _RULE, datum_line]
     lines += ["", _HEADINGS[kind], ""]
     for number, (row, name) in enumerate(zip(rows, _names(solution, rows), strict=True), 1):
@@ -278,17 +285,19 @@ def _rows_at(solution: Solution, mjd: float, notes: list[str]) -> Ints:
 
 def notes_on_segments(table: Segments, rows: Ints, mjd: float) -> list[str]:
     """Say what is lost where these rows alone stand for their stations at an epoch."""
-    notes = []
+    notes: list[str] = []
     if len(others := np.setdiff1d(np.arange(len(table)), rows)):
-        notes.append(
+        text = (
             f"each station has one row, its segment at {iso_date(mjd)}; "
             f"{counted(len(others), 'other segment')} left out, of {listed(table.code[others], 5)}"
         )
+        notes.append(Note("other_segments", text, station=table.code[others]))
     if len(outside := rows[(mjd < table.start[rows]) | (mjd > table.end[rows])]):
-        notes.append(
+        text = (
             f"no segment holds at {iso_date(mjd)}, so the nearest is taken, "
             f"for {listed(table.code[outside], 5)}"
         )
+        notes.append(Note("outside_segments", text, station=table.code[outside]))
     return notes
 
 
@@ -299,7 +308,8 @@ def _with_velocity(solution: Solution, rows: Ints, notes: list[str]) -> Ints:
         raise InputError(cause, "Write the positions with --format bernese-crd.", solution.name)
     if not has_velocity.all():
         lacking = solution.segments.code[rows[~has_velocity]]
-        notes.append(f"left out, as they have no velocity: {listed(lacking, 5)}")
+        text = "left out, as they have no velocity:"
+        notes.append(Note("no_velocity", text, station=lacking, most=5))
     return np.asarray(rows[has_velocity])
 
 
@@ -308,10 +318,11 @@ def _datum(solution: Solution, notes: list[str]) -> str:
     if name and len(name) <= _DATUM and name.isascii():
         return name
     reason = f'"{name}" does not fit its {_DATUM} columns' if name else "no frame is named"
-    notes.append(
+    text = (
         f"the datum is written as {_NO_DATUM}, since {reason}; "
         "Bernese needs a name from its file of datums there"
     )
+    notes.append(Note("written_otherwise", text))
     return _NO_DATUM
 
 
@@ -324,7 +335,8 @@ def _title_line(solution: Solution, kind: BerneseKind, title: str, notes: list[s
     # Fortran counts bytes, so another character would shift the date.
     fitted = title.encode("ascii", "replace").decode()[: _TITLE - len(ending)]
     if fitted != title:
-        notes.append(f'the title is written as "{fitted}", to fit its columns')
+        text = f'the title is written as "{fitted}", to fit its columns'
+        notes.append(Note("written_otherwise", text))
     now = datetime.datetime.now(datetime.UTC)
     return f"{fitted + ending:<{_TITLE}} {now:%d}-{_MONTHS[now.month - 1]}-{now:%y %H:%M}"
 

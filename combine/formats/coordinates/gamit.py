@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from combine.base.station_names import short_code
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed
 from combine.formats.coordinates.companions import files_beside, only_one
 from combine.formats.coordinates.gamit_extended import Term, extended_lines, parse_term, with_terms
 from combine.formats.coordinates.gamit_renames import (
@@ -92,7 +92,8 @@ def read_apr(path: Path) -> Solution:
     stated = find_label(c for c in comments if "Coordinates in:" in c or REMOVED in c)
     spans = stated_spans(comments, path) if stated else {}
     if not spans and (renames := renames_beside(path)):
-        notes.append(f"the dates of segments are taken from {renames.name}")
+        text = f"the dates of segments are taken from {renames.name}"
+        notes.append(Note("companion_file", text, routine=True, file=renames.name))
         positions = {site: np.array(row.values[:3]) for site, row in rows.items()}
         spans = spans_of_sites(read_text(renames).split("\n"), renames, positions, notes)
     values = np.reshape([row.values for row in rows.values()], (-1, 2, 3))
@@ -101,14 +102,17 @@ def read_apr(path: Path) -> Solution:
     values[is_unknown, 1] = np.nan
     if is_unknown.any():
         still = listed(np.array(list(rows))[is_unknown], 5)
-        notes.append(f"a zero velocity with no sigma is taken as no velocity: {still}")
+        text = f"a zero velocity with no sigma is taken as no velocity: {still}"
+        notes.append(Note("no_velocity", text))
     sigma = sigmas[np.isfinite(values)]
     if np.isnan(sigma).all():
         notes.append(NO_SIGMAS)
     elif absent := np.count_nonzero(np.isnan(sigma)):
-        notes.append(f"{absent:,} sigmas are absent; 1 mm and 1 mm/yr are assumed for them")
+        text = f"{absent:,} sigmas are absent; 1 mm and 1 mm/yr are assumed for them"
+        notes.append(Note("no_sigmas", text))
     if zeros := np.count_nonzero(sigma == 0):
-        notes.append(f"{counted(zeros, 'sigma')} printed as zero taken as 0.005 mm or mm/yr")
+        text = f"{counted(zeros, 'sigma')} printed as zero taken as 0.005 mm or mm/yr"
+        notes.append(Note("zero_sigma", text, routine=True))
     solution = Solution.of(
         str(path),
         _segments(rows, spans, notes),
@@ -164,7 +168,7 @@ def _rows(lines: list[str], path: Path, notes: list[str]) -> tuple[dict[str, _Ro
         (unindented, "skipped as comments, since their lines do not start with a blank"),
     ):
         if names:
-            notes.append(f"{text}: {listed(names, 5)}")
+            notes.append(Note("unused_rows", f"{text}:", station=names, most=5))
     return rows, extended
 
 
@@ -208,11 +212,12 @@ def _segments(rows: dict[str, _Row], spans: dict[str, Span], notes: list[str]) -
             if site not in spans and len(sites) > 1:
                 undated.append(code[site])
     if undated:
-        notes.append(
+        text = (
             f"segments have no dates, at {listed(undated, 5)}; where one is needed, that with the "
             "nearest epoch or else the first is taken, which may be the wrong one; put the .eq "
             "file with the rename commands beside this file, under the same stem"
         )
+        notes.append(Note("undated_segments", text, station=undated))
     return Segments.of(
         list(code.values()),
         solution=[number[site] for site in rows],
@@ -241,9 +246,11 @@ def format_apr(solution: Solution, title: str, notes: list[str]) -> str:
     stations = set(zip((site[:4] for site in sites), table.keys().tolist(), strict=True))
     per_code = collections.Counter(code for code, _ in stations)
     if shared := sorted(code for code, count in per_code.items() if count > 1):
-        notes.append(f"GAMIT will take stations that share a code for one: {listed(shared, 5)}")
+        message = "GAMIT will take stations that share a code for one:"
+        notes.append(Note("shared_code", message, station=shared, most=5))
     if (lacking := np.isnan(solution.velocity[:, 0])).any():
-        notes.append(f"zero is written for an absent velocity: {listed(table.code[lacking], 5)}")
+        message = "zero is written for an absent velocity:"
+        notes.append(Note("no_velocity", message, station=table.code[lacking], most=5))
     values = np.nan_to_num(np.hstack([solution.position, solution.velocity]))
     sigmas = np.nan_to_num(np.hstack([solution.position_sigma, solution.velocity_sigma]))
     for row, epoch in enumerate(epochs):
@@ -266,10 +273,11 @@ def _rename_comments(table: Segments, sites: list[str], notes: list[str]) -> lis
     if not dated:
         return []
     if any(not sites[row].endswith("_GPS") for row in dated):
-        notes.append(
+        text = (
             "segments are sites of their own, such as _2PS; the rename commands that GLOBK needs "
             "for them are comments at the end of the file"
         )
+        notes.append(Note("written_otherwise", text))
     return ["# The dates of the sites. For GLOBK, copy these to an .eq file without the #."] + [
         "#" + rename_command(sites[row][:4], sites[row], (table.start[row], table.end[row]))
         for row in dated

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from combine.base.arrays import Floats
-from combine.base.wording import listed
+from combine.base.wording import Note, listed
 from combine.formats.coordinates.gamit_renames import parse_time, time_in_words
 from combine.formats.coordinates.table import NOMINAL_SIGMA
 from combine.formats.tables.cells import parse_number
@@ -72,12 +72,14 @@ def with_terms(solution: Solution, terms: list[Term], notes: list[str]) -> Solut
     sites = set(solution.segments.description.tolist())
     latest = {(term.site, term.kind, term.mjd, term.days): term for term in terms}
     if repeated := [t.site for t in terms if latest[t.site, t.kind, t.mjd, t.days] != t]:
-        notes.append(
+        text = (
             "of EXTENDED lines with one type, date and number of days the last is taken, "
-            f"as in GLOBK: {listed(repeated, 5)}"
+            "as in GLOBK:"
         )
+        notes.append(Note("unused_rows", text, station=repeated, most=5))
     if rowless := [term.site for term in terms if term.site not in sites]:
-        notes.append(f"EXTENDED lines of sites without a row are not used: {listed(rowless, 5)}")
+        text = "EXTENDED lines of sites without a row are not used:"
+        notes.append(Note("unused_rows", text, station=rowless, most=5))
     used = [term for term in latest.values() if term.site in sites]
     offsets, waves, relaxations = (
         [term for term in used if term.kind in kinds]
@@ -87,7 +89,7 @@ def with_terms(solution: Solution, terms: list[Term], notes: list[str]) -> Solut
         solution = _with_offsets(solution, offsets)
     if waves:
         solution = _with_waves(solution, waves)
-        notes.append("no sigmas are read for PERIODIC terms; 1 mm is assumed")
+        notes.append(Note("no_sigmas", "no sigmas are read for PERIODIC terms; 1 mm is assumed"))
     if relaxations:
         models = _post_seismic(solution, relaxations, notes)
         solution = solution.replace(post_seismic=models, linear=True)
@@ -194,10 +196,11 @@ def _post_seismic(solution: Solution, relaxations: list[Term], notes: list[str])
             if metres
         ]
     if differing:
-        notes.append(
+        text = (
             "a station has one post-seismic model, so these sites get the LOG and EXP terms of "
-            f"their station's other sites in place of their own: {listed(differing, 5)}"
+            "their station's other sites in place of their own:"
         )
+        notes.append(Note("model_replaced", text, station=differing, most=5))
     return PostSeismic.of(sorted(model_rows))
 
 

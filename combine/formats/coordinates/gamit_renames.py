@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 
 from combine.base.arrays import Floats
-from combine.base.wording import listed
+from combine.base.wording import Note, listed
 from combine.formats.tables.cells import parse_number
 from combine.geodesy.axes import cartesian
 from combine.geodesy.epochs import date_to_mjd, iso_times
@@ -127,12 +127,14 @@ def spans_of_sites(
             if rename.site in sites and np.isfinite(rename.start):
                 spans.setdefault(rename.site, (rename.start, rename.start))
     if by_order:
-        notes.append(
+        text = (
             f"the breaks of {path.name} are matched to the sites in their order, since these are "
-            f"not numbered from _1PS as GLOBK would: {listed(by_order, 5)}"
+            "not numbered from _1PS as GLOBK would:"
         )
+        notes.append(Note("segment_placement", text, station=by_order, file=path.name, most=5))
     if rowless:
-        notes.append(f"{path.name} dates sites that have no row here: {listed(rowless, 5)}")
+        text = f"{path.name} dates sites that have no row here:"
+        notes.append(Note("absent_station", text, station=rowless, file=path.name, most=5))
     return spans
 
 
@@ -161,13 +163,15 @@ def _read_commands(
             else:
                 unused[command[:20].lower()] += 1
         except InputError as error:  # the agencies' files have such slips, and GLOBK reads on
-            notes.append(located(f"{error.cause}, so the command is not used", path, number))
+            text = located(f"{error.cause}, so the command is not used", path, number)
+            notes.append(Note("unused_rows", text, file=path))
     for line in lines:
         if re.match(r"(rename|break|eq_def|eq_ren\w*) +\w", line, re.IGNORECASE):
             unused[f"{line.split()[0].lower()} without a blank before it"] += 1
     if unused:
         counts = listed(f"{name} ({count})" for name, count in unused.items())
-        notes.append(f"lines of {path.name} that date no site are not used: {counts}")
+        text = f"lines of {path.name} that date no site are not used: {counts}"
+        notes.append(Note("unused_rows", text, file=path.name))
     by_code = collections.defaultdict(list)
     for rename in sorted(renames, key=lambda rename: rename.start):
         if not rename.site.endswith(EXCLUDED_ENDINGS):  # these edit data, and move nothing

@@ -13,7 +13,7 @@ import numpy as np
 
 import sinex
 from combine.base.station_names import as_names, short_code
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted
 from combine.formats.lists.date_lists import FORMS, listed_dates
 from combine.formats.lists.equipment import histories_in_sinex
 from combine.formats.lists.ngl_steps import Events, is_ngl_steps, parse_ngl_steps
@@ -121,16 +121,17 @@ def _from_plain_list(text: str, path: Path, notes: list[str], wanted: _Codes) ->
     dates = listed_dates(text, path, notes)
     events = [(code, mjd, _short_reason(reason) or "listed date") for code, mjd, reason in dates]
     if not events:
-        notes.append(f"{path} lists no dates")
+        notes.append(Note("empty_list", f"{path} lists no dates", file=path))
     # The agencies' lists cover the world, but this one is the user's, and a name may be misspelt.
     if absent := [code for code, _, _ in events if not _is_wanted(code, wanted)]:
-        notes.append(f"{path}: dates of stations without data are not used: {listed(absent, 5)}")
+        message = f"{path}: dates of stations without data are not used:"
+        notes.append(Note("absent_station", message, station=absent, file=path, most=5))
     return events
 
 
 def _from_sinex(path: Path, notes: list[str]) -> list[_Event]:
     content = sinex.read(path, matrices=False)
-    notes += content.warnings
+    notes += [Note("irregular_file", text, file=path) for text in content.warnings]
     histories = histories_in_sinex(content)
     if not histories and not content.discontinuities:
         raise InputError("is SINEX with neither discontinuities nor equipment", FORMS, path)
@@ -145,7 +146,8 @@ def _listed_breaks(table: sinex.Discontinuities, path: Path, notes: list[str]) -
     is_span = np.isin(table.kind, ["P", "V"])
     if unknown := np.count_nonzero(~is_span & (table.kind != "X")):  # a period is no break
         others = counted(unknown, "row")
-        notes.append(f"{path}: left out {others} of another kind than P or V")
+        message = f"{path}: left out {others} of another kind than P or V"
+        notes.append(Note("unused_rows", message, file=path))
     ended = table.take(is_span & np.isfinite(table.end))
     rows = zip(ended.code.tolist(), ended.end.tolist(), ended.reason.tolist(), strict=True)
     ends = [(code.upper(), mjd, _short_reason(text) or "listed date") for code, mjd, text in rows]

@@ -12,7 +12,7 @@ import sinex
 from combine.adjustment.network.breaks import SAME_VELOCITY
 from combine.base.arrays import Ints
 from combine.base.station_names import short_codes
-from combine.base.wording import listed
+from combine.base.wording import Note, listed
 from combine.solutions.identity import rows_by_station
 from combine.solutions.segments import Segments
 from combine.solutions.solution import VELOCITY, Solution
@@ -57,12 +57,14 @@ def read_discontinuities(paths: list[Path], notes: list[str] | None = None) -> D
             )
         if other := table.take(~np.isin(table.kind, ["P", "V", "X"])):
             named = listed(other.code + " (" + other.kind + ")", 5)
-            notes.append(f"{path}: rows of another kind than P, V or X are not used: {named}")
+            text = f"{path}: rows of another kind than P, V or X are not used: {named}"
+            notes.append(Note("unused_rows", text, file=path))
         keys = table.code + table.point + table.technique
         is_replaced = [np.isin(old.code + old.point + old.technique, keys) for old in tables]
         pairs = list(zip(tables, is_replaced, strict=True))
         if replaced := [code for old, rows in pairs for code in old.code[rows]]:
-            notes.append(f"{path} replaces what earlier lists say of {listed(replaced, 5)}")
+            text = f"{path} replaces what earlier lists say of {listed(replaced, 5)}"
+            notes.append(Note("list_replaced", text, station=replaced, file=path))
         tables = [old.take(~rows) for old, rows in pairs]
         tables.append(table)
     return Discontinuities.concatenate(tables)

@@ -11,6 +11,7 @@ import numpy as np
 import sinex
 from combine.base.arrays import Floats, Ints
 from combine.base.station_names import short_codes
+from combine.base.wording import Note
 from combine.formats.short_names import with_sinex_keys
 from combine.formats.tables.text_table import parse_number
 from combine.geodesy.epochs import iso_date
@@ -272,9 +273,11 @@ def write_post_seismic(
         sinex.write(dataclasses.replace(post_seismic_sinex(models, segments), header=header), path)
         return []
     write_text(path, post_seismic_table(models, segments))
-    notes = ["the .dat table rounds amplitudes to 0.01 mm and relaxation times to 0.0001 years"]
+    text = "the .dat table rounds amplitudes to 0.01 mm and relaxation times to 0.0001 years"
+    notes: list[str] = [Note("written_otherwise", text, routine=True)]
     if models.matrix_blocks.any():
-        notes.append("the .dat table has no place for the models' covariance; SINEX keeps it")
+        text = "the .dat table has no place for the models' covariance; SINEX keeps it"
+        notes.append(Note("not_written", text))
     return notes
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import sinex
 from combine.base.station_names import short_code
+from combine.base.wording import Note
 from combine.formats.lists.equipment import histories_in_sinex, in_time_order
 from combine.geodesy.epochs import date_to_mjd
 from combine.solutions.equipment import (
@@ -99,7 +100,8 @@ def read_site_log(path: Path, notes: list[str]) -> EquipmentHistory:
         elif entry.section == _LOCAL_EFFECTS and (effect := _local_effect(entry, path, notes)):
             effects.append(effect)
     if not receivers or not antennas:
-        notes.append(f"{path}: the log lacks a dated receiver or antenna; it may be cut short")
+        message = f"{path}: the log lacks a dated receiver or antenna; it may be cut short"
+        notes.append(Note("cut_short", message, file=path))
     return EquipmentHistory(
         name=name,
         domes=domes,
@@ -202,11 +204,13 @@ def _local_effect(entry: _Entry, path: Path, notes: list[str]) -> LocalEffect | 
     try:
         start, end = _date(first, path, entry.line), _date(last, path, entry.line)
     except InputError as error:
-        notes.append(located(f"{error.cause}, so the effect is left out", path, entry.line))
+        text = located(f"{error.cause}, so the effect is left out", path, entry.line)
+        notes.append(Note("unreadable_date", text, file=path))
         return None
     if start is None:
         if event:
-            notes.append(located("the effect has no date, and is left out", path, entry.line))
+            text = located("the effect has no date, and is left out", path, entry.line)
+            notes.append(Note("unreadable_date", text, file=path))
         return None
     if end is None:
         end = math.inf if slash else start

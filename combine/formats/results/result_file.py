@@ -1,6 +1,7 @@
 """The HDF5 result file. docs/result-file.md describes it for readers who use h5py alone."""
 
 import dataclasses
+import json
 import os
 from pathlib import Path
 from typing import Any
@@ -27,10 +28,11 @@ from combine.adjustment.result import (
     Transformations,
 )
 from combine.base.arrays import Floats
-from combine.base.wording import listed
+from combine.base.wording import Note, as_note, from_record, listed
 from combine.formats.hdf5 import LARGEST_CHECKED, get, get_table, put, put_table, reading, writing
 from combine.formats.labels import Label
 from combine.formats.outputs import check_plain_file
+from combine.formats.results.old_notes import note_of_old_text
 from combine.formats.results.signature import signed
 from combine.geodesy.epochs import mjd_to_year
 from combine.geodesy.motion import PostSeismic
@@ -51,7 +53,8 @@ _MAP_FROM_BYTES = 64 * 2**20
 _PANEL_BYTES = 32 * 2**20
 _POST_SEISMIC_UNITS = {"earthquake_mjd": "MJD", "amplitude": "m", "relaxation_years": "year"}
 _COVARIANCE_UNITS = "products of m and m/yr"
-_LISTS = ("datum", "warnings", "rejections", "skipped", "unlinked_inputs")
+_NOTES = ("datum", "warnings", "rejections")
+_LISTS = (*_NOTES, "skipped", "unlinked_inputs")
 _OPTIONAL_TABLES: dict[str, Any] = {
     "noise": StationNoise,
     "breaks": Breaks,
@@ -230,6 +233,11 @@ def _write_provenance(group: h5py.Group, provenance: Provenance) -> None:
     put_texts("configuration", provenance.configuration)
     for name in _LISTS:
         put_texts(name, getattr(provenance, name))
+    for name in _NOTES:
+        notes = [as_note(text) for text in getattr(provenance, name)]
+        put_texts(f"{name}_kind", [note.kind for note in notes])
+        put_texts(f"{name}_severity", [note.severity for note in notes])
+        put_texts(f"{name}_subjects", [json.dumps(note.subjects) for note in notes])
     put_texts("file", [name for name, _ in provenance.checksums])
     put_texts("sha256", [checksum for _, checksum in provenance.checksums])
 
@@ -247,6 +255,7 @@ def read_result(path: str | os.PathLike[str]) -> Result:
 def _read(file: h5py.File, path: Path) -> Result:
     record, statistics = file["provenance"], file["statistics"]
     texts = {name: record[name].asstr()[()] for name in record}
+    texts |= {name: _read_notes(texts, name) for name in _NOTES}
     return Result(
         epoch=float(file["frame"].attrs["epoch"]),
         frame=_read_frame(file, path),
@@ -269,6 +278,14 @@ def _read(file: h5py.File, path: Path) -> Result:
         ),
         **{n: get_table(file[n], kind) for n, kind in _OPTIONAL_TABLES.items() if n in file},
     )
+
+
+def _read_notes(texts: dict[str, Any], name: str) -> list[Note]:
+    if f"{name}_kind" not in texts:
+        return [note_of_old_text(text) for text in texts[name]]
+    kinds, severities = texts[f"{name}_kind"], texts[f"{name}_severity"]
+    subjects = map(json.loads, texts[f"{name}_subjects"])
+    return [from_record(*row) for row in zip(texts[name], kinds, severities, subjects, strict=True)]
 
 
 def _read_frame(file: h5py.File, path: Path) -> Solution:

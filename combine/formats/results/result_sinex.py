@@ -1,7 +1,6 @@
 """A result as SINEX: the frame with its datum stated, or its free normal equations."""
 
 import dataclasses
-import re
 from pathlib import PurePath
 
 import numpy as np
@@ -11,7 +10,7 @@ import sinex
 from combine.adjustment.diagnostics.statistics import Overall
 from combine.adjustment.result import ReferenceFit, Result
 from combine.base.arrays import Bools, Floats
-from combine.base.wording import listed
+from combine.base.wording import Note, as_note, listed, of_kind
 from combine.formats.labels import Label
 from combine.formats.sinex_writing.normal_equations import normal_equations_to_sinex
 from combine.formats.sinex_writing.stated_datum import Aligned, StatedDatum
@@ -29,8 +28,10 @@ from sinex import InputError
 
 # Readers hold a file's matrix whole, and a year of Earth orientation adds this many rows to it.
 MOST_EOP_VALUES = 2200
-_UNCORRELATED_EOP = "Earth orientation is written without its correlations"
-_PATH = re.compile(r"(?<=aligned to ).*(?= on [\d,]+ segment)")
+_UNCORRELATED_EOP = Note(
+    "correlations_dropped", "Earth orientation is written without its correlations"
+)
+_FROM_AN_INPUT = [f"{aspect}_from" for aspect in helmert.ASPECTS]
 
 
 def _scale(result: Result) -> float:
@@ -41,10 +42,14 @@ def _scale(result: Result) -> float:
     return Overall(result.variance_factor * freedom, freedom).scale
 
 
+def _without_folders(line: str) -> str:
+    for path in as_note(line).subjects.get("file", ()):
+        line = line.replace(path, PurePath(path).name)
+    return line
+
+
 def _comments(result: Result, frame: Solution, title: str, notes: list[str]) -> list[str]:
-    datum = [
-        _PATH.sub(lambda path: PurePath(path[0]).name, line) for line in result.provenance.datum
-    ]
+    datum = map(_without_folders, result.provenance.datum)
     label = Label.of(frame.replace(loading_removed=False))  # the signature says that
     lines = [*label.lines(), *comment_lines("Reference frame", title)]
     return lines + [line for text in (*datum, *notes) for line in comment_lines("Note", text)]
@@ -61,14 +66,16 @@ def frame_to_sinex(
     ]
     frame = _with_earth_orientation(frame, result.frame, notes, remarks) if is_whole else frame
     if not is_whole and len(frame.separate_others):
-        notes.append("Earth orientation goes with the whole frame only; --format eop writes it")
+        text = "Earth orientation goes with the whole frame only; --format eop writes it"
+        notes.append(Note("not_written", text))
     notes += _on_tables_left_out(result)
     datum = _stated_datum(result, frame) if is_whole else None
     if datum is None and result.in_datum.any():
-        notes.append(
+        text = (
             "the datum is not stated as a-priori information: that takes the whole frame with its "
             "full covariance, aligned on parameters that every input estimates"
         )
+        notes.append(Note("not_written", text))
     comments = _comments(result, frame, title, remarks)
     if datum is not None:
         assert result.alignment is not None
@@ -79,7 +86,10 @@ def frame_to_sinex(
 
 def _on_tables_left_out(result: Result) -> list[str]:
     names = [name for name in ("sources", "satellites") if getattr(result, name) is not None]
-    return [f"the {name} are left out; --format {name} writes them" for name in names]
+    return [
+        Note("not_written", f"the {name} are left out; --format {name} writes them")
+        for name in names
+    ]
 
 
 def _with_earth_orientation(
@@ -87,10 +97,11 @@ def _with_earth_orientation(
 ) -> Solution:
     values = frame.separate_others.take(frame.separate_others.name == "")  # not the files' own
     if len(values) > MOST_EOP_VALUES:
-        notes.append(
+        text = (
             f"{len(values):,} values of Earth orientation are too many for one matrix, and are "
             "left out; --format eop writes them"
         )
+        notes.append(Note("not_written", text))
     if not 0 < len(values) <= MOST_EOP_VALUES:
         return frame
     correlations = whole.eop_correlations.of_values(values)
@@ -155,8 +166,9 @@ def normal_equations_of(
     """
     is_free = _free_parameters(result)
     _check_can_be_freed(result, frame, is_free)
-    if len(result.inputs) > 1 and any(": from " in line for line in result.provenance.datum):
-        notes.append(f"they are free of {_aspects(is_free)}, whichever input these were taken from")
+    if len(result.inputs) > 1 and of_kind(result.provenance.datum, *_FROM_AN_INPUT):
+        text = f"they are free of {_aspects(is_free)}, whichever input these were taken from"
+        notes.append(Note("datum_freed", text))
     notes += _on_tables_left_out(result)
     remarks = [
         "free normal equations with the weights of the inputs; the variance factor of their "

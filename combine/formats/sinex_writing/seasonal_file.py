@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 
 import sinex
 from combine.base.arrays import Floats, Ints
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed
 from combine.formats.sinex_writing.to_sinex import (
     notes_on_periods,
     solution_to_sinex,
@@ -82,7 +82,8 @@ def read_seasonal_terms(path: Path) -> SeasonalTerms:
     notes: list[str] = []
     domes = _domes_of_sets(content, segments, [place for _, place in number_of], lines, notes)
     if others := [kind for row, kind in enumerate(kinds) if row not in waves]:
-        notes.append(f"{path}: only the seasonal terms are used, and not {listed(others, 5)}")
+        text = f"{path}: only the seasonal terms are used, and not {listed(others, 5)}"
+        notes.append(Note("unused_rows", text, file=path))
     is_known = np.array([number is not None for number in domes])
     return SeasonalTerms(
         name=str(path),
@@ -130,10 +131,11 @@ def _domes_of_sets(
             raise InputError(f"the terms of {name} are given twice", DAMAGED, content.path, line)
         domes.append(numbers[place] if count[name] == len(numbers) else None)
     if unknown := [name for name, number in zip(names, domes, strict=True) if number is None]:
-        notes.append(
+        text = (
             f"{content.path}: terms are not used where several stations have their "
-            f"name, and the file does not tell whose they are: {listed(unknown, 5)}"
+            "name, and the file does not tell whose they are:"
         )
+        notes.append(Note("shared_code", text, station=unknown, file=content.path, most=5))
     return domes
 
 
@@ -181,7 +183,8 @@ def with_seasonal_terms(frame: Solution, seasons: SeasonalTerms) -> Solution:
         raise InputError(cause, "Give the seasonal terms beside a long-term frame.", frame.name)
     frame = frame.noted(*seasons.notes)
     if frame.periods_days:
-        frame = frame.noted(f"its own seasonal terms are replaced by those of {seasons.name}")
+        text = f"its own seasonal terms are replaced by those of {seasons.name}"
+        frame = frame.noted(Note("seasons_replaced", text, file=seasons.name))
     carried = replace(frame.carried, seasons_in_centre_of_mass=False)  # that was of its own terms
     frame = frame.stations_alone(SEASONAL).replace(carried=carried)
     chosen = _set_of_each_segment(frame, seasons)
@@ -190,17 +193,20 @@ def with_seasonal_terms(frame: Solution, seasons: SeasonalTerms) -> Solution:
         raise InputError(cause, "Give that frame's file.", seasons.name)
     frame = _with_sets_appended(frame, seasons, chosen)
     if spare := _spare_sets(seasons, chosen[chosen >= 0]):
-        frame = frame.noted(
+        text = (
             f"{seasons.name} has further terms, for times at which the frame has no segment of "
-            f"its own, and those are not used: {listed(seasons.segments.code[spare], 5)}"
+            "its own, and those are not used:"
+        )
+        frame = frame.noted(
+            Note(
+                "unused_rows", text, station=seasons.segments.code[spare], file=seasons.name, most=5
+            )
         )
     lacking = np.unique(frame.segments.code[chosen < 0])
     if not len(lacking):
         return frame
-    return frame.noted(
-        f"{seasons.name} has no seasonal terms for {counted(len(lacking), 'station')}: "
-        f"{listed(lacking, 10)}"
-    )
+    text = f"{seasons.name} has no seasonal terms for {counted(len(lacking), 'station')}:"
+    return frame.noted(Note("no_seasons", text, station=lacking, file=seasons.name, most=10))
 
 
 def _spare_sets(seasons: SeasonalTerms, used: Ints) -> list[int]:

@@ -10,7 +10,7 @@ import numpy as np
 import sinex
 from combine.adjustment.parameters import FAMILIES_IN_FILES
 from combine.base.arrays import Floats
-from combine.base.wording import listed
+from combine.base.wording import Note, listed
 from combine.formats.labels import one_line
 from combine.formats.lists.discontinuities import discontinuities_of
 from combine.formats.short_names import with_sinex_keys
@@ -53,7 +53,7 @@ def notes_on_periods(solution: Solution) -> list[str]:
         f"SINEX has no name for a period of {periods} days, so those waves are left out; "
         "export --format seasonal has them"
     )
-    return [text] if periods else []
+    return [Note("not_written", text)] if periods else []
 
 
 def solution_to_sinex(

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from combine.base.station_names import may_be_one_station, short_code
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed
 from combine.formats.station_series import building
 from combine.formats.station_series.table import TabledSeries
 from combine.frames.state import difference
@@ -75,9 +75,10 @@ def _merged(parts: Sequence[StationSeries]) -> StationSeries:
     if len(parts) == 1:
         return first
     frame_name = common_frame(parts, first.name)
-    notes = [note for part in parts for note in part.notes]
+    notes: list[str] = [note for part in parts for note in part.notes]
     if frame_name and not all(part.frame_name for part in parts):
-        notes.append(f"files that name no frame are taken to be in {frame_name}, like the others")
+        text = f"files that name no frame are taken to be in {frame_name}, like the others"
+        notes.append(Note("assumed_frame", text))
     if any(part.origin is not None for part in parts):
         parts = [_about_origin_of(first, part) for part in parts]
     else:
@@ -142,5 +143,6 @@ def _without_repeats(series: StationSeries) -> StationSeries:
         )
         raise InputError(cause, "Keep one solution of each epoch.")
     kept = series.take(np.delete(np.arange(len(series.mjd)), repeats))
-    note = f"{counted(len(repeats), 'repeated epoch')} of {series.name} dropped, as they agree"
+    text = f"{counted(len(repeats), 'repeated epoch')} of {series.name} dropped, as they agree"
+    note = Note("duplicate", text, routine=True, station=series.name)
     return building.noted(kept, note)

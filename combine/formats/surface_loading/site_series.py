@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from combine.base.arrays import Floats
-from combine.base.wording import listed
+from combine.base.wording import Note, listed
 from combine.formats.surface_loading.sites import USUAL_RADIUS, SiteFile, Sites
 from combine.geodesy.load_series import LoadSeries, name_pattern
 from combine.numerics import grouping
@@ -92,15 +92,14 @@ class SiteSeries:
 
     def notes(self) -> list[str]:
         """Return each remark once, however many files it is about."""
-        notes = []
+        notes: list[str] = []
         if self._without_radius:
             files = listed(self._without_radius, _FILES_NAMED)
-            notes.append(f"{files}: no A record, so a site is taken to hold for {USUAL_RADIUS:g} m")
+            text = f"{files}: no A record, so a site is taken to hold for {USUAL_RADIUS:g} m"
+            notes.append(Note("assumed_radius", text))
         if self._ambiguous_names:
-            notes.append(
-                "loading sites are not used that share a name, but not their displacements: "
-                + listed(sorted(self._ambiguous_names))
-            )
+            text = "loading sites are not used that share a name, but not their displacements:"
+            notes.append(Note("loading_unused", text, station=sorted(self._ambiguous_names)))
         return notes
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from combine.base.arrays import Floats, Ints
-from combine.base.wording import listed
+from combine.base.wording import Note, listed
 from combine.formats.labels import is_label, label_above_rows
 from combine.formats.tables.cells import (
     is_comment,
@@ -95,7 +95,8 @@ def read_bare_velocities(path: Path, layout: Layout) -> VelocityRows:
         cause = f"has no headings, and may not be {_described(form)}: {doubt}"
         raise InputError(cause, _ADD_HEADINGS, path, next(iter(rows)))
     names = [" ".join(words[len(form.numbers) :]).rstrip("*") for words in rows.values()]
-    notes = [f"the columns are read by position, as {_described(form)} in degrees and mm/yr"]
+    text = f"the columns are read by position, as {_described(form)} in degrees and mm/yr"
+    notes: list[str] = [Note("assumed_columns", text)]
     notes += check_titles(lines.titles, "mm/yr", path)
     frame_name = label_above_rows(lines.titles.values()).frame_name
     return VelocityRows(values, names, np.array(list(rows)), notes, frame_name)

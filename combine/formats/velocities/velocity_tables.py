@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from combine.base.arrays import Floats, Ints
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed
 from combine.formats.any_format.recognition import kind_of
 from combine.formats.any_format.solution_files import read_solution
 from combine.formats.coordinates.table import (
@@ -128,7 +128,8 @@ def read_velocities(
     _check_velocities(path, velocity, sigma, correlation, rows.lines)
     notes = rows.notes + _doubt_on_unit(velocity, sigma) + _doubt_on_order(longitude, latitude)
     if zeros := np.count_nonzero(sigma == 0):
-        notes.append(f"{counted(zeros, 'sigma')} of zero taken as the smallest other one")
+        message = f"{counted(zeros, 'sigma')} of zero taken as the smallest other one"
+        notes.append(Note("zero_sigma", message))
         sigma = np.where(sigma == 0, sigma[sigma > 0].min() if sigma.any() else 1.0, sigma)
     blank = [""] * len(rows.lines)
     domes = table.optional_texts("domes") if table else blank
@@ -163,10 +164,11 @@ def _each_velocity_once(sites: Sites, notes: list[str]) -> Sites:
         is_repeat[row] = not seen.isdisjoint(keys)
         seen |= keys
     if is_repeat.any():
-        notes.append(
+        text = (
             f"{len(sites):,} rows give {np.count_nonzero(~is_repeat):,} distinct velocities, each "
             f"station's best; left out are repeats of {listed(sites.name[is_repeat], _NAMES_SHOWN)}"
         )
+        notes.append(Note("repeated_velocities", text, station=sites.name[is_repeat]))
     return sites.take(~is_repeat)
 
 
@@ -180,7 +182,8 @@ def _headed_rows(table: TextTable) -> VelocityRows:
     # Beside a height and an epoch, the velocities are read as in a table of coordinates.
     if "height" in table and "epoch" in table and local_velocity_unit(table) == "m/yr":
         unit, millimetres = "m/yr", 1e3
-        notes.append("ve and vn state no unit, and are read as m/yr because of their size")
+        text = "ve and vn state no unit, and are read as m/yr because of their size"
+        notes.append(Note("assumed_unit", text))
     notes += table.check_units(("ve", "vn"), ("se", "sn"), unit)
     velocity = [millimetres * table.numbers(name, unit) for name in ("ve", "vn")]
     if "se" in table and "sn" in table:
@@ -193,7 +196,7 @@ def _headed_rows(table: TextTable) -> VelocityRows:
     else:
         table.refuse_lookalikes(("se", "sn"), LIKE_A_SIGMA)
         sigma = [np.ones(len(table.lines))] * 2
-        notes.append("no sigmas are given; 1 mm/yr is assumed")
+        notes.append(Note("no_sigmas", "no sigmas are given; 1 mm/yr is assumed"))
     correlation = np.nan_to_num(table.numbers("corr", optional=True))
     if table.unit("corr") == "%":
         correlation /= 100
@@ -224,7 +227,8 @@ def _doubt_on_unit(velocity: Floats, sigma: Floats) -> list[str]:
     is_slow = 0 < np.abs(velocity).max() < _FASTEST_IF_IN_METRES
     has_usual_sigmas = _LEAST_USUAL_SIGMA < np.median(sigma) < _LARGEST_USUAL_SIGMA
     if is_slow and not has_usual_sigmas:
-        return ["the velocities look like metres a year, but are read as mm/yr"]
+        text = "the velocities look like metres a year, but are read as mm/yr"
+        return [Note("doubtful_unit", text)]
     return []
 
 
@@ -237,10 +241,11 @@ def _doubt_on_order(longitude: Floats, latitude: Floats) -> list[str]:
     on_land_if_swapped = is_on_land(latitude, longitude).mean()
     if on_land_if_swapped - on_land <= _GAIN_ON_LAND_IF_SWAPPED:
         return []
-    return [
+    text = (
         f"longitude and latitude look swapped: {on_land:.0%} of the sites are on land, "
         f"and {on_land_if_swapped:.0%} would be"
-    ]
+    )
+    return [Note("doubtful_columns", text)]
 
 
 def read_places(path: Path, notes: list[str] | None = None) -> tuple[list[str], Floats, Floats]:
