@@ -14,6 +14,7 @@ import numpy as np
 from combine.base.arrays import Bools, Floats, Ints
 from combine.geodesy.helmert_fit import SIGMA_PER_MEDIAN_DEVIATION
 from combine.numerics import grouping
+from combine.numerics.compiled import compiled
 from combine.trajectories.station_series import relative_sigmas
 
 # This many solutions in a row that agree with each other are a run, not outliers. Independent
@@ -51,53 +52,32 @@ class AlongTime:
         sigma: Floats,
         has_level: Bools | None = None,
     ) -> None:
-        self._station, self._sigma = station, sigma
+        self._rows_by_station, self._sigma = grouping.members(station, station.max() + 1), sigma
         self.first = np.searchsorted(series, series, "left")
         self.end = np.searchsorted(series, series, "right")
-        self.level = self._mean_of_neighbours(error)
+        # The rows at each end of a series share a window.
+        count = np.minimum(self.end - self.first, _WINDOW)
+        start = np.clip(np.arange(len(count)) - _WINDOW // 2, self.first, self.end - count)
+        median = _running_median(error, start, count)
+        rough_sigma = sigma * self.scatter_of(error - median)
+        self.level = _mean_of_neighbours(error, rough_sigma, median, start, count)
         if has_level is not None:
             self.level[~has_level] = 0.0
         self.scatter = self.scatter_of(error - self.level)
-
-    def _mean_of_neighbours(self, error: Floats) -> Floats:
-        """The median keeps steps and runs, but no spikes.
-
-        Beside a step it is the most extreme value of its side, so it only picks the side.
-        """
-        every, count = np.arange(len(error)), np.minimum(self.end - self.first, _WINDOW)
-        start = np.clip(every - _WINDOW // 2, self.first, self.end - count)  # ends share a window
-        is_inside = np.arange(_WINDOW) < count[:, None]
-        rows = (start[:, None] + np.arange(_WINDOW)) * is_inside
-        median, level = np.empty_like(error), np.empty_like(error)
-        for axis, column in enumerate(error.T):
-            window = np.sort(np.where(is_inside, column[rows], np.inf), axis=1)
-            median[:, axis] = (window[every, (count - 1) // 2] + window[every, count // 2]) / 2
-        sigma = self._sigma * self.scatter_of(error - median)
-        is_neighbour = is_inside & (rows != every[:, None])
-        for axis in range(error.shape[1]):
-            offset, spread = error[rows, axis] - median[:, [axis]], sigma[rows, axis]
-            is_near = is_neighbour & (np.abs(offset) < _CLIP_SIGMAS * spread)
-            weight = is_near / spread**2
-            total = np.where(is_near.any(axis=1), weight.sum(axis=1), 1.0)
-            level[:, axis] = median[:, axis] + (offset * weight).sum(axis=1) / total
-        return level
 
     def scatter_of(self, error: Floats) -> Floats:
         """Return for each row and axis the robust RMS of its station in sigmas, but never under 1.
 
         A row that is its own window's median has a deviation of zero, which says nothing.
         """
-        station, count, columns = self._station, self._station.max() + 1, []
-        for sizes in np.abs(error / self._sigma).T:
-            rows = np.flatnonzero(sizes > 0)
-            rows = rows[np.lexsort((sizes[rows], station[rows]))]
-            counts = np.bincount(station[rows], minlength=count)
-            median = np.append(sizes[rows], 0.0)[np.cumsum(counts) - counts + counts // 2]
-            largest = _CLIP_SIGMAS * SIGMA_PER_MEDIAN_DEVIATION * median
-            rows = rows[sizes[rows] < largest[station[rows]]]
-            rms = np.sqrt(grouping.means(station[rows], sizes[rows] ** 2, count))
-            columns.append(np.where(counts >= _LEAST_FOR_A_SCATTER, rms, 1.0).clip(min=1.0))
-        return np.column_stack(columns)[station]
+        scatter = np.ones(error.shape)
+        for rows in self._rows_by_station:
+            for axis, sizes in enumerate(np.abs(error[rows] / self._sigma[rows]).T):
+                sizes = np.sort(sizes[sizes > 0])
+                if len(sizes) >= _LEAST_FOR_A_SCATTER:
+                    largest = _CLIP_SIGMAS * SIGMA_PER_MEDIAN_DEVIATION * sizes[len(sizes) // 2]
+                    scatter[rows, axis] = max(np.sqrt(np.mean(sizes[sizes < largest] ** 2)), 1.0)
+        return scatter
 
     def level_to_the_ends(self) -> Floats:
         """Return the level with its trend carried on over the first and last rows."""
@@ -116,6 +96,32 @@ class AlongTime:
         ends = np.flatnonzero(is_flagged & ((every == self.end - 1) | ~np.roll(is_flagged, -1))) + 1
         pairs = zip(starts.tolist(), ends.tolist(), strict=True)
         return [slice(start, end) for start, end in pairs if end - start >= RUN_LENGTH]
+
+
+@compiled
+def _running_median(error: Floats, start: Ints, count: Ints) -> Floats:
+    """Return the median of each row's window, which keeps steps and runs but no spikes."""
+    median = np.empty(error.shape)
+    for row, axis in np.ndindex(error.shape):
+        median[row, axis] = np.median(error[start[row] : start[row] + count[row], axis])
+    return median
+
+
+@compiled
+def _mean_of_neighbours(
+    error: Floats, sigma: Floats, median: Floats, start: Ints, count: Ints
+) -> Floats:
+    """Beside a step the median is the most extreme value of its side, so it only picks the side."""
+    level = median.copy()
+    for row, axis in np.ndindex(error.shape):
+        total, weight = 0.0, 0.0
+        for other in range(start[row], start[row] + count[row]):
+            offset = error[other, axis] - median[row, axis]
+            if other != row and abs(offset) < _CLIP_SIGMAS * sigma[other, axis]:
+                total += offset / sigma[other, axis] ** 2
+                weight += 1 / sigma[other, axis] ** 2
+        level[row, axis] += total / weight if weight else 0.0
+    return level
 
 
 def stands_out(residual_enu: Floats, stated_sigma: Floats, segment: Ints | None = None) -> Bools:

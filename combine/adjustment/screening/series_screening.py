@@ -96,6 +96,7 @@ def screen_series(
     frame = HeldFrame(whole.layout.stations, corrections_in(whole, plan, estimate))
     tests, files = _file_tests(whole, frame, decisions, is_series, threshold, workers)
     stations = _StationsInTime(whole, tests)
+    del tests  # they are kept in order of time
 
     is_rejected = stations.outliers(threshold, decisions.is_rejected[stations.rows])
     is_rejected |= stays_rejected[stations.rows]
@@ -168,34 +169,37 @@ class _StationsInTime:
             segments.of_row[whole.selection.is_active & ~self._data.is_tie]
         )
         input_of_row = self._data.input_of_row[self.rows]
-        self._information = self.tests.information.copy()
+        self._factor = np.empty(len(rows))
         for number in np.unique(input_of_row):
             of_input = input_of_row == number
-            self._information[of_input] /= np.median(self.tests.factor[of_input])
-        sigma = np.sqrt(triples.inverse(self._information).diagonal(axis1=1, axis2=2))
-        station = input_of_row * len(segments) + segments.station[self.segment]
-        station = np.unique(station, return_inverse=True)[1]
+            self._factor[of_input] = np.median(self.tests.factor[of_input])
+        sigma = np.sqrt(triples.inverse(self.tests.information).diagonal(axis1=1, axis2=2))
+        sigma *= np.sqrt(self._factor)[:, None]
+        station = input_of_row * (segments.station.max() + 1) + segments.station[self.segment]
         _, series, lengths = np.unique(label[order], return_inverse=True, return_counts=True)
         # A few solutions have the frame to go by, unless they could be a run off other inputs'.
         is_alone = self._times_seen[self.segment] == lengths[series]
         has_level = lengths[series] >= np.where(is_alone, _SHORT_SEGMENT, RUN_LENGTH)
         self._in_time = AlongTime(series, station, self.tests.error, sigma, has_level)
         self.weight = 1 / (sigma * self._in_time.scatter) ** 2
-        self._level_sizes = self._sizes(self._in_time.level)
+        self._level_sizes = stepwise.in_sigmas(self._chi_squared(self._in_time.level), 3)
 
-    def _sizes(self, errors: Floats, scatter: Floats | None = None) -> Floats:
+    def _chi_squared(self, errors: Floats, scatter: Floats | None = None) -> Floats:
         scaled = errors / (self._in_time.scatter if scatter is None else scatter)
-        return stepwise.in_sigmas(np.einsum("ki,kij,kj->k", scaled, self._information, scaled), 3)
+        squares = np.einsum("ki,kij,kj->k", scaled, self.tests.information, scaled)
+        return np.asarray(squares / self._factor)
 
     @functools.cached_property
     def _outlier_sizes(self) -> Floats:
         """The lesser of the two tests. Where the neighbours fit the frame, that is the guide."""
         error, in_time = self.tests.error, self._in_time
         levels = in_time.level, in_time.level_to_the_ends()
-        from_level = np.minimum(*(self._sizes(error - level) for level in levels))
+        from_level = np.minimum(*(self._chi_squared(error - level) for level in levels))
         level_fits = self._level_sizes < _LEVEL_FITS
-        from_frame = self._sizes(error, in_time.scatter_of(error)) * level_fits
-        return np.minimum(self.tests.size, np.maximum(from_level, from_frame))
+        from_frame = self._chi_squared(error, in_time.scatter_of(error)) * level_fits
+        return np.minimum(
+            self.tests.size, stepwise.in_sigmas(np.maximum(from_level, from_frame), 3)
+        )
 
     def outliers(self, threshold: float, was_rejected: Bools) -> Bools:
         """Tell which fail both tests. A segment keeps its best observation, whatever that is."""
@@ -218,9 +222,9 @@ class _StationsInTime:
         segments = np.unique(self.segment[is_short & fails & ~was_rejected])
         if not len(segments):
             return fails
-        weight = np.trace(self._information[in_use], axis1=1, axis2=2)
+        weight = (np.trace(self.tests.information, axis1=1, axis2=2) / self._factor)[in_use]
         redundancy = 1 - _leverage(self._whole, self.rows[in_use], weight)
-        sizes = self._sizes(self.tests.error)[in_use]
+        sizes = stepwise.in_sigmas(self._chi_squared(self.tests.error)[in_use], 3)
         sizes /= np.sqrt(redundancy.clip(min=_LEAST_REDUNDANCY))
         is_rejected: Bools = fails & (was_rejected | ~is_short)
         members = grouping.members(self.segment[in_use], len(self._times_seen))
@@ -285,7 +289,7 @@ def _statistics(
     squares[unchanged.file] = unchanged.squares_as_decided
     freedom -= 3 * np.bincount(file[is_rejected], minlength=count)
     kept = ~is_rejected
-    weight = np.trace(stations.tests.information[kept], axis1=1, axis2=2)
+    weight = np.trace(stations.tests.information, axis1=1, axis2=2)[kept]
     leverage = grouping.means(file[kept], _leverage(whole, stations.rows[kept], weight), count)
     return squares.clip(min=0), freedom.clip(min=0) * (1 - leverage)
 
@@ -303,10 +307,9 @@ def _leverage(whole: Plan, rows: Ints, weight: Floats) -> Floats:
         return leverage
     motion = whole.network.basis(whole.network.data.observations.mjd[rows])[:, VELOCITY:]
     motion -= grouping.weighted_means(segment, motion, weight[:, None], len(segments))[segment]
-    group, terms = segments.sharing[segment, VELOCITY], motion.shape[1]
-    products = (weight[:, None, None] * motion[:, :, None] * motion[:, None, :]).reshape(
-        -1, terms**2
-    )
-    normal = grouping.sums(group, products, group.max() + 1).reshape(-1, terms, terms)
-    inverse = np.linalg.pinv(normal, rtol=_UNOBSERVED, hermitian=True).reshape(-1, terms**2)
-    return np.asarray((leverage + (products * inverse[group]).sum(axis=1)).clip(max=1.0))
+    group = segments.sharing[segment, VELOCITY]
+    for sharing in grouping.members(group, group.max() + 1):
+        weighted = motion[sharing] * np.sqrt(weight[sharing, None])
+        inverse = np.linalg.pinv(weighted.T @ weighted, rtol=_UNOBSERVED, hermitian=True)
+        leverage[sharing] += (weighted @ inverse * weighted).sum(axis=1)
+    return np.asarray(leverage.clip(max=1.0))
