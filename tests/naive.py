@@ -20,6 +20,14 @@ def similarity(position):
     return np.array(columns) * [1e-3, 1e-3, 1e-3, 1e-9, MAS, MAS, MAS]
 
 
+def east_north_up(position):
+    x, y, z = position
+    up = np.array([x, y, z / (1 - 0.00669438)])
+    east = np.array([-y, x, 0]) / math.hypot(x, y)
+    up /= np.linalg.norm(up)
+    return np.array([east, np.cross(up, east), up])
+
+
 def key_of(solution, row):
     return str(solution.segments.domes[row]), int(solution.segments.solution[row])
 
@@ -149,7 +157,8 @@ class Naive:
             self.estimate += inverse @ np.concatenate(
                 [vector * scale, targets - border @ self.estimate]
             )
-        cofactor = inverse[:, : len(scale)] * scale
+        self.cofactor = cofactor = inverse[:, : len(scale)] * scale
+        self.by_conditions = inverse[:, len(scale) :] / length
         self.residuals, self.residual_cofactors, self.redundancy, squares = {}, {}, {}, 0
         for (name, _, values, covariance), a, w in zip(self.blocks, designs, weights, strict=True):
             self.residuals[name] = values - a @ self.estimate
@@ -157,7 +166,7 @@ class Naive:
             self.redundancy[name] = np.trace(self.residual_cofactors[name] @ w)
             squares += self.residuals[name] @ w @ self.residuals[name]
         self.freedom = sum(map(len, observed)) - len(scale) + len(border)
-        self.variance_factor = squares / self.freedom
+        self.squares, self.variance_factor = squares, squares / self.freedom
         self.covariance = cofactor * self.variance_factor
         self.sigma = np.sqrt(self.covariance.diagonal().clip(min=0))
 
@@ -213,11 +222,7 @@ class Naive:
     def _assert_residuals(self, result, own, name, metres):
         step = 6 if np.isfinite(own.velocity_xyz).all() else 3
         for i, segment in enumerate(own.segment):
-            x, y, z = result.frame.position[segment]
-            up = np.array([x, y, z / (1 - 0.00669438)])
-            east = np.array([-y, x, 0]) / math.hypot(x, y)
-            up /= np.linalg.norm(up)
-            axes = np.array([east, np.cross(up, east), up])
+            axes = east_north_up(result.frame.position[segment])
             for kind, first in (("position", step * i), ("velocity", step * i + 3))[: step // 3]:
                 rows = slice(first, first + 3)
                 residual = self.residuals[name][rows]
@@ -229,3 +234,5 @@ class Naive:
                 sure = variance > 1e-10
                 expected = (axes @ residual)[sure] / np.sqrt(variance[sure] * self.variance_factor)
                 np.testing.assert_allclose(normalised[sure], expected, rtol=1e-3, atol=5e-3)
+                sigma = getattr(own, f"{kind}_sigma_enu")[i][sure]
+                np.testing.assert_allclose(sigma**2, variance[sure] * self.variance_factor, 2e-3)
