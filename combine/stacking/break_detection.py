@@ -11,16 +11,14 @@ from combine.adjustment.result import Residuals, Result
 from combine.base.arrays import Bools, Floats, Ints, Table, column_in
 from combine.base.wording import restated
 from combine.geodesy.epochs import year_to_mjd
-from combine.geodesy.motion import PostSeismic
 from combine.geodesy.similarities import Similarities
 from combine.numerics import grouping
 from combine.solutions.identity import rows_by_station
 from combine.solutions.solution import SEASONAL, VELOCITY, Solution
-from combine.trajectories.components import under_fitted_noise
 from combine.trajectories.detection import Detection
-from combine.trajectories.estimates import Estimates, FittedBreak
+from combine.trajectories.estimates import FittedBreak
 from combine.trajectories.fitting import find_model, with_seasons
-from combine.trajectories.model import Break
+from combine.trajectories.model import Break, listed_breaks
 from combine.trajectories.station_series import StationSeries
 
 THRESHOLD = 6.0  # every epoch of every station is tried, so noise alone would often pass 4
@@ -84,15 +82,13 @@ def detect_breaks(
             continue
         # The frame's own terms are fitted again, so the residuals are all that the test needs.
         series = StationSeries("", mjd[rows], residual[rows], table.position_sigma_enu[rows])
-        known = _known_breaks(frame, segments)
-        outcome = find_model(series, "white+flicker", known, PostSeismic.of(), wanted, periods)
+        outcome = find_model(series, wanted, _known_breaks(frame, segments), periods)
         for text in outcome.notes:
             remarks.setdefault(text, []).append(str(frame.segments.code[segments[0]]))
         if any(_is_new(event) for event in outcome.model.breaks):
-            used = under_fitted_noise(series.take(outcome.is_used), outcome.model, "white+flicker")
             found += [
                 (table.segment[rows[np.searchsorted(series.mjd, fitted.event.mjd)]], fitted)
-                for fitted in Estimates(used, outcome.model, PostSeismic.of()).breaks()
+                for fitted in outcome.estimates(series).breaks()
                 if _is_new(fitted.event)
             ]
     if notes is not None:
@@ -131,12 +127,5 @@ def _own_residuals(result: Result, table: Residuals) -> Floats:
 
 def _known_breaks(frame: Solution, segments: Ints) -> list[Break]:
     in_order = segments[np.argsort(frame.segments.start[segments], kind="stable")]
-    changes = [
-        bool(row.any()) for row in np.diff(frame.triples[in_order, VELOCITY:SEASONAL], axis=0)
-    ]
-    return [
-        Break(mjd, changes_velocity, is_listed=True, velocity_is_listed=changes_velocity)
-        for mjd, changes_velocity in zip(
-            frame.segments.start[in_order[1:]].tolist(), changes, strict=True
-        )
-    ]
+    changes = np.diff(frame.triples[in_order, VELOCITY:SEASONAL], axis=0).any(axis=1)
+    return listed_breaks(frame.segments.start[in_order[1:]], changes)

@@ -14,10 +14,9 @@ from combine.base.arrays import Bools
 from combine.base.wording import Note, listed
 from combine.geodesy import helmert
 from combine.geodesy.epochs import iso_date
-from combine.geodesy.motion import PostSeismic
 from combine.solutions.solution import POSITION
 from combine.trajectories.detection import Detection
-from combine.trajectories.fitting import SEASONS, find_model
+from combine.trajectories.fitting import find_model
 from combine.trajectories.station_series import StationSeries
 
 
@@ -31,7 +30,7 @@ def notes_on_steps_of_the_datum(stack: Adjustment, is_series: Bools) -> list[str
                 by_input[data.files[file].input][file, condition.parameter] = True
     for number, is_in_datum in by_input.items():
         series = _motion_of_the_middle(stack, number, is_in_datum)
-        found = find_model(series, "white+flicker", (), PostSeismic.of(), Detection(True), SEASONS)
+        found = find_model(series, Detection(breaks=True))
         if dates := [iso_date(event.mjd) for event in found.model.breaks]:
             text = (
                 f"{series.name}: the datum is from it, and its frame breaks on {listed(dates)}, "

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections import defaultdict
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,39 +12,22 @@ from combine.adjustment.screening.stepwise import in_sigmas
 from combine.adjustment.workers import Workers
 from combine.base.station_names import short_code
 from combine.base.wording import Note, of_kind, restated
-from combine.geodesy.motion import PostSeismic
 from combine.stacking.frame_series import FrameSeries, known_breaks, known_models, named_for
-from combine.trajectories.components import under_fitted_noise
 from combine.trajectories.detection import Detection
-from combine.trajectories.estimates import Estimates
-from combine.trajectories.fitting import (
-    Found,
-    find_model,
-    rough_residuals,
-    with_seasons,
-    within,
-)
+from combine.trajectories.fitting import Found, find_model, rough_residuals, with_seasons, within
 from combine.trajectories.noise_models import NoiseModel
 from combine.trajectories.outliers import offsets_from_neighbours
 
 # A break that moves by less between two passes changes the frame by far less than its sigma.
 _SAME_BREAK_DAYS = 15.0
-_SHAKEN_UNSEEN = Note(
+_EARTHQUAKE_UNSEEN = Note(
     "earthquake_unseen",
     "an earthquake was found at their site, but their own data are too few to show it, so their "
     "velocities may be far off; list its break and model for them",
 )
 
 
-@dataclass(frozen=True, eq=False)
-class StationFindings:
-    """What one station's search found, and the post-seismic models among that."""
-
-    found: Found
-    models: PostSeismic
-
-
-Findings = dict[int, StationFindings]
+Findings = dict[int, Found]
 """By station."""
 
 
@@ -58,20 +40,14 @@ def detect(
 ) -> Findings:
     """Search each series afresh, so that a pass can take back what the last one found."""
 
-    def search(of_station: FrameSeries) -> StationFindings:
-        station, series = of_station.station, of_station.series
+    def search(of_station: FrameSeries) -> Found:
+        station = of_station.station
         codes = [short_code(code) for code, _ in given.stations.aliases[station]]
         candidates = detection.candidates.take(np.isin(detection.candidates.code, codes))
         wanted = dataclasses.replace(detection, candidates=candidates)
-        listed_breaks, models = known_breaks(given, station), known_models(given, station)
-        found = find_model(
-            series, noise, listed_breaks, models, wanted, with_seasons(given.frame.periods_days)
-        )
-        if not any(event.relaxations for event in found.model.breaks):
-            return StationFindings(found, PostSeismic.of())
-        components = under_fitted_noise(series.take(found.is_used), found.model, "white+flicker")
-        fitted = Estimates(components, found.model, PostSeismic.of()).post_seismic()
-        return StationFindings(found, named_for(given, station, fitted))
+        breaks, models = known_breaks(given, station), known_models(given, station)
+        periods = with_seasons(given.frame.periods_days)
+        return find_model(of_station.series, wanted, breaks, periods, noise, models)
 
     outcomes = workers.threads.stream(search, every_series)
     tracked = workers.progress.track(outcomes, "Detecting", len(every_series))
@@ -80,9 +56,9 @@ def detect(
 
 def network_with(given: Network, findings: Findings, every_series: list[FrameSeries]) -> Network:
     """Return the network with the breaks and models that were found."""
-    detected = {}
+    detected, models = {}, {}
     for series in every_series:
-        found = findings[series.station].found
+        found = findings[series.station]
         events = [event for event in found.model.breaks if event.mjd > series.series.mjd[0]]
         changes = [event.mjd for event in events if event.changes_velocity]
         is_unsteady = any(
@@ -90,7 +66,9 @@ def network_with(given: Network, findings: Findings, every_series: list[FrameSer
         )
         dates = [event.mjd for event in events]
         detected[series.station] = Detected(dates, changes, found.disturbances, is_unsteady)
-    models = {station: of.models for station, of in findings.items() if len(of.models)}
+        if found.model.relaxes:
+            fitted = found.estimates(series.series).post_seismic()
+            models[series.station] = named_for(given, series.station, fitted)
     return with_findings(given, detected, models)
 
 
@@ -103,7 +81,7 @@ def outliers_in_time(
     """
     rejections = []
     for of_frame in every_series:
-        found, series = findings[of_frame.station].found, of_frame.series
+        found, series = findings[of_frame.station], of_frame.series
         rows = np.flatnonzero(~within(series.mjd, found.disturbances))
         if found.is_used[rows].all():
             continue
@@ -122,33 +100,29 @@ def outliers_in_time(
     return rejections
 
 
-def differing(first: Findings, second: Findings) -> list[int]:
-    """Return the stations at which two passes disagree."""
+def agree(first: Findings, second: Findings) -> bool:
+    """Tell whether two passes found the same at every station."""
+    return all(_are_alike(first[station], second[station]) for station in first.keys() & second)
 
-    def kinds(found: Found) -> list[object]:
-        events = found.model.breaks
-        return [
-            len(found.disturbances),
-            *((b.changes_velocity, bool(b.relaxations)) for b in events),
-        ]
 
-    def agree(one: Found, other: Found) -> bool:
-        pairs = zip(one.model.breaks, other.model.breaks, strict=False)
-        are_near = all(abs(a.mjd - b.mjd) <= _SAME_BREAK_DAYS for a, b in pairs)
-        return kinds(one) == kinds(other) and are_near
-
-    return [n for n in first.keys() & second.keys() if not agree(first[n].found, second[n].found)]
+def _are_alike(one: Found, other: Found) -> bool:
+    counts = {(len(found.disturbances), len(found.model.breaks)) for found in (one, other)}
+    return len(counts) == 1 and all(
+        abs(a.mjd - b.mjd) <= _SAME_BREAK_DAYS
+        and (a.changes_velocity, bool(a.relaxations)) == (b.changes_velocity, bool(b.relaxations))
+        for a, b in zip(one.model.breaks, other.model.breaks, strict=True)
+    )
 
 
 def notes_on(findings: Findings, network: Network) -> list[str]:
     """Say once for all stations what their searches could not do."""
     stations = defaultdict(list)
-    for station, of_station in findings.items():
-        for text in of_station.found.notes:
+    for station, found in findings.items():
+        for text in found.notes:
             stations[text].append(network.stations.names.label(station))
     site = network.stations.site
-    shaken = {site[station] for station, of_station in findings.items() if len(of_station.models)}
-    for station, of_station in findings.items():
-        if site[station] in shaken and of_kind(of_station.found.notes, "too_short_for_breaks"):
-            stations[_SHAKEN_UNSEEN].append(network.stations.names.label(station))
+    with_earthquake = {site[station] for station, found in findings.items() if found.model.relaxes}
+    for station, found in findings.items():
+        if site[station] in with_earthquake and of_kind(found.notes, "too_short_for_breaks"):
+            stations[_EARTHQUAKE_UNSEEN].append(network.stations.names.label(station))
     return [restated(note, f"{note}:", station=names) for note, names in stations.items()]

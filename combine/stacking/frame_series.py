@@ -16,7 +16,7 @@ from combine.geodesy.motion import PostSeismic
 from combine.geodesy.similarities import Similarities
 from combine.numerics import grouping
 from combine.solutions.solution import POSITION
-from combine.trajectories.model import Break
+from combine.trajectories.model import Break, listed_breaks
 from combine.trajectories.station_series import StationSeries
 
 # A little over a half, so that inputs whose epochs alternate are averaged too.
@@ -138,11 +138,7 @@ def _leaders(mjd: Floats, inputs: Ints, segment: Ints) -> Ints:
 def known_breaks(network: Network, station: int) -> list[Break]:
     """Return the breaks that a network has at a station."""
     intervals = network.history.intervals.take(network.history.intervals.station == station)
-    changes = (np.diff(intervals.velocity_span) > 0).tolist()
-    return [
-        Break(mjd, changes_velocity, is_listed=True, velocity_is_listed=changes_velocity)
-        for mjd, changes_velocity in zip(intervals.start[1:].tolist(), changes, strict=True)
-    ]
+    return listed_breaks(intervals.start[1:], np.diff(intervals.velocity_span) > 0)
 
 
 def known_models(network: Network, station: int) -> PostSeismic:

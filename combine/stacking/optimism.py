@@ -8,12 +8,11 @@ from combine.adjustment.result import Result
 from combine.adjustment.solver.adjustment import Adjustment
 from combine.base.arrays import Bools
 from combine.base.wording import Note
-from combine.geodesy.motion import PostSeismic
-from combine.stacking.frame_series import known_breaks, series_in_frame
+from combine.stacking.frame_series import series_in_frame
+from combine.stacking.station_normals import model_of
 from combine.trajectories.components import under_fitted_noise
 from combine.trajectories.estimates import Estimates
-from combine.trajectories.fitting import LEAST_EPOCHS, freedom_of, seen_periods, with_seasons
-from combine.trajectories.model import Model
+from combine.trajectories.fitting import LEAST_EPOCHS, freedom_of
 
 # Their median is good to a fifth, and takes a fraction of a second.
 _STATIONS_TRIED = 12
@@ -26,17 +25,12 @@ def with_warning_of_optimism(result: Result, adjustment: Adjustment, is_series: 
     network, frame, ratios = adjustment.plan.network, result.frame, []
     every_series = series_in_frame(adjustment, network, is_series)
     for of_frame in sorted(every_series, key=lambda series: -len(series.rows))[:_STATIONS_TRIED]:
-        series, periods = (
-            of_frame.series,
-            seen_periods(of_frame.series.mjd, with_seasons(network.frame.periods_days)),
-        )
-        model = Model(network.mjd, periods).with_breaks(known_breaks(network, of_frame.station))
-        has_unfitted_waves = (
-            bool(network.frame.periods_days) and not periods
-        )  # they look like noise
+        series, model = of_frame.series, model_of(of_frame, network, {})
+        # Waves that are not fitted look like noise.
+        has_unfitted_waves = network.frame.periods_days and not model.periods_days
         if freedom_of(series, model) >= LEAST_EPOCHS and not has_unfitted_waves:
             components = under_fitted_noise(series, model, "white+flicker")
-            sigma = Estimates(components, model, PostSeismic.of()).velocity()[1]
+            sigma = Estimates(components, model).velocity()[1]
             stated = frame.velocity_sigma[adjustment.plan.segments.of_row[of_frame.rows[-1]]]
             ratios.append(np.linalg.norm(sigma) / np.linalg.norm(stated))
     if not ratios or np.median(ratios) < _WORTH_A_WARNING:

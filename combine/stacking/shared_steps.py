@@ -107,7 +107,7 @@ def _found_steps(
     steps = []
     for place, of_station in enumerate(every_series):
         mjd = of_station.series.mjd
-        for event in findings[of_station.station].found.model.breaks:
+        for event in findings[of_station.station].model.breaks:
             after = int(np.searchsorted(mjd, event.mjd))
             if not event.is_listed and 0 < after < len(mjd):
                 steps.append((place, event.mjd, mjd[after - 1], mjd[after]))

@@ -69,7 +69,7 @@ def fit_stations(
 
     Unless the series ``were_searched`` for breaks, each is tested for one that the list lacks.
     """
-    models = [_model_of(series, given, findings) for series in every_series]
+    models = [model_of(series, given, findings) for series in every_series]
     freedom = np.array([freedom_of(s.series, m) for s, m in zip(every_series, models, strict=True)])
     least = _LEAST_FOR_OWN_NOISE if freedom.max() >= _LEAST_FOR_OWN_NOISE else LEAST_EPOCHS // 2
     if freedom.max() < least:
@@ -86,12 +86,12 @@ def fit_stations(
     long = np.flatnonzero(freedom >= least).tolist()
     tracked = workers.progress.track(workers.threads.stream(own_noise, long), "Noise", len(long))
     noises = dict(zip(long, tracked, strict=True))
-    lenders = [(every_series[number], noises[number]) for number in long]
+    with_own_noise = [(every_series[number], noises[number]) for number in long]
 
     def fit(number: int) -> StationFit:
         of_frame, is_borrowed = every_series[number], number not in noises
         series, models_given = of_frame.series, known_models(given, of_frame.station)
-        own = noises.get(number) or _borrowed(of_frame, lenders, plan)
+        own = noises.get(number) or _borrowed(of_frame, with_own_noise, plan)
         components = under_noise(series, own)
         model = with_best_times(components, models[number])
         estimates = Estimates(components, model, models_given)
@@ -108,12 +108,13 @@ def fit_stations(
     return workers.threads.map(fit, range(len(every_series)))
 
 
-def _model_of(series: FrameSeries, given: Network, findings: Findings) -> Model:
+def model_of(series: FrameSeries, given: Network, findings: Findings) -> Model:
+    """Return a station's terms: the seasons that it shows, and its listed or found breaks."""
     mjd = series.series.mjd
     model = Model(given.mjd, seen_periods(mjd, with_seasons(given.frame.periods_days)))
     if series.station not in findings:
         return model.with_breaks(known_breaks(given, series.station))
-    events = findings[series.station].found.model.breaks
+    events = findings[series.station].model.breaks
     return model.with_breaks([event for event in events if event.mjd <= mjd[-1]])
 
 
@@ -126,16 +127,16 @@ def _share_left(plan: Plan) -> Floats:
 
 
 def _borrowed(
-    series: FrameSeries, lenders: list[tuple[FrameSeries, list[Noise]]], plan: Plan
+    series: FrameSeries, with_own_noise: list[tuple[FrameSeries, list[Noise]]], plan: Plan
 ) -> list[Noise]:
     """Return the median noise of its input's stations, in proportion to the stated sigmas."""
     inputs = plan.network.data.input_of_row
-    alike = [pair for pair in lenders if inputs[pair[0].rows[0]] == inputs[series.rows[0]]]
+    alike = [pair for pair in with_own_noise if inputs[pair[0].rows[0]] == inputs[series.rows[0]]]
     sigma, noises = np.median(series.series.sigma_enu, axis=0), []
     for axis in range(3):
         scaled = [
-            of_lender[axis].scaled(sigma[axis] / np.median(lender.series.sigma_enu[:, axis]))
-            for lender, of_lender in alike or lenders
+            of_other[axis].scaled(sigma[axis] / np.median(other.series.sigma_enu[:, axis]))
+            for other, of_other in alike or with_own_noise
         ]
         index = np.median([noise.spectral_index for noise in scaled])
         white, power_law, walk = np.median(

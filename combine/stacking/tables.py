@@ -50,7 +50,7 @@ def breaks_table(fits: list[StationFit], findings: Findings, plan: Plan) -> Brea
             for fitted in fit.breaks
         ]
         station, mjd = fit.of_frame.station, fit.of_frame.series.mjd
-        found = findings[station].found.disturbances if station in findings else []
+        found = findings[station].disturbances if station in findings else []
         entry = break_list.lookup(stations.aliases[station], str(stations.names.technique[station]))
         of_station += [
             {

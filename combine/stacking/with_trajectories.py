@@ -111,7 +111,7 @@ class Passes:
         for search in range(_SEARCHES):
             if search:
                 series, found = self._search(stack)
-                if not detected.differing(self._findings, found):
+                if detected.agree(self._findings, found):
                     break
             del stack
             threshold = self._weighting.outlier_threshold or USUAL_THRESHOLD

@@ -29,33 +29,21 @@ _CHANCE_OF_A_VELOCITY_CHANGE = 3e-4
 _SHORTEST_VELOCITY_DAYS = JULIAN_YEAR_DAYS
 # A term with under this share of its weight left is one that the model holds already.
 _LEAST_NEW_SHARE = 1e-9
+# The critical values of χ² over three axes. That of a velocity is what it adds to its step's.
+CRITICAL_AT_A_DATE = float(special.chdtri(3, _CHANCE_AT_A_CANDIDATE))
+CRITICAL_OF_A_VELOCITY = float(special.chdtri(3, _CHANCE_OF_A_VELOCITY_CHANGE))
 
 
-def chi_squared_of(chance: float) -> float:
-    """Return the χ² over three axes that noise passes with this chance."""
-    return float(special.chdtri(3, chance))
-
-
-def bar_of_a_search(trials: int, threshold: float | None = None) -> float:
+def critical_in_a_search(trials: int, threshold: float | None = None) -> float:
     """Return the χ² that the best of so many dates has to pass, unless a threshold is given."""
-    return threshold**2 if threshold else chi_squared_of(_FALSE_STEPS_A_SERIES / trials)
-
-
-def bar_of_a_known_date() -> float:
-    """Return the χ² of a step at a date on which something happened."""
-    return chi_squared_of(_CHANCE_AT_A_CANDIDATE)
-
-
-def velocity_bar(is_earthquake: bool) -> float:
-    """Return the χ² that a change of velocity has to add to its step's."""
-    return chi_squared_of(_CHANCE_AT_A_CANDIDATE if is_earthquake else _CHANCE_OF_A_VELOCITY_CHANGE)
+    return threshold**2 if threshold else float(special.chdtri(3, _FALSE_STEPS_A_SERIES / trials))
 
 
 class BreakTests:
-    """The bars of one series. ``step_bar`` is the χ² of a step at a date that no list gives."""
+    """The tests of one series. ``critical`` is the χ² of a step at a date that no list gives."""
 
-    def __init__(self, mjd: Floats, candidates: Candidates, step_bar: float) -> None:
-        self._mjd, self._candidates, self.step_bar = mjd, candidates, step_bar
+    def __init__(self, mjd: Floats, candidates: Candidates, critical: float) -> None:
+        self._mjd, self._candidates, self.critical = mjd, candidates, critical
         # The solution of an event's own day may lie on either side of it. Earthquakes come last,
         # so that they name a date that they share with other events.
         self._candidate_at = np.full(len(mjd) + 2, -1)
@@ -81,13 +69,13 @@ class BreakTests:
         has_step = np.isin(np.arange(len(mjd)), starts)
         by_axis = [_chi_squared(ComponentFit(c, model), has_step) for c in components]
         of_step, of_ramp = np.sum(by_axis, axis=0)
-        at_candidate = min(bar_of_a_known_date(), self.step_bar)
+        at_candidate = min(CRITICAL_AT_A_DATE, self.critical)
         step = np.where(self._may_step(starts), of_step, -np.inf)
-        step = np.where(has_step, 0.0, step - np.where(is_candidate, at_candidate, self.step_bar))
+        step = np.where(has_step, 0.0, step - np.where(is_candidate, at_candidate, self.critical))
         is_earthquake = np.append(self._candidates.is_earthquake, False)[self._candidate_at]
         earthquakes = [known.mjd for known in model.breaks if known.is_earthquake]
         is_earthquake |= np.isin(np.arange(len(mjd)), np.searchsorted(mjd, earthquakes))
-        ramp = of_ramp - np.where(is_earthquake, velocity_bar(True), velocity_bar(False))
+        ramp = of_ramp - np.where(is_earthquake, CRITICAL_AT_A_DATE, CRITICAL_OF_A_VELOCITY)
         may_bend = may_change_velocity(mjd, mjd, model) if ramps == "long" else ramps == "any"
         changes_velocity = may_bend & (ramp > 0)
         margin = step + np.where(changes_velocity, ramp, 0.0)

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 from combine.base.wording import Note
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
-from combine.geodesy.motion import PostSeismic
-from combine.trajectories.break_tests import BreakTests, bar_of_a_search
+from combine.trajectories.break_tests import BreakTests, critical_in_a_search
 from combine.trajectories.components import under_fitted_noise
 from combine.trajectories.estimates import REPEATED_STEPS, Estimates
 from combine.trajectories.model import Break
@@ -64,11 +63,9 @@ def lacks_a_break(series: StationSeries, estimates: Estimates) -> bool:
     components = [fit.component for fit in estimates.fits]
     if any(noise.model != "white+flicker" for noise in estimates.noise):
         components = under_fitted_noise(series, estimates.model, "white+flicker")
-    tests = BreakTests(series.mjd, Candidates.none(), bar_of_a_search(len(series.mjd)))
+    tests = BreakTests(series.mjd, Candidates.none(), critical_in_a_search(len(series.mjd)))
     if (found := tests.best(components, estimates.model)) is None:
         return False
     models = estimates.model, estimates.model.including(found)
-    (without, sigma), (with_it, _) = (
-        Estimates(components, model, PostSeismic.of()).velocity() for model in models
-    )
+    (without, sigma), (with_it, _) = (Estimates(components, model).velocity() for model in models)
     return bool((abs(with_it - without) > _NOTABLE_SIGMAS * sigma).any())

@@ -94,7 +94,7 @@ def fit_trajectory(
     given = given or PostSeismic.of()
     given_enu = given.displacement_enu(series.mjd)
     reduced = dataclasses.replace(series, enu=series.enu - given_enu)
-    found = find_model(reduced, noise, listed, given, wanted or Detection(), periods_days)
+    found = find_model(reduced, wanted or Detection(), listed, periods_days, noise, given)
     model, used, notes = found.model, reduced.take(found.is_used), found.notes
     freedom = freedom_of(used, model)
     if freedom < 1 or np.ptp(used.mjd) == 0:
@@ -135,14 +135,19 @@ class Found:
     disturbances: list[tuple[float, float]]
     notes: list[str]
 
+    def estimates(self, series: StationSeries) -> Estimates:
+        """Fit the model to the series that was searched, under flicker noise."""
+        used = series.take(self.is_used)
+        return Estimates(under_fitted_noise(used, self.model, "white+flicker"), self.model)
+
 
 def find_model(
     series: StationSeries,
-    noise: NoiseModel,
-    listed: Sequence[Break],
-    given: PostSeismic,
     wanted: Detection,
-    periods_days: Sequence[float],
+    listed: Sequence[Break] = (),
+    periods_days: Sequence[float] = SEASONS,
+    noise: NoiseModel = "white+flicker",
+    given: PostSeismic | None = None,
 ) -> Found:
     """Search a series from which its ``given`` models have been taken off.
 
@@ -150,7 +155,7 @@ def find_model(
     """
     mjd, notes, disturbances = series.mjd, [], list[tuple[float, float]]()
     model = Model(float(mjd.mean()), seen_periods(mjd, periods_days))
-    model = model.with_breaks(_known_events(mjd, listed, given, wanted))
+    model = model.with_breaks(_known_events(mjd, listed, given or PostSeismic.of(), wanted))
     if freedom_of(series, model) < LEAST_EPOCHS:
         notes = [TOO_SHORT] if wanted.is_wanted else []
         return Found(_without_idle_events(model, mjd), np.ones(len(mjd), bool), [], notes)

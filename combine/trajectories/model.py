@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combine.base.arrays import Floats
+from combine.base.arrays import Bools, Floats
 from combine.geodesy.epochs import years_between
 from combine.geodesy.motion import motion_basis, relaxation
 
@@ -51,6 +51,14 @@ class Break:
         return dataclasses.replace(self, changes_velocity=self.velocity_is_listed)
 
 
+def listed_breaks(mjd: Floats, changes_velocity: Bools) -> list[Break]:
+    """Return the breaks of a list, or those between a frame's segments."""
+    return [
+        Break(date, changes, is_listed=True, velocity_is_listed=changes)
+        for date, changes in zip(mjd.tolist(), changes_velocity.tolist(), strict=True)
+    ]
+
+
 @dataclass(frozen=True)
 class Model:
     """The terms to fit, with the ``breaks`` in order of time. Time counts from ``origin_mjd``.
@@ -63,6 +71,15 @@ class Model:
     breaks: tuple[Break, ...] = ()
     has_offset: bool = True
     has_trend: bool = True
+
+    @property
+    def relaxes(self) -> bool:
+        """Whether any break has relaxations."""
+        return any(known.relaxations for known in self.breaks)
+
+    def break_at(self, mjd: float) -> Break:
+        """Return the break of this date."""
+        return next(known for known in self.breaks if known.mjd == mjd)
 
     def with_breaks(self, breaks: Sequence[Break]) -> "Model":
         """Return the model with other breaks."""

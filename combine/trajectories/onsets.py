@@ -20,10 +20,10 @@ _COARSE_DAYS, _FINE_DATES = 60.0, 17
 _FROM_THE_ENDS_DAYS, _FROM_A_BREAK_DAYS = JULIAN_YEAR_DAYS / 2, 60.0
 
 
-def best_onset(components: list[Component], model: Model, bar: float) -> Break | None:
-    """Return a break where a relaxation would begin, if its χ² over three axes passes the bar.
+def best_onset(components: list[Component], model: Model, critical: float) -> Break | None:
+    """Return a break where a relaxation would begin, if its χ² over three axes is significant.
 
-    That is the bar of a step. Fewer dates are tried here, but a false relaxation costs more.
+    ``critical`` is that of a step. Fewer dates are tried here, but a false relaxation costs more.
     """
     mjd, fits = components[0].mjd, [ComponentFit(component, model) for component in components]
     dates = np.arange(mjd[0] + _FROM_THE_ENDS_DAYS, mjd[-1] - _FROM_THE_ENDS_DAYS, _COARSE_DAYS)
@@ -34,7 +34,7 @@ def best_onset(components: list[Component], model: Model, bar: float) -> Break |
     roughly = dates[_chi_squared(fits, dates).argmax()]
     dates = roughly + np.linspace(-_COARSE_DAYS, _COARSE_DAYS, _FINE_DATES + 2)[1:-1]
     chi_squared = _chi_squared(fits, dates)
-    if chi_squared.max() <= bar:
+    if chi_squared.max() <= critical:
         return None
     start = int(np.searchsorted(mjd, dates[chi_squared.argmax()]))
     return Break(float(mjd[start - 1] + mjd[start]) / 2)

@@ -15,7 +15,11 @@ import numpy as np
 
 from combine.base.arrays import Floats
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
-from combine.trajectories.break_tests import may_change_velocity, velocity_bar
+from combine.trajectories.break_tests import (
+    CRITICAL_AT_A_DATE,
+    CRITICAL_OF_A_VELOCITY,
+    may_change_velocity,
+)
 from combine.trajectories.components import Component, ComponentFit
 from combine.trajectories.least_squares import generalised_inverse, orthonormal_basis
 from combine.trajectories.model import Break, Model, Relaxation
@@ -120,10 +124,8 @@ def _with_or_without_ramp(
     bent = dataclasses.replace(event, changes_velocity=True, relaxations=())
     fits = [ComponentFit(fit.component, model.including(bent)) for fit in plain]
     of_ramp = _gain(plain, fits)
-    evidence, beside_ramp = (
-        of_ramp - velocity_bar(event.is_earthquake),
-        _Relaxing.best(fits, grid, event),
-    )
+    evidence = of_ramp - (CRITICAL_AT_A_DATE if event.is_earthquake else CRITICAL_OF_A_VELOCITY)
+    beside_ramp = _Relaxing.best(fits, grid, event)
     if beside_ramp.evidence > 0 and evidence + beside_ramp.evidence > max(relaxing.evidence, 0.0):
         return dataclasses.replace(bent, relaxations=beside_ramp.terms)
     if evidence <= 0:
@@ -183,10 +185,8 @@ class _Grid:
     def of(cls, years_since: Floats, is_earthquake: bool) -> "_Grid":
         shortest, longest = _time_range(years_since, is_earthquake)
         count = 2 + int(np.log(longest / shortest) / np.log(_GRID_RATIO))
-        times, curves = (
-            np.geomspace(shortest, longest, count),
-            np.zeros((len(years_since), 2 * count)),
-        )
+        times = np.geomspace(shortest, longest, count)
+        curves = np.zeros((len(years_since), 2 * count))
         ratio = years_since[years_since > 0, None] / times
         curves[years_since > 0] = np.hstack([np.log1p(ratio), -np.expm1(-ratio)])
         return cls(years_since, times, curves)

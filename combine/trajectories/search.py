@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
-from combine.trajectories.break_tests import BreakTests, bar_of_a_known_date, bar_of_a_search
+from combine.trajectories.break_tests import CRITICAL_AT_A_DATE, BreakTests, critical_in_a_search
 from combine.trajectories.components import Component, ComponentFit, under_fitted_noise, under_noise
 from combine.trajectories.detection import Detection
 from combine.trajectories.model import Break, Model
@@ -29,15 +29,15 @@ class Search:
         self, series: StationSeries, model: Model, noise: NoiseModel, wanted: Detection
     ) -> None:
         self._series, self.model, self._noise, self._wanted = series, model, noise, wanted
-        step_bar = bar_of_a_search(len(series.mjd), wanted.threshold)
-        self._tests = BreakTests(series.mjd, wanted.candidates, step_bar)
+        critical = critical_in_a_search(len(series.mjd), wanted.threshold)
+        self._tests = BreakTests(series.mjd, wanted.candidates, critical)
         self._most_breaks = _MOST_BREAKS + int(np.ptp(series.mjd) / JULIAN_YEAR_DAYS)
         self._fitted: tuple[Model, list[Component]] | None = None
         self.is_full = False
 
     def run(self) -> Model:
         """Return the model once another revision finds the same breaks."""
-        if not any(known.relaxations for known in self.model.breaks):
+        if not self.model.relaxes:
             self._add_breaks(once=True)  # an unlisted earthquake would hide all else
             self._revise()
         for _ in range(_MOST_REVISIONS):
@@ -64,7 +64,7 @@ class Search:
                 continue
             components = under_noise(rest, [component.noise for component in self._components()])
             model = self.model.with_breaks([b for b in self.model.breaks if b not in events])
-            tests = BreakTests(rest.mjd, self._wanted.candidates, bar_of_a_known_date())
+            tests = BreakTests(rest.mjd, self._wanted.candidates, CRITICAL_AT_A_DATE)
             after = rest.mjd[rest.mjd >= end][:1].sum()
             if not tests.best(components, model, (start, after + 1e-6)):
                 periods.append((start, end))
@@ -91,9 +91,9 @@ class Search:
         if not (self._wanted.breaks and self._wanted.post_seismic) or self.is_full:
             return
         components = self._components()
-        if onset := best_onset(components, self.model, self._tests.step_bar):
+        if onset := best_onset(components, self.model, self._tests.critical):
             self.model = with_best_relaxations(components, self.model.including(onset), onset)
-            if not (chosen := self._break_at(onset.mjd)).relaxations:
+            if not (chosen := self.model.break_at(onset.mjd)).relaxations:
                 self.model = self.model.without(chosen)
 
     def _adopt(self, components: list[Component], found: Break) -> None:
@@ -113,7 +113,7 @@ class Search:
             return
         onset = onset.with_listed_velocity()
         relaxing = with_best_relaxations(components, before.including(onset), onset)
-        if any(known.relaxations for known in relaxing.breaks if known.mjd == onset.mjd):
+        if relaxing.break_at(onset.mjd).relaxations:
             self.model = min(self.model, relaxing, key=lambda model: _cost(components, model))
 
     def _found(self) -> list[Break]:
@@ -126,19 +126,16 @@ class Search:
                 self._keep_velocity_unless_it_relaxes(event)
 
     def _keep_velocity_unless_it_relaxes(self, event: Break) -> None:
-        chosen = self._break_at(event.mjd)
+        chosen = self.model.break_at(event.mjd)
         if not chosen.relaxations:
             self.model = self.model.including(chosen.with_listed_velocity())
-
-    def _break_at(self, mjd: float) -> Break:
-        return next(known for known in self.model.breaks if known.mjd == mjd)
 
     def _revise(self) -> None:
         """Judge each break beside all the others, which may move it, change it or take it back."""
         components = self._components()
         for date in [known.mjd for known in self.model.breaks]:
-            self._choose_relaxations(components, self._break_at(date))
-            event = self._break_at(date)
+            self._choose_relaxations(components, self.model.break_at(date))
+            event = self.model.break_at(date)
             if not self._wanted.breaks or date <= self._series.mjd[0]:
                 continue
             if simpler := self._as_an_earlier_relaxation(components, event):
@@ -168,11 +165,11 @@ class Search:
         if event.is_listed or not earlier or not self._wanted.post_seismic:
             return None
         simpler = with_best_relaxations(components, self.model.without(event), earlier[-1])
-        if not any(known.relaxations for known in simpler.breaks if known.mjd == earlier[-1].mjd):
+        if not simpler.break_at(earlier[-1].mjd).relaxations:
             return None
-        bar = bar_of_a_known_date() if event.reason else self._tests.step_bar
+        critical = CRITICAL_AT_A_DATE if event.reason else self._tests.critical
         gain = _cost(components, simpler) - _cost(components, self.model) + 3 * AKAIKE
-        return simpler if gain < bar else None
+        return simpler if gain < critical else None
 
     def _move_with_its_relaxations(self, components: list[Component], event: Break) -> None:
         """The step that fits a steep decay best may start an epoch or two after the earthquake."""
