@@ -7,18 +7,8 @@ import numpy as np
 
 from combine.base.arrays import Floats
 from combine.base.wording import counted, listed
-from combine.cli.terminal import (
-    FRAME_FILE,
-    add_convention,
-    add_json,
-    add_plot,
-    add_post_seismic,
-    add_screening,
-    add_seasonal,
-    output_convention,
-    print_json,
-    warn,
-)
+from combine.cli import flags
+from combine.cli.terminal import draw, print_json, warn
 from combine.formats.any_format.solution_files import read_stations, reading_notes
 from combine.formats.lists.station_lists import stations_from
 from combine.formats.sinex_writing.seasonal_file import read_seasonal_terms, with_seasonal_terms
@@ -26,14 +16,13 @@ from combine.frames.comparison import Comparison, compare, taking_seasonal_terms
 from combine.frames.transformation import convention_signs
 from combine.geodesy.helmert import NAMES
 from combine.products.coordinates import write_solution
-from combine.report.text.layout import numbers, table
-from combine.report.text.summary import PARAMETER_HEADINGS, parameter_cells
+from combine.report.text.layout import AXES, Columns, Grid, in_columns, parameter_columns
 
 _MOST_STATIONS_LISTED = 30  # without --residuals; about a screen
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("first", type=Path, metavar="A", help=FRAME_FILE)
+    parser.add_argument("first", type=Path, metavar="A", help=flags.FRAME_FILE)
     parser.add_argument("second", type=Path, metavar="B")
     parser.add_argument(
         "--epoch", metavar="T", help="default: that of a frame without velocities, else of A"
@@ -44,27 +33,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--weights", choices=["none", "diagonal", "full"], default="none", help="default: none"
     )
-    parser.add_argument(
-        "--stations",
-        nargs="+",
-        metavar="NAME",
-        help="codes, DOMES numbers, or files that list them",
-    )
+    flags.add_names(parser, "--stations", "codes, DOMES numbers, or files that list them")
     parser.add_argument("--residuals", action="store_true", help="list every station's residuals")
     parser.add_argument("--proj", action="store_true", help="print the estimate as a PROJ pipeline")
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="OUT",
-        help="write A transformed to B (.snx, .ssc, .csv, .crd, .vel or .apr)",
+    flags.add_output(parser, "write A transformed to B (.snx, .ssc, .csv, .crd, .vel or .apr)")
+    flags.add_file(parser, "--post-seismic", "models that bring both to one post-seismic state")
+    flags.add_file(
+        parser, "--seasonal", "the long-term frame's seasonal terms, as ITRF2020 has them"
     )
-    add_post_seismic(parser, "models that bring both to one post-seismic state")
-    add_seasonal(parser, "the long-term frame's")
-    add_screening(parser)
-    add_convention(parser)
-    add_plot(parser)
-    add_json(parser)
+    flags.add_screening(parser)
+    flags.add_convention(parser)
+    flags.add_plot(parser)
+    flags.add_json(parser)
 
 
 def perform(options: argparse.Namespace) -> None:
@@ -89,11 +69,8 @@ def perform(options: argparse.Namespace) -> None:
         if first.has_velocities and not aligned.has_velocities:
             warn(aligned.notes[len(first.notes) :])
         warn(write_solution(aligned, options.output, name=options.second.stem))
-    if options.plot:
-        from combine.report.figures.plotting import plot
-
-        plot(fit, options.plot)
-    convention = output_convention(options)
+    draw(fit, options.plot)
+    convention = flags.output_convention(options)
     signs = convention_signs(convention, len(fit.value))
     if options.json:
         print_json(_as_json(fit, signs) | {"convention": convention})
@@ -128,46 +105,25 @@ def _as_json(fit: Comparison, signs: Floats) -> dict[str, object]:
 
 
 def _as_text(fit: Comparison, signs: Floats, all_residuals: bool) -> str:
-    values, sigmas = (fit.value * signs).reshape(-1, 7), fit.sigma.reshape(-1, 7)
-    rows = []
-    for name, value, sigma in zip(("value", "per year"), values, sigmas, strict=False):
-        rows += [[name, *parameter_cells(value)], ["  sigma", *parameter_cells(sigma)]]
+    terms = len(fit.rms_enu)
+    estimates = np.hstack([(fit.value * signs).reshape(-1, 7), fit.sigma.reshape(-1, 7)])
+    labels = ["value", "  sigma", "per year", "  sigma"][: 2 * terms]
     names = [*NAMES, *(f"d{name}" for name in NAMES)][: len(signs)]
-    correlation = fit.correlation * np.outer(signs, signs)
+    correlation = in_columns(names, "", fit.correlation * np.outer(signs, signs), 2)
+    kinds = ["position (mm)", "velocity (mm/yr)"][:terms]
     sections = [
         f"{counted(len(fit.rejected), 'common station')}, {fit.rejected.sum()} rejected",
-        table(["", *PARAMETER_HEADINGS], rows),
-        table(
-            ["Correlation", *names],
-            ([name, *numbers(row, 2)] for name, row in zip(names, correlation, strict=True)),
-        ),
-        table(
-            ["RMS", "East", "North", "Up"],
-            (
-                [name, *numbers(1e3 * rms, 2)]
-                for name, rms in zip(
-                    ("position (mm)", "velocity (mm/yr)"), fit.rms_enu, strict=False
-                )
-            ),
-        ),
+        Grid.of({"": labels, **parameter_columns(estimates)}),
+        Grid.of({"Correlation": names, **correlation}),
+        Grid.of({"RMS": kinds, **in_columns(AXES, "", 1e3 * fit.rms_enu, 2)}),
     ]
     if all_residuals or len(fit.rejected) <= _MOST_STATIONS_LISTED:
-        headings = [
-            f"{axis}\n{unit}"
-            for unit in ("mm", "mm/yr")[: len(values)]
-            for axis in ("East", "North", "Up")
-        ]
-        lines = (
-            [
-                fit.stations.label(row),
-                *numbers(1e3 * residual.ravel(), 2),
-                "rejected" if fit.rejected[row] else "",
-            ]
-            for row, residual in enumerate(fit.residual_enu)
-        )
-        sections.append(table(["Residuals", *headings, ""], lines))
+        columns: Columns = {"Residuals": map(fit.stations.label, range(len(fit.stations)))}
+        for term, unit in enumerate(("mm", "mm/yr")[:terms]):
+            columns |= in_columns(AXES, unit, 1e3 * fit.residual_enu[:, term], 2)
+        sections.append(Grid.of(columns | {"": np.where(fit.rejected, "rejected", "")}))
     elif fit.rejected.any():
         sections.append(
             f"Rejected (--residuals lists all stations): {listed(fit.stations.code[fit.rejected])}"
         )
-    return "\n\n".join(sections)
+    return "\n\n".join(map(str, sections))

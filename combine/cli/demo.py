@@ -3,9 +3,7 @@
 import argparse
 from pathlib import Path
 
-from combine.cli.terminal import (
-    TerminalProgress,
-)
+from combine.cli.terminal import TerminalProgress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

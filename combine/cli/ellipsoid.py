@@ -2,16 +2,14 @@
 
 import argparse
 
-from combine.cli.terminal import (
-    add_json,
-    print_json,
-)
+from combine.cli import flags
+from combine.cli.terminal import print_json
 from combine.report.text.layout import table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("name", help="GRS80, WGS84, PZ-90 or CGCS2000")
-    add_json(parser)
+    flags.add_json(parser)
 
 
 def perform(options: argparse.Namespace) -> None:

@@ -3,11 +3,8 @@
 import argparse
 from pathlib import Path
 
-from combine.cli.terminal import (
-    add_json,
-    print_json,
-    warn,
-)
+from combine.cli import flags
+from combine.cli.terminal import print_json, warn
 from combine.formats.results.result_file import read_result
 from combine.frames.eop_comparison import compare_eop
 from combine.report.text.layout import numbers, table
@@ -15,7 +12,7 @@ from combine.report.text.layout import numbers, table
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", type=Path, metavar="RESULT.h5")
-    add_json(parser)
+    flags.add_json(parser)
 
 
 def perform(options: argparse.Namespace) -> None:
@@ -25,13 +22,8 @@ def perform(options: argparse.Namespace) -> None:
         print_json(comparison.statistics)
         return
     rows = [
-        [
-            kind,
-            facts["unit"],
-            facts["count"],
-            *numbers([facts[key] for key in ("mean", "std", "rms")], 4),
-        ]
-        for kind, facts in comparison.statistics.items()
+        [kind, of["unit"], of["count"], *numbers([of["mean"], of["std"], of["rms"]], 4)]
+        for kind, of in comparison.statistics.items()
     ]
     print("Result minus IERS C04")
     print(table(["Type", "Unit", "Values", "Mean", "StD", "RMS"], rows, 2))

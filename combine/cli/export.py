@@ -3,9 +3,8 @@
 import argparse
 from pathlib import Path
 
-from combine.cli.terminal import (
-    warn,
-)
+from combine.cli import flags
+from combine.cli.terminal import warn
 from combine.formats.lists.station_lists import stations_from
 from combine.formats.results.result_file import read_result
 from combine.products import export as products
@@ -15,21 +14,9 @@ from combine.products.geocentre import ORIGINS
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", type=Path, metavar="RESULT.h5")
     parser.add_argument("--format", required=True, choices=products.FORMATS)
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="OUT",
-        help="a name in .gz is compressed, and - is standard output",
-    )
+    flags.add_output(parser, "a name in .gz is compressed, and - is standard output", required=True)
     parser.add_argument("--technique", help="GNSS, SLR, VLBI or DORIS, or its SINEX letter")
-    parser.add_argument(
-        "--stations",
-        nargs="+",
-        metavar="NAME",
-        help="codes, DOMES numbers, or files that list them",
-    )
+    flags.add_names(parser, "--stations", "codes, DOMES numbers, or files that list them")
     parser.add_argument(
         "--positions-only", action="store_true", help="leave velocities out of the frame"
     )
@@ -41,9 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--origin", choices=ORIGINS, help="of seasonal terms: centre of mass (default) or of figure"
     )
-    parser.add_argument(
-        "--cf-stations", nargs="+", metavar="NAME", help="those that define the centre of figure"
-    )
+    flags.add_names(parser, "--cf-stations", "those that define the centre of figure")
     parser.add_argument(
         "--name", help="the frame's name in headers; default: the result's name, else its file's"
     )

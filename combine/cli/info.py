@@ -4,11 +4,8 @@ import argparse
 from pathlib import Path
 
 from combine.base.wording import listed
-from combine.cli.terminal import (
-    add_json,
-    print_json,
-    warn,
-)
+from combine.cli import flags
+from combine.cli.terminal import print_json, warn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         help="SINEX, SSC, CRD, apr, a result, a series, ties, a model or a station list",
     )
-    add_json(parser)
+    flags.add_json(parser)
 
 
 def perform(options: argparse.Namespace) -> None:

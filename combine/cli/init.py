@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from combine.base.wording import counted
+from combine.cli import flags
 from sinex import InputError
 from sinex.atomic import STANDARD_OUTPUT, write_text
 
@@ -20,20 +21,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="files or folders of solutions, station series, ties, discontinuity lists, "
         "post-seismic models and site logs",
     )
-    parser.add_argument(
-        "-o", "--output", type=Path, metavar="CONFIG", help="a new file; default: standard output"
-    )
-    parser.add_argument(
+    flags.add_output(parser, "a new file; default: standard output", "CONFIG")
+    flags.add_file(
+        parser,
         "--reference",
-        type=Path,
-        metavar="FILE",
-        help="the frame to align to; default: a long-term frame among epoch solutions or series",
+        "the frame to align to; default: a long-term frame among epoch solutions or series",
     )
-    parser.add_argument(
+    flags.add_file(
+        parser,
         "--stations",
-        type=Path,
-        metavar="FILE",
-        help="the core stations of the alignment; default: a station list among the files",
+        "the core stations of the alignment; default: a station list among the files",
     )
     parser.add_argument("--name", default="", help="the frame's name in the products' headers")
     parser.add_argument("--agency", default="", metavar="CODE", help="yours, of three letters")

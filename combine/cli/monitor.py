@@ -5,18 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.cli.terminal import (
-    add_json,
-    add_plot,
-    add_seasonal,
-    positive,
-    print_json,
-    warn,
-)
+from combine.cli import flags
+from combine.cli.terminal import draw, print_json, warn
 from combine.geodesy.epochs import mjd_to_year
 from combine.jobs.monitor import monitor
 from combine.monitoring.station_motion import Monitoring
-from combine.report.text.layout import numbers, table
+from combine.report.text.layout import AXES, Grid, in_columns
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,24 +18,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "files", type=Path, nargs="+", help="station series, a coordinate CSV, or epoch solutions"
     )
     parser.add_argument("--station", help="a code or DOMES number; default: the files' only one")
-    parser.add_argument(
-        "--frame",
-        type=Path,
-        metavar="FILE",
-        help="what predicts the motion; default: a fitted line",
-    )
+    flags.add_file(parser, "--frame", "what predicts the motion; default: a fitted line")
     parser.add_argument(
         "--align", action="store_true", help="first fit each solution to the frame by 7 parameters"
     )
+    flags.add_file(parser, "--discontinuities", "fit a step at each listed break")
+    flags.add_file(parser, "--post-seismic", "a published model to try")
+    flags.add_file(parser, "--seasonal", "the frame's seasonal terms, as ITRF2020 has them")
     parser.add_argument(
-        "--discontinuities", type=Path, metavar="FILE", help="fit a step at each listed break"
-    )
-    parser.add_argument(
-        "--post-seismic", type=Path, metavar="FILE", help="a published model to try"
-    )
-    add_seasonal(parser, "the frame's")
-    parser.add_argument(
-        "--periods", type=positive, nargs="+", default=[], metavar="DAYS", help="fit periodic terms"
+        "--periods",
+        type=flags.positive,
+        nargs="+",
+        default=[],
+        metavar="DAYS",
+        help="fit periodic terms",
     )
     parser.add_argument(
         "--earthquakes",
@@ -50,8 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="fit a step and a relaxation at each",
     )
-    add_plot(parser)
-    add_json(parser)
+    flags.add_plot(parser)
+    flags.add_json(parser)
 
 
 def perform(options: argparse.Namespace) -> None:
@@ -67,10 +57,7 @@ def perform(options: argparse.Namespace) -> None:
         earthquakes=options.earthquakes,
     )
     warn(motion.notes)
-    if options.plot:
-        from combine.report.figures.plotting import plot
-
-        plot(motion, options.plot)
+    draw(motion, options.plot)
     if options.json:
         print_json(_as_json(motion))
     else:
@@ -93,24 +80,16 @@ def _as_json(motion: Monitoring) -> dict[str, object]:
 
 def _as_text(motion: Monitoring) -> str:
     start, end = mjd_to_year(motion.ends_mjd)
-    millimetres = 1e3 * np.column_stack(
+    metres = np.column_stack(
         [motion.observed, motion.observed_sigma, motion.predicted, motion.residual]
     )
-    headings = [
-        f"Motion {start:.2f} to {end:.2f}",
-        *(f"{name}\nmm" for name in ("Observed", "Sigma", "Predicted", "Residual")),
-    ]
+    moved = in_columns(("Observed", "Sigma", "Predicted", "Residual"), "mm", 1e3 * metres, 1)
+    rms = in_columns(AXES, "mm", 1e3 * np.array([stage.rms_enu for stage in motion.stages]), 2)
     sections = [
         f"{motion.station}: {len(motion.series):,} epochs",
-        table(
-            headings,
-            ([axis, *numbers(row, 1)] for axis, row in zip(motion.axes, millimetres, strict=True)),
-        ),
-        table(
-            ["RMS of the residuals", "East\nmm", "North\nmm", "Up\nmm"],
-            ([stage.name, *numbers(1e3 * stage.rms_enu, 2)] for stage in motion.stages),
-        ),
+        Grid.of({f"Motion {start:.2f} to {end:.2f}": motion.axes, **moved}),
+        Grid.of({"RMS of the residuals": [stage.name for stage in motion.stages], **rms}),
     ]
     if motion.fitted:
         sections.append("\n".join(motion.fitted))
-    return "\n\n".join(sections)
+    return "\n\n".join(map(str, sections))

@@ -1,20 +1,12 @@
 """``orbits``: estimate daily Helmert parameters between two sets of orbits."""
 
 import argparse
-from pathlib import Path
 from typing import Any
 
-from combine.base.arrays import Floats
-from combine.cli.terminal import (
-    add_convention,
-    add_json,
-    add_plot,
-    add_screening,
-    finite,
-    output_convention,
-    print_json,
-    warn,
-)
+import numpy as np
+
+from combine.cli import flags
+from combine.cli.terminal import draw, print_json, warn
 from combine.frames.orbit_comparison import (
     BLUNDER_THRESHOLD,
     DailyParameters,
@@ -25,22 +17,18 @@ from combine.frames.orbit_comparison import (
 from combine.geodesy.epochs import iso_date
 from combine.geodesy.helmert import NAMES
 from combine.jobs.orbits import compare_orbits
-from combine.report.text.layout import number, numbers, table
-from combine.report.text.summary import PARAMETER_HEADINGS
+from combine.report.text.layout import Columns, Grid, in_columns, numbers, parameter_columns
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    flags.add_file(
+        parser,
         "--broadcast",
-        type=Path,
+        "GLONASS navigation in RINEX 2, 3 or 4; or another SP3 product",
         nargs="+",
         required=True,
-        metavar="FILE",
-        help="GLONASS navigation in RINEX 2, 3 or 4; or another SP3 product",
     )
-    parser.add_argument(
-        "--precise", type=Path, nargs="+", required=True, metavar="FILE", help="SP3"
-    )
+    flags.add_file(parser, "--precise", "SP3", nargs="+", required=True)
     parser.add_argument(
         "--systems",
         type=str.upper,
@@ -48,22 +36,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="such as R or GRE; default: all in common",
     )
     antenna = parser.add_mutually_exclusive_group()
-    antenna.add_argument(
-        "--antex",
-        type=Path,
-        metavar="FILE",
-        help="move the broadcast orbits to the centre of mass by these offsets",
+    flags.add_file(
+        antenna, "--antex", "move the broadcast orbits to the centre of mass by these offsets"
     )
     antenna.add_argument(
         "--antenna-offset",
-        type=finite,
+        type=flags.finite,
         metavar="METRES",
         help="or by one offset, towards the Earth",
     )
-    add_screening(parser, BLUNDER_THRESHOLD)
-    add_convention(parser)
-    add_plot(parser)
-    add_json(parser)
+    flags.add_screening(parser, BLUNDER_THRESHOLD)
+    flags.add_convention(parser)
+    flags.add_plot(parser)
+    flags.add_json(parser)
 
 
 def perform(options: argparse.Namespace) -> None:
@@ -74,13 +59,10 @@ def perform(options: argparse.Namespace) -> None:
         antex=options.antex,
         antenna_offset=options.antenna_offset,
         threshold=options.threshold,
-        convention=output_convention(options),
+        convention=flags.output_convention(options),
     )
     warn(comparison.notes)
-    if options.plot:
-        from combine.report.figures.plotting import plot
-
-        plot(comparison, options.plot)
+    draw(comparison, options.plot)
     if options.json:
         print_json(_as_json(comparison))
         return
@@ -102,31 +84,28 @@ def _records(**columns: Any) -> list[dict[str, object]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _daily_table(days: DailyParameters) -> str:
-    rows = (
-        [
-            iso_date(days.mjd[day]),
-            *numbers(days.value[day, :3], 1),
-            *numbers(days.value[day, 3:], 2),
-            number(days.rms[day], 3),
-            days.satellites[day],
-            days.points[day],
-            days.rejected[day],
-        ]
-        for day in range(len(days))
-    )
-    return table(["Date", *PARAMETER_HEADINGS, "RMS\nm", "Satellites", "Points", "Rejected"], rows)
+def _daily_table(days: DailyParameters) -> Grid:
+    columns: Columns = {
+        "Date": map(iso_date, days.mjd),
+        **parameter_columns(days.value, (1, 2)),
+        "RMS\nm": numbers(days.rms, 3),
+        "Satellites": days.satellites,
+        "Points": days.points,
+        "Rejected": days.rejected,
+    }
+    return Grid.of(columns)
 
 
-def _yearly_table(years: YearlyParameters) -> str:
-    def cells(values: Floats) -> list[str]:
-        rss7 = number(float(rss7_centimetres(values)), 1)
-        return [*numbers(values[:3] / 10, 1), *numbers(values[3:], 2), rss7]
-
-    rows = []
-    for year, days, mean, std in zip(years.year, years.days, years.mean, years.std, strict=True):
-        rows.append([year, days, "mean", *cells(mean)])
-        if days > 1:
-            rows.append([year, days, "StD", *cells(std)])
-    headings = [*(f"{name}\ncm" for name in NAMES[:3]), *PARAMETER_HEADINGS[3:], "RSS7\ncm"]
-    return table(["Year", "Days", "Value", *headings], rows, 3)
+def _yearly_table(years: YearlyParameters) -> Grid:
+    row, is_std = np.nonzero(years.days[:, None] > [0, 1])  # one day has no standard deviation
+    values = np.stack([years.mean, years.std])[is_std, row]
+    columns: Columns = {
+        "Year": years.year[row],
+        "Days": years.days[row],
+        "Value": np.where(is_std, "StD", "mean"),
+        **in_columns(NAMES[:3], "cm", values[:, :3] / 10, 1),
+        "D\nppb": numbers(values[:, 3], 2),
+        **in_columns(NAMES[4:], "mas", values[:, 4:], 2),
+        "RSS7\ncm": numbers(rss7_centimetres(values), 1),
+    }
+    return Grid.of(columns, 3)

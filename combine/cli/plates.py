@@ -5,14 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.cli.terminal import (
-    VELOCITY_FILE,
-    add_json,
-    add_plot,
-    add_screening,
-    print_json,
-    warn,
-)
+from combine.cli import flags
+from combine.cli.terminal import draw, print_json, warn
 from combine.formats.tables.text_table import parse_number
 from combine.jobs.plates import fit_plates
 from combine.products.velocities import write_velocities
@@ -23,22 +17,17 @@ from sinex import InputError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     models = ", ".join(model.name for model in MODELS)
-    parser.add_argument("file", type=Path, help=VELOCITY_FILE)
+    parser.add_argument("file", type=Path, help=flags.VELOCITY_FILE)
     assign = parser.add_mutually_exclusive_group()
-    assign.add_argument(
+    flags.add_file(
+        assign,
         "--sites",
-        type=Path,
-        metavar="LIST",
-        help="a site and its plate on each line; default: the table's plate column",
+        "a site and its plate on each line; default: the table's plate column",
+        "LIST",
     )
-    assign.add_argument(
-        "--polygons", type=Path, metavar="FILE", help="plate outlines: PB2002, GMT or GeoJSON"
-    )
-    parser.add_argument(
-        "--plate",
-        nargs="+",
-        metavar="NAME",
-        help="fit only these; with no assignment, the plate that all sites are on",
+    flags.add_file(assign, "--polygons", "plate outlines: PB2002, GMT or GeoJSON")
+    flags.add_names(
+        parser, "--plate", "fit only these; with no assignment, the plate that all sites are on"
     )
     parser.add_argument(
         "--origin-rate-bias",
@@ -61,16 +50,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PLATE",
         help="with -o, write all velocities relative to this plate: as fitted, or of --model",
     )
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="OUT",
-        help="residual or plate-fixed velocities: .csv, else psvelo",
-    )
-    add_screening(parser)
-    add_plot(parser)
-    add_json(parser)
+    flags.add_output(parser, "residual or plate-fixed velocities: .csv, else psvelo")
+    flags.add_screening(parser)
+    flags.add_plot(parser)
+    flags.add_json(parser)
 
 
 def perform(options: argparse.Namespace) -> None:
@@ -94,10 +77,7 @@ def perform(options: argparse.Namespace) -> None:
     if options.output:
         velocities = fit.plate_fixed(options.fixed, model) if options.fixed else fit
         write_velocities(velocities, options.output)
-    if options.plot:
-        from combine.report.figures.plotting import plot
-
-        plot(fit, options.plot)
+    draw(fit, options.plot)
     if options.json:
         print_json(facts)
     else:

@@ -5,15 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.base.arrays import Floats
-from combine.cli.terminal import (
-    add_json,
-    add_positions,
-    add_post_seismic,
-    add_seasonal,
-    print_json,
-    warn,
-)
+from combine.cli import flags
+from combine.cli.terminal import print_json, warn
 from combine.formats.any_format.solution_files import read_stations, reading_notes
 from combine.geodesy.epochs import mjd_to_year, parse_epoch
 from combine.monitoring.prediction import (
@@ -21,7 +14,7 @@ from combine.monitoring.prediction import (
     notes_on_models,
     notes_on_removed_loading,
 )
-from combine.report.text.layout import number, numbers, table
+from combine.report.text.layout import Columns, Grid, in_columns, numbers
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,10 +23,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "epochs", nargs="+", metavar="epoch", help="a decimal year, an ISO date or YY:DDD:SSSSS"
     )
-    add_post_seismic(parser, "models to add to the frame's linear motion")
-    add_positions(parser)
-    add_seasonal(parser, "the frame's")
-    add_json(parser)
+    flags.add_file(parser, "--post-seismic", "models to add to the frame's linear motion")
+    flags.add_positions(parser)
+    flags.add_file(parser, "--seasonal", "the frame's seasonal terms, as ITRF2020 has them")
+    flags.add_json(parser)
 
 
 def perform(options: argparse.Namespace) -> None:
@@ -53,22 +46,14 @@ def perform(options: argparse.Namespace) -> None:
     if options.json:
         print_json({"station": options.station, "positions": entries})
         return
-    headings = [
-        "Epoch",
-        *(f"{axis}\nm" for axis in "XYZ"),
-        *(f"Sigma {axis}\nmm" for axis in "XYZ"),
-        *(f"r({pair})" for pair in ("XY", "XZ", "YZ")),
-    ]
-    print(table(headings, (_cells(**entry) for entry in entries)))
-
-
-def _cells(epoch: Floats, position: Floats, covariance: Floats) -> list[str]:
-    sigma = np.sqrt(covariance.diagonal())
+    years, positions, covariances = (np.array([e[key] for e in entries]) for key in entries[0])
+    sigma = np.sqrt(covariances.diagonal(axis1=1, axis2=2))
     divisor = np.where(sigma > 0, sigma, np.inf)  # a fixed coordinate correlates with nothing
-    correlation = (covariance / np.outer(divisor, divisor))[np.triu_indices(3, 1)]
-    return [
-        number(float(epoch), 4),
-        *numbers(position, 5),
-        *numbers(1e3 * sigma, 2),
-        *numbers(correlation, 3),
-    ]
+    correlations = covariances / divisor[:, :, None] / divisor[:, None, :]
+    columns: Columns = {
+        "Epoch": numbers(years, 4),
+        **in_columns("XYZ", "m", positions, 5),
+        **in_columns(("Sigma X", "Sigma Y", "Sigma Z"), "mm", 1e3 * sigma, 2),
+        **in_columns(("r(XY)", "r(XZ)", "r(YZ)"), "", correlations[:, *np.triu_indices(3, 1)], 3),
+    }
+    print(Grid.of(columns))

@@ -3,40 +3,26 @@
 import argparse
 from pathlib import Path
 
+from combine.cli import flags
 from combine.formats.lists.station_lists import stations_from
 from combine.formats.results.result_file import read_result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", type=Path, metavar="RESULT.h5")
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="REPORT.html",
-        help="default: the result's name with .html",
-    )
-    parser.add_argument(
-        "--figures", type=Path, metavar="FOLDER", help="also write each figure as a file"
-    )
+    flags.add_output(parser, "default: the result's name with .html", "REPORT.html")
+    flags.add_file(parser, "--figures", "also write each figure as a file", "FOLDER")
     parser.add_argument(
         "--figure-format", choices=["png", "pdf", "svg"], default="png", help="default: png"
     )
-    parser.add_argument(
-        "--stations",
-        nargs="+",
-        default=[],
-        metavar="NAME",
-        help="with --figures, draw their residual series too",
+    flags.add_names(
+        parser, "--stations", "with --figures, draw their residual series too", default=[]
     )
     parser.add_argument(
         "--plate-model", default="ITRF2020", help="or ITRF2014, NNR-NUVEL-1A; default: ITRF2020"
     )
-    parser.add_argument(
-        "--polygons",
-        type=Path,
-        metavar="FILE",
-        help="plate outlines; default: the plate that fits each site best",
+    flags.add_file(
+        parser, "--polygons", "plate outlines; default: the plate that fits each site best"
     )
 
 

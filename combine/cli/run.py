@@ -5,32 +5,21 @@ import sys
 from pathlib import Path
 
 from combine.base.wording import counted
-from combine.cli.terminal import (
-    TerminalProgress,
-    positive_integer,
-    warn_by_urgency,
-)
+from combine.cli import flags
+from combine.cli.terminal import TerminalProgress, warn_by_urgency
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", type=Path, help="the TOML configuration")
+    flags.add_output(parser, "default: the configuration's name with .h5, here", "RESULT.h5")
     parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="RESULT.h5",
-        help="default: the configuration's name with .h5, here",
-    )
-    parser.add_argument(
-        "--workers", type=positive_integer, metavar="N", help="threads; default: one per core"
+        "--workers", type=flags.positive_integer, metavar="N", help="threads; default: one per core"
     )
     parser.add_argument(
         "--scheduler", metavar="ADDRESS", help="a Dask scheduler to spread the files over"
     )
     cache = parser.add_mutually_exclusive_group()
-    cache.add_argument(
-        "--cache", type=Path, metavar="DIR", help="where prepared solutions are kept"
-    )
+    flags.add_file(cache, "--cache", "where prepared solutions are kept", "DIR")
     cache.add_argument("--no-cache", action="store_true", help="keep nothing between runs")
     parser.add_argument(
         "--check", action="store_true", help="list every problem of the campaign, without solving"

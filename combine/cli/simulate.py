@@ -4,10 +4,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from combine.cli.terminal import (
-    TerminalProgress,
-    positive_integer,
-)
+from combine.cli import flags
+from combine.cli.terminal import TerminalProgress
 from combine.simulation.sizes import USUAL_STATIONS, stations_of_centres
 from sinex import InputError
 
@@ -25,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--stations",
-        type=positive_integer,
+        type=flags.positive_integer,
         default=USUAL_STATIONS,
         metavar="N",
         help="of all techniques; default: 150, or 60 for centres",
@@ -33,16 +31,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=1, help="default: 1")
     series = parser.add_argument_group("series", argument_default=argparse.SUPPRESS)
     series.add_argument(
-        "--epochs", type=positive_integer, metavar="N", help="solutions per technique; default: 156"
+        "--epochs",
+        type=flags.positive_integer,
+        metavar="N",
+        help="solutions per technique; default: 156",
     )
-    series.add_argument("--interval-days", type=positive_integer, metavar="N", help="default: 7")
     series.add_argument(
-        "--techniques",
-        nargs="+",
-        type=str.lower,
-        metavar="NAME",
-        help="default: gnss slr vlbi doris",
+        "--interval-days", type=flags.positive_integer, metavar="N", help="default: 7"
     )
+    flags.add_names(series, "--techniques", "default: gnss slr vlbi doris", type=str.lower)
     series.add_argument("--seasonal", action="store_true", help="add annual and semi-annual motion")
 
 

@@ -4,15 +4,8 @@ import argparse
 import typing
 from pathlib import Path
 
-from combine.cli.terminal import (
-    TerminalProgress,
-    add_json,
-    add_post_seismic,
-    positive,
-    positive_integer,
-    print_json,
-    warn,
-)
+from combine.cli import flags
+from combine.cli.terminal import TerminalProgress, print_json, warn
 from combine.geodesy.epochs import iso_date
 from combine.jobs.file_arguments import files_in
 from combine.jobs.trajectories import Request, each_trajectory, workers_for
@@ -36,49 +29,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--detect", action="store_true", help="find steps, velocity changes and post-seismic models"
     )
-    parser.add_argument(
+    flags.add_file(
+        parser,
         "--candidates",
-        type=Path,
+        "site logs, igs.snx or NGL's steps: dates at which a smaller step is believed",
         nargs="+",
         default=[],
-        metavar="FILE",
-        help="site logs, igs.snx or NGL's steps: dates at which a smaller step is believed",
     )
-    parser.add_argument(
-        "--discontinuities", type=Path, metavar="FILE", help="known breaks: a list, or an SSC frame"
-    )
-    add_post_seismic(parser, "known models, which are taken off first")
+    flags.add_file(parser, "--discontinuities", "known breaks: a list, or an SSC frame")
+    flags.add_file(parser, "--post-seismic", "known models, which are taken off first")
     parser.add_argument("--since", metavar="T", help="the start of the span to fit")
     parser.add_argument("--until", metavar="T", help="its end")
     parser.add_argument(
         "--periods",
-        type=positive,
+        type=flags.positive,
         nargs="*",
         default=list(SEASONS),
         metavar="DAYS",
         help="the waves to fit; default: annual and semi-annual",
     )
     parser.add_argument(
-        "--workers", type=positive_integer, metavar="N", help="default: one per core"
+        "--workers", type=flags.positive_integer, metavar="N", help="default: one per core"
     )
-    add_json(parser)
-    parser.add_argument(
+    flags.add_json(parser)
+    flags.add_file(
+        parser,
         "--plot",
-        type=Path,
-        metavar="FIGURE",
-        help="a figure per station: .png, .pdf or .svg, which gains the names, or a folder",
+        "a figure per station: .png, .pdf or .svg, which gains the names, or a folder",
+        "FIGURE",
     )
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="OUT",
-        help="a velocity table: .csv, or else GMT psvelo",
-    )
-    parser.add_argument("--save-breaks", type=Path, metavar="SOLN.snx", help="a discontinuity list")
-    parser.add_argument(
-        "--save-post-seismic", type=Path, metavar="FILE", help="the fitted models: SINEX, or .dat"
-    )
+    flags.add_output(parser, "a velocity table: .csv, or else GMT psvelo")
+    flags.add_file(parser, "--save-breaks", "a discontinuity list", "SOLN.snx")
+    flags.add_file(parser, "--save-post-seismic", "the fitted models: SINEX, or .dat")
 
 
 def perform(options: argparse.Namespace) -> None:

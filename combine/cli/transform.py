@@ -3,15 +3,8 @@
 import argparse
 from pathlib import Path
 
-from combine.cli.terminal import (
-    FRAME_FILE,
-    add_convention,
-    add_positions,
-    add_post_seismic,
-    finite,
-    output_convention,
-    warn,
-)
+from combine.cli import flags
+from combine.cli.terminal import warn
 from combine.formats.any_format.recognition import kind_of
 from combine.formats.any_format.solution_files import (
     COORDINATE_FORMATS,
@@ -22,46 +15,41 @@ from combine.formats.any_format.solution_files import (
 from combine.frames import catalogue
 from combine.frames.conversion import starting_in, transform
 from combine.frames.transformation import Transformation, convention_signs
-from combine.report.text.layout import table
-from combine.report.text.summary import PARAMETER_HEADINGS, parameter_cells
+from combine.report.text.layout import Grid, parameter_columns
 from combine.solutions.solution import Solution
 from sinex import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", type=Path, nargs="?", help=f"{FRAME_FILE}; without one, only the route is printed"
+        "file",
+        type=Path,
+        nargs="?",
+        help=f"{flags.FRAME_FILE}; without one, only the route is printed",
     )
     parser.add_argument(
         "--from", dest="start", metavar="F", help="the file's frame; default: the one it names"
     )
     parser.add_argument("--to", dest="end", metavar="G", help="the frame wanted")
     parser.add_argument("--to-epoch", metavar="T", help="default: each point stays at its own")
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="OUT",
-        help=".csv, .snx, .ssc, .crd, .vel or .apr; a neutral name takes the input's format",
+    flags.add_output(
+        parser, ".csv, .snx, .ssc, .crd, .vel or .apr; a neutral name takes the input's format"
     )
     parser.add_argument(
         "--format", choices=COORDINATE_FORMATS, help="default: the one that OUT's extension names"
     )
     parser.add_argument(
         "--helmert",
-        type=finite,
+        type=flags.finite,
         nargs="+",
         metavar="P",
         help="your own 7 or 14 parameters in mm, ppb and mas",
     )
     parser.add_argument("--helmert-epoch", metavar="T", help="their epoch, if they have rates")
-    add_post_seismic(parser, "models to apply with --to-epoch")
-    add_positions(parser)
-    parser.add_argument(
-        "--velocity-field",
-        type=Path,
-        metavar="FIELD.h5",
-        help="moves points that have no velocity; in frame F",
+    flags.add_file(parser, "--post-seismic", "models to apply with --to-epoch")
+    flags.add_positions(parser)
+    flags.add_file(
+        parser, "--velocity-field", "moves points that have no velocity; in frame F", "FIELD.h5"
     )
     parser.add_argument(
         "--valid-only",
@@ -70,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--proj", action="store_true", help="print the route as a PROJ pipeline")
     parser.add_argument("--list", action="store_true", help="print the catalogue")
-    add_convention(parser)
+    flags.add_convention(parser)
 
 
 def perform(options: argparse.Namespace) -> None:
@@ -140,7 +128,6 @@ def _transform_file(solution: Solution, route: Transformation, options: argparse
 
 def _parameter_table(route: Transformation, options: argparse.Namespace) -> str:
     epoch = options.to_epoch or (route.steps[0].epoch if route.steps else 2000.0)
-    convention = output_convention(options)
-    values, rates = (route.parameters(epoch) * convention_signs(convention)).reshape(2, 7)
-    rows = [[f"at {epoch}", *parameter_cells(values)], ["per year", *parameter_cells(rates)]]
-    return table([convention, *PARAMETER_HEADINGS], rows)
+    convention = flags.output_convention(options)
+    columns = parameter_columns(route.parameters(epoch) * convention_signs(convention))
+    return str(Grid.of({convention: [f"at {epoch}", "per year"], **columns}))

@@ -3,16 +3,8 @@
 import argparse
 from pathlib import Path
 
-from combine.cli.terminal import (
-    VELOCITY_FILE,
-    add_json,
-    add_plot,
-    add_post_seismic,
-    finite,
-    positive_integer,
-    print_json,
-    warn,
-)
+from combine.cli import flags
+from combine.cli.terminal import draw, print_json, warn
 from combine.formats.any_format.solution_files import read_stations, reading_notes
 from combine.formats.outputs import check_plain_file
 from combine.formats.velocities import field_files
@@ -23,64 +15,49 @@ from combine.products.velocities import write_velocities
 from combine.report.text import tectonic_text
 from combine.tectonics.covariance import FAMILIES, Covariance
 from combine.tectonics.field import VelocityField
-from combine.tectonics.fitting import (
-    METHODS,
-    fit_velocity_field,
-    validate_field,
-)
+from combine.tectonics.fitting import METHODS, fit_velocity_field, validate_field
 from combine.tectonics.grids import Grid
 from sinex import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, help=f"{VELOCITY_FILE}; or a saved field")
+    parser.add_argument("file", type=Path, help=f"{flags.VELOCITY_FILE}; or a saved field")
     parser.add_argument("--method", choices=METHODS, help="default: collocation")
     parser.add_argument("--covariance", choices=list(FAMILIES), help="default: the likeliest")
     for axis in ("east", "north"):
         parser.add_argument(
             f"--{axis}",
-            type=finite,
+            type=flags.finite,
             nargs="+",
             metavar="P",
             help="its variance in (mm/yr)², length in km and optional nugget; default: fitted",
         )
     parser.add_argument(
         "--check-every",
-        type=positive_integer,
+        type=flags.positive_integer,
         metavar="N",
         help="withhold rows 0, N, 2N... with their co-located sites, and predict them",
     )
-    parser.add_argument(
-        "--save", type=Path, metavar="FIELD.h5", help="keep the field for later use"
-    )
+    flags.add_file(parser, "--save", "keep the field for later use", "FIELD.h5")
     use = parser.add_mutually_exclusive_group()
-    use.add_argument(
-        "--predict",
-        type=Path,
-        metavar="POINTS",
-        help="at a table of lon,lat, or at a frame's stations",
-    )
+    flags.add_file(use, "--predict", "at a table of lon,lat, or at a frame's stations", "POINTS")
     use.add_argument(
         "--grid",
-        type=finite,
+        type=flags.finite,
         nargs=5,
         metavar=("W", "E", "S", "N", "STEP"),
         help="predict on a grid, in degrees",
     )
-    use.add_argument(
-        "--update", type=Path, metavar="COORDINATES", help="move these points to --to-epoch"
-    )
+    flags.add_file(use, "--update", "move these points to --to-epoch", "COORDINATES")
     parser.add_argument("--to-epoch", metavar="T")
-    add_post_seismic(parser, "the frame's models, to warn of relaxations when points are moved")
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="OUT",
-        help=".csv, .nc for a grid, else psvelo; with --update .csv, .snx, .ssc, .crd or .apr",
+    flags.add_file(
+        parser, "--post-seismic", "the frame's models, to warn of relaxations when points are moved"
     )
-    add_plot(parser)
-    add_json(parser)
+    flags.add_output(
+        parser, ".csv, .nc for a grid, else psvelo; with --update .csv, .snx, .ssc, .crd or .apr"
+    )
+    flags.add_plot(parser)
+    flags.add_json(parser)
 
 
 def perform(options: argparse.Namespace) -> None:
@@ -105,10 +82,7 @@ def perform(options: argparse.Namespace) -> None:
         write_velocities(prediction, options.output, names=names)
     validation = validate_field(field)
     warn(validation.notes)
-    if options.plot:
-        from combine.report.figures.plotting import plot
-
-        plot(validation, options.plot)
+    draw(validation, options.plot)
     facts = tectonic_text.field_facts(validation)
     if options.json:
         print_json(facts)

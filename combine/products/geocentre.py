@@ -19,7 +19,7 @@ from combine.formats.sinex_writing.to_sinex import comment_lines
 from combine.frames.centre_of_figure import GeocentreMotion, centre_of_figure
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, iso_date
 from combine.products.seasonal_datum import has_determined_waves, seasonal_origin
-from combine.report.text.layout import number, table
+from combine.report.text.layout import Columns, Grid, numbers
 from combine.solutions.identity import named
 from sinex import InputError
 
@@ -97,20 +97,15 @@ def motion_table(result: Result, stations: Sequence[str] | None, notes: list[str
         f"CF: {_definition(motion)}.",
         *(f"Warning: {note}." for note in motion.notes),
     ]
-    rows = [
-        (
-            "XYZ"[axis],
-            f"{JULIAN_YEAR_DAYS / period:g}",
-            number(1e3 * motion.amplitude[wave, axis], 3),
-            number(1e3 * motion.amplitude_sigma[wave, axis], 3),
-            number(motion.phase[wave, axis], 2),
-            number(motion.phase_sigma[wave, axis], 2),
-        )
-        for wave, period in enumerate(motion.periods_days)
-        for axis in range(3)
-    ]
-    headings = ["Axis", "k", "A_mm", "sigma_A_mm", "phi_deg", "sigma_phi_deg"]
-    return "".join(f"# {one_line(line)}\n" for line in comments) + f"{table(headings, rows)}\n"
+    columns: Columns = {
+        "Axis": "XYZ" * len(motion.periods_days),
+        "k": [f"{JULIAN_YEAR_DAYS / period:g}" for period in np.repeat(motion.periods_days, 3)],
+        "A_mm": numbers(1e3 * motion.amplitude.ravel(), 3),
+        "sigma_A_mm": numbers(1e3 * motion.amplitude_sigma.ravel(), 3),
+        "phi_deg": numbers(motion.phase.ravel(), 2),
+        "sigma_phi_deg": numbers(motion.phase_sigma.ravel(), 2),
+    }
+    return "".join(f"# {one_line(line)}\n" for line in comments) + f"{Grid.of(columns)}\n"
 
 
 @dataclass(frozen=True, eq=False)

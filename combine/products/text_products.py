@@ -10,8 +10,8 @@ from combine.formats.labels import one_line
 from combine.formats.tables.text_table import format_csv
 from combine.geodesy.epochs import iso_date
 from combine.report.text.acceptance import reference_sections
-from combine.report.text.layout import number, numbers, table
-from combine.report.text.summary import PARAMETER_HEADINGS, headline, parameter_cells
+from combine.report.text.layout import Columns, Grid, number, numbers, parameter_columns, table
+from combine.report.text.summary import headline
 from combine.solutions.other_parameters import (
     EOP_UNITS,
     GEOCENTRE_UNITS,
@@ -35,21 +35,24 @@ def title_line(name: str, agency: str) -> str:
 
 def transformations(result: Result, chosen: Bools) -> str:
     """Return each file's parameters, rates and their sigmas."""
-    helmert, rows = result.transformations, []
+    helmert = result.transformations
     observing = np.unique(result.residuals.file[chosen[result.residuals.segment]])
-    for row in range(len(helmert)) if chosen.all() else observing[observing < len(helmert)]:
-        lines = {"value": helmert.value[row, :7], "sigma": helmert.sigma[row, :7]}
-        if np.isfinite(helmert.value[row, 7:]).any():
-            lines |= {"rate": helmert.value[row, 7:], "rate_sigma": helmert.sigma[row, 7:]}
-        names = (_word(helmert.input[row]), _word(helmert.file[row]))
-        rows += [
-            (*names, kind, number(helmert.epoch[row], 4), *parameter_cells(values))
-            for kind, values in lines.items()
-        ]
+    helmert = helmert if chosen.all() else helmert.take(observing[observing < len(helmert)])
+    # Each file has up to four lines: its values, their sigmas, its rates and their sigmas.
+    lines = np.stack([helmert.value.reshape(-1, 2, 7), helmert.sigma.reshape(-1, 2, 7)], axis=2)
+    has_rates = np.isfinite(helmert.value[:, 7:]).any(axis=1, keepdims=True)
+    file, line = np.nonzero(has_rates | (np.arange(4) < 2))
+    columns: Columns = {
+        "Input": map(_word, helmert.input[file]),
+        "File": map(_word, helmert.file[file]),
+        "Kind": np.array(["value", "sigma", "rate", "rate_sigma"])[line],
+        "Epoch": numbers(helmert.epoch[file], 4),
+        **parameter_columns(lines.reshape(-1, 4, 7)[file, line]),
+    }
     return (
         "# From the combined frame to each solution: X_s = X + T + D X + R x X, IERS convention.\n"
         "# Rates are per year; a dash means not estimated.\n"
-        f"{table(['Input', 'File', 'Kind', 'Epoch', *PARAMETER_HEADINGS], rows, 3)}\n"
+        f"{Grid.of(columns, 3)}\n"
     )
 
 

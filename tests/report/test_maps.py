@@ -30,7 +30,7 @@ REFERENCE_STATIONS = [2, 0, 3]
 def result(request):
     """A frame moved to the date line, whose first reference station was dropped."""
     old = read_result(request.config.rootpath / "tests/formats/format-1.h5")
-    segments = Network.of(old).segments
+    segments = Network(old).segments
     position = old.frame.position.copy()
     for station, rows in enumerate(segments):
         place = PLACES[station] if station < len(PLACES) else [177.0, -20 + 0.01 * station]

@@ -11,16 +11,18 @@ from combine.geodesy.epochs import mjd_to_year
 from combine.geodesy.helmert import NAMES, UNITS
 from combine.report.figures.plotted_residuals import plotted_residuals
 from combine.report.figures.style import (
-    AXES,
     BLUE,
     GREY,
     VERMILION,
+    break_lines,
     dots,
     legend,
+    marks,
     panels,
     styled,
 )
 from combine.report.figures.time_axis import label_time
+from combine.report.text.layout import AXES
 from combine.report.text.summary import worst_ties
 from combine.solutions.other_parameters import EarthOrientation
 
@@ -60,14 +62,8 @@ def parameters_by_solution(result: Result) -> Figure:
         rate, parameter = divmod(index, 4)
         column = 7 * rate + parameter
         axes.axvline(0, color=GREY, linewidth=0.8)
-        axes.errorbar(
-            helmert.value[:, column],
-            np.arange(len(helmert)),
-            xerr=helmert.sigma[:, column],
-            fmt="o",
-            color=BLUE,
-            markersize=4,
-        )
+        value, sigma = helmert.value[:, column], helmert.sigma[:, column]
+        axes.errorbar(value, np.arange(len(helmert)), xerr=sigma, fmt="o", color=BLUE, markersize=4)
         symbol, unit = NAMES[parameter], UNITS[parameter]
         axes.set_xlabel(f"{symbol} rate ({unit}/yr)" if rate else f"{symbol} ({unit})")
         axes.set_yticks(np.arange(len(helmert)), [_short(name) for name in helmert.input])
@@ -140,15 +136,8 @@ def tie_discrepancies(result: Result) -> Figure:
     for axis, axes in enumerate(every):
         axes.axvline(0, color=GREY, linewidth=0.8)
         for status, marker, colour in (("used", "o", BLUE), ("rejected", "x", VERMILION)):
-            if (chosen := ties.status == status).any():
-                axes.plot(
-                    values[chosen, axis],
-                    rows[chosen],
-                    marker,
-                    color=colour,
-                    markersize=5,
-                    label=status,
-                )
+            chosen = ties.status == status
+            marks(axes, values[chosen, axis], rows[chosen], marker, colour, 5, status)
         axes.set_xlabel(f"{AXES[axis]} (mm)")
         if np.abs(values).max() > 50:
             axes.set_xscale("symlog", linthresh=10, linscale=2)
@@ -195,28 +184,13 @@ def station_residuals(result: Result, segments: Ints) -> Figure:
         f"Residuals of {table.label(segments[0])}", [f"{axis} (mm)" for axis in AXES]
     )
     inputs, starts = result.files.input[residuals.file], table.start[segments]
+    years, enu, rejected = residuals.epoch, 1e3 * residuals.enu, residuals.rejected
     for axis, axes in enumerate(every):
         for index, name in enumerate(dict.fromkeys(inputs.tolist())):
-            rows = (inputs == name) & ~residuals.rejected
-            dots(
-                axes,
-                residuals.epoch[rows],
-                1e3 * residuals.enu[rows, axis],
-                index,
-                _short(name),
-            )
-        if residuals.rejected.any():
-            axes.plot(
-                residuals.epoch[residuals.rejected],
-                1e3 * residuals.enu[residuals.rejected, axis],
-                "x",
-                color=VERMILION,
-                label="rejected",
-            )
-        for index, year in enumerate(mjd_to_year(starts[np.isfinite(starts)])):
-            axes.axvline(
-                year, color=GREY, linestyle="--", linewidth=1, label=None if index else "break"
-            )
+            rows = (inputs == name) & ~rejected
+            dots(axes, years[rows], enu[rows, axis], index, _short(name))
+        marks(axes, years[rejected], enu[rejected, axis], "x", VERMILION, 6, "rejected")
+        break_lines(axes, mjd_to_year(starts[np.isfinite(starts)]), "break")
     label_time(every)
     legend(figure, every[0])
     return figure

@@ -9,8 +9,9 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from combine.adjustment.result import Result
 from combine.base.arrays import Bools, Floats, Ints
 from combine.geodesy.axes import geodetic, local_axes, to_local
-from combine.report.figures.maps import Extent, arrows, map_panels, vertical_arrows
-from combine.report.figures.style import AXES, TECHNIQUE_STYLES, legend, panels, styled
+from combine.report.figures.maps import Extent, arrows, map_panels
+from combine.report.figures.style import TECHNIQUE_STYLES, legend, marks, panels, styled
+from combine.report.text.layout import AXES
 from combine.solutions.identity import TECHNIQUES, rows_by_station
 from combine.tectonics.plate_models import PlateModel
 from combine.tectonics.polygons import plates_at
@@ -18,33 +19,21 @@ from combine.tectonics.polygons import plates_at
 _WELL_KNOWN = 3e-3  # m/yr; the limit of the ITRF velocity maps
 
 
-@dataclass(frozen=True, eq=False)
 class Network:
-    """A result's stations: each one's segments, the best determined of them, and its place."""
+    """A result's stations: each one's ``segments``, the ``best`` determined of them, its place."""
 
-    result: Result
-    segments: list[Ints]
-    best: Ints
-    place: Floats
-    extent: Extent
-
-    @classmethod
-    def of(cls, result: Result) -> "Network":
-        """Gather the stations of a result."""
-        frame = result.frame
-        spread = np.linalg.norm(
-            frame.velocity_sigma if frame.has_velocities else frame.position_sigma, axis=1
-        )
-        segments = list(rows_by_station(frame.segments).values())
-        best = np.array([rows[spread[rows].argmin()] for rows in segments])
-        longitude, latitude, _ = geodetic(frame.position[best])
-        return cls(
-            result,
-            segments,
-            best,
-            np.column_stack([longitude, latitude]),
-            Extent(longitude, latitude),
-        )
+    def __init__(self, result: Result) -> None:
+        self.result, frame = result, result.frame
+        sigma = frame.velocity_sigma if frame.has_velocities else frame.position_sigma
+        spread = np.linalg.norm(sigma, axis=1)
+        self.segments = list(rows_by_station(frame.segments).values())
+        self.station_of_segment = np.empty(len(frame.segments), np.int64)
+        for station, rows in enumerate(self.segments):
+            self.station_of_segment[rows] = station
+        self.best = np.array([rows[spread[rows].argmin()] for rows in self.segments])
+        self.table = frame.segments.take(self.best)
+        self.place = np.column_stack(geodetic(frame.position[self.best])[:2])
+        self.extent = Extent(*self.place.T)
 
     def local(self, vectors: Floats) -> Floats:
         """Return one XYZ vector per station as east, north, up in thousandths."""
@@ -55,7 +44,7 @@ class Network:
         sigma = self.result.frame.velocity_sigma[self.best].max(axis=1)
         limit = max(_WELL_KNOWN, float(np.median(sigma)))
         is_poor = sigma > limit
-        is_assumed = self.result.frame.segments.assumed_velocity[self.best] & ~is_poor
+        is_assumed = self.table.assumed_velocity & ~is_poor
         shown = ~(is_poor | is_assumed)
         remark = f"{shown.sum():,} stations"
         if is_poor.any():
@@ -66,28 +55,27 @@ class Network:
 
     def colocations(self) -> list[int]:
         """Return one station of each site that has several techniques."""
-        table = self.result.frame.segments.take(self.best)
-        site = table.domes.astype("U5")
+        site, technique = self.table.domes.astype("U5"), self.table.technique
         sites = (np.flatnonzero(site == name) for name in np.unique(site[site != ""]))
-        return [int(rows[0]) for rows in sites if len(set(table.technique[rows])) > 1]
+        return [int(rows[0]) for rows in sites if len(set(technique[rows])) > 1]
 
 
 @dataclass(frozen=True, eq=False)
-class PlateResiduals:
-    """What a plate model leaves of some stations' east and north velocities, in mm/yr."""
+class VelocityMap:
+    """Some stations' velocities in mm/yr, east and north or up alone, for a figure or the page."""
 
-    model: str
+    title: str
+    remark: str
     stations: Ints
     velocity: Floats
-    remark: str
 
 
 @styled()
 def network(stations: Network) -> Figure:
     """Map the stations by technique, and ring the sites that have several."""
-    table = stations.result.frame.segments.take(stations.best)
+    table = stations.table
     figure, (axes,) = map_panels("Network and co-locations", stations.extent)
-    x, y = stations.extent.x(stations.place[:, 0]), stations.place[:, 1]
+    x, y = stations.extent.points(stations.place)
     base = 5.0 if len(table) < 400 else 3.2
     present = [letter for letter in TECHNIQUE_STYLES if letter in table.technique]
     for order, letter in enumerate(present):
@@ -95,100 +83,49 @@ def network(stations: Network) -> Figure:
         is_open = order > 0  # open shapes leave what lies under them visible
         size = 1.55 * base if is_open else base
         label = f"{TECHNIQUES[letter]} ({rows.sum():,})"
-        axes.plot(
-            x[rows],
-            y[rows],
-            marker,
-            color=colour,
-            markersize=size,
-            fillstyle="none" if is_open else "full",
-            markeredgewidth=1.1 if is_open else 0.0,
-            label=label,
-        )
+        look = {"fillstyle": "none" if is_open else "full", "markeredgewidth": 1.1 * is_open}
+        marks(axes, x[rows], y[rows], marker, colour, size, label, **look)
     shared = stations.colocations()
-    if shared:
-        axes.plot(
-            x[shared],
-            y[shared],
-            "o",
-            color="black",
-            fillstyle="none",
-            markersize=2.7 * base,
-            markeredgewidth=0.5,
-            label=f"co-location site ({len(shared)})",
-        )
+    label, ring = f"co-location site ({len(shared)})", {"fillstyle": "none", "markeredgewidth": 0.5}
+    marks(axes, x[shared], y[shared], "o", "black", 2.7 * base, label, **ring)
     legend(figure, axes)
     return figure
 
 
-@styled()
-def horizontal_velocities(stations: Network) -> Figure:
-    """Map the horizontal velocities."""
-    shown, remark = stations.well_known()
-    figure, (axes,) = map_panels("Horizontal velocities", stations.extent)
-    axes.set_title(remark)
-    arrows(
-        axes,
-        stations.extent,
-        stations.place[shown],
-        stations.local(stations.result.frame.velocity[stations.best])[shown, :2],
-        "mm/yr",
-    )
-    legend(figure, axes)
-    return figure
-
-
-def plate_residuals(
+def velocity_maps(
     stations: Network, model: PlateModel, polygons: list[tuple[str, Floats]] | None
-) -> PlateResiduals:
-    """Subtract a plate model from the well-known velocities."""
-    frame, (shown, _) = stations.result.frame, stations.well_known()
+) -> dict[str, VelocityMap]:
+    """Return by name the well-known velocities: horizontal, less a plate model, and vertical."""
+    frame, (shown, remark) = stations.result.frame, stations.well_known()
     position, velocity = frame.position[stations.best], frame.velocity[stations.best]
-    rest = np.array(
-        [
-            stations.local(velocity - model.velocity(plate, position))[:, :2]
-            for plate in model.rotations
-        ]
-    )
+    rows, local = np.flatnonzero(shown), stations.local(velocity)[shown]
+
+    left = [stations.local(velocity - model.velocity(plate, position)) for plate in model.rotations]
+    rest = np.array(left)[:, :, :2]
     allowed = model.candidates(
         stations.place, None if polygons is None else plates_at(polygons, *stations.place.T)
     )
-    choice = np.where(allowed, np.linalg.norm(rest, axis=2), np.inf).argmin(axis=0)
-    shown &= allowed.any(axis=0)
+    plate = np.where(allowed, np.linalg.norm(rest, axis=2), np.inf).argmin(axis=0)
+    on_plates = np.flatnonzero(shown & allowed.any(axis=0))
     how = "on the plate of its polygon" if polygons else "on the nearby plate that fits it best"
-    return PlateResiduals(
-        model.name,
-        np.flatnonzero(shown),
-        rest[choice, np.arange(len(choice))][shown],
-        f"{shown.sum():,} stations, each {how}",
-    )
+    return {
+        "horizontal-velocities": VelocityMap("Horizontal velocities", remark, rows, local[:, :2]),
+        "velocities-minus-plates": VelocityMap(
+            f"Horizontal velocities minus the {model.name} plate model",
+            f"{len(on_plates):,} stations, each {how}",
+            on_plates,
+            rest[plate[on_plates], on_plates],
+        ),
+        "vertical-velocities": VelocityMap("Vertical velocities", remark, rows, local[:, 2:]),
+    }
 
 
 @styled()
-def velocities_minus_plates(stations: Network, plates: PlateResiduals) -> Figure:
-    """Map what is left of the horizontal velocities beside a plate model."""
-    figure, (axes,) = map_panels(
-        f"Horizontal velocities minus the {plates.model} plate model", stations.extent
-    )
-    axes.set_title(plates.remark)
-    arrows(axes, stations.extent, stations.place[plates.stations], plates.velocity, "mm/yr")
-    legend(figure, axes)
-    return figure
-
-
-@styled()
-def vertical_velocities(stations: Network) -> Figure:
-    """Map the vertical velocities."""
-    shown, remark = stations.well_known()
-    figure, (axes,) = map_panels("Vertical velocities", stations.extent)
-    axes.set_title(remark)
-    vertical_arrows(
-        axes,
-        stations.extent,
-        stations.place[shown],
-        stations.local(stations.result.frame.velocity[stations.best])[shown, 2],
-        "mm/yr",
-    )
+def velocities(stations: Network, shown: VelocityMap) -> Figure:
+    """Map velocities as arrows."""
+    figure, (axes,) = map_panels(shown.title, stations.extent)
+    axes.set_title(shown.remark)
+    arrows(axes, stations.extent, stations.place[shown.stations], shown.velocity, "mm/yr")
     legend(figure, axes)
     return figure
 
@@ -206,16 +143,8 @@ def errors(stations: Network) -> Figure:
         for letter, (colour, marker) in TECHNIQUE_STYLES.items():
             if len(values := np.sort(size[frame.segments.technique == letter])):
                 share = 100 * np.arange(1, len(values) + 1) / len(values)
-                axes.step(
-                    values,
-                    share,
-                    where="post",
-                    color=colour,
-                    marker=marker,
-                    markevery=0.15,
-                    markersize=5,
-                    label=TECHNIQUES[letter],
-                )
+                (line,) = axes.step(values, share, where="post", label=TECHNIQUES[letter])
+                line.set(color=colour, marker=marker, markevery=0.15, markersize=5)
         axes.set(
             xscale="log", xlabel=label, ylim=(0, 102), xlim=(size.min() / 2.5, size.max() * 2.5)
         )
@@ -233,7 +162,7 @@ def seasonal(stations: Network, index: int) -> Figure:
     """Map one period's amplitude and phase as arrows."""
     amplitude, phase = (values[stations.best, index] for values in stations.result.seasonal())
     title = f"Seasonal amplitude and phase, {stations.result.frame.periods_days[index]:g} days"
-    is_assumed = stations.result.frame.segments.assumed_seasons[stations.best]
+    is_assumed = stations.table.assumed_seasons
     if is_assumed.any():
         amplitude[is_assumed] = np.nan
         title += f"; {is_assumed.sum():,} with too short data are left out"
@@ -242,12 +171,7 @@ def seasonal(stations: Network, index: int) -> Figure:
         angle = np.radians(phase[:, axis])
         origin = stations.result.epoch
         axes.set_title(f"{AXES[axis]}; the phase from {origin:.2f} turns anticlockwise from east")
-        arrows(
-            axes,
-            stations.extent,
-            stations.place,
-            1e3 * amplitude[:, axis, None] * np.column_stack([np.cos(angle), np.sin(angle)]),
-            "mm",
-        )
+        vectors = 1e3 * amplitude[:, axis, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+        arrows(axes, stations.extent, stations.place, vectors, "mm")
     legend(figure, *every)
     return figure

@@ -1,6 +1,7 @@
 """Maps that fit their network, global or regional, across the date line too."""
 
 import functools
+from collections.abc import Iterator
 from typing import Any, Literal
 
 import numpy as np
@@ -19,6 +20,7 @@ from combine.report.figures.style import (
     VERMILION,
     WIDTH,
     legend,
+    marks,
     panels,
     round_size,
 )
@@ -83,6 +85,10 @@ class Extent:
     def x(self, longitude: Floats) -> Floats:
         """Return longitudes as the map counts them."""
         return (longitude - self.west) % 360 + self.west
+
+    def points(self, place: Floats) -> tuple[Floats, Floats]:
+        """Return x and y of (longitude, latitude) rows."""
+        return self.x(place[:, 0]), place[:, 1]
 
 
 def land_within(
@@ -165,7 +171,7 @@ def _make_room(axes: Axes, extent: Extent, place: Floats, arrow: Floats) -> Floa
     """
     size = np.array([extent.east - extent.west, extent.north - extent.south])
     corner = np.array([extent.west, extent.south])
-    foot = (np.column_stack([extent.x(place[:, 0]), place[:, 1]]) - corner) / size - 0.5
+    foot = (np.column_stack(extent.points(place)) - corner) / size - 0.5
     ahead, length = foot * np.sign(arrow), np.abs(arrow).clip(min=1e-30)
     # A tip lies at ahead / view + length from the centre.
     needed = (ahead / (_REACH - length)).max(initial=0)
@@ -175,17 +181,15 @@ def _make_room(axes: Axes, extent: Extent, place: Floats, arrow: Floats) -> Floa
 
 
 def arrows(
-    axes: Axes,
-    extent: Extent,
-    place: Floats,
-    vectors: Floats,
-    unit: str,
-    colour: Any = BLUE,
+    axes: Axes, extent: Extent, place: Floats, vectors: Floats, unit: str, colour: Any = BLUE
 ) -> None:
-    """Draw east, north vectors at (longitude, latitude), with a scale.
+    """Draw vectors at (longitude, latitude), with a scale: east and north, or up alone.
 
     A vector that would run across the map, or out of it, is shortened and marked by a ring.
     """
+    is_vertical = vectors.shape[1] == 1
+    if is_vertical:  # uplift points up, and subsidence down
+        colour, vectors = np.where(vectors[:, 0] > 0, ORANGE, BLUE), vectors * [0.0, 1.0]
     is_shown = extent.holds(place) & np.isfinite(vectors).all(axis=1)
     place, vectors = place[is_shown], vectors[is_shown]
     colour = colour if isinstance(colour, str) else np.asarray(colour)[is_shown]
@@ -198,40 +202,26 @@ def arrows(
     on_map = vectors * kept[:, None] * share / key / [1, extent.shape]
     kept *= _make_room(axes, extent, place, on_map)
     too_long = kept < 1 - 1e-9  # the arrow that decides the view fits only to rounding
-    x, drawn = extent.x(place[:, 0]), vectors * kept[:, None]
+    (x, y), drawn = extent.points(place), vectors * kept[:, None]
     field = axes.quiver(
-        x,
-        place[:, 1],
-        *drawn.T,
-        color=colour,
-        scale=key / share,
-        width=0.04 * share,
-        headwidth=4,
-        zorder=3,
+        x, y, *drawn.T, color=colour, scale=key / share, width=0.04 * share, headwidth=4, zorder=3
     )
-    if too_long.any():
-        axes.plot(
-            x[too_long],
-            place[too_long, 1],
-            "o",
-            color=GREY,
-            fillstyle="none",
-            markersize=6,
-            label="arrow shortened",
-        )
+    marks(axes, x[too_long], y[too_long], "o", GREY, 6, "arrow shortened", fillstyle="none")
     if len(length) < 100:  # a short arrow alone would be overlooked
-        axes.plot(x, place[:, 1], ".", color=GREY, markersize=3, zorder=4)
+        axes.plot(x, y, ".", color=GREY, markersize=3, zorder=4)
     top = 1 + 0.14 / (axes.get_position().height * axes.figure.bbox.height / axes.figure.dpi)
     axes.quiverkey(field, 1 - share, top, key, f"{key:g} {unit}", labelpos="W", color="black")
+    if is_vertical:
+        axes.plot([], [], "^", color=ORANGE, label="up")
+        axes.plot([], [], "v", color=BLUE, label="down")
 
 
-def vertical_arrows(axes: Axes, extent: Extent, place: Floats, values: Floats, unit: str) -> None:
-    """Draw uplift as arrows that point up, and subsidence as arrows that point down."""
-    arrows(
-        axes, extent, place, values[:, None] * [0.0, 1.0], unit, np.where(values > 0, ORANGE, BLUE)
-    )
-    for marker, colour, label in (("^", ORANGE, "up"), ("v", BLUE, "down")):
-        axes.plot([], [], marker, color=colour, label=label)
+def residual_components(residual_enu: Floats) -> Iterator[tuple[str, str, Floats]]:
+    """Yield the name, unit and vectors of each map of (station, position or velocity, ENU) rows."""
+    for term in range(residual_enu.shape[1]):
+        quantity, unit = (("Position", "mm"), ("Velocity", "mm/yr"))[term]
+        yield f"{quantity}, horizontal", unit, 1e3 * residual_enu[:, term, :2]
+        yield f"{quantity}, vertical", unit, 1e3 * residual_enu[:, term, 2:]
 
 
 def residual_maps(
@@ -241,18 +231,9 @@ def residual_maps(
     kept, terms = ~left_out, residual_enu.shape[1]
     layout = (2, 1) if terms == 1 and extent.shape < 0.6 else (terms, 2)
     figure, every = map_panels(title, extent, *layout)
-    for index, axes in enumerate(every):
-        term, is_vertical = divmod(index, 2)
-        values, unit = 1e3 * residual_enu[kept, term], ("mm", "mm/yr")[term]
-        axes.set_title(
-            f"{('Position', 'Velocity')[term]}, {('horizontal', 'vertical')[is_vertical]}"
-        )
-        if is_vertical:
-            vertical_arrows(axes, extent, place[kept], values[:, 2], unit)
-        else:
-            arrows(axes, extent, place[kept], values[:, :2], unit)
-        if left_out.any():
-            x, y = extent.x(place[left_out, 0]), place[left_out, 1]
-            axes.plot(x, y, "x", color=VERMILION, markersize=4, label=label)
+    for axes, (name, unit, vectors) in zip(every, residual_components(residual_enu), strict=True):
+        axes.set_title(name)
+        arrows(axes, extent, place[kept], vectors[kept], unit)
+        marks(axes, *extent.points(place[left_out]), "x", VERMILION, 4, label)
     legend(figure, *every)
     return figure

@@ -38,9 +38,6 @@ def references(network: Network) -> list[Reference]:
     fit, frame = network.result.alignment, network.result.frame
     if fit is None:
         return []
-    station_of_segment = np.empty(len(frame.segments), np.int64)
-    for station, segments in enumerate(network.segments):
-        station_of_segment[segments] = station
     aligned = np.array([" ".join(np.array(NAMES[:7])[row]) for row in fit.parameters])
     found = []
     for name, parameters in dict.fromkeys(
@@ -50,7 +47,7 @@ def references(network: Network) -> list[Reference]:
         terms = [fit.position_enu[rows]]
         if frame.has_velocities and np.isfinite(fit.velocity_enu[rows]).any():
             terms.append(fit.velocity_enu[rows])
-        stations = station_of_segment[fit.segment[rows]]
+        stations = network.station_of_segment[fit.segment[rows]]
         found.append(
             Reference(
                 PurePath(name).name, parameters, stations, fit.used[rows], np.stack(terms, axis=1)

@@ -10,16 +10,9 @@ from combine.geodesy.epochs import iso_date, mjd_to_year
 from combine.geodesy.helmert import NAMES, UNITS
 from combine.monitoring.station_motion import Monitoring
 from combine.report.figures.maps import Extent, residual_maps
-from combine.report.figures.style import (
-    AXES,
-    BLUE,
-    GREY,
-    dots,
-    legend,
-    panels,
-    styled,
-)
+from combine.report.figures.style import BLUE, break_lines, dots, legend, panels, styled
 from combine.report.figures.time_axis import label_time
+from combine.report.text.layout import AXES
 
 _DAYS_BY_NAME = 5
 
@@ -90,10 +83,7 @@ def monitoring(monitored: Monitoring) -> Figure:
         dots(right, years, 1e3 * first.residual_enu[:, axis], 1, first.name)
         if last is not first:
             dots(right, years, 1e3 * last.residual_enu[:, axis], 0, "with all terms")
-        for index, year in enumerate(mjd_to_year(monitored.breaks_mjd)):
-            right.axvline(
-                year, color=GREY, linestyle="--", linewidth=1, label=None if index else "step"
-            )
+        break_lines(right, mjd_to_year(monitored.breaks_mjd), "step")
     every[0].set_title("Observed, and the fullest model")
     every[1].set_title("Residuals")
     every[-1].locator_params(axis="x", nbins=5)

@@ -30,7 +30,7 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, "#000000", VERMILION)
 MARKERS = ("o", "s", "^", "D", "v", "P", "*")
 TECHNIQUE_STYLES = {letter: (COLOURS[i], MARKERS[i]) for i, letter in enumerate("PLRDMC")}
-AXES = ("East", "North", "Up")
+
 WIDTH = 10.0
 FORMATS = ("png", "pdf", "svg")
 
@@ -96,15 +96,22 @@ def dots(axes: Axes, x: Floats, y: Floats, index: int = 0, label: str | None = N
     """Draw a series as points that shrink as they multiply."""
     size = float(np.clip(60 / np.sqrt(len(x) + 1), 1.2, 5))
     name = label and label.replace("_", "\u200b_", label.startswith("_"))  # Matplotlib hides _names
-    axes.plot(
-        x,
-        y,
-        MARKERS[index % 7],
-        color=COLOURS[index % 7],
-        markersize=size,
-        markeredgewidth=0,
-        label=name,
-    )
+    marker, colour = MARKERS[index % 7], COLOURS[index % 7]
+    axes.plot(x, y, marker, color=colour, markersize=size, markeredgewidth=0, label=name)
+
+
+def marks(
+    axes: Axes, x: Any, y: Any, marker: str, colour: str, size: float, label: Any, **more: Any
+) -> None:
+    """Draw points. If there are none, the legend does not name them either."""
+    if len(x):
+        axes.plot(x, y, marker, color=colour, markersize=size, label=label, **more)
+
+
+def break_lines(axes: Axes, years: Floats, label: str) -> None:
+    """Draw a dashed line at each break, under one label."""
+    for index, year in enumerate(years):
+        axes.axvline(year, color=GREY, linestyle="--", linewidth=1, label=None if index else label)
 
 
 def round_size(value: float) -> float:

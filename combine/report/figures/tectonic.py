@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from combine.report.figures.maps import Extent, arrows, map_panels
-from combine.report.figures.style import COLOURS, MARKERS, VERMILION, legend, styled
+from combine.report.figures.style import COLOURS, MARKERS, VERMILION, legend, marks, styled
 from combine.tectonics.euler import PlateFit, rigid_velocity
 from combine.tectonics.field import VelocityField
 from combine.tectonics.fitting import Validation
@@ -25,25 +25,11 @@ def plates(fit: PlateFit) -> Figure:
     colours = np.array(COLOURS[:6])[number % 6]
     arrows(upper, extent, place[kept], sites.velocity[kept], "mm/yr", colours[kept])
     arrows(lower, extent, place[kept], fit.residual[kept], "mm/yr", colours[kept])
+    size = 3 if len(sites) < 1000 else 1
     for index, plate in enumerate(fit.plates):
-        rows = kept & (number == index)
-        lower.plot(
-            extent.x(sites.longitude[rows]),
-            sites.latitude[rows],
-            MARKERS[index % 7],
-            color=COLOURS[index % 6],
-            markersize=3 if len(sites) < 1000 else 1,
-            label=plate,
-        )
-    if fit.rejected.any():
-        lower.plot(
-            extent.x(sites.longitude[~kept]),
-            sites.latitude[~kept],
-            "x",
-            color=VERMILION,
-            markersize=4,
-            label="rejected",
-        )
+        x, y = extent.points(place[kept & (number == index)])
+        marks(lower, x, y, MARKERS[index % 7], COLOURS[index % 6], size, plate)
+    marks(lower, *extent.points(place[~kept]), "x", VERMILION, 4, "rejected")
     legend(figure, lower, upper)
     return figure
 
@@ -74,16 +60,10 @@ def field(fitted: VelocityField, validation: Validation, is_withheld: bool) -> F
         axes.set_xlabel("")
     rotation = fitted.euler_vector.rotation
     arrows(every[0], extent, place, sites.velocity - rigid_velocity(sites, rotation), "mm/yr")
-    arrows(
-        every[1],
-        extent,
-        nodes,
-        (prediction.velocity - rigid_velocity(prediction, rotation))[~prediction.outside],
-        "mm/yr",
-    )
-    sigma = np.where(prediction.outside, np.nan, np.linalg.norm(prediction.sigma, axis=1)).reshape(
-        len(y), len(x)
-    )
+    signal = prediction.velocity - rigid_velocity(prediction, rotation)
+    arrows(every[1], extent, nodes, signal[~prediction.outside], "mm/yr")
+    sigma = np.where(prediction.outside, np.nan, np.linalg.norm(prediction.sigma, axis=1))
+    sigma = sigma.reshape(len(y), len(x))
     mesh = every[2].pcolormesh(x, y, sigma, cmap="viridis", alpha=0.85, rasterized=True)
     figure.colorbar(
         mesh,

@@ -8,6 +8,7 @@ from combine.base.arrays import Floats
 from combine.geodesy.epochs import mjd_to_year, years_between
 from combine.report.figures import style
 from combine.report.figures.time_axis import label_time
+from combine.report.text.layout import AXES
 from combine.trajectories.fitting import Trajectory
 
 # The axes reach this share beyond the epochs in use. Outliers further off sit on the edge.
@@ -24,7 +25,7 @@ def figure(fit: Trajectory) -> Figure:
     line += np.median((fit.modelled_enu - line)[fit.is_used], axis=0)
     year = mjd_to_year(series.mjd)
     starts = np.searchsorted(series.mjd, [fitted.event.mjd for fitted in fit.breaks]).astype(int)
-    for axis, name in enumerate(style.AXES):
+    for axis, name in enumerate(AXES):
         left, right = panels[2 * axis : 2 * axis + 2]
         modelled = 1e3 * (fit.modelled_enu - line)[:, axis]
         observed = 1e3 * (series.enu - line)[:, axis]

@@ -6,8 +6,8 @@ import numpy as np
 
 from combine.base.arrays import Bools, Floats, Ints
 from combine.report.figures import style
-from combine.report.figures.frame import Network, PlateResiduals
-from combine.report.figures.maps import key_length
+from combine.report.figures.frame import Network, VelocityMap
+from combine.report.figures.maps import key_length, residual_components
 from combine.report.figures.reference import references
 from combine.report.html.coastlines import coastlines
 from combine.solutions.identity import TECHNIQUES
@@ -18,9 +18,9 @@ _PLACE_DECIMALS = 5  # a metre, which tells the instruments of a site apart
 _VALUE_DECIMALS = 3  # a micrometre, below any sigma
 
 
-def map_data(network: Network, plates: PlateResiduals | None) -> dict[str, Any]:
+def map_data(network: Network, velocities: dict[str, VelocityMap]) -> dict[str, Any]:
     """Return the stations, the coast, and the layers of each map. Stations go by table row."""
-    table, extent = network.result.frame.segments.take(network.best), network.extent
+    table, extent = network.table, network.extent
     letters = [letter for letter in style.TECHNIQUE_STYLES if letter in table.technique]
     return {
         "codes": table.code.tolist(),
@@ -46,25 +46,15 @@ def map_data(network: Network, plates: PlateResiduals | None) -> dict[str, Any]:
             name: getattr(extent, name) for name in ("west", "east", "south", "north", "stretch")
         },
         "coast": coastlines(extent),
-        "layers": {
-            "frame": _frame_layers(network, plates),
-            "reference": _reference_layers(network),
-        },
+        "layers": {"frame": _frame_layers(velocities), "reference": _reference_layers(network)},
     }
 
 
-def _frame_layers(network: Network, plates: PlateResiduals | None) -> list[Layer]:
+def _frame_layers(velocities: dict[str, VelocityMap]) -> list[Layer]:
     layers = [{"name": "Network", "caption": "Stations by technique, and co-location sites."}]
-    if not network.result.frame.has_velocities:
-        return layers
-    shown, remark = network.well_known()
-    stations = np.flatnonzero(shown)
-    velocity = network.local(network.result.frame.velocity[network.best])[shown]
-    layers.append(_arrows("Horizontal velocities", remark, "mm/yr", stations, velocity[:, :2]))
-    if plates is not None:
-        name = f"Minus the {plates.model} plate model"
-        layers.append(_arrows(name, plates.remark, "mm/yr", plates.stations, plates.velocity))
-    layers.append(_arrows("Vertical velocities", remark, "mm/yr", stations, velocity[:, 2:]))
+    for shown in velocities.values():
+        name = shown.title.replace("Horizontal velocities minus", "Minus")  # beside its button
+        layers.append(_arrows(name, shown.remark, "mm/yr", shown.stations, shown.velocity))
     return layers
 
 
@@ -72,18 +62,10 @@ def _reference_layers(network: Network) -> list[Layer]:
     layers, every = [], references(network)
     for reference in every:
         caption = f"Frame minus {reference.name}, {reference.remark}"
-        for term in range(reference.residual_enu.shape[1]):
-            quantity, unit = (("Position", "mm"), ("Velocity", "mm/yr"))[term]
-            residual = 1e3 * reference.residual_enu[:, term]
-            for direction, values in (
-                ("horizontal", residual[:, :2]),
-                ("vertical", residual[:, 2:]),
-            ):
-                name = f"{quantity}, {direction}"
-                layer = _arrows(name, caption, unit, reference.stations, values, ~reference.used)
-                if len(every) > 1:
-                    layer["group"] = f"{reference.name} ({reference.parameters})"
-                layers.append(layer)
+        for name, unit, values in residual_components(reference.residual_enu):
+            layers.append(_arrows(name, caption, unit, reference.stations, values, ~reference.used))
+            if len(every) > 1:
+                layers[-1]["group"] = f"{reference.name} ({reference.parameters})"
     return layers
 
 

@@ -17,12 +17,12 @@ from combine.formats.outputs import check_outputs
 from combine.formats.velocities.plate_files import read_polygons
 from combine.frames.eop_comparison import differences_from_c04
 from combine.report.figures import fit, frame, reference, sky, style
-from combine.report.figures.frame import Network, PlateResiduals
+from combine.report.figures.frame import Network, VelocityMap
 from combine.report.html import findings, sections
 from combine.report.html.map_data import map_data
 from combine.report.html.station_views import station_views
 from combine.report.text.notices import by_urgency
-from combine.report.text.summary import headline
+from combine.report.text.summary import fit_table, headline, parameter_table
 from combine.tectonics import plate_models
 from sinex import InputError
 from sinex.atomic import write_text
@@ -54,8 +54,8 @@ def write_report(
     """
     stations = as_names(stations)
     check_extension(Path(path), "html")
-    network = Network.of(result)
-    plates = _plate_residuals(network, plate_model, polygons)
+    network = Network(result)
+    velocities = _velocity_maps(network, plate_model, polygons)
     drawn = _page_figures(network)
     if stations and figures is None:
         raise InputError("the stations' figures have no folder", "Name one with --figures.")
@@ -69,7 +69,7 @@ def write_report(
         name: base64.b64encode(style.render(figure, "png")).decode()
         for name, figure in drawn.items()
     }
-    gathered, record = sections.Stations(network), result.provenance
+    record, (worst_stations, all_stations) = result.provenance, sections.stations(network)
     urgent, routine = by_urgency(record.warnings)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("combine.report.html"),
@@ -86,27 +86,27 @@ def write_report(
         weak=[text for text in record.warnings if "datum link" in text or "is taken from" in text],
         images=images,
         captions={name: figure.get_suptitle() for name, figure in drawn.items()},
-        worst_ties=sections.ties(result.ties, sections.worst_tie_rows(result.ties), in_full=False),
+        worst_ties=sections.ties(result.ties.take(sections.worst_tie_rows(result.ties)), False),
         links=sections.links(result.ties),
-        ties=sections.ties(result.ties, np.arange(len(result.ties))),
-        inputs=sections.inputs(result),
+        ties=sections.ties(result.ties),
+        inputs=(fit_table(result), parameter_table(result)),
         files=sections.files(result),
-        found=findings.tables(result, network.segments),
-        worst_stations=gathered.worst(),
-        stations=gathered.table(),
+        found=findings.tables(network),
+        worst_stations=worst_stations,
+        stations=all_stations,
         data={
             "inputs": result.inputs.name.tolist(),
             "colours": style.COLOURS[:6],
             "stations": station_views(network),
         },
-        maps=map_data(network, plates),
+        maps=map_data(network, velocities),
     )
     files = {}
     if figures is not None:
         Path(figures).mkdir(parents=True, exist_ok=True)
         files = {
             Path(figures, f"{n}.{figure_format}"): drawing
-            for n, drawing in (_map_figures(network, plates) | drawn | series).items()
+            for n, drawing in (_map_figures(network, velocities) | drawn | series).items()
         }
     check_outputs([Path(path), *files], map(Path, filter(None, (result.frame.name, polygons))))
     for file, figure in files.items():
@@ -127,32 +127,29 @@ def figures(
         result, plate_model, polygons: As in `write_report`.
         stations: Each gets a figure of its residual series, "residuals-NAME".
     """
-    network = Network.of(result)
-    plates = _plate_residuals(network, plate_model, polygons)
+    network = Network(result)
+    velocities = _velocity_maps(network, plate_model, polygons)
     series = {
         f"residuals-{name}": fit.station_residuals(result, result.frame.station_rows(name))
         for name in as_names(stations)
     }
-    return _map_figures(network, plates) | _page_figures(network) | series
+    return _map_figures(network, velocities) | _page_figures(network) | series
 
 
-def _plate_residuals(
+def _velocity_maps(
     network: Network, plate_model: str, polygons: str | os.PathLike[str] | None
-) -> PlateResiduals | None:
+) -> dict[str, VelocityMap]:
     model = plate_models.plate_model(plate_model)
     if not network.result.frame.has_velocities:
-        return None
+        return {}
     outlines = None if polygons is None else read_polygons(Path(polygons))
-    return frame.plate_residuals(network, model, outlines)
+    return frame.velocity_maps(network, model, outlines)
 
 
-def _map_figures(network: Network, plates: PlateResiduals | None) -> dict[str, Figure]:
+def _map_figures(network: Network, velocities: dict[str, VelocityMap]) -> dict[str, Figure]:
     """Return by name the maps that the page draws for itself, and so holds no image of."""
     drawn = {"network": frame.network(network)}
-    if plates is not None:
-        drawn["horizontal-velocities"] = frame.horizontal_velocities(network)
-        drawn["velocities-minus-plates"] = frame.velocities_minus_plates(network, plates)
-        drawn["vertical-velocities"] = frame.vertical_velocities(network)
+    drawn |= {name: frame.velocities(network, shown) for name, shown in velocities.items()}
     for number, aligned_on in enumerate(reference.references(network), start=1):
         name = "reference-fit" if number == 1 else f"reference-fit-{number}"
         drawn[name] = reference.reference_fit(network, aligned_on)

@@ -1,8 +1,6 @@
 """The report's tables."""
 
 from collections import Counter
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,76 +9,28 @@ from combine.adjustment.result import Result, Ties
 from combine.base.arrays import Floats, Ints
 from combine.numerics import grouping
 from combine.report.figures.frame import Network
-from combine.report.text.layout import number, numbers
-from combine.report.text.summary import (
-    PARAMETER_HEADINGS,
-    fit_table,
-    parameter_cells,
-    parameter_table,
-    worst_ties,
-)
+from combine.report.text.layout import Columns, Grid, in_columns, numbers, parameter_columns
+from combine.report.text.summary import tie_columns, worst_ties
 from combine.solutions.identity import TECHNIQUES
 
 _WORST = 8  # rows of an overview; the full tables follow it
-_ENU = ("East", "North", "Up")
+_ORIGIN_SHIFT, _SCALE_SHIFT = "Origin\nwithout it, mm", "Scale\nwithout it, ppb"
 
 
-@dataclass(frozen=True)
-class Grid:
-    """A table whose first ``text_columns`` are words. ``stations`` links each row to a station."""
-
-    headings: list[str]
-    rows: list[list[Any]]
-    text_columns: int = 1
-    stations: list[int] | None = None
+def by_axis(name: str, unit: str, values: Floats, decimals: int = 2) -> Columns:
+    """Return columns such as "RMS E", "RMS N" and "RMS U"."""
+    return in_columns((f"{name} {axis}" for axis in "ENU"), unit, values, decimals)
 
 
-def ties(all_ties: Ties, rows: Ints, in_full: bool = True) -> Grid:
+def ties(chosen: Ties, in_full: bool = True) -> Grid:
     """Return some ties, perhaps with their diagnostics."""
-    headings = [
-        "From",
-        "To",
-        "Techniques",
-        "Status",
-        "Remark",
-        "Epoch",
-        *(f"{axis}\nmm" for axis in _ENU),
-        "Normalised\nlargest",
-    ]
+    columns = tie_columns(chosen, Remark=chosen.remark)
+    columns["Normalised\nlargest"] = numbers(np.abs(chosen.normalised_enu).max(axis=1), 1)
     if in_full:
-        headings += ["Redundancy", "Origin\nwithout it, mm", "Scale\nwithout it, ppb"]
-    lines = [
-        [
-            *(
-                column[row]
-                for column in (
-                    all_ties.start,
-                    all_ties.end,
-                    all_ties.techniques,
-                    all_ties.status,
-                    all_ties.remark,
-                )
-            ),
-            *numbers(
-                [
-                    all_ties.epoch[row],
-                    *1e3 * all_ties.discrepancy_enu[row],
-                    np.abs(all_ties.normalised_enu[row]).max(),
-                ],
-                1,
-            ),
-            *numbers(
-                [
-                    all_ties.redundancy[row],
-                    float(np.linalg.norm(all_ties.origin_shift[row])),
-                    all_ties.scale_shift[row],
-                ],
-                2,
-            ),
-        ][: len(headings)]
-        for row in rows
-    ]
-    return Grid(headings, lines, 5)
+        columns["Redundancy"] = numbers(chosen.redundancy, 2)
+        columns[_ORIGIN_SHIFT] = numbers(np.linalg.norm(chosen.origin_shift, axis=1), 2)
+        columns[_SCALE_SHIFT] = numbers(chosen.scale_shift, 2)
+    return Grid.of(columns, 5)
 
 
 def worst_tie_rows(all_ties: Ties) -> Ints:
@@ -106,131 +56,62 @@ def links(all_ties: Ties) -> Grid:
             if np.isfinite(shift[row])
             else ["not fixed"] * 2
         )
-        rows.append([pair, f"{pair_ties.start[row]} to {pair_ties.end[row]}", count, sites, *size])
-    return Grid(
-        [
-            "Techniques",
-            "Most influential tie",
-            "Ties",
-            "Sites",
-            "Origin\nwithout it, mm",
-            "Scale\nwithout it, ppb",
-        ],
-        rows,
-        2,
-    )
-
-
-def inputs(result: Result) -> tuple[Grid, Grid]:
-    """Return each input's fit, and its parameters."""
-    return Grid(*fit_table(result), 2), Grid(*parameter_table(result))
+        rows.append((pair, f"{pair_ties.start[row]} to {pair_ties.end[row]}", count, sites, *size))
+    headings = ["Techniques", "Most influential tie", "Ties", "Sites", _ORIGIN_SHIFT, _SCALE_SHIFT]
+    return Grid(headings, rows, 2)
 
 
 def files(result: Result) -> Grid:
     """Return each file's fit and parameters."""
-    helmert, fit = result.transformations, result.files
-    rows = [
-        [
-            helmert.input[row],
-            helmert.file[row],
-            number(helmert.epoch[row], 3),
-            *numbers([1e3 * fit.position_wrms[row, 3], fit.variance_factor[row]], 2),
-            *parameter_cells(helmert.value[row, :7]),
-        ]
-        for row in range(len(helmert))
-    ]
-    return Grid(
-        ["Input", "File", "Epoch", "WRMS\nmm", "Variance\nfactor", *PARAMETER_HEADINGS], rows, 2
-    )
+    helmert = result.transformations
+    fit = result.files.take(slice(len(helmert)))  # the ties follow
+    columns: Columns = {
+        "Input": helmert.input,
+        "File": helmert.file,
+        "Epoch": numbers(helmert.epoch, 3),
+        "WRMS\nmm": numbers(1e3 * fit.position_wrms[:, 3], 2),
+        "Variance\nfactor": numbers(fit.variance_factor, 2),
+    }
+    return Grid.of(columns | parameter_columns(helmert.value[:, :7]), 2)
 
 
-class Stations:
-    """Residuals gathered by station."""
+def stations(network: Network) -> tuple[Grid, Grid]:
+    """Return the stations with the largest normalised residual that is still in use, and all.
 
-    def __init__(self, network: Network) -> None:
-        self.network, result, count = network, network.result, len(network.best)
-        of_segment = np.empty(len(result.frame.segments), np.int64)
-        for station, segments in enumerate(network.segments):
-            of_segment[segments] = station
-        residuals = result.residuals
-        self.of_row, kept = of_segment[residuals.segment], ~residuals.rejected
-        self.counts, self.rejected = (
-            np.bincount(self.of_row[rows], minlength=count)
-            for rows in (slice(None), residuals.rejected)
-        )
-        # A tie's point is no position of the station.
-        own = kept & (result.files.input != TIES)[residuals.file]
-        self.rms: Floats = 1e3 * np.sqrt(
-            grouping.means(self.of_row[own], residuals.position_shape_enu[own] ** 2, count)
-        )
-        largest = np.fmax.reduce(
-            np.abs(
-                np.hstack([residuals.position_normalised_enu, residuals.velocity_normalised_enu])
-            ),
-            axis=1,
-        )
-        self.largest = grouping.extremes(
-            self.of_row[kept], np.nan_to_num(largest[kept], nan=-np.inf), count
-        )[1]
+    The velocity is that of a station's best determined segment.
+    """
+    result, count = network.result, len(network.best)
+    frame, residuals = result.frame, result.residuals
+    station, kept = network.station_of_segment[residuals.segment], ~residuals.rejected
+    own = kept & (result.files.input != TIES)[residuals.file]  # a tie's point is no position
+    rms = np.sqrt(grouping.means(station[own], residuals.position_shape_enu[own] ** 2, count))
+    normalised = np.hstack([residuals.position_normalised_enu, residuals.velocity_normalised_enu])
+    of_row = np.nan_to_num(np.fmax.reduce(np.abs(normalised), axis=1), nan=-np.inf)
+    largest = grouping.extremes(station[kept], of_row[kept], count)[1]
 
-    def _names(self, station: int) -> list[Any]:
-        table, row = self.network.result.frame.segments, self.network.best[station]
-        return [table.code[row], table.domes[row], TECHNIQUES[table.technique[row]]]
+    names: Columns = {
+        "Code": network.table.code,
+        "DOMES": network.table.domes,
+        "Technique": [TECHNIQUES[letter] for letter in network.table.technique],
+    }
+    place: Columns = {
+        "Longitude\n°E": numbers(network.place[:, 0], 2),
+        "Latitude\n°N": numbers(network.place[:, 1], 2),
+        "Segments": map(len, network.segments),
+    }
+    fit: Columns = {
+        "Residuals": np.bincount(station, minlength=count),
+        "Rejected": np.bincount(station[~kept], minlength=count),
+        **by_axis("RMS", "mm", 1e3 * rms, 1),
+        "Normalised\nlargest": numbers(largest, 1),
+    }
+    motion: Columns = {}
+    if frame.has_velocities:
+        sigma = np.linalg.norm(frame.velocity_sigma[network.best], axis=1)
+        motion = by_axis("V", "mm/yr", network.local(frame.velocity[network.best]))
+        motion["Sigma 3D\nmm/yr"] = numbers(1e3 * sigma, 2)
 
-    def _fit(self, station: int) -> list[Any]:
-        return [
-            self.counts[station],
-            self.rejected[station],
-            *numbers([*self.rms[station], self.largest[station]], 1),
-        ]
-
-    _FIT_HEADINGS = (
-        "Residuals",
-        "Rejected",
-        *(f"RMS {axis[0]}\nmm" for axis in _ENU),
-        "Normalised\nlargest",
-    )
-
-    def worst(self) -> Grid:
-        """Return the stations with the largest normalised residual that is still in use."""
-        order = [
-            n for n in np.argsort(-self.largest)[:_WORST].tolist() if np.isfinite(self.largest[n])
-        ]
-        return Grid(
-            ["Code", "DOMES", "Technique", *self._FIT_HEADINGS],
-            [self._names(n) + self._fit(n) for n in order],
-            3,
-            order,
-        )
-
-    def table(self) -> Grid:
-        """Return every station, with the velocity of its best determined segment."""
-        network, frame = self.network, self.network.result.frame
-        headings = [
-            "Code",
-            "DOMES",
-            "Technique",
-            "Longitude\n°E",
-            "Latitude\n°N",
-            "Segments",
-            *self._FIT_HEADINGS,
-        ]
-        if frame.has_velocities:
-            headings += [*(f"V {axis[0]}\nmm/yr" for axis in _ENU), "Sigma 3D\nmm/yr"]
-        motion = np.column_stack(
-            [
-                network.local(frame.velocity[network.best]),
-                1e3 * np.linalg.norm(frame.velocity_sigma[network.best], axis=1),
-            ]
-        )
-        rows = [
-            [
-                *self._names(n),
-                *numbers(network.place[n], 2),
-                len(segments),
-                *self._fit(n),
-                *numbers(motion[n], 2),
-            ][: len(headings)]
-            for n, segments in enumerate(network.segments)
-        ]
-        return Grid(headings, rows, 3, list(range(len(rows))))
+    order = [n for n in np.argsort(-largest)[:_WORST].tolist() if np.isfinite(largest[n])]
+    brief = Grid.of(names | fit)
+    worst = Grid(brief.headings, [brief.rows[n] for n in order], 3, order)
+    return worst, Grid.of(names | place | fit | motion, 3, list(range(count)))

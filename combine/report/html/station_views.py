@@ -31,11 +31,8 @@ def station_views(network: Network) -> list[dict[str, Any]]:
     """Return what the page needs to draw each station. Lengths are in mm, and epochs MJD."""
     result = network.result
     frame, table = result.frame, result.frame.segments
-    station_of_segment = np.empty(len(table), np.int64)
-    for station, segments in enumerate(network.segments):
-        station_of_segment[segments] = station
     residuals = plotted_residuals(result)
-    rows_of = grouping.members(station_of_segment[residuals.segment], len(network.segments))
+    rows_of = grouping.members(network.station_of_segment[residuals.segment], len(network.segments))
     names = {name: number for number, name in enumerate(result.inputs.name.tolist())}
     inputs = np.array([names[name] for name in result.files.input.tolist()])
     cells, views = _segment_cells(frame), []

@@ -4,7 +4,7 @@ import numpy as np
 
 from combine.adjustment.result import ReferenceFit, Result
 from combine.base.wording import counted
-from combine.report.text.layout import numbers, table
+from combine.report.text.layout import AXES, Columns, Grid, in_columns, numbers, table
 from combine.solutions.other_parameters import EOP_UNITS, GEOCENTRE_UNITS
 
 _STATIONS_SHOWN = 12  # a densification has about so many; more would fill the screen
@@ -22,29 +22,21 @@ def reference_sections(result: Result, most: int | None = _STATIONS_SHOWN) -> li
 
 
 def _reference(result: Result, fit: ReferenceFit, most: int | None) -> str:
-    headings = ["Station", "Status", "East\nmm", "North\nmm", "Up\nmm", "Shift\nmm"]
-    values, digits = np.column_stack([fit.position_enu, fit.position_shift]), [1] * 4
-    if result.frame.has_velocities:
-        headings += [f"{name}\nmm/yr" for name in ("East", "North", "Up", "Shift")]
-        values = np.column_stack([values, fit.velocity_enu, fit.velocity_shift])
-        digits += [2] * 4
-
-    def cells(row: np.ndarray) -> list[str]:
-        return [numbers([1e3 * value], n)[0] for value, n in zip(row, digits, strict=True)]
-
-    order = np.lexsort((-np.linalg.norm(fit.position_enu, axis=1), fit.used))
-    codes = result.frame.segments.code[fit.segment]
-    rows = [
-        [codes[row], "used" if fit.used[row] else "dropped", *cells(values[row])]
-        for row in order[:most]
-    ]
-    rms = np.sqrt(np.mean(values[fit.used] ** 2, axis=0))
-    rms[3::4] = np.nan
-    rows.append(["RMS", "used", *cells(rms)])
+    shown = fit.take(np.lexsort((-np.linalg.norm(fit.position_enu, axis=1), fit.used))[:most])
+    columns: Columns = {
+        "Station": [*result.frame.segments.code[shown.segment], "RMS"],
+        "Status": [*np.where(shown.used, "used", "dropped"), "used"],
+    }
+    terms = [("position", "mm", 1), ("velocity", "mm/yr", 2)]
+    for term, unit, decimals in terms[: 1 + result.frame.has_velocities]:
+        rms = np.sqrt(np.mean(getattr(fit, f"{term}_enu")[fit.used] ** 2, axis=0))
+        values = np.column_stack([getattr(shown, f"{term}_enu"), getattr(shown, f"{term}_shift")])
+        values = np.vstack([values, [*rms, np.nan]])
+        columns |= in_columns([*AXES, "Shift"], unit, 1e3 * values, decimals)
     lines = [
         f"Frame minus {fit.reference[0]}: {fit.used.sum():,} used, {(~fit.used).sum():,} dropped",
         "Shift is how far the frame would move without a station, or with a dropped one.",
-        table(headings, rows, 2),
+        str(Grid.of(columns, 2)),
     ]
     if most and len(fit) > most:
         more = counted(len(fit) - most, "more station")

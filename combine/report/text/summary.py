@@ -1,20 +1,25 @@
 """The terminal summary of a result."""
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 
 from combine.adjustment.result import Result, StationNoise, Ties
-from combine.base.arrays import Floats, Ints
+from combine.base.arrays import Ints, Texts
 from combine.base.wording import counted, listed
-from combine.geodesy.helmert import NAMES, UNITS
 from combine.report.text.acceptance import eop_section, further_sections, reference_sections
-from combine.report.text.layout import number, numbers, table
+from combine.report.text.layout import (
+    AXES,
+    Columns,
+    Grid,
+    in_columns,
+    numbers,
+    parameter_columns,
+    table,
+)
 from combine.report.text.loading_summary import loading_section
 from combine.solutions.identity import TECHNIQUES
 
-PARAMETER_HEADINGS = [f"{name}\n{unit}" for name, unit in zip(NAMES, UNITS, strict=True)]
 _TIES_SHOWN = 15  # keeps the summary to about a screen
 
 
@@ -24,11 +29,6 @@ _KINDS = {
     "post-seismic": "post-seismic break",
     "disturbance": "disturbed period",
 }
-
-
-def parameter_cells(values: Floats) -> list[str]:
-    """Format seven parameters to about 0.01 mm."""
-    return [*numbers(values[:3], 2), *numbers(values[3:], 3)]
 
 
 def headline(result: Result) -> str:
@@ -48,7 +48,7 @@ def headline(result: Result) -> str:
 def summary(result: Result) -> str:
     """Return the datum, the fit of each input, its parameters and the worst ties."""
     sections = [headline(result) + "".join(f"\n  {line}" for line in result.provenance.datum)]
-    sections += [table(*fit_table(result), 2), table(*parameter_table(result))]
+    sections += [str(fit_table(result)), str(parameter_table(result))]
     sections += [*eop_section(result), *reference_sections(result), *further_sections(result)]
     if len(result.ties):
         sections.append(_ties(result.ties))
@@ -69,43 +69,38 @@ def summary(result: Result) -> str:
     return "\n\n".join(sections)
 
 
-def fit_table(result: Result) -> tuple[list[str], list[list[Any]]]:
-    """Return the headings and rows of each input's fit. Its weight is 1 as configured."""
+def fit_table(result: Result) -> Grid:
+    """Return each input's fit. Its weight is 1 as configured."""
     inputs = result.inputs
-    headings = ["Input", "Technique", "Files", "Segments", "Rejected"]
-    headings += ["Position WRMS\nmm", "East\nmm", "North\nmm", "Up\nmm"]
-    columns = [1e3 * inputs.position_wrms[:, [3, 0, 1, 2]]]
+    columns: Columns = {
+        "Input": inputs.name,
+        "Technique": [TECHNIQUES[letter] for letter in inputs.technique],
+        "Files": [np.count_nonzero(result.files.input == name) for name in inputs.name],
+        "Segments": inputs.segments,
+        "Rejected": inputs.rejected,
+        "Position WRMS\nmm": numbers(1e3 * inputs.position_wrms[:, 3], 2),
+        **in_columns(AXES, "mm", 1e3 * inputs.position_wrms[:, :3], 2),
+    }
     if np.isfinite(inputs.velocity_wrms[:, 3]).any():
-        headings.append("Velocity WRMS\nmm/yr")
-        columns.append(1e3 * inputs.velocity_wrms[:, 3])
-    values = np.column_stack([*columns, inputs.variance_factor])
-    rows = [
-        [
-            inputs.name[row],
-            TECHNIQUES[inputs.technique[row]],
-            np.count_nonzero(result.files.input == inputs.name[row]),
-            inputs.segments[row],
-            inputs.rejected[row],
-            *numbers(values[row], 2),
-            f"{1 / inputs.applied_factor[row]:.3g}",
-        ]
-        for row in range(len(inputs))
-    ]
-    return [*headings, "Variance\nfactor", "Weight"], rows
+        columns["Velocity WRMS\nmm/yr"] = numbers(1e3 * inputs.velocity_wrms[:, 3], 2)
+    columns["Variance\nfactor"] = numbers(inputs.variance_factor, 2)
+    columns["Weight"] = [f"{1 / factor:.3g}" for factor in inputs.applied_factor]
+    return Grid.of(columns, 2)
 
 
-def parameter_table(result: Result) -> tuple[list[str], list[list[Any]]]:
-    """Return the headings and rows of each input's parameters; for a series, their mean."""
-    helmert, rows = result.transformations, []
+def parameter_table(result: Result) -> Grid:
+    """Return each input's parameters; for a series, their mean."""
+    helmert, labels, rows = result.transformations, [], []
     for name in dict.fromkeys(helmert.input.tolist()):
         values = helmert.value[helmert.input == name]
         known = np.isfinite(values).sum(axis=0)
         mean = np.nansum(values, axis=0) / np.where(known, known, np.nan)
-        label = f"{name} (mean)" if len(values) > 1 else name
-        rows.append([label, *parameter_cells(mean[:7])])
+        labels.append(f"{name} (mean)" if len(values) > 1 else name)
+        rows.append(mean[:7])
         if known[7:].any():
-            rows.append(["  per year", *parameter_cells(mean[7:])])
-    return ["From the frame to", *PARAMETER_HEADINGS], rows
+            labels.append("  per year")
+            rows.append(mean[7:])
+    return Grid.of({"From the frame to": labels, **parameter_columns(np.array(rows))})
 
 
 def worst_ties(ties: Ties) -> Ints:
@@ -122,19 +117,20 @@ def _ties(ties: Ties) -> str:
     title = f"Ties: {counts}. Tie minus frame"
     if len(order) > _TIES_SHOWN:
         title += f", the {_TIES_SHOWN} largest"
-    rows = (
-        (
-            ties.start[row],
-            ties.end[row],
-            ties.techniques[row],
-            ties.status[row],
-            number(ties.epoch[row], 1),
-            *numbers(1e3 * ties.discrepancy_enu[row], 1),
-        )
-        for row in order[:_TIES_SHOWN]
-    )
-    headings = ["From", "To", "Techniques", "Status", "Epoch", "East\nmm", "North\nmm", "Up\nmm"]
-    return f"{title}:\n{table(headings, rows, 4)}"
+    return f"{title}:\n{Grid.of(tie_columns(ties.take(order[:_TIES_SHOWN])), 4)}"
+
+
+def tie_columns(ties: Ties, **remarks: Texts) -> Columns:
+    """Return each tie's ends, its status with any further words, and its discrepancy."""
+    return {
+        "From": ties.start,
+        "To": ties.end,
+        "Techniques": ties.techniques,
+        "Status": ties.status,
+        **remarks,
+        "Epoch": numbers(ties.epoch, 1),
+        **in_columns(AXES, "mm", 1e3 * ties.discrepancy_enu, 1),
+    }
 
 
 def _noise(noise: StationNoise) -> str:
@@ -148,5 +144,5 @@ def _noise(noise: StationNoise) -> str:
         rows["spectral index"] = noise.spectral_index
     if noise.random_walk.any():
         rows["random walk, mm/yr^0.5"] = 1e3 * noise.random_walk
-    headings = [f"Median noise of {counted(len(noise), 'station')}", "East", "North", "Up"]
+    headings = [f"Median noise of {counted(len(noise), 'station')}", *AXES]
     return table(headings, ([name, *numbers(np.median(v, axis=0), 2)] for name, v in rows.items()))

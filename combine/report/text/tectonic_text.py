@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from combine.base.arrays import Floats
 from combine.base.wording import listed
-from combine.report.text.layout import number, numbers, table
+from combine.report.text.layout import Grid, in_columns, numbers, table
 from combine.tectonics.euler import EulerVector, PlateFit
 from combine.tectonics.fitting import FieldValidation
 from combine.tectonics.plate_models import PlateModel
@@ -23,22 +24,16 @@ def _euler_facts(vector: EulerVector) -> _Facts:
 
 
 def _euler_tables(vectors: dict[str, _Facts]) -> str:
-    rates = [f"{name}\nmas/yr" for name in ("wX", "wY", "wZ", "Sigma X", "Sigma Y", "Sigma Z")]
-    angles = [
-        f"{name}\ndeg" for name in ("Longitude", "Latitude", "Semi-major", "Semi-minor", "Azimuth")
-    ]
-    cartesian_rows, pole_rows = [], []
-    for name, vector in vectors.items():
-        pole = vector["pole"]
-        degrees = [pole[key] for key in ("longitude", "latitude", "semi_major", "semi_minor")]
-        rate = [pole["rate"], pole["rate_sigma"]]
-        cartesian_rows.append([name, *numbers((*vector["value"], *vector["sigma"]), 4)])
-        pole_rows.append(
-            [name, *numbers(degrees, 3), number(pole["azimuth"], 0), *numbers(rate, 4)]
-        )
-    cartesian = table(["Rotation", *rates], cartesian_rows)
-    poles = table(["Pole", *angles, "Rate\ndeg/Myr", "Sigma\ndeg/Myr"], pole_rows)
-    return f"{cartesian}\n\n{poles}"
+    def of_poles(*keys: str) -> Floats:
+        return np.array([[vector["pole"][key] for key in keys] for vector in vectors.values()])
+
+    rates = np.array([[*vector["value"], *vector["sigma"]] for vector in vectors.values()])
+    cartesian = in_columns(("wX", "wY", "wZ", "Sigma X", "Sigma Y", "Sigma Z"), "mas/yr", rates, 4)
+    angles = of_poles("longitude", "latitude", "semi_major", "semi_minor")
+    poles = in_columns(("Longitude", "Latitude", "Semi-major", "Semi-minor"), "deg", angles, 3)
+    poles |= in_columns(["Azimuth"], "deg", of_poles("azimuth"), 0)
+    poles |= in_columns(("Rate", "Sigma"), "deg/Myr", of_poles("rate", "rate_sigma"), 4)
+    return f"{Grid.of({'Rotation': vectors, **cartesian})}\n\n{Grid.of({'Pole': vectors, **poles})}"
 
 
 def plate_facts(fit: PlateFit, model: PlateModel | None, relative: list[str] | None) -> _Facts:
