@@ -1,5 +1,8 @@
 """Small simulated campaigns, adjusted in memory."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 
 from combine import AlignTo, Datum, Frame, From, Input, adjust
@@ -9,6 +12,8 @@ from combine.simulation.series import SeriesCampaign, SeriesDesign
 
 ASPECTS = ("origin", "scale", "orientation")
 FOUR = {"gnss": 14, "slr": 7, "vlbi": 7, "doris": 7}
+_PAGE = (Path(__file__).parent.parent / "docs" / "warnings.md").read_text()
+KINDS = set(re.findall(r"`(\w+)`", _PAGE.partition("## Kinds")[2].partition("\n## ")[0]))
 
 
 def everything(entry):
@@ -44,13 +49,33 @@ def frame_of(campaign, **changes):
 def combined(inputs, frame, datum, options=None, **keywords):
     entries = [Input(name, own, **(options or {})) for name, own in inputs.items()]
     frame = frame if isinstance(frame, Frame) else Frame(frame)
-    return adjust(entries, frame, datum_of(datum), **{"workers": 1} | keywords)
+    result = adjust(entries, frame, datum_of(datum), **{"workers": 1} | keywords)
+    return result
 
 
 def moved(solution, row, offset, term=0):
     terms = solution.terms.copy()
     terms[row, term] += offset
     return solution.replace(terms=terms)
+
+
+def warned(result, kind, *figures, **subjects):
+    """Tell whether a warning of this kind has these subjects, and these figures in its text.
+
+    A station may be given by its code alone.
+    """
+    assert kind in KINDS  # a misspelt kind would never be found
+
+    def names(note, role):
+        given = note.subjects.get(role, ())
+        return {*given, *(name.split()[0] for name in given if role == "station")}
+
+    return any(
+        note.kind == kind
+        and all(figure in note for figure in figures)
+        and all(name in names(note, role) for role, name in subjects.items())
+        for note in result.notes
+    )
 
 
 def said(result, text):

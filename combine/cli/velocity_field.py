@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from combine.base.wording import prefixed
 from combine.cli import flags
 from combine.cli.terminal import draw, print_json, warn
 from combine.formats.any_format.solution_files import read_stations, reading_notes
@@ -78,7 +79,7 @@ def perform(options: argparse.Namespace) -> None:
         notes: list[str] = []
         names, longitude, latitude = read_places(options.predict, notes)
         prediction = field.predict(longitude, latitude)
-        warn([*(f"{options.predict}: {note}" for note in notes), *prediction.notes])
+        warn([*(prefixed(note, file=options.predict) for note in notes), *prediction.notes])
         write_velocities(prediction, options.output, names=names)
     validation = validate_field(field)
     warn(validation.notes)
@@ -116,7 +117,7 @@ def _saved_field(options: argparse.Namespace) -> VelocityField:
 def _fitted_field(options: argparse.Namespace) -> VelocityField:
     covariance = _covariance(options)
     velocities = read_velocities(options.file, post_seismic=options.post_seismic)
-    warn(f"{options.file}: {note}" for note in velocities.notes)
+    warn(prefixed(note, file=options.file) for note in velocities.notes)
     return fit_velocity_field(
         velocities, options.method or "collocation", covariance, check_every=options.check_every
     )

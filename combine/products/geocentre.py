@@ -12,7 +12,7 @@ import numpy as np
 from combine.adjustment.result import Result
 from combine.base.arrays import Bools
 from combine.base.station_names import as_names
-from combine.base.wording import counted, listed, suggestion
+from combine.base.wording import Note, counted, listed, suggestion
 from combine.formats.labels import one_line
 from combine.formats.sinex_writing.seasonal_file import write_seasonal_terms
 from combine.formats.sinex_writing.to_sinex import comment_lines
@@ -49,7 +49,8 @@ def geocentre_motion(
 
 
 def _on_loading(result: Result) -> list[str]:
-    text = "non-tidal loading is removed, so these waves are only what its models leave"
+    message = "non-tidal loading is removed, so these waves are only what its models leave"
+    text = Note("loading_removed", message, routine=True)
     return [text] if result.frame.loading_removed else []
 
 
@@ -62,7 +63,7 @@ def _check_has_seasons(result: Result) -> None:
 
 def _mean_of_sites(result: Result, stations: str | Sequence[str] | None) -> GeocentreMotion:
     _check_has_seasons(result)
-    segments, notes = result.frame.segments, []
+    segments, notes = result.frame.segments, list[str]()
     is_offered = np.ones(len(segments), bool)
     if stations is not None:
         names = as_names(stations)
@@ -71,13 +72,15 @@ def _mean_of_sites(result: Result, stations: str | Sequence[str] | None) -> Geoc
             cause = f"the frame has none of the stations listed for CF: {listed(names, 5)}"
             raise InputError(cause, "Name stations by code or DOMES number.")
         if absent := [name for name in names if not named(segments, [name]).any()]:
-            notes.append(f"listed for CF, but not in the frame: {listed(absent, _NAMES_SHOWN)}")
+            text = "listed for CF, but not in the frame:"
+            notes.append(Note("absent_station", text, station=absent, most=_NAMES_SHOWN))
     is_usable = is_offered & has_determined_waves(result)
     if not is_usable.any():
         cause = "the data of every site for CF are too short for seasonal terms"
         raise InputError(cause, "Use sites with over a year of data.")
-    if short := listed(segments.code[is_offered & ~is_usable], _NAMES_SHOWN):
-        notes.append(f"not used for CF, as their data are too short for seasonal terms: {short}")
+    if short := segments.code[is_offered & ~is_usable].tolist():
+        text = "not used for CF, as their data are too short for seasonal terms:"
+        notes.append(Note("assumed_seasons", text, station=short, most=_NAMES_SHOWN))
     motion = centre_of_figure(result.frame, is_usable)
     return dataclasses.replace(motion, notes=(*motion.notes, *notes))
 
@@ -131,24 +134,24 @@ def seasons_in(result: Result, origin: Origin | None, stations: Sequence[str] | 
         label = "CM" if source.is_centre_of_mass else "datum"
         return Seasons(result, label, source.source, source.notes() + _on_loading(result))
     motion = _mean_of_sites(result, stations)
-    notes = [*motion.notes, *_on_loading(result)]
+    notes: list[str] = [*motion.notes, *_on_loading(result)]
     # One origin for all sites drops out of the terms in CF, but several do not.
     if (unlinked := seasonal_origin(result).unlinked) and len(
         set(result.transformations.input)
     ) > 1:
-        notes.append(
-            f"intrinsic constraints fix the seasonal datum of {unlinked}; CF may mix origins"
-        )
+        text = f"intrinsic constraints fix the seasonal datum of {unlinked}; CF may mix origins"
+        notes.append(Note("seasonal_datum_unlinked", text, input=result.provenance.unlinked_inputs))
     in_cf = dataclasses.replace(result, frame=motion.frame_in_cf())
     return Seasons(in_cf, "CF", _definition(motion), notes)
 
 
 def write_seasonal_sinex(seasons: Seasons, chosen: Bools, path: Path, title: str) -> list[str]:
     """Write the chosen segments' terms under comments on their origin; return further notes."""
-    result, notes = seasons.result, []
+    result, notes = seasons.result, list[str]()
     is_assumed = chosen & ~has_determined_waves(result)
     if assumed := listed(result.frame.segments.code[is_assumed], _NAMES_SHOWN):
-        notes.append(f"the terms of {assumed} rest on a prior of zero, as their data are too short")
+        text = f"the terms of {assumed} rest on a prior of zero, as their data are too short"
+        notes.append(Note("assumed_seasons", text, station=result.frame.segments.code[is_assumed]))
     comments = [
         *comment_lines("Seasonal terms of", title),
         *comment_lines("Origin", f"{seasons.origin}, {seasons.definition}"),

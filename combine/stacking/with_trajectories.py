@@ -19,7 +19,7 @@ from combine.adjustment.solver.plan import Decisions, Plan, make_plan
 from combine.adjustment.solver.sites import with_site_blocks
 from combine.adjustment.workers import Workers
 from combine.base.arrays import Bools
-from combine.base.wording import Note, counted, listed
+from combine.base.wording import Note, counted, restated
 from combine.stacking import detected, shared_steps, tables
 from combine.stacking.datum_steps import notes_on_steps_of_the_datum
 from combine.stacking.frame_series import FrameSeries, series_in_frame, with_scale_from_offsets
@@ -194,7 +194,11 @@ class Passes:
 
 def _notes_on_fits(fits: list[StationFit]) -> list[str]:
     return [
-        f"{text}: {listed(fit.of_frame.series.name for fit in fits if text in fit.cautions)}"
+        restated(
+            text,
+            f"{text}:",
+            station=[fit.of_frame.series.name for fit in fits if text in fit.cautions],
+        )
         for text in dict.fromkeys(text for fit in fits for text in fit.cautions)
     ]
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import snx
-from campaigns import combined, everything, said
+from campaigns import combined, everything, said, warned
 from small_networks import solution
 
 import combine
@@ -56,7 +56,7 @@ def test_the_centres_correction_is_undone_before_ours(tmp_path):
     result = adjusted(day, with_loading=True, exclude=["BBBB"])
     assert result.frame.position == pytest.approx(np.delete(snx.POSITIONS, 1, axis=0), abs=1e-7)
     assert result.eop.value == pytest.approx([76.0], abs=1e-7)
-    assert said(result, "is undone") and result.frame.loading_removed
+    assert warned(result, "loading_undone") and result.frame.loading_removed
 
 
 def test_one_cache_serves_runs_with_and_without_loading(tmp_path, cli):
@@ -74,14 +74,14 @@ def test_one_cache_serves_runs_with_and_without_loading(tmp_path, cli):
         cli("run", snx.saved(tmp_path, text + more, f"{number}.toml"), "--cache", "cache")
         result = combine.read_result(f"{number}.h5")
         assert result.frame.position == pytest.approx(expected, abs=1e-7)
-        assert said(result, "corrected for non-tidal loading") and result.frame.loading_removed
+        assert warned(result, "loading_of_centre") and result.frame.loading_removed
 
 
 def test_a_block_of_zeros_is_no_correction_and_a_mixture_is_named(tmp_path):
     plain = combine.read_solution(session(tmp_path, share=0.0, name="plain.snx"))
     assert not plain.loading_removed and not said(adjusted(plain), "loading")
     both = [plain, combine.read_solution(session(tmp_path))]
-    assert said(adjusted(both), "from solutions of vlbi (1 of 2 files), but not")
+    assert warned(adjusted(both), "mixed_loading", "vlbi (1 of 2 files), but", input="vlbi")
 
 
 def test_a_converted_file_keeps_the_mark_and_is_not_corrected_twice(tmp_path, cli):
@@ -90,7 +90,7 @@ def test_a_converted_file_keeps_the_mark_and_is_not_corrected_twice(tmp_path, cl
     assert TITLE not in (tmp_path / "out.snx").read_text()
     result = adjusted(combine.read_solution("out.snx"), with_loading=True)
     assert result.frame.position == pytest.approx(own, abs=1e-7)
-    assert said(result, "is not removed again")
+    assert warned(result, "loading_removed_before")
 
 
 @pytest.mark.parametrize(
@@ -139,11 +139,11 @@ def stack(factors, epochs=40, periods_days=(), reference=None):
 
 def test_seasonal_terms_with_loading_are_no_reference_for_those_without():
     yearly = stack([1] * 7, periods_days=(365.25,))
-    assert not said(yearly, "but not from")
+    assert not warned(yearly, "mixed_loading")
     for is_removed in (True, False):
         reference = yearly.frame.replace(loading_removed=is_removed)
         result = stack([1] * 7, periods_days=(365.25,), reference=reference)
-        assert bool(said(result, "but not from")) != is_removed
+        assert bool(warned(result, "mixed_loading")) != is_removed
 
 
 def test_loading_that_makes_the_scatter_worse_needs_attention():
@@ -151,10 +151,10 @@ def test_loading_that_makes_the_scatter_worse_needs_attention():
     urgent, _ = by_urgency(stack([1, 1, -1, 0.5, 1, 1.5, 0]).provenance.warnings)
     (warning,) = (text for text in urgent if "scatter worse" in text)
     assert "at 1 station;" in warning and "S002 (up WRMS" in warning
-    assert not said(stack([1] * 7), "scatter worse")
+    assert not warned(stack([1] * 7), "loading_worsens")
 
 
 def test_a_few_epochs_do_not_show_that_loading_is_wrong():
     result = stack([1, 1, -1, 1, 1, 1, 1], epochs=6)
     assert result.loading.wrms_after_enu[2, 2] > 1.3 * result.loading.wrms_before_enu[2, 2]
-    assert not said(result, "scatter worse")
+    assert not warned(result, "loading_worsens")

@@ -7,7 +7,7 @@ import erfa
 import numpy as np
 import pytest
 import snx
-from campaigns import said
+from campaigns import warned
 from small_networks import RADIUS, globe, similarities, solution
 
 import combine
@@ -122,8 +122,8 @@ def test_earth_orientation_is_true_whatever_the_axes_of_the_file(tmp_path, turns
     assert found == pytest.approx({kind: EOP[kind] for kind in found}, abs=1.5e-3)
     assert len(found) == 4
     assert result.sources.declination / MAS == pytest.approx(SKY[:, 1] / MAS, abs=1e-4)
-    assert bool(said(result, "datum defect of 3 (RS_RA, RS_DE)")) == is_free
-    assert not said(result, "resists")
+    assert bool(warned(result, "datum_defect", "3 (RS_RA, RS_DE)")) == is_free
+    assert not warned(result, "reversed_partial")
 
 
 def held(part, metres):

@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pytest
 import snx
-from campaigns import combined, everything, said
+from campaigns import combined, everything, warned
 
 import combine
 import sinex
@@ -53,7 +53,7 @@ def test_successive_codes_in_a_frame_are_segments():
     frame = frame_with_two_codes((2010, 2015), (2015, 2020))
     result = combined({"a": [frame]}, 2015.0, {}, {"estimate": []})
     assert_two_segments(result.frame)
-    assert not said(result, "two receivers")
+    assert not warned(result, "shared_marker")
 
 
 def test_successive_codes_in_a_series_are_segments():
@@ -62,7 +62,7 @@ def test_successive_codes_in_a_series_are_segments():
     days += [day(year, ["AAA2", *CODES[1:]], position=stepped) for year in (2016.0, 2017.0, 2019.0)]
     result = combined({"a": days}, 2015.0, {}, {"estimate": []})
     assert_two_segments(result.frame)
-    assert said(result, "a new code on one DOMES number starts a segment at: AAAA")
+    assert warned(result, "new_code", station="AAAA")
 
 
 def test_a_renamed_station_is_compared_in_the_segment_that_holds():
@@ -76,7 +76,7 @@ def test_two_receivers_on_one_marker_are_named_and_both_answer(long_term, cli):
     solution = frame_with_two_codes((2010, 2020), (2012, 2020))
     solution = solution if long_term else solution.take(slice(None), terms=1)
     result = combined({"a": [solution]}, Frame(2015.0, long_term), {}, {"estimate": []})
-    assert said(result, f"AAAA and AAA2 ({DOMES[0]})")
+    assert warned(result, "shared_marker", f"AAA2 ({DOMES[0]})", station="AAAA")
     combine.write_result(result, "r.h5")
     first, second = (cli("position", "r.h5", name, 2015.0).out for name in ("AAAA", "AAA2"))
     assert first == second
@@ -112,9 +112,9 @@ def test_two_long_names_with_one_code_stay_two_stations(cli, tmp_path):
 def test_one_code_with_two_domes_numbers_is_reported():
     right, wrong = day(2015.0), day(2015.0, domes=["20001M009", *DOMES[1:]])
     result = combined({"a": [right], "b": [wrong]}, Frame(2015.0, False), everything(["a"]))
-    assert said(result, "two DOMES numbers; kept as two stations: AAAA (20001M001 and 20001M009")
+    assert warned(result, "domes_conflict", "20001M001 and 20001M009", station="AAAA")
     aligned = combined({"a": [right]}, Frame(2015.0, False), everything(wrong))
-    assert said(aligned, "two DOMES numbers: AAAA (20001M001 and 20001M009)")
+    assert warned(aligned, "domes_conflict", "(20001M001 and 20001M009)", station="AAAA")
     assert "two DOMES numbers: AAAA" in "".join(compare(right, wrong).notes)
 
 
@@ -136,7 +136,10 @@ def test_a_listed_break_is_used_or_reported(tmp_path, point, letter, is_used):
     breaks = listing(tmp_path, ("AAAA", point, letter, "14:100:00000"))
     result = combined({"a": days}, Frame(2015.0, discontinuities=breaks), everything(["a"]))
     assert len(result.frame.segments) == 7 + is_used
-    assert said(result, f"AAAA (listed as point {point}, technique {letter};") != is_used
+    assert (
+        warned(result, "list_mismatch", f"point {point}, technique {letter};", station="AAAA")
+        != is_used
+    )
 
 
 def test_the_breaks_of_both_codes_of_a_station_count(tmp_path):

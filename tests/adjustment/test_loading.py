@@ -5,7 +5,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from campaigns import assert_same_frame, combined, everything, frame_of, long_term, said, series
+from campaigns import (
+    assert_same_frame,
+    combined,
+    everything,
+    frame_of,
+    long_term,
+    said,
+    series,
+    warned,
+)
 from series_files import Station, write
 
 import combine
@@ -101,12 +110,16 @@ def test_a_corrected_day_is_not_corrected_again(tmp_path, format):
         {"day": combine.read_solution(path)}, frame, everything(TRUTH), loading=loading
     )
     assert_same_frame(again, once, 1e-5)
-    assert said(again, "is not removed again") and again.frame.loading_removed
+    assert warned(again, "loading_removed_before") and again.frame.loading_removed
 
 
 def test_a_second_step_knows_which_stacks_were_corrected(corrected, uncorrected, tmp_path):
     frame, datum = frame_of(CAMPAIGN), everything(TRUTH)
-    assert said(combined({"a": corrected, "b": uncorrected}, frame, datum), "not from those of b")
+    assert warned(
+        combined({"a": corrected, "b": uncorrected}, frame, datum),
+        "mixed_loading",
+        "not from those of b",
+    )
     alone = combined({"a": corrected}, frame, datum)
     assert not said(alone, "loading")
     combine.export(alone, "sinex", tmp_path / "out.snx")
@@ -120,7 +133,7 @@ def test_an_offset_and_a_trend_stay_in_the_frame():
     result = stacked(CLEAN, [LoadSeries("ice", CODES[0], MJD, line)], detrend=True)
     assert corrected_by_code(result)[CODES[0]] == 21
     assert result.loading.rms_enu.max() < 1e-12
-    assert said(result, "lose a part of their seasons")
+    assert warned(result, "loading_short")
 
 
 def test_what_is_not_covered_is_named_and_used_as_it_is():
@@ -135,9 +148,9 @@ def test_what_is_not_covered_is_named_and_used_as_it_is():
     assert_same_frame(result, stacked(expected))
     assert [corrected_by_code(result)[code] for code in CODES[:3]] == [0, 17, 21]
     labels = [CLEAN[0].segments.label(row) for row in range(3)]
-    assert said(result, f"without a loading series are used as they are: {labels[0]}")
-    assert said(result, f"long gap, are used as they are: {labels[1]} (4 observations, 2001-")
-    assert said(result, f"are corrected by those: {labels[2]} (4 observations")
+    assert warned(result, "loading_missing", station=labels[0])
+    assert warned(result, "loading_gap", "4 observations, 2001-", station=labels[1])
+    assert warned(result, "loading_partial", "4 observations", station=labels[2])
 
 
 def test_loads_add_up_however_they_name_their_station(corrected):
@@ -152,7 +165,7 @@ def test_loads_add_up_however_they_name_their_station(corrected):
         given += [LoadSeries("air", domes, MJD, air.enu - sea), further, near, namesake]
     result = stacked(LOADED, given)
     assert_same_frame(result, corrected)
-    assert said(result, "2 overlapping loading series are added up")
+    assert warned(result, "loading_summed", "2 overlapping")
 
 
 @pytest.mark.parametrize("velocities", [True, False])
@@ -164,7 +177,7 @@ def test_ties_and_long_term_solutions_are_not_corrected(velocities):
     settings = (inputs, combine.Frame(2010.0, velocities=velocities), everything(truth))
     result = combined(*settings, ties=ties, loading=loading)
     assert_same_frame(result, combined(*settings, ties=ties), metres=1e-9)
-    assert said(result, f"not removed from the long-term solutions of: {', '.join(inputs)}")
+    assert warned(result, "loading_kept", ", ".join(inputs))
     assert result.loading is None and not result.frame.loading_removed
 
 

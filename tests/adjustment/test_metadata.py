@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 import snx
-from campaigns import said
+from campaigns import warned
 from small_networks import solution
 
 import combine
@@ -58,10 +58,13 @@ def test_each_planted_fault_is_named_and_nothing_else(folder, logs):
     }
     assert named(result) == {(item, fault.agency, fault.code) for item, fault in faults.items()}
     assert all(
-        said(result, f"{item} differs: {f.code} in {f.agency}") for item, f in faults.items()
+        warned(
+            result, "equipment_differs", f"{item} differs: {f.code} in {f.agency}", station=f.code
+        )
+        for item, f in faults.items()
     )
     assert (result.metadata.source == "the site log").all() == bool(logs)
-    assert said(result, f"as they misfit: {PLANTED.reference.code} (")
+    assert warned(result, "reference_misfit", station=PLANTED.reference.code)
 
 
 def test_a_corrected_eccentricity_moves_just_that_marker_and_is_what_is_written(folder, tmp_path):
@@ -117,7 +120,7 @@ def test_the_log_of_a_namesake_corrects_nothing(folder):
 def test_excluded_stations_are_gone_and_named(folder):
     result = run(folder, of_inputs=f'exclude = ["{PLANTED.antenna.code}"]')
     assert PLANTED.antenna.code not in result.frame.segments.code
-    assert said(result, f"excluded as asked: {PLANTED.antenna.code}")
+    assert warned(result, "excluded", station=PLANTED.antenna.code)
     assert "antenna" not in result.metadata.item
 
 
@@ -138,7 +141,7 @@ def test_a_log_that_is_older_than_the_data_leaves_correcting_to_the_majority(fol
     (folder / "old.snx").write_text(f"{first[:15]}19:079:00000{first[27:]}\n{rest}")
     tables = f'[metadata]\nlogs = "old.snx"\n{CORRECT}'
     alone, three = (run(folder, tables, names) for names in (["XBB"], ["XBB", "XCC", "XDD"]))
-    assert said(alone, "site logs was made on 2019-03-20")
+    assert warned(alone, "old_site_logs", epoch="2019-03-20")
     assert alone.metadata.corrected.tolist() == [False]
     assert set(three.metadata.source[three.metadata.corrected]) == {"XCC, XDD", "XBB, XDD"}
 

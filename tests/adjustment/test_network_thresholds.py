@@ -6,7 +6,7 @@ The values are written out, so that a changed constant fails a test.
 import numpy as np
 import pytest
 import snx
-from campaigns import combined, everything, moved, said
+from campaigns import combined, everything, moved, warned
 from small_networks import DAY, long_term, solution, together
 
 import sinex
@@ -53,7 +53,7 @@ def test_a_code_may_overlap_its_successor_by_a_week(overlap_days, are_two_receiv
     frame = long_term({"end": overlap_days}, {"start": 0.0})
     frame.segments.code[1] = "NEXT"
     result = together(frame, frame=FRAME)
-    assert said(result, "two receivers on one marker") == are_two_receivers
+    assert warned(result, "shared_marker") == are_two_receivers
     assert len(result.frame.segments) == (7 if are_two_receivers else 8)
 
 
@@ -101,7 +101,7 @@ def test_velocities_that_differ_by_two_hundredths_of_a_millimetre_mark_a_break(c
 def test_how_far_a_segment_may_reach_past_anothers_break(start, end, day_of_break, crosses):
     spanning = long_term({"start": start, "end": end})
     result = together(broken_at(day_of_break), spanning, frame=FRAME)
-    assert said(result, "left out, as its span crosses a break: S000") == crosses
+    assert warned(result, "span_left_out", station="S000") == crosses
 
 
 @pytest.mark.parametrize(("days_before", "is_shared"), [(28.0, True), (32.0, False)])
@@ -125,7 +125,7 @@ def with_a_visitor(days, visits, frame=FRAME):
 )
 def test_a_velocity_needs_a_year_or_a_tenth_of_the_longest_span(longest, span, is_too_short):
     result = with_a_visitor([0, longest], [100, 100 + span])
-    assert said(result, "data too short for a velocity") == is_too_short
+    assert warned(result, "assumed_velocity") == is_too_short
 
 
 def test_no_velocity_comes_from_under_half_a_day():
@@ -140,7 +140,7 @@ SEASONAL = Frame(2010.0, periods_days=[YEAR])
 @pytest.mark.parametrize(("span_days", "is_too_short"), [(190, True), (230, False)])
 def test_an_annual_wave_needs_about_seven_months(span_days, is_too_short):
     result = with_a_visitor(range(0, 730, 90), np.linspace(0, span_days, 12), SEASONAL)
-    assert said(result, "data too short for seasonal terms") == is_too_short
+    assert warned(result, "assumed_seasons") == is_too_short
 
 
 def test_a_station_seen_once_has_a_decimetre_a_year_and_a_centimetre_of_season():
@@ -151,5 +151,5 @@ def test_a_station_seen_once_has_a_decimetre_a_year_and_a_centimetre_of_season()
 def test_eleven_stations_on_a_line_are_seen_to_leave_a_rotation_undetermined():
     line = snx.POSITIONS[0] + np.arange(11)[:, None] * [0, 1e4, 0]
     result = together(solution(np.vstack([line, snx.POSITIONS[1:]])), solution(line))
-    assert said(result, "too few stations for all its parameters")
+    assert warned(result, "parameters_incomplete")
     assert np.isnan(result.transformations.value[1]).all()

@@ -13,8 +13,8 @@ from campaigns import (
     frame_of,
     long_term,
     moved,
-    said,
     series,
+    warned,
 )
 
 import sinex
@@ -76,7 +76,7 @@ def test_two_identical_solutions_leave_no_residuals_and_the_inputs_untouched():
     np.testing.assert_array_equal(first.frame.covariance, second.frame.covariance)
     np.testing.assert_array_equal(solution.terms, before[0])
     np.testing.assert_array_equal(solution.covariance, before[1])
-    assert said(first, "listed twice")
+    assert warned(first, "duplicate")
     assert first.frame.position_sigma.min() > 1e-4
 
 
@@ -153,7 +153,7 @@ def test_identity_goes_by_domes_then_by_code_and_namesakes_stay_apart():
         {"a": [day("a", seed=2)], "b": [moved(renamed, 1, [5e3, 0, 0])]}, DAY, everything(["a"])
     )
     assert sorted(result.frame.segments.code) == sorted([*CODES, "BBBB"])
-    assert said(result, "BBBB 20002M001 names two stations 5.000 km apart")
+    assert warned(result, "far_apart", "5.000 km", station="BBBB 20002M001")
 
 
 def test_segments_are_matched_by_time_whatever_their_numbers():
@@ -176,7 +176,7 @@ def test_segments_are_matched_by_time_whatever_their_numbers():
         np.array([[0] * 3, [0.05] * 3]), abs=1e-8
     )
     assert own.triples[0, 1] == own.triples[1, 1]
-    assert said(result, "c: left out, as its span crosses a break: AAAA")
+    assert warned(result, "span_left_out", station="AAAA", file="c")
 
 
 def test_differing_velocities_mark_a_break_that_a_site_does_not_share_across():
@@ -221,8 +221,8 @@ def test_a_list_renumbers_excludes_and_separates_velocity_breaks(tmp_path):
     assert (own.segments.solution.tolist(), len(result.frame.segments)) == ([3, 4, 5], 9)
     assert own.triples[0, 1] == own.triples[1, 1] != own.triples[2, 1]
     assert result.variance_factor < 5
-    assert said(result, "excluded by the discontinuity list: BBBB")
-    assert said(result, "segment numbers follow another list")
+    assert warned(result, "excluded_period", station="BBBB")
+    assert warned(result, "segment_numbers")
 
 
 def test_without_a_list_a_new_segment_number_is_a_break():
@@ -230,7 +230,7 @@ def test_without_a_list_a_new_segment_number_is_a_break():
     datum = everything(["gnss"])
     own = combined(inputs, frame_of(campaign, discontinuities=None), datum)
     assert_same_frame(own, combined(inputs, frame_of(campaign), datum))
-    assert said(own, "a new segment number marks a break")
+    assert warned(own, "break_from_input")
 
 
 def test_two_segments_in_one_week_are_placed_by_their_mean_epochs(tmp_path):
@@ -265,14 +265,9 @@ def test_short_segments_and_small_sessions_are_ordinary():
     result = combined({"a": files + extra}, 2015.0, everything(["a"]))
     assert result.frame.segments.code.tolist() == CODES[:6]
     assert result.frame.velocity_sigma[5] == pytest.approx([0.1 * result.variance_factor**0.5] * 3)
-    assert said(
-        result,
-        "data too short for a velocity, so that of the nearest station is assumed, ±0.1 m/yr: FFFF",
-    )
-    assert said(result, "known from other files: GGGG 20007M001 in loose")
-    assert said(
-        result, "2 usable stations leave nothing beyond the file's own parameters: two, loose"
-    )
+    assert warned(result, "assumed_velocity", "±0.1 m/yr", station="FFFF")
+    assert warned(result, "unanchored", "in loose", station="GGGG 20007M001")
+    assert all(warned(result, "file_too_small", "2 usable", file=name) for name in ("two", "loose"))
     assert np.isfinite(result.transformations.value[:, 0]).tolist() == [True] * 12 + [False] * 2
     assert np.isnan(result.residuals.position_normalised_enu[result.residuals.segment == 5]).all()
 
@@ -285,7 +280,7 @@ def test_a_two_station_session_still_gives_its_length_when_scale_is_not_estimate
     result = adjust(inputs, DAY, Datum(From(["a"]), From(["a"]), From(["a"])))
     assert result.degrees_of_freedom == 1
     assert np.isnan(result.transformations.value[1]).all()
-    assert said(result, "too few stations for all its parameters")
+    assert warned(result, "parameters_incomplete")
 
 
 def test_a_tie_picks_its_segment_by_its_epoch():
@@ -323,7 +318,7 @@ def test_seasonal_terms_belong_to_all_segments_and_each_technique_can_hold_their
     )
     frame = frame_of(campaign, own_velocity=campaign.truth.frame.segments.code.tolist())
     result = combined(inputs, frame, everything(["gnss"]), ties=campaign.ties + again)
-    assert said(result, "no link carries the seasonal datum to slr")
+    assert warned(result, "seasonal_datum_unlinked", input="slr")
     for code in set(result.frame.segments.code.tolist()):
         assert np.ptp(result.frame.select([code]).terms[:, 2:], axis=0).max() == 0
 
@@ -357,5 +352,6 @@ def test_a_stray_reference_station_is_named():
     truth, inputs, ties = long_term()
     for offset in (0.0, 0.3):
         result = combined(inputs, 1997.0, everything(moved(truth, 3, offset)), ties=ties)
-        named = f"the datum's stations without {truth.segments.code[3]} (5"
-        assert said(result, named) == said(result, "outlying positions") == bool(offset)
+        code = truth.segments.code[3]
+        is_named = warned(result, "reference_strays", "positions", f"{code} (5", station=code)
+        assert is_named == warned(result, "reference_strays", "positions") == bool(offset)

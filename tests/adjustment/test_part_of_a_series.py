@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from campaigns import frame_of, said, series
+from campaigns import frame_of, series, warned
 from naive import Naive
 
 from combine import Datum, From, Input, InputError, adjust
@@ -66,6 +66,4 @@ def test_a_span_too_short_for_a_rate_is_refused_and_for_seasons_is_said(campaign
 
     with pytest.raises(InputError, match=r"vlbi \(1 file.* gives no rate"):
         adjusted(campaign, inputs, until(0))
-    assert said(
-        adjusted(campaign, inputs, until(3)), "too short for seasonal terms, so their datum"
-    )
+    assert warned(adjusted(campaign, inputs, until(3)), "seasonal_datum_short")

@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pytest
 import snx
-from campaigns import combined, everything, said
+from campaigns import combined, everything, warned
 
 from combine import (
     Frame,
@@ -74,7 +74,7 @@ def test_inputs_and_references(inputs, frame, datum):
 
 def test_what_cannot_be_reconciled_is_said():
     result = combined({"a": DAYS}, Frame(2015.0), everything(WITH_MODEL))
-    assert said(result, "only the reference has their post-seismic model: AAAA")
+    assert warned(result, "not_aligned_on", "post-seismic", station="AAAA")
     with pytest.raises(InputError, match="velocities cannot move it"):
         combined({"a": [DEFORMED]}, STILL, everything(["a"]))
 
@@ -108,8 +108,8 @@ def test_frames_with_different_models_are_brought_under_that_of_the_longer(order
     result = combined(inputs, Frame(2015.0), everything(["long"]))
     for year in (2012.0, 2015.0, 2019.0):
         assert result.position_at("AAAA", year)[0] == pytest.approx(actual(year)[0], abs=2e-5)
-    assert said(result, "refitted to the post-seismic model that is kept")
-    assert not said(result, "differ by more than a line")
+    assert warned(result, "model_refitted")
+    assert not warned(result, "models_differ")
 
 
 def test_a_later_stacks_model_of_its_start_is_not_added_to_the_earthquakes():
@@ -132,12 +132,14 @@ def test_models_that_differ_by_more_than_a_line_are_named():
     own = fitted_under("own", log_term("AAAA", 2011.0, 0.1, 0.1), (2011.0, 2020.0))
     result = combined({"a": [own]}, MOVING, everything(["a"]))
     assert result.position_at("AAAA", 2015.0)[0] == pytest.approx(actual(2015.0)[0], abs=1e-3)
-    assert said(result, "differ by more than a line")
+    assert warned(result, "models_differ")
 
 
 def test_a_frame_without_models_beside_one_with_them_is_said_to_be_linear():
     inputs = {"a": [WITH_MODEL], "b": [LINEAR.replace(name="other")]}
-    assert said(combined(inputs, Frame(2015.0), everything(["a"])), "exclude the station: AAAA")
+    assert warned(
+        combined(inputs, Frame(2015.0), everything(["a"])), "model_assumed", station="AAAA"
+    )
 
 
 @pytest.mark.parametrize("kind", ["sinex", "ssc", "csv"])

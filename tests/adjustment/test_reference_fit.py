@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from campaigns import moved, said
+from campaigns import moved, warned
 from small_networks import DAY, globe, solution
 
 from combine import AlignTo, Datum, Frame, Input, adjust, compare
@@ -46,7 +46,7 @@ def test_screening_equals_a_run_without_the_dropped_stations():
     reference = moved(moved(sound, 2, [0.05, 0, 0]), 6, [0, 0.3, 0])
     screened = aligned(network, reference, screen=True)
     assert np.flatnonzero(~screened.alignment.used).tolist() == [2, 6]
-    assert said(screened, "dropped from the alignment, as they misfit: S006 (")
+    assert warned(screened, "reference_misfit", station="S006")
     kept = np.delete(reference.segments.code, [2, 6]).tolist()
     assert screened.frame.terms == pytest.approx(
         aligned(network, reference, stations=kept).frame.terms, abs=1e-8
@@ -68,7 +68,7 @@ def test_four_stations_are_not_screened_and_the_run_says_so():
     network = solution(globe(4))
     result = aligned(network, moved(network, 0, [0.1, 0, 0]), screen=True)
     assert result.alignment.used.all()
-    assert said(result, "too few reference stations to screen")
+    assert warned(result, "few_reference_stations")
 
 
 @pytest.mark.parametrize(("count", "blunders"), [(6, 1), (10, 3), (40, 12)])

@@ -13,8 +13,8 @@ from campaigns import (
     frame_of,
     long_term,
     moved,
-    said,
     series,
+    warned,
 )
 from naive import similarity
 
@@ -247,7 +247,7 @@ def test_a_38_metre_tie_goes_alone():
     (row,) = np.flatnonzero(result.ties.status == "rejected")
     assert result.ties.discrepancy_xyz[row] == pytest.approx([0, 38, 0], abs=0.02)
     assert len(result.provenance.rejections) == 1
-    assert said(result, "a blunder; rejected")
+    assert warned(result, "tie_blunder", "a blunder; rejected")
 
 
 def test_a_discordant_velocity_is_reported_and_can_be_untied():
@@ -257,14 +257,16 @@ def test_a_discordant_velocity_is_reported_and_can_be_untied():
         inputs[name] = [moved(one, one.segments.code == code, 0.02, term=1)]
     site = truth.select([code]).segments.domes[0][:5]
     ties = [tie for tie in ties if site not in tie.name]
-    assert said(
-        combined(inputs, 1997.0, everything(["gps1"]), ties=ties), f"{code} {site}S003 against"
+    assert warned(
+        combined(inputs, 1997.0, everything(["gps1"]), ties=ties),
+        "velocity_disagrees",
+        station=f"{code} {site}S003",
     )
     by_hand = combined(inputs, Frame(1997.0, own_velocity=[code]), everything(["gps1"]), ties=ties)
     screened = combined(
         inputs, 1997.0, everything(["gps1"]), ties=ties, weighting=Weighting(outlier_threshold=4.5)
     )
-    assert not said(by_hand, f"{code} {site}S003 against")
+    assert not warned(by_hand, "velocity_disagrees", station=f"{code} {site}S003")
     assert any(
         "untied the velocity" in text and site in text for text in screened.provenance.rejections
     )
@@ -287,7 +289,7 @@ def test_screening_stops_before_it_loses_the_datum():
         ties=ties,
         weighting=Weighting(outlier_threshold=4.0),
     )
-    assert said(result, "screening stopped, since nothing fixes the orientation of doris")
+    assert warned(result, "screening_stopped", "orientation of doris")
 
 
 def test_tie_diagnostics_equal_a_run_without_the_tie():

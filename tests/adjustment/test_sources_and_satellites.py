@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import snx
-from campaigns import said
+from campaigns import warned
 from naive import MAS, SIDEREAL, similarity
 from small_networks import DAY, MJD, globe, solution
 
@@ -176,17 +176,19 @@ def test_satellite_offsets_equal_the_dense_adjustment(held):
     keys = [("SATA_Z", f"{name} LC") for name in table.name]
     assert_agrees(expected, keys, table.offset_xyz[:, 2], table.sigma_xyz[:, 2], 1e-6)
     assert table.held.tolist() == [bool(held), False, False]
-    assert not said(result, "nothing but")
+    assert not warned(result, "weak_scale")
 
 
 def test_free_offsets_with_no_other_scale_are_warned_of():
     entry = Input("gnss", files(with_sources=False), satellite_offsets=True)
     result = combine.adjust([entry], DAY, Datum(*[From("gnss")] * 3), workers=1)
-    assert said(result, "nothing but gnss fixes the scale")
+    assert warned(result, "weak_scale", input="gnss")
 
 
 def test_what_is_asked_for_and_absent_is_named_or_refused():
-    assert said(adjusted(files(with_sources=False), sources=True), "in: sources is set, but")
+    assert warned(
+        adjusted(files(with_sources=False), sources=True), "setting_unused", "sources", input="in"
+    )
     with pytest.raises(InputError, match="0 defining sources"):
         adjusted(files(with_sources=True), CATALOGUE)
 
@@ -249,9 +251,9 @@ def test_suspects_that_have_to_wait_are_tested_in_another_pass(monkeypatch):
 
 def test_a_file_with_too_few_sources_for_a_rotation_is_named():
     days = files(with_sources=True)
-    assert not said(adjusted(days, CATALOGUE, sources=True), "under 3 sources")
+    assert not warned(adjusted(days, CATALOGUE, sources=True), "celestial_axes")
     days[2] = days[2].without_others(np.arange(len(days[2].others)) >= 7, "for the test")
-    assert said(adjusted(days, CATALOGUE, sources=True), "combined celestial axes: f2")
+    assert warned(adjusted(days, CATALOGUE, sources=True), "celestial_axes", file="f2")
 
 
 def test_the_scale_of_held_offsets_outlasts_a_noise_model():
@@ -271,8 +273,8 @@ def test_the_scale_of_held_offsets_outlasts_a_noise_model():
         result = combine.adjust([entry], frame, Datum(), noise=noise, workers=1)
         scale = 1e9 * ((result.frame.position - STATIONS) * STATIONS).sum() / (STATIONS**2).sum()
         assert scale == pytest.approx(0.2 * PPB_PER_METRE, abs=0.06)
-        assert not said(result, "times too small")
-        assert bool(said(result, "stays that of the stacking")) == (noise != "white")
+        assert not warned(result, "optimistic_sigmas")
+        assert bool(warned(result, "scale_of_stacking")) == (noise != "white")
 
 
 def test_offsets_need_no_epoch(tmp_path):

@@ -11,8 +11,8 @@ from campaigns import (
     frame_of,
     long_term,
     moved,
-    said,
     series,
+    warned,
 )
 from naive import Naive
 
@@ -184,7 +184,7 @@ def test_rejections_variance_factors_and_priors():
     )
     assert result.residuals.rejected.any()
     assert (result.inputs.applied_factor != 1).all()
-    assert said(result, "data too short for a velocity")
+    assert warned(result, "assumed_velocity")
 
 
 def test_a_tie_between_two_sites_joins_their_blocks():

@@ -6,7 +6,7 @@ The values are written out, so that a changed constant fails a test.
 import numpy as np
 import pytest
 import snx
-from campaigns import combined, everything, moved, said
+from campaigns import combined, everything, moved, warned
 from small_networks import DAY, RADIUS, TRANSLATION, globe, similarities, solution, together
 
 from combine import Datum, Frame, From, Input, InputError, adjust
@@ -118,12 +118,12 @@ def with_variance_factor(factor):
 def test_a_variance_factor_under_a_millionth_is_not_applied(factor, scale):
     result, unit = with_variance_factor(factor), with_variance_factor(1.0)
     assert result.frame.variances() / unit.frame.variances() == pytest.approx(scale, rel=0.01)
-    assert said(result, "the inputs agree exactly") == (scale == 1)
+    assert warned(result, "unscaled_covariance", "exactly") == (scale == 1)
 
 
 @pytest.mark.parametrize(("factor", "is_said"), [(90, False), (110, True)])
 def test_a_variance_factor_over_a_hundred_draws_a_warning(factor, is_said):
-    assert said(with_variance_factor(factor), "look for blunders") == is_said
+    assert warned(with_variance_factor(factor), "large_variance_factor") == is_said
 
 
 @pytest.mark.parametrize(("redundancy", "has_factor"), [(2e-6, True), (0.5e-6, False)])
@@ -163,7 +163,9 @@ def test_a_very_loose_datum_leaves_a_residuals_sigma_right_or_absent(metres):
 
 @pytest.mark.parametrize(("metres", "is_said"), [(0.09, False), (0.11, True)])
 def test_a_link_is_weak_beyond_a_decimetre(metres, is_said):
-    assert said(together(solution(), loose(metres)), "weak datum link: the origin of b") == is_said
+    assert (
+        warned(together(solution(), loose(metres)), "weak_link", "origin of", input="b") == is_said
+    )
 
 
 @pytest.mark.parametrize(("centroid", "is_said"), [(0.89, False), (0.91, True)])
@@ -172,7 +174,7 @@ def test_a_network_is_regional_if_its_centroid_is_nine_tenths_out(centroid, is_s
     ring = np.column_stack([np.full(6, centroid), across * np.cos(angle), across * np.sin(angle)])
     network = solution(RADIUS * ring)
     result = combined({"a": [network]}, DAY, everything(["a"]) | {"orientation": network})
-    assert said(result, "on a regional network") == is_said
+    assert warned(result, "partial_alignment") == is_said
 
 
 @pytest.mark.parametrize(("variance", "is_refused"), [(1e6, False), (1e8, True)])
@@ -241,7 +243,7 @@ def series(days):
 def test_a_series_holds_the_seasonal_datum_from_about_two_thirds_of_a_year(span_days, holds_waves):
     inputs = {"short": series(np.linspace(0, span_days, 20)), "long": series(range(0, 730, 60))}
     result = combined(inputs, Frame(2010.0, periods_days=[365.25]), everything(["short"]))
-    assert said(result, "no link carries the seasonal datum to long") != holds_waves
+    assert warned(result, "seasonal_datum_unlinked", input="long") != holds_waves
 
 
 def test_a_series_between_too_short_and_long_enough_for_waves_is_not_refused():

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from campaigns import combined, datum_of, everything, frame_of, said, series
+from campaigns import combined, datum_of, everything, frame_of, series, warned
 from naive import Naive
 
 import combine
@@ -89,7 +89,7 @@ def test_what_a_stack_had_to_assume_stays_out_of_the_next_datum(campaign_and_inp
     segments = two.frame.segments
     assert set(segments.code[segments.assumed_velocity]) == {brief}
     assert set(segments.code[segments.assumed_seasons]) == {brief}
-    assert said(two, f"not aligned on, for lack of a velocity: {brief}")
+    assert warned(two, "not_aligned_on", "lack of a velocity", station=brief)
     others = segments.code != brief
     assert np.abs(two.frame.terms - one.frame.terms)[others].max() < 1e-6
 
@@ -121,7 +121,7 @@ def test_without_the_correlations_they_do_not_and_the_run_says_so(campaign_and_i
     }
     exact, rough = (second_step(campaign, given, datum) for given in (stacks, bare))
     assert np.abs(rough.frame.terms - exact.frame.terms).max() > 1e-4
-    assert said(rough, "without its correlations") and not said(exact, "without its correlations")
+    assert warned(rough, "correlations_dropped") and not warned(exact, "correlations_dropped")
 
 
 def test_a_wrong_pole_in_a_stack_is_rejected_in_the_second_step(campaign_and_inputs, tmp_path):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import snx
-from campaigns import combined, everything, said
+from campaigns import combined, everything, warned
 from series_files import Station, write
 
 import combine
@@ -93,9 +93,9 @@ def test_a_reference_is_checked_against_inputs_that_keep_part_of_their_frame():
         datum = {"origin": everything(reference)["origin"]} if settings else everything(reference)
         return combined({"a": [day(frame_name=frame_name)]}, Frame(2015.0, False), datum, settings)
 
-    assert said(result("NAM14", estimate=["translation"]), "different frames (ITRF2020, NAM14)")
-    assert not said(result("ITRF2014", estimate=["translation"]), "different frames")
-    assert not said(result("NAM14"), "different frames")
+    assert warned(result("NAM14", estimate=["translation"]), "mixed_frames", "(ITRF2020, NAM14)")
+    assert not warned(result("ITRF2014", estimate=["translation"]), "mixed_frames")
+    assert not warned(result("NAM14"), "mixed_frames")
 
 
 def test_loading_on_one_side_only_is_noticed(cli):
@@ -103,7 +103,11 @@ def test_loading_on_one_side_only_is_noticed(cli):
     one_sided = "loading is removed from corrected, but not from"
     assert noted(combine.compare(corrected, day()), one_sided)
     assert not noted(combine.compare(corrected, corrected), "loading")
-    assert said(combined({"a": [day()]}, Frame(2015.0, False), everything(corrected)), one_sided)
+    assert warned(
+        combined({"a": [day()]}, Frame(2015.0, False), everything(corrected)),
+        "mixed_loading",
+        one_sided,
+    )
     for solution in (corrected, other):
         combine.write_solution(solution, f"{solution.name}.csv")
     assert (

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import snx
-from campaigns import combined, everything, said
+from campaigns import combined, everything, warned
 
 import combine
 import sinex
@@ -78,7 +78,7 @@ def test_a_result_is_in_the_frame_that_it_is_aligned_to(cli):
 def test_series_and_inputs_in_different_frames_are_noticed(cli):
     days = [day(2015.0).replace(frame_name="ITRF2014"), day(2015.01).replace(frame_name="ETRF2000")]
     mixed = combined({"a": days}, Frame(2015.0, False), {}, {"estimate": []})
-    assert said(mixed, "in different frames (ETRF2000, ITRF2014)")
+    assert warned(mixed, "mixed_frames", "(ETRF2000, ITRF2014)")
     for solution in days:
         text = (
             f"name,x,y,z,epoch,frame\nAAAA,{XYZ},{iso_date(solution.mjd[0])},{solution.frame_name}"
@@ -100,8 +100,8 @@ def test_old_data_are_not_relabelled_in_silence():
     def result(epoch):
         return combined({"a": [day(2012.0)]}, Frame(epoch, False), everything(["a"]))
 
-    assert said(result(2020.0), "positions of 2012-01-01 have no velocities")
-    assert not said(result(2012.01), "have no velocities")
+    assert warned(result(2020.0), "unmoved_positions", epoch="2012-01-01")
+    assert not warned(result(2012.01), "unmoved_positions")
 
 
 def test_an_exported_frame_needs_its_models_and_says_so(cli, result):

@@ -6,7 +6,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from campaigns import combined, everything, frame_of, said, series
+from campaigns import combined, everything, frame_of, series, warned
 
 import combine
 from combine import InputError, read_result, write_result
@@ -122,10 +122,10 @@ def test_as_an_input_it_is_weighted_by_its_blocks_or_else_its_sigmas(results, mo
     )
     result = again(blocks.replace(common_errors=None))
     expected = again(full.replace(covariance=within_sites(full)))
-    assert said(result, MISSING)
+    assert warned(result, "sites_uncorrelated")
     np.testing.assert_allclose(result.frame.covariance, expected.frame.covariance, atol=1e-16)
     monkeypatch.setattr(weighting, "_MOST_ROWS_OF_SITE_BLOCKS", 10)
-    assert said(again(blocks), "its sigmas are used alone")
+    assert warned(again(blocks), "correlations_dropped")
 
 
 def test_the_configuration_key_and_the_advice_to_use_it(results, cli, monkeypatch):
@@ -136,7 +136,7 @@ def test_the_configuration_key_and_the_advice_to_use_it(results, cli, monkeypatc
     Path("blocks.toml").write_text(text + '[output]\ncovariance = "stations"\n')
     Path("again.toml").write_text(text.replace("a.ssc", "blocks.h5"))
     assert "no correlations between" in cli("run", "blocks.toml", "-o", "blocks.h5").out
-    assert said(combine.run("again.toml"), MISSING)
+    assert warned(combine.run("again.toml"), "sites_uncorrelated")
     needed = []
     monkeypatch.setattr(engine, "memory_bytes", lambda: needed[0])
     estimate = engine.memory_needed

@@ -6,7 +6,7 @@ The values are written out, so that a changed constant fails a test.
 import numpy as np
 import pytest
 import snx
-from campaigns import combined, said
+from campaigns import combined, warned
 from small_networks import DAY, MJD, TRANSLATION, similarities, solution
 
 from combine import InputError, read_solution
@@ -209,7 +209,7 @@ def origin_sigma(result):
 def test_projecting_a_datum_known_to_between_a_tenth_and_50_millimetres_warns(metres, is_said):
     shapeless = solution(covariance=2e-12 * np.eye(21) + 7 * metres**2 * TRANSLATION)
     result = as_weighted(shapeless, project=["translation"])
-    assert said(result, "projecting the origin, which the file determines") == is_said
+    assert warned(result, "projection", "origin") == is_said
 
 
 def test_projection_leaves_a_tenth_of_a_millimetre():
@@ -222,7 +222,7 @@ def test_projection_leaves_a_tenth_of_a_millimetre():
 def test_a_sigma_is_at_least_a_micrometre(sigma, used):
     result = as_weighted(solution(covariance=sigma**2))
     assert result.frame.position_sigma == pytest.approx(used)
-    assert said(result, "raised to 0.001 mm") == (sigma < used)
+    assert warned(result, "sigma_floor", "0.001 mm") == (sigma < used)
 
 
 @pytest.mark.parametrize(("weight", "is_exact"), [(0.9e13, False), (1.1e13, True)])
@@ -230,7 +230,7 @@ def test_an_exact_datum_is_given_a_hundredth_of_a_millimetre(weight, is_exact):
     """An origin of variance s² gives each of seven stations a weight of 1 / (49 s²)."""
     metres = (49 * weight) ** -0.5
     result = as_weighted(with_origin_sigma(metres))
-    assert said(result, "the covariance has an exact datum") == is_exact
+    assert warned(result, "exact_datum") == is_exact
     assert origin_sigma(result) == pytest.approx(1e-5 if is_exact else metres, rel=0.01)
 
 

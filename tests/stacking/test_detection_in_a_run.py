@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from campaigns import moved, said
+from campaigns import moved, warned
 
 import combine
 from combine import Detection, Frame
@@ -56,7 +56,7 @@ def test_the_unlisted_breaks_are_found_and_marked(dirt, result):
     assert [int(code[1:]) for code in in_order.code] == dirt.unlisted[0][order].tolist()
     assert np.median(np.abs(in_order.mjd - dirt.unlisted[1][order])) == 0
     assert result.breaks.listed.sum() == (dirt.discontinuities().kind == "P").sum() - 20
-    assert said(result, "[detection] rejects outliers")
+    assert warned(result, "outlier_threshold")
 
 
 def test_a_station_that_returns_loses_those_weeks_and_gets_no_break(dirt, result, tmp_path):
@@ -64,7 +64,7 @@ def test_a_station_that_returns_loses_those_weeks_and_gets_no_break(dirt, result
     assert period.code.tolist() == ["G002"]
     weeks = (np.append(period.mjd, period.end_mjd) - dirt.first) / 7
     assert weeks == pytest.approx([180, 188], abs=1.5)
-    assert said(result, "off and then returns: G002")
+    assert warned(result, "disturbed_period", station="G002")
     notes = combine.export(result, "series", tmp_path / "series.csv")
     assert "disturbed periods are left out of the series: G002" in notes
 
@@ -141,7 +141,7 @@ def test_an_earthquake_in_a_region_gives_the_still_stations_no_break(count, rela
     rows = np.flatnonzero(np.isin(result.frame.segments.code, codes[count:]))
     error = result.frame.velocity[rows] - dirt.truth.frame.velocity[count:]
     assert np.abs(error / result.frame.velocity_sigma[rows]).max() < 4
-    assert said(result, "stations step on") == (count == 8)
+    assert warned(result, "shared_step") == (count == 8)
 
 
 @pytest.mark.parametrize("metres", [0.0, 0.1])
@@ -155,7 +155,7 @@ def test_a_step_of_the_whole_network_that_goes_into_its_datum_is_said(metres):
         detection=Detection(breaks=True),
         workers=1,
     )
-    assert said(result, f"its frame breaks on {iso_date(dirt.first + 350)}") == bool(metres)
+    assert warned(result, "datum_step", epoch=iso_date(dirt.first + 350)) == bool(metres)
 
 
 def test_init_turns_it_all_on_and_a_second_step_keeps_the_sigmas(cli):

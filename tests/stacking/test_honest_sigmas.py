@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from campaigns import combined, everything, moved, said
+from campaigns import combined, everything, moved, warned
 from scipy import linalg
 from small_networks import globe
 
@@ -171,9 +171,7 @@ def test_a_table_of_a_frame_under_noise_gets_no_variance_component(history, tmp_
 
 def test_site_blocks_without_their_common_errors_draw_a_warning(history, tmp_path):
     inputs = {"a": [reread(history[1][1], tmp_path / "a.snx")]}
-    assert said(
-        combined(inputs, FRAME, everything(["a"])), "sigmas of a datum from it are too small"
-    )
+    assert warned(combined(inputs, FRAME, everything(["a"])), "datum_too_precise")
 
 
 @pytest.mark.parametrize("name", ["a.h5", "a.snx"])
@@ -185,7 +183,7 @@ def test_one_more_file_rescales_nothing(history, tmp_path, name, sigma, error):
     result = combined(inputs, FRAME, everything(["old"]))
     assert not 0.5 < result.variance_factor < 2
     assert origin_rate_sigma(result.frame) == pytest.approx(origin_rate_sigma(old.frame), rel=0.01)
-    assert said(result, "scales no sigma") == (sigma == 1e-3)
+    assert warned(result, "unapplied_variance_factor") == (sigma == 1e-3)
 
 
 @pytest.mark.parametrize(("noise", "step"), [("white", 1), ("white", 4), (FLICKER, 1)])
@@ -195,7 +193,7 @@ def test_a_year_of_files_costs_no_station_its_history(history, noise, step):
     weighting = Weighting(outlier_threshold=4, variance_components="input")
     result = combined(inputs, FRAME, everything(["old"]), weighting=weighting, noise=noise)
     assert not result.residuals.rejected[result.residuals.file == 0].any()
-    assert said(result, "taken as independent in time") == (noise == "white")
+    assert warned(result, "white_weights") == (noise == "white")
     if noise == FLICKER:
         assert 0.6 < rms(result.frame.velocity / result.frame.velocity_sigma) < 1.4
         assert 0.7 < rms(result.frame.velocity_sigma) / rms(old.frame.velocity_sigma) < 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from campaigns import combined, everything, frame_of, moved, said, series
+from campaigns import combined, everything, frame_of, moved, series, warned
 from scipy import linalg
 
 import combine
@@ -197,7 +197,7 @@ def test_a_long_series_without_a_noise_model_says_how_optimistic_it_is():
         dirt = DirtySeries(DirtyDesign(14, 150, seed=9, outlier_share=0, flicker=flicker))
         frame = Frame(iso_date(dirt.mjd), discontinuities=dirt.discontinuities())
         result = combined({"a": list(dirt.solutions())}, frame, everything(dirt.truth.frame))
-        assert said(result, "times too small") == is_warned
+        assert warned(result, "optimistic_sigmas") == is_warned
         assert result.noise is None
 
 
@@ -215,7 +215,7 @@ def test_two_centres_with_their_own_slow_noise_gain_no_more_than_the_root_of_two
 def test_what_cannot_be_done_is_said():
     campaign, inputs = series(epochs=8)
     result = combined(inputs, frame_of(campaign), everything(["gnss"]), noise=FLICKER)
-    assert said(result, "no input is a long series")
+    assert warned(result, "setting_unused", "[noise]")
     with pytest.raises(InputError, match="velocities"):
         combined(inputs, Frame(2000.0, velocities=False), {}, detection=Detection(breaks=True))
     with pytest.raises(InputError, match='Did you mean "white\\+flicker"'):

@@ -244,15 +244,17 @@ class _Placer:
                     interval[index] = entry.numbers.index(table.number[row])
                 elif table.number[row] != numbers.max():
                     self.is_usable[row] = False
-                    self._remark(row, "segments have no dates, so only the last is used at", label)
+                    text = "segments have no dates, so only the last is used at"
+                    self._remark(row, Note("undated_segments", text), label)
         self.of_row[rows] = interval
         observed_cleanly = {*interval[~crosses].tolist(), *self.of_row[series].tolist()}
         for index in np.flatnonzero(crosses).tolist():
             if interval[index] in observed_cleanly:
                 self.is_usable[rows[index]] = False
-                self._remark(rows[index], "left out, as its span crosses a break", label)
+                note = Note("span_left_out", "left out, as its span crosses a break")
             else:
-                self._remark(rows[index], "span crosses a break; placed where most lies", label)
+                note = Note("segment_placement", "span crosses a break; placed where most lies")
+            self._remark(rows[index], note, label)
 
     def _closed_spans(self, rows: Ints) -> tuple[Floats, Floats]:
         """Return the first and last epochs of the rows' data, with a guess for an open end."""
@@ -262,8 +264,7 @@ class _Placer:
         last = np.where(np.isinf(last), np.maximum(mjd, first) + _OPEN_SPAN_DAYS, last)
         return first, np.maximum(first, last)
 
-    def _remark(self, row: int, text: str, label: str) -> None:
-        note = Note("segment_placement", text)
+    def _remark(self, row: int, note: Note, label: str) -> None:
         self.remarks[prefixed(note, file=self._data.file_of(row).name)].append(label)
 
     def _numbers_from_files(self, rows: Ints, count: int) -> Ints:

@@ -12,10 +12,12 @@ from matplotlib.figure import Figure
 
 from combine.adjustment.result import Result
 from combine.base.station_names import as_names
+from combine.base.wording import of_kind
 from combine.formats.extensions import check_extension
 from combine.formats.outputs import check_outputs
 from combine.formats.velocities.plate_files import read_polygons
 from combine.frames.eop_comparison import differences_from_c04
+from combine.geodesy.helmert import ASPECTS
 from combine.report.figures import fit, frame, reference, sky, style
 from combine.report.figures.frame import Network, VelocityMap
 from combine.report.html import findings, sections
@@ -83,7 +85,9 @@ def write_report(
         record=record,
         urgent=urgent,
         routine=routine,
-        weak=[text for text in record.warnings if "datum link" in text or "is taken from" in text],
+        weak=of_kind(
+            record.warnings, "weak_link", *(f"undetermined_{aspect}" for aspect in ASPECTS)
+        ),
         images=images,
         captions={name: figure.get_suptitle() for name, figure in drawn.items()},
         worst_ties=sections.ties(result.ties.take(sections.worst_tie_rows(result.ties)), False),

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from campaigns import combined, everything, moved, said
+from campaigns import combined, everything, moved, warned
 from made_series import as_table, epochs, logged, places
 from naive import Naive
 from naive_noise import (
@@ -51,7 +51,7 @@ def test_an_outlier_on_a_plateau_is_measured_from_its_neighbours_with_three_degr
 def test_a_run_is_a_likely_break_from_the_threshold_on(ratio, is_named):
     enu = quiet()
     enu[MIDDLE - 6 : MIDDLE + 7, 0, 2] = ratio * MILLIMETRES_AT_FOUR / (1 - 13 / 61)
-    assert said(held(enu), "likely breaks") == is_named
+    assert warned(held(enu), "likely_break") == is_named
 
 
 def with_a_noisy_station(seed, blunder):
@@ -101,7 +101,7 @@ def test_a_noisy_file_has_the_factor_of_its_other_stations_or_from_twelve_their_
 @pytest.mark.parametrize(("count", "is_series"), [(19, False), (20, True)])
 def test_a_long_series_has_twenty_solutions(count, is_series):
     result = held(quiet()[:count], days=DAYS[:count], detection=Detection(breaks=True))
-    assert said(result, "no input is a long series") != is_series
+    assert warned(result, "setting_unused", "[noise]") != is_series
 
 
 def site_that_drifts(apart, sigma, weighting):
@@ -123,7 +123,7 @@ def test_a_drift_has_to_be_significant_and_over_one_and_a_half_millimetres(
 ):
     assert len(logged(site_that_drifts(2 * ratio * least, sigma, AT_FOUR))) == count
     unscreened = site_that_drifts(2 * ratio * least, sigma, Weighting())
-    assert said(unscreened, "share one velocity") == bool(count)
+    assert warned(unscreened, "velocity_disagrees") == bool(count)
 
 
 def centres(velocity, scale, count=3, stations=9):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from campaigns import combined, everything, frame_of, moved, said, series
+from campaigns import combined, everything, frame_of, moved, series, warned
 from screened import assert_is_the_naive_adjustment, rejected
 
 from combine import Frame, Weighting, read_result
@@ -35,7 +35,7 @@ def test_large_outliers_go_and_sound_rows_stay(more):
     assert len(large) > 20
     assert len(found & large) >= 0.95 * len(large)
     assert len(found - named(size > 0)) < 0.003 * size.size
-    assert not said(result, "not settled")
+    assert not warned(result, "unsettled")
     change = np.log(result.files.variance_factor / result.files.applied_factor)
     assert (np.abs(change) < np.sqrt(2 / result.files.redundancy)).all()
 
@@ -69,7 +69,7 @@ def test_five_in_a_row_are_kept_and_reported_as_a_break(quiet, weeks):
 def test_four_in_a_row_are_outliers(quiet, weeks):
     result = stacked(quiet, with_run(quiet, weeks))
     assert rejected(result) == {(f"gnss{week:05d}", "G003") for week in weeks}
-    assert not said(result, "likely breaks")
+    assert not warned(result, "likely_break")
 
 
 def test_a_blunder_of_metres_leaves_no_other_rejection_behind(quiet):
@@ -81,7 +81,7 @@ def test_a_blunder_of_metres_leaves_no_other_rejection_behind(quiet):
 def test_a_run_that_does_not_settle_names_the_stations(quiet):
     weighting = Weighting(outlier_threshold=4.0, max_rounds=2)
     result = stacked(quiet, with_run(quiet, [10], 1.0), weighting)
-    assert said(result, "had not settled after 2 rounds; still changing: G003")
+    assert warned(result, "unsettled", "2 rounds", "G003")
 
 
 @pytest.mark.parametrize(("drift", "is_untied"), [(0.001, False), (0.008, True)])

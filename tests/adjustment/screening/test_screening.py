@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from campaigns import FOUR, combined, everything, frame_of, long_term, moved, said, series
+from campaigns import FOUR, combined, everything, frame_of, long_term, moved, series, warned
 from screened import assert_is_the_naive_adjustment, rejected
 
 from combine import Frame, Weighting, read_solution
@@ -135,5 +135,5 @@ def test_a_single_round_rejects_nothing_and_says_so():
     datum, inputs, ties, _ = dirty_frames(2)
     weighting = Weighting(outlier_threshold=4.0, max_rounds=1)
     result = combined(inputs, 1997.0, datum, ties=ties, weighting=weighting)
-    assert said(result, "had not settled after 1 round")
+    assert warned(result, "unsettled", "1 round")
     assert not rejected(result)
