@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from combine.adjustment.screening import stepwise
+from combine.adjustment.screening.baarda import Residuals, picking
 from combine.adjustment.screening.findings import Finding
 from combine.adjustment.screening.shared_velocities import shares_its_velocity
 from combine.adjustment.solver.accumulation import prior_weights
@@ -150,52 +151,37 @@ class Joint:
         plan, shares = self._plan, shares_its_velocity(self._plan)
         velocity_of_row = plan.layout.stations.triples[plan.segments.of_row, VELOCITY]
         tested: list[int] = []
-        is_velocity: list[bool] = []
-        couplings, gradients, blocks = [], [], []
+        stations, velocities, partials = [], [], []
         for station in self._stations:
             rows = station.fit.of_frame.rows[shares[station.fit.of_frame.rows]]
             triples, first = np.unique(velocity_of_row[rows], return_index=True)
-            if not len(triples):
-                continue
-            picked = triple_rows(np.searchsorted(station.triples, triples))
-            columns = np.hstack([np.eye(len(station.vector))[:, picked], station.model_errors])
-            unknowns, partials = self._partials(station)
-            couplings.append(np.zeros((columns.shape[1], self._unknowns.count)))
-            couplings[-1][:, unknowns] = columns.T @ station.matrix @ partials
-            gradients.append(columns.T @ station.vector - couplings[-1] @ self._estimate)
-            blocks.append(columns.T @ station.matrix @ columns)
-            tested += rows[first].tolist()
-            is_velocity += [True] * len(picked) + [False] * station.model_errors.shape[1]
+            if len(triples):
+                picked = triple_rows(np.searchsorted(station.triples, triples))
+                unknowns, by_own = self._partials(station)
+                stations.append(station)
+                velocities.append(picking(picked, len(station.vector)))
+                partials.append(sparse.csr_array(by_own) @ picking(unknowns, len(self._estimate)).T)
+                tested += rows[first].tolist()
         if not tested:
             return []
-        coupling, count = np.vstack(couplings), self._unknowns.count
-        direct = sparse.block_diag(blocks).toarray()
-        seen = direct - coupling @ self._inverse[:count, :count] @ coupling.T
-        seen, gradient = _with_errors_eliminated(seen, np.concatenate(gradients), is_velocity)
-        seen = seen.reshape(len(tested), 3, -1, 3)
-        every, weights = np.arange(len(tested)), direct.diagonal()[is_velocity].reshape(-1, 3)
+        weight = sparse.csr_array(sparse.block_diag([station.matrix for station in stations]))
+        design, count = sparse.csr_array(sparse.vstack(partials)), len(self._estimate)
+        weighted = np.concatenate([s.vector for s in stations]) - weight @ (design @ self._estimate)
+        residuals = Residuals(weight, design, weighted, self._inverse[:count, :count].__matmul__)
+        columns = sparse.csc_array(sparse.block_diag(velocities))
+        errors = sparse.csc_array(sparse.block_diag([s.model_errors for s in stations]))
+        both, every = residuals.given(columns, errors, prior=1.0), np.arange(len(tested))
+        matrix = both[:, :-1].reshape(len(tested), 3, -1, 3)
+        weights = (columns.T @ weight.diagonal()).reshape(-1, 3)
         hypotheses = stepwise.Hypotheses(
-            gradient.reshape(-1, 3), seen[every, :, every], weights, seen.__getitem__
+            both[:, -1].reshape(-1, 3), matrix[every, :, every], weights, matrix.__getitem__
         )
-        redundancy = np.trace(hypotheses.blocks, axis1=1, axis2=2) / weights.sum(axis=1)
-        preference = 1 + stepwise.PREFERENCE_FOR_WEAK * redundancy
-        judge = stepwise.Judge(0.0, 0.0)  # the noise is fitted, so the variance factor is 1
-        rules = stepwise.Rules(threshold, lambda _: np.ones(len(tested), bool), preference)
-        elimination = stepwise.select(hypotheses, judge, rules)
-        tests = elimination.tests()
-        sizes, errors = judge.sizes(elimination, tests), np.linalg.norm(tests.estimate, axis=1)
+        rules = stepwise.Rules(threshold, preference=hypotheses.preference_for_weak())
+        # The noise is fitted, so the variance factor is 1.
+        found = stepwise.select(hypotheses, stepwise.VarianceFactor(), rules)
+        millimetres = 1e3 * np.linalg.norm(found.tests.estimate, axis=1)
         spans = plan.segments.velocity_span[plan.segments.of_row[tested]].tolist()
         return [
-            Finding(float(sizes[n]), 1e3 * float(errors[n]), "mm/yr", tested[n], spans[n])
-            for n in elimination.accepted
+            Finding(float(found.sizes[n]), float(millimetres[n]), "mm/yr", tested[n], spans[n])
+            for n in found.accepted
         ]
-
-
-def _with_errors_eliminated(
-    matrix: Floats, vector: Floats, is_kept: list[bool]
-) -> tuple[Floats, Floats]:
-    """Return the Schur complement on the kept rows. The others have a prior of unit variance."""
-    kept, gone = np.flatnonzero(is_kept), np.flatnonzero(np.logical_not(is_kept))
-    cross = matrix[np.ix_(gone, kept)]
-    gain = np.linalg.solve(matrix[np.ix_(gone, gone)] + np.eye(len(gone)), cross).T
-    return matrix[np.ix_(kept, kept)] - gain @ cross, vector[kept] - gain @ vector[gone]

@@ -14,7 +14,7 @@ import combine
 import sinex
 from combine import AlignTo, Datum, Frame, From, Input, InputError, Weighting
 from combine.adjustment.parameters.satellites import PPB_PER_METRE
-from combine.adjustment.screening import lasting_values
+from combine.adjustment.screening import global_screening
 from combine.formats.sinex_writing.to_sinex import solution_to_sinex
 from combine.geodesy.celestial import SourceCatalogue
 from combine.solutions.other_parameters import OtherParameters
@@ -202,7 +202,7 @@ def with_blunder(days, row, error):
 @pytest.mark.parametrize(
     ("key", "row", "error"), [("sources", 6, 100.0), ("satellite_offsets", 1, 3.0)]
 )
-def test_a_blunder_in_a_lasting_value_is_rejected_and_costs_no_station(key, row, error):
+def test_a_blunder_in_a_global_parameter_is_rejected_and_costs_no_station(key, row, error):
     days, datum = files(key == "sources"), Datum(*[AlignTo(solution(STATIONS))] * 3)
 
     def screened(days):
@@ -243,7 +243,7 @@ def test_a_wrong_pole_costs_no_station_and_a_wrong_station_no_pole(seed):
 
 def test_suspects_that_have_to_wait_are_tested_in_another_pass(monkeypatch):
     days = with_blunder(with_blunder(files(True), 6, 100.0), 4, -30.0)
-    monkeypatch.setattr(lasting_values, "_MOST_SUSPECTS", 1)
+    monkeypatch.setattr(global_screening, "_MOST_SUSPECTS", 1)
     entries, datum = [Input("in", days, sources=True)], Datum(*[From("in")] * 3)
     result = combine.adjust(entries, DAY, datum, weighting=Weighting(outlier_threshold=4))
     assert sorted(line.split()[4] for line in result.provenance.rejections) == list(NAMES[:2])

@@ -12,7 +12,7 @@ import numpy as np
 from combine.adjustment.parameters.stations import StationEquations, StationModel
 from combine.adjustment.screening import stepwise
 from combine.adjustment.screening.shape_weights import ShapeWeight
-from combine.adjustment.screening.stepwise import Elimination, Hypotheses, Judge, Rules
+from combine.adjustment.screening.stepwise import Elimination, Rules, VarianceFactor
 from combine.adjustment.solver.blocks import Block
 from combine.adjustment.solver.equations import form_equations
 from combine.base.arrays import Bools, Floats, Ints, Table
@@ -94,37 +94,28 @@ def _screen_file(file: SeriesFile, frame: HeldFrame, threshold: float) -> Series
     residual = frame.residual(weight.equations.stations)
     weighted = weight.times(residual[None])[0]
     rows = 3 * weight.equations.weighted.outline.triples[active, POSITION, None] + np.arange(3)
-    hypotheses = Hypotheses(
-        weighted[rows],
-        weight.blocks(rows),
-        weight.diagonal()[rows],
-        lambda number: weight.rows(rows[number])[:, rows],
-    )
+    hypotheses = weight.hypotheses(rows, weighted)
     # A factor that outliers have inflated must not shield them, so the stated one is the floor.
     least_factor = min(file.block.variance_factor / file.variance_factor, 1.0)
     squares = float(weighted @ residual)
-    alone = stepwise.tests_of(hypotheses.gradient, hypotheses.blocks, hypotheses.weights)
-    most_factor = median_factors(np.zeros_like(active), alone.statistic)[0]
-    judge = Judge(squares, weight.freedom, least_factor, most_factor)
-
-    def allowed(accepted: list[int]) -> Bools:
-        return np.full(len(rows), len(accepted) < most_suspects(len(rows)))
-
-    elimination = stepwise.select(hypotheses, judge, Rules(threshold, allowed))
-    tests, axes = elimination.tests(), frame.model.axes[block.stations.segment[active]]
+    most_factor = median_factors(np.zeros_like(active), hypotheses.alone().statistic)[0]
+    factor = VarianceFactor(squares, weight.freedom, least_factor, most_factor)
+    rules = Rules(threshold, lambda accepted: len(accepted) < int(most_suspects(len(rows))))
+    found = stepwise.select(hypotheses, factor, rules)
+    tests, axes = found.tests, frame.model.axes[block.stations.segment[active]]
     table = StationTests(
         row=file.first_row + active,
         error=np.einsum("kij,kj->ki", axes, tests.estimate),
         information=axes @ tests.information @ axes.mT,
         statistic=tests.statistic,
-        size=judge.sizes(elimination, tests),
-        factor=np.full(len(active), judge.factor(elimination.explained, elimination.freedom_used)),
-        is_suspect=np.isin(np.arange(len(active)), elimination.accepted),
+        size=found.sizes,
+        factor=np.full(len(active), found.variance_factor),
+        is_suspect=np.isin(np.arange(len(active)), found.accepted),
     )
     rejected = np.flatnonzero(file.is_rejected[active]).tolist()
-    is_same = rejected == sorted(elimination.accepted)
-    as_decided = elimination if is_same else Elimination(hypotheses, rejected)
-    left = np.maximum(squares - np.array([[elimination.explained], [as_decided.explained]]), 0.0)
+    is_same = rejected == sorted(found.accepted)
+    as_decided = found if is_same else Elimination(hypotheses, rejected)
+    left = np.maximum(squares - np.array([[found.explained], [as_decided.explained]]), 0.0)
     return table, FileTests(np.array([block.file]), left[0], left[1], np.array([weight.freedom]))
 
 

@@ -62,7 +62,7 @@ class KeptFactor:
         self._basis = whole.network.basis(observations.mjd[self._rows])[:, :terms]
         # By observation: (W̃ - W̃₀) v and the diagonal of W̃, with the rejections and the frame's
         # position at which its file was last worked out.
-        self._pull, self._weight = np.zeros((2, len(observations), 3))
+        self._change, self._weight = np.zeros((2, len(observations), 3))
         self._is_rejected, self._position = plan.decisions.is_rejected, self._positions()
 
     def times(self, columns: Floats) -> Floats:
@@ -103,12 +103,12 @@ class KeptFactor:
     def _positions(self) -> Floats:
         """Return G x by observation."""
         terms = self.estimate[: 3 * (self._triples.max() + 1)].reshape(-1, 3)
-        positions = np.zeros_like(self._pull)
+        positions = np.zeros_like(self._change)
         positions[self._rows] = np.einsum("rj,rji->ri", self._basis, terms[self._triples])
         return positions
 
     def _work_out(self, numbers: set[int]) -> None:
-        """Renew the pull of some files at the present estimate."""
+        """Renew (W̃ - W̃₀) v of some files at the present estimate."""
         whole, kept, files = self._whole, self.plan.decisions, self._whole.network.data.files
         changed = [
             _ChangedFile(
@@ -121,20 +121,20 @@ class KeptFactor:
         ]
         frame = HeldFrame(whole.layout.stations, corrections_in(whole, self.plan, self.estimate))
         pool, positions = self._workers.remote or self._workers.threads, self._positions()
-        outcomes = pool.stream(functools.partial(_pull_of, frame), changed)
+        outcomes = pool.stream(functools.partial(_change_of, frame), changed)
         for file, outcome in zip(changed, outcomes, strict=True):
             rows = files[file.block.file].rows
-            self._pull[rows], self._weight[rows] = outcome
+            self._change[rows], self._weight[rows] = outcome
             self._position[rows] = positions[rows]
 
     def _right_side(self) -> Floats:
         """Return Σ Gᵀ (W̃ - W̃₀) v as a column."""
-        by_term = self._basis[:, :, None] * self._pull[self._rows, None, :]
+        by_term = self._basis[:, :, None] * self._change[self._rows, None, :]
         sums = grouping.sums(self._triples.ravel(), by_term.reshape(-1, 3), self._triples.max() + 1)
         return np.pad(sums.ravel(), (0, len(self.estimate) - sums.size))[:, None]
 
 
-def _pull_of(frame: HeldFrame, file: _ChangedFile) -> tuple[Floats, Floats]:
+def _change_of(frame: HeldFrame, file: _ChangedFile) -> tuple[Floats, Floats]:
     """Return (W̃ - W̃₀) v and the diagonal of W̃, by row of the file."""
     weight = ShapeWeight.of(form_equations(file.block, frame.model))
     weighted = weight.times(frame.residual(weight.equations.stations)[None])[0]
@@ -148,5 +148,5 @@ def _pull_of(frame: HeldFrame, file: _ChangedFile) -> tuple[Floats, Floats]:
         errors = symmetric.solve_semidefinite(picked[:, left_out], weighted[left_out])
         return np.asarray(errors @ picked)
 
-    pull = explained_by(file.was_rejected) - explained_by(file.is_rejected)
-    return pull[rows], weight.blocks(rows).diagonal(axis1=1, axis2=2)
+    change = explained_by(file.was_rejected) - explained_by(file.is_rejected)
+    return change[rows], weight.blocks(rows).diagonal(axis1=1, axis2=2)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csc_array
 
-from combine.adjustment.screening.network_equations import NetworkEquations
-from combine.adjustment.screening.shape_weights import ShapeWeight
+from combine.adjustment.screening.baarda import picking
+from combine.adjustment.screening.shape_weights import ShapeWeight, ShapeWeights
 from combine.adjustment.screening.shared_velocities import shares_its_velocity
 from combine.adjustment.solver.plan import Plan
 from combine.base.arrays import Bools, Floats, Ints
@@ -41,12 +41,12 @@ class Faults:
         return self.columns[:, (first + np.arange(self.width)).ravel()]
 
 
-def possible_faults(plan: Plan, equations: NetworkEquations, is_in_series: Bools) -> Faults:
+def possible_faults(plan: Plan, files: ShapeWeights, is_in_series: Bools) -> Faults:
     """List every observation in use, and every shared velocity that these files alone observe."""
-    terms = max(weight.equations.weighted.outline.terms.shape[1] for weight in equations.weights)
+    terms = max(weight.equations.weighted.outline.terms.shape[1] for weight in files.blocks)
     width = 3 * min(terms, SEASONAL)
     rows, picked, blocks = [], [], []
-    for weight, span in zip(equations.weights, equations.rows, strict=True):
+    for weight, span in zip(files.blocks, files.rows, strict=True):
         of_file, matrix_rows = _observations_of(plan, weight, width)
         is_picked = matrix_rows >= 0
         rows.append(of_file)
@@ -54,13 +54,10 @@ def possible_faults(plan: Plan, equations: NetworkEquations, is_in_series: Bools
         blocks.append(
             weight.blocks(matrix_rows.clip(min=0)) * is_picked[:, None] * is_picked[..., None]
         )
-    row, matrix_row = np.concatenate(rows), np.concatenate(picked).ravel()
-    used = np.flatnonzero(matrix_row >= 0)
-    shape = (len(equations.misclosure), len(matrix_row))
-    rejections = csc_array((np.ones(len(used)), (matrix_row[used], used)), shape)
-    naming_row, spans, untyings = _untyings(plan, equations, is_in_series, width)
+    row, diagonal = np.concatenate(rows), files.diagonal()
+    rejections = picking(np.concatenate(picked).ravel(), len(diagonal))
+    naming_row, spans, untyings = _untyings(plan, files, is_in_series, width)
     columns = csc_array(sparse.hstack([rejections, untyings], format="csc"))
-    diagonal = np.concatenate([weight.diagonal() for weight in equations.weights])
     weights = (columns.power(2).T @ diagonal).reshape(-1, width)
     # For a velocity, the diagonal serves: this only decides which sites get the exact test.
     blocks.append(weights[len(row) :, :, None] * np.eye(width))
@@ -88,7 +85,7 @@ def _observations_of(plan: Plan, weight: ShapeWeight, width: int) -> tuple[Ints,
 
 
 def _untyings(
-    plan: Plan, equations: NetworkEquations, is_in_series: Bools, width: int
+    plan: Plan, files: ShapeWeights, is_in_series: Bools, width: int
 ) -> tuple[Ints, Ints, csc_array]:
     """Return a row of each span, the spans, and their C: the partials by their velocities."""
     segments = plan.segments
@@ -96,10 +93,10 @@ def _untyings(
     naming_row = grouping.first_rows(np.where(shares_its_velocity(plan), span_of_row, -1), count)
     naming_row[span_of_row[is_in_series & plan.selection.is_active]] = -1
     spans = np.flatnonzero(naming_row >= 0)
-    shape = (len(equations.misclosure), width * len(spans))
+    shape = (files.rows[-1].stop, width * len(spans))
     if not len(spans):
         return spans, spans, csc_array(shape)
-    stations = [weight.equations.stations for weight in equations.weights]
+    stations = [weight.equations.stations for weight in files.blocks]
     segment = np.concatenate([np.where(s.is_active, s.segment, -1) for s in stations])
     partial = np.concatenate([s.factors[:, VELOCITY] for s in stations])
     triples = np.flatnonzero((segment >= 0) & (naming_row[segments.velocity_span[segment]] >= 0))

@@ -1,11 +1,21 @@
-"""The rounds of screening and reweighting. None takes an inverse."""
+"""The rounds of screening and reweighting. None takes an inverse.
+
+A round solves once, and then takes these steps on the `State`:
+
+1. Screen the network: the ties, the long-term solutions and the short series.
+2. Screen the long series against the frame that this leaves, and reweigh them.
+3. If those have settled, reweigh the ties.
+4. If those have settled too, screen Earth orientation.
+"""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from combine.adjustment.screening import kept_factor, tie_components, variance_components
 from combine.adjustment.screening.file_screening import HeldFrame
 from combine.adjustment.screening.findings import Finding, Known, decisions_of
-from combine.adjustment.screening.lasting_values import screen_lasting_values
+from combine.adjustment.screening.global_screening import screen_global_parameters
 from combine.adjustment.screening.network_screening import NetworkOutcome, screen_network
 from combine.adjustment.screening.series_screening import (
     SeriesOutcome,
@@ -13,15 +23,15 @@ from combine.adjustment.screening.series_screening import (
     screen_series,
     series_files,
 )
-from combine.adjustment.screening.stepwise import Judge
+from combine.adjustment.screening.stepwise import VarianceFactor
 from combine.adjustment.screening.suspect_values import suspect_values
 from combine.adjustment.screening.value_screening import screen_values
 from combine.adjustment.settings import Datum, Weighting
 from combine.adjustment.solver.adjustment import Solves, System, solve
 from combine.adjustment.solver.fit import Fit
-from combine.adjustment.solver.plan import Plan, make_plan
+from combine.adjustment.solver.plan import Decisions, Plan, make_plan
 from combine.adjustment.workers import Workers
-from combine.base.arrays import Floats
+from combine.base.arrays import Bools, Floats
 from combine.base.wording import counted, listed
 from combine.numerics import grouping
 from sinex import InputError
@@ -38,196 +48,227 @@ _TIES_TESTED_AGAIN_FROM = 1.2
 _HARMLESS_MISFIT = 0.1
 
 
-class Screening:
-    """The state between rounds: ``findings``, the files' variance ``factors``, and ``rounds`` used.
+@dataclass(eq=False)
+class State:
+    """What the rounds have decided: findings, and the files' variance ``factors``.
 
-    A round's plan holds only the findings in the series. Those in the other files are found anew
-    each round, by exact steps from that plan's solution.
+    The ``permanent`` findings are never taken back. A round's plan holds them and those
+    ``in_series``. Those ``in_network`` are found anew each round, by exact steps from that plan's
+    solution. ``of_series`` is the series' part in the variance factor of those tests.
     """
 
-    def __init__(
-        self,
-        whole: Plan,
-        datum: Datum,
-        weighting: Weighting,
-        workers: Workers,
-        known: Known,
-    ) -> None:
-        self._whole, self._datum, self._weighting, self._workers = whole, datum, weighting, workers
-        self._data, self._threshold = whole.network.data, weighting.outlier_threshold or np.inf
-        self.is_series = series_files(whole)
-        self.factors = whole.decisions.variance_factors
-        self.rounds = 0
-        self.notes: list[str] = []
-        self.unsettled: list[str] = []
-        self._rejected_in_series: list[Finding] = []
-        self._unties_series = not known.judges_velocities
-        self._standing = list(known.findings)  # never taken back
-        self._suspects: list[Finding] = []  # left out of the rounds, and judged after each
-        if np.isfinite(self._threshold):
-            self._standing += screen_lasting_values(whole, self._threshold, workers.threads)
-            self._suspects = suspect_values(
-                whole, datum, self._standing, self.is_series, self._threshold, workers
-            )
-        self._found_anew: list[Finding] = []
-        self._round_of: dict[object, int] = {finding.subject: 1 for finding in self._standing}
-        self._series_judge = Judge(0.0, 0.0)
-        self._notes_on_series: list[str] = []
-        self._last: tuple[Plan, System] | None = None
-        self._kept: kept_factor.KeptFactor | None = None
-        self._has_followed = False
-        self._rounds_weigh_series = True
-        self._reweighs_ties = self.is_series.any() and weighting.tie_components != "none"
+    factors: Floats
+    permanent: list[Finding]
+    in_network: list[Finding] = field(default_factory=list)
+    in_series: list[Finding] = field(default_factory=list)
+    of_series: VarianceFactor = field(default_factory=VarianceFactor)
 
     @property
     def findings(self) -> list[Finding]:
         """Everything that is rejected or untied."""
-        return [*self._standing, *self._found_anew, *self._rejected_in_series]
+        return [*self.permanent, *self.in_network, *self.in_series]
+
+
+class _Systems:
+    """Solves at the decisions of one round after another, with an earlier factor where it can."""
+
+    def __init__(self, whole: Plan, datum: Datum, is_series: Bools, workers: Workers) -> None:
+        self._whole, self._datum, self._is_series, self._workers = whole, datum, is_series, workers
+        self._last: System | None = None
+        self._kept: kept_factor.KeptFactor | None = None
+        self.has_kept_a_factor = False
+
+    def plan(self, decisions: Decisions) -> Plan:
+        if decisions.equal(self._whole.decisions):
+            return self._whole
+        return make_plan(self._whole.network, self._datum, decisions, self._workers.sparse)
+
+    def exact(self, decisions: Decisions) -> System:
+        """Solve at these decisions, unless the last round has done just that."""
+        if self._last is None or not self._last.plan.decisions.equal(decisions):
+            self.forget()
+            self._last = solve(self.plan(decisions), self._workers)
+        return self._last
+
+    def for_a_round(self, decisions: Decisions) -> System | kept_factor.KeptFactor:
+        """Solve at these decisions, with the last factor if that is dear and still serves."""
+        if self._last and self._is_series.any() and not self._whole.series:
+            if not self._kept and self._last.plan.layout.size >= kept_factor.LEAST_UNKNOWNS:
+                self._kept = kept_factor.KeptFactor(
+                    self._whole, self._last.plan, self._last, self._is_series, self._workers
+                )
+            if self._kept and self._kept.follow(decisions):
+                self.has_kept_a_factor = True
+                return self._kept
+        self._kept, self.has_kept_a_factor = None, False
+        return self.exact(decisions)
+
+    def forget(self) -> None:
+        """Let go of the matrix, as the next one needs its room."""
+        self._last = self._kept = None
+
+
+class Screening:
+    """The ``rounds`` of one run. Each step names what it leaves ``unsettled``."""
+
+    def __init__(
+        self, whole: Plan, datum: Datum, weighting: Weighting, workers: Workers, known: Known
+    ) -> None:
+        self._whole, self._weighting, self._workers, self._known = whole, weighting, workers, known
+        self._data, self._threshold = whole.network.data, weighting.outlier_threshold or np.inf
+        self.is_series, self._screens = series_files(whole), bool(np.isfinite(self._threshold))
+        self._reweighs_ties = self.is_series.any() and weighting.tie_components != "none"
+        self._rounds_weigh_series = True  # until `reweigh_exactly` takes that over
+        self._systems = _Systems(whole, datum, self.is_series, workers)
+        self._state = state = State(whole.decisions.variance_factors, list(known.findings))
+        self._suspects: list[Finding] = []  # left out of the rounds, and tested after each
+        if self._screens:
+            state.permanent += screen_global_parameters(whole, self._threshold, workers.threads)
+            self._suspects = suspect_values(
+                whole, datum, state.permanent, self.is_series, self._threshold, workers
+            )
+        self.rounds, self.unsettled = 0, list[str]()
+        self._round_of = {finding.subject: 1 for finding in state.permanent}
+        self._notes_on_stops, self._notes_on_series = list[str](), list[str]()
 
     def log(self) -> list[str]:
         """Return a line per finding, by the round that first made it."""
-        findings = sorted(self.findings, key=lambda finding: self._round_of[finding.subject])
+        findings = sorted(self._state.findings, key=lambda finding: self._round_of[finding.subject])
         return [f"round {self._round_of[f.subject]}: {f.describe(self._data)}" for f in findings]
 
     def all_notes(self) -> list[str]:
         """Return the warnings on what screening saw, and on what it could not do."""
-        return list(dict.fromkeys([*self.notes, *self._notes_on_series]))
+        return list(dict.fromkeys([*self._notes_on_stops, *self._notes_on_series]))
 
     def settle(self) -> System:
         """Take rounds until nothing changes, and return the system at the decisions made."""
         reweighs_series = self.is_series.any() and self._weighting.variance_components != "none"
         reweighs_series &= self._rounds_weigh_series
-        goes_on = bool(np.isfinite(self._threshold) or reweighs_series or self._reweighs_ties)
+        goes_on = self._screens or reweighs_series or self._reweighs_ties
         self.unsettled = ["screening"] if goes_on else []
         while self.unsettled and self.rounds < self._weighting.max_rounds - 1:
             try:
                 self._take_a_round()
             except InputError as error:
-                if not self.findings:
-                    raise
-                self._stop(error, self._new_findings())
-        return self._final_system()
-
-    def _system(self, findings: list[Finding]) -> tuple[Plan, System]:
-        """Solve at these findings, unless the last round has done just that."""
-        decisions = decisions_of(findings, self._data, self.factors)
-        if self._last is None or not self._last[0].decisions.equal(decisions):
-            self._last = self._kept = None  # the next matrix needs its room
-            plan = self._plan(findings)
-            self._last = plan, solve(plan, self._workers)
-        return self._last
-
-    def _plan(self, findings: list[Finding]) -> Plan:
-        decisions = decisions_of(findings, self._data, self.factors)
-        if decisions.equal(self._whole.decisions):
-            return self._whole
-        return make_plan(self._whole.network, self._datum, decisions, self._workers.sparse)
-
-    def _system_of_round(self, findings: list[Finding]) -> tuple[Plan, Solves]:
-        """Solve at these findings, with the last factor if that is dear and still serves."""
-        if self._last and self.is_series.any() and not self._whole.series:
-            if not self._kept and self._last[0].layout.size >= kept_factor.LEAST_UNKNOWNS:
-                self._kept = kept_factor.KeptFactor(
-                    self._whole, *self._last, self.is_series, self._workers
-                )
-            if self._kept and self._kept.follow(decisions_of(findings, self._data, self.factors)):
-                self._has_followed = True
-                return self._kept.plan, self._kept
-        self._kept, self._has_followed = None, False
-        return self._system(findings)
+                self._stop(error, [])
+        while True:  # with as many of the findings as leave the frame fixed
+            try:
+                system = self._systems.exact(self._decisions(self._state.findings))
+            except InputError as error:
+                self._stop(error, [f for f in self._state.in_network if f.is_essential])
+            else:
+                self._systems.forget()
+                return system
 
     def _take_a_round(self) -> None:
-        findings = [*self._standing, *self._suspects, *self._rejected_in_series]
-        plan, system = self._system_of_round(findings)
-        self.rounds += 1
-        before = {finding.subject for finding in self.findings}
-        network = NetworkOutcome([], system.estimate, 1.0, True)
-        if np.isfinite(self._threshold) or self._reweighs_ties:
-            network = screen_network(
-                plan, system, self.is_series, self._series_judge, self._threshold, before
-            )
-        self._found_anew, self.unsettled = network.findings, []
-        if not network.is_complete and network.findings:
-            self._standing, self._found_anew = [*self._standing, *network.findings], []
-            self.unsettled = [finding.name(self._data) for finding in network.findings]
+        state, before = self._state, {finding.subject for finding in self._state.findings}
+        decisions = self._decisions([*state.permanent, *self._suspects, *state.in_series])
+        system = self._systems.for_a_round(decisions)
+        self.rounds, self.unsettled = self.rounds + 1, []
+        network = self._screen_network(system.plan, system, before)
         if self.is_series.any():
-            self._take_in(
-                screen_series(
-                    self._whole,
-                    plan,
-                    network.estimate,
-                    decisions_of(findings, self._data, self.factors),
-                    self.is_series,
-                    self._threshold,
-                    decisions_of(self._standing, self._data, self.factors).is_rejected,
-                    self._workers,
-                )
-            )
-        if not self.unsettled and self._reweighs_ties:
-            self._reweigh_ties(plan, network)
-        if not self.unsettled and np.isfinite(self._threshold):
-            self._found_anew += self._bad_values(plan, network)
-        for finding in self.findings:
-            self._round_of.setdefault(finding.subject, self.rounds)
-        now = {finding.subject for finding in self.findings}
+            self._reweigh_series(self._screen_series(system.plan, network.estimate, decisions))
+        if not self.unsettled and self._reweighs_ties and network.ties:
+            self._reweigh_ties(network.ties)
+        if not self.unsettled and self._screens:
+            state.in_network += self._screen_values(system.plan, network)
+        now = {finding.subject for finding in state.findings}
+        self._round_of = dict.fromkeys(now, self.rounds) | self._round_of
         text = f"round {self.rounds}: {counted(len(now - before), 'rejection')}"
         if now != before or self.is_series.any():  # a round of a series takes long
             back = before - now
             self._workers.progress.say(text + (f", {len(back)} taken back" if back else ""))
 
-    def _take_in(self, series: SeriesOutcome) -> None:
-        """Adopt the series' rejections and weights, and note what has not settled."""
-        standing = {finding.subject for finding in self._standing}
-        old = {finding.row: finding for finding in self._rejected_in_series}
-        new = {f.row: f for f in series.rejections if f.subject not in standing}
+    def _decisions(self, findings: list[Finding]) -> Decisions:
+        return decisions_of(findings, self._data, self._state.factors)
+
+    def _names(self, findings: list[Finding]) -> list[str]:
+        return [finding.name(self._data) for finding in findings]
+
+    def _file_names(self, is_named: Bools) -> list[str]:
+        return [self._data.files[file].name for file in np.flatnonzero(is_named)]
+
+    def _screen_network(
+        self, plan: Plan, system: Solves, before: set[tuple[str, object]]
+    ) -> NetworkOutcome:
+        state = self._state
+        if not (self._screens or self._reweighs_ties):
+            return NetworkOutcome([], system.estimate)
+        network = screen_network(
+            plan, system, self.is_series, state.of_series, self._threshold, before
+        )
+        state.in_network = network.findings
+        if not network.is_complete:  # they make room for the sites that had to wait
+            state.permanent, state.in_network = state.permanent + network.findings, []
+            self.unsettled += self._names(network.findings)
+        return network
+
+    def _screen_series(self, plan: Plan, estimate: Floats, decisions: Decisions) -> SeriesOutcome:
+        state = self._state
+        series = screen_series(
+            self._whole,
+            plan,
+            estimate,
+            decisions,
+            self.is_series,
+            self._threshold,
+            self._decisions(state.permanent).is_rejected,
+            self._workers,
+        )
+        permanent = {finding.subject for finding in state.permanent}
+        old = {finding.row: finding for finding in state.in_series}
+        new = {f.row: f for f in series.rejections if f.subject not in permanent}
         changed = [(old | new)[row] for row in old.keys() ^ new.keys()]
         observations = np.count_nonzero(self.is_series[self._data.observations.file])
-        largest = max((finding.size for finding in changed), default=0.0)
-        is_settled = (
-            len(changed) <= _SETTLED_SHARE * observations
-            and largest < _SETTLED_THRESHOLDS * self._threshold
-        )
-        if is_settled and not self._unties_series:
-            changed = []
-        elif is_settled:  # before that, the outliers' pull on the frame looks like a drift
-            self._standing += series.drifts
-            changed = series.drifts
-        self.unsettled += sorted(finding.name(self._data) for finding in changed)
-        factors = self.factors
+        is_small = all(f.size < _SETTLED_THRESHOLDS * self._threshold for f in changed)
+        # Until the outliers have settled, their influence on the frame looks like a drift.
+        if is_small and len(changed) <= _SETTLED_SHARE * observations:
+            changed = [] if self._known.judges_velocities else series.drifts
+            state.permanent += changed
+        self.unsettled += sorted(self._names(changed))
+        state.in_series, self._notes_on_series = list(new.values()), series.notes
+        return series
+
+    def _reweigh_series(self, series: SeriesOutcome) -> None:
+        state, before = self._state, self._state.factors
         if self._rounds_weigh_series:
             step = self._step(series.squares, series.redundancy)
-            factors = step.factors
+            state.factors = step.factors
             self.unsettled += self._unsettled_in_series(step)
-        squares = float(series.squares @ (self.factors / factors))
-        had_other_factor = not self._series_judge.freedom and bool(self._found_anew)
-        if had_other_factor:  # the other files were judged without the series' variance factor
-            self.unsettled += [finding.name(self._data) for finding in self._found_anew]
-        self._series_judge = Judge(squares, float(series.redundancy.sum()))
-        self._rejected_in_series, self._notes_on_series = list(new.values()), series.notes
-        self.factors = factors
+        if not state.of_series.freedom:  # the network was tested without the series' factor
+            self.unsettled += self._names(state.in_network)
+        squares = float(series.squares @ (before / state.factors))
+        state.of_series = VarianceFactor(squares, float(series.redundancy.sum()))
 
     def _step(self, squares: Floats, redundancy: Floats) -> variance_components.Step:
         return variance_components.next_factors(
-            self._whole, self._weighting, self.factors, squares, redundancy
+            self._whole, self._weighting, self._state.factors, squares, redundancy
         )
 
     def _unsettled_in_series(self, step: variance_components.Step) -> list[str]:
-        moved = np.flatnonzero(self.is_series & (step.change > _CHANGE_OVER_NEXT))
-        is_settled = len(moved) <= _SETTLED_SHARE_OF_FILES * np.count_nonzero(self.is_series)
-        return [] if is_settled else [self._data.files[file].name for file in moved]
+        moved = self._file_names(self.is_series & (step.change > _CHANGE_OVER_NEXT))
+        return moved if len(moved) > _SETTLED_SHARE_OF_FILES * self.is_series.sum() else []
 
-    def _reweigh_ties(self, plan: Plan, network: NetworkOutcome) -> None:
+    def _reweigh_ties(self, ties: tie_components.Ties) -> None:
         """Adopt the ties' factors. Only a large change calls for testing them again."""
-        if network.equations is None or network.faults is None:
-            return
-        settled = tie_components.settled_factors(
-            plan, network.equations, network.faults, self._weighting
-        )
-        factors = np.where(self._data.file_is_tie, settled, self.factors)
-        moved = np.abs(np.log(factors / self.factors)) > np.log(_TIES_TESTED_AGAIN_FROM)
-        if np.isfinite(self._threshold):
-            self.unsettled += [self._data.files[file].name for file in np.flatnonzero(moved)]
-        self.factors = factors
+        before, settled = self._state.factors, tie_components.settled_factors(ties, self._weighting)
+        self._state.factors = np.where(self._data.file_is_tie, settled, before)
+        if self._screens:
+            change = np.abs(np.log(self._state.factors / before))
+            self.unsettled += self._file_names(change > np.log(_TIES_TESTED_AGAIN_FROM))
+
+    def _screen_values(self, plan: Plan, network: NetworkOutcome) -> list[Finding]:
+        """Earth orientation is screened last, since a bad station turns its file's frame."""
+        if not any(len(block.other_misclosure) for block in plan.blocks):
+            return []
+        try:
+            screened = self._systems.plan(self._decisions(self._state.findings))
+        except InputError:  # the final system says so
+            return []
+        corrections = corrections_in(screened, plan, network.estimate)
+        frame = HeldFrame(screened.layout.stations, corrections)
+        factor = max(network.variance_factor, float(self._state.of_series.value()))
+        return screen_values(screened, frame, factor, self._threshold, self._workers)
 
     def reweigh_exactly(self, fit: Fit) -> None:
         """Step the factors by an adjustment's statistics, and note the files that still change.
@@ -239,10 +280,10 @@ class Screening:
         step = self._step(fit.squares, fit.redundancy)
         self._rounds_weigh_series &= not self._misfits_as_a_whole(fit)
         in_series = [] if self._rounds_weigh_series else self._unsettled_in_series(step)
-        matters = ~self.is_series & (step.change > (_CHANGE_OVER_NEXT if self._has_followed else 1))
-        self.unsettled = in_series + [self._data.files[n].name for n in np.flatnonzero(matters)]
+        matters = step.change > (_CHANGE_OVER_NEXT if self._systems.has_kept_a_factor else 1)
+        self.unsettled = in_series + self._file_names(matters & ~self.is_series)
         is_kept = self.is_series & self._rounds_weigh_series
-        self.factors = np.where(is_kept, self.factors, step.factors)
+        self._state.factors = np.where(is_kept, self._state.factors, step.factors)
 
     def _misfits_as_a_whole(self, fit: Fit) -> bool:
         """Tell if some series' variance factor is off 1, by more than chance and than matters."""
@@ -254,44 +295,16 @@ class Screening:
         allowed = np.maximum(_HARMLESS_MISFIT * redundancy, 3 * np.sqrt(2 * redundancy.clip(min=0)))
         return bool((np.abs(squares - redundancy) > allowed).any())
 
-    def _bad_values(self, plan: Plan, network: NetworkOutcome) -> list[Finding]:
-        """Earth orientation is screened last, since a bad station turns its file's frame."""
-        if not any(len(block.other_misclosure) for block in plan.blocks):
-            return []
-        try:
-            screened = self._plan(self.findings)
-        except InputError:  # the final system says so
-            return []
-        corrections = corrections_in(screened, plan, network.estimate)
-        frame = HeldFrame(screened.layout.stations, corrections)
-        factor = max(network.variance_factor, float(self._series_judge.factor(0, 0)))
-        return screen_values(screened, frame, factor, self._threshold, self._workers)
-
-    def _final_system(self) -> System:
-        """Solve with as many of the findings as leave the frame fixed."""
-        while True:
-            try:
-                system = self._system(self.findings)[1]
-            except InputError as error:
-                if not self.findings:
-                    raise
-                essential = [finding for finding in self._found_anew if finding.is_essential]
-                self._stop(error, essential or self._new_findings())
-            else:
-                self._last = self._kept = None
-                return system
-
-    def _new_findings(self) -> list[Finding]:
-        latest = max(self._round_of[finding.subject] for finding in self.findings)
-        return [f for f in self.findings if self._round_of[f.subject] == latest]
-
-    def _stop(self, error: InputError, findings: list[Finding]) -> None:
-        """Take back findings without which the frame cannot be solved."""
+    def _stop(self, error: InputError, essential: list[Finding]) -> None:
+        """Take back the findings without which the frame cannot be solved, or else the latest."""
+        state = self._state
+        if not state.findings:
+            raise error
+        latest = max(self._round_of[finding.subject] for finding in state.findings)
+        findings = essential or [f for f in state.findings if self._round_of[f.subject] == latest]
         actions = listed((finding.describe(self._data) for finding in findings), 5)
-        self.notes.append(f"screening stopped, since {error.cause} once it has {actions}")
+        self._notes_on_stops.append(f"screening stopped, since {error.cause} once it has {actions}")
         taken_back = set(findings)
-        self._standing, self._found_anew, self._rejected_in_series = (
-            [finding for finding in kept if finding not in taken_back]
-            for kept in (self._standing, self._found_anew, self._rejected_in_series)
-        )
+        for kept in (state.permanent, state.in_network, state.in_series):
+            kept[:] = [finding for finding in kept if finding not in taken_back]
         self.unsettled = []

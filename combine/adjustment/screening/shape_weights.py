@@ -7,17 +7,22 @@ shape of the network alone, whatever its datum and its Earth orientation.
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from scipy.sparse import csc_array
+from scipy import sparse
+from scipy.sparse import coo_array, csc_array, csr_array
 
+from combine.adjustment.screening.stepwise import Hypotheses
 from combine.adjustment.solver.equations import Equations
 from combine.base.arrays import Floats, Ints
 from combine.numerics import symmetric
 
 # An unknown with under this share of its weight left by the others depends on them.
 _LEAST_PIVOT = 1e-13
+# The W̃ of blocks with up to this many rows, such as ties, are joined in one sparse matrix. That
+# saves a call for each, and changes no result.
+_SMALL_BLOCK_ROWS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,3 +90,47 @@ class ShapeWeight:
         """Return the diagonal of W itself."""
         every = np.arange(self.absorbed.shape[1])
         return self.equations.weight_at(every, every)
+
+    def hypotheses(self, rows: Ints, weighted: Floats) -> Hypotheses:
+        """Return those of errors in (k, d) rows, from W̃ v. With the frame held, M is part of W̃."""
+        return Hypotheses(
+            weighted[rows],
+            self.blocks(rows),
+            self.diagonal()[rows],
+            lambda number: self.rows(rows[number])[:, rows],
+        )
+
+
+class ShapeWeights:
+    """The W̃ of several ``blocks`` as one block-diagonal matrix, in which they have ``rows``."""
+
+    def __init__(self, blocks: list[ShapeWeight]) -> None:
+        sizes = [block.equations.station_row_count for block in blocks]
+        self.blocks = blocks
+        self.rows = [slice(end - n, end) for end, n in zip(np.cumsum(sizes), sizes, strict=True)]
+        self._large = [number for number, n in enumerate(sizes) if n > _SMALL_BLOCK_ROWS]
+        small = [
+            csr_array((n, n)) if n > _SMALL_BLOCK_ROWS else block.rows(np.arange(n))
+            for block, n in zip(blocks, sizes, strict=True)
+        ]
+        self._small = csr_array(sparse.block_diag(small, format="csr"))
+
+    def __matmul__(self, columns: Floats | csc_array) -> Any:
+        """Return W̃ B, which is sparse if B is."""
+        product: Any = self._small @ columns
+        large = [(self.blocks[number], self.rows[number]) for number in self._large]
+        if isinstance(columns, np.ndarray):
+            for block, rows in large:
+                product[rows] = block.times(columns[rows].T).T
+            return product
+        by_row = csr_array(columns)
+        for block, rows in large:
+            if len(touched := np.unique(by_row[rows].indices)):
+                part = coo_array(block.times_columns(csc_array(by_row[rows][:, touched])))
+                places = (rows.start + part.row, touched[part.col])
+                product += csr_array((part.data, places), product.shape)
+        return product
+
+    def diagonal(self) -> Floats:
+        """Return the diagonal of W itself."""
+        return np.concatenate([block.diagonal() for block in self.blocks])

@@ -1,9 +1,9 @@
 """Baarda's test of several hypotheses, worst first, with each decision open to revision.
 
 A hypothesis is that the observations hold an error C ∇, where the columns C pick a station, say.
-With v the residuals, Q_v their covariance and W the weight,
+With u and M from `baarda`,
 
-    u = Cᵀ W v        M = Cᵀ W Q_v W C        ∇ = M⁻¹ u        T = uᵀ M⁻¹ u
+    ∇ = M⁻¹ u        T = uᵀ M⁻¹ u
 
 T is χ² with the rank of M as its freedom, if the observations are sound. Accepting a hypothesis
 makes ∇ an unknown, which is the same as leaving those observations out. That changes every other
@@ -25,7 +25,7 @@ _LEAST_REDUNDANCY = 1e-7
 # A decision stands until it falls this far under the threshold, so that it cannot flicker.
 HYSTERESIS = 0.9
 # Of two that contradict each other, the less precise is at fault. This only has to beat rounding.
-PREFERENCE_FOR_WEAK = 1e-4
+_PREFERENCE_FOR_WEAK = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,15 @@ class Hypotheses:
     blocks: Floats
     weights: Floats
     rows_of: Callable[[int], Floats]
+
+    def alone(self) -> "Tests":
+        """Test each as if all others were sound."""
+        return tests_of(self.gradient, self.blocks, self.weights)
+
+    def preference_for_weak(self) -> Floats:
+        """Return a little over 1, and the more the larger the redundancy of the first triple."""
+        checked = np.trace(self.blocks[:, :3, :3], axis1=1, axis2=2)
+        return np.asarray(1 + _PREFERENCE_FOR_WEAK * checked / self.weights[:, :3].sum(axis=1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,31 +147,31 @@ class Elimination:
 
 
 @dataclass(frozen=True, eq=False)
-class Judge:
-    """Turns T into sigmas, by a variance factor that leaves the tested observations out.
+class VarianceFactor:
+    """The a-posteriori variance factor, vᵀWv over the freedom, that turns T into sigmas.
 
-    Otherwise a blunder would hide behind the factor that it inflates itself. ``squares`` and
-    ``freedom`` are those before any acceptance. The factor is never under ``least_factor``: each
-    rejection lowers it, so data that mostly agree would be eaten away.
+    It leaves the tested observations out, or a blunder would hide behind the factor that it
+    inflates itself. It is never under ``least``: each rejection lowers it, so data that mostly
+    agree would be eaten away.
     """
 
-    squares: Floats | float
-    freedom: Floats | float
-    least_factor: Floats | float = 1.0
-    most_factor: Floats | float = np.inf
+    squares: Floats | float = 0.0
+    freedom: Floats | float = 0.0
+    least: Floats | float = 1.0
+    most: Floats | float = np.inf
 
-    def factor(self, squares_left_out: ArrayLike, freedom_left_out: ArrayLike) -> Floats:
-        """Return the variance factor of the other observations."""
+    def value(self, squares_left_out: ArrayLike = 0.0, freedom_left_out: ArrayLike = 0) -> Floats:
+        """Return the factor of all observations, or of the others."""
         freedom = self.freedom - np.asarray(freedom_left_out)
         squares = self.squares - np.asarray(squares_left_out)
         ratio = np.where(freedom > 0, squares / np.maximum(freedom, 1), 0.0)
-        return np.asarray(np.maximum(np.minimum(ratio, self.most_factor), self.least_factor))
+        return np.asarray(np.maximum(np.minimum(ratio, self.most), self.least))
 
     def sizes(self, elimination: Elimination, tests: Tests) -> Floats:
         """Return every test in sigmas."""
         is_open = np.ones(len(tests.rank), bool)
         is_open[elimination.accepted] = False
-        factor = self.factor(
+        factor = self.value(
             elimination.explained + is_open * tests.statistic,
             elimination.freedom_used + is_open * tests.rank,
         )
@@ -179,41 +188,55 @@ class Rules:
     """
 
     threshold: Floats | float
-    allowed: Callable[[list[int]], Bools]
+    allowed: Callable[[list[int]], Bools | bool] = lambda _: True
     preference: Floats | float = 1.0
     look_ahead: int = 0
 
 
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The ``accepted`` hypotheses, all tests and their ``sizes`` in sigmas, and what they leave."""
+
+    accepted: list[int]
+    tests: Tests
+    sizes: Floats
+    explained: float
+    variance_factor: Floats
+
+
 def select(
-    hypotheses: Hypotheses, judge: Judge, rules: Rules, start: Sequence[int] = ()
-) -> Elimination:
+    hypotheses: Hypotheses, factor: VarianceFactor, rules: Rules, start: Sequence[int] = ()
+) -> Selection:
     """Accept the worst while it is significant, and take back what the later ones explain."""
     elimination, taken_back = Elimination(hypotheses, start), list[int]()
     while True:
-        elimination = _forward(hypotheses, elimination, judge, rules, taken_back)
-        if len(elimination.accepted) < 2 and not start:
-            return elimination
-        ratio = (judge.sizes(elimination, elimination.tests()) / rules.threshold)[
-            elimination.accepted
-        ]
-        if ratio.min(initial=np.inf) > HYSTERESIS:
-            return elimination
-        taken_back.append(elimination.accepted.pop(int(ratio.argmin())))
-        elimination = Elimination(hypotheses, elimination.accepted)
+        elimination = _forward(hypotheses, elimination, factor, rules, taken_back)
+        accepted, tests = elimination.accepted, elimination.tests()
+        sizes = factor.sizes(elimination, tests)
+        ratio = (sizes / rules.threshold)[accepted]
+        if (len(accepted) < 2 and not start) or ratio.min(initial=np.inf) > HYSTERESIS:
+            left = factor.value(elimination.explained, elimination.freedom_used)
+            return Selection(accepted, tests, sizes, elimination.explained, left)
+        taken_back.append(accepted.pop(int(ratio.argmin())))
+        elimination = Elimination(hypotheses, accepted)
 
 
 def _forward(
-    hypotheses: Hypotheses, elimination: Elimination, judge: Judge, rules: Rules, barred: list[int]
+    hypotheses: Hypotheses,
+    elimination: Elimination,
+    factor: VarianceFactor,
+    rules: Rules,
+    taken_back: list[int],
 ) -> Elimination:
     significant = promising = len(elimination.accepted)
     largest_size = np.inf
     while True:
         tests = elimination.open_tests()
         is_allowed = rules.allowed(elimination.accepted) & (tests.rank > 0)
-        is_allowed[elimination.accepted + barred] = False
-        sizes = judge.sizes(elimination, tests)
+        is_allowed[elimination.accepted + taken_back] = False
+        sizes = factor.sizes(elimination, tests)
         # Far beyond the threshold, sizes differ mostly by their factors, so T itself ranks them.
-        stated = in_sigmas(tests.statistic / judge.least_factor, tests.rank)
+        stated = in_sigmas(tests.statistic / factor.least, tests.rank)
         is_significant = is_allowed & (sizes > rules.threshold)
         choice = is_significant
         if not choice.any() and len(elimination.accepted) < promising + rules.look_ahead:

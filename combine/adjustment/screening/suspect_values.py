@@ -14,7 +14,7 @@ from combine.adjustment.screening.file_screening import HeldFrame
 from combine.adjustment.screening.findings import Finding, decisions_of
 from combine.adjustment.screening.network_screening import screen_network
 from combine.adjustment.screening.series_screening import corrections_in
-from combine.adjustment.screening.stepwise import Judge
+from combine.adjustment.screening.stepwise import VarianceFactor
 from combine.adjustment.screening.value_screening import screen_values
 from combine.adjustment.settings import Datum
 from combine.adjustment.solver.adjustment import solve
@@ -45,7 +45,7 @@ def suspect_values(
     try:
         alone = planned(_stations_alone(network), replace(datum, celestial=None), known)
         system = solve(alone, workers)
-        outcome = screen_network(alone, system, is_series, Judge(0.0, 0.0), threshold, set())
+        outcome = screen_network(alone, system, is_series, VarianceFactor(), threshold, set())
         screened = planned(network, datum, [*known, *outcome.findings])
     except InputError:  # only the values fix the frame, so nothing can tell which is at fault
         return []

@@ -19,7 +19,7 @@ from combine.adjustment.screening.file_screening import (
     median_factors,
     most_suspects,
 )
-from combine.adjustment.screening.stepwise import Judge, Tests
+from combine.adjustment.screening.stepwise import Tests, VarianceFactor
 from combine.adjustment.solver.blocks import SeriesBatch
 from combine.adjustment.solver.plan import Decisions, Plan
 from combine.adjustment.solver.series import SeriesEquations
@@ -72,18 +72,18 @@ def screen_batch(
     stations = np.bincount(file, minlength=count)
     freedom = 3 * stations - equations.is_estimated.sum(axis=1)
     least = (whole.decisions.variance_factors / decisions.variance_factors)[batch.files].clip(max=1)
-    is_suspect, is_barred = np.zeros((2, len(file)), bool)
+    is_suspect, was_taken_back = np.zeros((2, len(file)), bool)
     tests, squares = files.tests(is_suspect, every)
     most, sizes, rows = median_factors(file, tests.statistic), np.empty(len(file)), every
     while len(rows):
         used = np.bincount(file, tests.rank * is_suspect, count)
         own, is_open = file[rows], ~is_suspect[rows]
         statistic, rank = tests.statistic[rows], tests.rank[rows]
-        judge = Judge(squares[own], (freedom - used)[own], least[own], most[own])
-        factor = judge.factor(is_open * statistic, is_open * rank)
+        of_file = VarianceFactor(squares[own], (freedom - used)[own], least[own], most[own])
+        factor = of_file.value(is_open * statistic, is_open * rank)
         sizes[rows] = stepwise.in_sigmas(statistic / factor, rank)
         suspects = np.bincount(file, is_suspect, count)
-        may_go = is_open & ~is_barred[rows] & (suspects < most_suspects(stations))[own]
+        may_go = is_open & ~was_taken_back[rows] & (suspects < most_suspects(stations))[own]
         failing = rows[may_go & (sizes[rows] > threshold)]
         stated = stepwise.in_sigmas(
             tests.statistic[failing] / least[file[failing]], tests.rank[failing]
@@ -92,7 +92,7 @@ def screen_batch(
         may_return = ~is_open & (suspects > 1)[own] & ~np.isin(own, file[worst])
         explained = rows[may_return & (sizes[rows] <= stepwise.HYSTERESIS * threshold)]
         taken_back = _first_of_each(file, explained[np.argsort(sizes[explained], kind="stable")])
-        is_suspect[worst], is_suspect[taken_back], is_barred[taken_back] = True, False, True
+        is_suspect[worst], is_suspect[taken_back], was_taken_back[taken_back] = True, False, True
         rows = rows[np.isin(own, file[np.append(worst, taken_back)])]
         renewed, left = files.tests(is_suspect, rows)
         squares[file[rows]] = left[file[rows]]
@@ -109,7 +109,7 @@ def screen_batch(
         information=axes @ tests.information @ axes.mT,
         statistic=tests.statistic,
         size=sizes,
-        factor=Judge(squares, freedom - used, least, most).factor(0, 0)[file],
+        factor=VarianceFactor(squares, freedom - used, least, most).value()[file],
         is_suspect=is_suspect,
     )
     return by_station, FileTests(batch.files, squares, as_decided, freedom)

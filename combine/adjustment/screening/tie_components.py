@@ -7,16 +7,19 @@ factor s_i, and D = diag(s - 1), then exactly
     R' = (I + R D)⁻¹ R      u' = (I + R D)⁻¹ u      vᵀWv = Σ s_i u'_i²      redundancy = Σ s_i R'_ii
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csc_array
 
 from combine.adjustment.screening import variance_components
-from combine.adjustment.screening.network_equations import NetworkEquations
+from combine.adjustment.screening.baarda import Residuals
+from combine.adjustment.screening.shape_weights import ShapeWeights
 from combine.adjustment.settings import Weighting
 from combine.adjustment.solver.plan import Plan
 from combine.base.arrays import Floats, Ints
-from combine.numerics import grouping, symmetric
+from combine.numerics import grouping
 
 # A step solves a matrix with a row per tie component. At this many, that takes a few seconds.
 _MOST_ROWS = 4000
@@ -26,24 +29,23 @@ _FREE_DIRECTION = 1e-10
 _SETTLED_CHANGE = 0.5
 
 
-def settled_factors(
-    plan: Plan, equations: NetworkEquations, faults: csc_array, weighting: Weighting
-) -> Floats:
-    """Return every file's factor: the plan's, but for the ties'.
+@dataclass(frozen=True, eq=False)
+class Ties:
+    """The ``files`` that hold the ties. ``faults`` is C of the errors found since the ``plan``."""
 
-    ``faults`` are the columns C of the errors that screening has found, and the plan lacks.
-    """
-    factors = plan.decisions.variance_factors
-    columns, file = _whitening(equations)
+    plan: Plan
+    files: ShapeWeights
+    residuals: Residuals
+    faults: csc_array
+
+
+def settled_factors(ties: Ties, weighting: Weighting) -> Floats:
+    """Return every file's factor: the plan's, but for the ties'."""
+    plan, factors = ties.plan, ties.plan.decisions.variance_factors
+    columns, file = _whitening(ties.files)
     if not 0 < len(file) <= _MOST_ROWS:
         return factors
-    both, ties = csc_array(sparse.hstack([columns, faults])), slice(len(file))
-    joint = np.column_stack([equations.products(both), both.T @ equations.weighted_residual()])
-    of_ties, of_faults = np.delete(joint, np.s_[len(file) : -1], axis=1), joint[:, len(file) : -1]
-    reduced = of_ties[ties]  # [R u]
-    if faults.shape[1]:
-        errors = symmetric.solve_semidefinite(of_faults[len(file) :], of_ties[len(file) :])
-        reduced = reduced - of_faults[ties] @ errors
+    reduced = ties.residuals.given(columns, ties.faults)  # [R u]
     for _ in range(weighting.max_rounds):
         growth = (factors / plan.decisions.variance_factors)[file]
         changed = np.linalg.solve(np.eye(len(file)) + reduced[:, :-1] * (growth - 1), reduced)
@@ -58,11 +60,11 @@ def settled_factors(
     return factors
 
 
-def _whitening(equations: NetworkEquations) -> tuple[csc_array, Ints]:
+def _whitening(weights: ShapeWeights) -> tuple[csc_array, Ints]:
     """Return T, and the file of each of its columns."""
     blocks: list[Floats] = []
     files: list[int] = []
-    for weight, rows in zip(equations.weights, equations.rows, strict=True):
+    for weight, rows in zip(weights.blocks, weights.rows, strict=True):
         block, size = weight.equations.block, rows.stop - rows.start
         blocks.append(np.empty((size, 0)))
         if block.stations.is_tie:

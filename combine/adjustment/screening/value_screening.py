@@ -5,22 +5,24 @@ is exact. A value that one file alone gives has nothing to be tested against.
 """
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy import sparse
+from scipy.sparse import csr_array
 
 from combine.adjustment import parameters
 from combine.adjustment.screening import stepwise
+from combine.adjustment.screening.baarda import Residuals, picking
 from combine.adjustment.screening.file_screening import HeldFrame
 from combine.adjustment.screening.findings import Finding
-from combine.adjustment.screening.stepwise import Hypotheses, Judge, Rules
-from combine.adjustment.solver.blocks import Group
+from combine.adjustment.screening.stepwise import Hypotheses, Rules, VarianceFactor
+from combine.adjustment.solver.blocks import Block, Group
 from combine.adjustment.solver.equations import form_equations
 from combine.adjustment.solver.plan import Plan, ValueKey
 from combine.adjustment.workers import Workers
-from combine.base.arrays import Floats
+from combine.base.arrays import Floats, Ints
 from combine.numerics import symmetric
 
 _MEDIAN_OF_CHI_SQUARED_1 = 0.455
@@ -30,11 +32,50 @@ _TESTS_FOR_A_MEDIAN = 20
 
 
 @dataclass(frozen=True, eq=False)
-class _GroupValues:
-    """A group's values, and the hypothesis for each that it alone is wrong."""
+class Values:
+    """A block as normal equations, ``weight`` W and ``weighted`` W l.
 
+    Each row belongs to the free unknown of that number, or to none where ``unknown`` is -1. The
+    values ``keys`` have the rows ``tested``.
+    """
+
+    weight: Floats | csr_array
+    weighted: Floats
+    unknown: Ints
+    tested: Ints
     keys: list[ValueKey]
-    hypotheses: Hypotheses
+
+
+def normal_equations(blocks: Iterable[Values], size: int) -> tuple[Floats, Floats]:
+    """Return Aᵀ W A and Aᵀ W l, from blocks whose W is dense."""
+    normal, vector = np.zeros((size, size)), np.zeros(size)
+    for block in blocks:
+        rows = np.flatnonzero(block.unknown >= 0)
+        unknowns = block.unknown[rows]
+        np.add.at(normal, np.ix_(unknowns, unknowns), np.asarray(block.weight[rows][:, rows]))
+        np.add.at(vector, unknowns, block.weighted[rows])
+    return normal, vector
+
+
+def hypotheses_of(
+    blocks: list[Values], estimate: Floats, cofactor_times: Callable[[Floats], Floats]
+) -> tuple[list[ValueKey], Hypotheses]:
+    """Return the tested values, and the hypothesis for each that it alone is wrong."""
+    weights = [block.weight for block in blocks]
+    weight = csr_array(sparse.block_diag(weights)) if len(blocks) > 1 else weights[0]
+    design = csr_array(picking(np.concatenate([b.unknown for b in blocks]), len(estimate)).T)
+    weighted = np.concatenate([block.weighted for block in blocks]) - weight @ (design @ estimate)
+    starts = np.cumsum([0, *(len(block.unknown) for block in blocks)])
+    tested = np.concatenate([b.tested + start for b, start in zip(blocks, starts, strict=False)])
+    residuals = Residuals(weight, design, weighted, cofactor_times)
+    keys = [key for block in blocks for key in block.keys]
+    return keys, residuals.hypotheses(picking(tested, len(weighted)))
+
+
+def statistics_of(keys: list[ValueKey], hypotheses: Hypotheses) -> dict[ValueKey, float]:
+    """Return T of each value that something checks, as if all others were sound."""
+    tests = hypotheses.alone()
+    return {keys[number]: float(tests.statistic[number]) for number in np.flatnonzero(tests.rank)}
 
 
 def screen_values(
@@ -42,22 +83,15 @@ def screen_values(
 ) -> list[Finding]:
     """Return the values to reject. ``variance_factor`` is the stations', and the least used."""
     groups = [group for batch in plan.batches for group in batch.groups if _shares_values(group)]
-
-    def first_tests(group: Group) -> dict[ValueKey, float]:
-        values = _values_of(group, frame)
-        tests = stepwise.Elimination(values.hypotheses).open_tests()
-        triples = zip(values.keys, tests.statistic.tolist(), tests.rank.tolist(), strict=True)
-        return {key: statistic for key, statistic, rank in triples if rank}
-
-    statistics = workers.threads.map(first_tests, groups)
+    statistics = workers.threads.map(lambda g: statistics_of(*_of_group(g, frame)), groups)
     every = {key: statistic for of_group in statistics for key, statistic in of_group.items()}
     factor = factors_by_kind(plan, every, variance_factor)
     findings = []
     for group, of_group in zip(groups, statistics, strict=True):
         if any(statistic > threshold**2 * factor(key) for key, statistic in of_group.items()):
-            values = _values_of(group, frame)
-            judge = Judge(0.0, 0.0, least_factor=np.array(list(map(factor, values.keys))))
-            findings += value_findings(values.keys, values.hypotheses, judge, threshold)
+            keys, hypotheses = _of_group(group, frame)
+            factors = VarianceFactor(least=np.array(list(map(factor, keys))))
+            findings += value_findings(keys, hypotheses, factors, threshold)
     return findings
 
 
@@ -80,74 +114,54 @@ def _shares_values(group: Group) -> bool:
     return sum(len(block.unknowns) for block in group.blocks) > len(group.unknowns)
 
 
-def _values_of(group: Group, frame: HeldFrame) -> _GroupValues:
-    """With B = Cᵀ W L and N = Lᵀ W L:  u = Cᵀ W l - B N⁻¹ Lᵀ W l  and  M = Cᵀ W C - B N⁻¹ Bᵀ."""
-    of_stations = np.zeros((frame.model.triples.max() + 1, 3))
-    of_stations[frame.model.triples] = frame.corrections
-    free = group.unknowns[group.unknowns >= of_stations.size]  # a stack's values also see stations
-    size = len(free)
-    normal, vector = np.zeros((size, size)), np.zeros(size)
-    keys, weights, couplings, gradients = [], [], [], []
-    for block in group.blocks:
-        equations, count = form_equations(block, frame.model), len(block.other_misclosure)
-        stations, first = equations.stations, equations.station_row_count
-        residual = equations.misclosure.copy()
-        residual[:first] = frame.residual(stations)
-        is_held = block.unknowns < of_stations.size
-        residual -= equations.design[:, is_held] @ of_stations.ravel()[block.unknowns[is_held]]
-        weighted = equations.weighted_design()[:-1][~is_held]
-        columns = np.searchsorted(free, block.unknowns[~is_held])
-        normal[np.ix_(columns, columns)] += weighted @ equations.design[:, ~is_held]
-        vector[columns] += weighted @ residual
-        if equations.is_diagonal:
-            weight_rows = equations.weigh(np.eye(count, len(residual), first))
-        else:
-            weight_rows = (
-                symmetric.packed_rows(equations.weight, first)[:count] / block.variance_factor
-            )
-        couplings.append(np.zeros((count, size)))
-        couplings[-1][:, columns] = weighted[:, first : first + count].T
-        weights.append(weight_rows[:, first : first + count])
-        gradients.append(weight_rows @ residual)
-        keys += ValueKey.of_each(block.file, block.other_values)
-    coupling, weight = np.vstack(couplings), block_diag(*weights)
-    solved = symmetric.solve_semidefinite(normal, coupling.T)
-    diagonal = weight.diagonal() - (coupling * solved.T).sum(axis=1)
-    hypotheses = Hypotheses(
-        (np.concatenate(gradients) - vector @ solved)[:, None],
-        diagonal[:, None, None],
-        weight.diagonal()[:, None],
-        lambda number: (weight[number] - coupling[number] @ solved)[None, :, None],
+def _of_group(group: Group, frame: HeldFrame) -> tuple[list[ValueKey], Hypotheses]:
+    held = np.zeros((frame.model.triples.max() + 1, 3))
+    held[frame.model.triples] = frame.corrections
+    free = group.unknowns[group.unknowns >= held.size]  # a stack's values also see stations
+    blocks = [_values_of(block, frame, held.ravel(), free) for block in group.blocks]
+    normal, vector = normal_equations(blocks, len(free))
+    cofactor = symmetric.solve_semidefinite(normal, np.eye(len(free)))
+    return hypotheses_of(blocks, cofactor @ vector, cofactor.__matmul__)
+
+
+def _values_of(block: Block, frame: HeldFrame, held: Floats, free: Ints) -> Values:
+    """Return the normal equations of the columns [L C]: the free unknowns, then the values."""
+    equations, is_held = form_equations(block, frame.model), block.unknowns < len(held)
+    first, count = equations.station_row_count, len(block.other_misclosure)
+    misclosure = equations.misclosure.copy()
+    misclosure[:first] = frame.residual(equations.stations)
+    misclosure -= equations.design[:, is_held] @ held[block.unknowns[is_held]]
+    values, unknown = first + np.arange(count), np.searchsorted(free, block.unknowns[~is_held])
+    of_values = equations.weight_at(values[:, None], np.arange(len(misclosure)))
+    weighted = np.vstack([equations.weighted_design()[:-1][~is_held], of_values])
+    return Values(
+        np.hstack([weighted @ equations.design[:, ~is_held], weighted[:, values]]),
+        weighted @ misclosure,
+        np.append(unknown, np.full(count, -1)),
+        len(unknown) + np.arange(count),
+        ValueKey.of_each(block.file, block.other_values),
     )
-    return _GroupValues(keys, hypotheses)
 
 
 def value_findings(
-    keys: list[ValueKey], hypotheses: Hypotheses, judge: Judge, threshold: float
+    keys: list[ValueKey], hypotheses: Hypotheses, factors: VarianceFactor, threshold: float
 ) -> list[Finding]:
     """Return the values that fail the stepwise test."""
-    redundancy = hypotheses.blocks[:, 0, 0] / hypotheses.weights[:, 0]
-    preference = 1 + stepwise.PREFERENCE_FOR_WEAK * redundancy
-
-    def selected(preference: Floats) -> stepwise.Elimination:
-        rules = Rules(threshold, lambda _: np.ones(len(keys), bool), preference)
-        return stepwise.select(hypotheses, judge, rules)
-
-    elimination = selected(preference)
-    if len(elimination.accepted) > 1:
+    preference = hypotheses.preference_for_weak()
+    found = stepwise.select(hypotheses, factors, Rules(threshold, preference=preference))
+    if len(found.accepted) > 1:
         # The factors are rough. They can put a sound value before the precise one that it
         # contradicts, and then every other sound one goes too. Without them, fewer may do.
-        as_stated = selected(preference * judge.least_factor)
-        elimination = min(elimination, as_stated, key=lambda found: len(found.accepted))
-    tests = elimination.tests()
-    sizes = judge.sizes(elimination, tests)
+        as_stated = Rules(threshold, preference=preference * factors.least)
+        other = stepwise.select(hypotheses, factors, as_stated)
+        found = min(found, other, key=lambda selection: len(selection.accepted))
     types = {name: kind for f in parameters.FAMILIES_IN_FILES for name, kind in f.types.items()}
     return [
         Finding(
-            float(sizes[number]),
-            abs(float(tests.estimate[number, 0])),
+            float(found.sizes[number]),
+            abs(float(found.tests.estimate[number, 0])),
             types[keys[number].type].quantity.standard,
             value=keys[number],
         )
-        for number in elimination.accepted
+        for number in found.accepted
     ]

@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.sparse import csr_array
 
 from combine.adjustment.screening import stepwise
-from combine.adjustment.screening.stepwise import Elimination, Hypotheses, Judge, Rules
+from combine.adjustment.screening.baarda import Residuals, picking
+from combine.adjustment.screening.stepwise import Elimination, Rules, VarianceFactor
 
 POINTS = 20
 
@@ -21,15 +23,12 @@ class Problem:
         for point, size in blunders:
             self.observed[3 * point] += size
         weight = np.linalg.inv(self.covariance)
-        pull = weight @ self.design
-        matrix = weight - pull @ np.linalg.solve(self.design.T @ pull, pull.T)
-        blocks, every = matrix.reshape(POINTS, 3, POINTS, 3), np.arange(POINTS)
-        self.hypotheses = Hypotheses(
-            (matrix @ self.observed).reshape(-1, 3),
-            blocks[every, :, every],
-            weight.diagonal().reshape(-1, 3),
-            lambda number: blocks[number],
-        )
+        cofactor = np.linalg.inv(self.design.T @ weight @ self.design)
+        residual = self.observed - self.design @ cofactor @ self.design.T @ weight @ self.observed
+        design = csr_array(self.design)
+        self.residuals = Residuals(weight, design, weight @ residual, cofactor.__matmul__)
+        self.columns = picking(np.arange(3 * POINTS), 3 * POINTS)
+        self.hypotheses = self.residuals.hypotheses(self.columns, 3)
 
     def squares_without(self, points):
         rows = np.flatnonzero(~np.isin(np.arange(3 * POINTS) // 3, points))
@@ -38,9 +37,9 @@ class Problem:
         return np.linalg.lstsq(design, observed)[1][0]
 
     def selected(self, start=(), **rules):
-        judge = Judge(self.squares_without([]), 3 * POINTS - 5)
-        rules = Rules(4.0, lambda _: np.ones(POINTS, bool), **rules)
-        return sorted(stepwise.select(self.hypotheses, judge, rules, start).accepted)
+        factor = VarianceFactor(self.squares_without([]), 3 * POINTS - 5)
+        rules = Rules(4.0, **rules)
+        return sorted(stepwise.select(self.hypotheses, factor, rules, start).accepted)
 
 
 def test_each_statistic_is_the_drop_in_the_sum_of_squares():
@@ -53,6 +52,14 @@ def test_each_statistic_is_the_drop_in_the_sum_of_squares():
         drop = without(others) - without([*others, point])
         assert tests.statistic[point] == pytest.approx(drop, rel=1e-5)
     assert tests.estimate[2] == pytest.approx([1e4, 0, 0], abs=4)
+
+
+def test_errors_that_are_given_are_as_good_as_left_out():
+    problem = Problem(blunders=[(0, 100), (1, 20)])
+    both = problem.residuals.given(problem.columns[:, 3:6], problem.columns[:, :3])
+    statistic = both[:, -1] @ np.linalg.solve(both[:, :-1], both[:, -1])
+    drop = problem.squares_without([0]) - problem.squares_without([0, 1])
+    assert statistic == pytest.approx(drop)
 
 
 @pytest.mark.parametrize("rank", [1, 3, 6])
