@@ -16,13 +16,10 @@ from combine.simulation.equipment import (
     random_history,
 )
 from combine.simulation.forms import Form, as_sinex
-from combine.simulation.noise import displacement, draw, station_errors
-from combine.simulation.series import TECHNIQUES, eop_response, true_eop
+from combine.simulation.series import TECHNIQUES, observe, true_eop
 from combine.simulation.sizes import USUAL_STATIONS_OF_CENTRES
 from combine.simulation.truth import linear_terms, make_truth
 from combine.solutions.equipment import EquipmentHistory
-from combine.solutions.other_parameters import OtherParameters
-from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution
 from sinex import InputError
 
@@ -171,37 +168,19 @@ class CentresDay:
         """Return a centre's solution, faults included, before any constraint is put on it."""
         random = np.random.default_rng([self.seed, *centre.agency.encode()])
         gnss, rows = TECHNIQUES["gnss"], self.stations[centre.agency]
-        position, parameters = self.truth.position[rows], self.helmert[centre.agency]
-        kinds = np.array(list(gnss.eop_sigmas), "U4")
-        eop_sigma = centre.noise * np.array(list(gnss.eop_sigmas.values()))
-        sigma_enu = centre.noise * self._quality[rows, None] * gnss.sigma_enu
-        roots, shared = station_errors(random, position, sigma_enu)
-        shared_by_eop = eop_sigma[:, None] * random.normal(0, 0.1, (len(kinds), shared.shape[1]))
-        error, covariance = draw(random, roots, eop_sigma, np.vstack([shared, shared_by_eop]))
-        covariance /= centre.variance_factor
-        station_error, eop_error = np.split(error, [position.size])
-        observed = position + displacement(parameters, position) + station_error.reshape(-1, 3)
-        observed += self._shifts(centre.agency)[rows]
-        dates = np.full(len(kinds), self.mjd)
-        eop = OtherParameters.of(
-            kinds,
-            dates,
-            true_eop(kinds, dates) + eop_response(kinds) @ parameters + eop_error,
-            np.sqrt(covariance.diagonal()[position.size :]),
+        domes = [history.domes for history in self._stated_equipment(centre)]
+        span = self.mjd - 0.5, self.mjd + 0.5
+        stated = centre.noise / np.sqrt(centre.variance_factor)
+        solution = observe(
+            random,
+            self._earth.at_epoch(centre.agency, rows, *span, domes=domes),
+            stated * self._quality[rows, None] * gnss.sigma_enu,
+            {kind: stated * sigma for kind, sigma in gnss.eop_sigmas.items()},
+            np.array([self.mjd]),
+            self.helmert[centre.agency],
+            centre.variance_factor,
         )
-        stated = self._stated_equipment(centre)
-        segments = Segments.of(
-            [history.name for history in stated],
-            domes=[history.domes for history in stated],
-            technique="P",
-            description="simulated",
-            first=self.mjd - 0.5,
-            last=self.mjd + 0.5,
-            mean=self.mjd,
-        )
-        epochs = np.full(len(rows), self.mjd)
-        solution = Solution.of(centre.agency, segments, epochs, observed[:, None], covariance)
-        return solution.replace(others=eop, is_simulated=True)
+        return solution.replace(terms=solution.terms + self._shifts(centre.agency)[rows, None])
 
     def solution_file(self, centre: Centre) -> sinex.Sinex:
         """Return what a centre delivers: its constrained solution and the equipment it assumed."""

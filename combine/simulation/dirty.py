@@ -1,18 +1,16 @@
 """A GNSS series with the faults of real ones, none of which its covariances state."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from combine.base.arrays import Floats, Ints
-from combine.formats.lists.discontinuities import discontinuities_of
 from combine.geodesy.axes import SEMI_MAJOR_AXIS, cartesian, from_local, local_axes, to_local
 from combine.geodesy.epochs import parse_epoch
 from combine.simulation import coloured_noise
 from combine.simulation.noise import displacement, station_errors
 from combine.simulation.truth import Truth, make_truth, with_breaks, with_earthquakes
-from combine.solutions.segments import Segments
 from combine.solutions.solution import POSITION, VELOCITY, Solution
 from sinex import Discontinuities
 
@@ -117,8 +115,7 @@ class DirtySeries:
 
     def discontinuities(self) -> Discontinuities:
         """Return the list of the breaks that are known."""
-        triples = np.column_stack([np.arange(len(self._listed.station)), self._listed.station])
-        return discontinuities_of(self._listed.frame.replace(triples=triples))
+        return self._listed.discontinuities()
 
     def solutions(self) -> Iterator[Solution]:
         """Yield the series."""
@@ -128,23 +125,13 @@ class DirtySeries:
         """Return one epoch solution. Its name ends in its number, and its segments have none."""
         design, first = self.design, self.first + number * self.design.interval_days
         draw = self.draw(number)
-        mjd = np.full(len(draw.stations), draw.mjd)
-        rows, covariance = self.truth.segments_at(draw.stations, draw.mjd), draw.stated_covariance
-        position = self.truth.frame.positions(rows, mjd)
+        name, rows = f"gnss{number:05d}", self.truth.segments_at(draw.stations, draw.mjd)
+        last = first + design.interval_days
+        true = self.truth.at_epoch(name, rows, first, last, solution=1, description="")
         planted = draw.noise_enu + self.outliers[number, draw.stations]
-        position += from_local(local_axes(position), planted)
+        position = true.position + from_local(local_axes(true.position), planted)
         position += displacement(draw.parameters, position)
-        names = self.truth.frame.segments.take(rows)
-        segments = Segments.of(
-            names.code,
-            domes=names.domes,
-            technique="P",
-            first=first,
-            last=first + design.interval_days,
-            mean=mjd,
-        )
-        solution = Solution.of(f"gnss{number:05d}", segments, mjd, position[:, None], covariance)
-        return solution.replace(is_simulated=True)
+        return true.replace(terms=position[:, None], covariance=draw.stated_covariance)
 
     def draw(self, number: int) -> Draw:
         """Return one epoch's errors. Its stated covariance lacks the stations' own levels."""
@@ -180,4 +167,4 @@ def _gathered(truth: Truth, random: np.random.Generator, radius: float) -> Truth
     terms = truth.frame.terms.copy()
     terms[:, POSITION] = cartesian(15 + east / np.cos(np.radians(50)), 50 + north, np.zeros(count))
     terms[:, VELOCITY] = terms[0, VELOCITY] + random.normal(0, 5e-4, (count, 3))
-    return Truth(truth.frame.replace(terms=terms), truth.station, truth.site, truth.first_segment)
+    return replace(truth, frame=truth.frame.replace(terms=terms))

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import sinex
+from combine.adjustment.workers import Progress
 from combine.base.wording import listed
 from combine.simulation.forms import SIMULATED
 from combine.simulation.series import TECHNIQUES
@@ -29,12 +30,11 @@ class SimulationFolder:
     """Takes a folder, clearing an earlier simulation out of it unless that was edited.
 
     ``top_files`` are the names that will be written outside the subfolders. An edited
-    configuration stays as it is, and is listed in ``kept``.
+    configuration stays as it is, and ``progress`` says so.
     """
 
-    def __init__(self, path: Path, top_files: Sequence[str]) -> None:
-        self.path = path
-        self.kept: list[str] = []
+    def __init__(self, path: Path, top_files: Sequence[str], progress: Progress) -> None:
+        self.path, self._progress = path, progress
         self._lock = threading.Lock()
         try:
             path.mkdir(parents=True, exist_ok=True)
@@ -54,18 +54,12 @@ class SimulationFolder:
         """Write and record a configuration, unless an edited one is there."""
         if (self.path / name).exists():
             if (self.path / name).read_bytes() != text.encode():
-                self.kept.append(name)
+                remark = "was edited, so it is kept; delete it to have it written anew"
+                self._progress.say(f"{self.path / name} {remark}")
                 return
             (self.path / name).unlink()
         with self._new_file(name) as path:
             write_text(path, text)
-
-    def remarks(self) -> list[str]:
-        """Return what the user should know of the files that were kept."""
-        return [
-            f"{self.path / name} was edited, so it is kept; delete it to have it written anew"
-            for name in self.kept
-        ]
 
     @contextlib.contextmanager
     def _new_file(self, name: str) -> Iterator[Path]:

@@ -10,7 +10,6 @@ from combine.simulation.forms import Form
 from combine.simulation.noise import displacement, draw, station_errors
 from combine.simulation.truth import Truth, linear_terms, make_truth, true_ties
 from combine.solutions.propagation import propagate
-from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution
 
 EPOCH = 1997.0
@@ -89,16 +88,7 @@ def _solution(
     error, covariance = draw(
         random, roots, np.empty(0), np.hstack([shared * is_rate, shared * (1 - is_rate)])
     )
-    own = truth.frame.segments.take(rows)
-    segments = Segments.of(
-        own.code,
-        domes=own.domes,
-        technique=own.technique,
-        description=own.description,
-        first=first,
-        last=last,
-        mean=middle,
-    )
+    segments = truth.observed(rows, first, last)
     solution = Solution.of(name, segments, middle, terms + error.reshape(terms.shape), covariance)
     return propagate(
         solution, np.full(len(rows), parse_epoch(float(random.choice([1993, 1997, 1998]))))

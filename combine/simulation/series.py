@@ -6,14 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from combine.base.arrays import Floats, Ints, Texts
-from combine.formats.lists.discontinuities import discontinuities_of
 from combine.geodesy.axes import from_local, local_axes, local_variances
 from combine.geodesy.epochs import parse_epoch
 from combine.simulation.forms import Form
 from combine.simulation.noise import displacement, draw, station_errors
 from combine.simulation.truth import make_truth, true_ties, with_breaks, with_earthquakes
 from combine.solutions.other_parameters import OtherParameters
-from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution
 from sinex import Discontinuities
 
@@ -114,6 +112,32 @@ def eop_response(kinds: Texts) -> Floats:
     return response
 
 
+def observe(
+    random: np.random.Generator,
+    true: Solution,
+    sigma_enu: Floats,
+    eop_sigmas: Mapping[str, float],
+    days: Floats,
+    parameters: Floats,
+    variance_factor: float = 1.0,
+) -> Solution:
+    """Return true positions as a technique finds them, with Earth orientation for some days.
+
+    The solution is in a frame of its own, which is ``parameters`` away. Its errors have
+    ``variance_factor`` times the covariance that it states.
+    """
+    kinds, dates = np.array(list(eop_sigmas) * len(days), "U4"), np.repeat(days, len(eop_sigmas))
+    position, eop_sigma = true.position, np.tile(list(eop_sigmas.values()), len(days))
+    roots, shared = station_errors(random, position, sigma_enu)
+    shared_by_eop = eop_sigma[:, None] * random.normal(0, 0.1, (len(kinds), shared.shape[1]))
+    error, covariance = draw(random, roots, eop_sigma, np.vstack([shared, shared_by_eop]))
+    of_stations, of_eop = np.split(error * np.sqrt(variance_factor), [position.size])
+    position = position + (displacement(parameters, position) + of_stations.reshape(-1, 3))
+    value = true_eop(kinds, dates) + eop_response(kinds) @ parameters + of_eop
+    eop = OtherParameters.of(kinds, dates, value, np.sqrt(covariance.diagonal()[position.size :]))
+    return true.replace(terms=position[:, None], covariance=covariance, others=eop)
+
+
 class SeriesCampaign:
     """A campaign's truth and ties. Each solution is made on demand, and is the same each time."""
 
@@ -170,8 +194,7 @@ class SeriesCampaign:
 
     def discontinuities(self) -> Discontinuities:
         """Return the list of all breaks."""
-        triples = np.column_stack([np.arange(len(self.truth.station)), self.truth.station])
-        return discontinuities_of(self.truth.frame.replace(triples=triples))
+        return self.truth.discontinuities()
 
     def solutions(self, name: str) -> Iterator[Solution]:
         """Yield a technique's series."""
@@ -179,7 +202,7 @@ class SeriesCampaign:
 
     def solution(self, name: str, number: int) -> Solution:
         """Return one epoch solution, in its own slightly different frame."""
-        design, technique, frame = self.design, TECHNIQUES[name], self.truth.frame
+        design, technique = self.design, TECHNIQUES[name]
         random = np.random.default_rng([design.seed, ord(technique.letter), number])
         parameters = random.normal(0, technique.parameter_sigmas)
         parameters[3] += design.slr_scale_ppb * (name == "slr")
@@ -188,38 +211,15 @@ class SeriesCampaign:
             first, days = first + random.integers(days) - 0.25 * (days > 1), 1
         mjd = first + days / 2
         stations = self._observing(random, technique, number)
-        rows, epochs = self.truth.segments_at(stations, mjd), np.full(len(stations), mjd)
-        position = frame.positions(rows, epochs)
-        sigmas = technique.eop_sigmas if design.earth_orientation else {}
-        kinds = np.array(list(sigmas) * days, "U4")
-        dates = np.repeat(first + 0.5 + np.arange(days), len(sigmas))
-        eop_sigma = np.array(list(sigmas.values()) * days)
-        roots, shared = station_errors(
-            random, position, self._quality[stations, None] * technique.sigma_enu
-        )
-        shared = np.vstack(
-            [shared, eop_sigma[:, None] * random.normal(0, 0.1, (len(kinds), shared.shape[1]))]
-        )
-        error, covariance = draw(random, roots, eop_sigma, shared)
-        error *= np.sqrt(design.variance_factors.get(name, 1.0))
-        true_segments, label = frame.segments.take(rows), f"{name}{number:05d}"
-        segments = Segments.of(
-            true_segments.code,
-            solution=true_segments.solution,
-            domes=true_segments.domes,
-            technique=true_segments.technique,
-            description=true_segments.description,
-            first=first,
-            last=first + days,
-            mean=mjd,
-        )
-        position += displacement(parameters, position) + error[: position.size].reshape(-1, 3)
-        value = true_eop(kinds, dates) + eop_response(kinds) @ parameters + error[position.size :]
-        eop = OtherParameters.of(
-            kinds, dates, value, np.sqrt(covariance.diagonal()[position.size :])
-        )
-        solution = Solution.of(label, segments, epochs, position[:, None], covariance).replace(
-            others=eop, is_simulated=True
+        rows = self.truth.segments_at(stations, mjd)
+        solution = observe(
+            random,
+            self.truth.at_epoch(f"{name}{number:05d}", rows, first, first + days),
+            self._quality[stations, None] * technique.sigma_enu,
+            technique.eop_sigmas if design.earth_orientation else {},
+            first + 0.5 + np.arange(days, dtype=np.float64),
+            parameters,
+            design.variance_factors.get(name, 1.0),
         )
         return self._with_outliers(random, solution)
 

@@ -1,16 +1,19 @@
 """The simulated Earth: stations on moving plates, with breaks, seasons and earthquakes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from combine.base.arrays import Floats, Ints
+from combine.formats.lists.discontinuities import discontinuities_of
 from combine.geodesy.axes import cartesian, from_local, local_axes
 from combine.geodesy.epochs import years_between
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.segments import Segments
 from combine.solutions.solution import SEASONAL, Solution
 from combine.tectonics.plate_models import plate_model
+from sinex import Discontinuities
 
 # Plate, centre (longitude, latitude), spread in degrees, and share of the sites.
 _REGIONS = (
@@ -43,6 +46,24 @@ class Truth:
         """Return the stations' segments at an epoch."""
         ended = np.bincount(self.station, self.frame.segments.end <= mjd).astype(np.int64)
         return self.first_segment[stations] + ended[stations]
+
+    def observed(self, rows: Ints, first: Floats | float, last: float, **stated: Any) -> Segments:
+        """Return segments as a solution of this span has them. It may state other names."""
+        true = self.frame.segments.take(rows).columns()
+        names = {n: true[n] for n in ("code", "solution", "domes", "technique", "description")}
+        return Segments.of(**names | stated, first=first, last=last, mean=(first + last) / 2)
+
+    def at_epoch(self, name: str, rows: Ints, first: float, last: float, **stated: Any) -> Solution:
+        """Return a solution without errors of some segments, at the middle of a span."""
+        segments = self.observed(rows, first, last, **stated)
+        position = self.frame.positions(rows, segments.mean)[:, None]
+        solution = Solution.of(name, segments, segments.mean, position, np.zeros(position.size))
+        return solution.replace(is_simulated=True)
+
+    def discontinuities(self) -> Discontinuities:
+        """Return the list of all breaks. None changes a velocity."""
+        triples = np.column_stack([np.arange(len(self.station)), self.station])
+        return discontinuities_of(self.frame.replace(triples=triples))
 
 
 def make_truth(
@@ -86,15 +107,17 @@ def make_truth(
         for s, t in zip(site, letters, strict=True)
     ]
     segments = Segments.of(codes, domes=domes, technique=letters, description="simulated")
-    frame = _frame(segments, mjd, terms).replace(periods_days=periods_days)
+    frame = _frame(segments, mjd, terms, periods_days)
     return Truth(frame, np.arange(len(site)), site, np.arange(len(site)))
 
 
-def _frame(segments: Segments, mjd: float, terms: Floats) -> Solution:
+def _frame(
+    segments: Segments, mjd: float, terms: Floats, periods_days: tuple[float, ...]
+) -> Solution:
     solution = Solution.of(
         "truth", segments, np.full(len(terms), mjd), terms, np.full(terms.size, 1e-12)
     )
-    return solution.replace(seasonal_mjd=mjd)
+    return solution.replace(seasonal_mjd=mjd, periods_days=periods_days)
 
 
 def _sites(random: np.random.Generator, count: int) -> tuple[Floats, Floats]:
@@ -135,17 +158,9 @@ def with_breaks(
     end = np.append(np.where(np.diff(station) == 0, start[1:], np.inf), np.inf)
     terms = frame.terms[rows]
     terms[:, 0] += total - total[first[station]]
-    columns = frame.segments.take(rows).columns()
-    columns |= {
-        "solution": np.arange(len(rows)) - first[station] + 1,
-        "start": start,
-        "end": end,
-        "first": start,
-        "last": end,
-    }
-    broken = _frame(Segments(**columns), frame.seasonal_mjd, terms).replace(
-        periods_days=frame.periods_days
-    )
+    number, segments = np.arange(len(rows)) - first[station] + 1, frame.segments.take(rows)
+    segments = replace(segments, solution=number, start=start, end=end, first=start, last=end)
+    broken = _frame(segments, frame.seasonal_mjd, terms, frame.periods_days)
     return Truth(broken, station, truth.site, first)
 
 
@@ -157,8 +172,7 @@ def with_earthquakes(truth: Truth, random: np.random.Generator, sites: Ints, mjd
         for row in truth.first_segment[truth.site == site]:
             name = (str(table.code[row]), "A", str(table.domes[row]), round(epoch) + 0.0)
             terms += [(*name, 0, True, east, 0.5), (*name, 1, False, north, 1.0)]
-    frame = truth.frame.replace(post_seismic=PostSeismic.of(terms))
-    return Truth(frame, truth.station, truth.site, truth.first_segment)
+    return replace(truth, frame=truth.frame.replace(post_seismic=PostSeismic.of(terms)))
 
 
 def true_ties(
@@ -177,12 +191,8 @@ def true_ties(
             rows, epochs, linear=True
         ) + truth.frame.post_seismic_offsets(rows, epochs)
         position += (root @ random.normal(size=size + 3)).reshape(-1, 3) + random.normal(0, 0.02, 3)
-        segments = Segments.of(
-            truth.frame.segments.code[rows],
-            domes=truth.frame.segments.domes[rows],
-            first=mjd,
-            last=mjd,
-        )
+        true = truth.frame.segments.take(rows)
+        segments = Segments.of(true.code, domes=true.domes, first=mjd, last=mjd)
         ties.append(
             Solution.of(f"site{10001 + site}", segments, epochs, position[:, None], root @ root.T)
         )

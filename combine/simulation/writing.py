@@ -25,12 +25,7 @@ from combine.simulation.folder import SimulationFolder
 from combine.simulation.forms import as_sinex
 from combine.simulation.long_term import long_term_campaign
 from combine.simulation.noise import displacement
-from combine.simulation.series import (
-    TECHNIQUES,
-    SeriesCampaign,
-    SeriesDesign,
-    eop_response,
-)
+from combine.simulation.series import TECHNIQUES, SeriesCampaign, SeriesDesign, eop_response
 from combine.simulation.sizes import USUAL_STATIONS, stations_of_centres
 from combine.solutions.solution import Solution
 from sinex import InputError
@@ -116,7 +111,7 @@ def _write_truth_and_ties(folder: SimulationFolder, truth: Solution, ties: list[
 
 
 def _write_long_term(path: Path, stations: int, seed: int, progress: Progress) -> Path:
-    folder = SimulationFolder(path, ["truth.snx", "combine.toml"])
+    folder = SimulationFolder(path, ["truth.snx", "combine.toml"], progress)
     truth, deliveries, ties = long_term_campaign(seed, stations)
     _write_truth_and_ties(folder, truth.frame, ties)
     for delivery in deliveries:
@@ -124,14 +119,12 @@ def _write_long_term(path: Path, stations: int, seed: int, progress: Progress) -
         folder.write_sinex(f"solutions/{delivery.solution.name}.snx", content)
     names = [delivery.solution.name for delivery in deliveries]
     folder.write_text("combine.toml", long_term_configuration(names))
-    for remark in folder.remarks():
-        progress.say(remark)
     return path / "combine.toml"
 
 
 def write_centres(day: CentresDay, folder: Path) -> Path:
     """Write the centres' solutions, the site logs, the reference and its core list."""
-    output = SimulationFolder(folder, ["logs.snx", "reference.snx", "core.txt"])
+    output = SimulationFolder(folder, ["logs.snx", "reference.snx", "core.txt"], Progress())
     for centre in day.centres:
         name = f"solutions/{centre.agency.lower()}_{iso_date(day.mjd - 0.5)}.snx"
         output.write_sinex(name, day.solution_file(centre))
@@ -153,7 +146,7 @@ def write_series(campaign: SeriesCampaign, folder: Path, progress: Progress) -> 
     models = {"soln.snx": sinex.Sinex(discontinuities=campaign.discontinuities())}
     if len(truth.post_seismic):
         models["psd.snx"] = post_seismic_sinex(truth.post_seismic)
-    output = SimulationFolder(folder, ["truth.snx", *models, *configurations])
+    output = SimulationFolder(folder, ["truth.snx", *models, *configurations], progress)
     _write_truth_and_ties(output, truth, campaign.ties)
     for name, model in models.items():
         output.write_sinex(name, model)
@@ -172,14 +165,12 @@ def write_series(campaign: SeriesCampaign, folder: Path, progress: Progress) -> 
         list(progress.track(threads.stream(write_one, jobs), "Simulating", len(jobs)))
     for name, text in configurations.items():
         output.write_text(name, text)
-    for remark in output.remarks():
-        progress.say(remark)
     return folder / "one-step.toml"
 
 
 def write_dirty(series: DirtySeries, folder: Path, progress: Progress) -> Path:
     """Write the series, and return the configuration that screens and reweights it."""
-    output = SimulationFolder(folder, ["truth.snx", "soln.snx", "one-step.toml"])
+    output = SimulationFolder(folder, ["truth.snx", "soln.snx", "one-step.toml"], progress)
     _write_truth_and_ties(output, series.truth.frame, [])
     output.write_sinex("soln.snx", sinex.Sinex(discontinuities=series.discontinuities()))
     epochs = series.design.epochs
@@ -187,6 +178,4 @@ def write_dirty(series: DirtySeries, folder: Path, progress: Progress) -> Path:
         output.write_sinex(f"gnss/{solution.name}.snx.gz", as_sinex(solution, "covariance"))
     text = dirty_configuration(iso_date(series.mjd), series.design.periods_days)
     output.write_text("one-step.toml", text)
-    for remark in output.remarks():
-        progress.say(remark)
     return folder / "one-step.toml"
