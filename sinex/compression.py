@@ -1,5 +1,6 @@
 """Inflating a stream in pieces. Its first bytes tell the compression."""
 
+import functools
 import io
 import os
 import re
@@ -35,20 +36,25 @@ def inflate(
     file: io.BufferedReader, stored_bytes: int, path: Path, piece_bytes: int, whole: bool = False
 ) -> Generator[Piece, None, None]:
     """Yield the content in pieces. With ``whole``, a gzip file of usual size comes as one."""
-    magic = file.peek(4)[:4]
+    magic, joined = file.peek(4)[:4], functools.partial(_joined_streams, file, path, piece_bytes)
     if magic.startswith(_GZIP):
         if whole and stored_bytes <= _WHOLE_BYTES // 2:
             if content := _single_gzip_member(file.read()):
                 yield content
                 return
             file.seek(0)
-        yield from _gzip(file, path, piece_bytes)
+        yield from joined("gzip", _gzip_decoder, _GZIP_ERROR)
     elif magic.startswith(_COMPRESS):
         yield from _unix_compress(file, path, piece_bytes)
     elif _BZIP2.match(magic):
-        yield from _bzip2(file, path, piece_bytes)
+        import bz2
+
+        yield from joined("bzip2", bz2.BZ2Decompressor, OSError)
     elif magic == _XZ:
-        yield from _xz(file, path, piece_bytes)
+        import lzma
+
+        new_decoder = functools.partial(lzma.LZMADecompressor, lzma.FORMAT_XZ, _XZ_MEMORY_BYTES)
+        yield from joined("xz", new_decoder, lzma.LZMAError)
     elif magic == _ZSTD:
         remedy = "Unpack it; gzip, .Z, bzip2, xz, zip and tar are read."
         raise InputError("is a zstd archive", remedy, path)
@@ -60,10 +66,6 @@ def inflate(
 def _read_all(file: BinaryIO, piece_bytes: int) -> Iterator[bytes]:
     while piece := file.read(max(piece_bytes, 4096)):
         yield piece
-
-
-def _gzip(file: BinaryIO, path: Path, piece_bytes: int) -> Iterator[Piece]:
-    return _joined_streams(file, path, piece_bytes, "gzip", _gzip_decoder, _GZIP_ERROR)
 
 
 def _gzip_decoder() -> igzip_lib.IgzipDecompressor:
@@ -107,21 +109,6 @@ def _unix_compress(file: BinaryIO, path: Path, piece_bytes: int) -> Iterator[byt
         raise failures[0]
     if failures:
         raise InputError(f"the .Z stream is corrupt ({failures[0]})", DAMAGED, path)
-
-
-def _bzip2(file: BinaryIO, path: Path, piece_bytes: int) -> Iterator[Piece]:
-    import bz2
-
-    return _joined_streams(file, path, piece_bytes, "bzip2", bz2.BZ2Decompressor, OSError)
-
-
-def _xz(file: BinaryIO, path: Path, piece_bytes: int) -> Iterator[Piece]:
-    import lzma
-
-    def new_decoder() -> lzma.LZMADecompressor:
-        return lzma.LZMADecompressor(lzma.FORMAT_XZ, _XZ_MEMORY_BYTES)
-
-    return _joined_streams(file, path, piece_bytes, "xz", new_decoder, lzma.LZMAError)
 
 
 def _joined_streams(

@@ -5,9 +5,10 @@ import datetime
 import os
 import re
 import tomllib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -219,23 +220,14 @@ class Document(_Table):
     output: OutputTable = Field(default_factory=OutputTable)
 
 
-TABLES: dict[str, type[_Table]] = {
-    "frame": FrameTable,
-    "input": InputTable,
-    "ties": TiesTable,
-    "datum": DatumTable,
-    **dict.fromkeys(("origin", "scale", "orientation"), DatumEntry),
-    "celestial": CelestialEntry,
-    "weighting": WeightingTable,
-    "outliers": OutliersTable,
-    "noise": NoiseTable,
-    "detection": DetectionTable,
-    "metadata": MetadataTable,
-    "loading": LoadingTable,
-    "cache": CacheTable,
-    "solver": SolverTable,
-    "output": OutputTable,
-}
+def _tables_in(table: type[_Table]) -> Iterator[tuple[str, type[_Table]]]:
+    for name, field in table.model_fields.items():
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, _Table):
+                yield from [(name, kind), *_tables_in(kind)]
+
+
+TABLES = dict(_tables_in(Document))
 
 
 def keys_of(table: type[pydantic.BaseModel]) -> list[str]:

@@ -52,7 +52,8 @@ class PlateModel:
         up = axes_at(*place.T)[:, 2]
         is_near = []
         for plate in self.rotations:
-            longitude, latitude, radius = np.array(_ROUGH_CAPS[plate], float).T
+            _, circles = _PLATES[plate]
+            longitude, latitude, radius = np.array(circles, float).T
             centres = axes_at(longitude, latitude)[:, 2]
             is_near.append((up @ centres.T > np.cos(np.radians(radius))).any(axis=1))
         return np.array(is_near)
@@ -61,50 +62,30 @@ class PlateModel:
         return paragraphs(f"PlateModel {self.name}: {self.source}", wrapped(self.rotations))
 
 
-# Circles (longitude, latitude, radius in degrees) that generously cover each plate. They only
-# serve to keep a map from matching a site with a plate on the other side of the Earth.
-_ROUGH_CAPS = {
-    "AMUR": [(123, 46, 15)],
-    "ANTA": [(0, -90, 48)],
-    "ARAB": [(47, 25, 15)],
-    "AUST": [(135, -27, 42)],
-    "CARB": [(-75, 14, 16)],
-    "COCO": [(-93, 9, 12)],
-    "EURA": [(10, 55, 33), (85, 50, 45), (110, 10, 22)],
-    "INDI": [(77, 14, 22)],
-    "JUFU": [(-127, 45, 5)],
-    "NAZC": [(-92, -20, 25)],
-    "NOAM": [(-90, 55, 45), (170, 62, 25)],
-    "NUBI": [(8, 3, 45)],
-    "PCFC": [(-160, -5, 58), (165, 28, 28), (-125, 30, 15)],
-    "PHIL": [(134, 19, 16)],
-    "RIVR": [(-107, 20, 4)],
-    "SCOT": [(-50, -57, 15)],
-    "SOAM": [(-48, -20, 40)],
-    "SOMA": [(47, -14, 28)],
-}
-# Four-letter code, Bird's (2003) two-letter code, and names.
+# By four-letter code: Bird's (2003) two-letter code and other names, and circles (longitude,
+# latitude, radius in degrees) that generously cover the plate. Those only serve to keep a map from
+# matching a site with a plate on the other side of the Earth.
 _PLATES = {
-    "AMUR": ("AM", "AMURIA", "AMURIAN"),
-    "ANTA": ("AN", "ANTARCTICA", "ANTARCTIC"),
-    "ARAB": ("AR", "ARABIA", "ARABIAN"),
-    "AUST": ("AU", "AUSTRALIA", "AUSTRALIAN"),
-    "CARB": ("CA", "CARIBBEAN"),
-    "COCO": ("CO", "COCOS"),
-    "EURA": ("EU", "EURASIA", "EURASIAN"),
-    "INDI": ("IN", "INDIA", "INDIAN"),
-    "JUFU": ("JF", "JUANDEFUCA"),
-    "NAZC": ("NZ", "NAZCA"),
-    "NOAM": ("NA", "NORTHAMERICA", "NORTHAMERICAN"),
-    "NUBI": ("AF", "NU", "AFRC", "AFRICA", "NUBIA", "NUBIAN"),
-    "PCFC": ("PA", "PACIFIC"),
-    "PHIL": ("PS", "PHILIPPINE", "PHILIPPINESEA"),
-    "RIVR": ("RI", "RIVERA"),
-    "SCOT": ("SC", "SCOTIA"),
-    "SOAM": ("SA", "SOUTHAMERICA", "SOUTHAMERICAN"),
-    "SOMA": ("SO", "SOMALIA", "SOMALIAN"),
+    "AMUR": ("AM AMURIA AMURIAN", [(123, 46, 15)]),
+    "ANTA": ("AN ANTARCTICA ANTARCTIC", [(0, -90, 48)]),
+    "ARAB": ("AR ARABIA ARABIAN", [(47, 25, 15)]),
+    "AUST": ("AU AUSTRALIA AUSTRALIAN", [(135, -27, 42)]),
+    "CARB": ("CA CARIBBEAN", [(-75, 14, 16)]),
+    "COCO": ("CO COCOS", [(-93, 9, 12)]),
+    "EURA": ("EU EURASIA EURASIAN", [(10, 55, 33), (85, 50, 45), (110, 10, 22)]),
+    "INDI": ("IN INDIA INDIAN", [(77, 14, 22)]),
+    "JUFU": ("JF JUANDEFUCA", [(-127, 45, 5)]),
+    "NAZC": ("NZ NAZCA", [(-92, -20, 25)]),
+    "NOAM": ("NA NORTHAMERICA NORTHAMERICAN", [(-90, 55, 45), (170, 62, 25)]),
+    "NUBI": ("AF NU AFRC AFRICA NUBIA NUBIAN", [(8, 3, 45)]),
+    "PCFC": ("PA PACIFIC", [(-160, -5, 58), (165, 28, 28), (-125, 30, 15)]),
+    "PHIL": ("PS PHILIPPINE PHILIPPINESEA", [(134, 19, 16)]),
+    "RIVR": ("RI RIVERA", [(-107, 20, 4)]),
+    "SCOT": ("SC SCOTIA", [(-50, -57, 15)]),
+    "SOAM": ("SA SOUTHAMERICA SOUTHAMERICAN", [(-48, -20, 40)]),
+    "SOMA": ("SO SOMALIA SOMALIAN", [(47, -14, 28)]),
 }
-_CODES = {name: code for code, names in _PLATES.items() for name in names}
+_CODES = {name: code for code, (names, _) in _PLATES.items() for name in names.split()}
 
 
 def plate_code(name: str) -> str:
