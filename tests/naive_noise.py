@@ -76,21 +76,25 @@ def robust_rms(values):
     return math.sqrt(np.mean(sizes[sizes < 3.5 * 1.4826 * sizes[len(sizes) // 2]] ** 2))
 
 
-def from_neighbours(values, least):
+def from_neighbours(values, sigma):
     """Return each value less the mean of its sound neighbours, in the scatter of those offsets."""
     starts = np.clip(np.arange(len(values)) - 4, 0, len(values) - 9)
     medians = np.array([np.median(values[start : start + 9]) for start in starts])
-    limit, offsets = 3.5 * max(robust_rms(values - medians), least), []
+    sigma, offsets = sigma * np.ones(len(values)), []
+    limit = 3.5 * sigma * max(robust_rms((values - medians) / sigma), 1)
     for i, (start, median) in enumerate(zip(starts, medians, strict=True)):
-        others = np.delete(values[start : start + 9], i - start)
-        offsets.append(values[i] - others[np.abs(others - median) < limit].mean())
-    return np.array(offsets) / max(robust_rms(np.array(offsets)), least)
+        near = [j for j in range(start, start + 9) if j != i and abs(values[j] - median) < limit[j]]
+        offsets.append(values[i] - np.average(values[near], weights=sigma[near] ** -2))
+    return offsets / sigma / max(robust_rms(offsets / sigma), 1)
 
 
-def chi_squared_in_time(residual_enu):
+def chi_squared_in_time(residual_enu, relative_sigma=1.0):
     """The test of a series whose scatter is at least that of its differences."""
-    least = 1.4826 * np.median(np.abs(np.diff(residual_enu, axis=0)), axis=0) / math.sqrt(2)
-    return sum(from_neighbours(*pair) ** 2 for pair in zip(residual_enu.T, least, strict=True))
+    sigma, total = relative_sigma * np.ones(len(residual_enu)), 0.0
+    for values in residual_enu.T:
+        least = 1.4826 * np.median(np.abs(np.diff(values)) / np.hypot(sigma[1:], sigma[:-1]))
+        total += from_neighbours(values, least * sigma) ** 2
+    return total
 
 
 def sigmas_within_the_network(solution):

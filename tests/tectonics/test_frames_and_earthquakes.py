@@ -187,3 +187,15 @@ def test_python_refuses_a_field_of_another_plate():
         combine.transform(
             points, combine.transformation("IGS14", "IGS20"), 2000, velocity_field=field
         )
+
+
+@pytest.mark.parametrize("ratio", [0.97, 1.03])
+def test_how_large_a_departure_has_to_be(ratio):
+    slow = PostSeismic.of([("S002", "A", "", QUAKE, 0, False, ratio * 0.002, 0.1)])
+    for frame, first, last in (
+        (frame_with(step=ratio * 0.01), 2010, 2012),
+        (frame_with(step=ratio * 0.1), 2012, 2014),  # it may still relax
+        (frame_with(faster=ratio * 3 * np.sqrt(3 * 4e-8)), 2012, 2030),
+        (frame_with().with_post_seismic(slow), 2010, 2014),
+    ):
+        assert ("S002" in moved_notes(frame, first, last)) == (ratio > 1)

@@ -207,3 +207,10 @@ def test_a_moved_point_gains_the_fields_variance_times_the_years_squared(adaptiv
     variance = np.append((4e-3 * field.predict(95.0, 33.0).sigma[0]) ** 2, 0) + 1e-6
     axes = east_north_up(position[0])
     np.testing.assert_allclose(axes @ moved.covariance @ axes.T, np.diag(variance), 1e-4, 1e-12)
+
+
+@pytest.mark.parametrize(("spacing", "reach"), [(0.1, 100 / 111.2), (1.0, 3.0)])
+def test_a_point_is_outside_beyond_three_spacings_and_100_kilometres(spacing, reach):
+    sites = dataclasses.replace(made(5), longitude=np.zeros(5), latitude=-spacing * np.arange(5))
+    field = fit_velocity_field(Velocities(sites), covariance=FUNCTIONS)
+    assert field.predict(0.0, reach * np.array([0.98, 1.02])).outside.tolist() == [False, True]

@@ -2,7 +2,10 @@
 
 import numpy as np
 import pytest
+from campaigns import combined
+from made_series import as_table, epochs, places
 from naive_noise import (
+    SEASONS,
     chi_squared_in_time,
     least_squares,
     likeliest_noise,
@@ -12,10 +15,13 @@ from naive_noise import (
 )
 from scipy import linalg, optimize, stats
 
-from combine import Detection
+from combine import Detection, detect_breaks
 from combine.geodesy.motion import PostSeismic
+from combine.trajectories.components import under_fitted_noise
 from combine.trajectories.fitting import fit_trajectory
-from combine.trajectories.model import Break
+from combine.trajectories.model import Break, Model
+from combine.trajectories.onsets import best_onset
+from combine.trajectories.outliers import offsets_from_neighbours, stands_out
 from combine.trajectories.station_series import Candidates, StationSeries
 
 MJD = 55000.0 + 14 * np.arange(120)
@@ -188,9 +194,9 @@ def test_an_epoch_goes_if_its_sigma_is_ten_times_the_median():
     assert np.flatnonzero(~fitted(WHITE, sigma).is_used).tolist() == [50]
 
 
-@pytest.mark.parametrize(("epochs", "model"), [(21, "white"), (22, "white+flicker")])
-def test_coloured_noise_needs_twenty_spare_epochs(epochs, model):
-    assert fitted(WHITE[:epochs], mjd=MJD[:epochs], periods_days=()).noise[0].model == model
+@pytest.mark.parametrize(("count", "model"), [(21, "white"), (22, "white+flicker")])
+def test_coloured_noise_needs_twenty_spare_epochs(count, model):
+    assert fitted(WHITE[:count], mjd=MJD[:count], periods_days=()).noise[0].model == model
 
 
 @pytest.mark.parametrize(("days", "disturbances"), [(84, 1), (98, 0)])
@@ -245,3 +251,78 @@ def test_auto_takes_a_richer_noise_if_it_lowers_the_bayesian_criterion():
     assert 0.8 < drop[0] < 1 < drop[1] < 1.2
     chosen = [noise.model for noise in fitted(enu, noise="auto").noise]
     assert [model == "white+flicker" for model in chosen[:2]] == [True, False]
+
+
+def test_every_epochs_chi_squared_against_its_neighbours_under_long_tails():
+    random = np.random.default_rng(5)
+    relative = random.uniform(0.7, 2, len(MJD))
+    enu = 1e-3 * relative[:, None] * random.standard_t(3, (len(MJD), 3))
+    _, found = offsets_from_neighbours(enu, np.outer(relative, [1, 2, 3]))
+    np.testing.assert_allclose(found, chi_squared_in_time(enu, relative), rtol=1e-6)
+
+
+@pytest.mark.parametrize(("roughness", "is_trend"), [(0.14, True), (0.16, False)])
+def test_the_last_five_epochs_are_a_trend_if_they_scatter_by_under_0_15_of_their_rise(
+    roughness, is_trend
+):
+    enu = WHITE.copy()
+    enu[-5:, 0] = np.linspace(0, 1, 5) + roughness * np.array([2, -1, -2, -1, 2]) / np.sqrt(2.8)
+    assert stands_out(enu, np.ones(enu.shape)).any() != is_trend
+
+
+def proposed(enu, **keywords):
+    files = epochs("a", places(1), MJD - 55197, enu[:, None])
+    result = combined({"a": as_table(files)}, 2010.0, {}, {"estimate": ()})
+    return len(detect_breaks(result, **keywords))
+
+
+def test_a_step_that_is_proposed_from_residuals_has_six_sigmas_and_three_millimetres():
+    pair = either_side(lambda enu: gain(enu, PLAIN, STEP), STEP, 36.0)
+    assert [proposed(enu, least_metres=0) for enu in pair] == [0, 1]
+    assert [proposed(WHITE / 100 + np.outer(mm * 1e-3 * STEP, EAST)) for mm in (2.9, 3.1)] == [0, 1]
+
+
+def gain_of_a_relaxation(values):
+    """That of the best single term."""
+    design = np.column_stack([PLAIN, STEP])
+    covariance = noise_covariance(MJD, *likeliest_noise(MJD, design, values, None, True))
+    times = np.geomspace(7 / 365.25, YEARS[-1], 20)
+    curves = [curve(logarithmic, 1, time) for logarithmic in (True, False) for time in times]
+    contrasts = linalg.null_space(design.T)
+    root = np.linalg.cholesky(contrasts.T @ covariance @ contrasts)
+    white = np.linalg.solve(root, contrasts.T @ np.column_stack([values, *curves]))
+    correlation = (
+        white[:, 0] @ (white / np.linalg.norm(white, axis=0)) / np.linalg.norm(white[:, 0])
+    )
+    return -len(root) * np.log(1 - np.max(correlation[1:] ** 2))
+
+
+@pytest.mark.parametrize(
+    ("is_earthquake", "in_north", "bound"),
+    [(True, 0, 2 * np.log(120)), (False, 0, 2 * np.log(120) + 3), (True, 0.03, 4.0)],
+)
+def test_a_relaxation_passes_the_bayesian_criterion_or_beside_another_akaikes(
+    is_earthquake, in_north, bound
+):
+    shape, wanted, found = curve(False, 1, 0.08), Detection(post_seismic=True), []
+    for target in bound * np.array([0.94, 1.06]):
+        size = optimize.brentq(
+            lambda size, t=target: gain_of_a_relaxation(WHITE[:, 0] + size * shape) - t,
+            0,
+            0.02,
+            rtol=2e-3,
+        )
+        enu = WHITE + np.column_stack([size * shape, curve(False, in_north, 0.5), 0 * shape])
+        fit = fitted(enu, listed=listed(is_earthquake=is_earthquake), wanted=wanted)
+        assert fit.is_used.all()
+        found.append(0 in fit.post_seismic.axis)
+    assert found == [False, True]
+
+
+def test_the_chi_squared_of_a_relaxation_without_a_step():
+    enu, model = WHITE + curve(True, 2e-3, 0.25)[:, None], Model(MJD.mean(), SEASONS)
+    series = StationSeries("TEST", MJD, enu, np.ones(enu.shape))
+    components = under_fitted_noise(series, model, "white+flicker", True)
+    dates = best_onset(components, model, 0.0).mjd + np.array([-7, 0, 7])
+    best = max(gain(enu, PLAIN, np.log1p((MJD - date).clip(min=0) / 91.3)) for date in dates)
+    assert [best_onset(components, model, f * best) is None for f in (0.98, 1.02)] == [False, True]

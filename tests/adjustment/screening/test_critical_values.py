@@ -18,6 +18,7 @@ from screened import rejected
 from small_networks import DAY, MJD, solution
 
 from combine import Detection, Frame, Weighting
+from combine.solutions.other_parameters import OtherParameters
 
 DAYS, MIDDLE = 14.0 * np.arange(-30, 31), 30
 FIRST_STATION = "rejected S000 20001M001 in a 30"
@@ -168,3 +169,90 @@ def test_variance_components_end_where_each_inputs_squares_are_its_redundancy():
         residual, redundancy = naive.residuals[name], naive.redundancy[name]
         ratio = residual @ np.linalg.solve(covariance, residual) / redundancy
         assert ratio == pytest.approx(1, abs=0.1 * np.sqrt(2 / redundancy))
+
+
+def test_a_quiet_station_is_judged_in_time_by_the_factor_of_its_input():
+    enu = quiet(16)
+    enu[:, 1:] = 3 * (-1.0) ** np.arange(len(DAYS))[:, None, None]
+    enu[MIDDLE - 8 : MIDDLE + 9, 0, 0], enu[MIDDLE, 0, 1] = 30.0, 20.0
+    squares = (enu - enu.mean(axis=0)) ** 2
+    squares[MIDDLE - 8 : MIDDLE + 9, 0] = np.nan  # a file's factor leaves its suspects out
+    factor = np.median(np.nanmean(squares, axis=(1, 2)))
+    size, _ = logged(held(enu))[FIRST_STATION]
+    assert size == pytest.approx(in_sigmas(20**2 / factor), abs=0.06)
+
+
+@pytest.mark.parametrize(("sigmas", "count"), [(1.35, 1), (1.65, 0)])
+def test_the_frame_is_the_guide_where_the_neighbours_are_within_one_and_a_half_sigmas(
+    sigmas, count
+):
+    enu = quiet(16)
+    enu[MIDDLE - 5 : MIDDLE + 6, 0, 0] = np.sqrt(chi_squared_of(sigmas)) / (1 - 11 / 61)
+    enu[MIDDLE, 0, 0] += 4.0
+    assert len(logged(held(enu))) == count
+
+
+def test_of_three_markers_the_odd_one_is_measured_against_the_mean_of_the_others():
+    enu, position = quiet(3), np.array([places(4, marker)[0] for marker in (1, 2, 3)])
+    enu[:, 0, 0] = 4e-3 * DAYS / 365.25
+    files = epochs("a", position, DAYS, enu, 2e-3, numbers=[0, 0, 0], marker=[1, 2, 3])
+    result = combined({"a": as_table(files)}, 2010.0, {}, {"estimate": ()}, weighting=AT_FOUR)
+    expected = 4e-3 / (2e-3 * SIGMA_OF_A_RATE * np.sqrt(1 + 1 / 2)), 4.0
+    assert list(logged(result).values()) == [pytest.approx(expected, abs=0.06)]
+
+
+def with_poles(name, errors):
+    """Exact stations, and a pole a day with a sigma of 0.1 mas. The errors are in that sigma."""
+    poles = OtherParameters.of(
+        ["XPO"] * len(errors), MJD + 0.5 + np.arange(len(errors)), 0.1 * errors, 0.1
+    )
+    variances = np.append(np.full(12, 1e-6), poles.sigma**2)
+    stations = solution(places(4) + 1e-6 * ord(name), name=name)
+    return stations.replace(others=poles, covariance=variances, is_simulated=True)
+
+
+@pytest.mark.parametrize("days", [19, 20])
+@pytest.mark.parametrize("ratio", [0.98, 1.02])
+def test_a_pole_is_tested_against_the_others_and_from_twenty_by_their_median(days, ratio):
+    errors = 2.0 * (-1) ** np.arange(days)
+    factor = 4 * 2 / 3 / stats.chi2.median(1) if days >= 20 else 1.0
+    errors[3] = 4 * ratio * np.sqrt(factor * 3 / 2)
+    inputs = {name: [with_poles(name, errors * (name == "a"))] for name in "abc"}
+    log = logged(combined(inputs, DAY, {}, {"estimate": ()}, weighting=AT_FOUR))
+    assert [size for size, _ in log.values()] == [pytest.approx(4.08, abs=0.06)] * (ratio > 1)
+
+
+def two_inputs(stations, variance_ratio):
+    first = solution(places(stations), 1e-6 * variance_ratio, name="a")
+    inputs = {"a": [first], "b": [solution(places(stations) + 0.03, name="b")]}
+    result = combined(inputs, DAY, {}, {"estimate": ()}, weighting=Weighting("input"))
+    return (result.inputs.applied_factor[:2] > 1).tolist()
+
+
+def test_a_component_needs_a_redundancy_of_three_or_twenty_checked_coordinates():
+    assert two_inputs(2, 3.1 / 2.9) == [True, False]
+    assert [two_inputs(stations, 100.0) for stations in (6, 7)] == [[True, False], [True, True]]
+
+
+def tied(redundancy, weighting):
+    """A tie that misses by 30 mm on each axis, between markers with sigmas of 1 mm."""
+    ends, names = np.array([places(4)[0], places(4, 2)[0]]), {"numbers": [0, 0], "marker": [1, 2]}
+    variance = 1e-6 * redundancy / (3 - redundancy)
+    tie = solution(ends + np.array([[0], [0.03]]), variance, name="tie", **names)
+    inputs = {"a": [solution(ends, **names)]}
+    return combined(inputs, DAY, {}, {"estimate": ()}, ties=[tie], weighting=weighting), variance
+
+
+def test_a_tie_gets_a_factor_from_a_redundancy_of_a_tenth_on():
+    assert tied(0.095, Weighting(tie_components="each"))[0].ties.applied_factor == [1]
+    result, variance = tied(0.105, Weighting(tie_components="each"))
+    assert 2 * (result.ties.applied_factor * variance + 1e-6) == pytest.approx(0.03**2, rel=0.08)
+
+
+def test_a_ties_normalised_discrepancy_is_over_its_own_sigma():
+    result, variance = tied(1.0, Weighting())
+    sigma = np.sqrt(2 * variance * (1 / 3) * result.variance_factor)
+    assert result.ties.redundancy == pytest.approx([1.0])
+    assert result.ties.normalised_enu == pytest.approx(
+        result.ties.discrepancy_enu / sigma, rel=1e-3
+    )
