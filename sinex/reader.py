@@ -120,7 +120,7 @@ class _Reader:
                 if not cursor.has_more():
                     if header is not None:
                         self._warn("%ENDSNX is missing; the file may lack its last blocks")
-                    return None
+                    return
                 line = cursor.peek().upper()
                 self._spend(len(cursor.skip_line()) + 1000)
                 if line.startswith("%ENDSNX"):

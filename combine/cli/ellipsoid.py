@@ -17,7 +17,7 @@ def perform(options: argparse.Namespace) -> None:
 
     values = constants(options.name)
     if options.json:
-        return print_json({name: value for name, (value, _) in values.items()})
+        return print_json({name: value for name, (value, _) in values.items()}, False)
     rows = (
         [name.replace("_", " "), unit, f"{value:.13g}"] for name, (value, unit) in values.items()
     )

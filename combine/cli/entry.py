@@ -102,8 +102,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run(words: list[str]) -> int:
     options = build_parser(words[0] if words else None).parse_args(words)
     from combine.cli.files import guarded_outputs
+    from combine.cli.terminal import warnings_given
     from sinex import InputError
 
+    warnings_given.clear()
     try:
         with guarded_outputs(options):
             status: int | None = options.perform(options)

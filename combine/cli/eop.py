@@ -19,7 +19,7 @@ def perform(options: argparse.Namespace) -> None:
     comparison = compare_eop(read_result(options.result))
     warn(comparison.notes)
     if options.json:
-        print_json(comparison.statistics)
+        print_json(comparison.statistics, with_warnings=False)  # its keys are the types
         return
     rows = [
         [kind, of["unit"], of["count"], *numbers([of["mean"], of["std"], of["rms"]], 4)]

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from combine.base.wording import listed
+from combine.base.wording import as_records, listed
 from combine.cli import flags
 from combine.cli.terminal import print_json, warn
 
@@ -22,7 +22,7 @@ def perform(options: argparse.Namespace) -> None:
 
     facts = describe(options.file)
     if options.json:
-        return print_json(facts)
+        return print_json(facts | {"warnings": as_records(facts.get("notes", []))})
     notes = facts.pop("notes", [])
     for name, value in facts.items():
         if isinstance(value, dict):

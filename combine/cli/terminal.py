@@ -10,11 +10,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from combine.adjustment.workers import Progress
+from combine.base.wording import as_records
 from combine.report.text.notices import by_urgency, shortened
 
 Item = TypeVar("Item")
 # A large run warns with lists of hundreds of stations, which would push its summary off the screen.
 _WARNING_WIDTH, _WARNINGS_SHOWN = 300, 30
+# What the running command has warned of, which its JSON repeats.
+warnings_given: list[str] = []
 
 
 class TerminalProgress(Progress):
@@ -37,6 +40,7 @@ class TerminalProgress(Progress):
 def warn(texts: Iterable[str], in_full: str | None = None, label: str = "warning") -> None:
     """Print warnings; shortened if ``in_full`` says where all can be read."""
     every = list(texts)
+    warnings_given.extend(every)
     for text in every[:_WARNINGS_SHOWN] if in_full else every:
         line = shortened(text, _WARNING_WIDTH, in_full) if in_full else text
         print(f"{label}: {line}", file=sys.stderr)
@@ -59,8 +63,10 @@ def warn_by_urgency(texts: Iterable[str], in_full: str) -> int:
     return len(urgent)
 
 
-def print_json(value: Any) -> None:
+def print_json(value: dict[str, Any], with_warnings: bool = True) -> None:
     """Print strict JSON: arrays become lists, and NaN null."""
+    if with_warnings:
+        value = {"warnings": as_records(warnings_given)} | value
     print(json.dumps(_plain(value), indent=1, allow_nan=False))
 
 

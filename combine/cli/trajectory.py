@@ -78,9 +78,7 @@ def perform(options: argparse.Namespace) -> None:
     with workers_for(len(paths), options.workers) as pool:
         fitted = each_trajectory(paths, request, pool, TerminalProgress(), notes, options.plot)
         summaries = [products.Summary.of(fit) for fit in fitted]
-    if options.json:
-        print_json({"stations": [products.as_json(summary) for summary in summaries]})
-    else:
+    if not options.json:
         print(_as_text(summaries))
     warn(notes)
     fits = [summary.fit for summary in summaries]
@@ -90,6 +88,8 @@ def perform(options: argparse.Namespace) -> None:
         warn(products.write_models(fits, options.save_post_seismic))
     if options.output:
         warn(products.write_velocity_table(fits, options.output))
+    if options.json:
+        print_json({"stations": [products.as_json(summary) for summary in summaries]})
 
 
 def _as_text(summaries: list[products.Summary]) -> str:

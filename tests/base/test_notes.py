@@ -1,9 +1,11 @@
 """Warnings keep their kind, severity and subjects wherever they go."""
 
 import itertools
+import json
 import pickle
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import h5py
 from campaigns import KINDS
@@ -74,3 +76,13 @@ def test_a_result_file_keeps_them_and_an_older_one_gets_them(series, tmp_path):
     record = read_result(path).provenance
     assert as_records(record.warnings[:-1]) == as_records(old)
     assert as_records(record.datum) == as_records(result.provenance.datum)
+
+
+def test_json_repeats_the_warnings_of_its_own_command_alone(cli, demo):
+    Path("list.txt").write_text(
+        "\n".join([*read_result(demo / "result.h5").frame.segments.code, "NONE"])
+    )
+    words = ["compare", demo / "result.h5", demo / "result.h5", "--json"]
+    (warning,) = json.loads(cli(*words, "--stations", "list.txt").out)["warnings"]
+    assert (warning["kind"], warning["subjects"]) == ("absent_station", {"station": ["NONE"]})
+    assert json.loads(cli(*words).out)["warnings"] == []

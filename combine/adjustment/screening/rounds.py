@@ -32,7 +32,7 @@ from combine.adjustment.solver.fit import Fit
 from combine.adjustment.solver.plan import Decisions, Plan, make_plan
 from combine.adjustment.workers import Workers
 from combine.base.arrays import Bools, Floats
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed, restated
 from combine.numerics import grouping
 from sinex import InputError
 
@@ -134,7 +134,8 @@ class Screening:
     def log(self) -> list[str]:
         """Return a line per finding, by the round that first made it."""
         findings = sorted(self._state.findings, key=lambda finding: self._round_of[finding.subject])
-        return [f"round {self._round_of[f.subject]}: {f.describe(self._data)}" for f in findings]
+        lines = ((self._round_of[f.subject], f.describe(self._data)) for f in findings)
+        return [restated(line, f"round {number}: {line}") for number, line in lines]
 
     def all_notes(self) -> list[str]:
         """Return the warnings on what screening saw, and on what it could not do."""
@@ -303,7 +304,8 @@ class Screening:
         latest = max(self._round_of[finding.subject] for finding in state.findings)
         findings = essential or [f for f in state.findings if self._round_of[f.subject] == latest]
         actions = listed((finding.describe(self._data) for finding in findings), 5)
-        self._notes_on_stops.append(f"screening stopped, since {error.cause} once it has {actions}")
+        text = f"screening stopped, since {error.cause} once it has {actions}"
+        self._notes_on_stops.append(Note("screening_stopped", text))
         taken_back = set(findings)
         for kept in (state.permanent, state.in_network, state.in_series):
             kept[:] = [finding for finding in kept if finding not in taken_back]

@@ -165,7 +165,7 @@ def _period(entry: _Entry, path: Path, notes: list[str]) -> tuple[float, float] 
         return start, math.inf if end is None else end
     if entry.text("Receiver Type") or entry.text("Antenna Type"):
         cause = f"entry {entry.number} has no date of installation, and is left out"
-        notes.append(located(cause, path, entry.line))
+        notes.append(Note("unreadable_date", located(cause, path, entry.line), file=path))
     return None
 
 

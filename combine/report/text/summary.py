@@ -6,7 +6,7 @@ import numpy as np
 
 from combine.adjustment.result import Result, StationNoise, Ties
 from combine.base.arrays import Ints, Texts
-from combine.base.wording import counted, listed
+from combine.base.wording import counted, listed, of_kind
 from combine.report.text.acceptance import eop_section, further_sections, reference_sections
 from combine.report.text.layout import (
     AXES,
@@ -60,7 +60,7 @@ def summary(result: Result) -> str:
         found = listed(counted(count, _KINDS[kind]) for kind, count in sorted(kinds.items()))
         sections.append(f"Found {found}; export --format discontinuities lists them.")
     if result.provenance.rejections:
-        untied = sum("untied" in text for text in result.provenance.rejections)
+        untied = len(of_kind(result.provenance.rejections, "untied"))
         rejected = counted(len(result.provenance.rejections) - untied, "observation")
         screening = f"Screening rejected {rejected}"
         if untied:
