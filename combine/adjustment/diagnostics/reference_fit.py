@@ -9,7 +9,7 @@ from combine.adjustment.parameters.family import Alignment
 from combine.adjustment.result import ReferenceFit
 from combine.adjustment.solver.plan import Plan
 from combine.base.arrays import Bools, Floats
-from combine.base.wording import Note, listed
+from combine.base.wording import Note, listed, prefixed
 from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes, to_local
 from combine.geodesy.helmert_fit import (
@@ -98,15 +98,8 @@ def notes_on_misfits(plan: Plan, correction: Floats) -> list[str]:
         if is_dropped.any():
             sizes = np.linalg.norm(differences[is_dropped], axis=2)
             codes = plan.segments.table.code[offered.segments[is_dropped]]
-            text = f"{offered.name}: dropped from the alignment, as they misfit: "
-            notes.append(
-                Note(
-                    "reference_misfit",
-                    text + _with_sizes(codes, sizes),
-                    station=codes,
-                    file=offered.name,
-                )
-            )
+            text = f"dropped from the alignment, as they misfit: {_with_sizes(codes, sizes)}"
+            notes.append(prefixed(Note("reference_misfit", text, station=codes), file=offered.name))
         elif not offered.is_screened:
             notes += _notes_on_outliers(plan, offered, differences)
         elif len(offered.segments) <= FEWEST_TO_KEEP:

@@ -61,14 +61,10 @@ def notes_on_missing_loads(
         absent = [_origin(load[0]) for load in fullest if origins.isdisjoint(map(_origin, load))]
         # Files that each station has to itself do not tell which load is which.
         which = f" ({listed(absent)})" if len(absent) == count else ""
-        lack = f"{count} of the {len(fullest)} loads{which}"
+        lack = f"stations that lack {count} of the {len(fullest)} loads{which}"
         names_by_lack[lack].append(stations.names.label(station))
     return [
-        Note(
-            "loading_partial",
-            f"stations that lack {lack} are corrected by the rest:",
-            station=names,
-        )
+        Note("loading_partial", f"{lack} are corrected by the rest:", station=names)
         for lack, names in names_by_lack.items()
     ]
 

@@ -136,25 +136,19 @@ def _on_models(
         is_used |= (has_code | has_domes) & is_modelled
         fits = (has_code | has_domes | (at_site & is_seen)) & ~is_modelled
         misses += [(row, station) for row in np.flatnonzero(fits).tolist()]
-    near = [
-        f"{_spelt(entries, row)} (the inputs have {_spelt(names, station)})"
-        for row, station in misses
-        if not is_used[row]
-    ]
+    misses = [(row, station) for row, station in misses if not is_used[row]]
+    near = [f"{_spelt(entries, r)} (the inputs have {_spelt(names, s)})" for r, s in misses]
     absent = dict.fromkeys(map(entries.label, np.flatnonzero(~is_placed)))
     present = set(map(entries.label, np.flatnonzero(is_placed)))
     # Most regional networks have no station in a global list of models.
     source = "the list of post-seismic models"
     notes = _on_absent(source, list(absent), len(present), may_have_none=True)
     if near:
-        notes.append(
-            Note(
-                "list_mismatch",
-                "post-seismic models are not used, as their DOMES number, code or point is not the "
-                f"station's; correct the list if they are meant for it: {listed(near)}",
-                station=[entries.label(row) for row, _ in misses if not is_used[row]],
-            )
+        text = (
+            "post-seismic models are not used, as their DOMES number, code or point is not the "
+            f"station's; correct the list if they are meant for it: {listed(near)}"
         )
+        notes.append(Note("list_mismatch", text, station=[entries.label(row) for row, _ in misses]))
     return notes
 
 

@@ -127,15 +127,13 @@ def notes_on(plan: Plan, findings: list[Finding]) -> list[str]:
     worst = {f.velocity_span: f for f in sorted(findings, key=lambda finding: finding.size)}
     if not worst:
         return []
-    return [
-        Note(
-            "velocity_disagrees",
-            "these stations share one velocity with their site, but their data disagree with it; "
-            "name them as own_velocity in [frame] to give each its own: "
-            + listed(_against_its_partner(plan, finding) for finding in worst.values()),
-            station=[finding.name(plan.network.data) for finding in worst.values()],
-        )
-    ]
+    text = (
+        "these stations share one velocity with their site, but their data disagree with it; "
+        "name them as own_velocity in [frame] to give each its own: "
+        + listed(_against_its_partner(plan, finding) for finding in worst.values())
+    )
+    names = [finding.name(plan.network.data) for finding in worst.values()]
+    return [Note("velocity_disagrees", text, station=names)]
 
 
 def _untying(size: float, misfit: Floats, row: int, span: int) -> Finding:
