@@ -7,6 +7,7 @@ from combine.adjustment.solver.plan import Plan
 from combine.base.arrays import Bools
 from combine.geodesy import helmert
 from combine.solutions.eop_correlations import EopCorrelations
+from combine.solutions.estimates import has_full_covariance
 from combine.solutions.solution import Solution
 
 # The conditions are of size 1 on a similarity, so a weaker combination of them is rounding.
@@ -20,7 +21,7 @@ def eop_correlations(adjustment: Adjustment, frame: Solution, scale: float) -> E
     weights on the stations and C those on a group's unknowns.
     """
     plan, groups = adjustment.plan, [group for group in adjustment.fit.groups if len(group.values)]
-    if not groups or frame.covariance.ndim < 2:
+    if not groups or not has_full_covariance(frame):
         return EopCorrelations.none()
     size, sizes = len(frame.covariance), [len(group.values) for group in groups]
     on_stations = np.zeros((len(plan.conditions), size))

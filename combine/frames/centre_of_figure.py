@@ -16,6 +16,7 @@ from combine.base.reprs import summary
 from combine.base.wording import Note, counted
 from combine.geodesy.motion import amplitude_and_phase
 from combine.geodesy.surface import area_shares, widest_gap_degrees
+from combine.solutions.estimates import form_of, has_full_covariance
 from combine.solutions.seasons import new_year_before, waves_from
 from combine.solutions.solution import SEASONAL, Solution, triple_rows
 from sinex import InputError
@@ -90,21 +91,23 @@ class GeocentreMotion:
         C_CF = (I - G W) C (I - G W)ᵀ = C - G Hᵀ - H Gᵀ, with H = C Wᵀ - G W C Wᵀ / 2.
         """
         frame = self.frame
-        mean, repeat = _mean_matrix(frame, self.segments, self.weights), _repeat_matrix(frame)
-        cross = _covariance_with_mean(frame, mean)
+        mean = _mean_matrix(frame, self.segments, self.weights)
+        repeat, values, covariance = _repeat_matrix(frame), frame.values(), form_of(frame)
+        cross = covariance.times(mean.T)
         half = cross - repeat @ (mean @ cross) / 2
-        values = frame.values()
-        frame = frame.replace(carried=replace(frame.carried, seasons_in_centre_of_mass=False))
-        return _less_symmetric_product(frame, repeat, half).with_values(
-            values - repeat @ (mean @ values)
-        )
+        return frame.replace(
+            covariance=covariance.less_product(
+                np.hstack([repeat, half]), np.hstack([half, repeat])
+            ),
+            carried=replace(frame.carried, seasons_in_centre_of_mass=False),
+        ).with_values(values - repeat @ (mean @ values))
 
 
 def centre_of_figure(frame: Solution, is_usable: Bools) -> GeocentreMotion:
     """Return the mean seasonal motion of the surface, from the sites of the usable segments."""
     segments = _one_segment_per_site(frame, is_usable)
     notes = _notes_on_coverage(frame.position[segments])
-    if frame.covariance.ndim == 1:
+    if not has_full_covariance(frame) and frame.common_errors is None:
         text = (
             "the result has no covariance between sites, so the sigmas of the geocentre motion and "
             "of terms in CF ignore the error that all sites share; run with the full covariance"
@@ -120,7 +123,7 @@ def centre_of_figure(frame: Solution, is_usable: Bools) -> GeocentreMotion:
         weights=weights,
         new_year_mjd=new_year_mjd,
         terms=(turn @ (mean @ frame.values())).reshape(-1, 3),
-        covariance=turn @ (mean @ _covariance_with_mean(frame, mean)) @ turn.T,
+        covariance=turn @ (mean @ form_of(frame).times(mean.T)) @ turn.T,
         notes=tuple(notes),
     )
 
@@ -157,20 +160,20 @@ def _notes_on_coverage(position: Floats) -> list[str]:
     return []
 
 
-def _mean_matrix(frame: Solution, segments: Ints, weights: Floats) -> csr_array:
+def _mean_matrix(frame: Solution, segments: Ints, weights: Floats) -> Floats:
     """Return W, with a row per seasonal term and axis."""
     count = 6 * len(frame.periods_days)
     places = (
         np.tile(np.arange(count), len(segments)),
         triple_rows(frame.triples[segments, SEASONAL:]),
     )
-    return csr_array((np.repeat(weights, count), places), shape=(count, len(frame.covariance)))
+    return csr_array((np.repeat(weights, count), places), (count, len(frame.covariance))).toarray()
 
 
-def _repeat_matrix(frame: Solution) -> csr_array:
+def _repeat_matrix(frame: Solution) -> Floats:
     """Return G, which has ones where W would have weights if every set of waves took part."""
     segments = np.unique(frame.triples[:, SEASONAL], return_index=True)[1]
-    return csr_array(_mean_matrix(frame, segments, np.ones(len(segments))).T)
+    return _mean_matrix(frame, segments, np.ones(len(segments))).T
 
 
 def _phase_matrix(frame: Solution, new_year_mjd: float) -> Floats:
@@ -179,33 +182,3 @@ def _phase_matrix(frame: Solution, new_year_mjd: float) -> Floats:
     units = np.eye(count).reshape(count, -1, 3)
     turned = waves_from(new_year_mjd, units, frame.periods_days, frame.seasonal_mjd)
     return turned.reshape(count, count).T
-
-
-def _covariance_with_mean(frame: Solution, mean: csr_array) -> Floats:
-    """Return C Wᵀ."""
-    if frame.site_covariance is not None:
-        return np.asarray((mean @ frame.site_covariance).toarray().T)
-    if frame.covariance.ndim == 1:
-        return np.asarray((mean.toarray() * frame.covariance).T)
-    return np.asarray((mean @ frame.covariance).T)
-
-
-def _less_symmetric_product(frame: Solution, repeat: csr_array, half: Floats) -> Solution:
-    """Take G Hᵀ + H Gᵀ off as much of the covariance as the frame holds."""
-    dense_repeat = repeat.toarray()
-
-    def product_at(rows: Ints, columns: Ints) -> Floats:
-        products = dense_repeat[rows] * half[columns] + half[rows] * dense_repeat[columns]
-        return np.asarray(products.sum(axis=1))
-
-    if frame.site_covariance is not None:
-        blocks = frame.site_covariance.tocoo(copy=True)
-        blocks.data -= product_at(blocks.row.astype(np.int64), blocks.col.astype(np.int64))
-        return frame.with_site_covariance(csr_array(blocks))
-    if frame.covariance.ndim == 1:
-        rows = np.arange(len(half))
-        return frame.replace(covariance=frame.covariance - product_at(rows, rows))
-    covariance = np.array(frame.covariance)
-    for row in range(len(covariance)):  # a row at a time, as the matrix can take gigabytes
-        covariance[row] -= half @ dense_repeat[row] + dense_repeat @ half[row]
-    return frame.replace(covariance=covariance)

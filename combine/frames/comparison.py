@@ -29,14 +29,15 @@ from combine.geodesy.epochs import (
 from combine.geodesy.helmert_fit import THRESHOLD, fit_similarity, inliers
 from combine.numerics import cholesky, symmetric
 from combine.solutions.arguments import SolutionOrResult, as_solution
+from combine.solutions.datum_projector import DatumProjector
 from combine.solutions.identity import counterparts, domes_conflicts, named, rows_by_station
 from combine.solutions.segments import Segments
 from combine.solutions.solution import (
     LACKS_MODELS,
     POSITION,
-    SITES_UNCORRELATED,
     VELOCITY,
     Solution,
+    notes_on_covariance,
     triple_rows,
 )
 from sinex import InputError
@@ -174,8 +175,7 @@ def compare(
     without_velocities = [frame for frame in frames if not frame.has_velocities]
     _check_request(parameters, weights, without_velocities)
     if weights == "full":
-        lacking = [frame.name for frame in frames if frame.site_covariance is not None]
-        notes += [prefixed(SITES_UNCORRELATED, file=name) for name in lacking]
+        notes += [prefixed(note, file=f.name) for f in frames for note in notes_on_covariance(f)]
     terms = 1 if parameters == 7 or without_velocities else 2
     dating = (without_velocities or frames)[0]
     target = float(np.median(dating.mjd)) if epoch is None else parse_epoch(epoch)
@@ -400,13 +400,14 @@ def _full_fit(
 ) -> _Estimate:
     """Fit positions and velocities together, with the sum C of the two full covariances.
 
-    An exact datum makes C singular. C + σ² A Aᵀ is regular and gives the same estimate, with a
-    covariance that is larger by σ² I, which is taken off again.
+    An exact datum makes C singular. Noise in that datum makes it regular, and gives the same
+    estimate. Its covariance is then larger by s² B Bᵀ, which is taken off again.
     """
     partials = block_diag(*[design[kept].reshape(-1, 7)] * len(differences))
     observed = np.concatenate([difference[kept].ravel() for difference in differences])
     covariance = sides[0].covariance(kept) + sides[1].covariance(kept)
-    covariance += _DATUM_VARIANCE * partials @ partials.T
+    datum, variance = DatumProjector.of(partials), kept.sum() * _DATUM_VARIANCE
+    covariance += datum.noise(variance)
     rows = _independent_rows(sides, kept)
     factor = symmetric.submatrix(covariance, rows) + _LEAST_VARIANCE * np.eye(len(rows))
     try:
@@ -419,7 +420,7 @@ def _full_fit(
     estimator = np.linalg.pinv(white_partials)
     value = estimator @ white_observed
     squares = ((white_observed - white_partials @ value) ** 2).sum()
-    cofactor = estimator @ estimator.T - _DATUM_VARIANCE * np.eye(len(value))
+    cofactor = estimator @ estimator.T - variance * datum.estimator @ datum.estimator.T
     return _Estimate(value, squares / max(len(rows) - len(value), 1) * cofactor)
 
 

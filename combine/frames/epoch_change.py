@@ -20,7 +20,7 @@ from combine.solutions.propagation import (
     valid_segments,
     with_deformation_errors,
 )
-from combine.solutions.solution import LACKS_MODELS, POSITION, VELOCITY, Solution, triple_rows
+from combine.solutions.solution import LACKS_MODELS, POSITION, Solution
 
 # A move correlates position and velocity, which turns a list of variances into a full matrix.
 # With this many parameters the matrix takes 72 MB, and its SINEX file more than that.
@@ -109,15 +109,9 @@ def _notes_on_models_beside_a_field(solution: Solution, mjd: float) -> list[str]
 
 
 def _moved_by_velocities(solution: Solution, mjd: Floats) -> Solution:
-    if solution.has_correlations or len(solution.covariance) <= _LARGEST_FULL_MATRIX:
-        return propagate(solution, mjd).replace(mjd=mjd)
-    positions = positions_only(solution, mjd)
-    variances = solution.variances()
-    position_rows = triple_rows(solution.triples[:, POSITION])
-    variances[position_rows] = positions.covariance[triple_rows(positions.triples)]
-    terms = np.concatenate([positions.terms, solution.terms[:, VELOCITY:]], axis=1)
-    moved = solution.replace(mjd=mjd, terms=terms, covariance=variances)
-    if not solution.has_velocities:
+    keeps_form = not solution.has_correlations and len(solution.covariance) > _LARGEST_FULL_MATRIX
+    moved = propagate(solution, mjd, keeps_form).replace(mjd=mjd)
+    if not (keeps_form and solution.has_velocities):
         return moved
     text = "sigmas are carried, but not the new correlation of positions with velocities"
     return moved.noted(Note("correlations_dropped", text))

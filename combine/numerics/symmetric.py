@@ -39,10 +39,11 @@ def solve_semidefinite(matrix: Floats, right_sides: Floats) -> Floats:
     return cholesky.solve(factor, right_sides)
 
 
-def submatrix(matrix: Floats, rows: Ints) -> Floats:
-    """Return a copy of these rows and the same columns."""
-    chosen = np.empty((len(rows), len(rows)))
-    gather(matrix, rows, rows, chosen)
+def submatrix(matrix: Floats, rows: Ints, columns: Ints | None = None) -> Floats:
+    """Return a copy of these rows, with these columns or the same."""
+    columns = rows if columns is None else columns
+    chosen = np.empty((len(rows), len(columns)))
+    gather(matrix, rows, columns, chosen)
     return chosen
 
 

@@ -10,6 +10,7 @@ from combine.base.wording import Note, listed
 from combine.geodesy import helmert
 from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
+from combine.solutions.datum_projector import DatumProjector
 from combine.solutions.normal_equations import Keys, NormalEquations
 from combine.solutions.other_parameters import HasOwnDatum, Readable
 from combine.solutions.solution import VELOCITY, Solution
@@ -19,8 +20,6 @@ from combine.solutions.solution import VELOCITY, Solution
 _DEFECT = 1e-6
 # A pivot under this share of its diagonal element is what rounding leaves of a zero.
 _LEAST_PIVOT = 1e-12
-# Helmert columns are of size 1, so a smaller singular value belongs to stations on one line.
-_LEAST_SINGULAR_VALUE = 1e-9
 # A regional network's free rotation has a little translation in it. An aspect is named only if
 # this much of a direction lies in its parameters.
 _LEAST_SHARE_OF_ASPECT = 0.2
@@ -35,13 +34,6 @@ class _Defect:
     weight: Floats
     count: int
     aspects: tuple[str, ...]
-
-
-def orthonormal_datum(design: Floats) -> tuple[Floats, Floats]:
-    """Return an orthonormal basis of A's columns, and the parameters behind each basis vector."""
-    basis, lengths, mix = np.linalg.svd(design, full_matrices=False)
-    kept = lengths > _LEAST_SINGULAR_VALUE * lengths.max(initial=0)
-    return basis[:, kept], mix[kept].T / lengths[kept]
 
 
 def aspects_of(parameters: Floats) -> tuple[str, ...]:
@@ -109,10 +101,10 @@ def without_minimum_constraints(solution: Solution, statement: str) -> Solution:
         helmert.GROUP_OF_PARAMETER
     ]
     is_fixed = (np.arange(solution.terms.shape[1])[:, None] <= VELOCITY) & is_named
-    design = orthonormal_datum(solution.datum_directions()[:, is_fixed.ravel()])[0]
-    size, normal = len(design), symmetric.inverse(solution.covariance)
-    coupling = np.linalg.solve(solution.covariance[:size, :size], design)
-    normal[:size, :size] -= coupling @ np.linalg.solve(design.T @ coupling, coupling.T)
+    datum = DatumProjector.of(solution.datum_directions()[:, is_fixed.ravel()])
+    size, normal = len(datum.basis), symmetric.inverse(solution.covariance)
+    weighted = np.linalg.solve(solution.covariance[:size, :size], datum.basis)
+    normal[:size, :size] -= datum.information(np.asarray(weighted, float))
     keys = Keys.of([*["STA"] * size, *solution.others.type])
     equations = NormalEquations(keys, solution.values(), normal, np.zeros(len(normal)))
     return solve_free(solution, equations).noted("constraints removed")
@@ -124,14 +116,14 @@ def _datum_defect(
     """Find the Helmert directions v with N v = 0, and weigh each like a typical station."""
     # A rotation is undetermined only together with the Earth orientation that it moves.
     normal = equations.reduced(np.arange(3 * apriori.triple_count)).matrix
-    basis, parameters = orthonormal_datum(apriori.datum_directions())
-    _, strength, mix = np.linalg.svd(normal @ basis, full_matrices=False)
-    directions = basis @ mix.T
+    datum = DatumProjector.of(apriori.datum_directions())
+    _, strength, mix = np.linalg.svd(normal @ datum.basis, full_matrices=False)
+    directions, parameters = datum.basis @ mix.T, datum.parameters @ mix.T
     typical = _typical_weights(apriori, normal) @ directions**2
     noise = np.array([rounding(direction) for direction in directions.T])
     is_free = strength < _DEFECT * typical + noise
     root = directions[:, is_free] * np.sqrt(typical + _OVER_ROUNDING * noise)[is_free]
-    return _Defect(root @ root.T, int(is_free.sum()), aspects_of(parameters @ mix.T[:, is_free]))
+    return _Defect(root @ root.T, int(is_free.sum()), aspects_of(parameters[:, is_free]))
 
 
 def _defect_of_others(design: Floats, equations: NormalEquations) -> tuple[Ints, Floats]:
@@ -140,7 +132,7 @@ def _defect_of_others(design: Floats, equations: NormalEquations) -> tuple[Ints,
     rows = len(equations.vector) - len(design) + moved
     if not len(rows):
         return rows, np.empty((0, 0))
-    normal, basis = equations.reduced(rows).matrix, orthonormal_datum(design[moved])[0]
+    normal, basis = equations.reduced(rows).matrix, DatumProjector.of(design[moved]).basis
     _, strength, mix = np.linalg.svd(normal @ basis, full_matrices=False)
     typical = np.median(np.abs(normal.diagonal()))
     return rows, (basis @ mix.T)[:, strength < _DEFECT * typical] * np.sqrt(typical)

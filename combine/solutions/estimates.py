@@ -10,8 +10,8 @@ from scipy.sparse import csr_array
 from combine.base.arrays import Floats, Ints
 from combine.geodesy import helmert
 from combine.geodesy.motion import PostSeismic
-from combine.numerics.symmetric import submatrix
 from combine.solutions.carried import Carried
+from combine.solutions.covariance import CovarianceForm, DenseCovariance, SiteBlocks, Variances
 from combine.solutions.eop_correlations import EopCorrelations
 from combine.solutions.other_parameters import (
     EOP_UNITS,
@@ -67,6 +67,13 @@ class Estimates:
         Args:
             **changes: Parameters of `Solution`.
         """
+        match changes.get("covariance"):
+            case DenseCovariance(array) | Variances(array):
+                changes["covariance"] = array
+            case SiteBlocks(matrix, common):
+                changes.update(
+                    covariance=matrix.diagonal(), site_covariance=matrix, common_errors=common
+                )
         if "covariance" in changes:
             changes.setdefault("weight", None)
             changes.setdefault("site_covariance", None)
@@ -82,9 +89,7 @@ class Estimates:
         Args:
             matrix, common: Its ``site_covariance``, and any ``common_errors``.
         """
-        return self.replace(
-            covariance=matrix.diagonal(), site_covariance=matrix, common_errors=common
-        )
+        return self.replace(covariance=SiteBlocks(matrix, common))
 
     def noted(self, *notes: str) -> Self:
         """Return a copy with further notes.
@@ -107,7 +112,7 @@ class Estimates:
     @property
     def has_correlations(self) -> bool:
         """Whether it has more than sigmas: a full matrix, or each site's block."""
-        return self.covariance.ndim == 2 or self.site_covariance is not None
+        return not isinstance(form_of(self), Variances)
 
     @property
     def is_linear(self) -> bool:
@@ -150,9 +155,7 @@ class Estimates:
 
     def variances(self) -> Floats:
         """Return the diagonal of the covariance."""
-        return np.array(
-            self.covariance if self.covariance.ndim == 1 else self.covariance.diagonal()
-        )
+        return np.array(form_of(self).diagonal())
 
     def sigmas(self) -> Floats:
         """Return the standard deviation of each of ``terms``."""
@@ -168,26 +171,16 @@ class Estimates:
         first, second = np.broadcast_arrays(first, second)
         rows = 3 * first.clip(min=0)[..., None, None] + np.arange(3)[:, None]
         columns = 3 * second.clip(min=0)[..., None, None] + np.arange(3)
-        if self.site_covariance is not None and rows.size:
-            rows, columns = np.broadcast_arrays(rows, columns)
-            values = np.reshape(self.site_covariance[rows.ravel(), columns.ravel()], rows.shape)
-        elif self.covariance.ndim == 1:
-            values = self.covariance[rows] * (rows == columns)
-        else:
-            values = self.covariance[rows, columns]
+        values = form_of(self).at(rows, columns)
         return np.asarray(values * ((first >= 0) & (second >= 0))[..., None, None])
 
     def covariance_of(self, rows: Ints) -> Floats:
-        """Return a part of the covariance as a full matrix.
+        """Return a part of the covariance as a full matrix, with any ``common_errors`` in it.
 
         Args:
             rows: Rows of the covariance, which may repeat.
         """
-        if self.site_covariance is not None:
-            return np.asarray(self.site_covariance[rows][:, rows].toarray())
-        if self.covariance.ndim == 1:
-            return np.asarray(self.covariance[rows] * (rows[:, None] == rows))
-        return submatrix(np.asarray(self.covariance), rows)
+        return form_of(self).submatrix(rows)
 
     def owners(self) -> tuple[Ints, Ints]:
         """Return for each triple the first segment that has it, and which term it is."""
@@ -216,3 +209,16 @@ class Estimates:
         design = np.zeros((len(segment), 3, self.terms.shape[1], 7))
         design[np.arange(len(segment)), :, term] = helmert.partials(self.position[segment])
         return design.reshape(3 * len(segment), 7 * self.terms.shape[1])
+
+
+def form_of(solution: Estimates) -> CovarianceForm:
+    """Return the covariance in the form that it has. `Estimates.replace` takes one back."""
+    if solution.site_covariance is not None:
+        return SiteBlocks(solution.site_covariance, solution.common_errors)
+    array = solution.covariance
+    return Variances(array) if array.ndim == 1 else DenseCovariance(array)
+
+
+def has_full_covariance(solution: Estimates) -> bool:
+    """Tell whether every correlation is kept."""
+    return isinstance(form_of(solution), DenseCovariance)

@@ -5,8 +5,9 @@ from scipy.sparse import csr_array, eye_array
 
 from combine.base.arrays import Floats, Ints
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
-from combine.geodesy.motion import PostSeismic
 from combine.numerics.block_diagonal import BlockPattern
+from combine.solutions.covariance import DenseCovariance
+from combine.solutions.estimates import form_of
 from combine.solutions.identity import rows_by_station
 from combine.solutions.solution import POSITION, VELOCITY, Solution, triple_rows
 
@@ -24,10 +25,11 @@ def epochs_of_minimal_variance(solution: Solution) -> Floats:
     return np.asarray(solution.mjd - JULIAN_YEAR_DAYS * mixed / np.where(rates > 0, rates, np.inf))
 
 
-def propagate(solution: Solution, mjd: Floats) -> Solution:
+def propagate(solution: Solution, mjd: Floats, keeps_form: bool = False) -> Solution:
     """Return the solution with each position at another epoch: X + (t - t_s) V.
 
-    Variances alone become a full matrix, since position and velocity are then correlated.
+    Position and velocity are then correlated. So variances alone become a full matrix, unless the
+    solution ``keeps_form``.
     """
     terms = solution.terms.copy()
     terms[:, POSITION] = solution.positions(np.arange(len(terms)), mjd, linear=True)
@@ -37,45 +39,24 @@ def propagate(solution: Solution, mjd: Floats) -> Solution:
         return solution
     positions = triple_rows(solution.triples[moved, POSITION])
     velocities = triple_rows(solution.triples[moved, VELOCITY])
-    spans = np.repeat(years[moved], 3)
-    if (of_sites := solution.site_covariance) is not None:
-        motion = csr_array((spans, (positions, velocities)), of_sites.shape)
-        jacobian = csr_array(eye_array(len(solution.covariance)) + motion)
-        common = solution.common_errors
-        common = None if common is None else np.asarray(jacobian @ common)
-        carried = solution.with_site_covariance(csr_array(jacobian @ of_sites @ jacobian.T), common)
-        return carried.replace(mjd=mjd, terms=terms)
-    covariance = solution.covariance_of(np.arange(len(solution.covariance)))
-    covariance[positions] += spans[:, None] * covariance[velocities]
-    covariance[:, positions] += spans * covariance[:, velocities]
+    size, covariance = len(solution.covariance), form_of(solution)
+    motion = csr_array((np.repeat(years[moved], 3), (positions, velocities)), (size, size))
+    if not (solution.has_correlations or keeps_form):
+        covariance = DenseCovariance(np.diag(solution.covariance))
+    covariance = covariance.propagated(csr_array(eye_array(size) + motion))
     return solution.replace(mjd=mjd, terms=terms, covariance=covariance)
 
 
 def positions_only(solution: Solution, mjd: Floats) -> Solution:
     """Return the linear positions at these epochs, with everything else eliminated."""
-    if solution.has_correlations:
-        return propagate(solution, mjd).take(slice(None), terms=1)
-    rows = np.arange(len(mjd))
-    variances = solution.position_covariances(rows, mjd, linear=True).diagonal(axis1=1, axis2=2)
-    bare = solution.take(slice(None), terms=1)
-    covariance = bare.covariance.copy()
-    covariance[triple_rows(bare.triples)] = variances.ravel()
-    terms = solution.positions(rows, mjd, linear=True)[:, None]
-    return bare.replace(mjd=mjd, terms=terms, covariance=covariance)
+    return propagate(solution, mjd, keeps_form=True).take(slice(None), terms=1).replace(mjd=mjd)
 
 
 def with_position_covariances_added(solution: Solution, rows: Ints, blocks: Floats) -> Solution:
     """Return the solution with a 3 × 3 block added to the covariance of each of these positions."""
     xyz_rows = triple_rows(solution.triples[rows, POSITION]).reshape(-1, 3)
-    if solution.site_covariance is not None:
-        added = BlockPattern([xyz_rows]).matrix([blocks], len(solution.covariance))
-        return solution.with_site_covariance(solution.site_covariance + added)
-    covariance = np.array(solution.covariance)
-    if covariance.ndim == 1:
-        covariance[xyz_rows] += blocks.diagonal(axis1=1, axis2=2)
-    else:
-        covariance[xyz_rows[:, :, None], xyz_rows[:, None, :]] += blocks
-    return solution.replace(covariance=covariance)
+    added = BlockPattern([xyz_rows]).matrix([blocks], len(solution.covariance))
+    return solution.replace(covariance=form_of(solution).plus(added))
 
 
 def with_deformation_errors(solution: Solution, blocks: Floats) -> Solution:
@@ -98,25 +79,11 @@ def actual_positions(solution: Solution, mjd: float) -> Solution:
     """
     valid = valid_segments(solution, mjd)
     rows, epochs = np.arange(len(valid.mjd)), np.full(len(valid.mjd), mjd)
-    if valid.covariance.ndim == 1:
-        blocks = valid.replace(post_seismic=PostSeismic.of()).position_covariances(rows, epochs)
-        covariance = blocks.diagonal(axis1=1, axis2=2).ravel()
-    else:
-        factors = np.repeat(valid.motion_factors(rows, epochs) * (valid.triples >= 0), 3, axis=0)
-        columns = [triple_rows(term.clip(min=0)) for term in valid.triples.T]
-        pairs = list(zip(factors.T, columns, strict=True))
-        half = np.sum([f[:, None] * valid.covariance[term] for f, term in pairs], axis=0)
-        covariance = np.sum([half[:, term] * f for f, term in pairs], axis=0)
-    actual = Solution.of(
-        valid.name, valid.segments, epochs, valid.positions(rows, epochs)[:, None], covariance
-    )
-    if valid.site_covariance is not None:
-        jacobian = _position_partials(valid, epochs)
-        actual = actual.with_site_covariance(
-            csr_array(jacobian @ valid.site_covariance @ jacobian.T)
-        )
+    covariance = form_of(valid).propagated(_position_partials(valid, epochs))
+    position = valid.positions(rows, epochs)[:, None]
+    actual = Solution.of(valid.name, valid.segments, epochs, position, covariance.diagonal())
     errors = valid.post_seismic_covariances(rows, epochs, whole=valid.is_linear)
-    actual = with_deformation_errors(actual, errors)
+    actual = with_deformation_errors(actual.replace(covariance=covariance), errors)
     linear = False if len(valid.post_seismic) else valid.linear
     return actual.replace(
         linear=linear,

@@ -17,7 +17,7 @@ from combine.geodesy.motion import PostSeismic
 from combine.solutions import views
 from combine.solutions.carried import Carried
 from combine.solutions.eop_correlations import EopCorrelations
-from combine.solutions.estimates import POSITION, SEASONAL, VELOCITY, triple_rows
+from combine.solutions.estimates import POSITION, SEASONAL, VELOCITY, form_of, triple_rows
 from combine.solutions.identity import named
 from combine.solutions.other_parameters import (
     EarthOrientation,
@@ -223,13 +223,7 @@ class Solution(MovingStations):
         kept = np.unique(triples[triples >= 0])
         other_rows = np.arange(len(self.others))[slice(None) if others is None else others]
         matrix_rows = np.concatenate([triple_rows(kept), 3 * self.triple_count + other_rows])
-        if len(matrix_rows) == len(self.covariance):
-            covariance, weight = self.covariance, self.weight
-        elif self.covariance.ndim == 1:
-            covariance, weight = self.covariance[matrix_rows], None
-        else:
-            covariance, weight = self.covariance_of(matrix_rows), None
-        of_sites, common, effect = self.site_covariance, self.common_errors, self.loading_effect
+        is_whole, effect = len(matrix_rows) == len(self.covariance), self.loading_effect
         loses_velocities = self.has_velocities and terms == 1
         return self.replace(
             derived_from=self.derived_from or ("frame" if loses_velocities else ""),
@@ -237,10 +231,8 @@ class Solution(MovingStations):
             mjd=self.mjd[rows],
             terms=self.terms[rows, :terms],
             triples=np.where(triples >= 0, np.searchsorted(kept, triples), -1),
-            covariance=covariance,
-            weight=weight,
-            site_covariance=None if of_sites is None else of_sites[matrix_rows][:, matrix_rows],
-            common_errors=None if common is None else common[matrix_rows],
+            covariance=form_of(self) if is_whole else form_of(self).take(matrix_rows),
+            weight=self.weight if is_whole else None,
             others=self.others.take(other_rows),
             loading_effect=None if effect is None else effect[matrix_rows],
             periods_days=self.periods_days[: max(triples.shape[1] - SEASONAL, 0) // 2],
@@ -297,3 +289,8 @@ class Solution(MovingStations):
 
     def __repr__(self) -> str:
         return views.text(self)
+
+
+def notes_on_covariance(solution: Solution) -> list[Note]:
+    """Return what to say wherever site blocks stand in for the full covariance."""
+    return [] if solution.site_covariance is None else [SITES_UNCORRELATED]

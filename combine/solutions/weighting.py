@@ -5,20 +5,27 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from combine.base.arrays import Floats
 from combine.base.wording import Note, counted, listed, of_kind
 from combine.geodesy import helmert
 from combine.geodesy.helmert import Group
-from combine.numerics import cholesky, grouping, symmetric
+from combine.numerics import cholesky, symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
-from combine.solutions.defect import orthonormal_datum
+from combine.solutions.datum_projector import DatumProjector
 from combine.solutions.eop_correlations import EopCorrelations
+from combine.solutions.estimates import form_of
 from combine.solutions.identity import named
 from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.propagation import epochs_of_minimal_variance, positions_only, propagate
 from combine.solutions.segments import Segments
-from combine.solutions.solution import DATUM_TOO_PRECISE, SEASONAL, SITES_UNCORRELATED, Solution
+from combine.solutions.solution import (
+    DATUM_TOO_PRECISE,
+    SEASONAL,
+    Solution,
+    notes_on_covariance,
+)
 from sinex import InputError
 from sinex.errors import DAMAGED
 
@@ -75,8 +82,8 @@ def weigh(solution: Solution, preparation: Preparation) -> Weighted:
     if moves and solution.has_velocities and not solution.is_linear:
         cause = "holds post-seismic deformation up to its epoch, so velocities cannot move it"
         raise InputError(cause, "Give the frame that it was made from.", solution.name)
-    if solution.site_covariance is not None:
-        solution = solution.noted(SITES_UNCORRELATED)
+    if notes := notes_on_covariance(solution):
+        solution = solution.noted(*notes)
     if of_kind(solution.notes, "sites_uncorrelated") and solution.common_errors is None:
         solution = solution.noted(DATUM_TOO_PRECISE)
     given, solution = solution, _reduce(solution, preparation)
@@ -161,9 +168,11 @@ def project(solution: Solution, groups: Sequence[Group]) -> Solution:
     """
     terms = solution.terms.shape[1]
     wanted = np.tile(helmert.chosen(groups), terms)
-    projector = np.zeros((wanted.sum(), len(solution.covariance)))
-    projector[:, : 3 * solution.triple_count] = np.linalg.pinv(solution.datum_directions())[wanted]
-    covariance = _whole_covariance(solution)
+    rows, directions = np.arange(len(solution.covariance)), solution.datum_directions()
+    projector = DatumProjector.of(directions).estimator_over(rows[: len(directions)], len(rows))[
+        wanted
+    ]
+    covariance = solution.covariance_of(rows)
     cross = projector @ covariance
     datum = cross @ projector.T
     covariance -= cross.T @ np.linalg.solve(datum + PROJECTION_SIGMA**2 * np.eye(len(datum)), cross)
@@ -187,7 +196,9 @@ def _without_site_blocks(solution: Solution) -> Solution:
     if solution.site_covariance is None:
         return solution
     if len(solution.covariance) <= _MOST_ROWS_OF_SITE_BLOCKS:
-        return solution.replace(covariance=_whole_covariance(solution))
+        return solution.replace(
+            covariance=solution.covariance_of(np.arange(len(solution.covariance)))
+        )
     text = (
         f"has over {_MOST_ROWS_OF_SITE_BLOCKS:,} unknowns, so its sigmas are used alone; "
         "empv = true in [[input]] loses the least by that"
@@ -196,18 +207,6 @@ def _without_site_blocks(solution: Solution) -> Solution:
         Note("correlations_dropped", text),
         *[DATUM_TOO_PRECISE] * (solution.common_errors is not None),
     )
-
-
-def _whole_covariance(solution: Solution) -> Floats:
-    """Return a copy as one matrix, with the sites' common errors between their blocks."""
-    of_sites, common = solution.site_covariance, solution.common_errors
-    if of_sites is None or common is None:
-        return solution.covariance_of(np.arange(len(solution.covariance)))
-    covariance, elements = common @ common.T, of_sites.tocoo()
-    site = grouping.components(len(common), *np.array(elements.coords, np.int64))
-    covariance[site[:, None] == site] = 0.0
-    covariance[elements.row, elements.col] = elements.data
-    return covariance
 
 
 def _floored(solution: Solution) -> Solution:
@@ -219,9 +218,7 @@ def _floored(solution: Solution) -> Solution:
     lacking = (least - variances).clip(min=0)
     if not lacking.any():
         return solution
-    covariance = solution.covariance + (
-        lacking if solution.covariance.ndim == 1 else np.diag(lacking)
-    )
+    covariance = form_of(solution).plus(sparse.diags_array(lacking, format="csr"))
     text = f"{counted(np.count_nonzero(lacking), 'sigma')} raised to 0.001 mm"
     note = Note("sigma_floor", text, routine=True)
     return solution.replace(covariance=covariance).noted(note)
@@ -232,7 +229,7 @@ def _inverted(solution: Solution) -> tuple[Solution, Floats | None]:
 
     That noise lies along the Helmert directions, so the parameters absorb it.
     """
-    if solution.covariance.ndim == 1:
+    if not solution.has_correlations:
         return solution, None
     if solution.weight is not None:
         return solution, symmetric.pack(solution.weight)
@@ -241,10 +238,9 @@ def _inverted(solution: Solution) -> tuple[Solution, Floats | None]:
         weight = _lower_inverse(np.array(solution.covariance, order="C"))
         if weight.diagonal()[:stations].max(initial=0) < _EXACT_DATUM_WEIGHT:
             return solution, symmetric.pack(weight)
-    basis, _ = orthonormal_datum(solution.datum_directions())
     covariance = np.array(solution.covariance, order="C")
-    noise = basis * _DATUM_SIGMA * np.sqrt(len(solution.segments))
-    covariance[:stations, :stations] += noise @ noise.T
+    datum = DatumProjector.of(solution.datum_directions())
+    covariance[:stations, :stations] += datum.noise(len(solution.segments) * _DATUM_SIGMA**2)
     try:
         weight = _lower_inverse(covariance.copy())
     except NotPositiveDefinite as error:

@@ -14,12 +14,12 @@ from combine.adjustment.screening import shared_velocities
 from combine.adjustment.screening.findings import Finding, Known
 from combine.adjustment.settings import CovarianceExtent, Datum, Weighting
 from combine.adjustment.solver.adjustment import memory_needed
-from combine.adjustment.solver.covariance import DenseCovariance
 from combine.adjustment.solver.plan import Decisions, Plan, make_plan
 from combine.adjustment.solver.sites import with_site_blocks
 from combine.adjustment.workers import Workers
 from combine.base.arrays import Bools
 from combine.base.wording import Note, counted, restated
+from combine.solutions.covariance import DenseCovariance
 from combine.stacking import detected, shared_steps, tables
 from combine.stacking.datum_steps import notes_on_steps_of_the_datum
 from combine.stacking.frame_series import FrameSeries, series_in_frame, with_scale_from_offsets

@@ -13,8 +13,14 @@ from combine.base.wording import Note, listed
 from combine.geodesy.axes import axes_at, cartesian, geodetic, local_axes, to_local
 from combine.geodesy.helmert import RADIANS_PER_MAS
 from combine.solutions.arguments import SolutionOrResult, as_solution
+from combine.solutions.estimates import has_full_covariance
 from combine.solutions.identity import rows_by_station
-from combine.solutions.solution import SITES_UNCORRELATED, VELOCITY, Solution, triple_rows
+from combine.solutions.solution import (
+    VELOCITY,
+    Solution,
+    notes_on_covariance,
+    triple_rows,
+)
 from combine.tectonics.unsteady import Departures
 from sinex import InputError
 
@@ -135,7 +141,7 @@ def velocities_of(frame: Solution) -> Velocities:
     blocks = axes @ frame.blocks(triples, triples) @ axes.transpose(0, 2, 1)
     sigma = np.sqrt(blocks.diagonal(axis1=1, axis2=2).clip(min=_LEAST_VARIANCE))
     covariance = None
-    if frame.covariance.ndim == 2:
+    if has_full_covariance(frame):
         in_xyz = frame.covariance_of(triple_rows(triples)).reshape(len(rows), 3, len(rows), 3)
         horizontal = np.einsum("iak,ikjl,jbl->iajb", axes, in_xyz, axes, optimize=True)
         covariance = horizontal.reshape(2 * len(rows), -1)
@@ -155,7 +161,7 @@ def velocities_of(frame: Solution) -> Velocities:
         "each station's best"
     )
     notes = (Note("repeated_velocities", note, True),) if len(rows) < len(frame.segments) else ()
-    missing = () if frame.site_covariance is None else (SITES_UNCORRELATED,)
+    missing = notes_on_covariance(frame)
     # A file that dates no segment, such as a table of coordinates, says nothing of earthquakes.
     is_dated = np.isfinite(frame.segments.start).any() or len(frame.post_seismic) > 0
     departures = Departures.of(frame, rows_by_best) if is_dated else None

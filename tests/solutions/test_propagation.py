@@ -10,6 +10,7 @@ from small_networks import MJD, solution
 
 from combine import Solution
 from combine.geodesy.motion import PostSeismic
+from combine.solutions.estimates import form_of
 from combine.solutions.propagation import actual_positions, positions_only, propagate
 
 COUNT, DAYS = 3, 1000.0
@@ -63,3 +64,16 @@ def test_actual_positions_have_the_errors_of_waves_and_post_seismic_models(form)
     )
     factors = line_and_waves(np.array([DAYS]), [365.25])
     assert_is_propagated(actual_positions(given, MJD + DAYS), factors, matrix, form, added)
+
+
+def test_common_errors_lie_between_the_blocks_in_every_operation():
+    given, blocks = frame("site blocks")
+    common, rows = 1e-3 * np.random.default_rng(2).normal(size=(36, 2)), np.arange(36)
+    given, whole = given.replace(common_errors=common), np.where(blocks, blocks, common @ common.T)
+    form = form_of(given)
+    for found in (given.covariance_of(rows), form.at(rows[:, None], rows), form.times(np.eye(36))):
+        np.testing.assert_allclose(found, whole, atol=1e-18)
+    part = form.extended(np.ones(2)).take(rows[::2])
+    np.testing.assert_allclose(part.submatrix(rows[:18]), whole[::2, ::2], atol=1e-18)
+    factors = line_and_waves(np.array([DAYS]), [365.25])
+    assert_is_propagated(actual_positions(given, MJD + DAYS), factors, whole, "full")

@@ -15,6 +15,7 @@ from combine.base.wording import Note, listed
 from combine.geodesy import helmert
 from combine.geodesy.axes import to_local
 from combine.geodesy.epochs import iso_date, mjd_to_year, years_between
+from combine.solutions.datum_projector import DatumProjector
 from combine.solutions.identity import TECHNIQUES
 from combine.solutions.solution import POSITION, SEASONAL, VELOCITY, triple_rows
 
@@ -162,10 +163,10 @@ def _similarity_fitter(plan: Plan) -> Floats:
     """Return F, which fits a similarity to the positions of the segments that have a velocity."""
     segments = plan.segments
     chosen = segments.is_determined[:, :SEASONAL].all(axis=1)
-    design = helmert.partials(segments.apriori[chosen, POSITION]).reshape(-1, 7)
-    fitter = np.zeros((7, plan.layout.size))
-    fitter[:, triple_rows(plan.layout.stations.triples[chosen, POSITION])] = np.linalg.pinv(design)
-    return fitter
+    rows = triple_rows(plan.layout.stations.triples[chosen, POSITION])
+    return DatumProjector.at(segments.apriori[chosen, POSITION]).estimator_over(
+        rows, plan.layout.size
+    )
 
 
 def _shift_without(adjustment: Adjustment, tie: Block, response: Floats) -> Floats:

@@ -19,6 +19,7 @@ from combine.base.wording import Note
 from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes
 from combine.geodesy.motion import motion_basis
+from combine.solutions.datum_projector import DatumProjector
 from combine.solutions.normal_equations import Keys
 from combine.solutions.solution import POSITION, SEASONAL, VELOCITY, Solution, triple_rows
 
@@ -239,7 +240,7 @@ class Stations:
         position = self.segments.apriori[segments, POSITION] + alignment.target[is_known, POSITION]
         if not helmert.spans_a_frame(position):
             return []
-        projector = np.linalg.pinv(helmert.partials(position).reshape(-1, 7))
+        projector = DatumProjector.at(position).estimator
         unknowns = triple_rows(self.triples[segments, term])
         target = alignment.target[is_known, term].ravel()
         return [

@@ -86,7 +86,8 @@ def _residuals(plan: Plan, files: ShapeWeights, system: Solves) -> tuple[Residua
     triples = np.arange(model.triples.max() + 1)
     by_triple = sparse.vstack([equations.design(model, triples) for equations in stations])
     by_row = sparse.kron(by_triple, sparse.eye_array(3), format="coo")
-    design = csr_array((by_row.data, by_row.coords), (by_row.shape[0], plan.layout.size))
+    entries = (by_row.data, (by_row.row, by_row.col))
+    design = csr_array(entries, (by_row.shape[0], plan.layout.size))
     misclosure = np.concatenate([equations.misclosure.ravel() for equations in stations])
     residual = misclosure - design @ system.estimate
     weighted = (files @ residual[:, None])[:, 0]

@@ -8,7 +8,7 @@ import numpy as np
 from combine.adjustment.settings import CovarianceExtent
 from combine.adjustment.solver.accumulation import accumulate
 from combine.adjustment.solver.blocks import Batch
-from combine.adjustment.solver.covariance import Covariance, DenseCovariance, StructuredCovariance
+from combine.adjustment.solver.covariance import Covariance, StructuredCovariance
 from combine.adjustment.solver.fit import Fit
 from combine.adjustment.solver.plan import Plan
 from combine.adjustment.solver.recovery import Solved, recover
@@ -22,6 +22,7 @@ from combine.adjustment.workers import Workers
 from combine.base.arrays import Floats
 from combine.base.wording import listed
 from combine.numerics.threads import Threads
+from combine.solutions.covariance import DenseCovariance
 from sinex import InputError
 
 # Measured: the interpreter with its libraries, and the tables that grow with each observation.

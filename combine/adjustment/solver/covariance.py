@@ -1,4 +1,4 @@
-"""The inverse Q of the bordered normal matrix: held whole, or as site blocks plus low rank."""
+"""The inverse Q of the bordered normal matrix: a `DenseCovariance`, or blocks plus low rank."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -33,28 +33,6 @@ class Covariance(Protocol):
 
     def leading(self, size: int) -> Floats:
         """Return the first rows and columns as a dense matrix, which may be Q's own memory."""
-
-
-@dataclass(frozen=True, eq=False)
-class DenseCovariance:
-    """Q as one matrix."""
-
-    matrix: Floats
-
-    def diagonal(self) -> Floats:
-        return self.matrix.diagonal()
-
-    def times(self, columns: Floats) -> Floats:
-        return (columns.T @ self.matrix).T
-
-    def submatrix(self, rows: Ints) -> Floats:
-        return symmetric.submatrix(self.matrix, rows)
-
-    def blocks(self, pattern: BlockPattern) -> list[Floats]:
-        return pattern.stacks(self.matrix)
-
-    def leading(self, size: int) -> Floats:
-        return self.matrix[:size, :size]
 
 
 @dataclass(frozen=True, eq=False)

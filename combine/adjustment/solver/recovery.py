@@ -17,7 +17,6 @@ import numpy as np
 
 from combine.adjustment.solver.accumulation import PANEL_ROWS
 from combine.adjustment.solver.blocks import Batch, Layout
-from combine.adjustment.solver.covariance import DenseCovariance
 from combine.adjustment.solver.elimination import BlockNormals, Eliminated
 from combine.adjustment.solver.fit import BlockFit, Fit, GroupFactors, gather_fit
 from combine.adjustment.solver.plan import Plan
@@ -30,6 +29,7 @@ from combine.adjustment.workers import Workers
 from combine.base.arrays import Floats, Ints
 from combine.numerics import cholesky, symmetric
 from combine.numerics.threads import SERIAL, Threads
+from combine.solutions.covariance import DenseCovariance
 
 
 @dataclass(frozen=True, eq=False)

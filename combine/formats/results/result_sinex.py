@@ -4,7 +4,6 @@ import dataclasses
 from pathlib import PurePath
 
 import numpy as np
-from scipy import linalg, sparse
 
 import sinex
 from combine.adjustment.diagnostics.statistics import Overall
@@ -20,10 +19,16 @@ from combine.geodesy.axes import from_local, local_axes
 from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions.carried import MINIMUM_CONSTRAINTS
-from combine.solutions.defect import orthonormal_datum
+from combine.solutions.datum_projector import DatumProjector
+from combine.solutions.estimates import form_of, has_full_covariance
 from combine.solutions.normal_equations import Keys, NormalEquations
 from combine.solutions.shared_terms import with_copies
-from combine.solutions.solution import SEASONAL, SITES_UNCORRELATED, Solution, triple_rows
+from combine.solutions.solution import (
+    SEASONAL,
+    Solution,
+    notes_on_covariance,
+    triple_rows,
+)
 from sinex import InputError
 
 # Readers hold a file's matrix whole, and a year of Earth orientation adds this many rows to it.
@@ -59,8 +64,7 @@ def frame_to_sinex(
     result: Result, frame: Solution, title: str, is_whole: bool, notes: list[str]
 ) -> sinex.Sinex:
     """Return the result's ``frame``, or a part of it. ``notes`` gets what is left out."""
-    if frame.site_covariance is not None:
-        notes.append(SITES_UNCORRELATED)
+    notes += notes_on_covariance(frame)
     remarks = [
         f"the covariance includes the variance factor of the combination, {_scale(result):.6g}"
     ]
@@ -110,11 +114,8 @@ def _with_earth_orientation(
         return frame.replace(others=values, separate_others=values.none(), covariance=joint)
     for said in (notes, remarks):
         said.append(_UNCORRELATED_EOP)
-    frame, variances = frame.replace(others=values, separate_others=values.none()), values.sigma**2
-    if frame.site_covariance is None:
-        return frame.replace(covariance=linalg.block_diag(frame.covariance, np.diag(variances)))
-    blocks = sparse.block_diag([frame.site_covariance, sparse.diags_array(variances)])
-    return frame.with_site_covariance(sparse.csr_array(blocks))
+    joint_form = form_of(frame).extended(values.sigma**2)
+    return frame.replace(others=values, separate_others=values.none(), covariance=joint_form)
 
 
 def _free_parameters(result: Result) -> Bools:
@@ -141,7 +142,7 @@ def _alignments(used: ReferenceFit, frame: Solution) -> list[Aligned]:
 
 def _stated_datum(result: Result, frame: Solution) -> StatedDatum | None:
     fit = result.alignment
-    if fit is None or frame.covariance.ndim < 2:
+    if fit is None or not has_full_covariance(frame):
         return None
     if (fit.parameters.any(axis=0) & ~_free_parameters(result)).any():
         return None
@@ -199,7 +200,7 @@ def normal_equations_of(
 
 
 def _check_can_be_freed(result: Result, frame: Solution, is_free: Bools) -> None:
-    if frame.covariance.ndim < 2:
+    if not has_full_covariance(frame):
         cause = "only each site's covariance was kept, which does not give normal equations"
         raise InputError(cause, 'Run again with covariance = "full" in [output].')
     fit = result.alignment
@@ -224,13 +225,11 @@ def _written_directions(frame: Solution) -> Floats:
 
 def _free_weight(covariance: Floats, design: Floats, estimates: sinex.Parameters) -> Floats:
     """Noise of a station's size in the free directions loses the fewest digits."""
-    basis = orthonormal_datum(design)[0]
-    root = basis * np.sqrt(covariance.diagonal() @ basis**2)
+    datum = DatumProjector.of(design)
     try:
-        weight = symmetric.inverse(covariance + root @ root.T)
+        weight = symmetric.inverse(covariance + datum.noise(covariance.diagonal() @ datum.basis**2))
     except NotPositiveDefinite as error:
         cause = f"the covariance is singular at {estimates.code[error.row]} beyond its datum"
         raise InputError(cause, "Export it as sinex instead.") from None
-    coupling = weight @ basis
-    weight -= coupling @ np.linalg.solve(basis.T @ coupling, coupling.T)
+    weight -= datum.information(weight @ datum.basis)
     return (weight + weight.T) / 2

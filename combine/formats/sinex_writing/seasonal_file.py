@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import block_diag
 
 import sinex
 from combine.base.arrays import Floats, Ints
@@ -20,6 +18,7 @@ from combine.formats.sinex_writing.to_sinex import (
 from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.solutions.carried import Carried
+from combine.solutions.estimates import form_of
 from combine.solutions.identity import counterparts, domes_or_blank, segment_at
 from combine.solutions.parameters import SEASONAL_TYPE, segments_of
 from combine.solutions.seasons import new_year_before
@@ -230,21 +229,11 @@ def _with_sets_appended(frame: Solution, seasons: SeasonalTerms, chosen: Ints) -
     terms = np.full((len(chosen), *value.shape[1:]), np.nan)
     triples = np.full(terms.shape[:2], -1)
     terms[chosen >= 0], triples[chosen >= 0] = value[which], np.where(is_given, numbers, -1)[which]
-    added = variance[is_given].ravel()
-    covariance: Floats = (
-        np.append(frame.covariance, added)
-        if frame.covariance.ndim == 1
-        else block_diag(frame.covariance, np.diag(added))
-    )
-    of_sites = frame.site_covariance
-    if of_sites is not None:
-        of_sites = sparse.csr_array(sparse.block_diag([of_sites, sparse.diags_array(added)]))
     has_origin = np.isfinite(seasons.origin_mjd)
     return frame.replace(
         terms=np.concatenate([frame.terms, terms], axis=1),
         triples=np.hstack([frame.triples, triples]),
-        covariance=covariance,
-        site_covariance=of_sites,
+        covariance=form_of(frame).extended(variance[is_given].ravel()),
         periods_days=seasons.periods_days,
         seasonal_mjd=seasons.origin_mjd if has_origin else new_year_before(frame.mjd[0]),
     )

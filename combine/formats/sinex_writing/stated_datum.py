@@ -15,8 +15,9 @@ import numpy as np
 
 from combine.adjustment.parameters.earth_orientation import similarity_partials
 from combine.base.arrays import Bools, Floats, Ints
-from combine.geodesy import helmert
 from combine.geodesy.motion import motion_basis
+from combine.solutions.datum_projector import DatumProjector
+from combine.solutions.estimates import has_full_covariance
 from combine.solutions.solution import SEASONAL, Solution, triple_rows
 
 # s, as a share of a good station's sigma. It changes sigmas by about a part in a thousand, and
@@ -66,7 +67,7 @@ class StatedDatum:
 def noise_in_the_datum(solution: Solution, stated: StatedDatum | None) -> Floats:
     """Return the root of A C Aᵀ. Terms whose constraints are not stated get it on all stations."""
     roots = [np.empty((len(solution.covariance), 0)) if stated is None else stated.noise_root]
-    if solution.carried.has_exact_datum and solution.covariance.ndim == 2:
+    if solution.carried.has_exact_datum and has_full_covariance(solution):
         for term in range(0 if stated is None else SEASONAL, solution.terms.shape[1]):
             if len(segments := np.flatnonzero(solution.triples[:, term] >= 0)):
                 conditions = _conditions(solution, term, segments, solution.position[segments])
@@ -85,10 +86,8 @@ def directions(solution: Solution, term: int) -> Floats:
 
 def _conditions(solution: Solution, term: int, segments: Ints, position: Floats) -> Floats:
     """Return B. A velocity that several of the segments share counts for each."""
-    projector = np.linalg.pinv(helmert.partials(position).reshape(-1, 7))
-    transposed = np.zeros((len(solution.covariance), 7))
-    np.add.at(transposed, triple_rows(solution.triples[segments, term]), projector.T)
-    return transposed.T
+    rows = triple_rows(solution.triples[segments, term])
+    return DatumProjector.at(position).estimator_over(rows, len(solution.covariance))
 
 
 def _size(solution: Solution, term: int, segments: Ints) -> float:

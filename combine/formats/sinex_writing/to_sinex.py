@@ -21,7 +21,12 @@ from combine.geodesy.axes import geodetic
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.solutions.seasons import new_year_before, waves_from
 from combine.solutions.segments import Segments
-from combine.solutions.solution import SEASONAL, SITES_UNCORRELATED, VELOCITY, Solution
+from combine.solutions.solution import (
+    SEASONAL,
+    VELOCITY,
+    Solution,
+    notes_on_covariance,
+)
 from sinex import InputError
 
 _COMMENT_WIDTH = 79  # after the blank in column 1
@@ -73,8 +78,8 @@ def solution_to_sinex(
     has_own_spans = (table.start != table.first).any() or (table.end != table.last).any()
     breaks = discontinuities_of(solution.replace(segments=table)) if has_own_spans else None
     matrix = sinex.Matrix("COVA", cast(Floats, covariance)) if solution.has_correlations else None
-    if solution.site_covariance is not None:
-        comments = [*comments, *comment_lines("Note", SITES_UNCORRELATED)]
+    for note in notes_on_covariance(solution):
+        comments = [*comments, *comment_lines("Note", note)]
     content = sinex.Sinex(
         header=_header(table, solution),
         sites=_sites(table, solution.position),

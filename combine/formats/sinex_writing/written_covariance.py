@@ -6,11 +6,11 @@ import itertools
 from typing import Self
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from combine.base.arrays import Floats, Ints
 from combine.formats.sinex_writing.stated_datum import StatedDatum, noise_in_the_datum
-from combine.numerics.symmetric import gather
+from combine.solutions.covariance import CovarianceForm, Variances
+from combine.solutions.estimates import form_of
 from combine.solutions.from_sinex import NOISE_OF_A_COPY
 from combine.solutions.solution import SEASONAL, Solution, triple_rows
 
@@ -39,7 +39,7 @@ class WrittenCovariance:
     about their mean, which leaves nine of the fifteen digits.
     """
 
-    covariance: Floats | csr_array
+    covariance: CovarianceForm
     rows: Ints
     partners: Ints
     share: Floats
@@ -60,9 +60,8 @@ class WrittenCovariance:
         partner_share = np.append(np.repeat(sign * np.sin(angle), 3), np.zeros(len(other_rows)))
         root = noise_in_the_datum(solution, datum)
         noise = LowRank(share[:, None] * root[rows] + partner_share[:, None] * root[partners])
-        matrix = (
-            solution.covariance if solution.site_covariance is None else solution.site_covariance
-        )
+        # Common errors would fill the matrix, which is what site blocks are there to avoid.
+        matrix = form_of(solution.replace(common_errors=None))
         return cls(matrix, rows, partners, share, partner_share, noise)
 
     def weight_of(self, datum: StatedDatum) -> LowRank:
@@ -80,9 +79,8 @@ class WrittenCovariance:
     @functools.cached_property
     def variances(self) -> Floats:
         """The diagonal. Copies have the very same values in it, by which the reader knows them."""
-        full = self.covariance.ndim == 2
-        diagonal = np.asarray(self.covariance.diagonal() if full else self.covariance)
-        mixed = np.asarray(self.covariance[self.rows, self.partners]) if full else 0.0
+        full, diagonal = not isinstance(self.covariance, Variances), self.covariance.diagonal()
+        mixed = self.covariance.at(self.rows, self.partners)
         variances = (
             self.share**2 * diagonal[self.rows]
             + self.partner_share**2 * diagonal[self.partners]
@@ -104,17 +102,10 @@ class WrittenCovariance:
 
     def _turned(self, wanted: slice) -> Floats:
         if not self.partner_share.any():
-            return self._block(self.rows[wanted], self.rows)
+            return self.covariance.submatrix(self.rows[wanted], self.rows)
         sources = ((self.rows, self.share), (self.partners, self.partner_share))
         blocks = [
-            left[wanted, None] * self._block(rows[wanted], columns) * right
+            left[wanted, None] * self.covariance.submatrix(rows[wanted], columns) * right
             for (rows, left), (columns, right) in itertools.product(sources, sources)
         ]
         return np.asarray(np.sum(blocks, axis=0))
-
-    def _block(self, rows: Ints, columns: Ints) -> Floats:
-        if isinstance(self.covariance, csr_array):
-            return np.asarray(self.covariance[rows][:, columns].toarray())
-        block = np.empty((len(rows), len(columns)))
-        gather(np.asarray(self.covariance), rows, columns, block)
-        return block
