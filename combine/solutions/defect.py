@@ -107,7 +107,8 @@ def without_minimum_constraints(solution: Solution, statement: str) -> Solution:
     normal[:size, :size] -= datum.information(np.asarray(weighted, float))
     keys = Keys.of([*["STA"] * size, *solution.others.type])
     equations = NormalEquations(keys, solution.values(), normal, np.zeros(len(normal)))
-    return solve_free(solution, equations).noted("constraints removed")
+    text = "constraints removed"
+    return solve_free(solution, equations).noted(Note("constraints_removed", text, routine=True))
 
 
 def _datum_defect(

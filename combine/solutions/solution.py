@@ -269,11 +269,8 @@ class Solution(MovingStations):
         chosen = self.take(self._rows_named(names))
         known = set(chosen.segments.code.tolist()) | set(chosen.segments.domes.tolist())
         absent = [n for n in names if n not in known and not named(chosen.segments, [n]).any()]
-        return (
-            chosen.noted(Note("absent_station", "not in the solution:", station=absent))
-            if absent
-            else chosen
-        )
+        note = Note("absent_station", "not in the solution:", station=absent)
+        return chosen.noted(note) if absent else chosen
 
     def to_pandas(self) -> "pd.DataFrame":
         """Return a row per segment, named as in the result file, with ``attrs["units"]``."""

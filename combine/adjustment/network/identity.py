@@ -10,7 +10,7 @@ import numpy as np
 from combine.adjustment.network.input_data import InputData
 from combine.base.arrays import Floats, Ints
 from combine.base.station_names import is_long_name, may_be_one_station, short_code
-from combine.base.wording import Note
+from combine.base.wording import Note, listed
 from combine.numerics.grouping import members
 from combine.solutions.identity import HANDOVER_DAYS, SAME_STATION_METRES, overlap_days
 from combine.solutions.segments import Segments
@@ -158,7 +158,7 @@ def _codes_with_two_numbers(register: _Register) -> list[str]:
 
 def _shared_markers(data: InputData, stations: list[_Station]) -> list[str]:
     """Name the codes that one input has on one DOMES number at the same time."""
-    names, table, shared = data.names, data.observations, []
+    names, table, shared = data.names, data.observations, {}
     for station in stations:
         by_code = defaultdict(list)
         for name, rows in zip(station.names, station.rows, strict=True):
@@ -176,14 +176,14 @@ def _shared_markers(data: InputData, stations: list[_Station]) -> list[str]:
                 > HANDOVER_DAYS
                 for file in np.intersect1d(table.file[first], table.file[second])
             ):
-                shared.append((pair[0], f"and {pair[1]} ({names.domes[station.names[0]]})"))
+                shared[pair] = f"{pair[0]} and {pair[1]} ({names.domes[station.names[0]]})"
     if not shared:
         return []
     text = (
         "two receivers on one marker are combined as one station, which answers to both names; "
-        "to keep one out, list the stations of its input:"
+        f"to keep one out, list the stations of its input: {listed(shared.values())}"
     )
-    return [Note("shared_marker", text, routine=True, station=shared)]
+    return [Note("shared_marker", text, routine=True, station=itertools.chain(*shared))]
 
 
 def _tabulate(data: InputData, found: list[_Station]) -> StationTable:

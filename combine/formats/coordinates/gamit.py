@@ -101,9 +101,8 @@ def read_apr(path: Path) -> Solution:
     is_unknown = ~values[:, 1].any(axis=1) & ~(sigmas[:, 1] > 0).any(axis=1)
     values[is_unknown, 1] = np.nan
     if is_unknown.any():
-        still = listed(np.array(list(rows))[is_unknown], 5)
-        text = f"a zero velocity with no sigma is taken as no velocity: {still}"
-        notes.append(Note("no_velocity", text))
+        text = "a zero velocity with no sigma is taken as no velocity:"
+        notes.append(Note("no_velocity", text, station=np.array(list(rows))[is_unknown], most=5))
     sigma = sigmas[np.isfinite(values)]
     if np.isnan(sigma).all():
         notes.append(NO_SIGMAS)

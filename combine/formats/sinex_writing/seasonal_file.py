@@ -196,11 +196,8 @@ def with_seasonal_terms(frame: Solution, seasons: SeasonalTerms) -> Solution:
             f"{seasons.name} has further terms, for times at which the frame has no segment of "
             "its own, and those are not used:"
         )
-        frame = frame.noted(
-            Note(
-                "unused_rows", text, station=seasons.segments.code[spare], file=seasons.name, most=5
-            )
-        )
+        codes = seasons.segments.code[spare]
+        frame = frame.noted(Note("unused_rows", text, station=codes, file=seasons.name, most=5))
     lacking = np.unique(frame.segments.code[chosen < 0])
     if not len(lacking):
         return frame
