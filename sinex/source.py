@@ -11,7 +11,7 @@ from sinex import archives
 from sinex.compression import Piece as Piece
 from sinex.compression import inflate
 from sinex.errors import InputError
-from sinex.limits import MAX_TEXT_BYTES
+from sinex.limits import MAX_TEXT_BYTES, max_unpacked_bytes
 
 PIECE_BYTES = 32 * 2**20
 _START_BYTES = 2**16
@@ -41,21 +41,36 @@ def pieces(path: str | os.PathLike[str], whole: bool = True) -> Generator[Piece,
             yield decoder.decode(piece).encode()
 
 
+def text_pieces(path: str | os.PathLike[str]) -> Generator[Piece, None, None]:
+    """Yield a text file of any length in pieces, with ``\\n`` as its only line ending."""
+    size, follows_return = 0, False
+    for piece in pieces(path):
+        if not size and b"\0" in piece[:_BINARY_HEADER_BYTES]:
+            raise InputError("is a binary file, not text", "Save it as plain text or CSV.", path)
+        size += len(piece)
+        if size > max_unpacked_bytes(0):
+            most = max_unpacked_bytes(archives.file_on_disk(Path(path)).stat().st_size)
+            if size > most:
+                cause = f"inflates to more than the limit of {most // 2**20:,} MiB for its size"
+                raise InputError(cause, "If it is the right file, unpack it first.", path)
+        text = piece.removeprefix(b"\n") if follows_return else piece
+        follows_return = piece.endswith(b"\r")
+        yield text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
+
+
 def read_text(path: str | os.PathLike[str], names_matter: bool = False) -> str:
     """Return a whole text file, with ``\\n`` as its only line ending.
 
     With ``names_matter``, words outside comments that Latin-1 would garble are refused.
     """
     content = bytearray()
-    for piece in pieces(path):
+    for piece in text_pieces(path):
         content += piece
         if len(content) > MAX_TEXT_BYTES:
             raise too_much_text(path)
-    if b"\0" in content[:_BINARY_HEADER_BYTES]:
-        raise InputError("is a binary file, not text", "Save it as plain text or CSV.", path)
     if names_matter:
-        _refuse_other_code_pages(content, path)
-    return decode(content).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+        refuse_other_code_pages(content, Path(path), 1)
+    return decode(content).rstrip("\x1a")
 
 
 def too_much_text(path: str | os.PathLike[str]) -> InputError:
@@ -75,12 +90,12 @@ def decode(content: Piece) -> str:
         return content.decode(errors="surrogateescape").translate(_AS_LATIN_1)
 
 
-def _refuse_other_code_pages(content: Piece, path: str | os.PathLike[str]) -> None:
+def refuse_other_code_pages(content: Piece, path: Path, first_number: int) -> None:
     """Western words seldom have three accents in a row; Cyrillic and Asian ones are all such."""
     text = "" if content.isascii() else content.decode(errors="surrogateescape")
     if found := _FOREIGN_WORD.search(text):
         cause = "the text is in a code page that is neither Unicode nor Latin-1"
-        line = text.count("\n", 0, found.end()) + 1
+        line = text.count("\n", 0, found.end()) + first_number
         raise InputError(cause, "Save the file as UTF-8.", path, line)
 
 

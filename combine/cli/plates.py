@@ -7,7 +7,7 @@ import numpy as np
 
 from combine.cli import flags
 from combine.cli.terminal import draw, print_json, warn
-from combine.formats.tables.text_table import parse_number
+from combine.formats.tables.cells import parse_number
 from combine.jobs.plates import fit_plates
 from combine.products.velocities import write_velocities
 from combine.report.text import tectonic_text

@@ -69,6 +69,11 @@ class Label:
         name = known_frame(frame_name) or frame_name
         return cls(name, mark, _LOADING_MARK in parts, _NOISE_MARK in parts)
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether the mark says that positions lack their post-seismic deformation."""
+        return self.mark in ("post-seismic deformation left out", "from a linear frame")
+
     def note(self) -> str:
         """Return all but the frame as one text, for a table's cell or a title."""
         parts = self.mark, _LOADING_MARK * self.loading_removed, _NOISE_MARK * self.has_noise_model
@@ -133,20 +138,21 @@ def label_above_rows(titles: Iterable[str]) -> Label:
 def label_of_table(table: TextTable) -> Label:
     """Return what the columns "frame" and "note" say, or else the text above the rows."""
     names, notes = table.optional_texts("frame"), table.optional_texts("note")
-    spellings = ["".join(name.upper().split()) for name in names]
-    for row, spelling in enumerate(spellings):
-        if spelling != spellings[0]:
-            cause = f'the frame is "{names[row]}", but "{names[0]}" in the first row'
-            raise table.error(row, cause, "Name the same frame in every row, or split the file.")
-    marks = {note: Label.from_note("", note) for note in set(notes) if is_mark(note)}
-    marked = [row for row, note in enumerate(notes) if note in marks]
-    for row in marked:
-        if marks[notes[row]] != marks[notes[marked[0]]]:
-            cause = f'the note is "{notes[row]}", but "{notes[marked[0]]}" in an earlier row'
-            raise table.error(row, cause, "Keep the two kinds of position in separate files.")
+    first = names.texts[0]
+    for name in names.texts:
+        if "".join(name.upper().split()) != "".join(first.upper().split()):
+            cause = f'the frame is "{name}", but "{first}" in the first row'
+            remedy = "Name the same frame in every row, or split the file."
+            raise table.error(names.first_row(name), cause, remedy)
+    marked = list(filter(is_mark, notes.texts))
+    for note in marked:
+        if Label.from_note("", note) != Label.from_note("", marked[0]):
+            cause = f'the note is "{note}", but "{marked[0]}" in an earlier row'
+            remedy = "Keep the two kinds of position in separate files."
+            raise table.error(notes.first_row(note), cause, remedy)
     above = label_above_rows(table.titles.values())
-    label = marks[notes[marked[0]]] if marked else above
-    return replace(label, frame_name=known_frame(names[0]) or names[0] or above.frame_name)
+    label = Label.from_note("", marked[0]) if marked else above
+    return replace(label, frame_name=known_frame(first) or first or above.frame_name)
 
 
 def is_label(line: str) -> bool:

@@ -12,7 +12,7 @@ from series_files import CORRELATION, SIGMA, Station, write
 
 import combine
 from combine.formats.station_series import is_station_series, joined, read_station_series
-from combine.formats.station_series.rows import NUMBER, Rows
+from combine.formats.tables.scanner import NUMBER, read_columns
 from combine.geodesy.axes import local_axes
 
 STATION = Station()
@@ -78,7 +78,7 @@ def test_a_faulty_line_is_named(layout, damage):
         ("txyz2", "10MAR03", "10FEB30", "no date"),
         ("tenv3", " 0.002000", " -0.002000", "negative sigma"),
         ("tenv3", " 0.300000", " 1.300000", "correlation beyond 1"),
-        ("PBO CSV", "2010-03-03", "2010-13-03", "no date"),
+        ("PBO CSV", "2010-03-03", "2010-13-03", "not a date"),
         ("PBO CSV", "Offset from", "Shift from", "lacks the offset"),
         ("PBO CSV", "North (mm)", "North (m)", "lacks the columns"),
     ],
@@ -91,7 +91,7 @@ def test_impossible_values_are_refused(layout, old, new, cause):
 @given(st.floats(-1e9, 1e9), st.sampled_from([".6f", ".14E", "+.20f", ".3e", ".0f"]))
 def test_numbers_against_python(value, form):
     text = format(round(value, 30), form)
-    [parsed] = Rows.of("file", text.encode()).parsed({"value": NUMBER})["value"]
+    [parsed] = read_columns("file", [text.encode()], {"value": NUMBER})[1]["value"]
     assert parsed == pytest.approx(float(text), rel=5e-16, abs=1e-30)
 
 

@@ -10,7 +10,7 @@ from combine.base.arrays import Floats, Texts
 from combine.base.wording import counted, listed
 from combine.formats.labels import Label, find_label, label_in_title, one_line
 from combine.formats.short_names import with_short_codes
-from combine.formats.tables.text_table import plain
+from combine.formats.tables.cells import plain
 from combine.geodesy.epochs import mjd_to_year, parse_epoch
 from combine.solutions.identity import TECHNIQUES, domes_or_blank, technique_letter
 from combine.solutions.parameters import check_on_earth

@@ -7,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.base.arrays import Floats
+from combine.base.arrays import Floats, Ints
 from combine.base.wording import listed
 from combine.formats.labels import label_of_table
 from combine.formats.tables import columns
 from combine.formats.tables.cells import check_writable
 from combine.formats.tables.columns import Column, Layout
+from combine.formats.tables.dates import parse_date
+from combine.formats.tables.scanner import Cells
 from combine.formats.tables.text_table import (
     TextTable,
     check_places,
@@ -25,6 +27,7 @@ from combine.geodesy.axes import (
     cartesian,
     from_local,
     geodetic,
+    is_on_earth,
     local_axes,
     local_variances,
     to_local,
@@ -83,15 +86,30 @@ _COLUMNS = {
 _LARGEST_SIGMA = 1e50
 _POSITIONS = (("x", "y", "z"), ("lon", "lat", "height"), ("lon", "lat", "orthometric"))
 _COORDINATES = Layout(_COLUMNS, required=_POSITIONS)
+SERIES = Layout(_COLUMNS | {"rejected": Column("text", ("rejected",))}, required=_POSITIONS)
 _COMPLETE = Layout(_COLUMNS, tuple(("name", "epoch", *position) for position in _POSITIONS))
 
 
-@dataclass(frozen=True)
-class _Sigmas:
+@dataclass
+class Sigmas:
     """(n, 3) sigmas in metres or metres a year, along X, Y, Z or east, north, up; NaN if absent."""
 
     values: Floats
     are_local: bool
+
+
+@dataclass(frozen=True)
+class CoordinateRows:
+    """What a table's rows hold: X, Y, Z in metres, perhaps velocities, and the sigmas of each.
+
+    Where only some rows have sigmas, the others have the nominal one.
+    """
+
+    terms: list[Floats]
+    sigmas: list[Sigmas]
+    sigmas_given: bool
+    mjd: Floats
+    notes: list[str]
 
 
 def is_coordinate_table(path: Path) -> bool:
@@ -104,6 +122,20 @@ def find_coordinates(path: Path) -> Solution | None:
     table = find_table(path, _COORDINATES)
     if table is None:
         return None
+    rows = coordinate_rows(table)
+    values = np.stack(rows.terms, axis=1)
+    sigma = np.stack([term.values for term in rows.sigmas], axis=1)[np.isfinite(values)]
+    solution = Solution.of(str(path), _segments(table), rows.mjd, values, sigma**2)
+    if any(term.are_local for term in rows.sigmas):
+        solution = _with_geocentric_covariance(solution, rows.sigmas)
+    solution = label_of_table(table).applied_to(solution)
+    return solution.replace(
+        sigmas_given=rows.sigmas_given, derived_from=solution.derived_from or "table"
+    ).noted(*rows.notes)
+
+
+def coordinate_rows(table: TextTable) -> CoordinateRows:
+    """Return the values of a table that has headings of positions, and refuse impossible ones."""
     if absent := [name for name in ("name", "epoch") if name not in table]:
         cause = "; ".join(
             [f"the table has positions, but no column {listed(absent)}", *table.notes]
@@ -117,29 +149,33 @@ def find_coordinates(path: Path) -> Solution | None:
     if np.isfinite(velocity).any():
         terms.append(velocity)
         sigmas.append(_sigmas(table, "sv", unit, notes))
-    values = np.stack(terms, axis=1)
-    sigma = np.stack([term.values for term in sigmas], axis=1)
-    if (negative := (sigma < 0).any(axis=(1, 2))).any():
-        raise table.error(
-            int(negative.argmax()),
-            "a sigma is negative",
-            "Give it as a positive number, and check the order of the columns.",
-        )
-    if (absurd := (sigma > _LARGEST_SIGMA).any(axis=(1, 2))).any():
-        remedy = "Correct it, and check the order of the columns."
-        raise table.error(int(absurd.argmax()), "a sigma is absurdly large", remedy)
-    sigma = sigma[np.isfinite(values)]
-    variances = np.where(np.isnan(sigma), NOMINAL_SIGMA, sigma) ** 2
-    solution = Solution.of(str(path), _segments(table), table.epochs("epoch"), values, variances)
-    check_on_earth(solution, table.lines)
-    if any(term.are_local for term in sigmas):
-        solution = _with_geocentric_covariance(solution, sigmas)
-    if np.isnan(sigma).any():
-        notes.append(NO_SIGMAS)
-    solution = label_of_table(table).applied_to(solution)
-    return solution.replace(
-        sigmas_given=bool(np.isfinite(sigma).any()), derived_from=solution.derived_from or "table"
-    ).noted(*dict.fromkeys(notes))
+    mjd, sigmas_given = table.epochs("epoch"), False
+    for term, sigma in zip(terms, sigmas, strict=True):
+        is_absent = np.isnan(sigma.values)
+        sigmas_given |= bool((~is_absent & np.isfinite(term)).any())
+        if (is_absent & np.isfinite(term)).any():
+            notes.append(NO_SIGMAS)
+        if is_absent.any():
+            sigma.values = np.where(is_absent, NOMINAL_SIGMA, sigma.values)
+    if not (is_placed := is_on_earth(position)).all():
+        row = int(is_placed.argmin())
+        segment = _segments(table).take([row])
+        point = Solution.of(str(table.path), segment, mjd[[row]], position[[row], None], np.ones(3))
+        check_on_earth(point, table.lines[[row]])
+    return CoordinateRows(terms, sigmas, sigmas_given, mjd, list(dict.fromkeys(notes)))
+
+
+def station_columns(table: TextTable) -> dict[str, Cells]:
+    """Return the columns that name each row's station. A technique that is not stated is ""."""
+    names = table.texts("name")
+    return {
+        "code": names,
+        "domes": table.cells.get("domes", names).changed(domes_or_blank),
+        "point": table.optional_texts("point").changed(lambda text: text.upper() or "A"),
+        "technique": table.optional_texts("technique").changed(
+            lambda text: technique_letter(text) or ""
+        ),
+    }
 
 
 def _names(prefix: str, axes: str) -> list[str]:
@@ -152,6 +188,8 @@ def _has_any(table: TextTable, prefix: str, axes: str) -> bool:
 
 def _vectors(table: TextTable, names: list[str], unit: str, optional: bool = True) -> Floats:
     """Return three columns in metres or metres a year; ``unit`` is that of a bare heading."""
+    if optional and not any(name in table for name in names):
+        return np.broadcast_to(np.nan, (len(table.lines), 3))
     vectors = np.column_stack([table.numbers(name, unit, optional) for name in names])
     partial = np.isnan(vectors).sum(axis=1) % 3 != 0
     if partial.any():
@@ -258,15 +296,20 @@ def _velocities(table: TextTable, position: Floats, notes: list[str]) -> tuple[F
     return velocity, unit
 
 
-def _sigmas(table: TextTable, prefix: str, unit: str, notes: list[str]) -> _Sigmas:
+def _sigmas(table: TextTable, prefix: str, unit: str, notes: list[str]) -> Sigmas:
     are_local = _has_any(table, prefix, _LOCAL) and not _has_any(table, prefix, _GEOCENTRIC)
     names = _names(prefix, _LOCAL if are_local else _GEOCENTRIC)
     table.refuse_lookalikes(names, LIKE_A_SIGMA)
     notes += table.check_units((), names, unit)
-    return _Sigmas(_vectors(table, names, unit), are_local)
+    sigma = _vectors(table, names, unit)
+    remedy = "Give it as a positive number, and check the order of the columns."
+    table.refuse(sigma < 0, "a sigma is negative", remedy)
+    remedy = "Correct it, and check the order of the columns."
+    table.refuse(sigma > _LARGEST_SIGMA, "a sigma is absurdly large", remedy)
+    return Sigmas(sigma, are_local)
 
 
-def _with_geocentric_covariance(solution: Solution, sigmas: list[_Sigmas]) -> Solution:
+def _with_geocentric_covariance(solution: Solution, sigmas: list[Sigmas]) -> Solution:
     """Turn east, north, up variances into X, Y, Z: C = Rᵀ diag(σ²) R for each triple."""
     segment, term = solution.owners()
     is_local = np.array([sigma.are_local for sigma in sigmas])[term]
@@ -283,24 +326,20 @@ def _with_geocentric_covariance(solution: Solution, sigmas: list[_Sigmas]) -> So
 
 
 def _segments(table: TextTable) -> Segments:
-    names, blank = table.texts("name"), [""] * len(table.lines)
-    domes = [domes_or_blank(text) for text in table.cells.get("domes", names.tolist())]
-    bounds = {}
+    stations = station_columns(table)
+    stations["technique"] = stations["technique"].changed(lambda letter: letter or "C")
+    columns = {name: np.array(cells.texts)[cells.which] for name, cells in stations.items()}
     for name, unbounded in (("start", -np.inf), ("end", np.inf)):
-        dated = np.array([cell != "" for cell in table.cells.get(name, blank)])
-        bounds[name] = np.full(len(names), unbounded)
-        if dated.any():
-            bounds[name][dated] = table.only(dated).epochs(name)
-    return Segments.of(
-        names,
-        domes=domes,
-        point=[text.upper() or "A" for text in table.optional_texts("point")],
-        solution=np.nan_to_num(table.numbers("solution", optional=True), nan=1)
-        .clip(0, 9999)
-        .astype(np.int64),
-        technique=[technique_letter(text) or "C" for text in table.cells.get("technique", blank)],
-        **bounds,
-    )
+        if name in table:
+            mjd = table.epochs(name, lambda cell: parse_date(cell) if cell else np.nan)
+            columns[name] = np.where(np.isnan(mjd), unbounded, mjd)
+    return Segments.of(**columns, solution=solution_numbers(table))
+
+
+def solution_numbers(table: TextTable) -> Ints:
+    """Return the number of each row's segment, which is 1 unless it is stated."""
+    numbers = np.nan_to_num(table.numbers("solution", optional=True), nan=1)
+    return numbers.clip(0, 9999).astype(np.int64)
 
 
 def format_coordinates(solution: Solution, note: str = "") -> str:

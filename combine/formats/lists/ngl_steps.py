@@ -1,32 +1,22 @@
-"""NGL's steps.txt: "CODE YYMMMDD 1 change", or "CODE YYMMMDD 2 reach distance magnitude event".
+"""NGL's steps.txt: "CODE YYMMMDD 1 change" or "CODE YYMMMDD 2 reach distance magnitude id"."""
 
-It has 140,000 lines and few distinct words, so NumPy splits it, and each word is parsed once.
-"""
-
-import datetime
-import math
 import re
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from combine.base.arrays import Bools, Floats, Ints, Texts
-from combine.geodesy.epochs import date_to_mjd
+from combine.base.arrays import Floats, Ints, Texts
+from combine.formats.tables.cells import BLANKS, parse_number
+from combine.formats.tables.dates import parse_ngl_date
+from combine.formats.tables.scanner import NUMBER, TEXT, UNUSED, Rows, Scanner, first_row
 from sinex import InputError
-from sinex.errors import DAMAGED
 
-_Value = TypeVar("_Value")
 _ROW = re.compile(r"^\S{4} +\d\d[A-Z]{3}\d\d +[12] ", re.M)
-_DATE = re.compile(r"(\d\d)([A-Z]{3})(\d\d)")
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-_FIRST_GPS_YEAR = 80  # two digits from here on are 19YY
-_CODE, _DAY, _KIND, _CHANGE, _MAGNITUDE = 0, 1, 2, 3, 5  # the words of a row
-_SHORT_BYTES = 8  # every word but a change fits one integer, and integers sort fast
-_CHANGE_BYTES = 64  # NGL's longest has 42
+_COLUMNS = {"code": TEXT, "date": TEXT, "kind": NUMBER, "change": TEXT}
+_COLUMNS |= {"distance": UNUSED, "magnitude": TEXT}
+_FAULT = "is not a row of NGL's steps"
 _REASONS = {
     "antenna type changed": "antenna change",
     "antenna changed": "antenna change",
@@ -57,87 +47,40 @@ def is_ngl_steps(start: str) -> bool:
 
 def parse_ngl_steps(text: str, path: Path, codes: frozenset[str] | None = None) -> Events:
     """Return the rows of these stations, or of all."""
-    words = _Words(text, path)
-    lines = words.lines_with_data()
-    names, station = words.parsed(lines, _CODE, _code)
-    if codes is not None:
-        is_wanted = np.array([name in codes for name in names], bool)[station]
-        lines, station = lines[is_wanted], station[is_wanted]
-    dates, date = words.parsed(lines, _DAY, _date)
-    kinds, kind = words.parsed(lines, _KIND, ("1", "2").index)
-    is_earthquake = np.array(kinds, bool)[kind]
-    changes, change = words.parsed(lines[~is_earthquake], _CHANGE, _change, _CHANGE_BYTES)
-    earthquakes, earthquake = words.parsed(lines[is_earthquake], _MAGNITUDE, _earthquake)
-    reason = np.empty(len(lines), np.int64)
-    reason[~is_earthquake], reason[is_earthquake] = change, len(changes) + earthquake
-    return Events(
-        np.array(names, str)[station], np.array(dates)[date], reason, changes + earthquakes
+
+    def cut(_: int, line: str, __: Iterator[str]) -> list[str] | None:
+        words = first_row([line]).split()
+        return (words + [""] * len(_COLUMNS))[: len(_COLUMNS)] if words else None
+
+    kinds = [kind for (kind,) in _COLUMNS.values()]
+    lines, cells = Scanner(path, kinds, BLANKS, cut, more_may_follow=True).scan([text.encode()])
+    rows = Rows(path, lines, dict(zip(_COLUMNS, cells, strict=True)))
+    code, kind = rows.parsed("code", str.upper), rows.parsed("kind", parse_number)
+    rows.refuse(np.strings.str_len(code) != 4, _FAULT)
+    is_wanted = rows.parsed("code", lambda name: codes is None or name.upper() in codes)
+    mjd, magnitude = rows.parsed("date", _date), rows.parsed("magnitude", parse_number)
+    change = rows.cells["change"]
+    is_change, is_earthquake = (
+        (kind == 1) & rows.parsed("change", bool),
+        (kind == 2) & (magnitude >= 0),
     )
-
-
-class _Words:
-    """Where each word of a text starts and ends, and which words each line has."""
-
-    def __init__(self, text: str, path: Path) -> None:
-        self._text, self._path = text, path
-        self._bytes = np.frombuffer(f"\n{text}\n{' ' * _CHANGE_BYTES}".encode(), np.uint8)
-        is_blank = self._bytes <= ord(" ")
-        edges = np.flatnonzero(is_blank[1:] != is_blank[:-1])
-        edges += 1
-        self._starts, self._ends = edges[::2], edges[1::2]
-        self._first = np.searchsorted(edges, np.flatnonzero(self._bytes == ord("\n")), "right") // 2
-        self._count = np.diff(self._first)
-
-    def lines_with_data(self) -> Ints:
-        """Return the lines, counted from 0, that are neither blank nor a comment."""
-        lines = np.flatnonzero(self._count)
-        return np.asarray(lines[self._bytes[self._starts[self._first[lines]]] != ord("#")])
-
-    def parsed(
-        self, lines: Ints, place: int, parse: Callable[[str], _Value], width: int = _SHORT_BYTES
-    ) -> tuple[list[_Value], Ints]:
-        """Return the value of each distinct word at a place in these lines, and each line's."""
-        if (is_short := self._count[lines] <= place).any():
-            raise self._refusal(lines, is_short)
-        words = self._first[lines] + place
-        starts, ends = self._starts[words], self._ends[words]
-        letters = sliding_window_view(self._bytes, width)[starts]
-        letters *= np.arange(width) < (ends - starts)[:, None]
-        keys = letters.view(np.uint64 if width == _SHORT_BYTES else f"S{width}").ravel()
-        distinct, which = np.unique(keys, return_inverse=True)
-        values = []
-        for number, word in enumerate(distinct.view(f"S{width}").tolist()):
-            try:
-                values.append(parse(word.decode(errors="replace")))
-            except ValueError:
-                raise self._refusal(lines, which == number) from None
-        return values, which
-
-    def _refusal(self, lines: Ints, is_bad: Bools) -> InputError:
-        line = int(lines[is_bad][0])
-        row = self._text.split("\n")[line].strip()
-        cause = f"{row[:60]!r} is not a row of NGL's steps"
-        return InputError(cause, DAMAGED, self._path, line + 1)
-
-
-def _code(word: str) -> str:
-    if len(word) != 4:
-        raise ValueError(word)
-    return word.upper()
+    rows.refuse(is_wanted & ~((is_change | is_earthquake) & np.isfinite(mjd)), _FAULT)
+    changes, of_change = np.unique(change.which[is_wanted & is_change], return_inverse=True)
+    sizes, of_earthquake = np.unique(magnitude[is_wanted & is_earthquake], return_inverse=True)
+    reason = np.empty(is_wanted.sum(), np.int64)
+    reason[is_change[is_wanted]] = of_change
+    reason[is_earthquake[is_wanted]] = len(changes) + of_earthquake
+    texts = [_change(change.texts[index]) for index in changes]
+    texts += [f"earthquake M{size:.1f}" for size in sizes]
+    return Events(code[is_wanted], mjd[is_wanted], reason, texts)
 
 
 def _date(word: str) -> float:
-    match = _DATE.fullmatch(word)
-    if not match:
-        raise ValueError(word)
-    year = int(match[1]) + (1900 if int(match[1]) >= _FIRST_GPS_YEAR else 2000)
-    return date_to_mjd(datetime.date(year, _MONTHS.index(match[2]) + 1, int(match[3])))
-
-
-def _earthquake(magnitude: str) -> str:
-    if not 0 <= float(magnitude) < math.inf:
-        raise ValueError(magnitude)
-    return f"earthquake M{float(magnitude):.1f}"
+    """A fault is NaN, as it does not matter in the row of a station that is not wanted."""
+    try:
+        return parse_ngl_date(word)
+    except InputError:
+        return np.nan
 
 
 def _change(word: str) -> str:

@@ -1,7 +1,6 @@
 """Tie vectors as CSV: from,to,dx,dy,dz,sigma,epoch, in metres, to minus from."""
 
 import calendar
-import dataclasses
 import re
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import numpy as np
 from combine.base.arrays import Floats
 from combine.formats.tables import columns
 from combine.formats.tables.columns import Column, Layout
+from combine.formats.tables.dates import parse_date
 from combine.formats.tables.text_table import TextTable, has_table, read_table
 from combine.solutions.identity import domes_or_blank
 from combine.solutions.segments import Segments
@@ -56,13 +56,11 @@ def is_tie_vectors(path: Path) -> bool:
 def read_tie_vectors(path: Path, name: str | None = None) -> list[Solution]:
     """Return each vector as two points that share its variance, named by file and line."""
     table = read_table(path, _TIES)
-    ends = np.strings.upper(np.column_stack([table.texts("from"), table.texts("to")]))
+    ends = np.strings.upper(np.column_stack([table.texts(end).tolist() for end in ("from", "to")]))
     vectors = np.column_stack([table.numbers(axis, "m") for axis in _VECTOR])
     table_notes = [*table.notes, *table.check_units(_VECTOR, ("sigma", *_SIGMAS), "m")]
-    dates = table.cells["epoch"]
-    mended = [_within_month(date) for date in dates]
-    table = dataclasses.replace(table, cells=table.cells | {"epoch": mended})
-    sigma, mjd = _sigmas(table, table_notes), table.epochs("epoch")
+    dates, sigma = table.cells["epoch"].tolist(), _sigmas(table, table_notes)
+    mjd = table.epochs("epoch", lambda date: parse_date(_within_month(date)))
     ties = []
     for row, pair in enumerate(ends.tolist()):
         domes = _domes_of_ends(table, row, pair)
@@ -78,8 +76,8 @@ def read_tie_vectors(path: Path, name: str | None = None) -> list[Solution]:
             notes.append(
                 "a sigma of half a metre or more; if it is in millimetres, give it in metres"
             )
-        if dates[row] != mended[row]:
-            notes.append(f"there is no {dates[row]}; taken as {mended[row]}")
+        if dates[row] != (mended := _within_month(dates[row])):
+            notes.append(f"there is no {dates[row]}; taken as {mended}")
         ties.append(tie.noted(*notes))
     return ties
 

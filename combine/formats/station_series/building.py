@@ -9,12 +9,27 @@ from numpy.typing import NDArray
 
 from combine.base.arrays import Floats, Ints
 from combine.base.wording import counted
-from combine.geodesy.axes import local_axes
+from combine.formats.tables.dates import FIRST_MJD, LAST_MJD
+from combine.formats.tables.scanner import Rows
+from combine.geodesy.axes import is_on_earth, local_axes
 from combine.solutions.identity import SAME_STATION_METRES
 from combine.trajectories.station_series import StationSeries
 
 AnySeries = TypeVar("AnySeries", bound=StationSeries)
 _FIRST_AXIS, _SECOND_AXIS = [0, 0, 1], [1, 2, 2]
+NOON = 0.5
+
+
+def check(
+    rows: Rows, mjd: Floats, position: Floats | None, sigma: Floats, correlation: Floats | None
+) -> None:
+    """Refuse impossible values."""
+    rows.refuse((mjd < FIRST_MJD) | (mjd > LAST_MJD), "has no epoch between 1900 and 2200")
+    if position is not None:
+        rows.refuse(~is_on_earth(position), "has no position on the Earth's surface")
+    rows.refuse(sigma < 0, "has a negative sigma")
+    if correlation is not None:
+        rows.refuse(np.abs(correlation) > 1, "has a correlation beyond 1")
 
 
 def covariances(sigma: Floats, correlation: Floats | None) -> Floats:

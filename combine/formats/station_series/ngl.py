@@ -13,34 +13,36 @@ import numpy as np
 
 from combine.base.arrays import Floats, Ints
 from combine.formats.station_series import building
-from combine.formats.station_series.rows import (
-    NOON,
+from combine.formats.station_series.building import NOON
+from combine.formats.tables.dates import parse_ngl_date
+from combine.formats.tables.scanner import (
     NUMBER,
+    TEXT,
     TRIPLE,
     UNUSED,
     Columns,
-    Parsed,
-    Rows,
-    mjd_of,
+    first_row,
+    read_columns,
 )
+from combine.formats.tables.workbooks import open_table
 from combine.geodesy.axes import cartesian, from_arcs
 from combine.solutions.identity import SAME_STATION_METRES
 from combine.trajectories.station_series import StationSeries
-from sinex.source import decode
+from sinex import InputError
+from sinex.errors import DAMAGED
 
 HEADING = "site YYMMMDD"
 _START = re.compile(r"\s*\S+\s+\d\d[A-Z]{3}\d\d\s+\d{4}\.\d+\s")
-_MONTHS = np.array(b"JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC".split())
 
 _AGREEMENT = 1e-3  # m; a hundred times what latitude and longitude are printed to
 
-_NAME = {"name": (16,)}
+_NAME = {"name": TEXT}
 _DAY = _NAME | {"date and year": 2 * UNUSED, "mjd": NUMBER, "week and day": 2 * UNUSED}
 _ERRORS = {"antenna height": UNUSED, "sigma": TRIPLE, "correlation": TRIPLE}
 _TENV3 = _DAY | {"meridian": NUMBER, "whole and fraction": 6 * NUMBER} | _ERRORS
 _TXYZ2 = _NAME | {
-    "date": (7,),
-    "year": NUMBER,
+    "date": TEXT,
+    "year": UNUSED,
     "xyz": TRIPLE,
     "sigma": TRIPLE,
     "xy, yz, xz": TRIPLE,
@@ -64,25 +66,26 @@ def format_of(line: str) -> str | None:
     return _LAYOUTS.get(len(line.split()), ("NGL series",))[0]
 
 
-def read(path: Path, content: bytes) -> list[StationSeries]:
+def read(path: Path) -> list[StationSeries]:
     """Read any of the layouts, which the number of columns tells apart."""
-    rows = Rows.of(path, content, heading=b"site ")
-    if rows.width not in _LAYOUTS:
-        known = "txyz2 has 13, tenv 16 or 17, and tenv3 20 or 23"
-        raise rows.error(0, f"has {rows.width} columns, but {known}")
-    table = rows.parsed(_LAYOUTS[rows.width][1])
+    lines, pieces = open_table(path)
+    first = first_row(lines, "site ")
+    if first and (width := len(first.split())) not in _LAYOUTS:
+        cause = f"has {width} columns, but txyz2 has 13, tenv 16 or 17, and tenv3 20 or 23"
+        raise InputError(cause, DAMAGED, path, [*map(str.strip, lines)].index(first) + 1)
+    columns = _LAYOUTS[width][1] if first else _TXYZ2
+    rows, table = read_columns(path, pieces, columns, heading="site ")
     sigma, is_local, position = table["sigma"], "xyz" not in table, _positions(table)
     if is_local:
         mjd, correlation = table["mjd"] + NOON, table["correlation"]
     else:
-        mjd, correlation = _mjd_of_dates(rows, table) + NOON, table["xy, yz, xz"][:, [0, 2, 1]]
-    rows.check(mjd, position, sigma, correlation)
+        mjd = rows.parsed("date", parse_ngl_date) + NOON
+        correlation = table["xy, yz, xz"][:, [0, 2, 1]]
+    building.check(rows, mjd, position, sigma, correlation)
     found = []
-    for station_rows in building.rows_by_station(table["name"]):
-        name, errors = (
-            decode(table["name"][station_rows][0]),
-            (sigma[station_rows], correlation[station_rows]),
-        )
+    names = rows.cells["name"]
+    for name, station_rows in zip(names.texts, building.rows_by_station(names.which), strict=True):
+        errors = sigma[station_rows], correlation[station_rows]
         if position is None:
             found.append(
                 building.of_displacements(
@@ -98,7 +101,9 @@ def read(path: Path, content: bytes) -> list[StationSeries]:
     return found
 
 
-def _notes_on_plate(table: Parsed, position: Floats, station_rows: Ints | slice) -> tuple[str, ...]:
+def _notes_on_plate(
+    table: dict[str, Floats], position: Floats, station_rows: Ints | slice
+) -> tuple[str, ...]:
     """A plate's rotation is taken off east and north, but not off latitude and longitude."""
     if "latitude, longitude, height" not in table:
         return ()
@@ -114,7 +119,7 @@ def _notes_on_plate(table: Parsed, position: Floats, station_rows: Ints | slice)
     )
 
 
-def _positions(table: Parsed) -> Floats | None:
+def _positions(table: dict[str, Floats]) -> Floats | None:
     if "xyz" in table:
         return table["xyz"]
     if "whole and fraction" in table:
@@ -138,17 +143,3 @@ def _rough_positions(meridian: Floats, enu: Floats) -> Floats:
         return position
     readings = (position, from_arcs(meridian, *enu.T))
     return min(readings, key=lambda xyz: float(np.abs(xyz[changes + 1] - xyz[changes]).sum()))
-
-
-def _mjd_of_dates(rows: Rows, table: Parsed) -> Floats:
-    """Read dates such as 95MAY18. The decimal year gives their century."""
-    letters = table["date"].view(np.uint8).reshape(-1, 7)
-    digits = letters[:, [0, 1, 5, 6]].astype(np.int64) - ord("0")
-    is_month = letters[:, 2:5].copy().view("S3") == _MONTHS
-    year, day = 10 * digits[:, 0] + digits[:, 1], 10 * digits[:, 2] + digits[:, 3]
-    year += 100 * np.rint((table["year"].clip(0, 9999) - year) / 100).astype(np.int64)
-    month = (12 * (year - 1970) + is_month.argmax(axis=1)).astype("M8[M]")
-    date = month.astype("M8[D]") + (day - 1)
-    is_date = ((digits >= 0) & (digits <= 9)).all(axis=1) & is_month.any(axis=1)
-    rows.refuse(~is_date | (date.astype("M8[M]") != month), "has no date like 95MAY18")
-    return mjd_of(date)

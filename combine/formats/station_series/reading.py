@@ -7,7 +7,7 @@ from pathlib import Path
 
 from combine.base.paths import AnyPath
 from combine.formats.station_series import ngl, pbo, table, unnamed
-from combine.formats.station_series.rows import content_of
+from combine.formats.tables.scanner import first_row
 from combine.formats.tables.workbooks import is_workbook
 from combine.frames.state import fixed_to
 from combine.tectonics.plate_models import plate_code
@@ -57,7 +57,7 @@ def read_station_series(path: AnyPath) -> list[StationSeries]:
             raise InputError(cause, remedy, path, 1)
         return coordinates.series()
     readers = {"NGL": ngl.read, "PBO": pbo.read, "JPL": unnamed.read_jpl, "IGN": unnamed.read_ign}
-    series = readers[layout.split()[0]](path, content_of(path))
+    series = readers[layout.split()[0]](path)
     if plate := _PLATE_IN_NAME.match(path.name):
         frame_name = fixed_to("", plate_code(plate[1]))
         return [dataclasses.replace(part, frame_name=frame_name) for part in series]
@@ -72,8 +72,7 @@ def _start(path: Path) -> str:
 
 
 def _format_of(start: str) -> str | None:
-    lines = (line for line in map(str.strip, start.splitlines()) if line)
-    first = next((line for line in lines if not line.startswith("#")), "")
+    first = first_row(start.splitlines())
     if first.startswith(pbo.TITLE):
         return pbo.format_of(start)
     if table.is_exported(first):
@@ -88,8 +87,4 @@ def _format_of(start: str) -> str | None:
 def _table(path: Path, start: str) -> table.Coordinates | None:
     if start.lstrip().startswith("%=") or "\0" in start:  # SINEX or a result, perhaps gigabytes
         return None
-    if table.has_plain_headings(start.partition("\n")[0]):
-        coordinates = table.plain_table(path, content_of(path))
-        if coordinates is not None:
-            return coordinates
-    return table.general_table(path)
+    return table.read_coordinates(path)

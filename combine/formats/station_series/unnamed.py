@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from combine.formats.station_series import building
-from combine.formats.station_series.rows import NUMBER, TRIPLE, UNUSED, Rows
+from combine.formats.tables.scanner import NUMBER, TRIPLE, UNUSED, first_row, read_columns
+from combine.formats.tables.workbooks import open_table
 from combine.geodesy.epochs import SECONDS_PER_DAY
 from combine.trajectories.station_series import StationSeries
 from sinex.archives import member_names
+from sinex.source import text_pieces
 
 JPL, IGN = "JPL series", "IGN xyz"
 # The year, ten decimal numbers, then the year again with month, day, hour, minute and second.
@@ -32,13 +34,12 @@ _IGN = {"week and day": 2 * UNUSED, "mjd": NUMBER, "time": UNUSED, "xyz": TRIPLE
 _IGN_WITH_SIGMAS, _IGN_WITH_CORRELATIONS = 10, 13
 
 
-def read_jpl(path: Path, content: bytes) -> list[StationSeries]:
+def read_jpl(path: Path) -> list[StationSeries]:
     """Read displacements from the first epoch. Each epoch is the middle of its day's data."""
-    rows = Rows.of(path, content)
-    table = rows.parsed(_JPL)
+    rows, table = read_columns(path, text_pieces(path), _JPL)
     mjd = _J2000_MJD + table["seconds from J2000"] / SECONDS_PER_DAY
     sigma, correlation = table["sigma"], table["correlation"]
-    rows.check(mjd, None, sigma, None)
+    building.check(rows, mjd, None, sigma, None)
     series = building.of_displacements(_code(path), mjd, table["enu"], sigma, correlation)
     if (np.abs(correlation) > 1).any():  # as in files that JPL has published
         note = "the correlations are left out, as some exceed 1"
@@ -46,18 +47,19 @@ def read_jpl(path: Path, content: bytes) -> list[StationSeries]:
     return [series]
 
 
-def read_ign(path: Path, content: bytes) -> list[StationSeries]:
+def read_ign(path: Path) -> list[StationSeries]:
     """Read X, Y, Z, and their sigmas and correlations if the first line has them."""
-    rows, columns = Rows.of(path, content), dict(_IGN)
-    if rows.width >= _IGN_WITH_SIGMAS:
+    lines, pieces = open_table(path)
+    width, columns = len(first_row(lines).split()), dict(_IGN)
+    if width >= _IGN_WITH_SIGMAS:
         columns["sigma"] = TRIPLE
-    if rows.width >= _IGN_WITH_CORRELATIONS:
+    if width >= _IGN_WITH_CORRELATIONS:
         columns["correlation"] = TRIPLE
-    table = rows.parsed(columns, leading=True)
+    rows, table = read_columns(path, pieces, columns, more_may_follow=True)
     sigma = table["sigma"] if "sigma" in columns else np.full((len(table["mjd"]), 3), np.nan)
     correlation = table["correlation"] if "correlation" in columns else None
     values = (table["mjd"], table["xyz"], sigma, correlation)
-    rows.check(*values)
+    building.check(rows, *values)
     return [building.of_positions(_code(path), *values, sigmas_are_local=False)]
 
 

@@ -14,8 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from combine.base.arrays import Floats, Ints, Table, Texts
-from combine.formats.surface_loading.samples import Samples, check, is_content, numbers_in
+from combine.formats.surface_loading.samples import Samples, check
 from combine.formats.surface_loading.sites import SiteFile, Sites
+from combine.formats.tables.scanner import Cells, Rows, first_row, number_in
 from combine.geodesy.axes import is_on_earth
 from combine.geodesy.epochs import SECONDS_PER_DAY
 from sinex import InputError
@@ -74,7 +75,7 @@ def _records_by_kind(text: str, path: Path) -> dict[str, _Records]:
     is_kind = {kind: characters[:, 0] == ord(kind) for kind in _KINDS}
     for row in np.flatnonzero(~np.any(list(is_kind.values()), axis=0)).tolist():
         line = lines[row].decode("latin-1")
-        if is_content(line) and not is_heading(line):
+        if first_row([line]) and not is_heading(line):
             raise InputError(f"{line[:30]!r} is no record of EPHEDISP", DAMAGED, path, row + 1)
     return {kind: records.take(rows) for kind, rows in is_kind.items()}
 
@@ -94,7 +95,8 @@ def _field(records: _Records, place: slice, what: str, path: Path) -> Floats:
         values = np.array([np.nan])
     if np.isfinite(values).all():
         return np.broadcast_to(values, len(cells))
-    return numbers_in(records.texts(place).tolist(), records.line, what, path)  # names the line
+    rows = Rows(path, records.line, {what: Cells.of(records.texts(place).tolist())})
+    return rows.parsed(what, number_in(what, None, optional=False))  # names the line
 
 
 def _check_is_whole(records: dict[str, _Records], path: Path) -> None:

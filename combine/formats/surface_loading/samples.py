@@ -1,22 +1,16 @@
 """The samples of a loading file in any layout: their numbers, their checks and their order."""
 
-import contextlib
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from combine.base.arrays import Floats, Ints, Table, Texts
+from combine.formats.tables.dates import FIRST_MJD, LAST_MJD
 from combine.geodesy.epochs import iso_times
 from combine.numerics import grouping
 from sinex import InputError
 
-Lines = list[tuple[int, str]]
-"""The lines that are neither blank nor comments, with their numbers."""
-
-# The years 1900 and 2200, between which every epoch of a run lies.
-FIRST_MJD, LAST_MJD = 15_020, 124_593
 # Loads move the ground by centimetres, and melting ice by a few decimetres over a long series.
 _LARGEST_METRES = 0.5
 
@@ -29,30 +23,6 @@ class Samples(Table):
     name: Texts
     mjd: Floats
     enu: Floats
-
-
-def is_content(line: str) -> bool:
-    """Tell whether a line is neither blank nor a comment."""
-    return line.lstrip()[:1] not in ("", "#")
-
-
-def numbers_in(cells: Sequence[str], lines: Ints, what: str, path: Path) -> Floats:
-    """Return one column as finite numbers."""
-    try:
-        values = np.array(cells, float)
-    except ValueError:
-        values = np.array([_number_or_nan(cell) for cell in cells])
-    if not np.isfinite(values).all():
-        row = int(np.argmin(np.isfinite(values)))
-        cause = f"{what} is {cells[row].strip()[:30]!r}, which is not a number"
-        raise InputError(cause, "Correct the line, or delete it.", path, int(lines[row]))
-    return values
-
-
-def _number_or_nan(cell: str) -> float:
-    with contextlib.suppress(ValueError):
-        return float(cell)
-    return np.nan
 
 
 def by_name(samples: Samples, unit: str, path: Path) -> dict[str, Samples]:

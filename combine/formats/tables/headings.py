@@ -262,7 +262,7 @@ def _legend(lines: Sequence[str], layout: Layout) -> HeadingLine | None:
 
 def possible_heading_lines(lines: Sequence[str], layout: Layout) -> Iterator[HeadingLine]:
     """Yield a reading of each line of text, up to the first values under complete headings."""
-    titles, is_headed = 0, False
+    titles, header = 0, None
     for number, line in enumerate(lines[:_MOST_COMMENT_LINES], 1):
         if not line.strip() or len(line) > _LONGEST_HEADING_LINE or "\0" in line:
             continue
@@ -270,11 +270,15 @@ def possible_heading_lines(lines: Sequence[str], layout: Layout) -> Iterator[Hea
         if titles > _MOST_TITLE_LINES:
             return
         if holds_values(line) and not numbered_headings(line):
-            if is_headed:
+            if header:
                 return
             continue
+        if header and not comment_mark_of(line):  # a row may have more text than values
+            cells = split_cells(line, header.delimiter)
+            if len(cells) == len(header.headings) and sum(map(is_measurement, cells)) >= 3:
+                return
         reading = read_heading_line(line, number, layout)
-        is_headed = is_headed or reading.heads(layout)
+        header = reading if reading.heads(layout) else header
         yield reading
 
 

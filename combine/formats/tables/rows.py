@@ -28,10 +28,10 @@ from combine.formats.tables.headings import (
     read_heading_line,
     words_of,
 )
+from combine.formats.tables.scanner import MOST_LINES_IN_A_ROW
 from combine.formats.tables.units import parse_unit
 from sinex import InputError
 
-_MOST_LINES_IN_A_ROW = 20  # a quote that stays open for longer was never meant to be closed
 _SHORTEST_SITE_NUMBER = 3  # digits; a sigma or a correlation is never such a whole number
 _EMPTY_OR_RULE = re.compile(r"[-=_+|:,;\s\"]*")
 _NO_UNIT = re.compile(r"[-_/.1]*|none|n/?a|unitless|text|y|yr|years?|a|date|y{4}.*", re.IGNORECASE)
@@ -42,36 +42,81 @@ _SPACED_ANGLE = re.compile(
 _MOST_WORDS_IN_AN_ANGLE = 4
 
 
-@dataclass(frozen=True)
-class Row:
-    """The cells of a row, and the number of its first line."""
-
-    number: int
-    cells: list[str]
-
-
 @dataclass
 class Body:
-    """The headings with the units of a unit row, the rows, and the text above the first row."""
+    """What stands under a ``header``, whose headings have the units of any row of units.
 
+    ``above`` are the lines before the first row, and ``titles`` those of them that are text.
+    """
+
+    path: Path
+    layout: Layout
+    header: HeadingLine
     headings: tuple[Heading, ...]
-    rows: list[Row] = field(default_factory=list)
-    titles: dict[int, str] = field(default_factory=dict)
+    delimiter: str
+    above: Sequence[str]
+    titles: dict[int, str]
     notes: list[str] = field(default_factory=list)
 
+    def cut(self, number: int, text: str, following: Iterator[str]) -> list[str] | None:
+        """Return a row's cells; None for comments, rules and the headings of later pages."""
+        header, delimiter = self.header, self.delimiter
+        is_repeated = text.strip() in map(str.strip, self.above[header.number - 1 :])
+        if is_repeated or _EMPTY_OR_RULE.fullmatch(text):
+            return None
+        if _is_remark(text, header):
+            _refuse_new_headings(text, number, header, self.layout, self.path)
+            return None
+        while has_open_quote(text, delimiter):
+            if text.count("\n") >= MOST_LINES_IN_A_ROW or (line := next(following, None)) is None:
+                raise InputError("a quote is not closed", "Check its quotes.", self.path, number)
+            text += "\n" + line
+        cells = split_cells(text, delimiter)
+        if "\n" in text and _holds_several_rows(text, delimiter, len(header.headings)):
+            raise InputError("a quote runs over the next row", "Remove it.", self.path, number)
+        if not any(cells) or cells == [heading.text for heading in header.headings]:
+            return None
+        cells = _angles_joined(cells, header.names) if delimiter == BLANKS else cells
+        return self._fitted(cells, number)
 
-def read_body(lines: Sequence[str], header: HeadingLine, layout: Layout, path: Path) -> Body:
-    """Read what stands under a line of headings."""
+    def _fitted(self, cells: list[str], number: int) -> list[str]:
+        """Return one cell for each heading, unless the values may have slipped sideways."""
+        names, width, delimiter = self.header.names, len(self.headings), self.delimiter
+        if len(cells) >= width and (not any(cells[width:]) or cells[width].startswith("#")):
+            return cells[:width]
+        text_start = _start_of_trailing_text(names, self.layout)
+        if len(cells) < width:
+            if _may_end_early(cells, delimiter, names, text_start, self.layout):
+                return cells + [""] * (width - len(cells))
+            remedy = 'Fill each gap with "-", or separate the fields by commas.'
+        else:
+            remedy = (
+                "Give each column a heading and put quotes around a text of several words; "
+                "with decimal commas, separate fields by semicolons."
+            )
+            if _is_text(cells, text_start, delimiter):
+                if text_start < width and (delimiter == BLANKS or names[-1] in ("remark", "note")):
+                    return [*cells[: width - 1], delimiter.join(cells[width - 1 :])]
+                if delimiter == BLANKS:
+                    self.notes = ["the text after the last headed column is ignored"]
+                    return cells[:width]
+        texts = ", ".join(heading.text for heading in self.headings)
+        cause = f"{len(cells)} fields under {width} headings ({texts})"
+        raise InputError(cause, remedy, self.path, number)
+
+
+def find_body(lines: Sequence[str], header: HeadingLine, layout: Layout, path: Path) -> Body:
+    """Read from a line of headings down to the first row."""
     titles = dict(enumerate(lines[: header.number - 1], 1))
     _refuse_rows_above(titles, header, path)
-    unit_rows: list[Row] = []
+    unit_rows: dict[int, list[str]] = {}
     first = header.number
     while first < len(lines):
         line = lines[first]
         if _EMPTY_OR_RULE.fullmatch(without_comment_mark(line)):
             pass
         elif units := _units_of(line, header):
-            unit_rows.append(Row(first + 1, units))
+            unit_rows[first + 1] = units
         elif _is_remark(line, header):
             titles[first + 1] = line
         elif line.strip() != lines[header.number - 1].strip():
@@ -84,13 +129,10 @@ def read_body(lines: Sequence[str], header: HeadingLine, layout: Layout, path: P
     delimiter = _delimiter_of(lines[first], header)
     if header.delimiter == BLANKS:
         header = joined_to_fit(header, len(split_cells(lines[first], delimiter)), layout)
-    body = Body(header.headings, titles=titles)
-    for unit_row in unit_rows:
-        body.headings = _with_units(body.headings, unit_row, layout, path)
-    for row in _rows(lines, first, delimiter, header, layout, path):
-        cells = _angles_joined(row.cells, header.names) if delimiter == BLANKS else row.cells
-        body.rows.append(_fitted(Row(row.number, cells), delimiter, body, layout, path))
-    return body
+    headings = header.headings
+    for number, units in unit_rows.items():
+        headings = _with_units(headings, units, number, layout, path)
+    return Body(path, layout, header, headings, delimiter, lines[:first], titles)
 
 
 def _refuse_rows_above(titles: dict[int, str], header: HeadingLine, path: Path) -> None:
@@ -148,28 +190,27 @@ def _units_of(line: str, header: HeadingLine) -> list[str]:
 
 
 def _with_units(
-    headings: tuple[Heading, ...], unit_row: Row, layout: Layout, path: Path
+    headings: tuple[Heading, ...], units: list[str], number: int, layout: Layout, path: Path
 ) -> tuple[Heading, ...]:
-    units = unit_row.cells
     if len(units) < len(headings) or any(units[len(headings) :]):
-        units = _spread(unit_row, headings, layout, path)
+        units = _spread(units, number, headings, layout, path)
     united = []
     for heading, unit in zip(headings, units, strict=False):
         if unit and heading.unit and parse_unit(unit) != parse_unit(heading.unit):
             cause = f'"{heading.text}" has a second unit, "{unit}"'
-            raise InputError(cause, "Keep the one that is right.", path, unit_row.number)
+            raise InputError(cause, "Keep the one that is right.", path, number)
         united.append(replace(heading, unit=heading.unit or unit))
     return tuple(united)
 
 
-def _spread(unit_row: Row, headings: tuple[Heading, ...], layout: Layout, path: Path) -> list[str]:
+def _spread(
+    cells: list[str], number: int, headings: tuple[Heading, ...], layout: Layout, path: Path
+) -> list[str]:
     """Give each column its unit from a row that leaves out the columns without one."""
     spread = [""] * len(headings)
     for dimension in ("angle", "rate", "length"):
         units = [
-            text
-            for text in unit_row.cells
-            if (unit := parse_unit(text)) and unit.dimension == dimension
+            text for text in cells if (unit := parse_unit(text)) and unit.dimension == dimension
         ]
         columns = [
             index
@@ -183,39 +224,10 @@ def _spread(unit_row: Row, headings: tuple[Heading, ...], layout: Layout, path: 
         if units and len(units) != len(columns):
             cause = f"it is not clear which columns the units {listed(units)} belong to"
             remedy = 'Give one unit for each column, with "-" where there is none.'
-            raise InputError(cause, remedy, path, unit_row.number)
+            raise InputError(cause, remedy, path, number)
         for index, text in zip(columns, units, strict=False):
             spread[index] = text
     return spread
-
-
-def _rows(
-    lines: Sequence[str],
-    first: int,
-    delimiter: str,
-    header: HeadingLine,
-    layout: Layout,
-    path: Path,
-) -> Iterator[Row]:
-    """Yield the rows, past comments, rules and the headings of later pages."""
-    above_rows = {line.strip() for line in lines[header.number - 1 : first]}
-    numbered_lines = enumerate(lines[first:], first + 1)
-    for number, text in numbered_lines:
-        if text.strip() in above_rows or _EMPTY_OR_RULE.fullmatch(text):
-            continue
-        if _is_remark(text, header):
-            _refuse_new_headings(text, number, header, layout, path)
-            continue
-        while has_open_quote(text, delimiter):
-            following = next(numbered_lines, None)
-            if following is None or text.count("\n") >= _MOST_LINES_IN_A_ROW:
-                raise InputError("a quote is not closed", "Check its quotes.", path, number)
-            text += "\n" + following[1]
-        cells = split_cells(text, delimiter)
-        if "\n" in text and _holds_several_rows(text, delimiter, len(header.headings)):
-            raise InputError("a quote runs over the next row", "Remove it.", path, number)
-        if any(cells) and cells != [heading.text for heading in header.headings]:
-            yield Row(number, cells)
 
 
 def _holds_several_rows(text: str, delimiter: str, width: int) -> bool:
@@ -250,38 +262,6 @@ def _angles_joined(words: list[str], names: list[str]) -> list[str]:
                     cells[index:end] = [angle]
                     break
     return cells
-
-
-def _fitted(row: Row, delimiter: str, body: Body, layout: Layout, path: Path) -> Row:
-    """Return a row with one cell for each heading, unless its values may have slipped sideways."""
-    names = [heading.name for heading in body.headings]
-    cells, width = row.cells, len(names)
-    if len(cells) >= width and not any(cells[width:]):
-        return Row(row.number, cells[:width])
-    text_start = _start_of_trailing_text(names, layout)
-    if len(cells) < width:
-        if _may_end_early(cells, delimiter, names, text_start, layout):
-            return Row(row.number, cells + [""] * (width - len(cells)))
-        remedy = 'Fill each gap with "-", or separate the fields by commas.'
-    else:
-        remedy = (
-            "Give each column a heading and put quotes around a text of several words; "
-            "with decimal commas, separate fields by semicolons."
-        )
-        if cells[width].startswith("#"):
-            return Row(row.number, cells[:width])
-        if _is_text(cells, text_start, delimiter):
-            if text_start < width and (delimiter == BLANKS or names[-1] in ("remark", "note")):
-                last = delimiter.join(cells[width - 1 :])
-                return Row(row.number, [*cells[: width - 1], last])
-            if delimiter == BLANKS:
-                note = "the text after the last headed column is ignored"
-                if note not in body.notes:
-                    body.notes.append(note)
-                return Row(row.number, cells[:width])
-    texts = ", ".join(heading.text for heading in body.headings)
-    cause = f"{len(cells)} fields under {width} headings ({texts})"
-    raise InputError(cause, remedy, path, row.number)
 
 
 def _start_of_trailing_text(names: list[str], layout: Layout) -> int:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.base.arrays import Bools, Floats, Ints, Texts
+from combine.base.arrays import Floats, Ints
 from combine.base.wording import listed
 from combine.formats.tables.cells import (
     MISSING,
@@ -23,23 +23,13 @@ from combine.formats.tables.cells import (
 )
 from combine.formats.tables.columns import Layout
 from combine.formats.tables.headings import Heading, find_heading_line, possible_heading_lines
-from combine.formats.tables.rows import Body, read_body
+from combine.formats.tables.loops import AS_NUMBER, AS_TEXT
+from combine.formats.tables.rows import Body, find_body
+from combine.formats.tables.scanner import Cells, Rows, Scanner, number_in
 from combine.formats.tables.units import parse_sexagesimal, parse_unit, units_in_prose
-from combine.formats.tables.workbooks import is_workbook, read_text_or_sheet
-from combine.geodesy.epochs import parse_epoch
+from combine.formats.tables.workbooks import is_workbook, open_table
 from sinex import InputError
-
-__all__ = [
-    "TextTable",
-    "check_places",
-    "check_titles",
-    "find_table",
-    "format_csv",
-    "has_table",
-    "parse_number",
-    "plain",
-    "read_table",
-]
+from sinex.source import Piece
 
 # What else people put in brackets after an angle or a height: a frame, a range or a direction.
 _NOT_A_UNIT = re.compile(
@@ -53,7 +43,7 @@ class IgnoredColumn:
     """A column that is not understood."""
 
     heading: Heading
-    cells: list[str]
+    cells: list[str]  # the distinct ones
 
     @property
     def is_numeric(self) -> bool:
@@ -62,38 +52,23 @@ class IgnoredColumn:
         return bool(filled) and all(map(is_number, filled))
 
 
-@dataclass(frozen=True)
-class TextTable:
+@dataclass(frozen=True, eq=False)
+class TextTable(Rows):
     """The cells and headings of the columns that are understood, in the file's order.
 
     ``titles`` is the text above the rows, by line. ``notes`` says what was left out.
     """
 
-    path: Path
-    cells: dict[str, list[str]]
     headings: dict[str, Heading]
     heading_line: int
-    lines: Ints
     decimal_mark: str | None
     ignored: tuple[IgnoredColumn, ...]
     titles: dict[int, str]
     notes: tuple[str, ...]
 
-    def __contains__(self, name: str) -> bool:
-        return name in self.cells
-
-    def error(self, row: int, cause: str, remedy: str) -> InputError:
-        """Return a refusal that names a row's line."""
-        return InputError(cause, remedy, self.path, int(self.lines[row]))
-
     def heading_error(self, cause: str, remedy: str) -> InputError:
         """Return a refusal that names the line of the headings."""
         return InputError(cause, remedy, self.path, self.heading_line)
-
-    def only(self, rows: Bools) -> "TextTable":
-        """Return some of the rows."""
-        cells = {name: list(compress(column, rows)) for name, column in self.cells.items()}
-        return replace(self, cells=cells, lines=self.lines[rows])
 
     def unit(self, name: str) -> str:
         """Return the unit that a column's heading states, or ""."""
@@ -105,28 +80,27 @@ class TextTable:
         order = list(self.headings)
         return name in order and other in order and order.index(name) < order.index(other)
 
-    def optional_texts(self, name: str) -> list[str]:
+    def optional_texts(self, name: str) -> Cells:
         """Return a column of text; all blank if the table lacks it."""
-        return [unescaped(cell) for cell in self.cells.get(name, [""] * len(self.lines))]
+        if name not in self:
+            return Cells([""], np.broadcast_to(np.int32(0), len(self.lines)))
+        return self.cells[name].changed(unescaped)
 
-    def texts(self, name: str) -> Texts:
+    def texts(self, name: str) -> Cells:
         """Return a column of names, none of them empty."""
-        texts = self.optional_texts(name)
-        if "" in texts:
-            raise self.error(texts.index(""), f'the column "{name}" is empty', "Fill it in.")
-        return np.array(texts, str)
+        cells = self.optional_texts(name)
+        if "" in cells.texts:
+            raise self.error(cells.first_row(""), f'the column "{name}" is empty', "Fill it in.")
+        return cells
 
     def numbers(self, name: str, unit: str = "", optional: bool = False) -> Floats:
         """Return a column in a unit, which is also that of a heading without one.
 
         If ``optional``, gaps and an absent column give NaN.
         """
-        values = np.empty(len(self.lines))
-        for row, cell in enumerate(self.cells.get(name, [""] * len(values))):
-            values[row] = parse_number(cell, self.decimal_mark)
-            if math.isnan(values[row]) and not (optional and cell.lower() in MISSING):
-                remedy = "Write plain digits with one decimal mark, the same throughout the file."
-                raise self.error(row, f'{name} is "{cell}", which is not a clear number', remedy)
+        if name not in self and optional:
+            return np.broadcast_to(np.nan, len(self.lines))
+        values = self.parsed(name, number_in(name, self.decimal_mark, optional))
         return values * self._factor(name, unit) if unit else values
 
     def _factor(self, name: str, wanted_unit: str) -> float:
@@ -146,30 +120,21 @@ class TextTable:
         """Return "lon" or "lat" in degrees, from numbers or from degrees, minutes and seconds."""
         hemispheres, stated = _HEMISPHERES[name], parse_unit(self.unit(name))
         factor = self._factor(name, "deg")
-        degrees = np.empty(len(self.lines))
-        for row, cell in enumerate(self.cells[name]):
+
+        def parse(cell: str) -> float:
             # No angle has thousands, so "49 123" and "49,123" are not read as such.
             if not is_number(cell.removeprefix("'")):
-                degrees[row] = parse_sexagesimal(cell, hemispheres) if factor == 1 else math.nan
+                degrees = parse_sexagesimal(cell, hemispheres) if factor == 1 else math.nan
             elif stated and stated.is_sexagesimal:
-                degrees[row] = math.nan  # DD.MMSS and DDMMSS look like decimal degrees
+                degrees = math.nan  # DD.MMSS and DDMMSS look like decimal degrees
             else:
-                degrees[row] = factor * parse_number(cell.replace(",", "."))
-            if math.isnan(degrees[row]):
+                degrees = factor * parse_number(cell.replace(",", "."))
+            if math.isnan(degrees):
                 remedy = f'Write decimal degrees under "{name}", or "12 34 56.7 {hemispheres[0]}".'
-                raise self.error(row, f'{name} is "{cell}", which is not a clear angle', remedy)
-        return degrees
+                raise InputError(f'{name} is "{cell}", which is not a clear angle', remedy)
+            return degrees
 
-    def epochs(self, name: str) -> Floats:
-        """Return a column of epochs as MJD."""
-        known: dict[str, float] = {}
-        for row, cell in enumerate(self.cells[name]):
-            if cell not in known:
-                try:
-                    known[cell] = parse_epoch(re.sub(r"^(\d{4}),(\d+)$", r"\1.\2", cell))
-                except InputError as error:
-                    raise self.error(row, error.cause, error.remedy) from None
-        return np.array([known[cell] for cell in self.cells[name]])
+        return self.parsed(name, parse)
 
     def check_units(self, values: Sequence[str], sigmas: Sequence[str], unit: str) -> list[str]:
         """Refuse a column without a unit where its fellows' is not the usual one; return notes.
@@ -244,21 +209,18 @@ def check_places(path: Path, longitude: Floats, latitude: Floats, lines: Ints) -
 
 def has_table(path: Path, layout: Layout) -> bool:
     """Tell whether a file has the headings of a kind of table."""
-    return find_heading_line(read_text_or_sheet(path).split("\n"), layout, path) is not None
+    return find_heading_line(open_table(path)[0], layout, path) is not None
 
 
 def find_table(path: Path, layout: Layout) -> TextTable | None:
     """Read the table under the line that has the required headings; None if no line has."""
-    lines = read_text_or_sheet(path).split("\n")
+    lines, pieces = open_table(path)
     header = find_heading_line(lines, layout, path)
     if header is None:
         return None
-    in_workbook = is_workbook(path)
-    if "name" in header.names and not in_workbook:
-        read_text_or_sheet(path, names_matter=True)
-    table = _table(read_body(lines, header, layout, path), header.number, layout, path)
+    table = _table(find_body(lines, header, layout, path), lines, pieces)
     # A workbook's numbers come with points, whatever its cells of text may show.
-    return replace(table, decimal_mark=None) if in_workbook else table
+    return replace(table, decimal_mark=None) if is_workbook(path) else table
 
 
 def read_table(path: Path, layout: Layout) -> TextTable:
@@ -267,7 +229,7 @@ def read_table(path: Path, layout: Layout) -> TextTable:
         return table
     required = layout.required[0]
     cause, number = f"no line has the headings {','.join(required)}", 1
-    readings = possible_heading_lines(read_text_or_sheet(path).split("\n"), layout)
+    readings = possible_heading_lines(open_table(path)[0], layout)
     nearest = max(readings, key=lambda reading: reading.known_count, default=None)
     if nearest and nearest.known_count >= 2:
         number = nearest.number
@@ -279,12 +241,29 @@ def read_table(path: Path, layout: Layout) -> TextTable:
     raise InputError(cause, "Put such a line above the data.", path, number)
 
 
-def _table(body: Body, heading_line: int, layout: Layout, path: Path) -> TextTable:
-    columns = [list(cells) for cells in zip(*(row.cells for row in body.rows), strict=True)]
-    if not columns:
+def _kinds(body: Body, headings: Sequence[Heading], lines: Sequence[str]) -> list[int]:
+    """Scan columns as numbers if the first row shows a decimal point. Else 1.234 may be 1234."""
+    columns = [body.layout.columns.get(heading.name) for heading in headings]
+    are_numbers = [
+        column is not None and column.used and column.holds in ("length", "rate", "number")
+        for column in columns
+    ]
+    first_row = body.cut(len(body.above) + 1, lines[0], iter(lines[1:])) or []
+    has_point = decimal_mark_of(compress(first_row, are_numbers)) == "."
+    return [AS_NUMBER if has_point and are else AS_TEXT for are in are_numbers]
+
+
+def _table(body: Body, lines: Sequence[str], pieces: Iterable[Piece]) -> TextTable:
+    path, layout, heading_line = body.path, body.layout, body.header.number
+    headings = _one_column_each(body.headings, layout, path, heading_line)
+    kinds = _kinds(body, headings, lines[len(body.above) :])
+    scanner = Scanner(
+        path, kinds, body.delimiter, body.cut, names_matter="name" in body.header.names
+    )
+    row_lines, columns = scanner.scan(pieces, skipped=len(body.above))
+    if not len(row_lines):
         cause = "the table has no rows"
         raise InputError(cause, "Put the data under the headings.", path, heading_line)
-    headings = _one_column_each(body.headings, layout, path, heading_line)
     merged = _merge_angle_parts(headings, columns, path, heading_line)
     cells, known, ignored, titles = {}, {}, [], dict(body.titles)
     for index, (heading, column) in enumerate(zip(headings, columns, strict=True)):
@@ -293,9 +272,9 @@ def _table(body: Body, heading_line: int, layout: Layout, path: Path) -> TextTab
             if heading.unit and layout.columns[heading.name].holds in ("text", "number"):
                 # In "ve vn name (m/yr)" the unit is a remark on the whole line.
                 titles[heading_line] = f"({heading.unit})"
-        elif any(column) and index not in merged:
+        elif any(column.texts) and index not in merged:
             text = heading.text or f"column {index + 1}"
-            ignored.append(IgnoredColumn(replace(heading, text=text), column))
+            ignored.append(IgnoredColumn(replace(heading, text=text), column.texts))
     notes = list(body.notes)
     if ignored:
         texts = listed(f'"{column.heading.text}"' for column in ignored)
@@ -304,12 +283,11 @@ def _table(body: Body, heading_line: int, layout: Layout, path: Path) -> TextTab
         cell
         for name, column in cells.items()
         if layout.columns[name].holds != "text" and layout.columns[name].used
-        for cell in column
+        for cell in column.texts
     )
-    lines = np.array([row.number for row in body.rows])
-    mark = decimal_mark_of(numeric)
+    mark = "." if AS_NUMBER in kinds else decimal_mark_of(numeric)
     return TextTable(
-        path, cells, known, heading_line, lines, mark, tuple(ignored), titles, tuple(notes)
+        path, row_lines, cells, known, heading_line, mark, tuple(ignored), titles, tuple(notes)
     )
 
 
@@ -339,7 +317,7 @@ def _one_column_each(
 
 
 def _merge_angle_parts(
-    headings: Sequence[Heading], columns: list[list[str]], path: Path, line: int
+    headings: Sequence[Heading], columns: list[Cells], path: Path, line: int
 ) -> set[int]:
     """Join minutes, seconds and hemisphere to the degrees on their left; return their columns."""
     merged: set[int] = set()
@@ -349,14 +327,16 @@ def _merge_angle_parts(
             # A heading that spans several cells of a sheet leaves the later ones empty.
             if headings[index].text and headings[index].name != "angle_part":
                 break
-            pairs = zip(columns[start], columns[index], strict=True)
-            columns[start] = [f"{left} {right}".strip() for left, right in pairs]
+            pairs = zip(columns[start].tolist(), columns[index].tolist(), strict=True)
+            columns[start] = Cells.of(f"{left} {right}".strip() for left, right in pairs)
             merged.add(index)
     for index, heading in enumerate(headings):
         is_beside_angle = any(
             index - 1 in (start, *merged) or index + 1 == start for start in angles
         )
-        is_hemisphere = is_beside_angle and not heading.name and set(columns[index]) <= set("NSEW")
+        is_hemisphere = (
+            is_beside_angle and not heading.name and set(columns[index].texts) <= set("NSEW")
+        )
         if angles and index not in merged and (is_hemisphere or heading.name == "angle_part"):
             cause = f'the column "{heading.text}" may be part of a longitude or latitude'
             remedy = 'Write each angle in one cell, as "12 34 56.7 S", or remove the column.'

@@ -4,6 +4,8 @@ import datetime
 import re
 import warnings
 import zipfile
+from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +13,13 @@ from combine.base.wording import listed
 from combine.formats.tables.cells import quoted
 from sinex import InputError
 from sinex.limits import MAX_TEXT_BYTES
-from sinex.source import read_text, too_much_text
+from sinex.source import Piece, decode, read_text, text_pieces, too_much_text
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _WORKBOOK = "xl/workbook.xml"
 _SAVE_AS = "Save it as an .xlsx workbook or as CSV."
 _LAST_ROW = 2**20  # Excel's own limit
+_HEAD_BYTES = 2**21  # far more than any titles and comments above a table
 
 
 def is_workbook(path: Path) -> bool:
@@ -44,9 +47,18 @@ def is_workbook(path: Path) -> bool:
     return _WORKBOOK in members
 
 
-def read_text_or_sheet(path: Path, names_matter: bool = False) -> str:
+def read_text_or_sheet(path: Path) -> str:
     """Return a text file, or a workbook's sheet with a line for each row."""
-    return _sheet_text(path) if is_workbook(path) else read_text(path, names_matter)
+    return _sheet_text(path) if is_workbook(path) else read_text(path)
+
+
+def open_table(path: Path) -> tuple[list[str], Iterator[Piece]]:
+    """Return the first lines of a text file or a sheet, and all its text in pieces."""
+    pieces = iter([_sheet_text(path).encode()]) if is_workbook(path) else text_pieces(path)
+    start: Piece = b""
+    while len(start) < _HEAD_BYTES and (piece := next(pieces, None)) is not None:
+        start += piece
+    return decode(start[:_HEAD_BYTES]).rstrip("\x1a").split("\n"), chain([start], pieces)
 
 
 def _sheet_text(path: Path) -> str:

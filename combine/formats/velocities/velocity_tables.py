@@ -132,13 +132,13 @@ def read_velocities(
         notes.append(Note("zero_sigma", message))
         sigma = np.where(sigma == 0, sigma[sigma > 0].min() if sigma.any() else 1.0, sigma)
     blank = [""] * len(rows.lines)
-    domes = table.optional_texts("domes") if table else blank
+    domes = table.optional_texts("domes").tolist() if table else blank
     sites = Sites(
         name=np.array(
             [name or f"line{line}" for name, line in zip(rows.names, rows.lines, strict=True)]
         ),
         domes=np.array([domes_or_blank(text) for text in domes]),
-        plate=np.array(table.optional_texts("plate") if table else blank),
+        plate=np.array(table.optional_texts("plate").tolist() if table else blank),
         longitude=longitude,
         latitude=latitude,
         velocity=velocity,
