@@ -39,7 +39,9 @@ _LAYOUTS = (
 def read_loading(paths: AnyPath | Iterable[AnyPath], *, detrend: bool = True) -> Loading:
     """Read series of non-tidal loading, for `adjust` to remove from its inputs.
 
-    With ``detrend``, each load loses its offset and trend, which then stay in the frame.
+    Args:
+        paths: The files of loading displacements.
+        detrend: Whether each load loses its offset and trend, which then stay in the frame.
     """
     files = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
     if not files:
