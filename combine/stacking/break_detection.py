@@ -128,4 +128,4 @@ def _own_residuals(result: Result, table: Residuals) -> Floats:
 def _known_breaks(frame: Solution, segments: Ints) -> list[Break]:
     in_order = segments[np.argsort(frame.segments.start[segments], kind="stable")]
     changes = np.diff(frame.triples[in_order, VELOCITY:SEASONAL], axis=0).any(axis=1)
-    return listed_breaks(frame.segments.start[in_order[1:]], changes)
+    return listed_breaks(frame.segments.start[in_order[1:]], np.asarray(changes))

@@ -100,7 +100,7 @@ def fit_stations(
             _BORROWED: is_borrowed,
             REPEATED_STEPS: estimates.has_repeated_steps(),
         }
-        cautions = [text for text, is_so in applies.items() if is_so]
+        cautions: list[str] = [text for text, is_so in applies.items() if is_so]
         return StationFit(
             of_frame, own, model, models_given, is_borrowed, estimates.breaks(), cautions
         )

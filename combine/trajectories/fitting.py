@@ -153,7 +153,7 @@ def find_model(
 
     The first search is under flicker noise, since a freer noise would take the breaks for its own.
     """
-    mjd, notes, disturbances = series.mjd, [], list[tuple[float, float]]()
+    mjd, notes, disturbances = series.mjd, list[str](), list[tuple[float, float]]()
     model = Model(float(mjd.mean()), seen_periods(mjd, periods_days))
     model = model.with_breaks(_known_events(mjd, listed, given or PostSeismic.of(), wanted))
     if freedom_of(series, model) < LEAST_EPOCHS:

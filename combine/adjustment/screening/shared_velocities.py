@@ -1,4 +1,10 @@
-"""Stations that share a velocity with their site, though their data disagree with it."""
+"""Stations that share a velocity with their site, though their data disagree with it.
+
+The hypothesis is always that one velocity span has a velocity of its own. Where an inverse is at
+hand it gets Baarda's exact test: in `network_hypotheses`, and under coloured noise in
+`stacking.joint`. The rounds of a long series have none, so here the frame is held, and the span's
+residuals are tested for a drift. That test unties it in screening, and else warns of it.
+"""
 
 from dataclasses import dataclass
 
