@@ -116,3 +116,21 @@ def test_a_station_is_dropped_beyond_four_times_the_scatter(count, noise, axis, 
         assert np.flatnonzero(fit.rejected).tolist() == [0] * (ratio > 1) + gross
     kept = fit.residual_enu[1 : gross[0]]
     assert fit.rms_enu == pytest.approx(np.sqrt(np.mean(kept**2, axis=0)))
+
+
+def test_a_velocity_that_two_stations_share_counts_once_in_the_freedom():
+    def shared(one):
+        triples, terms = one.triples.copy(), one.terms.copy()
+        triples[-1, 1], terms[-1] = triples[0, 1], terms[[-1, 0], [0, 1]]
+        return one.replace(terms=terms, triples=triples, covariance=one.covariance[:-3, :-3])
+
+    first, second = shared(frame(1, days=0)), shared(frame(2, days=0))
+    design = np.vstack([np.kron(np.eye(2), similarity(position)) for position in places(COUNT)])[
+        :-3
+    ]
+    difference = (second.terms - first.terms).ravel()[:-3]
+    _, cofactor, squares = least_squares(design, difference, first.covariance + second.covariance)
+    fit = compare(first, second, weights="full", threshold=None)
+    np.testing.assert_allclose(
+        fit.sigma**2, cofactor.diagonal() * squares / (len(design) - 14), 2e-3
+    )

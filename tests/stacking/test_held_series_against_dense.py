@@ -2,14 +2,21 @@
 
 import numpy as np
 import pytest
-from campaigns import combined, said
-from made_series import as_table, epochs, one_break, places
+from campaigns import combined, everything, said
+from made_series import as_table, epochs, logged, one_break, places
 from naive import ASPECTS, east_north_up, similarity
-from naive_noise import least_squares, likeliest_noise, line_and_waves, noise_covariance, power_law
+from naive_noise import (
+    in_sigmas,
+    least_squares,
+    likeliest_noise,
+    line_and_waves,
+    noise_covariance,
+    power_law,
+)
 from scipy import linalg, optimize
 from small_networks import MJD
 
-from combine import Detection, Frame
+from combine import Detection, Frame, Weighting
 from combine.geodesy.motion import PostSeismic
 
 DAYS = 14.0 * np.arange(-40, 40)
@@ -82,11 +89,17 @@ def test_stations_are_correlated_by_the_noise_of_their_similarity_beyond_its_ind
     partials = np.array([east_north_up(p) @ similarity(p) for p in position])
     common = FLICKER @ random.normal(size=(len(DAYS), 7)) * [4, 6, 9, 1, 0.1, 0.15, 0.2]
     enu = noisy(5, count) + np.einsum("sap,tp->tsa", partials, common)
-    result = held({"a": epochs("a", position, DAYS, enu)})
+    stated = random.uniform(1e-3, 2e-3, len(DAYS))
+    enu += (
+        2
+        * stated[:, None, None]
+        * np.inner(random.normal(size=(len(DAYS), 3)), 1e3 * partials[..., :3])
+    )
+    result = held({"a": epochs("a", position, DAYS, enu, stated[:, None, None])})
     residual, weights = np.zeros_like(enu), np.zeros((count, 2, 3, 2, 3))
     for station, axis in np.ndindex(count, 3):
         values = enu[:, station, axis]
-        x, cofactor, _ = least_squares(DESIGN, values, fitted_noise(result, station, axis))
+        x, cofactor, _ = least_squares(DESIGN, values, fitted_noise(result, station, axis, stated))
         residual[:, station, axis] = values - DESIGN @ x
         weights[station, :, axis, :, axis] = np.linalg.inv(cofactor[:2, :2])
     weights, design = weights.reshape(count, 6, 6), partials.reshape(-1, 7)
@@ -98,7 +111,7 @@ def test_stations_are_correlated_by_the_noise_of_their_similarity_beyond_its_ind
         to_modes[group] = np.linalg.svd(scatter)[0].T @ to_modes[group]
     shared = []
     for mode, series in zip(np.linalg.inv(to_modes).T, to_modes @ parameters, strict=True):
-        noise = noise_covariance(DAYS, *likeliest_noise(DAYS, DESIGN, series))
+        noise = noise_covariance(DAYS, *likeliest_noise(DAYS, DESIGN, series, stated), stated)
         of_series = least_squares(DESIGN, series, noise)[1][:2, :2]
         by_mode = np.array([np.kron(np.eye(2), (own @ mode)[:, None]) for own in partials])
         if_independent = np.linalg.inv((by_mode.mT @ weights @ by_mode).sum(axis=0))
@@ -136,3 +149,51 @@ def test_white_sigmas_draw_a_warning_if_they_are_half_those_under_flicker_noise(
         )
         result = held({"a": epochs("a", places(1), DAYS, noisy(7, flicker=flicker))}, noise="white")
         assert said(result, "about 2 times too small") == (ratio > 2)
+
+
+def test_a_velocity_of_its_own_is_tested_beside_the_errors_of_a_stations_model():
+    years, enu = (DAYS + 7).clip(min=0) / 365.25, noisy(8, 2, flicker=1e-3)
+    curve, position = np.log1p(years / 0.5), np.array([places(1, marker)[0] for marker in (1, 2)])
+    enu[:, 0, 0] += 0.03 * curve + 0.012 * DAYS / 365.25
+    model = PostSeismic.of([("S000", "A", "20001M001", MJD - 7, 0, True, 0.03, 0.5)])
+    frame = Frame(2010.0, post_seismic=model.with_covariance(np.diag([2e-3**2, 0])))
+    files = {"a": epochs("a", position, DAYS, enu, numbers=[0, 0], marker=[1, 2])}
+    result, statistic = held(files, frame, weighting=Weighting(outlier_threshold=4.0)), 0.0
+    enu[:, 0, 0] -= 0.03 * curve
+    for axis in range(3):
+        (first, of_first, _), (second, of_second, _) = (
+            least_squares(DESIGN, np.column_stack([values, curve]), fitted_noise(result, n, axis))
+            for n, values in enumerate(enu[:, :, axis].T)
+        )
+        variance = of_first[1, 1] + of_second[1, 1] + (axis == 0) * (2e-3 * first[1, 1]) ** 2
+        statistic += (first[1, 0] - second[1, 0]) ** 2 / variance
+    ((size, _),) = logged(result).values()
+    assert size == pytest.approx(in_sigmas(statistic), abs=0.06)
+
+
+def test_a_station_seen_for_days_keeps_the_prior_on_its_velocity():
+    enu = noisy(9, 2)
+    enu[np.arange(len(DAYS)) != 40, 1] = np.nan
+    frame = held({"a": epochs("a", places(2), DAYS, enu)}).frame
+    assert frame.velocity_sigma[1] == pytest.approx([0.1] * 3, rel=1e-3)
+
+
+def test_at_most_three_quarters_of_the_noise_are_put_back_for_the_parameters():
+    files = as_table(epochs("a", places(3), DAYS, noisy(10, 3)))
+    result = combined({"a": files}, 2010.0, everything(["a"]), noise="white+flicker")
+    residual = result.residuals.position_enu[result.residuals.segment == 0, 0]
+    found = result.noise.white[0, 0], result.noise.power_law[0, 0]
+    assert found == pytest.approx(2 * np.array(likeliest_noise(DAYS, DESIGN, residual)), rel=0.01)
+
+
+@pytest.mark.parametrize(("stations", "is_said"), [(12, True), (13, False)])
+def test_a_warning_comes_when_a_third_of_the_stations_step_on_one_date(stations, is_said):
+    enu = noisy(11, stations, flicker=0)
+    enu[40:, 1:12:3] += [[0.05, 0, 0], [0, 0.05, 0], [-0.05, 0, 0.05], [0, -0.05, 0]]
+    files, options = (
+        as_table(epochs("a", places(stations), DAYS, enu)),
+        {"estimate": ["translation"]},
+    )
+    result = combined({"a": files}, 2010.0, {"origin": ["a"]}, options, detection=Detection(True))
+    assert len(result.breaks) == 4
+    assert said(result, "stations step on") == is_said

@@ -256,3 +256,49 @@ def test_a_ties_normalised_discrepancy_is_over_its_own_sigma():
     assert result.ties.normalised_enu == pytest.approx(
         result.ties.discrepancy_enu / sigma, rel=1e-3
     )
+
+
+def test_a_tie_beside_a_series_is_judged_by_the_variance_factor_of_that_series():
+    random, position = np.random.default_rng(6), np.vstack([places(4), places(4, 2)])
+    names = {"numbers": [0, 1, 2, 3] * 2, "marker": [1] * 4 + [2] * 4}
+    files = epochs("a", position, DAYS[:21], random.uniform(-3e-3, 3e-3, (21, 8, 3)), **names)
+    ends = position[[0, 4]] + np.array([[0], [0.01]])
+    tie = solution(ends, 1e-6 * np.eye(6), name="tie", numbers=[0, 0], marker=[1, 2], days=DAYS[10])
+    whole, rest = (Naive({"a": files}, MJD, everything(["a"]), ties) for ties in ([tie], []))
+    result = combined(
+        {"a": as_table(files)}, 2010.0, everything(["a"]), ties=[tie], weighting=AT_FOUR
+    )
+    ((size, _),) = logged(result).values()
+    expected = in_sigmas((whole.squares - rest.squares) / rest.variance_factor)
+    assert size == pytest.approx(expected, abs=0.1)
+
+
+@pytest.mark.parametrize(("share", "rounds"), [(0.47, 2), (0.53, 1)])
+def test_a_drift_waits_if_a_larger_one_could_leak_that_much_through_sixteen_stations(share, rounds):
+    enu, position = quiet(16), np.vstack([places(8), places(8, 2)])
+    enu[:, :2, 0] = np.outer(DAYS / 365.25, [8e-3, 8e-3 * share])
+    files = epochs("a", position, DAYS, enu, numbers=[*range(8)] * 2, marker=[1] * 8 + [2] * 8)
+    result = combined({"a": as_table(files)}, 2010.0, {}, {"estimate": ()}, weighting=AT_FOUR)
+    first, second = (line.partition(":")[0] for line in result.provenance.rejections)
+    assert len({first, second}) == rounds
+
+
+@pytest.mark.parametrize(("length", "count"), [(9, 1), (10, 2)])
+def test_a_segment_of_under_ten_solutions_loses_one_in_a_round(length, count):
+    enu = quiet(16)
+    enu[length:, 0], enu[[3, 6], 0] = np.nan, [[20, 0, 0], [0, 15, 0]]
+    result = held(enu, frame=DAY)
+    assert rejected(result) == {("a 3", "S000"), ("a 6", "S000")}
+    assert sum(line.startswith("round 1:") for line in result.provenance.rejections) == count
+
+
+def test_a_prior_counts_as_an_observation_in_the_variance_factor():
+    enu = quiet(2)
+    enu[:, 0] = (-1.0) ** np.arange(len(DAYS))[:, None]
+    enu[2:, 1], enu[:2, 1] = np.nan, [[0.0] * 3, [8.0] * 3]
+    result = held(enu, Weighting())
+    of_the_first = np.linalg.lstsq(line_and_waves(DAYS, ()), enu[:, 0])[1].sum()
+    of_the_second = 3 * 8**2 / (2 + (100 * 14 / 365.25) ** 2)  # its prior is 100 mm/yr
+    assert result.degrees_of_freedom == 3 * (len(DAYS) - 2) + 3
+    squares = result.variance_factor * result.degrees_of_freedom
+    assert squares == pytest.approx(of_the_first + of_the_second, rel=1e-4)
