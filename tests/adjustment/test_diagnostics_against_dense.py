@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from campaigns import combined, everything, said
+from campaigns import combined, everything, warned
 from made_series import places
 from naive import east_north_up, similarity
 from naive_noise import least_squares, sigmas_within_the_network
@@ -80,5 +80,5 @@ def test_beside_a_noise_model_a_factor_over_two_draws_a_warning_and_scales_nothi
     first = solution(POSITION, name="a").replace(has_noise_model=True)
     second = solution(POSITION + np.sqrt(2e-6 * factor), name="b")
     result = combined({"a": [first], "b": [second]}, DAY, {}, {"estimate": ()})
-    assert said(result, "scales no sigma") == (factor > 2)
+    assert warned(result, "unapplied_variance_factor") == (factor > 2)
     np.testing.assert_allclose(result.frame.variances(), 0.5e-6)

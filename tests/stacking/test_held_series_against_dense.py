@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from campaigns import combined, everything, said
+from campaigns import combined, everything, warned
 from made_series import as_table, epochs, logged, one_break, places
 from naive import ASPECTS, east_north_up, similarity
 from naive_noise import (
@@ -148,7 +148,7 @@ def test_white_sigmas_draw_a_warning_if_they_are_half_those_under_flicker_noise(
             lambda f, ratio=ratio: too_small_by(f) - ratio, 0, 0.01, rtol=1e-3
         )
         result = held({"a": epochs("a", places(1), DAYS, noisy(7, flicker=flicker))}, noise="white")
-        assert said(result, "about 2 times too small") == (ratio > 2)
+        assert warned(result, "optimistic_sigmas", "about 2 times") == (ratio > 2)
 
 
 def test_a_velocity_of_its_own_is_tested_beside_the_errors_of_a_stations_model():
@@ -196,4 +196,4 @@ def test_a_warning_comes_when_a_third_of_the_stations_step_on_one_date(stations,
     )
     result = combined({"a": files}, 2010.0, {"origin": ["a"]}, options, detection=Detection(True))
     assert len(result.breaks) == 4
-    assert said(result, "stations step on") == is_said
+    assert warned(result, "shared_step") == is_said

@@ -302,3 +302,30 @@ def test_a_prior_counts_as_an_observation_in_the_variance_factor():
     assert result.degrees_of_freedom == 3 * (len(DAYS) - 2) + 3
     squares = result.variance_factor * result.degrees_of_freedom
     assert squares == pytest.approx(of_the_first + of_the_second, rel=1e-4)
+
+
+@pytest.mark.parametrize(("sigmas", "stays_rejected"), [(3.5, False), (3.7, True)])
+def test_a_rejection_in_a_series_stands_down_to_nine_tenths_of_the_threshold(
+    sigmas, stays_rejected
+):
+    """The blunder on the sixth day bends the first round's frame, so that the other fails too."""
+    enu = quiet(16)
+    enu[MIDDLE - 5 : MIDDLE + 6, 0, 0], enu[5, 0, 0] = -3.0, -60.0
+    enu[MIDDLE, 0, 0] = np.sqrt(chi_squared_of(sigmas)) - 30 / 59
+    assert (FIRST_STATION in logged(held(enu, frame=DAY))) == stays_rejected
+
+
+@pytest.mark.parametrize("scatter", [0.0, 3.0])
+@pytest.mark.parametrize("ratio", [0.98, 1.02])
+def test_a_satellites_offset_is_tested_against_the_other_files(ratio, scatter):
+    errors = np.zeros((3, 6))
+    errors[0, 1:] = scatter
+    factor = max(5 * scatter**2 * (2 / 3) / (2 * 6 - 1), 1)
+    errors[0, 0] = 4 * ratio * np.sqrt(factor * 3 / 2)
+    names, inputs = [f"G04{n} LC" for n in range(6)], {}
+    for name, own in zip("abc", errors, strict=True):
+        offsets = OtherParameters.of(["SATA_X"] * 6, MJD, 0.1 * own, 0.1, names)
+        inputs[name] = [with_poles(name, own).replace(others=offsets)]
+    options = {"estimate": (), "satellite_offsets": True}
+    log = logged(combined(inputs, DAY, {}, options, weighting=AT_FOUR))
+    assert [size for size, _ in log.values()] == [pytest.approx(4.08, abs=0.06)] * (ratio > 1)
