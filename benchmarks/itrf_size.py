@@ -11,10 +11,12 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
 import combine
 from combine.geodesy.epochs import iso_date
 from combine.simulation.scoring import errors_against
-from combine.simulation.series import SeriesCampaign, SeriesDesign
+from combine.simulation.series import TECHNIQUES, SeriesCampaign, SeriesDesign
 
 Item = TypeVar("Item")
 
@@ -35,6 +37,28 @@ class Timed(combine.Progress):
         print(text, flush=True)
 
 
+class GrowingCampaign(SeriesCampaign):
+    """Each network grows to ``at_once`` stations a file, while older ones close."""
+
+    def __init__(self, design: SeriesDesign, at_once: dict[str, int]) -> None:
+        self.at_once = at_once
+        super().__init__(design)
+
+    def schedule(self, random, truth):
+        """Open stations evenly in time, and close just enough to grow from a tenth."""
+        (opens, closes), epochs = super().schedule(random, truth), self.design.epochs
+        for name, most in self.at_once.items():
+            stations, initial = truth.stations_of(TECHNIQUES[name].letter), max(6, most // 10)
+            later = stations[initial:]
+            opens[later] = np.linspace(0, 0.93 * epochs, len(later)).round()
+            for number in range(epochs):
+                is_open = (opens <= number) & (closes > number)
+                wanted = round(initial + (most - initial) * min(1, number / (0.93 * epochs)))
+                old = later[(is_open & (opens < number - 0.1 * epochs))[later]]
+                closes[random.permutation(old)[: max(is_open[stations].sum() - wanted, 0)]] = number
+        return opens, closes
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=1.0, help="shrink the networks, for a trial")
@@ -47,10 +71,10 @@ def main() -> None:
     scale = options.scale
     stations = {"gnss": 1350, "slr": 130, "vlbi": 130, "doris": 190}
     at_once = {"gnss": 700, "slr": 35, "vlbi": 25, "doris": 55}
+    at_once = {name: max(8, round(scale * count)) for name, count in at_once.items()}
     design = SeriesDesign(
         {name: round(scale * count) for name, count in stations.items()},
         epochs=1400,
-        at_once={name: max(8, round(scale * count)) for name, count in at_once.items()},
         breaks=2.4,
         periods_days=(365.25, 182.625),
         earthquakes=round(100 * scale),
@@ -58,7 +82,7 @@ def main() -> None:
         outlier_sigmas=10.0,
         start=1994.0,
     )
-    start, campaign = time.perf_counter(), SeriesCampaign(design)
+    start, campaign = time.perf_counter(), GrowingCampaign(design, at_once)
     truth, steps = campaign.truth.frame, Timed()
     result = combine.adjust(
         [combine.Input(name, campaign.solutions(name)) for name in stations],

@@ -55,7 +55,7 @@ def write_frames(folder: Path, stations: int) -> Solution:
             velocity=values[:, 1],
             domes=domes,
         )
-        write_solution(frame, folder / f"{name}.ssc", "ssc", name)
+        write_solution(frame, folder / f"{name}.ssc", format="ssc", name=name)
         return frame
 
     text = CONFIGURATION

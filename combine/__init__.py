@@ -24,6 +24,7 @@ if TYPE_CHECKING:  # the one list of the public names
     from combine.campaign.run import check as check
     from combine.campaign.run import run as run
     from combine.formats.any_format.solution_files import read_solution as read_solution
+    from combine.formats.any_format.solution_files import write_solution as write_solution
     from combine.formats.lists.candidates import read_candidates as read_candidates
     from combine.formats.lists.post_seismic import read_post_seismic as read_post_seismic
     from combine.formats.lists.source_catalogues import read_sources as read_sources
@@ -47,7 +48,6 @@ if TYPE_CHECKING:  # the one list of the public names
     from combine.jobs.orbits import compare_orbits as compare_orbits
     from combine.jobs.plates import fit_plates as fit_plates
     from combine.jobs.trajectories import trajectory as trajectory
-    from combine.products.coordinates import write_solution as write_solution
     from combine.products.export import export as export
     from combine.products.geocentre import geocentre_motion as geocentre_motion
     from combine.products.velocities import write_velocities as write_velocities

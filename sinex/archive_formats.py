@@ -141,17 +141,19 @@ def _refusing_zip_damage(member_path: Path) -> Iterator[None]:
         raise InputError(cause, DAMAGED, member_path) from error
 
 
-class _ZipMember(io.RawIOBase):
-    """A member whose damage is refused in its own name, whoever reads it."""
-
-    def __init__(self, stream: IO[bytes], path: Path) -> None:
-        self._stream, self._path = stream, path
-
+class _Seekable(io.RawIOBase):
     def readable(self) -> bool:
         return True
 
     def seekable(self) -> bool:
         return True
+
+
+class _ZipMember(_Seekable):
+    """A member whose damage is refused in its own name, whoever reads it."""
+
+    def __init__(self, stream: IO[bytes], path: Path) -> None:
+        self._stream, self._path = stream, path
 
     def tell(self) -> int:
         return self._stream.tell()
@@ -272,18 +274,12 @@ class _TarContent:
             raise InputError(cause, "Set TMPDIR to a folder with room.", self._path) from error
 
 
-class _Extent(io.RawIOBase):
+class _Extent(_Seekable):
     """A run of a tar archive's bytes, as a file with a position of its own."""
 
     def __init__(self, content: _TarContent, start: int, size: int) -> None:
         self._content, self._start, self._size = content, start, size
         self._position = 0
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
         origins = {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self._size}

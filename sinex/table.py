@@ -19,8 +19,10 @@ class Table:
     """Base of the frozen dataclasses whose fields are arrays with one row per entry."""
 
     def __init_subclass__(cls) -> None:
-        # The decorator writes a repr of all values into each class that has none of its own.
-        cls.__repr__ = Table.__repr__  # type: ignore[method-assign]
+        # The decorator writes a repr of all values into each class that has none of its own,
+        # so the inherited one is made its own.
+        if "__repr__" not in vars(cls):
+            cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}: {len(self):,} rows of {', '.join(self.columns())}"

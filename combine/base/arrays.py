@@ -1,12 +1,12 @@
 """Array types, and tables held as NumPy columns."""
 
 import dataclasses
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+import sinex.table
 from combine.base.labelled import Axis, Column, axes_of, data_frame
 from combine.base.reprs import paragraphs, wrapped
 
@@ -26,32 +26,12 @@ def column_in(units: str, *axes: Axis) -> Any:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Table:
-    """Base of the frozen dataclasses whose fields are arrays with one row per entry."""
-
-    def __init_subclass__(cls) -> None:
-        # The decorator writes a repr of all values into each class that has none of its own.
-        if "__repr__" not in vars(cls):
-            cls.__repr__ = Table.__repr__  # type: ignore[method-assign]
-
-    def columns(self) -> dict[str, NDArray[Any]]:
-        """Return the stored columns by name, as the constructor takes them."""
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-
-    def __len__(self) -> int:
-        return len(getattr(self, dataclasses.fields(self)[0].name))
+class Table(sinex.table.Table):
+    """Base of the frozen dataclasses whose fields are labelled arrays with one row per entry."""
 
     def take(self, rows: Rows) -> Self:
         """Return the rows chosen by a number, an index array, a mask or a slice."""
-        if isinstance(rows, int | np.integer):
-            rows = np.array([rows])
-        return type(self)(**{name: column[rows] for name, column in self.columns().items()})
-
-    @classmethod
-    def concatenate(cls, tables: Sequence[Self]) -> Self:
-        """Return one table holding the rows of all."""
-        names = [field.name for field in dataclasses.fields(cls)]
-        return cls(**{n: np.concatenate([getattr(table, n) for table in tables]) for n in names})
+        return super().take(np.array([rows]) if isinstance(rows, int | np.integer) else rows)
 
     def labelled(self) -> dict[str, Column]:
         """Return every column, stored or derived, with its units and axes."""

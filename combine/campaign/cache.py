@@ -17,7 +17,6 @@ from pathlib import Path
 from typing import BinaryIO, Protocol
 
 from combine.campaign import entries
-from combine.campaign.code_digests import code_digest as code_digest
 from combine.solutions.weighting import Weighted
 from sinex import InputError
 

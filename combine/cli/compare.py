@@ -9,13 +9,12 @@ from combine.base.arrays import Floats
 from combine.base.wording import counted, listed
 from combine.cli import flags
 from combine.cli.terminal import draw, print_json, warn
-from combine.formats.any_format.solution_files import read_stations, reading_notes
+from combine.formats.any_format.solution_files import read_stations, reading_notes, write_solution
 from combine.formats.lists.station_lists import stations_from
 from combine.formats.sinex_writing.seasonal_file import read_seasonal_terms, with_seasonal_terms
 from combine.frames.comparison import Comparison, compare, taking_seasonal_terms
 from combine.frames.transformation import convention_signs
 from combine.geodesy.helmert import NAMES
-from combine.products.coordinates import write_solution
 from combine.report.text.layout import AXES, Columns, Grid, in_columns, parameter_columns
 
 _MOST_STATIONS_LISTED = 30  # without --residuals; about a screen

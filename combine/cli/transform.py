@@ -112,9 +112,8 @@ def _transform_file(solution: Solution, route: Transformation, options: argparse
         velocity_field=field,
     )
     input_kind = kind_of(options.file)
-    kind = format_for_output(
-        options.output, "sinex" if input_kind == "result" else input_kind, options.format
-    )
+    default = "sinex" if input_kind == "result" else input_kind
+    kind = format_for_output(options.output, default, options.format)
     notes = list(moved.notes)
     if kind not in ("sinex", "ssc") and not moved.sigmas_given:  # no sigmas will be written
         notes = [note for note in notes if not (note in solution.notes and "sigmas" in note)]
@@ -123,7 +122,10 @@ def _transform_file(solution: Solution, route: Transformation, options: argparse
     title = f"{solution.carried.name} {title}".strip()
     agency = solution.carried.header.agency.strip("-") if solution.carried.header else ""
     comments = [] if moved.sigmas_given else ["The input had no sigmas; these are nominal."]
-    warn(write_solution(moved, options.output, kind, title, comments, agency))
+    omitted = write_solution(
+        moved, options.output, format=kind, name=title, comments=comments, agency=agency
+    )
+    warn(omitted)
 
 
 def _parameter_table(route: Transformation, options: argparse.Namespace) -> str:

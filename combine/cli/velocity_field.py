@@ -6,12 +6,11 @@ from pathlib import Path
 from combine.base.wording import prefixed
 from combine.cli import flags
 from combine.cli.terminal import draw, print_json, warn
-from combine.formats.any_format.solution_files import read_stations, reading_notes
+from combine.formats.any_format.solution_files import read_stations, reading_notes, write_solution
 from combine.formats.outputs import check_plain_file
 from combine.formats.velocities import field_files
 from combine.formats.velocities.velocity_tables import read_places, read_velocities
 from combine.frames.conversion import transform
-from combine.products.coordinates import write_solution
 from combine.products.velocities import write_velocities
 from combine.report.text import tectonic_text
 from combine.tectonics.covariance import FAMILIES, Covariance

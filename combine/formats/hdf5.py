@@ -75,16 +75,11 @@ def put(group: h5py.Group, name: str, values: Any, units: str | None = None) -> 
         dataset.attrs["units"] = units
 
 
-def put_table(parent: h5py.Group, name: str, table: Table, **units: str) -> h5py.Group:
-    """Write a table as a group, with the units given here or declared on its fields."""
+def put_table(parent: h5py.Group, name: str, table: Table) -> h5py.Group:
+    """Write a table as a group, with the units that its fields declare."""
     group = parent.create_group(name)
     for field in dataclasses.fields(table):
-        put(
-            group,
-            field.name,
-            getattr(table, field.name),
-            units.get(field.name) or field.metadata.get("units"),
-        )
+        put(group, field.name, getattr(table, field.name), field.metadata.get("units"))
     return group
 
 

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,8 +40,7 @@ _CONVERTER_SLIP_SECONDS = 1.0  # some converters write t_b a second off
 _MOST_NAMED = 3  # records or notes in one message
 
 
-@dataclass(frozen=True)
-class _Time:
+class _Time(NamedTuple):
     """An epoch as a file writes it: the day's MJD, and the seconds of that day."""
 
     mjd: float
@@ -135,7 +135,7 @@ def read_sp3(path: Path, notes: list[str]) -> Orbits:
     if not lines[-1].startswith("EOF"):
         text = f"{path}: EOF is missing; the file may have been cut"
         notes.append(Note("cut_short", text, file=path))
-    mjd, seconds = np.array([time.mjd for time in times]), [time.seconds for time in times]
+    mjd, seconds = np.reshape(times, (-1, 2)).T
     return Orbits(np.array(satellites), gps_seconds(mjd, seconds, scale), 1e3 * np.array(positions))
 
 
@@ -203,7 +203,7 @@ def read_glonass_navigation(path: Path, notes: list[str]) -> Ephemerides:
         text = f"{path}: {count} {remark} ({listed(names, _MOST_NAMED)})"
         notes.append(Note("irregular_file", text, file=path))
     position, velocity, acceleration = 1e3 * np.reshape(states, (-1, 3, 3)).transpose(2, 0, 1)
-    mjd, seconds = np.array([time.mjd for time in times]), [time.seconds for time in times]
+    mjd, seconds = np.reshape(times, (-1, 2)).T
     return Ephemerides(
         satellite=np.array(satellites, str),
         seconds=gps_seconds(mjd, seconds, "UTC"),
@@ -289,7 +289,7 @@ def _reference_time(record: _Record) -> _Time:
 
 def read_antex(path: Path) -> AntennaOffsets:
     """Read each satellite antenna's offset, on its first frequency."""
-    satellites, starts, ends, offsets = [], [], [], []
+    antennas = []
     satellite, start, end = "", -np.inf, np.inf
     for number, line in enumerate(read_text(path).split("\n"), 1):
         label = line[60:].strip()
@@ -302,16 +302,12 @@ def read_antex(path: Path) -> AntennaOffsets:
         elif label == "VALID UNTIL" and satellite:
             end = _antex_mjd(line, path, number)
         elif label == "NORTH / EAST / UP" and satellite:
-            satellites.append(satellite)
-            starts.append(start)
-            ends.append(end)
-            offsets.append(_numbers(line, 0, 10, 3, path, number))
+            antennas.append((satellite, start, end, _numbers(line, 0, 10, 3, path, number)))
             satellite = ""  # later frequencies are passed over
-    if not satellites:
+    if not antennas:
         raise InputError("holds no satellite antenna offsets", "Give an ANTEX file.", path)
-    return AntennaOffsets(
-        np.array(satellites), np.array(starts), np.array(ends), np.array(offsets) / 1e3
-    )
+    satellites, starts, ends, millimetres = map(np.array, zip(*antennas, strict=True))
+    return AntennaOffsets(satellites, starts, ends, millimetres / 1e3)
 
 
 def _antex_mjd(line: str, path: Path, number: int) -> float:

@@ -5,7 +5,10 @@ import string
 
 import numpy as np
 
+import sinex
+from combine.base.arrays import Floats
 from combine.base.station_names import is_long_name, short_code
+from combine.geodesy.axes import geodetic
 from combine.solutions.segments import Segments
 
 
@@ -44,3 +47,12 @@ def with_sinex_keys(table: Segments) -> Segments:
             solution[row] = max(taken) + 1
         taken.add(int(solution[row]))
     return dataclasses.replace(short, point=point, solution=solution)
+
+
+def site_ids(stations: Segments, position: Floats | None = None) -> sinex.Sites:
+    """Return SITE/ID, with zeros where no ``position`` is known."""
+    zeros = np.zeros(len(stations))
+    place = (zeros, zeros, zeros) if position is None else geodetic(position)
+    domes = np.where(stations.domes == "", "-" * 9, stations.domes)
+    names = (stations.code, stations.point, domes, stations.technique, stations.description)
+    return sinex.Sites(*names, *place, line=zeros.astype(np.int64))

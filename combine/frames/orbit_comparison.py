@@ -18,7 +18,8 @@ from combine.frames.orbit_models import (
 from combine.geodesy import helmert
 from combine.geodesy.axes import MEAN_RADIUS
 from combine.geodesy.epochs import SECONDS_PER_DAY, iso_date, mjd_to_year
-from combine.geodesy.helmert_fit import fit_similarity, inliers
+from combine.geodesy.helmert_fit import inliers
+from combine.numerics.least_squares import least_squares
 from sinex import InputError
 
 _CENTIMETRES = 100 * np.array(
@@ -209,13 +210,13 @@ def _fit_day(mjd: float, position: Floats, at: Orbits, threshold: float | None) 
         if threshold
         else np.ones(len(at), bool)
     )
-    design = helmert.partials(position[kept])
-    value, cofactor = fit_similarity(design, difference[kept], np.ones_like(difference[kept]))
-    squares = ((difference[kept] - design @ value) ** 2).sum()
-    sigma = np.sqrt(cofactor.diagonal() * squares / (3 * kept.sum() - 7))
+    design, observed = helmert.partials(position[kept]).reshape(-1, 7), difference[kept].ravel()
+    fit = least_squares(design, observed)
+    sigma = np.sqrt(fit.cofactor.diagonal() * fit.variance_factor)
+    squares = fit.variance_factor * (len(observed) - 7)
     return DailyParameters(
         mjd=np.array([mjd]),
-        value=np.array([value * helmert.UNITS_PER_METRE]),
+        value=np.array([fit.value * helmert.UNITS_PER_METRE]),
         sigma=np.array([sigma * helmert.UNITS_PER_METRE]),
         rms=np.array([np.sqrt(squares / kept.sum())]),
         satellites=np.array([len(np.unique(at.satellite[kept]))]),

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combine.base.arrays import Bools, Floats, Ints, Table, Texts
+from combine.base.arrays import Bools, Floats, Ints, Table, Texts, column_in
 from combine.base.labelled import Column
 from combine.base.station_names import short_code
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
@@ -55,11 +55,11 @@ class PostSeismic(Table):
     code: Texts
     point: Texts
     domes: Texts
-    earthquake_mjd: Floats
-    axis: Ints
-    logarithmic: Bools
-    amplitude: Floats
-    relaxation_years: Floats
+    earthquake_mjd: Floats = column_in("MJD")
+    axis: Ints = column_in("")
+    logarithmic: Bools = column_in("")
+    amplitude: Floats = column_in("m")
+    relaxation_years: Floats = column_in("year")
     matrix_id: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     matrix_place: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     matrix_blocks: Floats = field(default_factory=lambda: np.zeros((0, 0, 2, 2)))
@@ -161,9 +161,7 @@ class PostSeismic(Table):
 
     def labelled(self) -> dict[str, Column]:
         """Return the terms with their units. `covariance` gives what the other columns hold."""
-        units = {"earthquake_mjd": "MJD", "amplitude": "m", "relaxation_years": "year"}
-        names = [name for name in self.columns() if not name.startswith("matrix_")]
-        return {name: Column(getattr(self, name), units.get(name, "")) for name in names}
+        return {n: column for n, column in super().labelled().items() if not n.startswith("matrix")}
 
 
 def displacement_covariance(

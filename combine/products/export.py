@@ -45,52 +45,27 @@ from sinex.atomic import write_text
 if TYPE_CHECKING:
     from combine.stacking.break_detection import ProposedBreaks
 
-Format = Literal[
-    "sinex",
-    "normal-equations",
-    "ssc",
-    "csv",
-    "geodetic",
-    "bernese-crd",
-    "bernese-vel",
-    "gamit-apr",
+_AsSinex = Literal["normal-equations", "seasonal-sinex", "discontinuities", "post-seismic"]
+_AsCsv = Literal["series", "satellites", "seasonal", "ties"]
+_AsText = Literal[
     "transformations",
     "residuals",
-    "series",
     "eop",
     "geocentre",
     "nutation",
     "sources",
-    "satellites",
     "geocentre-motion",
-    "seasonal",
-    "seasonal-sinex",
-    "ties",
-    "discontinuities",
-    "post-seismic",
     "log",
 ]
+Format = Literal[CoordinateFormat, _AsSinex, _AsCsv, _AsText]
 FORMATS: tuple[str, ...] = typing.get_args(Format)
-_NAMES_SHOWN = 10
 # What each product is to `check_extension`. The formats of coordinates go by their own names.
 _CONTENT = {
-    "normal-equations": "sinex",
-    "transformations": "text",
-    "residuals": "text",
-    "series": "csv",
-    "eop": "text",
-    "geocentre": "text",
-    "nutation": "text",
-    "sources": "text",
-    "satellites": "csv",
-    "geocentre-motion": "text",
-    "seasonal": "csv",
-    "seasonal-sinex": "sinex",
-    "ties": "csv",
-    "discontinuities": "sinex",
-    "post-seismic": "sinex",
-    "log": "text",
+    product: content
+    for content, products in (("sinex", _AsSinex), ("csv", _AsCsv), ("text", _AsText))
+    for product in typing.get_args(products)
 }
+_NAMES_SHOWN = 10
 
 
 def check_name_of_product(path: Path, format: Format) -> None:
@@ -237,7 +212,9 @@ def _write_frame(
         sinex.write(normal_equations_of(result, frame, checked_title(title), notes), path)
     else:
         kind = cast(CoordinateFormat, format)
-        notes += write_solution(frame, path, kind, title, agency=result.provenance.agency)
+        notes += write_solution(
+            frame, path, format=kind, name=title, agency=result.provenance.agency
+        )
 
 
 def _table(result: Result, format: Format, chosen: Bools) -> str:

@@ -10,7 +10,7 @@ from combine.geodesy.axes import from_local, local_axes, local_variances
 from combine.geodesy.epochs import parse_epoch
 from combine.simulation.forms import Form
 from combine.simulation.noise import displacement, draw, station_errors
-from combine.simulation.truth import make_truth, true_ties, with_breaks, with_earthquakes
+from combine.simulation.truth import Truth, make_truth, true_ties, with_breaks, with_earthquakes
 from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.solution import Solution
 from sinex import Discontinuities
@@ -69,15 +69,13 @@ _SIDEREAL = 15 * 1.002737909350795  # mas of rotation per ms of UT1
 class SeriesDesign:
     """The size of a campaign and what is planted in it.
 
-    ``stations`` and ``at_once`` go by technique. With ``at_once``, a network grows to that many
-    stations a file while older ones close. ``breaks`` is their mean number per GNSS station.
+    ``stations`` go by technique. ``breaks`` is their mean number per GNSS station.
     """
 
     stations: Mapping[str, int]
     epochs: int
     interval_days: int = 7
     seed: int = 1
-    at_once: Mapping[str, int] = field(default_factory=dict)
     breaks: float = 0.3
     break_metres: float = 0.01
     periods_days: tuple[float, ...] = ()
@@ -148,12 +146,7 @@ class SeriesCampaign:
         self.mjd = self.first + days // 2
         counts = {TECHNIQUES[name].letter: count for name, count in design.stations.items()}
         truth = make_truth(random, counts, self.mjd, design.periods_days)
-        self._opens, self._closes = (
-            np.zeros(len(truth.site)),
-            np.full(len(truth.site), float(design.epochs)),
-        )
-        for name, most in design.at_once.items():
-            self._schedule(random, truth.stations_of(TECHNIQUES[name].letter), most)
+        self._opens, self._closes = self.schedule(random, truth)
         gnss = truth.stations_of("P")
         broken = np.repeat(gnss, random.poisson(design.breaks, len(gnss)))
         when = (
@@ -176,21 +169,9 @@ class SeriesCampaign:
         self._quality = random.lognormal(0, 0.25, len(truth.site))
         self.outliers: set[tuple[str, str]] = set()
 
-    def _schedule(self, random: np.random.Generator, stations: Ints, most: int) -> None:
-        """Open stations evenly in time, and close just enough to grow from a tenth to ``most``."""
-        epochs, initial = self.design.epochs, max(6, most // 10)
-        self._opens[stations[initial:]] = np.linspace(
-            0, 0.93 * epochs, len(stations) - initial
-        ).round()
-        for number in range(epochs):
-            is_open = (self._opens[stations] <= number) & (self._closes[stations] > number)
-            surplus = is_open.sum() - round(
-                initial + (most - initial) * min(1, number / (0.93 * epochs))
-            )
-            old = stations[initial:][
-                (is_open & (self._opens[stations] < number - 0.1 * epochs))[initial:]
-            ]
-            self._closes[random.permutation(old)[: max(surplus, 0)]] = number
+    def schedule(self, random: np.random.Generator, truth: Truth) -> tuple[Floats, Floats]:
+        """Return the numbers of the epochs at which each station opens and closes."""
+        return np.zeros(len(truth.site)), np.full(len(truth.site), float(self.design.epochs))
 
     def discontinuities(self) -> Discontinuities:
         """Return the list of all breaks."""

@@ -14,7 +14,7 @@ from typing import Self
 
 import numpy as np
 
-from combine.base.arrays import Floats, Ints, Table, Texts
+from combine.base.arrays import Floats, Ints, Table, Texts, column_in
 from combine.numerics.grouping import members
 from combine.solutions.other_parameters import OtherParameters
 
@@ -28,12 +28,12 @@ class EopCorrelations(Table):
     """
 
     type: Texts
-    mjd: Floats
-    group: Ints
-    place: Ints
-    gain: Floats
-    covariance: Floats
-    datum: Floats
+    mjd: Floats = column_in("MJD")
+    group: Ints = column_in("")
+    place: Ints = column_in("")
+    gain: Floats = column_in("")
+    covariance: Floats = column_in("")
+    datum: Floats = column_in("")
 
     @classmethod
     def none(cls) -> Self:

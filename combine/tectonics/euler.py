@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Protocol
+from typing import Literal
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from combine.base.wording import Note, counted, listed, suggestion
 from combine.frames.state import fixed_to, plate_of
 from combine.geodesy.axes import axes_at
 from combine.numerics import cholesky
+from combine.numerics.least_squares import Estimate, least_squares
 from combine.tectonics.plate_models import MAS_PER_YEAR_IN_DEGREES_PER_MYR, PlateModel, plate_code
-from combine.tectonics.velocities import LEAST_SIGMA, Sites, Velocities, rotation_partials
+from combine.tectonics.velocities import LEAST_SIGMA, InFrame, Sites, Velocities, rotation_partials
 from sinex import InputError
 
 Bias = Sequence[float] | Literal["estimate"] | None
@@ -148,24 +149,8 @@ class PlateFit:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class _Estimate:
-    value: Floats
-    cofactor: Floats
-    variance_factor: float
-
-
-class Places(Protocol):
-    """Any table of points, in degrees."""
-
-    @property
-    def longitude(self) -> Floats: ...
-    @property
-    def latitude(self) -> Floats: ...
-
-
 def rigid_velocity(
-    sites: Places, rotation: Floats, origin_rate_bias: Sequence[float] | Floats = (0, 0, 0)
+    sites: InFrame, rotation: Floats, origin_rate_bias: Sequence[float] | Floats = (0, 0, 0)
 ) -> Floats:
     """Return east and north velocities (mm/yr) of a rotation in mas/yr and a bias in mm/yr."""
     shift = axes_at(sites.longitude, sites.latitude)[:, :2] @ np.asarray(origin_rate_bias)
@@ -276,28 +261,21 @@ def _worst(normalised: Floats, kept: Bools, plate_number: Ints, threshold: float
     return worst
 
 
-def _solve(velocities: Velocities, design: Floats, observed: Floats) -> _Estimate:
-    """Solve by least squares, after whitening the design and the observations together."""
-    augmented = np.concatenate([design, observed[:, :, None]], axis=2)
-    if velocities.covariance is None:
-        white = np.linalg.solve(np.linalg.cholesky(velocities.sites.blocks()), augmented).reshape(
-            2 * len(augmented), -1
-        )
-    else:  # an exact datum makes a frame's covariance singular
-        factor = velocities.covariance + LEAST_SIGMA**2 * np.eye(2 * len(augmented))
-        try:
-            cholesky.factorise(factor)
-        except cholesky.NotPositiveDefinite:
-            raise InputError(
-                "the velocities' covariance is not positive definite", "Use their sigmas alone."
-            ) from None
-        white = cholesky.solve_lower(factor, augmented.reshape(2 * len(augmented), -1))
-    if np.linalg.matrix_rank(white[:, :-1], rtol=_RANK_TOLERANCE) < design.shape[2]:
+def _solve(velocities: Velocities, design: Floats, observed: Floats) -> Estimate:
+    """Weight by the sites' own 2 × 2 blocks, or by a frame's full covariance."""
+    if (covariance := velocities.covariance) is None:
+        whitening = np.linalg.inv(np.linalg.cholesky(velocities.sites.blocks()))
+        design, observed = whitening @ design, whitening @ observed[:, :, None]
+    else:  # an exact datum makes it singular
+        covariance = covariance + LEAST_SIGMA**2 * np.eye(observed.size)
+    design = design.reshape(observed.size, -1)
+    if np.linalg.matrix_rank(design, rtol=_RANK_TOLERANCE) < design.shape[1]:
         raise InputError(
             "the sites cannot tell an origin rate bias from the rotations",
             "Add plates, or hold the bias.",
         )
-    estimator = np.linalg.pinv(white[:, :-1])
-    value, freedom = estimator @ white[:, -1], len(white) - design.shape[2]
-    squares = ((white[:, -1] - white[:, :-1] @ value) ** 2).sum()
-    return _Estimate(value, estimator @ estimator.T, float(squares / freedom) if freedom else 1.0)
+    try:
+        return least_squares(design, observed.ravel(), covariance)
+    except cholesky.NotPositiveDefinite:
+        cause = "the velocities' covariance is not positive definite"
+        raise InputError(cause, "Use their sigmas alone.") from None

@@ -8,8 +8,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
@@ -17,7 +15,7 @@ from combine.base.arrays import Bools, Floats, Ints, Texts, column_in
 from combine.base.labelled import HORIZONTAL
 from combine.base.reprs import summary
 from combine.base.wording import Note, counted
-from combine.numerics import blas, cholesky
+from combine.numerics import blas, cholesky, grouping
 from combine.numerics.threads import worker_threads
 from combine.solutions.solution import Solution
 from combine.tectonics.covariance import Covariance, on_sphere
@@ -64,8 +62,7 @@ def place_numbers(sites: Sites) -> Ints:
 def _clusters(points: Floats, link_km: float) -> Ints:
     """Label the points joined by short links. A dense network is split by shorter ones."""
     first, second = KDTree(points).query_pairs(link_km, output_type="ndarray").T
-    links = coo_array((np.ones(len(first)), (first, second)), shape=(len(points), len(points)))
-    label = connected_components(links, directed=False)[1].astype(np.int64)
+    label = grouping.components(len(points), first, second)
     for rows in _shared_places(label):
         if _extent_km(points[rows]) > _LONGEST_CHAIN * link_km:
             label[rows] = label.max() + 1 + _clusters(points[rows], link_km / 10)

@@ -187,10 +187,15 @@ def test_a_move_to_another_marker_is_no_wrong_domes_number(markers, logged, wron
     for centre in "abc":
         text += f'[[input]]\nname = "{centre}"\nfiles = "{centre}?.snx"\n'
         for number in range(6):
-            write_solution(one(centre, number), tmp_path / f"{centre}{number}.snx", "sinex", "")
+            write_solution(
+                one(centre, number), tmp_path / f"{centre}{number}.snx", format="sinex", name=""
+            )
     log = Carried(blocks=(block_of(RECEIVER, [" S000  A ---- P 09:001:00000 00:000:00000 ANY"]),))
     write_solution(
-        one("a", 5 * (logged == 2)).replace(carried=log), tmp_path / "logs.snx", "sinex", ""
+        one("a", 5 * (logged == 2)).replace(carried=log),
+        tmp_path / "logs.snx",
+        format="sinex",
+        name="",
     )
     text += f"[metadata]\n{CORRECT}" + bool(logged) * 'logs = "logs.snx"\n'
     (tmp_path / "run.toml").write_text(text)

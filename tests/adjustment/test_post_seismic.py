@@ -145,14 +145,14 @@ def test_a_frame_without_models_beside_one_with_them_is_said_to_be_linear():
 @pytest.mark.parametrize("kind", ["sinex", "ssc", "csv"])
 def test_files_say_what_they_hold(tmp_path, kind):
     for own in (DEFORMED, WITH_MODEL.take(slice(None), terms=1)):
-        write_solution(own, tmp_path / "out", kind, "TEST")
+        write_solution(own, tmp_path / "out", format=kind, name="TEST")
         assert read_solution(tmp_path / "out").is_linear == own.is_linear
 
 
 @pytest.mark.parametrize("frame", [LINEAR, DEFORMED])
 def test_monitor_predicts_with_the_model(cli, tmp_path, frame):
     for own in (*DAYS, frame.replace(name="frame")):
-        write_solution(own, tmp_path / f"{own.name}.snx", "sinex", "TEST")
+        write_solution(own, tmp_path / f"{own.name}.snx", format="sinex", name="TEST")
     write(post_seismic_sinex(MODEL), tmp_path / "psd.snx")
     words = ["--station", "AAAA", "--frame", "frame.snx", "--post-seismic", "psd.snx", "--json"]
     found = json.loads(cli("monitor", *tmp_path.glob("day*"), *words).out)

@@ -79,7 +79,7 @@ def test_what_else_lies_in_a_folder_is_no_input():
     before = drafted("day")
     first = sorted(Path("day/solutions").iterdir())[0]
     save("day/.hidden/other.snx", of_centre(1), "HID", days_later=1)
-    write_solution(of_centre(2), Path("day/combined.snx"), "sinex", "earlier")
+    write_solution(of_centre(2), Path("day/combined.snx"), format="sinex", name="earlier")
     shutil.copy(Path(__file__).parents[1] / "formats/format-2.h5", "day/earlier.h5")
     strays = {
         "day/earlier.toml": b"[frame]\n",
@@ -121,8 +121,8 @@ def test_own_combinations_of_other_days_are_data_but_their_stack_is_not():
     save("weeks/late.snx", of_centre(0), days_later=400)
     for days in (0, 200):
         own = of_centre(0).replace(mjd=of_centre(0).mjd + days)
-        write_solution(own, Path(f"weeks/own{days}.snx"), "sinex", "combined")
-    write_solution(DAY.reference(), Path("weeks/stack.snx"), "sinex", "stacked")
+        write_solution(own, Path(f"weeks/own{days}.snx"), format="sinex", name="combined")
+    write_solution(DAY.reference(), Path("weeks/stack.snx"), format="sinex", name="stacked")
     shutil.copy(Path(__file__).parents[1] / "formats/format-2.h5", "weeks/earlier.h5")
     for _ in range(2):
         text = combine.draft_configuration(["weeks"])

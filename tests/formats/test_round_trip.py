@@ -77,7 +77,7 @@ def test_a_title_stays_text(tmp_path_factory, kind, title, comment, linear, fram
         frame(["AAAA", "BBBB"], linear, frame_name),
         tmp_path_factory.mktemp("t") / f"out{suffix}",
     )
-    write_solution(solution, path, kind, title, [comment])
+    write_solution(solution, path, format=kind, name=title, comments=[comment])
     assert_same(read_solution(path), solution)
 
 
@@ -88,7 +88,7 @@ def test_stations_stay_apart_and_answer_to_their_names_or_are_refused(
 ):
     solution, path = frame(names), tmp_path_factory.mktemp("n") / "out"
     try:
-        write_solution(solution, path, kind, "TEST")
+        write_solution(solution, path, format=kind, name="TEST")
     except InputError:
         assert not path.exists()
         assert len({name[:4].upper() for name in names}) < len(names) or set(names) - set(SOUND)

@@ -130,7 +130,9 @@ def test_as_an_input_it_is_weighted_by_its_blocks_or_else_its_sigmas(results, mo
 
 def test_the_configuration_key_and_the_advice_to_use_it(results, cli, monkeypatch):
     monkeypatch.setattr(partition, "LARGEST_FILL", np.inf)
-    write_solution(results[0].frame.take(slice(None), terms=2), Path("a.ssc"), "ssc", "A")
+    write_solution(
+        results[0].frame.take(slice(None), terms=2), Path("a.ssc"), format="ssc", name="A"
+    )
     text = '[frame]\nepoch = 2002.0\n[[input]]\nname = "a"\nfiles = "a.ssc"\nestimate = []\n'
     Path("full.toml").write_text(text)
     Path("blocks.toml").write_text(text + '[output]\ncovariance = "stations"\n')

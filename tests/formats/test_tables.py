@@ -249,7 +249,7 @@ def test_frames_round_trip(tmp_path_factory, kind, metres, seed, codes, moving):
         technique="L",
     )
     path = tmp_path_factory.getbasetemp() / "frame.txt"
-    write_solution(solution, path, kind, "TEST")
+    write_solution(solution, path, format=kind, name="TEST")
     again = read_solution(path)
     assert (
         again.segments.code.tolist(),

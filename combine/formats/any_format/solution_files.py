@@ -9,7 +9,7 @@ from typing import Literal
 import sinex
 from combine.adjustment.parameters import families_to_read
 from combine.base.paths import AnyPath
-from combine.base.station_names import short_code
+from combine.base.station_names import as_names, short_code
 from combine.base.wording import listed, suggestion
 from combine.formats.any_format.recognition import Kind, kind_of
 from combine.formats.coordinates.bernese import format_bernese, read_bernese
@@ -27,6 +27,7 @@ from combine.formats.sinex_writing.to_sinex import (
     solution_to_sinex,
 )
 from combine.formats.station_series.reading import EXPORTED, series_format
+from combine.solutions.arguments import SolutionOrResult, as_solution
 from combine.solutions.from_sinex import ConstraintRule, solution_from_sinex
 from combine.solutions.identity import rows_by_station
 from combine.solutions.other_parameters import Readable
@@ -207,19 +208,31 @@ def checked_title(title: str) -> str:
 
 
 def write_solution(
-    solution: Solution,
-    path: Path,
-    kind: CoordinateFormat,
-    title: str,
+    solution: SolutionOrResult,
+    path: AnyPath,
+    *,
+    format: CoordinateFormat | None = None,
+    default_format: CoordinateFormat = "sinex",
+    name: str = "TRANSFORMED",
     comments: Sequence[str] = (),
     agency: str = "",
 ) -> list[str]:
     """Write coordinates atomically, and return notes on what the format omits or assumes.
 
-    ``title`` is free text that names the product.
+    The file states the solution's frame and post-seismic state, so that it reads back as it is.
+
+    Args:
+        solution: The coordinates.
+        path: The file. An extension that stands for another format is refused.
+        format: "sinex", "ssc", "csv", "geodetic", "bernese-crd", "bernese-vel" or "gamit-apr". By
+            default the extension decides: .snx, .ssc, .csv, .crd, .vel or .apr.
+        default_format: The format of a file whose extension stands for none.
+        name, agency: The title and a three-letter code, in the headers of all but CSV.
+        comments: Lines that go into SINEX.
     """
-    check_extension(path, kind)
-    title, label = checked_title(title), Label.of(solution, for_table=kind in ("csv", "geodetic"))
+    solution, path = as_solution(solution), Path(path)
+    kind = format_for_output(path, default_format, format)
+    title, label = checked_title(name), Label.of(solution, for_table=kind in ("csv", "geodetic"))
     agency = one_line(agency)
     with_agency = f"{title}, {agency}" if agency else title
     notes: list[str] = []
@@ -237,7 +250,7 @@ def write_solution(
         write_text(path, format_coordinates(solution, label.note()))
     else:
         lines = [*label.lines(), *comment_lines("Reference frame", title)]
-        lines += [line for comment in comments for line in comment_lines("Note", comment)]
+        lines += [line for comment in as_names(comments) for line in comment_lines("Note", comment)]
         content = solution_to_sinex(solution, lines)
         notes += notes_on_periods(solution)
         if agency:

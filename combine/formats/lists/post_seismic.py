@@ -12,7 +12,7 @@ import sinex
 from combine.base.arrays import Floats, Ints
 from combine.base.station_names import short_codes
 from combine.base.wording import Note
-from combine.formats.short_names import with_sinex_keys
+from combine.formats.short_names import site_ids, with_sinex_keys
 from combine.formats.tables.text_table import parse_number
 from combine.geodesy.epochs import iso_date
 from combine.geodesy.motion import PostSeismic
@@ -20,7 +20,7 @@ from combine.solutions.identity import domes_or_blank
 from combine.solutions.segments import Segments
 from combine.solutions.units import unit_scales
 from sinex import InputError
-from sinex.atomic import COMPRESSIONS, write_text
+from sinex.atomic import format_suffix, write_text
 from sinex.errors import DAMAGED
 from sinex.source import read_text
 
@@ -42,30 +42,17 @@ _NO_VARIANCE = 1e-24
 _USE_SINEX = "Write the models as SINEX, under a name that does not end in .dat."
 
 
-class _Term(NamedTuple):
-    """A row of `PostSeismic`."""
-
-    code: str
-    point: str
-    domes: str
-    earthquake_mjd: float
-    axis: int
-    logarithmic: bool
-    amplitude: float
-    relaxation_years: float
+# A row of `PostSeismic`: an `_Earthquake`, then axis, whether logarithmic, metres and years.
+_Term = tuple[str, str, str, float, int, bool, float, float]
 
 
-@dataclasses.dataclass(frozen=True)
-class _Earthquake:
+class _Earthquake(NamedTuple):
     """An earthquake at one station."""
 
     code: str
     point: str
     domes: str
     mjd: float
-
-    def term(self, axis: int, logarithmic: bool, metres: float, years: float) -> _Term:
-        return _Term(self.code, self.point, self.domes, self.mjd, axis, logarithmic, metres, years)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -118,7 +105,7 @@ def _from_sinex(path: Path) -> PostSeismic:
             to_metres = unit_scales(estimates, np.array([amplitude_row]), str(path))[0]
             metres = estimates.value[amplitude_row] * to_metres
             years = _relaxation(estimates.value[time_row], path, line)
-            terms.append(rows.earthquake.term(rows.axis, rows.logarithmic, metres, years))
+            terms.append((*rows.earthquake, rows.axis, rows.logarithmic, metres, years))
             file_rows.append((amplitude_row, time_row))
             scales.append((to_metres, 1.0))
     if not terms:
@@ -249,7 +236,7 @@ def _terms_on_line(
         cause = f"model {match['model']} needs {2 * len(model)} numbers"
         raise InputError(cause, DAMAGED, path, number)
     return [
-        earthquake.term(axis, logarithmic, millimetres / 1e3, _relaxation(years, path, number))
+        (*earthquake, axis, logarithmic, millimetres / 1e3, _relaxation(years, path, number))
         for logarithmic, millimetres, years in zip(model, values[::2], values[1::2], strict=True)
     ]
 
@@ -267,8 +254,7 @@ def write_post_seismic(
     agency: str = "",
 ) -> list[str]:
     """Write SINEX, or the table if the name ends in .dat; return notes on what is left out."""
-    name = Path(Path(path).name.lower())
-    if (name.with_suffix("") if name.suffix in COMPRESSIONS else name).suffix != ".dat":
+    if format_suffix(Path(path)) != ".dat":
         header = sinex.Header(agency=agency, data_agency=agency)
         sinex.write(dataclasses.replace(post_seismic_sinex(models, segments), header=header), path)
         return []
@@ -376,21 +362,7 @@ def post_seismic_sinex(models: PostSeismic, segments: Segments | None = None) ->
         unit="m",
         sigma=np.sqrt(matrix.values.diagonal()),
     )
-    return sinex.Sinex(sites=_sites(models), estimates=estimates, estimate_matrix=matrix)
-
-
-def _sites(models: PostSeismic) -> sinex.Sites:
-    """Return SITE/ID, for its DOMES numbers. The models do not know where their stations are."""
-    stations = models.take(np.unique(models.code + models.point, return_index=True)[1])
-    blank, zero = np.full(len(stations), ""), np.zeros(len(stations))
-    return sinex.Sites(
-        code=stations.code,
-        point=stations.point,
-        domes=np.where(stations.domes == "", "-" * 9, stations.domes),
-        technique=blank,
-        description=blank,
-        longitude=zero,
-        latitude=zero,
-        height=zero,
-        line=np.zeros(len(stations), np.int64),
-    )
+    stations = Segments.of(models.code, point=models.point, domes=models.domes, technique="")
+    first_rows = np.unique(models.code + models.point, return_index=True)[1]
+    sites = site_ids(stations.take(first_rows))  # for the DOMES numbers; a model knows no place
+    return sinex.Sinex(sites=sites, estimates=estimates, estimate_matrix=matrix)

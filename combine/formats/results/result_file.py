@@ -4,7 +4,7 @@ import dataclasses
 import json
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_type_hints
 
 import h5py
 import numpy as np
@@ -12,17 +12,9 @@ from scipy.sparse import csr_array
 
 from combine.adjustment.parameters import FAMILIES_IN_FILES
 from combine.adjustment.result import (
-    Breaks,
-    DiscontinuityList,
-    EopResiduals,
-    MetadataDifferences,
     Provenance,
-    RadioSources,
-    ReferenceFit,
     Residuals,
     Result,
-    SatelliteOffsets,
-    StationNoise,
     Statistics,
     Ties,
     Transformations,
@@ -38,7 +30,6 @@ from combine.geodesy.epochs import mjd_to_year
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.carried import Carried, block_of
 from combine.solutions.eop_correlations import EopCorrelations
-from combine.solutions.loading_table import StationLoading
 from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.segments import Segments
 from combine.solutions.solution import SEASONAL, Solution
@@ -51,20 +42,14 @@ _TIMES = ("start", "end", "first", "last", "mean")
 _OPTIONAL_COLUMNS = ("aliases", "assumed_velocity", "assumed_seasons")
 _MAP_FROM_BYTES = 64 * 2**20
 _PANEL_BYTES = 32 * 2**20
-_POST_SEISMIC_UNITS = {"earthquake_mjd": "MJD", "amplitude": "m", "relaxation_years": "year"}
 _COVARIANCE_UNITS = "products of m and m/yr"
 _NOTES = ("datum", "warnings", "rejections")
 _LISTS = (*_NOTES, "skipped", "unlinked_inputs")
-_OPTIONAL_TABLES: dict[str, Any] = {
-    "noise": StationNoise,
-    "breaks": Breaks,
-    "alignment": ReferenceFit,
-    "eop_residuals": EopResiduals,
-    "sources": RadioSources,
-    "satellites": SatelliteOffsets,
-    "metadata": MetadataDifferences,
-    "loading": StationLoading,
-    "discontinuities": DiscontinuityList,
+# Each field of a result that is a table or None has a group of its name, if it is there.
+_OPTIONAL_TABLES = {
+    name: get_args(hint)[0]
+    for name, hint in get_type_hints(Result).items()
+    if type(None) in get_args(hint)
 }
 
 
@@ -115,9 +100,9 @@ def _write_frame(group: h5py.Group, result: Result) -> None:
         _write_site_covariance(group.create_group("site_covariance"), frame.site_covariance)
     if frame.common_errors is not None:
         put(group, "common_errors", frame.common_errors, "m or m/yr")
-    put_table(group, "post_seismic", frame.post_seismic, **_POST_SEISMIC_UNITS)
+    put_table(group, "post_seismic", frame.post_seismic)
     if frame.eop_correlations:
-        put_table(group, "eop_correlations", frame.eop_correlations, mjd="MJD")
+        put_table(group, "eop_correlations", frame.eop_correlations)
     _write_carried(group, frame.carried)
     _write_seasonal_terms(group.create_group("seasonal"), result)
 

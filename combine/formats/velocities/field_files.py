@@ -19,7 +19,6 @@ from sinex.atomic import atomic_path
 
 FORMAT, FORMAT_VERSION = "trf-combine-field", 1
 _AXES = ("east", "north")
-_UNITS = {"longitude": "degree", "latitude": "degree", "velocity": "mm/yr", "sigma": "mm/yr"}
 
 
 def is_field(path: Path) -> bool:
@@ -37,7 +36,7 @@ def write_field(field: VelocityField, path: str | os.PathLike[str]) -> None:
     check_extension(Path(path), "hdf5")
     with hdf5.writing(path, FORMAT, FORMAT_VERSION) as file:
         file.attrs.update(method=field.method, reference_frame=field.frame_name)
-        hdf5.put_table(file, "sites", field.sites, **_UNITS)
+        hdf5.put_table(file, "sites", field.sites)
         if field.departures is not None:
             hdf5.put_table(file, "departures", field.departures)
         for axis, component in zip(_AXES, field.components, strict=True):
@@ -74,45 +73,29 @@ def read_field(path: str | os.PathLike[str]) -> VelocityField:
 
 def write_grid(longitude: Floats, latitude: Floats, found: Prediction, path: Path) -> None:
     """Write predictions that run along each latitude in turn."""
-    layers = {}
-    for axis, name in enumerate(_AXES):
-        layers[f"{name}_velocity"] = (found.velocity[:, axis], f"{name}ward velocity", "mm/yr")
-        layers[f"{name}_sigma"] = (
-            found.sigma[:, axis],
-            f"standard deviation of {name}ward velocity",
-            "mm/yr",
-        )
-    layers["distance"] = (found.distance_km, "distance to the nearest site", "km")
-    layers["outside"] = (found.outside.astype(np.float64), "1 where far outside the data", "1")
     with atomic_path(path) as scratch, netcdf_file(scratch, "w", version=2) as file:
+
+        def add(name: str, axes: tuple[str, ...], values: Floats, **attributes: str) -> None:
+            variable = file.createVariable(name, "d", axes)
+            variable[:] = values.reshape(variable.shape)
+            _describe(variable, **attributes, actual_range=np.array([values.min(), values.max()]))
+
+        def add_layer(name: str, values: Floats, long_name: str, units: str = "mm/yr") -> None:
+            add(name, ("lat", "lon"), values, long_name=long_name, units=units)
+
         _describe(
             file, Conventions="CF-1.8", title="Horizontal velocity field", source="trf-combine"
         )
         if found.frame_name:
             _describe(file, reference_frame=found.frame_name.encode())
-        for name, values, long_name, direction in (
-            ("lat", latitude, "latitude", "north"),
-            ("lon", longitude, "longitude", "east"),
-        ):
-            file.createDimension(name, len(values))
-            variable = file.createVariable(name, "d", (name,))
-            variable[:] = values
-            _describe(
-                variable,
-                standard_name=long_name,
-                long_name=long_name,
-                units=f"degrees_{direction}",
-                actual_range=values[[0, -1]],
-            )
-        for name, (values, long_name, units) in layers.items():
-            variable = file.createVariable(name, "d", ("lat", "lon"))
-            variable[:] = values.reshape(len(latitude), len(longitude))
-            _describe(
-                variable,
-                long_name=long_name,
-                units=units,
-                actual_range=np.array([values.min(), values.max()]),
-            )
+        for name, values, to in (("latitude", latitude, "north"), ("longitude", longitude, "east")):
+            file.createDimension(short := name[:3], len(values))
+            add(short, (short,), values, standard_name=name, long_name=name, units=f"degrees_{to}")
+        for name, velocity, sigma in zip(_AXES, found.velocity.T, found.sigma.T, strict=True):
+            add_layer(f"{name}_velocity", velocity, f"{name}ward velocity")
+            add_layer(f"{name}_sigma", sigma, f"standard deviation of {name}ward velocity")
+        add_layer("distance", found.distance_km, "distance to the nearest site", "km")
+        add_layer("outside", found.outside.astype(np.float64), "1 where far outside the data", "1")
 
 
 def _describe(target: object, **attributes: object) -> None:
