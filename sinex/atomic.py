@@ -9,7 +9,7 @@ import secrets
 import shutil
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, cast
 
@@ -81,10 +81,11 @@ def atomic_stream(path: AnyPath) -> Iterator[IO[bytes]]:
         yield packed
 
 
-def write_text(path: AnyPath, text: str) -> None:
-    """Write UTF-8 text atomically."""
+def write_text(path: AnyPath, text: str | Iterable[str]) -> None:
+    """Write UTF-8 text, or the pieces of a long one, atomically."""
     with atomic_stream(path) as file:
-        file.write(text.encode(errors="replace"))
+        for piece in [text] if isinstance(text, str) else text:
+            file.write(piece.encode(errors="replace"))
 
 
 def _stream_for(path: AnyPath) -> IO[bytes] | None:

@@ -1,6 +1,8 @@
 """Each station's series in the frame, as a coordinate table."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -12,7 +14,14 @@ from combine.formats.coordinates.table import NOMINAL_SIGMA
 from combine.formats.labels import Label
 from combine.formats.station_series.table import EXPORTED_HEADINGS
 from combine.formats.tables.cells import check_writable, escaped
+from combine.formats.tables.printing import (
+    printed_lines,
+    printed_numbers,
+    printed_texts,
+    row_blocks,
+)
 from combine.geodesy.epochs import SECONDS_PER_DAY, iso_times, year_to_mjd
+from combine.numerics import grouping
 from combine.solutions.identity import TECHNIQUES
 from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution
@@ -30,41 +39,33 @@ class _Rows(Table):
     rejected: Bools
 
 
-def series_table(result: Result, chosen: Bools, notes: list[str]) -> str:
+def series_table(result: Result, chosen: Bools, notes: list[str]) -> Iterator[str]:
     """Return model plus residual: each observed position less its file's transformation."""
     frame, residuals = result.frame, result.residuals
-    observations = residuals.take(_of_epoch_solutions(result, chosen, notes))
+    observed = np.flatnonzero(_of_epoch_solutions(result, chosen, notes))
     check_writable(frame.segments.code.tolist())
     names, station_of_segment = np.unique(_names(frame.segments), axis=0, return_inverse=True)
-    station, mjd = station_of_segment.ravel()[observations.segment], year_to_mjd(observations.epoch)
-    rows = _Rows(
-        station,
-        mjd,
-        _modelled(frame, observations.segment, mjd) + observations.position_xyz,
-        _filled(observations.position_sigma_enu, station, notes),
-        observations.rejected,
-    )
-    rows = _one_per_epoch(rows, notes)
-    before = [f"{name},{domes}" for name, domes, _, _ in names.tolist()]
+    segment, mjd = residuals.segment[observed], year_to_mjd(residuals.epoch[observed])
+    station, position = station_of_segment.ravel()[segment], residuals.position_xyz[observed]
+    for block in row_blocks(len(mjd)):
+        position[block] += _modelled(frame, segment[block], mjd[block])
+    sigma = _filled(residuals.position_sigma_enu[observed], station, notes)
+    rows = _one_per_epoch(_Rows(station, mjd, position, sigma, residuals.rejected[observed]), notes)
+    before = printed_texts(f"{name},{domes}" for name, domes, _, _ in names.tolist())
     headings, label = ",".join(EXPORTED_HEADINGS), escaped(frame.frame_name, ",")
     if note := Label(loading_removed=frame.loading_removed).note():
         headings, label = f"{headings},note", f"{label},{note}"
-    after = [f"{point},{technique},{label}" for _, _, point, technique in names.tolist()]
-    columns = (
-        rows.station,
-        iso_times(rows.mjd),
-        *rows.position.T,
-        *rows.sigma_enu.T,
-        rows.rejected,
-    )
-    lines = (
-        f"{before[number]},{time},{x:.6f},{y:.6f},{z:.6f},{east:.6f},{north:.6f},{up:.6f},"
-        f"{rejected:d},{after[number]}\n"
-        for number, time, x, y, z, east, north, up, rejected in zip(
-            *(column.tolist() for column in columns), strict=True
-        )
-    )
-    return headings + "\n" + "".join(lines)
+    after = printed_texts(f"{point},{kind},{label}" for _, _, point, kind in names.tolist())
+
+    def lines(block: slice) -> str:
+        some = rows.take(block)
+        epochs, epoch = np.unique(some.mjd, return_inverse=True)
+        columns = [before[some.station], printed_texts(iso_times(epochs).tolist())[epoch]]
+        columns += [printed_numbers(values, 6) for values in (*some.position.T, *some.sigma_enu.T)]
+        columns += [printed_texts("01")[some.rejected.astype(int)], after[some.station]]
+        return printed_lines(columns, ",")
+
+    return chain([headings + "\n"], map(lines, row_blocks(len(rows))))
 
 
 def _of_epoch_solutions(result: Result, chosen: Bools, notes: list[str]) -> Bools:
@@ -109,20 +110,17 @@ def _filled(sigma: Floats, station: Ints, notes: list[str]) -> Floats:
     is_absent = np.isnan(sigma)
     if not is_absent.any():
         return sigma
+    sigma = sigma.copy()
     text = (
         f"{counted(is_absent.any(axis=1).sum(), 'position')} had no redundancy, and so no sigma; "
         "the station's median is written, or else 1 mm"
     )
     notes.append(Note("no_sigmas", text))
-    filled = sigma.copy()
-    for axis in range(3):
-        for number in np.unique(station[is_absent[:, axis]]):
-            is_own = station == number
-            known = sigma[is_own & ~is_absent[:, axis], axis]
-            filled[is_own & is_absent[:, axis], axis] = (
-                np.median(known) if len(known) else NOMINAL_SIGMA
-            )
-    return filled
+    for rows in grouping.members(station, station.max() + 1):
+        for axis in np.flatnonzero(is_absent[rows].any(axis=0)):
+            absent, known = rows[is_absent[rows, axis]], rows[~is_absent[rows, axis]]
+            sigma[absent, axis] = np.median(sigma[known, axis]) if len(known) else NOMINAL_SIGMA
+    return sigma
 
 
 def _one_per_epoch(rows: _Rows, notes: list[str]) -> _Rows:

@@ -5,8 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from combine.adjustment.result import Result
-from combine.base.arrays import Bools
+from combine.base.arrays import Bools, Floats, Ints, Texts
 from combine.formats.labels import one_line
+from combine.formats.tables.printing import (
+    printed_lines,
+    printed_numbers,
+    printed_texts,
+    row_blocks,
+)
 from combine.formats.tables.text_table import format_csv
 from combine.geodesy.epochs import iso_date
 from combine.report.text.acceptance import reference_sections
@@ -66,64 +72,62 @@ def residuals(result: Result, chosen: Bools) -> str:
             (observations.epoch[rows], observations.segment[rows], site[observations.segment[rows]])
         )
     ]
-    kinds = {
-        "P": np.hstack(
-            [
-                1e3 * observations.position_xyz,
-                1e3 * observations.position_enu,
-                observations.position_normalised_enu,
-            ]
-        ),
-        "V": np.hstack(
-            [
-                1e3 * observations.velocity_xyz,
-                1e3 * observations.velocity_enu,
-                observations.velocity_normalised_enu,
-            ]
-        ),
-    }
-    names = [
-        (segments.domes[n] or "-" * 9, segments.code[n], str(segments.solution[n]))
-        for n in range(len(segments))
-    ]
-    inputs = [_word(name) for name in result.files.input]
-    lines = (
+    of_kinds = (
         (
-            *names[observations.segment[row]],
-            inputs[observations.file[row]],
-            kind,
-            number(observations.epoch[row], 3),
-            *numbers(values[row].tolist(), 2),
-            "rejected" if observations.rejected[row] else "",
-        )
-        for row in rows
-        for kind, values in kinds.items()
-        if np.isfinite(values[row, 0])
+            observations.position_xyz,
+            observations.position_enu,
+            observations.position_normalised_enu,
+        ),
+        (
+            observations.velocity_xyz,
+            observations.velocity_enu,
+            observations.velocity_normalised_enu,
+        ),
     )
-    headings = [
-        "DOMES",
-        "Code",
-        "Soln",
-        "Input",
-        "Kind",
-        "Epoch",
-        "RX",
-        "RY",
-        "RZ",
-        "RE",
-        "RN",
-        "RU",
-        "NE",
-        "NN",
-        "NU",
-        "",
-    ]
+    line, kind = np.nonzero(np.column_stack([np.isfinite(xyz[rows, 0]) for xyz, _, _ in of_kinds]))
+    rows, segment = rows[line], observations.segment[rows[line]]
+    texts = {
+        "DOMES": (np.where(segments.domes == "", "-" * 9, segments.domes), segment),
+        "Code": (segments.code, segment),
+        "Soln": (segments.solution.astype(str), segment),
+        "Input": (np.array([_word(name) for name in result.files.input]), observations.file[rows]),
+        "Kind": (np.array(["P", "V"]), kind),
+    }
+    values = {"Epoch": (observations.epoch[rows], 3)}
+    groups = (("RX", "RY", "RZ"), ("RE", "RN", "RU"), ("NE", "NN", "NU"))
+    for names, factor, position, velocity in zip(groups, (1e3, 1e3, 1), *of_kinds, strict=True):
+        vectors = factor * np.where(kind[:, None], velocity[rows], position[rows])
+        values |= {name: (column, 2) for name, column in zip(names, vectors.T, strict=True)}
     return (
         "# Observed minus modelled, site by site: positions (P) in mm, velocities (V) in mm/yr."
         " Of a tie's points, only the differences count.\n"
         "# NE NN NU are divided by their own standard deviation; a dash means no redundancy.\n"
-        f"{table(headings, lines, 5)}\n"
-    )
+    ) + _long_table(texts, values, observations.rejected[rows])
+
+
+def _long_table(
+    texts: dict[str, tuple[Texts, Ints]], values: dict[str, tuple[Floats, int]], rejected: Bools
+) -> str:
+    """Lay out as `table` does: texts, of which each row has one, and numbers with decimals."""
+    headings, padded, widths = [], [], []
+    for heading, (names, which) in texts.items():
+        width = np.strings.str_len(names)[which].max(initial=len(heading))
+        headings.append(heading.ljust(width))
+        padded.append((printed_texts(name.ljust(width) + "  " for name in names.tolist()), which))
+    for heading, (column, decimals) in values.items():
+        finite = column[np.isfinite(column)]
+        extremes = numbers([finite.min(initial=0), finite.max(initial=0)], decimals)
+        widths.append(max(map(len, [heading, *extremes])))
+        headings.append(heading.rjust(widths[-1]))
+    widths[1:] = [width + 2 for width in widths[1:]]
+    pieces = ["  ".join(headings) + "\n"]
+    for block in row_blocks(len(rejected)):
+        columns = [letters[which[block]] for letters, which in padded]
+        for (column, decimals), width in zip(values.values(), widths, strict=True):
+            columns.append(printed_numbers(column[block], decimals, width))
+        columns.append(printed_texts(["", "  rejected"])[rejected[block].astype(int)])
+        pieces.append(printed_lines(columns))
+    return "".join(pieces)
 
 
 def earth_orientation(series: EarthOrientation, what: str) -> str:

@@ -5,6 +5,7 @@ from combine.formats.station_series.reading import (
     is_station_series,
     read_station_series,
     series_format,
+    tabled_series,
 )
 
-__all__ = ["is_station_series", "joined", "read_station_series", "series_format"]
+__all__ = ["is_station_series", "joined", "read_station_series", "series_format", "tabled_series"]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from combine.base.arrays import Floats, Ints
-from combine.base.wording import counted
+from combine.base.wording import Note, counted
 from combine.formats.tables.dates import FIRST_MJD, LAST_MJD
 from combine.formats.tables.scanner import Rows
 from combine.geodesy.axes import is_on_earth, local_axes
@@ -98,11 +98,11 @@ def of_positions(
     series = StationSeries(name, mjd.copy(), enu, sigma, origin, True, correlation)
     if np.abs(enu).max() > SAME_STATION_METRES:
         far = np.count_nonzero(np.abs(enu).max(axis=1) > SAME_STATION_METRES)
-        series = noted(
-            series,
+        note = (
             f"{name} lies over {SAME_STATION_METRES:.0f} m from its first position at "
-            f"{counted(far, 'epoch')}; two stations may share that name",
+            f"{counted(far, 'epoch')}; two stations may share that name"
         )
+        series = noted(series, Note("far_apart", note, station=name))
     return in_time_order(series)
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from combine.base.arrays import Floats, Ints
+from combine.base.wording import Note
 from combine.formats.station_series import building
 from combine.formats.station_series.building import NOON
 from combine.formats.tables.dates import parse_ngl_date
@@ -113,10 +114,11 @@ def _notes_on_plate(
         < _AGREEMENT
     ):
         return ()
-    return (
+    note = (
         "east and north, which are used, differ from the latitude and longitude; "
-        "the series looks fixed to a plate",
+        "the series looks fixed to a plate"
     )
+    return (Note("mixed_frames", note),)
 
 
 def _positions(table: dict[str, Floats]) -> Floats | None:

@@ -31,14 +31,18 @@ def series_format(path: AnyPath) -> str | None:
 
 def is_station_series(path: AnyPath) -> bool:
     """Tell a series: one of the layouts, or a coordinate table with a station at several epochs."""
-    path = Path(path)
-    start = _start(path)
-    if _format_of(start):
-        return True
+    return bool(series_format(path) or tabled_series(Path(path)))
+
+
+def tabled_series(path: Path, or_one_station: bool = False) -> list[StationSeries]:
+    """Return the series of a coordinate table that has a station at several epochs; else none."""
     with contextlib.suppress(InputError):  # whoever reads the file will say what is wrong
-        coordinates = _table(path, start)
-        return coordinates is not None and coordinates.has_series()
-    return False
+        rows = _table(path, _start(path))
+        if rows is not None and rows.has_series():
+            return rows.series()
+        if rows is not None and or_one_station and len(series := rows.series()) == 1:
+            return series
+    return []
 
 
 def read_station_series(path: AnyPath) -> list[StationSeries]:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from combine.base.arrays import Bools, Floats, Ints
-from combine.base.wording import counted
+from combine.base.wording import Note, as_note, counted
 from combine.formats.coordinates.table import (
     NO_SIGMAS,
     SERIES,
@@ -91,7 +91,7 @@ class Coordinates:
             )
             if self.rejected is not None and (count := np.count_nonzero(self.rejected[rows])):
                 note = f"{counted(count, 'row')} marked as rejected, and read like the others"
-                series = building.noted(series, note)
+                series = building.noted(series, Note("irregular_file", note, station=name))
             series = dataclasses.replace(
                 building.noted(series, *self.notes),
                 domes=domes_or_blank(domes or name),
@@ -151,5 +151,9 @@ def coordinates_of(solution: Solution) -> Coordinates:
         correlation if solution.has_correlations else None,
         sigmas_are_local=False,
         label=Label.of(solution),
-        notes=tuple(note for note in solution.notes if solution.sigmas_given or note != NO_SIGMAS),
+        notes=tuple(
+            note
+            for note in solution.notes
+            if solution.sigmas_given or as_note(note).kind != "no_sigmas"
+        ),
     )

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from combine.base.wording import Note
 from combine.formats.station_series import building
 from combine.formats.tables.scanner import NUMBER, TRIPLE, UNUSED, first_row, read_columns
 from combine.formats.tables.workbooks import open_table
@@ -42,7 +43,7 @@ def read_jpl(path: Path) -> list[StationSeries]:
     building.check(rows, mjd, None, sigma, None)
     series = building.of_displacements(_code(path), mjd, table["enu"], sigma, correlation)
     if (np.abs(correlation) > 1).any():  # as in files that JPL has published
-        note = "the correlations are left out, as some exceed 1"
+        note = Note("correlations_dropped", "the correlations are left out, as some exceed 1")
         series = dataclasses.replace(series, correlation=None, notes=(note,))
     return [series]
 

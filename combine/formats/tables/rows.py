@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from combine.base.wording import listed
+from combine.base.wording import Note, listed
 from combine.formats.tables.cells import (
     BLANKS,
     DELIMITERS,
@@ -98,7 +98,8 @@ class Body:
                 if text_start < width and (delimiter == BLANKS or names[-1] in ("remark", "note")):
                     return [*cells[: width - 1], delimiter.join(cells[width - 1 :])]
                 if delimiter == BLANKS:
-                    self.notes = ["the text after the last headed column is ignored"]
+                    note = "the text after the last headed column is ignored"
+                    self.notes = [Note("unused_columns", note)]
                     return cells[:width]
         texts = ", ".join(heading.text for heading in self.headings)
         cause = f"{len(cells)} fields under {width} headings ({texts})"

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from combine.base.arrays import Floats, Ints
-from combine.base.wording import listed
+from combine.base.wording import Note, listed
 from combine.formats.tables.cells import (
     MISSING,
     decimal_mark_of,
@@ -193,7 +193,7 @@ def check_titles(titles: Mapping[int, str], unit: str, path: Path) -> list[str]:
             f'State the unit in the headings, as in "ve ({others[0]})", or in a row under them.'
         )
         raise InputError(cause, remedy, path, spoken[others[0]])
-    return [f"{doubt}; columns without a unit are read as {unit}"]
+    return [Note("doubtful_unit", f"{doubt}; columns without a unit are read as {unit}")]
 
 
 def check_places(path: Path, longitude: Floats, latitude: Floats, lines: Ints) -> None:
@@ -278,7 +278,7 @@ def _table(body: Body, lines: Sequence[str], pieces: Iterable[Piece]) -> TextTab
     notes = list(body.notes)
     if ignored:
         texts = listed(f'"{column.heading.text}"' for column in ignored)
-        notes.append(f"these columns are ignored: {texts}")
+        notes.append(Note("unused_columns", f"these columns are ignored: {texts}"))
     numeric = (
         cell
         for name, column in cells.items()
