@@ -6,9 +6,9 @@ import re
 
 import numpy as np
 
-from sinex.compiled import compiled, inlined
 from sinex.errors import InputError
 from sinex.lines import BLANK, COLON, NINE, ZERO
+from sinex.machine_code import compiled, inlined
 from sinex.table import Bytes, Floats
 
 MJD_ORIGIN = datetime.date(1858, 11, 17)

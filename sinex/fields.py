@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sinex.compiled import compiled
 from sinex.epochs import format_epoch, parse_epoch_column
 from sinex.errors import DAMAGED, InputError
 from sinex.layout import SMALLEST_REAL, Field, Layout
 from sinex.lines import BLANK, MINUS, NINE, POINT, ZERO, data_rows
+from sinex.machine_code import compiled
 from sinex.matrix_parsing import parse_column
 from sinex.source import Piece, decode
 from sinex.table import Bools, Bytes, Floats, Texts

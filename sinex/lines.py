@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sinex.compiled import compiled, inlined
 from sinex.limits import MAX_LINE_BYTES
+from sinex.machine_code import compiled, inlined
 from sinex.table import Bytes, Ints
 
 NEWLINE, BLANK, POINT, ZERO = 10, 32, 46, 48

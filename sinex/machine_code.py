@@ -1,4 +1,4 @@
-"""Checksums on the files in which Numba keeps machine code.
+"""How loops are compiled, with checksums on the files in which Numba keeps their machine code.
 
 Numba runs whatever such a file holds, so a damaged one gives a traceback, a crash or a wrong
 number. Here each file ends in a checksum, which Numba's own reader passes over. A file that fails
@@ -33,7 +33,7 @@ _PRIVATE_NAMES = (
 )
 
 
-def kept_on_disk(function: Function, **options: Any) -> Function:
+def compiled(function: Function, **options: Any) -> Function:
     """Compile a loop to run without the interpreter lock, and keep its machine code in files."""
     options |= {"nogil": True, "error_model": "numpy"}
     # Cached machine code does not record whether it checks bounds.
@@ -43,6 +43,16 @@ def kept_on_disk(function: Function, **options: Any) -> Function:
             if _check_cache_of(dispatcher):
                 return cast(Function, dispatcher)
     return cast(Function, numba.njit(**options)(function))
+
+
+def compiled_sums(function: Function) -> Function:
+    """Like `compiled`, but sums may be reordered so that they use vector instructions."""
+    return compiled(function, fastmath={"reassoc", "contract"})
+
+
+def inlined(function: Function) -> Function:
+    """Like `compiled`, for a small step of another compiled loop."""
+    return compiled(function, forceinline=True)
 
 
 def _check_cache_of(dispatcher: Any) -> bool:

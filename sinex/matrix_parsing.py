@@ -4,15 +4,10 @@ import math
 
 import numpy as np
 
-from sinex.compiled import compiled, inlined
-from sinex.layout import (
-    FIRST_VALUE,
-    LINE_BYTES,
-    MATRIX_INDEX_WIDTH,
-    MATRIX_VALUE_WIDTH,
-)
+from sinex.layout import FIRST_VALUE, LINE_BYTES, MATRIX_INDEX_WIDTH, MATRIX_VALUE_WIDTH
 from sinex.limits import MAX_LINE_BYTES
 from sinex.lines import BLANK, MINUS, NEWLINE, PLUS, POINT, STAR, ZERO, is_marker, line_end, word_at
+from sinex.machine_code import compiled, inlined
 from sinex.table import Bytes, Floats
 
 FINE, BAD_INDEX, BAD_NUMBER, OUT_OF_RANGE, LONG_LINE, CONFLICT, NEGATIVE = range(7)

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from sinex.compiled import compiled, inlined
 from sinex.layout import (
     FIRST_VALUE,
     LINE_BYTES,
@@ -14,6 +13,7 @@ from sinex.layout import (
     SMALLEST_REAL,
 )
 from sinex.lines import BLANK, MINUS, NEWLINE, PLUS, POINT, ZERO
+from sinex.machine_code import compiled, inlined
 from sinex.matrix_parsing import POWERS
 from sinex.table import Bytes, Floats
 

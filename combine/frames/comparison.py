@@ -26,8 +26,9 @@ from combine.geodesy.epochs import (
     parse_epoch,
     years_between,
 )
-from combine.geodesy.helmert_fit import THRESHOLD, fit_similarity, inliers
+from combine.geodesy.helmert_fit import THRESHOLD, inliers
 from combine.numerics import cholesky, symmetric
+from combine.numerics.least_squares import least_squares
 from combine.solutions.arguments import SolutionOrResult, as_solution
 from combine.solutions.datum_projector import DatumProjector
 from combine.solutions.identity import counterparts, domes_conflicts, named, rows_by_station
@@ -199,17 +200,17 @@ def compare(
         kept = inliers(position, np.stack(differences, axis=1), stated, threshold)
     design = helmert.partials(position)
     if weights == "full":
-        estimate = _full_fit(design, differences, sides, kept)
+        value, covariance = _full_fit(design, differences, sides, kept)
     else:
-        estimate = _diagonal_fit(design, differences, sigmas, kept)
+        value, covariance = _diagonal_fit(design, differences, sigmas, kept)
 
-    modelled = np.einsum("nip,tp->nti", design, estimate.value.reshape(-1, 7))
+    modelled = np.einsum("nip,tp->nti", design, value.reshape(-1, 7))
     residual = np.stack(differences, axis=1) - modelled
     units = np.tile(helmert.UNITS_PER_METRE, terms)
     return Comparison(
         epoch=float(mjd_to_year(target)),
-        value=estimate.value * units,
-        covariance=estimate.covariance * np.outer(units, units),
+        value=value * units,
+        covariance=covariance * np.outer(units, units),
         stations=first.segments.take(rows[0]),
         position=position,
         residual_enu=to_local(local_axes(position)[:, None], residual),
@@ -365,14 +366,6 @@ class _Side:
         return matrix[: size * self.terms, : size * self.terms]
 
 
-@dataclass(frozen=True, eq=False)
-class _Estimate:
-    """Seven or fourteen parameters in metres, with their covariance scaled by the fit."""
-
-    value: Floats
-    covariance: Floats
-
-
 def _sigmas_of_differences(sides: list[_Side], weights: Weights) -> list[Floats]:
     """Return the (n, 3) sigmas of the position differences, and then of any velocity ones."""
     if weights == "none":
@@ -383,21 +376,20 @@ def _sigmas_of_differences(sides: list[_Side], weights: Weights) -> list[Floats]
 
 def _diagonal_fit(
     design: Floats, differences: list[Floats], sigmas: list[Floats], kept: Bools
-) -> _Estimate:
+) -> tuple[Floats, Floats]:
     """Fit positions and velocities apart, each with its own variance factor."""
     values, covariances = [], []
     for difference, sigma in zip(differences, sigmas, strict=True):
-        observed, weight = difference[kept], sigma[kept] ** -2
-        value, cofactor = fit_similarity(design[kept], observed, weight)
-        squares = (weight * (observed - design[kept] @ value) ** 2).sum()
-        values.append(value)
-        covariances.append(cofactor * max(squares / (observed.size - 7), _LEAST_VARIANCE_FACTOR))
-    return _Estimate(np.concatenate(values), block_diag(*covariances))
+        weighted = (design / sigma[:, :, None])[kept].reshape(-1, 7)
+        fit = least_squares(weighted, (difference / sigma)[kept].ravel())
+        values.append(fit.value)
+        covariances.append(fit.cofactor * max(fit.variance_factor, _LEAST_VARIANCE_FACTOR))
+    return np.concatenate(values), block_diag(*covariances)
 
 
 def _full_fit(
     design: Floats, differences: list[Floats], sides: list[_Side], kept: Bools
-) -> _Estimate:
+) -> tuple[Floats, Floats]:
     """Fit positions and velocities together, with the sum C of the two full covariances.
 
     An exact datum makes C singular. Noise in that datum makes it regular, and gives the same
@@ -409,19 +401,14 @@ def _full_fit(
     datum, variance = DatumProjector.of(partials), kept.sum() * _DATUM_VARIANCE
     covariance += datum.noise(variance)
     rows = _independent_rows(sides, kept)
-    factor = symmetric.submatrix(covariance, rows) + _LEAST_VARIANCE * np.eye(len(rows))
+    covariance = symmetric.submatrix(covariance, rows) + _LEAST_VARIANCE * np.eye(len(rows))
     try:
-        cholesky.factorise(factor)
+        fit = least_squares(partials[rows], observed[rows], covariance)
     except cholesky.NotPositiveDefinite:
         cause = "the sum of the two covariances is not positive definite"
         raise InputError(cause, "Compare with diagonal weights.") from None
-    whitened = cholesky.solve_lower(factor, np.column_stack([partials, observed])[rows])
-    white_partials, white_observed = whitened[:, :-1], whitened[:, -1]
-    estimator = np.linalg.pinv(white_partials)
-    value = estimator @ white_observed
-    squares = ((white_observed - white_partials @ value) ** 2).sum()
-    cofactor = estimator @ estimator.T - variance * datum.estimator @ datum.estimator.T
-    return _Estimate(value, squares / max(len(rows) - len(value), 1) * cofactor)
+    cofactor = fit.cofactor - _DATUM_VARIANCE * np.eye(len(fit.value))
+    return fit.value, fit.variance_factor * cofactor
 
 
 def _independent_rows(sides: list[_Side], kept: Bools) -> Ints:

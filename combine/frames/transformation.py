@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from combine.base.arrays import Floats
 from combine.geodesy.epochs import Epoch, mjd_to_year, parse_epoch, parse_epochs
 from combine.geodesy.helmert import RADIANS_PER_MAS
-from combine.numerics.compiled import compiled
 from sinex import InputError
+from sinex.machine_code import compiled
 
 Convention = Literal["position-vector", "coordinate-frame"]
 CONVENTIONS = ("position-vector", "coordinate-frame")

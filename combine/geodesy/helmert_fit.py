@@ -36,14 +36,6 @@ _MOST_SOUND_OUTSIDE = 6
 _MOST_STARTS = 200
 
 
-def fit_similarity(design: Floats, difference: Floats, weight: Floats) -> tuple[Floats, Floats]:
-    """Return the parameters (m) and their cofactor matrix, for (n, 3) differences and weights."""
-    root = np.sqrt(weight).reshape(-1, 1)
-    basis, upper = np.linalg.qr(design.reshape(-1, 7) * root)
-    inverse = np.linalg.inv(upper)
-    return inverse @ (basis.T @ (difference.ravel() * root[:, 0])), inverse @ inverse.T
-
-
 def inliers(
     position: Floats,
     differences: Floats,

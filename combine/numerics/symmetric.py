@@ -9,8 +9,8 @@ import numpy as np
 
 from combine.base.arrays import Floats, Ints
 from combine.numerics import cholesky
-from combine.numerics.compiled import compiled, compiled_sums
 from combine.numerics.threads import SERIAL, Threads
+from sinex.machine_code import compiled, compiled_sums
 
 _TILE = 32
 # So many rows of a product stay in the processor's cache until they are used.

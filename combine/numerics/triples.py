@@ -3,7 +3,7 @@
 import numpy as np
 
 from combine.base.arrays import Floats
-from combine.numerics.compiled import compiled
+from sinex.machine_code import compiled
 
 
 @compiled

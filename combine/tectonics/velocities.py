@@ -15,12 +15,7 @@ from combine.geodesy.helmert import RADIANS_PER_MAS
 from combine.solutions.arguments import SolutionOrResult, as_solution
 from combine.solutions.estimates import has_full_covariance
 from combine.solutions.identity import rows_by_station
-from combine.solutions.solution import (
-    VELOCITY,
-    Solution,
-    notes_on_covariance,
-    triple_rows,
-)
+from combine.solutions.solution import VELOCITY, Solution, notes_on_covariance, triple_rows
 from combine.tectonics.unsteady import Departures
 from sinex import InputError
 
@@ -36,6 +31,8 @@ _LEAST_VARIANCE = 1e-12  # (mm/yr)²; the correlation of a fixed velocity must n
 class InFrame(Table):
     """A table of velocities whose last column, ``frame``, names their frame or is ""."""
 
+    longitude: Floats
+    latitude: Floats
     frame: Texts
 
     def __post_init__(self) -> None:

@@ -8,7 +8,7 @@ innovations' variances F, the filter applies L⁻¹, where L Lᵀ = C is the noi
 import numpy as np
 
 from combine.base.arrays import Floats, Ints
-from combine.numerics.compiled import compiled_sums
+from sinex.machine_code import compiled_sums
 
 # A number that is known when the loops are compiled lets them use vector instructions throughout.
 STATES = 16

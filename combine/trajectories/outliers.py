@@ -14,8 +14,8 @@ import numpy as np
 from combine.base.arrays import Bools, Floats, Ints
 from combine.geodesy.helmert_fit import SIGMA_PER_MEDIAN_DEVIATION
 from combine.numerics import grouping
-from combine.numerics.compiled import compiled
 from combine.trajectories.station_series import relative_sigmas
+from sinex.machine_code import compiled
 
 # This many solutions in a row that agree with each other are a run, not outliers. Independent
 # outliers of one sign come that often in a row once in 10¹¹ solutions, at a rate of 1%.

@@ -7,7 +7,7 @@ import sys
 import numba
 import pytest
 
-LOOP = "from sinex.compiled import compiled\n\n@compiled\ndef double(x):\n    return 2 * x\n"
+LOOP = "from sinex.machine_code import compiled\n\n@compiled\ndef double(x):\n    return 2 * x\n"
 DAMAGE = {
     "emptied": lambda content: b"",
     "cut": lambda content: content[: len(content) // 2],

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from combine.base.arrays import Floats, Ints
-from combine.numerics.compiled import compiled, compiled_sums, inlined
+from sinex.machine_code import compiled, compiled_sums, inlined
 
 _U = np.uint64  # an unsigned index needs no check for a negative one, which speeds the loops
 

@@ -13,20 +13,14 @@ from combine.base.arrays import Floats
 from combine.base.wording import Note, listed
 from combine.formats.labels import one_line
 from combine.formats.lists.discontinuities import discontinuities_of
-from combine.formats.short_names import with_sinex_keys
+from combine.formats.short_names import site_ids, with_sinex_keys
 from combine.formats.sinex_writing.stated_datum import StatedDatum
 from combine.formats.sinex_writing.text_blocks import text_blocks
 from combine.formats.sinex_writing.written_covariance import WrittenCovariance
-from combine.geodesy.axes import geodetic
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.solutions.seasons import new_year_before, waves_from
 from combine.solutions.segments import Segments
-from combine.solutions.solution import (
-    SEASONAL,
-    VELOCITY,
-    Solution,
-    notes_on_covariance,
-)
+from combine.solutions.solution import SEASONAL, VELOCITY, Solution, notes_on_covariance
 from sinex import InputError
 
 _COMMENT_WIDTH = 79  # after the blank in column 1
@@ -144,19 +138,7 @@ def _header(table: Segments, solution: Solution) -> sinex.Header:
 def _sites(table: Segments, position: Floats) -> sinex.Sites:
     """Return SITE/ID, from each station's first segment."""
     first_rows = np.sort(np.unique(table.code + " " + table.point, return_index=True)[1])
-    stations = table.take(first_rows)
-    longitude, latitude, height = geodetic(position[first_rows])
-    return sinex.Sites(
-        code=stations.code,
-        point=stations.point,
-        domes=np.where(stations.domes == "", "-" * 9, stations.domes),
-        technique=stations.technique,
-        description=stations.description,
-        longitude=longitude,
-        latitude=latitude,
-        height=height,
-        line=np.zeros(len(stations), np.int64),
-    )
+    return site_ids(table.take(first_rows), position[first_rows])
 
 
 def _epochs(table: Segments) -> sinex.Epochs:

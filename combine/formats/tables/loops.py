@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from combine.base.arrays import Floats, Ints
-from combine.numerics.compiled import compiled, inlined
+from sinex.machine_code import compiled, inlined
 
 Bytes = NDArray[np.uint8]
 Spans = NDArray[np.int32]  # where each cell starts and ends
