@@ -407,7 +407,7 @@ def _full_fit(
     except cholesky.NotPositiveDefinite:
         cause = "the sum of the two covariances is not positive definite"
         raise InputError(cause, "Compare with diagonal weights.") from None
-    cofactor = fit.cofactor - _DATUM_VARIANCE * np.eye(len(fit.value))
+    cofactor = fit.cofactor - variance * datum.estimator @ datum.estimator.T
     return fit.value, fit.variance_factor * cofactor
 
 
