@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from combine.adjustment.network.metadata import Metadata
@@ -23,7 +23,7 @@ from combine.formats.lists.source_catalogues import read_sources
 from combine.formats.lists.station_lists import read_station_list
 from combine.formats.lists.tie_vectors import read_tie_vectors
 from combine.formats.results.satellite_offsets import read_satellite_offsets
-from combine.formats.station_series import is_station_series, read_station_series, series_format
+from combine.formats.station_series import read_station_series, series_format, tabled_series
 from combine.formats.station_series.table import segments_of
 from combine.formats.surface_loading import read_loading
 from combine.geodesy.celestial import SourceCatalogue
@@ -40,13 +40,20 @@ from sinex import InputError
 from sinex.archives import file_on_disk
 
 
-def _series_among(paths: list[Path], is_series: Callable[[Path], object]) -> set[Path]:
-    """A file named as SINEX is not opened for this: there may be thousands, or on a cluster."""
-    found = set()
-    for path in paths:
+def _series_among(
+    paths: list[Path], or_one_station: bool = False
+) -> dict[Path, list[StationSeries]]:
+    """Return the files of series. A plain table had to be read to tell, and comes with its own.
+
+    A file named as SINEX is not opened for this: there may be thousands, or on a cluster.
+    """
+    found: dict[Path, list[StationSeries]] = {}
+    for path in (path for path in paths if ".snx" not in path.name.lower()):
         with contextlib.suppress(InputError):  # its reader will say what is wrong
-            if ".snx" not in path.name.lower() and is_series(path):
-                found.add(path)
+            if series_format(path):
+                found[path] = []
+            elif series := tabled_series(path, or_one_station):
+                found[path] = series
     return found
 
 
@@ -209,27 +216,31 @@ class Campaign:
             sources=table.sources,
             satellite_offsets=table.satellite_offsets,
         )
-        series_paths = _series_among(paths, is_station_series)
-        if not series_paths:
+        series_files = _series_among(paths)
+        if not series_files:
             return entry
         # Beside series, a table of one station is a series too, even if it has one epoch.
-        others = [path for path in paths if path not in series_paths]
-        series_paths |= _series_among(others, lambda path: len(read_station_series(path)) == 1)
-        return self._by_epoch(entry, table, paths, series_paths)
+        others = [path for path in paths if path not in series_files]
+        series_files |= _series_among(others, or_one_station=True)
+        return self._by_epoch(entry, table, paths, series_files)
 
     def _by_epoch(
-        self, entry: Input, table: InputTable, paths: list[Path], series_paths: set[Path]
+        self,
+        entry: Input,
+        table: InputTable,
+        paths: list[Path],
+        series_files: dict[Path, list[StationSeries]],
     ) -> Input:
         """Return the input with a solution for each epoch of its series, after its other files."""
         sources: list[Solution | Source] = []
         tables: list[list[StationSeries]] = []
         for path in paths:
             source = self._source(path, table)
-            if path not in series_paths:
+            if path not in series_files:
                 sources.append(source)
                 continue
             try:
-                found = read_station_series(path)
+                found = series_files[path] or read_station_series(path)
                 refuse_displacements(found, source.label)
                 self._recorded(path)
                 tables.append(found)
@@ -237,7 +248,7 @@ class Campaign:
                 if not source.may_skip:
                     raise
                 sources.append(Skipped(reason_to_skip(error)))
-        are_plain_tables = tables and not _series_among(paths, series_format)
+        are_plain_tables = tables and all(series_files.values())
         if are_plain_tables and not are_series(entry, tables, self.notes):
             return entry
         series = [part for found in tables for part in found]
@@ -248,7 +259,7 @@ class Campaign:
         for_its_files = [
             name
             for name in entry.exclude
-            if len(series_paths) < len(paths) or not named(names, [name]).any()
+            if len(series_files) < len(paths) or not named(names, [name]).any()
         ]
         return dataclasses.replace(entry, solutions=sources, exclude=for_its_files)
 
