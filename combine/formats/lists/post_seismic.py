@@ -13,7 +13,7 @@ from combine.base.arrays import Floats, Ints
 from combine.base.station_names import short_codes
 from combine.base.wording import Note
 from combine.formats.short_names import site_ids, with_sinex_keys
-from combine.formats.tables.text_table import parse_number
+from combine.formats.tables.cells import parse_number
 from combine.geodesy.epochs import iso_date
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.identity import domes_or_blank

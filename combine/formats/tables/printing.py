@@ -47,4 +47,4 @@ def printed_lines(columns: list[Bytes], delimiter: str = "") -> str:
     """Return the columns side by side, with a line for each row."""
     between, end = (printed_texts([mark]).repeat(len(columns[0]), 0) for mark in (delimiter, "\n"))
     letters = np.hstack([*[part for column in columns for part in (column, between)][:-1], end])
-    return letters[letters != 0].tobytes().decode()
+    return str(letters[letters != 0].tobytes(), "utf-8")

@@ -5,10 +5,11 @@ cells, passes it over or refuses it. A cell that is no plain number is kept as t
 distinct text is parsed once.
 """
 
+import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,11 @@ _BLOCK_CELLS = 2**24
 _BYTES_A_CELL = 16  # its value, and a copy in the reader's units
 
 
+def _numbering() -> dict[str, int]:
+    """Return a dictionary that gives each new text the next number."""
+    return defaultdict(itertools.count().__next__)
+
+
 @dataclass(frozen=True, eq=False)
 class Cells:
     """A column. ``texts`` are distinct, in the file's order, and ``which`` is each row's.
@@ -51,8 +57,8 @@ class Cells:
     @classmethod
     def of(cls, cells: Iterable[str]) -> "Cells":
         """Return a column of text from each row's cell."""
-        known: dict[str, int] = {}
-        which = np.array([known.setdefault(cell, len(known)) for cell in cells], np.int32)
+        known = _numbering()
+        which = np.array([known[cell] for cell in cells], np.int32)
         return cls(list(known), which)
 
     def changed(self, change: Callable[[str], str]) -> "Cells":
@@ -154,7 +160,9 @@ def read_columns(
             raise InputError(cause, DAMAGED, path, number)
         return cells[: len(names)]
 
-    scanner = Scanner(path, list(chain(*columns.values())), delimiter, cut, more_may_follow)
+    scanner = Scanner(
+        path, list(itertools.chain(*columns.values())), delimiter, cut, more_may_follow
+    )
     lines, found = scanner.scan(pieces, first_number)
     if not len(lines):
         raise InputError("the series has no epochs", DAMAGED, path, first_number)
@@ -174,14 +182,16 @@ def read_columns(
 class _GrowingColumn:
     """A bytearray grows in place, where joining arrays would need the memory twice."""
 
-    known: dict[str, int] = field(default_factory=dict)
+    known: dict[str, int] = field(default_factory=_numbering)
     which: bytearray = field(default_factory=bytearray)
     values: bytearray = field(default_factory=bytearray)
 
     def add_texts(self, text: loops.Bytes, spans: loops.Spans) -> None:
         distinct, which = loops.distinct_cells(text, spans)
-        texts = [cell.replace("\0", "\n") for cell in distinct.tobytes().decode().split("\n")[:-1]]
-        indices = [self.known.setdefault(cell, len(self.known)) for cell in texts]
+        texts = distinct.tobytes().decode().split("\n")[:-1]
+        if not distinct.all():
+            texts = [cell.replace("\0", "\n") for cell in texts]
+        indices = list(map(self.known.__getitem__, texts))
         self.which += np.array(indices, np.int32)[which].tobytes()
 
     def cells(self, kind: int) -> Cells:
@@ -210,7 +220,7 @@ class Scanner:
         size = _BLOCK_CELLS // len(self.kinds)
         blocks = (piece[at : at + size] for piece in pieces for at in range(0, len(piece), size))
         columns, lines, rest = [_GrowingColumn() for _ in self.kinds], bytearray(), b""
-        for block, following in pairwise(chain(blocks, [b""])):
+        for block, following in itertools.pairwise(itertools.chain(blocks, [b""])):
             content = rest + block if following else (rest + block).rstrip(b"\x1a") + b"\n"
             rows, count, rest = self._add(content, number, skipped, bool(following), columns)
             lines += (number + rows).tobytes()
@@ -260,7 +270,7 @@ class Scanner:
                         extended += cell.replace("\0", "\ufffd").replace("\n", "\0").encode()
                         ends.append(len(extended))
                     forms[line], values[:, line] = loops.ROW, np.nan
-                    spans[:, line] = list(pairwise(ends))
+                    spans[:, line] = list(itertools.pairwise(ends))
         rows, text = np.flatnonzero(forms[:count] == loops.ROW), np.frombuffer(extended, np.uint8)
         for index, (column, kind) in enumerate(zip(columns, self.kinds, strict=True)):
             if kind == loops.AS_NUMBER:
@@ -268,5 +278,5 @@ class Scanner:
                 column.values += numbers.tobytes()
                 column.add_texts(text, spans[index, rows[np.isnan(numbers)]])
             elif kind == loops.AS_TEXT:
-                column.add_texts(text, spans[index, rows])
+                column.add_texts(text, spans[index].take(rows, axis=0))
         return rows, count, content[starts[count] :]
