@@ -46,21 +46,8 @@ class StatedDatum:
     @classmethod
     def of(cls, solution: Solution, alignments: Sequence[Aligned], misfit: Floats) -> "StatedDatum":
         """Return the constraints of the positions, and of the velocities if there are any."""
-        weights, noises = [], []
-        parameters = np.concatenate([np.flatnonzero(a.parameters) for a in alignments])
-        for term in range(min(solution.terms.shape[1], SEASONAL)):
-            conditions = np.vstack(
-                [
-                    _conditions(solution, term, a.segments, a.position)[a.parameters]
-                    for a in alignments
-                ]
-            )
-            design = directions(solution, term)[:, parameters]
-            design = design @ np.linalg.inv(conditions @ design)  # B A = I to the last digit
-            basis, triangle = np.linalg.qr(conditions.T)
-            size = _size(solution, term, np.concatenate([a.segments for a in alignments]))
-            weights.append(basis * conditions.T.any(axis=1, keepdims=True) / size)
-            noises.append(size * design @ triangle.T)
+        terms = range(min(solution.terms.shape[1], SEASONAL))
+        weights, noises = zip(*(_roots(solution, term, alignments) for term in terms), strict=True)
         return cls(misfit, np.hstack(weights), np.hstack(noises))
 
 
@@ -70,11 +57,21 @@ def noise_in_the_datum(solution: Solution, stated: StatedDatum | None) -> Floats
     if solution.carried.has_exact_datum and has_full_covariance(solution):
         for term in range(0 if stated is None else SEASONAL, solution.terms.shape[1]):
             if len(segments := np.flatnonzero(solution.triples[:, term] >= 0)):
-                conditions = _conditions(solution, term, segments, solution.position[segments])
-                triangle = np.linalg.qr(conditions.T).R
-                size = _size(solution, term, segments)
-                roots.append(size * directions(solution, term) @ triangle.T)
+                everywhere = Aligned(segments, solution.position[segments], np.ones(7, bool))
+                roots.append(_roots(solution, term, [everywhere])[1])
     return np.hstack(roots)
+
+
+def _roots(solution: Solution, term: int, alignments: Sequence[Aligned]) -> tuple[Floats, Floats]:
+    """Return the roots of Bᵀ C⁻¹ B and of A C Aᵀ for one term."""
+    conditions = np.vstack([_conditions(solution, term, aligned) for aligned in alignments])
+    parameters = np.concatenate([np.flatnonzero(a.parameters) for a in alignments])
+    design = directions(solution, term)[:, parameters]
+    # B A = I to the last digit. Stations on a line leave a zero in it, which stays one.
+    design = design @ np.linalg.pinv(conditions @ design, rtol=1e-6)
+    basis, triangle = np.linalg.qr(conditions.T)
+    size = _size(solution, term, np.concatenate([a.segments for a in alignments]))
+    return basis * conditions.T.any(axis=1, keepdims=True) / size, size * design @ triangle.T
 
 
 def directions(solution: Solution, term: int) -> Floats:
@@ -84,10 +81,10 @@ def directions(solution: Solution, term: int) -> Floats:
     return np.vstack([of_stations, similarity_partials(solution.others.type, basis)[:, term]])
 
 
-def _conditions(solution: Solution, term: int, segments: Ints, position: Floats) -> Floats:
+def _conditions(solution: Solution, term: int, aligned: Aligned) -> Floats:
     """Return B. A velocity that several of the segments share counts for each."""
-    rows = triple_rows(solution.triples[segments, term])
-    return DatumProjector.at(position).estimator_over(rows, len(solution.covariance))
+    rows, size = triple_rows(solution.triples[aligned.segments, term]), len(solution.covariance)
+    return DatumProjector.at(aligned.position).estimator_over(rows, size)[aligned.parameters]
 
 
 def _size(solution: Solution, term: int, segments: Ints) -> float:
