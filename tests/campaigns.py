@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from combine import AlignTo, Datum, Frame, From, Input, adjust
+from combine.base.wording import as_note
 from combine.geodesy.epochs import mjd_to_year
 from combine.simulation.long_term import long_term_campaign
 from combine.simulation.series import SeriesCampaign, SeriesDesign
@@ -50,6 +51,7 @@ def combined(inputs, frame, datum, options=None, **keywords):
     entries = [Input(name, own, **(options or {})) for name, own in inputs.items()]
     frame = frame if isinstance(frame, Frame) else Frame(frame)
     result = adjust(entries, frame, datum_of(datum), **{"workers": 1} | keywords)
+    assert [note for note in result.notes if as_note(note).kind not in KINDS] == []
     return result
 
 

@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from combine.cli import main
+from combine.base.wording import as_note
+from combine.cli import main, terminal
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(os.environ.get("TRF_COMBINE_DATA", ROOT.parent / "shared" / "data")).resolve()
@@ -48,17 +49,22 @@ class Outcome:
 
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
-    """Runs a command line in an empty folder; by default it has to succeed."""
+    """Runs a command line in an empty folder; by default it has to succeed.
+
+    Every warning that it gives must have a kind.
+    """
     monkeypatch.chdir(tmp_path)
 
     def run(*words, status=0):
         capsys.readouterr()
+        terminal.warnings_given.clear()
         try:
             returned = main([str(word) for word in words])
         except SystemExit as error:
             returned = error.code
         outcome = Outcome(returned, *capsys.readouterr())
         assert outcome.status == status, outcome.err
+        assert [text for text in terminal.warnings_given if as_note(text).kind == "other"] == []
         return outcome
 
     return run

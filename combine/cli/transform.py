@@ -3,11 +3,13 @@
 import argparse
 from pathlib import Path
 
+from combine.base.wording import of_kind
 from combine.cli import flags
 from combine.cli.terminal import warn
 from combine.formats.any_format.recognition import kind_of
 from combine.formats.any_format.solution_files import (
     COORDINATE_FORMATS,
+    ON_SIGMAS,
     format_for_output,
     read_stations,
     write_solution,
@@ -116,7 +118,7 @@ def _transform_file(solution: Solution, route: Transformation, options: argparse
     kind = format_for_output(options.output, default, options.format)
     notes = list(moved.notes)
     if kind not in ("sinex", "ssc") and not moved.sigmas_given:  # no sigmas will be written
-        notes = [note for note in notes if not (note in solution.notes and "sigmas" in note)]
+        notes = [note for note in notes if note not in of_kind(solution.notes, *ON_SIGMAS)]
     warn(notes)
     title = catalogue.frame_name(options.end) if options.end else "TRANSFORMED"
     title = f"{solution.carried.name} {title}".strip()

@@ -1,21 +1,11 @@
 """A run's warnings as the terminal shows them."""
 
-import ast
-
-from combine.report.text.notices import ROUTINE, by_urgency, shortened
-
-
-def test_each_routine_phrase_is_one_that_the_product_says(root):
-    paths = [p for p in root.glob("combine/**/*.py") if p.name != "notices.py"]
-    nodes = (node for path in paths for node in ast.walk(ast.parse(path.read_text())))
-    said = "\n".join(
-        n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)
-    )
-    assert [phrase for phrase in ROUTINE if phrase not in said] == []
+from combine import Note
+from combine.report.text.notices import by_urgency, shortened
 
 
-def test_what_is_not_known_as_routine_needs_action():
-    texts = ["a.snx: constraints removed", "something new", "skipped b.snx: constraints removed?"]
+def test_the_severity_decides_what_needs_action_and_not_the_wording():
+    texts = [Note("excluded", "anything", True), "constraints removed", Note("skipped", "anything")]
     assert by_urgency(texts) == (texts[1:], texts[:1])
 
 

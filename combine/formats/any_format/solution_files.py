@@ -10,7 +10,7 @@ import sinex
 from combine.adjustment.parameters import families_to_read
 from combine.base.paths import AnyPath
 from combine.base.station_names import as_names, short_code
-from combine.base.wording import listed, suggestion
+from combine.base.wording import Note, listed, of_kind, prefixed, suggestion
 from combine.formats.any_format.recognition import Kind, kind_of
 from combine.formats.coordinates.bernese import format_bernese, read_bernese
 from combine.formats.coordinates.gamit import format_apr, read_apr
@@ -42,21 +42,15 @@ CoordinateFormat = Literal[
 COORDINATE_FORMATS: tuple[str, ...] = typing.get_args(CoordinateFormat)
 # A title longer than this would push the rest of the heading out of the part that tells the format.
 _LONGEST_TITLE = 200
-_UNSAID = (
+_UNSAID = Note(
+    "assumed_linear",
     "it was made from a coordinate table that did not say whether its positions hold their "
     "post-seismic deformation; they are taken to lack it; if they hold it, convert the table again "
-    "with transform --positions actual"
+    "with transform --positions actual",
 )
-# `reading_notes` leaves out each note that has one of these words, so notes must keep them.
-_ON_WEIGHTS_AND_OTHER_PARAMETERS = (
-    "sigmas are",
-    "of zero",
-    "as zero",
-    "eliminated",
-    "left out: fixed",
-    "IERS C04",
-    "SITE/ID",
-)
+# Kinds of notes that say nothing of the coordinates.
+ON_SIGMAS = ("no_covariance", "no_sigmas", "zero_sigma")
+_ON_OTHER_MATTERS = ("eliminated", "far_from_c04", "no_domes")
 
 
 def read_solution(
@@ -97,7 +91,10 @@ def read_solution(
             solution = solution.replace(linear=False) if is_a_table else solution.noted(_UNSAID)
         if len(solution.post_seismic):
             own = listed(solution.post_seismic.code, 5)
-            solution = solution.noted(f"{post_seismic} replaces its own models, of {own}")
+            text = f"{post_seismic} replaces its own models, of {own}"
+            solution = solution.noted(
+                Note("model_replaced", text, station=solution.post_seismic.code, file=post_seismic)
+            )
         solution = solution.with_post_seismic(read_post_seismic(post_seismic))
         solution = solution.noted(*_notes_on_unmatched_models(solution, post_seismic))
     if seasonal is not None:
@@ -116,8 +113,13 @@ def _notes_on_unmatched_models(solution: Solution, path: AnyPath) -> list[str]:
         if short_code(segments.code[row]) in codes
     ]:
         cause = f"{path} has their codes under another DOMES number or point"
-        return [f"no post-seismic model is used for {listed(missed, 8)}, as {cause}"]
-    return [f"{path} has no model for any of its stations"] if lacking == firsts else []
+        text = f"no post-seismic model is used for {listed(missed, 8)}, as {cause}"
+        return [Note("list_mismatch", text, station=missed)]
+    return (
+        [Note("no_model", f"{path} has no model for any of its stations", file=path)]
+        if lacking == firsts
+        else []
+    )
 
 
 def _read(
@@ -180,11 +182,8 @@ def read_stations(
 
 def reading_notes(solution: Solution) -> list[str]:
     """Return the notes that bear on a file's positions, for a command that weighs nothing."""
-    return [
-        f"{solution.name}: {note}"
-        for note in solution.notes
-        if not any(words in note for words in _ON_WEIGHTS_AND_OTHER_PARAMETERS)
-    ]
+    unsaid = of_kind(solution.notes, *ON_SIGMAS, *_ON_OTHER_MATTERS)
+    return [prefixed(note, file=solution.name) for note in solution.notes if note not in unsaid]
 
 
 def format_for_output(
@@ -240,7 +239,8 @@ def write_solution(
         write_text(path, format_ssc(solution, title, agency))
     elif kind == "geodetic":
         if solution.sigmas_given and not solution.has_correlations:
-            notes.append("the local sigmas take X, Y and Z as uncorrelated, for lack of a matrix")
+            text = "the local sigmas take X, Y and Z as uncorrelated, for lack of a matrix"
+            notes.append(Note("correlations_dropped", text))
         write_text(path, format_geodetic(solution, label.note()))
     elif kind == "bernese-crd" or kind == "bernese-vel":
         write_text(path, format_bernese(solution, kind, with_agency, notes))
@@ -256,6 +256,7 @@ def write_solution(
         if agency:
             content = replace(content, header=replace(content.header, agency=agency[:3]))
         if solution.carried.has_apriori:
-            notes.append("the a-priori values are left out, and with them any constraints stated")
+            text = "the a-priori values are left out, and with them any constraints stated"
+            notes.append(Note("not_written", text))
         sinex.write(content, path)
     return notes

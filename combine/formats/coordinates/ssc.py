@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from combine.base.arrays import Floats, Texts
-from combine.base.wording import counted, listed
+from combine.base.wording import Note, counted, listed
 from combine.formats.labels import Label, find_label, label_in_title, one_line
 from combine.formats.short_names import with_short_codes
 from combine.formats.tables.cells import plain
@@ -87,9 +87,11 @@ def read_ssc(path: Path) -> Solution:
     )
     check_on_earth(solution, np.array([entry.line for entry in entries]))
     solution = _label(lines[:first]).applied_to(solution)
-    notes = ["no covariance matrix, so the sigmas are used alone"]
+    text = "no covariance matrix, so the sigmas are used alone"
+    notes: list[str] = [Note("no_covariance", text, routine=True)]
     if zeros := np.count_nonzero(numbers[:, :, 3:] == 0):
-        notes.append(f"{counted(zeros, 'sigma')} printed as zero taken as half the last digit")
+        text = f"{counted(zeros, 'sigma')} printed as zero taken as half the last digit"
+        notes.append(Note("zero_sigma", text, routine=True))
     return solution.noted(*notes)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from combine.base.arrays import Floats, Ints
-from combine.base.wording import listed
+from combine.base.wording import Note, listed
 from combine.formats.labels import label_of_table
 from combine.formats.tables import columns
 from combine.formats.tables.cells import check_writable
@@ -43,7 +43,9 @@ NOMINAL_SIGMA = 1e-3
 LIKE_A_SIGMA = r"sig|err|std|unc|rms|dev|acc|prec|var|σ|±|\+-|^(s|sd|d|e|m)[ _.]?v?[xyzenuh]?\b"
 _LIKE_A_VELOCITY = r"vel|rate|speed|dot|/ ?(d?t|y|a)|^v[ _.]?\w{0,2}\b"
 
-NO_SIGMAS = "no sigmas are given; 1 mm and 1 mm/yr are assumed where weights are needed"
+NO_SIGMAS = Note(
+    "no_sigmas", "no sigmas are given; 1 mm and 1 mm/yr are assumed where weights are needed"
+)
 _FASTEST = 0.5  # m/yr; twice the fastest plate
 _SLOWEST_NETWORK = 0.15  # mm/yr; even on a fixed plate, noise gives some site more than this
 _MOST_COVARIANCE_ROWS = 6000  # a full matrix of 288 MB
@@ -205,9 +207,8 @@ def _positions(table: TextTable, notes: list[str]) -> Floats:
     longitude, latitude = table.angles("lon"), table.angles("lat")
     check_places(table.path, longitude, latitude, table.lines)
     notes += table.check_units(("height",), (), "m")
-    notes.append(
-        "latitude and longitude are taken as geodetic, and the height as ellipsoidal, on GRS80"
-    )
+    text = "latitude and longitude are taken as geodetic, and the height as ellipsoidal, on GRS80"
+    notes.append(Note("assumed_ellipsoid", text, routine=True))
     return cartesian(longitude, latitude, table.numbers("height", "m"))
 
 
@@ -280,7 +281,8 @@ def _velocities(table: TextTable, position: Floats, notes: list[str]) -> tuple[F
             cause = "ve and vn state no unit, and may be in m/yr or in mm/yr"
             raise table.heading_error(cause, 'Head the columns like "ve (mm/yr)".')
         unit = likely_unit
-        notes.append(f"ve, vn and vu state no unit, and are read as {unit} because of their size")
+        text = f"ve, vn and vu state no unit, and are read as {unit} because of their size"
+        notes.append(Note("assumed_unit", text))
     table.refuse_lookalikes(names, _LIKE_A_VELOCITY)
     notes += table.check_units(names, _names("sv", _GEOCENTRIC + _LOCAL), unit)
     velocity = _vectors(table, names, unit)
@@ -317,7 +319,8 @@ def _with_geocentric_covariance(solution: Solution, sigmas: list[Sigmas]) -> Sol
     blocks = np.einsum("nki,nk,nkj->nij", axes, solution.covariance.reshape(-1, 3), axes)
     size = len(solution.covariance)
     if size > _MOST_COVARIANCE_ROWS:
-        note = "the table is too long to keep the correlations of X, Y and Z that its sigmas imply"
+        text = "the table is too long to keep the correlations of X, Y and Z that its sigmas imply"
+        note = Note("correlations_dropped", text)
         return solution.replace(covariance=blocks.diagonal(axis1=1, axis2=2).ravel()).noted(note)
     covariance = np.zeros((size, size))
     rows = np.arange(size).reshape(-1, 3)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from combine.base.station_names import short_code
+from combine.base.wording import Note
 from combine.formats.tables.cells import plain
 from combine.geodesy.epochs import SECONDS_PER_DAY, iso_times, parse_epoch, year_to_mjd
 from sinex import InputError
@@ -55,7 +56,7 @@ def listed_dates(text: str, path: Path, notes: list[str]) -> Iterator[tuple[str,
         if _LIKE_A_TIME.match(reason) or is_year_alone:
             time = iso_times(np.array([mjd]))[0]
             said = f"the date is read as {time} UTC, and the reason as {reason[:30]!r}"
-            notes.append(located(said, path, number))
+            notes.append(Note("assumed_date", located(said, path, number), station=code, file=path))
         yield code, mjd, reason
 
 

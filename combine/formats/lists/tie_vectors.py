@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from combine.base.arrays import Floats
+from combine.base.wording import Note
 from combine.formats.tables import columns
 from combine.formats.tables.columns import Column, Layout
 from combine.formats.tables.dates import parse_date
@@ -73,11 +74,10 @@ def read_tie_vectors(path: Path, name: str | None = None) -> list[Solution]:
         )
         notes = list(table_notes) if row == 0 else []  # what concerns the file is said once
         if sigma[row].max() >= _VAGUEST_METRES:
-            notes.append(
-                "a sigma of half a metre or more; if it is in millimetres, give it in metres"
-            )
+            text = "a sigma of half a metre or more; if it is in millimetres, give it in metres"
+            notes.append(Note("doubtful_unit", text))
         if dates[row] != (mended := _within_month(dates[row])):
-            notes.append(f"there is no {dates[row]}; taken as {mended}")
+            notes.append(Note("assumed_date", f"there is no {dates[row]}; taken as {mended}"))
         ties.append(tie.noted(*notes))
     return ties
 
@@ -110,7 +110,8 @@ def _sigmas(table: TextTable, notes: list[str]) -> Floats:
     if "sigma" not in table:
         return np.column_stack([table.numbers(name, "m") for name in _SIGMAS])
     if any(name in table for name in _SIGMAS):
-        notes.append('"sigma" is used, and the sigmas of single components are ignored')
+        text = '"sigma" is used, and the sigmas of single components are ignored'
+        notes.append(Note("unused_columns", text))
     return np.column_stack([table.numbers("sigma", "m")] * 3)
 
 

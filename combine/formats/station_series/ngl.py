@@ -114,10 +114,11 @@ def _notes_on_plate(
         < _AGREEMENT
     ):
         return ()
-    note = (
+    text = (
         "east and north, which are used, differ from the latitude and longitude; "
         "the series looks fixed to a plate"
     )
+    note = Note("plate_fixed", text)
     return (Note("mixed_frames", note),)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from combine.base.paths import AnyPath
+from combine.base.wording import prefixed
 from combine.formats.surface_loading import ephedisp
 from combine.formats.surface_loading.samples import Samples, by_name
 from combine.formats.surface_loading.site_series import SiteSeries
@@ -47,7 +48,7 @@ def read_loading(paths: AnyPath | Iterable[AnyPath], *, detrend: bool = True) ->
     if not files:
         raise InputError("no file of loading is given", "Check the pattern that should find them.")
     series: list[LoadSeries] = []
-    site_series, notes = SiteSeries(), []
+    site_series, notes = SiteSeries(), list[str]()
     for path in expanded(files):
         lines, pieces = open_table(path)
         first = first_row(lines)
@@ -57,7 +58,7 @@ def read_loading(paths: AnyPath | Iterable[AnyPath], *, detrend: bool = True) ->
             series.append(_eost_series(path, pieces))
         elif first and (table := find_table(path, _TABLE)):
             said = [*table.notes, *table.check_units(LOCAL_AXES, (), "m")]
-            notes += [f"{path}: {note}" for note in said]
+            notes += [prefixed(note, file=path) for note in said]
             series += _tabled_series(table)
         elif first:
             cause = f"is not a loading series: it starts with {first[:60]!r}"

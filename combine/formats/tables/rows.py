@@ -98,7 +98,8 @@ class Body:
                 if text_start < width and (delimiter == BLANKS or names[-1] in ("remark", "note")):
                     return [*cells[: width - 1], delimiter.join(cells[width - 1 :])]
                 if delimiter == BLANKS:
-                    note = "the text after the last headed column is ignored"
+                    text = "the text after the last headed column is ignored"
+                    note = Note("unused_columns", text)
                     self.notes = [Note("unused_columns", note)]
                     return cells[:width]
         texts = ", ".join(heading.text for heading in self.headings)
