@@ -154,7 +154,7 @@ def iterate(
         adjustment.fit,
         overall(adjustment.plan, adjustment.fit).variance_factor,
         weighting.outlier_threshold or USUAL_THRESHOLD,
-        ~(screening.is_series & known.judges_velocities),
+        ~(screening.is_series & known.tests_velocities),
     )
     return Settled(adjustment, notes, screening.log())
 

@@ -94,7 +94,7 @@ class Passes:
             stack = self._stack()
 
     def _stack(self) -> Settled:
-        known = Known([*self._outliers, *self._untied], judges_velocities=self._noise != "white")
+        known = Known([*self._outliers, *self._untied], tests_velocities=self._noise != "white")
         return iterate(self._plan, self._datum, self._weighting, self._workers, known)
 
     def _detect(self) -> Settled:

@@ -21,7 +21,8 @@ class StationSeries:
     ``sigma_enu`` is NaN where the file gives none. ``correlation`` has east-north, east-up and
     north-up. Some files give the origin only roughly, or not at all; only where a series
     ``holds_positions`` are origin and displacement together the station's position.
-    ``loading_removed`` says that non-tidal loading is taken out of it.
+    ``loading_removed`` says that non-tidal loading is taken out of it. ``point`` and
+    ``technique`` are "" unless the file states them, as only a coordinate table can.
     """
 
     name: str
@@ -35,6 +36,8 @@ class StationSeries:
     frame_name: str = ""
     notes: tuple[str, ...] = ()
     loading_removed: bool = dataclasses.field(default=False, kw_only=True)
+    point: str = dataclasses.field(default="", kw_only=True)
+    technique: str = dataclasses.field(default="", kw_only=True)
 
     def take(self, rows: Ints | Bools) -> Self:
         """Return some epochs."""

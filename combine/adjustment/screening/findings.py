@@ -67,11 +67,11 @@ class Finding:
 class Known:
     """What an earlier look at the series has found, which screening starts from and keeps.
 
-    If that look ``judges_velocities``, screening unties none in the series.
+    If that look ``tests_velocities``, screening unties none in the series.
     """
 
     findings: Sequence[Finding] = ()
-    judges_velocities: bool = False
+    tests_velocities: bool = False
 
 
 def decisions_of(findings: list[Finding], data: InputData, factors: Floats) -> Decisions:

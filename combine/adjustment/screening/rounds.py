@@ -224,7 +224,7 @@ class Screening:
         is_small = all(f.size < _SETTLED_THRESHOLDS * self._threshold for f in changed)
         # Until the outliers have settled, their influence on the frame looks like a drift.
         if is_small and len(changed) <= _SETTLED_SHARE * observations:
-            changed = [] if self._known.judges_velocities else series.drifts
+            changed = [] if self._known.tests_velocities else series.drifts
             state.permanent += changed
         self.unsettled += sorted(self._names(changed))
         state.in_series, self._notes_on_series = list(new.values()), series.notes

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,6 @@ from combine.geodesy.axes import is_on_earth, local_axes
 from combine.solutions.identity import SAME_STATION_METRES
 from combine.trajectories.station_series import StationSeries
 
-AnySeries = TypeVar("AnySeries", bound=StationSeries)
 _FIRST_AXIS, _SECOND_AXIS = [0, 0, 1], [1, 2, 2]
 NOON = 0.5
 
@@ -56,14 +55,14 @@ def sigmas_and_correlations(matrices: Floats) -> tuple[Floats, Floats]:
     return sigma, np.divide(cross, product, out=np.zeros_like(cross), where=product > 0).clip(-1, 1)
 
 
-def in_time_order(series: AnySeries) -> AnySeries:
+def in_time_order(series: StationSeries) -> StationSeries:
     """Sort the epochs; equal ones keep their order."""
     if (np.diff(series.mjd) >= 0).all():
         return series
     return series.take(np.argsort(series.mjd, kind="stable"))
 
 
-def noted(series: AnySeries, *notes: str) -> AnySeries:
+def noted(series: StationSeries, *notes: str) -> StationSeries:
     """Return a copy that also records these notes."""
     return dataclasses.replace(series, notes=(*series.notes, *notes))
 

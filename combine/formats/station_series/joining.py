@@ -9,7 +9,6 @@ import numpy as np
 from combine.base.station_names import may_be_one_station, short_code
 from combine.base.wording import Note, counted, listed
 from combine.formats.station_series import building
-from combine.formats.station_series.table import TabledSeries
 from combine.frames.state import difference
 from combine.geodesy.axes import local_axes
 from combine.geodesy.epochs import SECONDS_PER_DAY, iso_date
@@ -61,11 +60,9 @@ def common_loading_state(series: Iterable[StationSeries], whose: str) -> bool:
 
 
 def _may_be_one_station(first: StationSeries, second: StationSeries) -> bool:
-    if first.domes and second.domes and first.domes != second.domes:
-        return False
-    if isinstance(first, TabledSeries) and isinstance(second, TabledSeries):
-        techniques = {first.technique, second.technique} - {""}
-        if first.point != second.point or len(techniques) > 1:
+    for key in ("domes", "point", "technique"):
+        stated = {getattr(first, key), getattr(second, key)}
+        if len(stated - {""}) > 1:
             return False
     return may_be_one_station(first.name, second.name)
 

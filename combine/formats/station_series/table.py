@@ -34,22 +34,13 @@ EXPORTED_HEADINGS = (
 _NOT_REJECTED = re.compile(r"[-0.,]*|false|no?", re.IGNORECASE)
 
 
-@dataclass(frozen=True, eq=False)
-class TabledSeries(StationSeries):
-    """A series with what else a table may say of its station; "" is no stated technique."""
-
-    point: str = "A"
-    technique: str = ""
-
-
 def segments_of(series: Sequence[StationSeries], technique: str) -> Segments:
     """Return a row for each series' station. ``technique`` is for those that state none."""
-    tabled = [part if isinstance(part, TabledSeries) else None for part in series]
     return Segments.of(
         [part.name for part in series],
         domes=[part.domes for part in series],
-        point=[part.point if part else "A" for part in tabled],
-        technique=[part.technique if part and part.technique else technique for part in tabled],
+        point=[part.point or "A" for part in series],
+        technique=[part.technique or technique for part in series],
     )
 
 
@@ -98,7 +89,7 @@ class Coordinates:
                 frame_name=self.label.frame_name,
                 loading_removed=self.label.loading_removed,
             )
-            found.append(TabledSeries(**vars(series), point=point or "A", technique=technique))
+            found.append(dataclasses.replace(series, point=point or "A", technique=technique))
         return found
 
 
