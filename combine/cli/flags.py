@@ -30,6 +30,11 @@ def add_names(parser: argparse._ActionsContainer, flag: str, text: str, **more: 
     parser.add_argument(flag, nargs="+", metavar="NAME", help=text, **more)
 
 
+def add_count(parser: argparse._ActionsContainer, flag: str, text: str, **more: Any) -> None:
+    """Declare a flag that takes a whole number from 1."""
+    parser.add_argument(flag, type=positive_integer, metavar="N", help=text, **more)
+
+
 def add_json(parser: argparse.ArgumentParser) -> None:
     """Declare ``--json``."""
     parser.add_argument("--json", action="store_true", help="print JSON")

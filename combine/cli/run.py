@@ -12,9 +12,7 @@ from combine.cli.terminal import TerminalProgress, warn_by_urgency
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", type=Path, help="the TOML configuration")
     flags.add_output(parser, "default: the configuration's name with .h5, here", "RESULT.h5")
-    parser.add_argument(
-        "--workers", type=flags.positive_integer, metavar="N", help="threads; default: one per core"
-    )
+    flags.add_count(parser, "--workers", "threads; default: one per core")
     parser.add_argument(
         "--scheduler", metavar="ADDRESS", help="a Dask scheduler to spread the files over"
     )

@@ -21,24 +21,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "centres is one day of four GNSS analysis centres; "
         "default: series if an option below asks for one",
     )
-    parser.add_argument(
+    flags.add_count(
+        parser,
         "--stations",
-        type=flags.positive_integer,
+        "of all techniques; default: 150, or 60 for centres",
         default=USUAL_STATIONS,
-        metavar="N",
-        help="of all techniques; default: 150, or 60 for centres",
     )
     parser.add_argument("--seed", type=int, default=1, help="default: 1")
     series = parser.add_argument_group("series", argument_default=argparse.SUPPRESS)
-    series.add_argument(
-        "--epochs",
-        type=flags.positive_integer,
-        metavar="N",
-        help="solutions per technique; default: 156",
-    )
-    series.add_argument(
-        "--interval-days", type=flags.positive_integer, metavar="N", help="default: 7"
-    )
+    flags.add_count(series, "--epochs", "solutions per technique; default: 156")
+    flags.add_count(series, "--interval-days", "default: 7")
     flags.add_names(series, "--techniques", "default: gnss slr vlbi doris", type=str.lower)
     series.add_argument("--seasonal", action="store_true", help="add annual and semi-annual motion")
 

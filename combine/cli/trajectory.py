@@ -48,9 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DAYS",
         help="the waves to fit; default: annual and semi-annual",
     )
-    parser.add_argument(
-        "--workers", type=flags.positive_integer, metavar="N", help="default: one per core"
-    )
+    flags.add_count(parser, "--workers", "default: one per core")
     flags.add_json(parser)
     flags.add_file(
         parser,

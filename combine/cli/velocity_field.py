@@ -32,11 +32,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             metavar="P",
             help="its variance in (mm/yr)², length in km and optional nugget; default: fitted",
         )
-    parser.add_argument(
+    flags.add_count(
+        parser,
         "--check-every",
-        type=flags.positive_integer,
-        metavar="N",
-        help="withhold rows 0, N, 2N... with their co-located sites, and predict them",
+        "withhold rows 0, N, 2N... with their co-located sites, and predict them",
     )
     flags.add_file(parser, "--save", "keep the field for later use", "FIELD.h5")
     use = parser.add_mutually_exclusive_group()

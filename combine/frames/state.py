@@ -11,6 +11,7 @@ from collections.abc import Mapping
 
 from combine.base.wording import Note, listed
 from combine.frames.catalogue import known_frame, same_frame
+from combine.numerics.grouping import grouped
 from combine.solutions.solution import Solution
 from sinex import InputError
 
@@ -71,9 +72,7 @@ def check_frames(
 
     ``frames`` gives each file's frame, or "" if it names none. ``whose`` names them all together.
     """
-    files: dict[str, list[str]] = {}
-    for file, name in frames.items():
-        files.setdefault(name, []).append(file)
+    files = grouped((name, file) for file, name in frames.items())
     unnamed, names = files.pop("", []), sorted(files)
     worst = max(
         itertools.starmap(difference, itertools.combinations(names, 2)), default=Difference.NONE

@@ -1,8 +1,23 @@
-"""Array steps on rows that belong to numbered groups."""
+"""Items that belong to groups, and array steps on the rows of numbered groups."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import TypeVar
 
 import numpy as np
 
 from combine.base.arrays import Floats, Ints
+
+Key = TypeVar("Key")
+Item = TypeVar("Item")
+
+
+def grouped(pairs: Iterable[tuple[Key, Item]]) -> dict[Key, list[Item]]:
+    """Return the items of each key, in order. Any other key has none."""
+    groups = defaultdict(list)
+    for key, item in pairs:
+        groups[key].append(item)
+    return groups
 
 
 def members(group: Ints, count: int) -> list[Ints]:

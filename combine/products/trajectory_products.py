@@ -107,20 +107,12 @@ def write_velocity_table(fits: Sequence[Trajectory], path: Path) -> list[str]:
     placed = [fit for fit in fits if fit.series.origin is not None]
     if not placed:
         raise InputError("the series do not say where their stations are", "Use --json.", path)
-    longitude, latitude, _ = geodetic(np.array([fit.series.origin for fit in placed]))
+    place = geodetic(np.array([fit.series.origin for fit in placed]))
     velocity = 1e3 * np.array([fit.velocity_enu for fit in placed])
     sigma = 1e3 * np.array([fit.velocity_sigma_enu for fit in placed])
-    sites = Sites(
-        name=np.array([fit.name for fit in placed]),
-        domes=np.array([fit.series.domes for fit in placed]),
-        plate=np.full(len(placed), ""),
-        longitude=longitude,
-        latitude=latitude,
-        velocity=velocity[:, :2],
-        sigma=sigma[:, :2],
-        correlation=np.zeros(len(placed)),
-        frame=np.array([fit.series.frame_name for fit in placed]),
-    )
+    of_series = [(fit.name, fit.series.domes, fit.series.frame_name) for fit in placed]
+    name, domes, frame = zip(*of_series, strict=True)
+    sites = Sites.of(place, velocity[:, :2], sigma[:, :2], name=name, domes=domes, frame=frame)
     frames = {fit.name: fit.series.frame_name for fit in placed}
     notes = check_frames(frames, "the series", "Give each frame its own table.")
     vertical = {"vu": (velocity[:, 2], ".3f"), "su": (sigma[:, 2], ".3f")}

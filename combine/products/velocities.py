@@ -61,14 +61,5 @@ def _as_sites(prediction: Prediction, names: Sequence[str] | None) -> Sites:
     count = len(prediction)
     if names is not None and len(names) != count:
         raise InputError(f"{len(names)} names for {count} points", "Give each point one name.")
-    return Sites(
-        name=np.arange(count).astype(str) if names is None else np.array(names),
-        domes=np.full(count, ""),
-        plate=np.full(count, ""),
-        longitude=prediction.longitude,
-        latitude=prediction.latitude,
-        velocity=prediction.velocity,
-        sigma=prediction.sigma,
-        correlation=np.zeros(count),
-        frame=prediction.frame,
-    )
+    place, name = (prediction.longitude, prediction.latitude), names or np.arange(count).astype(str)
+    return Sites.of(place, prediction.velocity, prediction.sigma, name=name, frame=prediction.frame)

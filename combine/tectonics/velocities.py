@@ -1,8 +1,9 @@
 """Horizontal site velocities, in degrees and mm/yr."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -62,6 +63,13 @@ class Sites(InFrame):
     sigma: Floats = column_in("mm/yr", HORIZONTAL)
     correlation: Floats = column_in("1")
     frame: Texts = dataclasses.field(kw_only=True, default_factory=lambda: np.zeros(0, str))
+
+    @classmethod
+    def of(cls, place: Sequence[Floats], velocity: Floats, sigma: Floats, **more: Any) -> Self:
+        """Take longitude and latitude first. Of the others, only ``name`` cannot be left out."""
+        others: dict[str, Any] = {"domes": "", "plate": "", "correlation": 0.0, "frame": ""} | more
+        columns = {n: np.array(np.broadcast_to(c, len(velocity))) for n, c in others.items()}
+        return cls(longitude=place[0], latitude=place[1], velocity=velocity, sigma=sigma, **columns)
 
     def blocks(self) -> Floats:
         """Return each site's 2 × 2 covariance."""
@@ -142,15 +150,12 @@ def velocities_of(frame: Solution) -> Velocities:
         in_xyz = frame.covariance_of(triple_rows(triples)).reshape(len(rows), 3, len(rows), 3)
         horizontal = np.einsum("iak,ikjl,jbl->iajb", axes, in_xyz, axes, optimize=True)
         covariance = horizontal.reshape(2 * len(rows), -1)
-    longitude, latitude, _ = geodetic(frame.position[rows])
-    sites = Sites(
+    sites = Sites.of(
+        geodetic(frame.position[rows]),
+        to_local(axes, frame.velocity[rows]),
+        sigma,
         name=frame.segments.code[rows],
         domes=frame.segments.domes[rows],
-        plate=np.full(len(rows), ""),
-        longitude=longitude,
-        latitude=latitude,
-        velocity=to_local(axes, frame.velocity[rows]),
-        sigma=sigma,
         correlation=blocks[:, 0, 1] / sigma.prod(axis=1),
     )
     note = (

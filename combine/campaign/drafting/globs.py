@@ -4,11 +4,11 @@ import glob
 import json
 import os
 import re
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 
 from combine.campaign.patterns import matching_files
+from combine.numerics.grouping import grouped
 from sinex.archives import expanded, file_on_disk
 
 # Fewer files are clearer by name than as a glob.
@@ -47,9 +47,7 @@ def _shortened(names: list[str], folder: Path) -> list[str]:
         if set(matching_files(Path(pattern), folder)) == wanted:
             return [pattern]
     for key_of in _WAYS_TO_DIVIDE:
-        parts = defaultdict(list)
-        for name in names:
-            parts[key_of(PurePosixPath(name))].append(name)
+        parts = grouped((key_of(PurePosixPath(name)), name) for name in names)
         if len(parts) > 1:
             return [short for part in parts.values() for short in _shortened(part, folder)]
     return names
@@ -75,11 +73,8 @@ def _globs_for(names: list[str]) -> Iterator[str]:
 
 def _by_archive(paths: list[Path]) -> list[Path]:
     """Return the paths, with an archive in place of its members where all of them are there."""
-    by_file: dict[Path, list[Path]] = defaultdict(list)
-    for path in paths:
-        by_file[file_on_disk(path)].append(path)
     shortened = []
-    for file, members in by_file.items():
+    for file, members in grouped((file_on_disk(path), path) for path in paths).items():
         is_complete = members == [file] or set(members) == set(expanded([file]))
         shortened += [file] if is_complete else members
     return shortened

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,12 +10,13 @@ from typing import Literal
 
 import numpy as np
 
-from combine.campaign.drafting.sorting import SeriesFile, SolutionFile, SortedFiles
+from combine.campaign.drafting.sorting import SolutionFile, SortedFiles
 from combine.campaign.series_input import fewest_stations
 from combine.frames.catalogue import same_frame
 from combine.geodesy.axes import SEMI_MAJOR_AXIS
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.geodesy.helmert import GROUPS
+from combine.numerics.grouping import grouped
 
 # A shorter series gives no useful velocities, so the draft does not ask for them.
 _SHORTEST_SPAN_FOR_RATES_DAYS = JULIAN_YEAR_DAYS / 2
@@ -58,9 +59,7 @@ class DraftInput:
 
 def form_inputs(found: SortedFiles, has_reference: bool) -> list[DraftInput]:
     """Return the inputs, each with a name of its own."""
-    groups: dict[Path | str, list[SolutionFile]] = defaultdict(list)
-    for entry in found.solutions:
-        groups[entry.file.path if entry.has_velocities else entry.technique].append(entry)
+    groups = grouped((s.file.path if s.has_velocities else s.technique, s) for s in found.solutions)
     inputs = [entry for group in groups.values() for entry in _of_solutions(group)]
     inputs += _of_series(found, is_transformed=has_reference or bool(inputs))
     _name_apart(inputs)
@@ -103,10 +102,7 @@ def _by_centre(group: list[SolutionFile]) -> dict[str, list[SolutionFile]]:
     name_of = next((naming for naming in namings if centre_days(naming) == len(group)), _agency)
     if centre_days(name_of) == len(set(days)):
         return {}
-    centres = defaultdict(list)
-    for entry in group:
-        centres[name_of(entry)].append(entry)
-    return dict(sorted(centres.items()))
+    return dict(sorted(grouped((name_of(entry), entry) for entry in group).items()))
 
 
 def _agency(entry: SolutionFile) -> str:
@@ -132,9 +128,7 @@ def _as_name(text: str) -> str:
 
 def _of_series(found: SortedFiles, is_transformed: bool) -> list[DraftInput]:
     """Return an input per frame, less the series that nothing would bring into the others'."""
-    groups: dict[tuple[str, str], list[SeriesFile]] = defaultdict(list)
-    for file in found.series:
-        groups[file.technique, file.frame_name].append(file)
+    groups = grouped(((file.technique, file.frame_name), file) for file in found.series)
     inputs = [
         DraftInput(
             name=technique,

@@ -21,6 +21,7 @@ from combine.formats.labels import Label, one_line
 from combine.formats.short_names import with_short_codes
 from combine.frames.catalogue import same_frame
 from combine.geodesy.epochs import iso_date, iso_times, parse_epoch
+from combine.numerics.grouping import grouped
 from combine.solutions.identity import domes_or_blank
 from combine.solutions.parameters import check_on_earth
 from combine.solutions.segments import Segments
@@ -275,9 +276,7 @@ def format_bernese(solution: Solution, kind: BerneseKind, title: str, notes: lis
 def _rows_at(solution: Solution, mjd: float, notes: list[str]) -> Ints:
     """Return the segment of each name that holds at an epoch. A marker may have several names."""
     table = solution.segments
-    by_name = collections.defaultdict(list)
-    for row, name in enumerate(zip(table.keys().tolist(), table.code.tolist(), strict=True)):
-        by_name[name].append(row)
+    by_name = grouped(((key, table.code[row]), row) for row, key in enumerate(table.keys()))
     rows = np.array([solution.row_at(np.array(group), mjd) for group in by_name.values()])
     notes += notes_on_segments(table, rows, mjd)
     return rows

@@ -30,6 +30,7 @@ from combine.formats.coordinates.table import NO_SIGMAS, NOMINAL_SIGMA
 from combine.formats.labels import Label, find_label, one_line
 from combine.frames.catalogue import known_frame
 from combine.geodesy.epochs import mjd_to_year, parse_epoch
+from combine.numerics.grouping import grouped
 from combine.solutions.identity import domes_or_blank
 from combine.solutions.loading_table import REMOVED
 from combine.solutions.parameters import check_on_earth
@@ -197,9 +198,7 @@ def _parse_row(words: list[str], path: Path, line: int) -> _Row:
 def _segments(rows: dict[str, _Row], spans: dict[str, Span], notes: list[str]) -> Segments:
     """Make the sites that share their first four characters the segments of one station."""
     code = {site: site[:4] if _SITE.fullmatch(site) else site for site in rows}
-    stations = collections.defaultdict(list)
-    for site, row in rows.items():
-        stations[code[site], row.domes].append(site)
+    stations = grouped(((code[site], row.domes), site) for site, row in rows.items())
     number: dict[str, int] = {}
     span: dict[str, Span] = {}
     undated = []

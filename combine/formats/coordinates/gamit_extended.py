@@ -24,6 +24,7 @@ from combine.formats.tables.cells import parse_number
 from combine.geodesy.axes import from_local, local_axes, to_local
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, years_between
 from combine.geodesy.motion import PostSeismic
+from combine.numerics.grouping import grouped
 from combine.solutions.identity import other_codes, rows_by_station
 from combine.solutions.solution import POSITION, SEASONAL, VELOCITY, Solution
 from sinex import InputError
@@ -96,13 +97,6 @@ def with_terms(solution: Solution, terms: list[Term], notes: list[str]) -> Solut
     return solution
 
 
-def _by_site(terms: list[Term]) -> dict[str, list[Term]]:
-    by_site = collections.defaultdict(list)
-    for term in terms:
-        by_site[term.site].append(term)
-    return by_site
-
-
 def _rebuilt(solution: Solution, rows: list[int], terms: Floats) -> Solution:
     """Return these rows, which may repeat, with other values and perhaps further terms."""
     sigmas = np.full(terms.shape, np.nan)
@@ -122,7 +116,7 @@ def _rebuilt(solution: Solution, rows: list[int], terms: Floats) -> Solution:
 
 def _with_offsets(solution: Solution, offsets: list[Term]) -> Solution:
     """Cut each site's segment at its offsets, and add to each piece those that precede it."""
-    table, of_site = solution.segments, _by_site(offsets)
+    table, of_site = solution.segments, grouped((term.site, term) for term in offsets)
     rows, starts, ends, values = [], [], [], []
     for row, site in enumerate(table.description.tolist()):
         cuts = sorted({t.mjd for t in of_site[site] if table.start[row] < t.mjd < table.end[row]})
@@ -151,7 +145,7 @@ def _with_offsets(solution: Solution, offsets: list[Term]) -> Solution:
 def _with_waves(solution: Solution, waves: list[Term]) -> Solution:
     """Add the periodic terms, with their phases counted from the date of the first."""
     periods = sorted({term.days for term in waves}, reverse=True)
-    origin, of_site = waves[0].mjd, _by_site(waves)
+    origin, of_site = waves[0].mjd, grouped((term.site, term) for term in waves)
     terms = np.full((len(solution.mjd), SEASONAL + 2 * len(periods), 3), np.nan)
     terms[:, : solution.terms.shape[1]] = solution.terms
     axes = local_axes(solution.position)
@@ -171,7 +165,7 @@ def _post_seismic(solution: Solution, relaxations: list[Term], notes: list[str])
 
     Where the sites disagree, each earthquake has the terms of the last site that names it.
     """
-    table, of_site = solution.segments, _by_site(relaxations)
+    table, of_site = solution.segments, grouped((term.site, term) for term in relaxations)
     model_rows, differing = [], []
     for rows in rows_by_station(table).values():
         own: dict[int, dict[float, set[Term]]] = {}

@@ -23,6 +23,7 @@ from combine.base.wording import Note, listed
 from combine.formats.tables.cells import parse_number
 from combine.geodesy.axes import cartesian
 from combine.geodesy.epochs import date_to_mjd, iso_times
+from combine.numerics.grouping import grouped
 from sinex import InputError
 from sinex.errors import located
 
@@ -103,9 +104,7 @@ def spans_of_sites(
 ) -> dict[str, Span]:
     """Return for each of these sites that the file dates the MJDs from its first to last use."""
     renames, earthquakes = _read_commands(lines, path, notes)
-    sites_of = collections.defaultdict(list)
-    for site in positions:
-        sites_of[site[:4]].append(site)
+    sites_of = grouped((site[:4], site) for site in positions)
     hypocentres = np.reshape([earthquake.hypocentre for earthquake in earthquakes], (-1, 3))
     radii = np.array([earthquake.radius_m for earthquake in earthquakes])
     spans: dict[str, Span] = {}
@@ -172,10 +171,9 @@ def _read_commands(
         counts = listed(f"{name} ({count})" for name, count in unused.items())
         text = f"lines of {path.name} that date no site are not used: {counts}"
         notes.append(Note("unused_rows", text, file=path.name))
-    by_code = collections.defaultdict(list)
-    for rename in sorted(renames, key=lambda rename: rename.start):
-        if not rename.site.endswith(EXCLUDED_ENDINGS):  # these edit data, and move nothing
-            by_code[rename.site[:4]].append(rename)
+    renames.sort(key=lambda rename: rename.start)
+    # An excluded ending edits data, and moves nothing.
+    by_code = grouped((r.site[:4], r) for r in renames if not r.site.endswith(EXCLUDED_ENDINGS))
     earthquakes = [earthquake for earthquake in defined if earthquake.ending in renaming]
     return by_code, sorted(earthquakes, key=lambda earthquake: earthquake.mjd)
 

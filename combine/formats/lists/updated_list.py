@@ -5,11 +5,11 @@ other stations, and the reasons.
 """
 
 import itertools
-from collections import defaultdict
 
 import numpy as np
 
 from combine.base.arrays import Floats
+from combine.numerics.grouping import grouped
 from sinex import Discontinuities
 
 # A list's position and velocity rows date one event within the day.
@@ -19,12 +19,9 @@ _ANY_TECHNIQUE = ("C", "", "-")
 
 def updated_list(given: Discontinuities, of_frame: Discontinuities) -> Discontinuities:
     """Return the frame's stations, then the others. Rows stay as given unless they gain a break."""
-    given_rows, frame_rows = defaultdict(list), defaultdict(list)
-    for row, name in enumerate(zip(given.code, given.point, strict=True)):
-        given_rows[name].append(row)
+    given_rows = grouped(((code, given.point[row]), row) for row, code in enumerate(given.code))
     names = zip(of_frame.code, of_frame.point, of_frame.technique, strict=True)
-    for row, whole_name in enumerate(names):
-        frame_rows[whole_name].append(row)
+    frame_rows = grouped((name, row) for row, name in enumerate(names))
     tables, is_left = [], np.ones(len(given), bool)
     for (code, point, technique), rows in frame_rows.items():
         own = np.array(given_rows[code, point], np.int64)
