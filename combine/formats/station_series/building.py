@@ -97,10 +97,11 @@ def of_positions(
     series = StationSeries(name, mjd.copy(), enu, sigma, origin, True, correlation)
     if np.abs(enu).max() > SAME_STATION_METRES:
         far = np.count_nonzero(np.abs(enu).max(axis=1) > SAME_STATION_METRES)
-        note = (
+        text = (
             f"{name} lies over {SAME_STATION_METRES:.0f} m from its first position at "
             f"{counted(far, 'epoch')}; two stations may share that name"
         )
+        note = Note("far_apart", text, station=name)
         series = noted(series, Note("far_apart", note, station=name))
     return in_time_order(series)
 

@@ -81,7 +81,8 @@ class Coordinates:
                 sigmas_are_local=self.sigmas_are_local,
             )
             if self.rejected is not None and (count := np.count_nonzero(self.rejected[rows])):
-                note = f"{counted(count, 'row')} marked as rejected, and read like the others"
+                text = f"{counted(count, 'row')} marked as rejected, and read like the others"
+                note = Note("marked_rejected", text)
                 series = building.noted(series, Note("irregular_file", note, station=name))
             series = dataclasses.replace(
                 building.noted(series, *self.notes),
