@@ -32,7 +32,7 @@ def frame(form):
     made = Solution.of("frame", named.segments, named.mjd, terms, given)
     made = made.replace(periods_days=(365.25,), seasonal_mjd=MJD)
     if form == "site blocks":
-        made = made.with_site_covariance(sparse.csr_array(matrix), mixing[:, :2] / 2)
+        made = made.with_site_covariance(sparse.csr_array(matrix))
     return made, matrix
 
 
@@ -49,9 +49,6 @@ def test_the_linear_motion(form):
     factors[0, 1] = DAYS / 365.25
     assert_is_propagated(propagate(given, mjd), factors, matrix, "full")
     assert_is_propagated(positions_only(given, mjd), factors[:1], matrix, form)
-    if form == "site blocks":
-        expected = np.kron(np.eye(COUNT), np.kron(factors, np.eye(3))) @ given.common_errors
-        np.testing.assert_allclose(propagate(given, mjd).common_errors, expected)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -80,3 +77,5 @@ def test_common_errors_lie_between_the_blocks_in_every_operation():
     np.testing.assert_allclose(part.submatrix(rows[:18]), whole[::2, ::2], atol=1e-18)
     factors = line_and_waves(np.array([DAYS]), [365.25])
     assert_is_propagated(actual_positions(given, MJD + DAYS), factors, whole, "full")
+    moving = np.eye(4) + DAYS / 365.25 * np.outer(*np.eye(2, 4))
+    assert_is_propagated(propagate(given, np.full(COUNT, MJD + DAYS)), moving, whole, "full")

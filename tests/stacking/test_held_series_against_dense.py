@@ -1,4 +1,4 @@
-"""Series without parameters under noise. Each station then has a dense adjustment of its own."""
+"""Series under noise whose parameters are held, so each station has an adjustment of its own."""
 
 import numpy as np
 import pytest
@@ -14,7 +14,7 @@ from naive_noise import (
     power_law,
 )
 from scipy import linalg, optimize
-from small_networks import MJD
+from small_networks import MJD, solution
 
 from combine import Detection, Frame, Weighting
 from combine.geodesy.motion import PostSeismic
@@ -83,9 +83,10 @@ def test_the_errors_of_a_post_seismic_model_are_in_the_velocitys_variance(is_giv
     assert last_velocity_and_variance(result.frame)[1][0] == pytest.approx(expected, rel=2e-3)
 
 
-def test_stations_are_correlated_by_the_noise_of_their_similarity_beyond_its_independent_share():
+@pytest.mark.parametrize("estimate", [(), ("rotation",)])
+def test_stations_are_correlated_by_the_noise_of_the_parameters_that_are_held(estimate):
     count, random = 6, np.random.default_rng(6)
-    position = places(count)
+    position, kept = places(count + 2)[:count], 4 if estimate else 7
     partials = np.array([east_north_up(p) @ similarity(p) for p in position])
     common = FLICKER @ random.normal(size=(len(DAYS), 7)) * [4, 6, 9, 1, 0.1, 0.15, 0.2]
     enu = noisy(5, count) + np.einsum("sap,tp->tsa", partials, common)
@@ -95,7 +96,12 @@ def test_stations_are_correlated_by_the_noise_of_their_similarity_beyond_its_ind
         * stated[:, None, None]
         * np.inner(random.normal(size=(len(DAYS), 3)), 1e3 * partials[..., :3])
     )
-    result = held({"a": epochs("a", position, DAYS, enu, stated[:, None, None])})
+    files = {"a": as_table(epochs("a", position, DAYS, enu, stated[:, None, None]))}
+    datum = {"orientation": solution(position, velocity=0.0)} if estimate else {}
+    result = combined(files, 2010.0, datum, {"estimate": estimate}, noise="white+flicker")
+    enu -= (
+        np.inner(result.transformations.value[:, kept:7], partials[..., kept:]) if estimate else 0
+    )
     residual, weights = np.zeros_like(enu), np.zeros((count, 2, 3, 2, 3))
     for station, axis in np.ndindex(count, 3):
         values = enu[:, station, axis]
@@ -105,8 +111,10 @@ def test_stations_are_correlated_by_the_noise_of_their_similarity_beyond_its_ind
     weights, design = weights.reshape(count, 6, 6), partials.reshape(-1, 7)
     variances = np.diag((result.noise.white**2 + result.noise.power_law**2).ravel())
     parameters = least_squares(design, residual.reshape(len(DAYS), -1).T, variances)[0]
-    to_modes = np.linalg.cholesky(design.T @ design).T
-    for group in map(list, ASPECTS.values()):
+    turns, parameters = design[:, kept:], parameters[:kept]
+    left = design[:, :kept] - turns @ np.linalg.pinv(turns) @ design[:, :kept]
+    to_modes, partials = np.linalg.cholesky(left.T @ left).T, left.reshape(count, 3, kept)
+    for group in (list(group) for group in ASPECTS.values() if group[0] < kept):
         scatter = to_modes[group] @ parameters @ linalg.null_space(DESIGN.T)
         to_modes[group] = np.linalg.svd(scatter)[0].T @ to_modes[group]
     shared = []
@@ -119,10 +127,15 @@ def test_stations_are_correlated_by_the_noise_of_their_similarity_beyond_its_ind
         shared.append(by_mode @ of_series @ axes * np.sqrt(excess.clip(min=0)))
     shared = np.concatenate(shared, axis=2)
     for own, root in zip(shared, np.linalg.cholesky(weights), strict=True):
-        left, shares, right = np.linalg.svd(root.T @ own, full_matrices=False)
-        own[:] = np.linalg.solve(root.T, left * shares.clip(max=np.sqrt(0.9)) @ right)
+        axes, shares, right = np.linalg.svd(root.T @ own, full_matrices=False)
+        own[:] = np.linalg.solve(root.T, axes * shares.clip(max=np.sqrt(0.9)) @ right)
     expected = np.vstack(shared) @ np.vstack(shared).T
     expected += linalg.block_diag(*(np.linalg.inv(weights) - shared @ shared.mT))
+    of_datum = (turns @ np.linalg.pinv(design)[kept:]).reshape(count, 3, count, 3)
+    aligning = np.eye(6 * count) - np.einsum("sarb,tu->starub", of_datum, np.eye(2)).reshape(
+        6 * count, -1
+    )
+    expected = aligning @ expected @ aligning.T
     axes = linalg.block_diag(*(east_north_up(p) for p in np.repeat(position, 2, axis=0)))
     found = (
         axes

@@ -66,3 +66,22 @@ def test_a_step_is_clear_from_a_chi_squared_of_fourteen(chi_squared, has_relaxat
     of_the_others = 2 * (estimator @ NOISE[:, 1]) ** 2
     step = np.sqrt(chi_squared * 1e-6 * estimator @ estimator - of_the_others) - estimator @ east
     assert chosen(east + step * (YEARS > 0), is_earthquake=False) == (True, has_relaxation)
+
+
+@pytest.mark.parametrize(("in_sigmas", "is_kept"), [(0.95, False), (1.05, True)])
+def test_a_pair_is_kept_if_each_amplitude_passes_its_sigma(in_sigmas, is_kept):
+    fast, slow = YEARS / np.geomspace(3.5 / 365.25, YEARS[-1], 22)[[5, 16], None]  # on the grid
+    curves = np.column_stack([np.log1p(fast), -np.expm1(-slow)])
+    by_log_times = -0.01 * np.column_stack([fast / (1 + fast), slow * np.exp(-slow)])
+    design = np.column_stack([curves, by_log_times, DESIGN, YEARS])
+
+    def largest_sigma(white):
+        normal = design.T @ design / white**2 + np.diag([0, 0, 1 / 9, 1 / 9, 0, 0, 0, 0])
+        return np.sqrt(np.linalg.inv(normal).diagonal()[:2].max())
+
+    white = optimize.brentq(lambda white: 0.01 / largest_sigma(white) - in_sigmas, 1e-6, 0.1)
+    enu = 1e-3 * NOISE + np.outer(curves @ [0.01, 0.01], [1, 0, 0])
+    components = under_noise(StationSeries("", MJD, enu, enu**0), [Noise("white", white)] * 3)
+    event = Break(EVENT, changes_velocity=True, velocity_is_listed=True, is_earthquake=True)
+    (found,) = with_best_relaxations(components, Model(EVENT, (), (event,)), event).breaks
+    assert ([term.logarithmic for term in found.relaxations] == [True, False]) == is_kept
