@@ -120,7 +120,7 @@ def figures_of(seed: int, earthquakes: int) -> tuple[dict[str, Floats], list[int
     is_calm = is_calm[series.truth.first_segment]
     errors = {"calm": (error / sigma)[is_calm]}
     if earthquakes:
-        errors["shaken"] = (error / sigma)[~is_calm]
+        errors["post-seismic"] = (error / sigma)[~is_calm]
     else:
         errors |= {"ours": error, "oracle": errors_of_the_oracle(series)}
     return errors, [found, len(series.unlisted[0]), false]
@@ -128,8 +128,8 @@ def figures_of(seed: int, earthquakes: int) -> tuple[dict[str, Floats], list[int
 
 def report(title: str, errors: dict[str, Floats], steps: list[int]) -> None:
     text = f"{title}: error over sigma {rms(errors['calm']):.2f}"
-    if "shaken" in errors:
-        text += f", after earthquakes {rms(errors['shaken']):.2f}"
+    if "post-seismic" in errors:
+        text += f", after earthquakes {rms(errors['post-seismic']):.2f}"
     if "oracle" in errors:
         ours, best = errors["ours"], errors["oracle"]
         text += f"; error {rms(ours) / rms(best):.2f} times the oracle's"

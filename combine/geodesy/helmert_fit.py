@@ -45,7 +45,7 @@ def inliers(
     """Tell which stations to keep. The arguments are those of `misfitting`.
 
     Those that stay must fix a frame and check each other. If too few would, velocities are not
-    judged, and failing that nothing is.
+    tested, and failing that nothing is.
     """
     by_term = misfitting(position, differences, sigmas, threshold)
     for fits in (~by_term.any(axis=1), ~by_term[:, 0]):

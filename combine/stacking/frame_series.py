@@ -44,12 +44,12 @@ def series_in_frame(
     given: Network,
     is_series: Bools,
     for_detection: bool = False,
-    shaken: Collection[int] = (),
+    displaced: Collection[int] = (),
 ) -> list[FrameSeries]:
     """Return the series of the observations in use. ``given`` is the network without findings.
 
     Detection sees the other observations too, and no station's misfit in another's series. The
-    ``shaken`` stations then have no say in the files' parameters.
+    ``displaced`` stations then have no influence on the files' parameters.
     """
     plan, fit, network = adjustment.plan, adjustment.fit, adjustment.plan.network
     table, stations = network.data.observations, network.stations
@@ -76,10 +76,10 @@ def series_in_frame(
     )
     estimated[:, SCALE] |= has_linked_scale
     if len(chosen := np.flatnonzero(has_linked_scale[table.file[rows]] | for_detection)):
-        files, is_shaken = table.file[rows[chosen]], np.isin(station[chosen], list(shaken))
+        files, is_displaced = table.file[rows[chosen]], np.isin(station[chosen], list(displaced))
         similarities = Similarities(files, station[chosen], stations.position, estimated)
         residual[chosen] = similarities.without_common_motion(
-            residual[chosen], sigma[chosen], network.data.input_of_file[files], is_shaken
+            residual[chosen], sigma[chosen], network.data.input_of_file[files], is_displaced
         )
     every_series, inputs = [], network.data.input_of_row[rows]
     for number, chosen in enumerate(grouping.members(station, len(stations.names))):

@@ -46,7 +46,7 @@ def steps_to_start_from(
 ) -> dict[int, Detected]:
     """Return breaks for the stations that moved on those dates.
 
-    A break too many does no harm here, as the next search judges each of them again.
+    A break too many does no harm here, as the next search tests each of them again.
     """
     dates = defaultdict(list)
     for event in _events(findings, every_series, plan):

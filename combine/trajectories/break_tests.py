@@ -20,7 +20,7 @@ from combine.trajectories.station_series import Candidates
 
 # A network of a hundred sound stations gets about one false step, whatever the series' lengths.
 _FALSE_STEPS_A_SERIES = 0.01
-# At a date on which something happened, a step is believed at this chance of being noise.
+# At a date on which something happened, a step is tested at this level of significance.
 _CHANCE_AT_A_CANDIDATE = 0.005
 # In ITRF2014 one break in thirty changes the rate, and a false change costs a velocity half its
 # data. So it has to pass this chance on top of the step's, unless it follows an earthquake.

@@ -1,4 +1,4 @@
-"""The search for a series' model: breaks are added one by one, and then each is judged again."""
+"""The search for a series' model: breaks are added one by one, and then each is tested again."""
 
 import dataclasses
 
@@ -131,7 +131,7 @@ class Search:
             self.model = self.model.including(chosen.with_listed_velocity())
 
     def _revise(self) -> None:
-        """Judge each break beside all the others, which may move it, change it or take it back."""
+        """Test each break beside all the others, which may move it, change it or take it back."""
         components = self._components()
         for date in [known.mjd for known in self.model.breaks]:
             self._choose_relaxations(components, self.model.break_at(date))
