@@ -5,6 +5,7 @@ A file in an archive is a *member*. It is read in place: nothing is unpacked und
 
 import contextlib
 import functools
+import hashlib
 import io
 import os
 import threading
@@ -120,6 +121,12 @@ def opened(path: Path) -> Iterator[StoredFile]:
             stored = _open_member(path)
         with stored.stream:
             yield stored
+
+
+def sha256(path: Path) -> str:
+    """Return a file's checksum, as sha256sum prints it; for a member, once it is unpacked."""
+    with opened(path) as file:
+        return hashlib.file_digest(file.stream, "sha256").hexdigest()
 
 
 def _open_member(path: Path) -> StoredFile:

@@ -39,23 +39,13 @@ _NAMES_SHOWN = 5
 
 
 @dataclass(frozen=True, eq=False)
-class _AsItIs:
-    """The table as a source. Its stations are chosen already, and nothing else applies to it."""
+class AsItIs:
+    """A source that needs no preparation: a table of chosen stations, or why a file is skipped."""
 
-    table: SeriesTable
+    content: SeriesTable | str
 
-    def __call__(self, preparation: Preparation) -> SeriesTable:
-        return self.table
-
-
-@dataclass(frozen=True)
-class Skipped:
-    """A source that only gives the reason why its file is skipped."""
-
-    reason: str
-
-    def __call__(self, preparation: Preparation) -> str:
-        return self.reason
+    def __call__(self, preparation: Preparation) -> SeriesTable | str:
+        return self.content
 
 
 def refuse_displacements(series: Sequence[StationSeries], label: str) -> None:
@@ -193,7 +183,7 @@ def epoch_sources(
     )
     if entry.project:  # that correlates the stations of an epoch
         return map(table.solution, range(len(dates)))
-    return [_AsItIs(table)]
+    return [AsItIs(table)]
 
 
 def _covariances(series: StationSeries) -> tuple[Floats, list[str]]:

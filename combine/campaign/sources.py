@@ -1,6 +1,5 @@
 """Solutions that are prepared once, kept in a store, and loaded for each pass."""
 
-import hashlib
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +17,7 @@ from combine.formats.any_format.solution_files import read_solution
 from combine.solutions.from_sinex import ConstraintRule
 from combine.solutions.weighting import Preparation, Weighted, weigh
 from sinex import InputError
-from sinex.archives import file_on_disk, opened
+from sinex.archives import file_on_disk, sha256
 
 # A smaller weight matrix, such as a tie's, stays in memory: it is not worth a read in each pass.
 _SPILL_FROM_BYTES = 2**16
@@ -60,12 +59,6 @@ def _stamp(path: Path) -> tuple[int, int] | None:
     except OSError:
         return None
     return status.st_size, status.st_mtime_ns
-
-
-def sha256(path: Path) -> str:
-    """Return a file's checksum, as sha256sum prints it; for a member, once it is unpacked."""
-    with opened(path) as file:
-        return hashlib.file_digest(file.stream, "sha256").hexdigest()
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from combine.adjustment.settings import AlignTo, Datum, Frame, From, Input, Sour
 from combine.base.wording import Note, reason_to_skip, suggestion
 from combine.campaign.cache import Store
 from combine.campaign.configuration import Configuration, DatumEntry, InputTable
-from combine.campaign.series_input import Skipped, are_series, epoch_sources, refuse_displacements
-from combine.campaign.sources import FileSource, sha256
+from combine.campaign.series_input import AsItIs, are_series, epoch_sources, refuse_displacements
+from combine.campaign.sources import FileSource
 from combine.formats.any_format.recognition import companion_of, kind_of
 from combine.formats.any_format.solution_files import read_stations, reading_notes
 from combine.formats.lists.candidates import read_candidates
@@ -37,7 +37,7 @@ from combine.stacking.passes import check_request
 from combine.trajectories.detection import Detection
 from combine.trajectories.station_series import StationSeries
 from sinex import InputError
-from sinex.archives import file_on_disk
+from sinex.archives import file_on_disk, sha256
 
 
 def _series_among(
@@ -247,7 +247,7 @@ class Campaign:
             except InputError as error:
                 if not source.may_skip:
                     raise
-                sources.append(Skipped(reason_to_skip(error)))
+                sources.append(AsItIs(reason_to_skip(error)))
         are_plain_tables = tables and all(series_files.values())
         if are_plain_tables and not are_series(entry, tables, self.notes):
             return entry

@@ -1,7 +1,6 @@
 """A simulation's folder. It records what was written, so that an edited file is never lost."""
 
 import contextlib
-import hashlib
 import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -12,6 +11,7 @@ from combine.base.wording import listed
 from combine.simulation.forms import SIMULATED
 from combine.simulation.series import TECHNIQUES
 from sinex import InputError
+from sinex.archives import sha256
 from sinex.atomic import write_text
 
 # Says that the data are simulated, and then lists each file as sha256sum does.
@@ -72,7 +72,7 @@ class SimulationFolder:
         finally:  # each file at once, so that an interrupted simulation can be repeated
             if path.exists():
                 with self._lock, (self.path / _RECORD).open("a", encoding="utf-8") as record:
-                    record.write(f"{_sha256(path)}  {name}\n")
+                    record.write(f"{sha256(path)}  {name}\n")
 
     def _replaceable_files(self, top_files: Sequence[str]) -> list[Path]:
         """Return the earlier simulation's files; refuse if it would cost anybody's work."""
@@ -86,7 +86,7 @@ class SimulationFolder:
         unchanged, edited, unknown = [], [], []
         for path in paths:
             name = path.relative_to(self.path).as_posix()
-            is_intact = name in recorded and _sha256(path) == recorded[name]
+            is_intact = name in recorded and sha256(path) == recorded[name]
             if is_ours and name.endswith(".toml") and not is_intact:
                 continue
             if is_ours and not recorded:  # a record without checksums cannot show an edit
@@ -121,11 +121,6 @@ class SimulationFolder:
             "They are kept. Name a new folder, or move them out of this one.",
             self.path,
         )
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _is_simulated(path: Path) -> bool:

@@ -16,6 +16,7 @@ from combine.formats.short_names import site_ids, with_sinex_keys
 from combine.formats.tables.cells import parse_number
 from combine.geodesy.epochs import iso_date
 from combine.geodesy.motion import PostSeismic
+from combine.numerics.grouping import grouped
 from combine.solutions.identity import domes_or_blank
 from combine.solutions.segments import Segments
 from combine.solutions.units import unit_scales
@@ -152,9 +153,8 @@ def _with_covariances(
 
 
 def _terms_by_station(models: PostSeismic) -> list[Ints]:
-    rows: dict[tuple[str, str, str], list[int]] = {}
-    for row, station in enumerate(zip(models.code, models.point, models.domes, strict=True)):
-        rows.setdefault(station, []).append(row)
+    stations = zip(models.code, models.point, models.domes, strict=True)
+    rows = grouped((station, row) for row, station in enumerate(stations))
     return [np.array(station_rows) for station_rows in rows.values()]
 
 
