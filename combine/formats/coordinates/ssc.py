@@ -240,7 +240,7 @@ def _check_names(table: Segments, stations: Texts, name: str) -> None:
             table.solution[row],
             table.start[row],
         )
-        is_one_word = code.split() == [plain(code)] and code.isprintable()
+        is_one_word = code.split() == [code] == [plain(code)] and code.isprintable()
         is_distinct = station_of.setdefault(table.domes[row] or code, station) == station
         if key in seen or not is_one_word or not is_distinct or re.fullmatch(_REAL, code):
             cause = f"an SSC table cannot name {table.label(row)!r} so that it reads back"

@@ -161,7 +161,7 @@ def coordinate_rows(table: TextTable) -> CoordinateRows:
             sigma.values = np.where(is_absent, NOMINAL_SIGMA, sigma.values)
     if not (is_placed := is_on_earth(position)).all():
         row = int(is_placed.argmin())
-        segment = _segments(table).take([row])
+        segment = _segments(table).take(slice(row, row + 1))
         point = Solution.of(str(table.path), segment, mjd[[row]], position[[row], None], np.ones(3))
         check_on_earth(point, table.lines[[row]])
     return CoordinateRows(terms, sigmas, sigmas_given, mjd, list(dict.fromkeys(notes)))
