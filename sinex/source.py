@@ -41,6 +41,12 @@ def pieces(path: str | os.PathLike[str], whole: bool = True) -> Generator[Piece,
             yield decoder.decode(piece).encode()
 
 
+def read_start(path: str | os.PathLike[str], length: int = 4096) -> str:
+    """Return up to ``length`` bytes from a file's start as text, which tells its format."""
+    with contextlib.closing(pieces(path, whole=False)) as stream:
+        return decode(next(stream, b"")[:length])
+
+
 def text_pieces(path: str | os.PathLike[str]) -> Generator[Piece, None, None]:
     """Yield a text file of any length in pieces, with ``\\n`` as its only line ending."""
     size, follows_return = 0, False

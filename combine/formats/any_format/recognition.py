@@ -1,6 +1,5 @@
 """Which format a file of station positions has, told from its content."""
 
-import contextlib
 from pathlib import Path
 from typing import Literal
 
@@ -10,7 +9,7 @@ from combine.formats.coordinates.gamit import is_apr, renames_beside
 from combine.formats.coordinates.ssc import is_ssc
 from combine.formats.hdf5 import is_hdf5
 from combine.formats.tables.workbooks import is_workbook, read_text_or_sheet
-from sinex.source import decode, pieces
+from sinex.source import read_start
 
 Kind = Literal["result", "sinex", "ssc", "csv", "bernese-crd", "bernese-vel", "gamit-apr"]
 _START_LENGTH = 4096
@@ -20,10 +19,7 @@ _LONG_START_LENGTH = 65_536
 
 def start_of(path: Path, length: int = _START_LENGTH) -> str:
     """Return the first few thousand characters of a text file or of a workbook's sheet."""
-    if is_workbook(path):
-        return read_text_or_sheet(path)[:length]
-    with contextlib.closing(pieces(path, whole=False)) as stream:
-        return decode(next(stream, b"")[:length])
+    return read_text_or_sheet(path)[:length] if is_workbook(path) else read_start(path, length)
 
 
 def kind_of(path: Path) -> Kind:

@@ -205,7 +205,7 @@ def _positions(table: TextTable, notes: list[str]) -> Floats:
         return _vectors(table, list(_GEOCENTRIC), "m", optional=False)
     _refuse_orthometric_height(table)
     longitude, latitude = table.angles("lon"), table.angles("lat")
-    check_places(table.path, longitude, latitude, table.lines)
+    check_places(table, longitude, latitude)
     notes += table.check_units(("height",), (), "m")
     text = "latitude and longitude are taken as geodetic, and the height as ellipsoidal, on GRS80"
     notes.append(Note("assumed_ellipsoid", text, routine=True))

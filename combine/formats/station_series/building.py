@@ -89,9 +89,9 @@ def of_positions(
     """Return XYZ positions as a series about the first of them."""
     origin = position[mjd.argmin()].copy()
     axes = local_axes(origin)
-    if sigmas_are_local:
+    if sigmas_are_local or np.isnan(sigma).all():
         sigma, correlation = sigma.copy(), None if correlation is None else correlation.copy()
-    elif not np.isnan(sigma).all():
+    else:
         sigma, correlation = rotated(sigma, correlation, axes)
     enu = (position - origin) @ axes.T
     series = StationSeries(name, mjd.copy(), enu, sigma, origin, True, correlation)

@@ -13,10 +13,9 @@ from combine.frames.state import fixed_to
 from combine.tectonics.plate_models import plate_code
 from combine.trajectories.station_series import StationSeries
 from sinex import InputError
-from sinex.source import decode, pieces
+from sinex.source import read_start
 
 EXPORTED = "series CSV"
-_START_BYTES = 4096
 # Only the name of one of NGL's files, such as P123.NA.tenv3, says that it is fixed to a plate.
 _PLATE_IN_NAME = re.compile(r"\w{4}\.([A-Z]{2})\.tenv")
 
@@ -69,10 +68,7 @@ def read_station_series(path: AnyPath) -> list[StationSeries]:
 
 
 def _start(path: Path) -> str:
-    if is_workbook(path):
-        return ""
-    with contextlib.closing(pieces(path, whole=False)) as stream:
-        return decode(next(stream, b"")[:_START_BYTES])
+    return "" if is_workbook(path) else read_start(path)
 
 
 def _format_of(start: str) -> str | None:

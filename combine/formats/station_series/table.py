@@ -11,7 +11,6 @@ import numpy as np
 from combine.base.arrays import Bools, Floats, Ints
 from combine.base.wording import Note, as_note, counted
 from combine.formats.coordinates.table import (
-    NO_SIGMAS,
     SERIES,
     coordinate_rows,
     solution_numbers,
@@ -56,7 +55,8 @@ class Coordinates:
     correlation: Floats | None
     sigmas_are_local: bool
     label: Label
-    notes: tuple[str, ...] = ()
+    notes: Sequence[str]
+    sigmas_given: bool
     rejected: Bools | None = None
 
     def has_series(self) -> bool:
@@ -67,7 +67,10 @@ class Coordinates:
 
     def series(self) -> list[StationSeries]:
         """Return each station's series."""
-        found: list[StationSeries] = []
+        found, sigma, remarks = [], self.sigma, self.notes
+        if not self.sigmas_given:  # a series has no nominal sigmas
+            sigma = np.broadcast_to(np.nan, sigma.shape)
+            remarks = [note for note in remarks if as_note(note).kind != "no_sigmas"]
         for rows in building.rows_by_station(*(cells.which for cells in self.stations)):
             name, domes, point, technique = (
                 cells.texts[cells.which[rows][0]].strip() for cells in self.stations
@@ -76,21 +79,24 @@ class Coordinates:
                 name,
                 self.mjd[rows],
                 self.position[rows],
-                self.sigma[rows],
+                sigma[rows],
                 None if self.correlation is None else self.correlation[rows],
                 sigmas_are_local=self.sigmas_are_local,
             )
+            notes = [*series.notes]
             if self.rejected is not None and (count := np.count_nonzero(self.rejected[rows])):
                 text = f"{counted(count, 'row')} marked as rejected, and read like the others"
-                note = Note("marked_rejected", text)
-                series = building.noted(series, Note("irregular_file", note, station=name))
+                notes.append(Note("marked_rejected", text, station=name))
             series = dataclasses.replace(
-                building.noted(series, *self.notes),
+                series,
                 domes=domes_or_blank(domes or name),
+                point=point or "A",
+                technique=technique,
                 frame_name=self.label.frame_name,
                 loading_removed=self.label.loading_removed,
+                notes=(*notes, *remarks),
             )
-            found.append(dataclasses.replace(series, point=point or "A", technique=technique))
+            found.append(series)
         return found
 
 
@@ -119,11 +125,12 @@ def read_coordinates(path: Path) -> Coordinates | None:
         solution_numbers(table),
         rows.mjd,
         position,
-        sigmas.values if rows.sigmas_given else np.full(position.shape, np.nan),
+        sigmas.values,
         None,
         sigmas.are_local,
         label,
-        tuple(note for note in rows.notes if rows.sigmas_given or note != NO_SIGMAS),
+        rows.notes,
+        rows.sigmas_given,
         rejected,
     )
 
@@ -139,13 +146,10 @@ def coordinates_of(solution: Solution) -> Coordinates:
         segments.solution,
         solution.mjd,
         solution.position,
-        sigma if solution.sigmas_given else np.full(sigma.shape, np.nan),
+        sigma,
         correlation if solution.has_correlations else None,
         sigmas_are_local=False,
         label=Label.of(solution),
-        notes=tuple(
-            note
-            for note in solution.notes
-            if solution.sigmas_given or as_note(note).kind != "no_sigmas"
-        ),
+        notes=solution.notes,
+        sigmas_given=solution.sigmas_given,
     )

@@ -73,8 +73,7 @@ def _tabled_series(table: TextTable) -> list[LoadSeries]:
     mjd = table.epochs("epoch", parse_date_or_mjd)
     enu = np.column_stack([table.numbers(axis, "m") for axis in LOCAL_AXES])
     samples = Samples(table.lines, np.array(names.texts)[names.which], mjd, enu)
-    found = by_name(samples, "metres", table.path)
-    return [LoadSeries(str(table.path), name, rows.mjd, rows.enu) for name, rows in found.items()]
+    return by_name(samples, "metres", table.path)
 
 
 def _eost_series(path: Path, pieces: Iterable[Piece]) -> LoadSeries:
@@ -84,6 +83,6 @@ def _eost_series(path: Path, pieces: Iterable[Piece]) -> LoadSeries:
     rows, table = read_columns(path, pieces, _EOST)
     code, enu = name["code"].upper(), 1e-3 * np.column_stack([table[axis] for axis in LOCAL_AXES])
     samples = Samples(rows.lines, np.full(len(enu), code), table["the MJD"], enu)
-    samples = by_name(samples, "millimetres", path)[code]
+    [series] = by_name(samples, "millimetres", path)
     domes, product = domes_or_blank(name["domes"]), str(path.parent / f"*{name['model']}")
-    return LoadSeries(str(path), code, samples.mjd, samples.enu, domes, product)
+    return LoadSeries(str(path), code, series.mjd, series.enu, domes, product)

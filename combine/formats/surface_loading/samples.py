@@ -8,6 +8,7 @@ import numpy as np
 from combine.base.arrays import Floats, Ints, Table, Texts
 from combine.formats.tables.dates import FIRST_MJD, LAST_MJD
 from combine.geodesy.epochs import iso_times
+from combine.geodesy.load_series import LoadSeries
 from combine.numerics import grouping
 from sinex import InputError
 
@@ -25,16 +26,16 @@ class Samples(Table):
     enu: Floats
 
 
-def by_name(samples: Samples, unit: str, path: Path) -> dict[str, Samples]:
-    """Check the samples, and return each name's in order of time. ``unit`` is the layout's."""
+def by_name(samples: Samples, unit: str, path: Path) -> list[LoadSeries]:
+    """Check the samples, and return each name's series. ``unit`` is the layout's."""
     check(samples, unit, path)
     samples = samples.take(np.argsort(samples.mjd, kind="stable"))
     names, group = np.unique(samples.name, return_inverse=True)
-    found = {}
-    for name, rows in zip(names.tolist(), grouping.members(group, len(names)), strict=True):
-        found[name] = samples.take(rows)
-        if len(repeats := np.flatnonzero(np.diff(found[name].mjd) == 0)):
-            raise repeated_epoch(found[name], int(repeats[0]), path)
+    found = []
+    for own in map(samples.take, grouping.members(group, len(names))):
+        if len(repeats := np.flatnonzero(np.diff(own.mjd) == 0)):
+            raise repeated_epoch(own, int(repeats[0]), path)
+        found.append(LoadSeries(str(path), str(own.name[0]), own.mjd, own.enu))
     return found
 
 

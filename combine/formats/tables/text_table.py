@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.base.arrays import Floats, Ints
+from combine.base.arrays import Floats
 from combine.base.wording import Note, listed
 from combine.formats.tables.cells import (
     MISSING,
@@ -196,15 +196,14 @@ def check_titles(titles: Mapping[int, str], unit: str, path: Path) -> list[str]:
     return [Note("doubtful_unit", f"{doubt}; columns without a unit are read as {unit}")]
 
 
-def check_places(path: Path, longitude: Floats, latitude: Floats, lines: Ints) -> None:
+def check_places(rows: Rows, longitude: Floats, latitude: Floats) -> None:
     """Refuse longitudes and latitudes that are out of range."""
     if (wrong := (np.abs(latitude) > 90) | (np.abs(longitude) > 360)).any():
         row = int(wrong.argmax())
         cause = f"longitude {longitude[row]:g}, latitude {latitude[row]:g} is no place"
         if np.abs(longitude).max() <= 90:
             cause += "; longitude and latitude look swapped"
-        remedy = "Check which column is which, and give degrees."
-        raise InputError(cause, remedy, path, int(lines[row]))
+        raise rows.error(row, cause, "Check which column is which, and give degrees.")
 
 
 def has_table(path: Path, layout: Layout) -> bool:

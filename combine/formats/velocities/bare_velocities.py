@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.base.arrays import Floats, Ints
+from combine.base.arrays import Floats
 from combine.base.wording import Note, listed
 from combine.formats.labels import is_label, label_above_rows
 from combine.formats.tables.cells import (
@@ -30,6 +30,7 @@ from combine.formats.tables.headings import (
     read_heading_line,
     words_of,
 )
+from combine.formats.tables.scanner import Rows
 from combine.formats.tables.text_table import check_titles
 from combine.formats.tables.units import parse_unit
 from combine.formats.tables.workbooks import read_text_or_sheet
@@ -65,13 +66,12 @@ _GLOBK = _Format(
 )
 
 
-@dataclass(frozen=True)
-class VelocityRows:
+@dataclass(frozen=True, eq=False)
+class VelocityRows(Rows):
     """A row of ``values`` for each site, with the `QUANTITIES` in degrees and mm/yr."""
 
     values: Floats
     names: list[str]
-    lines: Ints
     notes: list[str]
     frame_name: str
 
@@ -99,7 +99,7 @@ def read_bare_velocities(path: Path, layout: Layout) -> VelocityRows:
     notes: list[str] = [Note("assumed_columns", text)]
     notes += check_titles(lines.titles, "mm/yr", path)
     frame_name = label_above_rows(lines.titles.values()).frame_name
-    return VelocityRows(values, names, np.array(list(rows)), notes, frame_name)
+    return VelocityRows(path, np.array(list(rows)), {}, values, names, notes, frame_name)
 
 
 def _sorted_lines(path: Path) -> _SortedLines:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.base.arrays import Floats, Ints
+from combine.base.arrays import Floats
 from combine.base.wording import Note, counted, listed
 from combine.formats.any_format.recognition import kind_of
 from combine.formats.any_format.solution_files import read_solution
@@ -124,8 +124,11 @@ def read_velocities(
         raise InputError(cause, "Give each frame its own table.", path)
     longitude, latitude = rows.values[:, 0], rows.values[:, 1]
     velocity, sigma, correlation = rows.values[:, 2:4], rows.values[:, 4:6], rows.values[:, 6]
-    check_places(path, longitude, latitude, rows.lines)
-    _check_velocities(path, velocity, sigma, correlation, rows.lines)
+    check_places(rows, longitude, latitude)
+    remedy = "Check the order of the columns, and give mm/yr."
+    rows.refuse((sigma < 0) | (sigma > _LARGEST_SIGMA), "a sigma is negative or absurd", remedy)
+    rows.refuse(np.abs(correlation) > 1, "the correlation is beyond ±1", remedy)
+    rows.refuse(np.abs(velocity) > _FASTEST, "a velocity of over a metre a year", remedy)
     notes = rows.notes + _doubt_on_unit(velocity, sigma) + _doubt_on_order(longitude, latitude)
     if zeros := np.count_nonzero(sigma == 0):
         message = f"{counted(zeros, 'sigma')} of zero taken as the smallest other one"
@@ -204,22 +207,8 @@ def _headed_rows(table: TextTable) -> VelocityRows:
         [table.angles("lon"), table.angles("lat"), *velocity, *sigma, correlation]
     )
     names = table.texts("name").tolist() if "name" in table else [""] * len(table.lines)
-    return VelocityRows(values, names, table.lines, notes, label_of_table(table).frame_name)
-
-
-def _check_velocities(
-    path: Path, velocity: Floats, sigma: Floats, correlation: Floats, lines: Ints
-) -> None:
-    """Refuse the first row with a value that is impossible in mm/yr."""
-    faults = {
-        "a sigma is negative or absurd": ((sigma < 0) | (sigma > _LARGEST_SIGMA)).any(axis=1),
-        "the correlation is beyond ±1": np.abs(correlation) > 1,
-        "a velocity of over a metre a year": np.abs(velocity).max(axis=1) > _FASTEST,
-    }
-    for cause, is_wrong in faults.items():
-        if is_wrong.any():
-            remedy = "Check the order of the columns, and give mm/yr."
-            raise InputError(cause, remedy, path, int(lines[is_wrong.argmax()]))
+    frame_name = label_of_table(table).frame_name
+    return VelocityRows(table.path, table.lines, {}, values, names, notes, frame_name)
 
 
 def _doubt_on_unit(velocity: Floats, sigma: Floats) -> list[str]:
@@ -255,7 +244,7 @@ def read_places(path: Path, notes: list[str] | None = None) -> tuple[list[str], 
     """
     if kind_of(path) == "csv" and (table := find_table(path, _PLACES)):
         longitude, latitude = table.angles("lon"), table.angles("lat")
-        check_places(path, longitude, latitude, table.lines)
+        check_places(table, longitude, latitude)
         names = table.texts("name") if "name" in table else table.lines.astype(str)
         if notes is not None:
             notes.extend(table.notes)
