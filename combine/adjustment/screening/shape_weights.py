@@ -7,11 +7,11 @@ shape of the network alone, whatever its datum and its Earth orientation.
 """
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import coo_array, csc_array, csr_array
+from scipy.sparse import csc_array, csr_array
 
 from combine.adjustment.screening.stepwise import Hypotheses
 from combine.adjustment.solver.equations import Equations
@@ -115,21 +115,19 @@ class ShapeWeights:
         ]
         self._small = csr_array(sparse.block_diag(small, format="csr"))
 
-    def __matmul__(self, columns: Floats | csc_array) -> Any:
-        """Return W̃ B, which is sparse if B is."""
-        product: Any = self._small @ columns
+    def __matmul__(self, columns: Floats | csc_array) -> Floats:
+        """Return W̃ B. Sparse columns cost only the blocks that they touch."""
         large = [(self.blocks[number], self.rows[number]) for number in self._large]
         if isinstance(columns, np.ndarray):
+            product = np.asarray(self._small @ columns)
             for block, rows in large:
                 product[rows] = block.times(columns[rows].T).T
             return product
-        by_row = csr_array(columns)
+        product, by_row = (self._small @ columns).toarray(), csr_array(columns)
         for block, rows in large:
             if len(touched := np.unique(by_row[rows].indices)):
-                part = coo_array(block.times_columns(csc_array(by_row[rows][:, touched])))
-                places = (rows.start + part.row, touched[part.col])
-                product += csr_array((part.data, places), product.shape)
-        return product
+                product[rows, touched] = block.times_columns(csc_array(by_row[rows][:, touched]))
+        return np.asarray(product)
 
     def diagonal(self) -> Floats:
         """Return the diagonal of W itself."""
