@@ -70,6 +70,15 @@ def prefixed(warning: str, **subject: object) -> Note:
     return restated(warning, f"{listed(subject.values())}: {warning}", **subject)
 
 
+def gathered(by_station: Iterable[tuple[str, Iterable[str]]]) -> list[str]:
+    """Return each of the stations' warnings once, with the names of all that have it."""
+    names: dict[str, list[str]] = {}
+    for name, warnings in by_station:
+        for warning in warnings:
+            names.setdefault(warning, []).append(name)
+    return [restated(note, f"{note}:", station=found) for note, found in names.items()]
+
+
 def reason_to_skip(error: InputError) -> Note:
     """Return the refusal of a file as one line."""
     return Note("skipped", str(error).replace("\n", " "), file=[error.path] if error.path else [])

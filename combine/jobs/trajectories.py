@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import threading
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,7 +16,7 @@ from combine.base.arrays import Texts
 from combine.base.paths import AnyPath
 from combine.base.reprs import summary
 from combine.base.station_names import short_code
-from combine.base.wording import Note, counted, listed, reason_to_skip, restated
+from combine.base.wording import Note, counted, gathered, listed, reason_to_skip, restated
 from combine.formats.station_series import joined, read_station_series
 from combine.geodesy.epochs import Epoch, parse_epoch
 from combine.geodesy.motion import PostSeismic
@@ -151,19 +151,17 @@ def each_trajectory(
     _add_lists(jobs, request, notes)
     for job in jobs:
         job.figure = figures and _figure_path(figures, job.name, len(jobs) == 1)
-    remarks, fitted = defaultdict(list), 0
+    remarks = []
     for outcome in progress.track(pool.stream(_fit, jobs), "Fitting", len(jobs)):
         if isinstance(outcome, InputError):
             skipped.append(outcome)
             continue
-        for text in (*outcome.series.notes, *outcome.notes):
-            remarks[text].append(outcome.name)
-        fitted += 1
+        remarks.append((outcome.name, (*outcome.series.notes, *outcome.notes)))
         yield outcome
-    if not fitted:
+    if not remarks:
         raise skipped[0] if skipped else InputError("no series is given", "Name a file.")
     notes += [restated(why, f"skipped {why}") for why in map(reason_to_skip, skipped)]
-    notes += [restated(note, f"{note}:", station=names) for note, names in remarks.items()]
+    notes += gathered(remarks)
 
 
 def _check(request: Request) -> None:

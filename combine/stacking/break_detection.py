@@ -9,7 +9,7 @@ import numpy as np
 
 from combine.adjustment.result import Residuals, Result
 from combine.base.arrays import Bools, Floats, Ints, Table, column_in
-from combine.base.wording import restated
+from combine.base.wording import gathered
 from combine.geodesy.epochs import year_to_mjd
 from combine.geodesy.similarities import Similarities
 from combine.numerics import grouping
@@ -75,7 +75,7 @@ def detect_breaks(
     rows_by_segment = grouping.members(table.segment, len(frame.segments))
     wanted, periods = Detection(breaks=True, threshold=threshold), with_seasons(frame.periods_days)
     found: list[tuple[int, FittedBreak]] = []
-    remarks: dict[str, list[str]] = {}
+    remarks = []
     for segments in rows_by_station(frame.segments).values():
         rows = np.sort(np.concatenate([rows_by_segment[segment] for segment in segments]))
         if not len(rows):
@@ -83,8 +83,7 @@ def detect_breaks(
         # The frame's own terms are fitted again, so the residuals are all that the test needs.
         series = StationSeries("", mjd[rows], residual[rows], table.position_sigma_enu[rows])
         outcome = find_model(series, wanted, _known_breaks(frame, segments), periods)
-        for text in outcome.notes:
-            remarks.setdefault(text, []).append(str(frame.segments.code[segments[0]]))
+        remarks.append((str(frame.segments.code[segments[0]]), outcome.notes))
         if any(_is_new(event) for event in outcome.model.breaks):
             found += [
                 (table.segment[rows[np.searchsorted(series.mjd, fitted.event.mjd)]], fitted)
@@ -92,7 +91,7 @@ def detect_breaks(
                 if _is_new(fitted.event)
             ]
     if notes is not None:
-        notes += [restated(note, f"{note}:", station=codes) for note, codes in remarks.items()]
+        notes += gathered(remarks)
     breaks = ProposedBreaks(
         segment=np.array([segment for segment, _ in found], np.int64),
         mjd=np.array([fitted.event.mjd for _, fitted in found]),

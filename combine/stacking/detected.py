@@ -1,7 +1,6 @@
 """The search of every station's series, and the network that has what was found."""
 
 import dataclasses
-from collections import defaultdict
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from combine.adjustment.screening.findings import Finding
 from combine.adjustment.screening.stepwise import in_sigmas
 from combine.adjustment.workers import Workers
 from combine.base.station_names import short_code
-from combine.base.wording import Note, of_kind, restated
+from combine.base.wording import Note, gathered, of_kind
 from combine.stacking.frame_series import FrameSeries, known_breaks, known_models, named_for
 from combine.trajectories.detection import Detection
 from combine.trajectories.fitting import Found, find_model, rough_residuals, with_seasons, within
@@ -116,13 +115,11 @@ def _are_alike(one: Found, other: Found) -> bool:
 
 def notes_on(findings: Findings, network: Network) -> list[str]:
     """Say once for all stations what their searches could not do."""
-    stations = defaultdict(list)
-    for station, found in findings.items():
-        for text in found.notes:
-            stations[text].append(network.stations.names.label(station))
-    site = network.stations.site
+    site, label = network.stations.site, network.stations.names.label
     with_earthquake = {site[station] for station, found in findings.items() if found.model.relaxes}
-    for station, found in findings.items():
-        if site[station] in with_earthquake and of_kind(found.notes, "too_short_for_breaks"):
-            stations[_EARTHQUAKE_UNSEEN].append(network.stations.names.label(station))
-    return [restated(note, f"{note}:", station=names) for note, names in stations.items()]
+    unseen = [
+        (label(station), [_EARTHQUAKE_UNSEEN])
+        for station, found in findings.items()
+        if site[station] in with_earthquake and of_kind(found.notes, "too_short_for_breaks")
+    ]
+    return gathered([*((label(n), found.notes) for n, found in findings.items()), *unseen])

@@ -159,7 +159,7 @@ def _similarity_of_residuals(
     for station in stations:
         fits, sigma = station.fit.estimates.fits, station.fit.of_frame.series.sigma_enu
         residuals.append([f.component.values - f.design.matrix @ f.coefficients for f in fits])
-        size_of_noise = [np.hypot(n.white, n.power_law) for n in station.fit.estimates.noise]
+        size_of_noise = [np.hypot(n.white, n.power_law) for n in station.fit.noise]
         weights.append((relative_sigmas(sigma) * size_of_noise) ** -2)
     data, weight = network.data, np.vstack(weights)
     file = data.observations.file[np.concatenate([s.fit.of_frame.rows for s in stations])]

@@ -18,7 +18,7 @@ from combine.adjustment.solver.plan import Decisions, Plan, make_plan
 from combine.adjustment.solver.sites import with_site_blocks
 from combine.adjustment.workers import Workers
 from combine.base.arrays import Bools
-from combine.base.wording import Note, counted, restated
+from combine.base.wording import Note, counted, gathered
 from combine.solutions.covariance import DenseCovariance
 from combine.stacking import detected, shared_steps, tables
 from combine.stacking.datum_steps import notes_on_steps_of_the_datum
@@ -77,7 +77,8 @@ class Passes:
         """Take all passes."""
         stack = self._detect() if self._detection.is_wanted else self._stack()
         if self._noise == "white":
-            return self._white_result(stack, covariance)
+            result = self._assembled(stack, self._fits(stack, "white+flicker"), covariance)
+            return with_warning_of_optimism(result, stack.adjustment, self._is_series)
         threshold, untyings_left = self._weighting.outlier_threshold, _UNTYINGS
         while True:
             plan = stack.adjustment.plan
@@ -153,13 +154,13 @@ class Passes:
             series, plan, self._given, self._findings, noise, searched, self._workers
         )
 
-    def _white_result(self, stack: Settled, covariance: CovarianceExtent) -> Result:
-        fits, adjustment = self._fits(stack, "white+flicker"), stack.adjustment
-        notes = self._notes + _notes_on_fits(fits) + stack.notes
-        result = assemble(adjustment, notes, stack.log, covariance)
-        breaks = tables.breaks_table(fits, self._findings, adjustment.plan)
-        result = dataclasses.replace(result, breaks=breaks)
-        return with_warning_of_optimism(result, adjustment, self._is_series)
+    def _assembled(
+        self, stack: Settled, fits: list[StationFit], extent: CovarianceExtent
+    ) -> Result:
+        cautions = gathered((fit.of_frame.series.name, fit.cautions) for fit in fits)
+        result = assemble(stack.adjustment, self._notes + cautions + stack.notes, stack.log, extent)
+        breaks = tables.breaks_table(fits, self._findings, stack.adjustment.plan)
+        return dataclasses.replace(result, breaks=breaks)
 
     def _coloured_result(
         self, stack: Settled, stations: list[StationNormals], joint: Joint, extent: CovarianceExtent
@@ -170,37 +171,20 @@ class Passes:
                 joint.correction_of(station), self._given
             )
             for station in stations
-            if any(event.relaxations for event in station.fit.model.breaks)
+            if station.fit.model.relaxes
         }
         network = with_findings(self._given, {}, models)
         adjustment = moved(stack.adjustment, joint.change, network)
-        notes = self._notes + _notes_on_fits(fits) + stack.notes
-        if (with_scale_from_offsets(plan) & self._is_series).any():
-            notes.append(_SCALE_OF_THE_STACKING)
-        result = assemble(adjustment, notes, stack.log, "stations")
+        has_linked_scale = (with_scale_from_offsets(plan) & self._is_series).any()
+        notes = [*stack.notes, _SCALE_OF_THE_STACKING] if has_linked_scale else stack.notes
+        result = self._assembled(Settled(adjustment, notes, stack.log), fits, "stations")
         matrix = joint.covariance(self._noise)
         frame = result.frame.replace(
             post_seismic=network.post_seismic, covariance=matrix, has_noise_model=True
         )
         if extent == "stations":
             frame = with_site_blocks(frame, plan, DenseCovariance(matrix), 1.0)
-        return dataclasses.replace(
-            result,
-            frame=frame,
-            noise=tables.noise_table(fits, plan),
-            breaks=tables.breaks_table(fits, self._findings, plan),
-        )
-
-
-def _notes_on_fits(fits: list[StationFit]) -> list[str]:
-    return [
-        restated(
-            text,
-            f"{text}:",
-            station=[fit.of_frame.series.name for fit in fits if text in fit.cautions],
-        )
-        for text in dict.fromkeys(text for fit in fits for text in fit.cautions)
-    ]
+        return dataclasses.replace(result, frame=frame, noise=tables.noise_table(fits, plan))
 
 
 def _check_memory(plan: Plan) -> None:

@@ -110,5 +110,5 @@ def test_an_xyz_series_needs_a_plausible_mjd():
     Path("AAAA.xyz").write_text(
         "".join(line.format(mjd, *snx.POSITIONS[0]) for mjd in (55204.5, 2010.02))
     )
-    with pytest.raises(combine.InputError, match="has no MJD and position"):
+    with pytest.raises(combine.InputError, match="line 2: has no epoch between"):
         combine.monitor("AAAA.xyz")
