@@ -202,20 +202,11 @@ class Campaign:
 
     def _input(self, table: InputTable) -> Input:
         paths = self._files(table.files, f'input "{table.name}"')
-        entry = Input(
-            name=table.name,
-            solutions=[self._source(path, table) for path in paths],
-            estimate=table.estimate,
-            project=table.project,
-            empv=table.empv,
-            variance_factor=table.variance_factor,
-            earth_orientation=table.earth_orientation,
-            technique=table.technique,
-            stations=table.stations and self._stations(table.stations, "input.stations"),
-            exclude=self._stations(table.exclude, "input.exclude"),
-            sources=table.sources,
-            satellite_offsets=table.satellite_offsets,
-        )
+        # All other keys are arguments of `Input` under their own names.
+        given = table.model_dump(exclude={"files", "constraints", "skip_unreadable"})
+        given["stations"] = table.stations and self._stations(table.stations, "input.stations")
+        given["exclude"] = self._stations(table.exclude, "input.exclude")
+        entry = Input(solutions=[self._source(path, table) for path in paths], **given)
         series_files = _series_among(paths)
         if not series_files:
             return entry
