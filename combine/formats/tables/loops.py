@@ -55,22 +55,21 @@ def _number(text: Bytes, at: int, end: int) -> tuple[float, int]:
 
 
 @inlined
-def _past_blanks(text: Bytes, at: int, end: int, delimiter: int) -> int:
-    while at < end and (text[np.uint64(at)] == _BLANK or text[np.uint64(at)] == _TAB != delimiter):
+def _past_blanks(text: Bytes, at: int, delimiter: int) -> int:
+    letter = text[np.uint64(at)]
+    while (letter == _BLANK) | ((letter == _TAB) & (delimiter != _TAB)):  # a line ends in neither
         at += 1
+        letter = text[np.uint64(at)]
     return at
 
 
 @inlined
-def _past_text(text: Bytes, at: int, end: int, delimiter: int) -> int:
+def _past_text(text: Bytes, at: int, delimiter: int) -> int:
     """Return where a cell ends, without its blanks, or where it stops being plain ASCII."""
-    last = at
-    while at < end:
-        letter = text[np.uint64(at)]
-        if letter in (delimiter, _QUOTE) or not _BLANK <= letter <= _TILDE:
-            break
+    last, letter = at, text[np.uint64(at)]
+    while (letter != delimiter) & (letter != _QUOTE) & (letter >= _BLANK) & (letter <= _TILDE):
         at += 1
-        last = last if letter == _BLANK else at
+        last, letter = last if letter == _BLANK else at, text[np.uint64(at)]
     return last
 
 
@@ -88,7 +87,7 @@ def split_lines(
     values, spans = np.empty((len(kinds), count)), np.empty((len(kinds), count, 2), np.int32)
     for line in range(count):
         end = starts[line + 1] - 1
-        at, has_number = _past_blanks(text, starts[line], end, delimiter), False
+        at, has_number = _past_blanks(text, starts[line], delimiter), False
         if at == end:
             forms[line] = NO_ROW
         if at == end or text[at] in _COMMENT_MARKS:
@@ -102,9 +101,9 @@ def split_lines(
                 values[column, line] = value
                 has_number |= at > first
             else:
-                at = _past_text(text, at, end, delimiter)
+                at = _past_text(text, at, delimiter)
             spans[column, line, 0], spans[column, line, 1] = first, at
-            after = _past_blanks(text, at, end, delimiter)
+            after = _past_blanks(text, at, delimiter)
             goes_on = after < end and (
                 after > at if delimiter == _BLANK else text[after] == delimiter
             )
@@ -113,7 +112,8 @@ def split_lines(
                     forms[line] = ROW
             elif not goes_on:
                 break
-            at = after if delimiter == _BLANK else _past_blanks(text, after + 1, end, delimiter)
+            else:
+                at = _past_blanks(text, after + (delimiter != _BLANK), delimiter)
     return forms, values, spans
 
 
