@@ -69,10 +69,11 @@ class DenseCovariance:
         return DenseCovariance(linalg.block_diag(self.matrix, np.diag(variances)))
 
     def blocks(self, pattern: BlockPattern) -> list[Floats]:
-        """With `leading`, this makes it the solver's `Covariance` too."""
+        """Return the stacks of diagonal blocks. This and `leading` are for the solver."""
         return pattern.stacks(self.matrix)
 
     def leading(self, size: int) -> Floats:
+        """Return the first rows and columns as a dense matrix, which may be C's own memory."""
         return self.matrix[:size, :size]
 
 

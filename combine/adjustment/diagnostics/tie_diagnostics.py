@@ -164,9 +164,8 @@ def _similarity_fitter(plan: Plan) -> Floats:
     segments = plan.segments
     chosen = segments.is_determined[:, :SEASONAL].all(axis=1)
     rows = triple_rows(plan.layout.stations.triples[chosen, POSITION])
-    return DatumProjector.at(segments.apriori[chosen, POSITION]).estimator_over(
-        rows, plan.layout.size
-    )
+    datum = DatumProjector.at(segments.apriori[chosen, POSITION])
+    return datum.estimator_over(rows, plan.layout.size)
 
 
 def _shift_without(adjustment: Adjustment, tie: Block, response: Floats) -> Floats:

@@ -41,32 +41,26 @@ def screen_global_parameters(plan: Plan, threshold: float, threads: Threads) -> 
     is_global[: len(plan.families.stations.apriori)] = False
     blocks = [block for block in plan.blocks if is_global[block.others.unknown].any()]
     findings: list[Finding] = []
-    unknowns = np.flatnonzero(is_global)
     while len(blocks) > 1:  # a blunder inflates the variance factors, and so can hide lesser ones
-        found = _Adjustment(plan, _without(blocks, findings), unknowns, threads).outliers(threshold)
-        if not found:
+        adjustment = _Adjustment(plan, blocks, np.flatnonzero(is_global), findings, threads)
+        if not (found := adjustment.outliers(threshold)):
             break
         findings += found
     return findings
 
 
-def _without(blocks: list[Block], findings: list[Finding]) -> list[Block]:
-    rejected = {finding.value for finding in findings}
-    return [
-        dataclasses.replace(
-            block,
-            rejected_others=np.flatnonzero(
-                [key in rejected for key in ValueKey.of_each(block.file, block.other_values)]
-            ),
-        )
-        for block in blocks
-    ]
-
-
 class _Adjustment:
     """The global ``unknowns`` alone. Each pass forms the files' W̃ anew, as all would not fit."""
 
-    def __init__(self, plan: Plan, blocks: list[Block], unknowns: Ints, threads: Threads) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        blocks: list[Block],
+        unknowns: Ints,
+        found: list[Finding],
+        threads: Threads,
+    ) -> None:
+        self._rejected = {finding.value for finding in found}
         self._plan, self._blocks, self._unknowns, self._threads = plan, blocks, unknowns, threads
         files = (values for values, _, _ in self._files(blocks))
         normal, vector = normal_equations(files, len(unknowns))
@@ -85,8 +79,10 @@ class _Adjustment:
         Return what is left with its l, and the rank of its W̃.
         """
         equations = form_equations(block, self._plan.layout.stations)
-        partials = block.others.take(np.isin(block.others.unknown, self._unknowns))
-        partials = partials.take(~np.isin(partials.row, block.rejected_others))
+        keys = ValueKey.of_each(block.file, block.other_values)
+        is_in_use = np.array([key not in self._rejected for key in keys])
+        is_global = np.isin(block.others.unknown, self._unknowns)
+        partials = block.others.take(is_global & is_in_use[block.others.row])
         rows = equations.station_row_count + partials.row
         weight = equations.weight_at(rows[:, None], rows)
         if not equations.is_diagonal:
@@ -100,11 +96,8 @@ class _Adjustment:
         design = design[:, design.any(axis=0)]
         weighted = design.T @ weight
         weight -= weighted.T @ symmetric.solve_semidefinite(weighted @ design, weighted)
-        misclosure, unknown = (
-            equations.misclosure[rows],
-            np.searchsorted(self._unknowns, partials.unknown),
-        )
-        keys = ValueKey.of_each(block.file, block.other_values.take(partials.row))
+        misclosure, keys = equations.misclosure[rows], [keys[row] for row in partials.row]
+        unknown = np.searchsorted(self._unknowns, partials.unknown)
         values = Values(weight, weight @ misclosure, unknown, np.arange(len(rows)), keys)
         return values, misclosure, len(rows) - design.shape[1]
 
@@ -135,10 +128,8 @@ class _Adjustment:
         if not values.keys:
             return {}
         cofactor = symmetric.submatrix(self._cofactor, values.unknown)
-        own, estimate = (
-            dataclasses.replace(values, unknown=values.tested),
-            self._estimate[values.unknown],
-        )
+        own = dataclasses.replace(values, unknown=values.tested)
+        estimate = self._estimate[values.unknown]
         return statistics_of(*hypotheses_of([own], estimate, cofactor.__matmul__))
 
 

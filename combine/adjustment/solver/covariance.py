@@ -1,7 +1,6 @@
 """The inverse Q of the bordered normal matrix: a `DenseCovariance`, or blocks plus low rank."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,28 +10,10 @@ from combine.numerics import blas, symmetric
 from combine.numerics.block_diagonal import BlockPattern
 from combine.numerics.sparse import Backend, block_product
 from combine.numerics.threads import Threads
+from combine.solutions.covariance import DenseCovariance
 
 # Products go this many rows at a time: enough for BLAS's full speed, and a task for a thread.
 _PANEL_ROWS = 1024
-
-
-class Covariance(Protocol):
-    """Q over the rows of a layout, without the variance factor."""
-
-    def diagonal(self) -> Floats:
-        """Return the variances."""
-
-    def times(self, columns: Floats) -> Floats:
-        """Return Q B."""
-
-    def submatrix(self, rows: Ints) -> Floats:
-        """Return a copy of some rows and the same columns."""
-
-    def blocks(self, pattern: BlockPattern) -> list[Floats]:
-        """Return the stacks of diagonal blocks."""
-
-    def leading(self, size: int) -> Floats:
-        """Return the first rows and columns as a dense matrix, which may be Q's own memory."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +72,10 @@ class StructuredCovariance:
         self.threads.map(fill_to_the_diagonal, _panels(size)[::-1])  # the longest first
         symmetric.mirror_lower(matrix, self.threads)
         return matrix
+
+
+# Q over the rows of a layout, without the variance factor.
+Covariance = DenseCovariance | StructuredCovariance
 
 
 def _panels(size: int) -> list[slice]:
