@@ -83,4 +83,4 @@ class Similarities:
         places, shape = (self._file, self._station), (len(self._is_estimated), len(by_station))
         flat = by_station.reshape(len(by_station), 3, by_station[0, 0].size)
         by_axis = [coo_array((enu[:, axis], places), shape) @ flat[:, axis] for axis in range(3)]
-        return np.reshape(np.sum(by_axis, axis=0), (shape[0], *by_station.shape[2:]))
+        return np.asarray(sum(by_axis), float).reshape(shape[0], *by_station.shape[2:])
