@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_file(
         parser,
         "--candidates",
-        "site logs, igs.snx or NGL's steps: dates at which a smaller step is believed",
+        "site logs, igs.snx or NGL's steps: dates at which a smaller step is accepted",
         nargs="+",
         default=[],
     )

@@ -64,7 +64,7 @@ class Passes:
         self._findings: detected.Findings = {}
         self._untied: list[Finding] = []
         self._outliers: list[Finding] = []
-        self._shaken: list[int] = []
+        self._displaced: list[int] = []
         self._notes = warnings.on_white_weights(plan, is_series & (noise != "white"))
         if detection.is_wanted and weighting.outlier_threshold is None:
             self._weighting = dataclasses.replace(weighting, outlier_threshold=USUAL_THRESHOLD)
@@ -104,7 +104,7 @@ class Passes:
         series, found = self._search(stack)
         if shared := shared_steps.steps_to_start_from(found, series, self._plan):
             del stack
-            self._shaken = list(shared)
+            self._displaced = list(shared)
             self._workers.progress.say("many stations step on one date; searching again")
             with self._planned(with_findings(self._given, shared, {})):
                 stack = iterate(self._plan, self._datum, Weighting(), self._workers)
@@ -128,7 +128,9 @@ class Passes:
         return stack
 
     def _search(self, stack: Settled) -> tuple[list[FrameSeries], detected.Findings]:
-        series = series_in_frame(stack.adjustment, self._given, self._is_series, True, self._shaken)
+        series = series_in_frame(
+            stack.adjustment, self._given, self._is_series, True, self._displaced
+        )
         found = detected.detect(series, self._given, self._noise, self._detection, self._workers)
         return series, found
 
