@@ -17,7 +17,7 @@ from combine.adjustment.parameters.earth_orientation import similarity_partials
 from combine.formats.orbit_files import read_antex, read_orbits
 from combine.geodesy.c04 import c04
 from combine.solutions.identity import counterparts, segment_at
-from combine.solutions.normal_equations import Keys, NormalEquations
+from combine.solutions.normal_equations import NormalEquations
 from combine.solutions.parameters import modelled_parameters
 
 
@@ -109,12 +109,7 @@ def test_the_same_post_seismic_model_in_two_files(data):
 def test_the_vlbi_null_space_confirms_the_signs_of_earth_orientation(data):
     content = sinex.read(data / "solutions/21DEC20XA.snx")
     modelled = modelled_parameters(content, content.apriori, "", families_to_read())
-    equations = NormalEquations(
-        Keys.of_parameters(content.apriori),
-        content.apriori.value,
-        content.normal_matrix.values,
-        content.normal_vector.value,
-    )
+    equations = NormalEquations(content.normal_matrix.values, content.normal_vector.value)
     normal = equations.reduced(modelled.rows).matrix
     stations = modelled.solution.datum_directions()[:, 4:]
     eop = similarity_partials(modelled.solution.eop.type, np.ones((6, 1)))[:, 0, 4:]

@@ -2,7 +2,6 @@
 
 import dataclasses
 import importlib.metadata
-from typing import Any
 
 import numpy as np
 
@@ -110,7 +109,7 @@ def assemble(
     )
 
 
-def _table_of(family: Unknowns[Any, AnyTable], fit: Fit, scale: float) -> AnyTable:
+def _table_of(family: Unknowns[AnyTable], fit: Fit, scale: float) -> AnyTable:
     numbers = numbers_of(family)
     return family.table(fit.correction[numbers], np.sqrt(scale * fit.variance[numbers].clip(min=0)))
 

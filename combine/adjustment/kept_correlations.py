@@ -37,10 +37,10 @@ def eop_correlations(adjustment: Adjustment, frame: Solution, scale: float) -> E
         rows = slice(end - len(group.values), end)
         gain[rows, group.rows] = group.gain
         covariance[rows, : len(group.values)] = scale * group.covariance
-    keys = plan.families.keys().take(np.concatenate([group.values for group in groups]))
+    values = plan.families.values(np.concatenate([group.values for group in groups]))
     return EopCorrelations(
-        type=keys.type,
-        mjd=keys.mjd,
+        type=values.type,
+        mjd=values.mjd,
         group=np.repeat(np.arange(len(groups)), sizes),
         place=np.concatenate([np.arange(count) for count in sizes]),
         gain=gain,

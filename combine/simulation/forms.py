@@ -10,7 +10,7 @@ from combine.base.arrays import Floats
 from combine.formats.sinex_writing.normal_equations import normal_equations_to_sinex
 from combine.formats.sinex_writing.to_sinex import solution_to_sinex
 from combine.numerics.symmetric import inverse
-from combine.solutions.normal_equations import Keys, NormalEquations
+from combine.solutions.normal_equations import NormalEquations
 from combine.solutions.solution import Solution
 
 Form = Literal["covariance", "normal equations", "loose", "removable"]
@@ -36,8 +36,7 @@ def as_sinex(solution: Solution, form: Form, free: Floats | None = None) -> sine
     )
     vector = normal @ (solution.values() - apriori.value)
     if form == "normal equations":
-        equations = NormalEquations(Keys.of_parameters(apriori), apriori.value, normal, vector)
-        return normal_equations_to_sinex(equations, apriori.unit, content)
+        return normal_equations_to_sinex(NormalEquations(normal, vector), apriori, content)
     # Loose constraints hold every station; removable ones a few, tightly.
     held = np.arange(len(normal)) < (3 * solution.triple_count if form == "loose" else 12)
     sigma = held * _CONSTRAINT_SIGMAS[form]

@@ -13,7 +13,7 @@ from combine.base.arrays import Bools, Floats, Ints
 from combine.base.wording import Note, counted, listed
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions.defect import solve_free
-from combine.solutions.normal_equations import Keys, NormalEquations
+from combine.solutions.normal_equations import NormalEquations
 from combine.solutions.parameters import Modelled
 from combine.solutions.solution import Solution
 from combine.solutions.stated_constraints import Constraints, Statement
@@ -198,8 +198,7 @@ def _free_normal_equations(
         raise NotPositiveDefinite(int(np.argmin(normal.diagonal())))
     vector = np.zeros(len(normal))
     vector[rows] = constraint_weight @ (constrained.estimates.value[rows] - constraints.apriori)
-    estimates = constrained.estimates
-    return NormalEquations(Keys.of_parameters(estimates), estimates.value, normal, vector)
+    return NormalEquations(normal, vector)
 
 
 def _rounding_along(

@@ -1,7 +1,6 @@
 """Normal equations with a datum defect: find it, and constrain just that."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,8 +10,8 @@ from combine.geodesy import helmert
 from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions.datum_projector import DatumProjector
-from combine.solutions.normal_equations import Keys, NormalEquations
-from combine.solutions.other_parameters import HasOwnDatum, Readable
+from combine.solutions.normal_equations import NormalEquations
+from combine.solutions.other_parameters import Readable
 from combine.solutions.solution import VELOCITY, Solution
 
 # |N v| of an undetermined unit direction v, as a share of a station's typical weight. A datum that
@@ -25,15 +24,6 @@ _LEAST_PIVOT = 1e-12
 _LEAST_SHARE_OF_ASPECT = 0.2
 # Minimum constraints have to outweigh N's rounding by this much, for the sum to be positive.
 _OVER_ROUNDING = 10.0
-
-
-@dataclass(frozen=True, eq=False)
-class _Defect:
-    """The weight that fills the undetermined directions, their number, and their aspects."""
-
-    weight: Floats
-    count: int
-    aspects: tuple[str, ...]
 
 
 def aspects_of(parameters: Floats) -> tuple[str, ...]:
@@ -61,26 +51,17 @@ def solve_free(
     `NotPositiveDefinite` if the system is indefinite or singular in some other way.
     """
     weight, stations, solution = equations.matrix.copy(), 3 * apriori.triple_count, apriori
-    if stations and (defect := _datum_defect(apriori, equations, rounding)).count:
-        weight[:stations, :stations] += defect.weight
-        text = (
-            f"datum defect of {defect.count} ({listed(defect.aspects)}), "
-            "filled by minimum constraints to the a-priori values"
-        )
-        solution = solution.replace(defects=defect.aspects).noted(
-            Note("datum_defect", text, routine=True)
-        )
+    if stations:
+        root, aspects = _datum_defect(apriori, equations, rounding)
+        if root.size:
+            weight[:stations, :stations] += root @ root.T
+            solution = solution.replace(defects=aspects).noted(_note_on_defect(root, aspects))
     for family in families:
-        if isinstance(family, HasOwnDatum):
-            rows, root = _defect_of_others(family.free_directions(apriori.others), equations)
+        rows, root = _defect_of_others(family.free_directions(apriori.others), equations)
+        if root.size:
             weight[np.ix_(rows, rows)] += root @ root.T
-            if root.size:
-                kinds = listed(equations.keys.type[rows])
-                text = (
-                    f"datum defect of {root.shape[1]} ({kinds}), "
-                    "filled by minimum constraints to the a-priori values"
-                )
-                solution = solution.noted(Note("datum_defect", text, routine=True))
+            kinds = apriori.others.type[rows - stations].tolist()
+            solution = solution.noted(_note_on_defect(root, kinds))
     if not (weight.diagonal() > 0).all():
         raise NotPositiveDefinite(int(np.argmin(weight.diagonal() > 0)))
     covariance = symmetric.inverse(weight, _LEAST_PIVOT)
@@ -89,6 +70,12 @@ def solve_free(
     return solution.with_values(apriori.values() + correction).replace(
         covariance=covariance, weight=weight
     )
+
+
+def _note_on_defect(root: Floats, names: Sequence[str]) -> Note:
+    remedy = "filled by minimum constraints to the a-priori values"
+    text = f"datum defect of {root.shape[1]} ({listed(names)}), {remedy}"
+    return Note("datum_defect", text, routine=True)
 
 
 def without_minimum_constraints(solution: Solution, statement: str) -> Solution:
@@ -105,16 +92,15 @@ def without_minimum_constraints(solution: Solution, statement: str) -> Solution:
     size, normal = len(datum.basis), symmetric.inverse(solution.covariance)
     weighted = np.linalg.solve(solution.covariance[:size, :size], datum.basis)
     normal[:size, :size] -= datum.information(np.asarray(weighted, float))
-    keys = Keys.of([*["STA"] * size, *solution.others.type])
-    equations = NormalEquations(keys, solution.values(), normal, np.zeros(len(normal)))
+    equations = NormalEquations(normal, np.zeros(len(normal)))
     text = "constraints removed"
     return solve_free(solution, equations).noted(Note("constraints_removed", text, routine=True))
 
 
 def _datum_defect(
     apriori: Solution, equations: NormalEquations, rounding: Callable[[Floats], float]
-) -> _Defect:
-    """Find the Helmert directions v with N v = 0, and weigh each like a typical station."""
+) -> tuple[Floats, tuple[str, ...]]:
+    """Return the Helmert directions v with N v = 0, weighted like a station, and their aspects."""
     # A rotation is undetermined only together with the Earth orientation that it moves.
     normal = equations.reduced(np.arange(3 * apriori.triple_count)).matrix
     datum = DatumProjector.of(apriori.datum_directions())
@@ -124,7 +110,7 @@ def _datum_defect(
     noise = np.array([rounding(direction) for direction in directions.T])
     is_free = strength < _DEFECT * typical + noise
     root = directions[:, is_free] * np.sqrt(typical + _OVER_ROUNDING * noise)[is_free]
-    return _Defect(root @ root.T, int(is_free.sum()), aspects_of(parameters[:, is_free]))
+    return root, aspects_of(parameters[:, is_free])
 
 
 def _defect_of_others(design: Floats, equations: NormalEquations) -> tuple[Ints, Floats]:

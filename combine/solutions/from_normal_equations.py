@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from combine.base.arrays import Bools, Floats, Ints
+from combine.base.arrays import Bools, Floats
 from combine.base.wording import Note, listed
 from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions.defect import solve_free
-from combine.solutions.normal_equations import Keys, NormalEquations
+from combine.solutions.normal_equations import NormalEquations
 from combine.solutions.other_parameters import Readable
 from combine.solutions.parameters import Modelled, modelled_solution
 from combine.solutions.shared_terms import without_copies
@@ -44,14 +44,11 @@ def from_normal_equations(
     _check_units_agree(keyed, apriori, modelled)
     modelled = without_copies(modelled, matrix.values, vector.value)
     factor, notes = _variance_factor(content, matrix.values, vector.value)
-    equations = NormalEquations(
-        Keys.of_parameters(apriori), apriori.value, matrix.values, vector.value
-    )
-    equations = equations.over_variance_factor(factor)
-    solution = solve_normal_equations(modelled, equations, apriori.line, "normal matrix")
+    equations = NormalEquations(matrix.values / factor, vector.value / factor)
+    solution = solve_normal_equations(modelled, equations, apriori, "normal matrix")
     if calibration is not None and not solution.has_velocities:
         equations = replace(equations, vector=equations.vector - calibration / factor)
-        loaded = solve_normal_equations(modelled, equations, apriori.line, "normal matrix")
+        loaded = solve_normal_equations(modelled, equations, apriori, "normal matrix")
         solution = solution.replace(loading_effect=loaded.values() - solution.values())
     return solution.noted(*notes)
 
@@ -76,9 +73,9 @@ def _variance_factor(content: Sinex, normal: Floats, vector: Floats) -> tuple[fl
 
 
 def solve_normal_equations(
-    modelled: Modelled, equations: NormalEquations, lines: Ints, matrix_name: str
+    modelled: Modelled, equations: NormalEquations, parameters: Parameters, matrix_name: str
 ) -> Solution:
-    """Solve free equations over all of a file's parameters, which stand on its ``lines``.
+    """Solve free equations over all of a file's ``parameters``.
 
     Stations with no data are left out. So are other values that are not determined: the equations
     are solved again without each one that fails, so that the sound ones stay.
@@ -100,12 +97,13 @@ def solve_normal_equations(
             free = solve_free(apriori, reduced, families=modelled.families)
         except NotPositiveDefinite as error:
             if error.row < first_other:
+                row = rows[kept[error.row]]
                 raise InputError(
                     f"the {matrix_name} is not positive definite at "
-                    f"{reduced.keys.label(error.row)}, even with a datum",
+                    f"{parameters.type[row]} {parameters.code[row]}, even with a datum",
                     "The data do not determine that parameter, or the matrix is damaged.",
                     solution.name,
-                    int(lines[rows[kept[error.row]]]),
+                    int(parameters.line[row]),
                 ) from None
             undetermined = np.arange(len(apriori.others)) == error.row - first_other
         else:

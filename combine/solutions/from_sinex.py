@@ -15,7 +15,7 @@ from combine.solutions.carried import MINIMUM_CONSTRAINTS, SEASONS_IN_CENTRE_OF_
 from combine.solutions.constraints import Constrained, NotRemovable, remove_constraints
 from combine.solutions.defect import without_minimum_constraints
 from combine.solutions.from_normal_equations import from_normal_equations, solve_normal_equations
-from combine.solutions.normal_equations import Keys, NormalEquations
+from combine.solutions.normal_equations import NormalEquations
 from combine.solutions.other_parameters import FIXED, Readable
 from combine.solutions.parameters import Modelled, modelled_solution
 from combine.solutions.seasons import with_seasons_across_segments
@@ -103,7 +103,7 @@ def _from_sigmas(content: Sinex, modelled: Modelled, rule: ConstraintRule) -> So
 
 
 def _from_matrix(content: Sinex, modelled: Modelled, rule: ConstraintRule) -> Solution:
-    matrix, estimates, name = content.estimate_matrix, content.estimates, modelled.solution.name
+    matrix, estimates = content.estimate_matrix, content.estimates
     assert matrix is not None and estimates is not None
     try:
         is_info = matrix.kind == "INFO"
@@ -123,9 +123,7 @@ def _from_matrix(content: Sinex, modelled: Modelled, rule: ConstraintRule) -> So
             free = _free(content, modelled, covariance, factor, statement, rule).noted(*notes)
             return _without_fixed_values(free, modelled, variances, statement)
         except NotRemovable as reason:
-            if rule == "remove":
-                raise InputError(f"constraints cannot be removed: {reason}", _KEEP, name) from None
-            notes.append(Note("constraints_kept", f"constraints kept: {reason}"))
+            notes.append(_kept_or_refused(str(reason), rule, modelled))
     elif rule == "remove":
         text = "no constraints are stated, so none were removed"
         notes.append(Note("no_constraints", text, routine=True))
@@ -139,16 +137,17 @@ def _from_singular_weights(content: Sinex, modelled: Modelled, rule: ConstraintR
     assert matrix is not None and estimates is not None
     nothing, notes = np.zeros(len(estimates)), []
     if rule != "keep" and statement_of(content, modelled, nothing):
-        reason = "the weight matrix is singular"
-        if rule == "remove":
-            name = modelled.solution.name
-            raise InputError(f"constraints cannot be removed: {reason}", _KEEP, name)
-        notes.append(Note("constraints_kept", f"constraints kept: {reason}"))
-    weights = matrix.values / variance_factor(content)
-    equations = NormalEquations(Keys.of_parameters(estimates), estimates.value, weights, nothing)
-    return solve_normal_equations(modelled, equations, estimates.line, "weight matrix").noted(
-        *notes
-    )
+        notes.append(_kept_or_refused("the weight matrix is singular", rule, modelled))
+    equations = NormalEquations(matrix.values / variance_factor(content), nothing)
+    return solve_normal_equations(modelled, equations, estimates, "weight matrix").noted(*notes)
+
+
+def _kept_or_refused(reason: str, rule: ConstraintRule, modelled: Modelled) -> Note:
+    """Return the note on constraints that cannot be removed, unless they have to be."""
+    if rule == "remove":
+        cause = f"constraints cannot be removed: {reason}"
+        raise InputError(cause, _KEEP, modelled.solution.name) from None
+    return Note("constraints_kept", f"constraints kept: {reason}")
 
 
 def _free(

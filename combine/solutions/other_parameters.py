@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol, Self, runtime_checkable
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -116,23 +116,19 @@ class ParameterType:
     is_constant: bool = False
 
 
-class Readable(Protocol):
-    """What the SINEX reader needs of a family of parameters."""
+class Readable:
+    """What the SINEX reader needs of a family of parameters, beside its own ``types``."""
 
-    @property
-    def types(self) -> Mapping[str, ParameterType]:
-        """The SINEX types that are the family's own."""
+    types: Mapping[str, ParameterType]
 
     def names(self, content: Sinex, parameters: Parameters, rows: Ints) -> ArrayLike:
         """Return for these rows of a file whose values they are, as all files would name that."""
+        return ""
 
     def checked(self, solution: "Solution", content: Sinex) -> "Solution":
         """Return the solution without the family's unsound values, and with notes on them."""
-
-
-@runtime_checkable
-class HasOwnDatum(Protocol):
-    """A family whose values may have a datum defect of their own."""
+        return solution
 
     def free_directions(self, values: OtherParameters) -> Floats:
         """Return as columns the changes of these values that the data may not see."""
+        return np.empty((len(values), 0))

@@ -6,13 +6,12 @@ import snx
 
 import combine
 from combine.adjustment.parameters import FAMILIES_IN_FILES
-from combine.adjustment.parameters.family import Partials
+from combine.adjustment.parameters.family import FamilyInFiles, UnknownsInFiles
 from combine.solutions import units
-from combine.solutions.normal_equations import Keys
 from combine.solutions.other_parameters import OtherParameters, ParameterType
 
 
-class RangeBiasFamily:
+class RangeBiasFamily(FamilyInFiles):
     def __init__(self, is_global):
         self.types = {"RBIAS": ParameterType(units.LENGTH)}
         self.result_groups = {"range_biases": ["RBIAS"]}
@@ -21,9 +20,6 @@ class RangeBiasFamily:
     def names(self, content, parameters, rows):
         return parameters.code[rows]
 
-    def checked(self, solution, content):
-        return solution
-
     def chosen_types(self, entry):
         return ["RBIAS"]
 
@@ -31,34 +27,16 @@ class RangeBiasFamily:
         return RangeBiases(parts, first, self.is_global)
 
 
-class RangeBiases:
+class RangeBiases(UnknownsInFiles):
     def __init__(self, parts, first, is_global):
         names = [part.others.name[part.others.type == "RBIAS"] for part in parts]
         self.stations = np.unique(np.concatenate(names))
-        self.first, self.apriori, self.is_global = first, np.zeros(len(self.stations)), is_global
-
-    def keys(self):
-        return Keys.of(["RBIAS"] * len(self.stations), self.stations)
+        self.first, self.is_global = first, is_global
+        self.rows = OtherParameters.of(["RBIAS"] * len(self.stations), np.nan, 0, 0, self.stations)
 
     def observed(self, part):
         unknown = self.first + np.searchsorted(self.stations, part.others.name)
         return np.where(part.others.type == "RBIAS", unknown, -1)
-
-    def partials(self, part):
-        rows = np.flatnonzero(part.others.type == "RBIAS")
-        return Partials(rows, self.observed(part)[rows], np.ones(len(rows)))
-
-    def known_terms(self, part):
-        return np.zeros(len(part.others))
-
-    def similarity_partials(self, part, basis):
-        return np.zeros((*basis.shape, 7))
-
-    def conditions(self, datum):
-        return []
-
-    def table(self, correction, sigma):
-        return OtherParameters.of(self.keys().type, np.nan, correction, sigma, self.stations)
 
 
 @pytest.fixture(params=[True, False], ids=["kept", "eliminated"])

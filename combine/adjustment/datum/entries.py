@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,27 +18,12 @@ from combine.geodesy.epochs import iso_date
 from sinex import InputError
 
 
-@dataclass(frozen=True, eq=False)
-class FrameDatum(ResolvedDatum):
-    """With a line describing each entry, warnings, and the named frame that all three come from.
-
-    ``offered`` are the alignments before any station that misfits was dropped. The datum does not
-    reach the seasonal terms of the ``unlinked`` inputs.
-    """
-
-    offered: list[Alignment]
-    descriptions: list[str]
-    notes: list[str]
-    frame_name: str
-    unlinked: tuple[str, ...] = ()
-
-
 def resolve_datum(
     datum: Datum,
     network: Network,
     segments: FrameSegments,
     misfits: frozenset[tuple[int, int]] = frozenset(),
-) -> FrameDatum:
+) -> ResolvedDatum:
     """Find the inputs and the reference stations that origin, scale and orientation come from.
 
     ``misfits`` are to be dropped: each is the number of an alignment, and a segment.
@@ -55,7 +39,7 @@ def resolve_datum(
         entry: From | AlignTo | None = getattr(datum, aspect)
         parameters = np.flatnonzero(group == helmert.GROUP_OF_PARAMETER).tolist()
         if isinstance(entry, From):
-            names = _input_names(entry)
+            names = entry.inputs
             inputs = [_input_number(data, name, aspect) for name in names]
             inputs_by_parameter |= dict.fromkeys(parameters, inputs)
             notes += _notes_on_undetermined(data, inputs, aspect)
@@ -79,7 +63,7 @@ def resolve_datum(
             descriptions.append(Note(f"{aspect}_as_inputs", text))
     for alignment in alignments.values():
         notes += partial_alignment_notes(alignment, segments)
-    return FrameDatum(
+    return ResolvedDatum(
         datum,
         [a.without(dropped(number)) for number, a in enumerate(alignments.values())],
         inputs_by_parameter,
@@ -90,15 +74,11 @@ def resolve_datum(
     )
 
 
-def _input_names(entry: From) -> list[str]:
-    return [entry.inputs] if isinstance(entry.inputs, str) else list(entry.inputs)
-
-
 def _parts_of_series(
     entry: From, aspect: str, network: Network, inputs: list[int], notes: list[str]
 ) -> list[str]:
     """Name each input with the files that count, and refuse a span that cannot be taken."""
-    data, names, parts = network.data, _input_names(entry), []
+    data, names, parts = network.data, entry.inputs, []
     for limit in (entry.since, entry.until):
         if isinstance(limit, Mapping) and (unknown := [n for n in limit if n not in names]):
             cause = f'datum.{aspect}: "{unknown[0]}" has a span, but is not in from'
@@ -159,7 +139,7 @@ def _frame_name(datum: Datum, data: InputData) -> str:
         if isinstance(entry, AlignTo):
             names.add(entry.reference.frame_name)
             continue
-        chosen = [] if entry is None else _input_names(entry)
+        chosen = [] if entry is None else entry.inputs
         for file in data.files:
             source = data.inputs[file.input]
             if not file.is_tie and (source.name in chosen or group not in source.estimate):

@@ -11,15 +11,22 @@ The sources hold for all time. Nutation and R belong to an epoch, so they are a 
 All are in mas.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import ClassVar
+from types import MappingProxyType
 
 import numpy as np
 
 from combine.adjustment.network.network import Network
 from combine.adjustment.parameters.earth_orientation import SIDEREAL_RATE
-from combine.adjustment.parameters.family import Condition, FilePart, Partials, ResolvedDatum
+from combine.adjustment.parameters.family import (
+    Condition,
+    FamilyInFiles,
+    FilePart,
+    Partials,
+    ResolvedDatum,
+    UnknownsInFiles,
+)
 from combine.adjustment.settings import Input
 from combine.base.arrays import Floats, Ints, Texts
 from combine.base.wording import Note, counted, listed
@@ -34,7 +41,6 @@ from combine.geodesy.helmert import UNITS_PER_METRE
 from combine.numerics import symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions import units
-from combine.solutions.normal_equations import Keys
 from combine.solutions.other_parameters import (
     CELESTIAL_ROTATION_UNITS,
     NUTATION_UNITS,
@@ -106,13 +112,10 @@ def _resisting_the_sources(solution: Solution) -> list[str]:
     return names
 
 
-class SourceFamily:
+class SourceFamily(FamilyInFiles):
     """The sources, as the reader and the planner meet them."""
 
-    types: Mapping[str, ParameterType] = dict.fromkeys(
-        COORDINATES, replace(_ANGLE, is_constant=True)
-    )
-    result_groups: ClassVar[Mapping[str, Sequence[str]]] = {}  # they have a table of their own
+    types = dict.fromkeys(COORDINATES, replace(_ANGLE, is_constant=True))
 
     def chosen_types(self, entry: Input) -> Sequence[str]:
         return COORDINATES if entry.sources else ()
@@ -149,23 +152,22 @@ class SourceFamily:
         return Sources(network, parts, first)
 
 
-class Sources:
+class Sources(UnknownsInFiles):
     """The unknowns: α and δ of each of the sorted ``names``."""
 
     is_global = True
 
     def __init__(self, network: Network, parts: Sequence[FilePart], first: int) -> None:
-        self.first, self._mjd = first, network.mjd
+        self.first = first
         self._rows = {part: _source_rows(part.others) for part in parts if len(part.others)}
         names = [part.others.name[rows[:, 0]] for part, rows in self._rows.items()]
         values = [part.others.value[rows] for part, rows in self._rows.items()]
         self.names, earliest = np.unique(
             np.concatenate([[], *names]).astype(str), return_index=True
         )
-        self.apriori = np.concatenate([np.empty((0, 2)), *values])[earliest].ravel()
-
-    def keys(self) -> Keys:
-        return Keys.of(np.tile(COORDINATES, len(self.names)), np.repeat(self.names, 2))
+        apriori = np.concatenate([np.empty((0, 2)), *values])[earliest].ravel()
+        kinds = np.tile(COORDINATES, len(self.names))
+        self.rows = OtherParameters.of(kinds, network.mjd, apriori, 0.0, np.repeat(self.names, 2))
 
     def observed(self, part: FilePart) -> Ints:
         unknown = np.full(len(part.others), -1)
@@ -181,14 +183,6 @@ class Sources:
         difference = part.others.value[rows] - self.apriori[unknown[rows] - self.first]
         turns[rows] = difference - short_way_round(difference)
         return turns
-
-    def partials(self, part: FilePart) -> Partials:
-        unknown = self.observed(part)
-        rows = np.flatnonzero(unknown >= 0)
-        return Partials(rows, unknown[rows], np.ones(len(rows)))
-
-    def similarity_partials(self, part: FilePart, basis: Floats) -> Floats:
-        return np.zeros((*basis.shape, 7))
 
     def conditions(self, datum: ResolvedDatum) -> list[Condition]:
         """No net rotation: the unweighted fit of R to the arcs Δα cos δ and Δδ is zero."""
@@ -206,10 +200,6 @@ class Sources:
             for weights in np.linalg.pinv(design) * to_arcs
         ]
 
-    def table(self, correction: Floats, sigma: Floats) -> OtherParameters:
-        keys = self.keys()
-        return OtherParameters.of(keys.type, self._mjd, self.apriori + correction, sigma, keys.code)
-
 
 def defining_sources(names: Texts, reference: SourceCatalogue) -> tuple[Ints, Ints]:
     """Return the rows of the reference's defining sources, among these names and in its table."""
@@ -225,35 +215,26 @@ def defining_sources(names: Texts, reference: SourceCatalogue) -> tuple[Ints, In
     return ours[is_defining], theirs[is_defining]
 
 
-class NutationFamily:
+class NutationFamily(FamilyInFiles):
     """Nutation and the files' rotations, as the reader and the planner meet them."""
 
-    types: Mapping[str, ParameterType] = dict.fromkeys((*NUTATION, *ROTATIONS), _ANGLE)
-    result_groups: ClassVar[Mapping[str, Sequence[str]]] = {
-        "nutation": NUTATION,
-        "celestial_rotations": ROTATIONS,
-    }
+    types = dict.fromkeys((*NUTATION, *ROTATIONS), _ANGLE)
+    result_groups = MappingProxyType({"nutation": NUTATION, "celestial_rotations": ROTATIONS})
 
     def chosen_types(self, entry: Input) -> Sequence[str]:
         return NUTATION if entry.sources else ()
-
-    def names(self, content: Sinex, parameters: Parameters, rows: Ints) -> str:
-        return ""
-
-    def checked(self, solution: Solution, content: Sinex) -> Solution:
-        return solution
 
     def unknowns(self, network: Network, parts: Sequence[FilePart], first: int) -> "Nutation":
         return Nutation(network, parts, first)
 
 
-class Nutation:
+class Nutation(UnknownsInFiles):
     """The unknowns: R of each file with enough sources, and then X and Y by epoch."""
 
     is_global = False
 
     def __init__(self, network: Network, parts: Sequence[FilePart], first: int) -> None:
-        self.first, self._files = first, network.data.files
+        self.first = first
         turned = [
             p for p in parts if len(p.others) and len(_source_rows(p.others)) >= FEWEST_SOURCES
         ]
@@ -265,26 +246,17 @@ class Nutation:
                 key = str(part.others.type[row]), round(part.others.mjd[row] * SECONDS_PER_DAY)
                 number = numbers.setdefault(key, len(numbers))
                 self._observed[part][row] = first + 3 * len(turned) + number
-        self._epochs = list(numbers)
-        self.apriori = np.zeros(3 * len(turned) + len(numbers))
-
-    def keys(self) -> Keys:
-        files = [self._files[part.file] for part in self._rotation_of for _ in ROTATIONS]
-        return Keys.of(
-            [*ROTATIONS * len(self._rotation_of), *(kind for kind, _ in self._epochs)],
-            [file.name for file in files] + [""] * len(self._epochs),
-            mjd=[file.mjd for file in files] + [s / SECONDS_PER_DAY for _, s in self._epochs],
-        )
+        files = [network.data.files[part.file] for part in turned for _ in ROTATIONS]
+        kinds = [*ROTATIONS * len(turned), *(kind for kind, _ in numbers)]
+        mjd = [file.mjd for file in files] + [second / SECONDS_PER_DAY for _, second in numbers]
+        names = [file.name for file in files] + [""] * len(numbers)
+        self.rows = OtherParameters.of(kinds, mjd, 0.0, 0.0, names)
 
     def observed(self, part: FilePart) -> Ints:
         return self._observed[part]
 
-    def known_terms(self, part: FilePart) -> Floats:
-        return np.zeros(len(part.others))
-
     def partials(self, part: FilePart) -> Partials:
-        rows = np.flatnonzero(self._observed[part] >= 0)
-        of_nutation = Partials(rows, self._observed[part][rows], np.ones(len(rows)))
+        of_nutation = super().partials(part)
         if part not in self._rotation_of:
             return of_nutation
         by_rotation = _rotation_of_sources(part.others)
@@ -294,9 +266,6 @@ class Nutation:
         of_rotation = Partials(rows, self._rotation_of[part] + axes, by_rotation[rows, axes])
         return Partials.concatenate([of_nutation, of_rotation])
 
-    def similarity_partials(self, part: FilePart, basis: Floats) -> Floats:
-        return np.zeros((*basis.shape, 7))
-
     def conditions(self, datum: ResolvedDatum) -> list[Condition]:
         """Without a reference, the celestial axes are the mean of the files'."""
         firsts = np.array(list(self._rotation_of.values()), np.int64)
@@ -304,8 +273,3 @@ class Nutation:
             return []
         weights = np.full(len(firsts), 1 / len(firsts))
         return [Condition(firsts + axis, weights, 0.0) for axis in range(3)]
-
-    def table(self, correction: Floats, sigma: Floats) -> OtherParameters:
-        keys = self.keys()
-        table = OtherParameters.of(keys.type, keys.mjd, correction, sigma, keys.code)
-        return table.take(np.lexsort((table.type, table.mjd)))

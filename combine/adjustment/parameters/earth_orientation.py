@@ -7,13 +7,19 @@ They move with a file's frame (Altamimi 2007). With f the sidereal rate and Λ0 
 """
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 
 import numpy as np
 
 from combine.adjustment.network.network import Network
-from combine.adjustment.parameters.family import Condition, FilePart, Partials, ResolvedDatum
+from combine.adjustment.parameters.family import (
+    FamilyInFiles,
+    FilePart,
+    Partials,
+    UnknownsInFiles,
+)
 from combine.adjustment.settings import Input
 from combine.base.arrays import Bools, Floats, Ints, Texts
 from combine.base.wording import Note, listed
@@ -23,7 +29,6 @@ from combine.geodesy.helmert import UNITS_PER_METRE
 from combine.geodesy.leap_seconds import tai_minus_utc_seconds
 from combine.geodesy.zonal_tides import zonal_tides
 from combine.solutions import units
-from combine.solutions.normal_equations import Keys
 from combine.solutions.other_parameters import (
     EOP_UNITS,
     FIXED,
@@ -32,7 +37,7 @@ from combine.solutions.other_parameters import (
     ParameterType,
 )
 from combine.solutions.solution import Solution
-from sinex import Parameters, Sinex
+from sinex import Sinex
 
 # No technique comes within a factor of five of this, in mas or ms.
 _LEAST_SIGMA = 1e-4
@@ -71,20 +76,14 @@ _RATE_OF = {"XPO": ("XPOR", 1.0), "YPO": ("YPOR", 1.0), "UT": ("LOD", -1.0)}
 _VALUE_OF = {rate: (value, sign) for value, (rate, sign) in _RATE_OF.items()}
 
 
-class EarthOrientationFamily:
+class EarthOrientationFamily(FamilyInFiles):
     """The family, as the reader and the planner meet it."""
 
-    types: Mapping[str, ParameterType] = TYPES
-
-    @property
-    def result_groups(self) -> Mapping[str, Sequence[str]]:
-        return {"eop": list(EOP_UNITS), "geocentre": list(GEOCENTRE_UNITS)}
+    types = TYPES
+    result_groups = MappingProxyType({"eop": list(EOP_UNITS), "geocentre": list(GEOCENTRE_UNITS)})
 
     def chosen_types(self, entry: Input) -> Sequence[str]:
         return list(TYPES) if entry.earth_orientation is None else entry.earth_orientation
-
-    def names(self, content: Sinex, parameters: Parameters, rows: Ints) -> str:
-        return ""
 
     def checked(self, solution: Solution, content: Sinex) -> Solution:
         """Leave out a held UT and impossible values, and point out those far from IERS C04."""
@@ -179,10 +178,11 @@ class _ToNoon:
     curvature: Floats
 
 
-class Orientation:
+class Orientation(UnknownsInFiles):
     """The unknowns. Where a file gives a value with its rate, both belong to that day's noon.
 
-    Staying within the UTC day means that no leap second lies in between.
+    Staying within the UTC day means that no leap second lies in between. They need no datum of
+    their own, as they follow the orientation of the stations.
     """
 
     is_global = False
@@ -195,7 +195,9 @@ class Orientation:
             part: self._register(part.others, network.data.files[part.file].is_simulated)
             for part in parts
         }
-        self.apriori = np.array(self._first_values)
+        kinds = [kind for kind, _ in self._index_of_key]
+        mjd = [second / SECONDS_PER_DAY for _, second in self._index_of_key]
+        self.rows = OtherParameters.of(kinds, mjd, self._first_values, 0.0)
 
     def _register(self, values: OtherParameters, is_simulated: bool) -> _ToNoon:
         seconds = np.round(values.mjd * SECONDS_PER_DAY).astype(np.int64).tolist()
@@ -222,10 +224,6 @@ class Orientation:
             days, curvature = _along_the_earth(values, moves, partner, days)
         return _ToNoon(unknown, partner, days, curvature)
 
-    def keys(self) -> Keys:
-        seconds = np.array([second for _, second in self._index_of_key], float)
-        return Keys.of([kind for kind, _ in self._index_of_key], mjd=seconds / SECONDS_PER_DAY)
-
     def observed(self, part: FilePart) -> Ints:
         return self._to_noon[part].unknown
 
@@ -243,15 +241,6 @@ class Orientation:
 
     def similarity_partials(self, part: FilePart, basis: Floats) -> Floats:
         return similarity_partials(part.others.type, basis)
-
-    def conditions(self, datum: ResolvedDatum) -> list[Condition]:
-        """There are none: Earth orientation follows the orientation of the stations."""
-        return []
-
-    def table(self, correction: Floats, sigma: Floats) -> OtherParameters:
-        keys = self.keys()
-        table = OtherParameters.of(keys.type, keys.mjd, self.apriori + correction, sigma)
-        return table.take(np.lexsort((table.type, table.mjd)))
 
 
 def similarity_partials(kinds: Texts, basis: Floats) -> Floats:

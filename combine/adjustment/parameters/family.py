@@ -1,9 +1,10 @@
-"""What the solver knows of a family of parameters: keys, blocks of partials, and conditions.
+"""What the solver knows of a family of parameters: a-priori values, partials, and conditions.
 
 The unknowns of an adjustment are numbered family by family: stations first, then the files'
 Helmert parameters, then the families that files list beside their stations.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol, Self, TypeVar
@@ -13,10 +14,8 @@ import numpy as np
 from combine.adjustment.network.network import Network
 from combine.adjustment.settings import Datum, Input
 from combine.base.arrays import Floats, Ints, Table
-from combine.solutions.normal_equations import Keys
 from combine.solutions.other_parameters import OtherParameters, Readable
 
-AnyPartials = TypeVar("AnyPartials", covariant=True)
 AnyTable = TypeVar("AnyTable", covariant=True)
 
 
@@ -79,14 +78,22 @@ class ResolvedDatum:
     """The datum entries as given, and in the network's own numbers.
 
     ``inputs_by_parameter`` has, for each Helmert parameter taken from inputs, those inputs.
+    ``offered`` are the alignments before any station that misfits was dropped. ``descriptions`` has
+    a line for each entry, and ``frame_name`` names the frame that all three come from. The datum
+    does not reach the seasonal terms of the ``unlinked`` inputs.
     """
 
     entries: Datum
     alignments: list[Alignment]
     inputs_by_parameter: dict[int, list[int]]
+    offered: list[Alignment]
+    descriptions: list[str]
+    notes: list[str]
+    frame_name: str
+    unlinked: tuple[str, ...] = ()
 
 
-class Unknowns(Protocol[AnyPartials, AnyTable]):
+class Unknowns(Protocol[AnyTable]):
     """One family's unknowns in one adjustment, numbered from ``first``."""
 
     @property
@@ -104,12 +111,6 @@ class Unknowns(Protocol[AnyPartials, AnyTable]):
         Those of one file or epoch are eliminated as soon as their files have been added.
         """
 
-    def keys(self) -> Keys:
-        """Return what tells each unknown from all others."""
-
-    def partials(self, part: FilePart) -> AnyPartials:
-        """Return how a part's observations depend on these unknowns."""
-
     def conditions(self, datum: ResolvedDatum) -> Sequence[Condition]:
         """Return what the datum asks of these unknowns."""
 
@@ -117,31 +118,61 @@ class Unknowns(Protocol[AnyPartials, AnyTable]):
         """Return the family's table in the result, given its corrections and their sigmas."""
 
 
-class UnknownsInFiles(Unknowns[Partials, OtherParameters], Protocol):
-    """The unknowns of a family whose values files list beside their stations."""
+class UnknownsInFiles(ABC):
+    """The `Unknowns` of a family whose values files list beside their stations.
 
+    ``rows`` has each with its a-priori value. By default a file's value is just its unknown.
+    """
+
+    first: int
+    is_global: bool
+    rows: OtherParameters
+
+    @property
+    def apriori(self) -> Floats:
+        return self.rows.value
+
+    @abstractmethod
     def observed(self, part: FilePart) -> Ints:
         """Return the unknown that each of a part's other values is a value of, or -1."""
 
+    def partials(self, part: FilePart) -> Partials:
+        """Return how those values depend on the family's unknowns."""
+        unknown = self.observed(part)
+        rows = np.flatnonzero(unknown >= 0)
+        return Partials(rows, unknown[rows], np.ones(len(rows)))
+
     def known_terms(self, part: FilePart) -> Floats:
         """Return what is modelled of each of those values without any unknown."""
+        return np.zeros(len(part.others))
 
     def similarity_partials(self, part: FilePart, basis: Floats) -> Floats:
         """Return their (rows, terms, 7) partials by the file's Helmert parameters.
 
         ``basis`` holds what each term of the parameters amounts to at each row's epoch.
         """
+        return np.zeros((*basis.shape, 7))
+
+    def conditions(self, datum: ResolvedDatum) -> list[Condition]:
+        return []
+
+    def table(self, correction: Floats, sigma: Floats) -> OtherParameters:
+        table = replace(self.rows, value=self.apriori + correction, sigma=sigma)
+        return table.take(np.lexsort((table.type, table.mjd)))
 
 
-class FamilyInFiles(Readable, Protocol):
-    """Such a family, from the reader to the result."""
+class FamilyInFiles(Readable, ABC):
+    """Such a family, from the reader to the result.
 
-    @property
-    def result_groups(self) -> Mapping[str, Sequence[str]]:
-        """The family's groups in the result file, each with the types that it holds."""
+    ``result_groups`` are its groups in the result file, each with the types that it holds.
+    """
 
+    result_groups: Mapping[str, Sequence[str]] = {}
+
+    @abstractmethod
     def chosen_types(self, entry: Input) -> Sequence[str]:
         """Return the types to combine from an input. The rest are eliminated."""
 
+    @abstractmethod
     def unknowns(self, network: Network, parts: Sequence[FilePart], first: int) -> UnknownsInFiles:
         """Number the unknowns that these parts observe."""

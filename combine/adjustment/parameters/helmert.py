@@ -18,7 +18,6 @@ from combine.adjustment.settings import From
 from combine.base.arrays import Floats, Ints
 from combine.geodesy import helmert
 from combine.geodesy.motion import motion_basis
-from combine.solutions.normal_equations import Keys
 from combine.solutions.solution import POSITION, SEASONAL
 
 # A series gives its parameters' waves only if its epochs leave this RMS of every unit wave beside
@@ -48,13 +47,10 @@ class Helmert:
         self.numbers: Ints = np.where(wanted, first + wanted.cumsum().reshape(wanted.shape) - 1, -1)
         self.apriori = np.zeros(np.count_nonzero(wanted))
 
-    def keys(self) -> Keys:
-        file, term, parameter = np.nonzero(self.numbers >= 0)
-        kinds = np.array(
-            [[name + "'" * n for name in helmert.NAMES] for n in range(self.network.terms)]
-        )
-        names = np.array([file.name for file in self.network.data.files])
-        return Keys.of(kinds[term, parameter], names[file])
+    def label(self, number: int) -> str:
+        """Return an unknown's name for messages."""
+        file, term, parameter = np.argwhere(self.numbers == number)[0]
+        return helmert.NAMES[parameter] + "'" * int(term) + f" {self.network.data.files[file].name}"
 
     def partials(self, part: FilePart) -> Ints:
         """Return the file's unknowns. Each observed family knows how a similarity moves it."""

@@ -20,7 +20,6 @@ from combine.geodesy import helmert
 from combine.geodesy.axes import local_axes
 from combine.geodesy.motion import motion_basis
 from combine.solutions.datum_projector import DatumProjector
-from combine.solutions.normal_equations import Keys
 from combine.solutions.solution import POSITION, SEASONAL, VELOCITY, Solution, triple_rows
 
 # A term that the data cannot give is held this loosely: beyond any plate's speed and any season's
@@ -202,14 +201,6 @@ class Stations:
             for kind, text, chosen in cases
             if chosen.any()
         ]
-
-    def keys(self) -> Keys:
-        segment, term = np.divmod(np.unique(self.triples, return_index=True)[1], self.network.terms)
-        periods = range(1, len(self.model.periods_days) + 1)
-        prefixes = ["STA", "VEL", *(f"A{k}{wave}" for k in periods for wave in ("COS", "SIN"))]
-        table = self.segments.table.take(np.repeat(segment, 3))
-        kinds = np.repeat(np.array(prefixes)[term], 3) + np.tile(list("XYZ"), len(term))
-        return Keys.of(kinds, table.code, table.point, table.solution, self.network.mjd)
 
     def partials(self, part: FilePart) -> StationPartials:
         return StationPartials(

@@ -21,7 +21,6 @@ from combine.adjustment.workers import Workers
 from combine.base.arrays import Floats, Ints
 from combine.numerics import symmetric
 from combine.numerics.threads import SERIAL, Threads
-from combine.solutions.normal_equations import Keys, NormalEquations
 
 # Dense products go this many rows at a time, which stays in the processor's cache.
 PANEL_ROWS = 192
@@ -40,17 +39,14 @@ class _HalfSum:
         return cls(rows, np.zeros((len(rows), len(rows))), np.zeros(len(rows)))
 
 
-def accumulate(
-    plan: Plan, workers: Workers, remembered: Remembered | None = None
-) -> NormalEquations:
-    """Return the normal equations of the kept unknowns, bordered by the datum's conditions."""
+def accumulate(plan: Plan, workers: Workers, remembered: Remembered) -> tuple[Floats, Floats]:
+    """Return N and b of the kept unknowns, bordered by the datum's conditions."""
     layout, track = plan.layout, workers.progress.track
     total = _HalfSum.zero(np.arange(layout.size))
     if workers.remote is None:
         for batch in track(plan.batches, "Accumulating", len(plan.batches)):
             for group in _add_batch(total, batch, layout, workers.threads):
-                if remembered:
-                    remembered.add(group)
+                remembered.add(group)
     else:
         tasks = share_out(plan.batches, workers.remote.count)
         sums = workers.remote.stream(functools.partial(_sum_of_batches, layout), tasks)
@@ -64,15 +60,7 @@ def accumulate(
     _add_priors(total, plan)
     _add_conditions(total, plan)
     symmetric.add_transpose(total.matrix, workers.threads)
-    multipliers = Keys.of(
-        ["LAMBDA"] * layout.condition_count, solution=range(layout.condition_count)
-    )
-    return NormalEquations(
-        Keys.concatenate([plan.families.keys().take(layout.kept), multipliers]),
-        np.append(plan.families.apriori()[layout.kept], np.zeros(layout.condition_count)),
-        total.matrix,
-        total.vector,
-    )
+    return total.matrix, total.vector
 
 
 def reduced_normals(batch: Batch, layout: Layout) -> tuple[Floats, Floats]:

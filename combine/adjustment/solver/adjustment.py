@@ -13,7 +13,7 @@ from combine.adjustment.solver.fit import Fit
 from combine.adjustment.solver.plan import Plan
 from combine.adjustment.solver.recovery import Solved, recover
 from combine.adjustment.solver.remembered import MOST_BYTES, Remembered
-from combine.adjustment.solver.solve import FactorisedSystem, Singular, factorise
+from combine.adjustment.solver.solve import FactorisedSystem, Singular, factorise_bordered
 from combine.adjustment.solver.sparse import accumulation as sparse_accumulation
 from combine.adjustment.solver.sparse import recovery as sparse_recovery
 from combine.adjustment.solver.sparse.partition import Partition, partition
@@ -118,10 +118,10 @@ def _solve_sparse(plan: Plan, parts: Partition, workers: Workers) -> System:
 
 def _solve_dense(plan: Plan, workers: Workers) -> System:
     remembered = Remembered()
-    equations = accumulate(plan, workers, remembered)
+    matrix, vector = accumulate(plan, workers, remembered)
     for _ in workers.progress.track([plan], "Solving", 1):
-        factorised = factorise(equations, plan.layout.condition_count, workers.threads)
-    estimate = factorised.solve(equations.vector)
+        factorised = factorise_bordered(matrix, plan.layout.condition_count, workers.threads)
+    estimate = factorised.solve(vector)
     return _DenseSystem(plan, factorised, estimate, workers.threads, remembered)
 
 
@@ -156,7 +156,11 @@ def _refusal(plan: Plan, motion: Floats) -> InputError:
     moves = np.abs(motion) > _MOVES_WITH_IT * np.abs(motion).max()
     by_term = moves[: len(stations.apriori)].reshape(-1, 3).any(axis=1)[stations.triples]
     if not by_term.any():
-        names = listed(map(plan.families.keys().label, plan.layout.kept[moves]), 6)
+        free = plan.layout.kept[moves]
+        is_value = free >= plan.families.others[0].first
+        values = plan.families.values(free[is_value])
+        of_files = map(plan.families.helmert.label, free[~is_value])
+        names = listed([*of_files, *zip(values.type, values.name, strict=True)], 6)
         return InputError(
             f"nothing fixes {names}", "Add data or a datum for them, or leave them out."
         )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from combine.adjustment import parameters
-from combine.adjustment.datum.entries import FrameDatum, resolve_datum
+from combine.adjustment.datum.entries import resolve_datum
 from combine.adjustment.datum.solvability import SmallModel
 from combine.adjustment.network.network import Network
 from combine.adjustment.network.segments import FrameSegments, frame_segments
@@ -16,6 +16,7 @@ from combine.adjustment.parameters.family import (
     Condition,
     FilePart,
     Partials,
+    ResolvedDatum,
     Unknowns,
     UnknownsInFiles,
 )
@@ -32,10 +33,9 @@ from combine.adjustment.solver.blocks import (
 )
 from combine.adjustment.solver.linked import LinkedStack, with_datum_noise
 from combine.adjustment.workers import Held
-from combine.base.arrays import Bools, Floats
+from combine.base.arrays import Bools, Floats, Ints
 from combine.base.wording import Note, listed
 from combine.numerics.sparse import Backend
-from combine.solutions.normal_equations import Keys
 from combine.solutions.other_parameters import OtherParameters
 from combine.solutions.weighting import uncorrelated_values
 from sinex import InputError
@@ -101,7 +101,7 @@ class Families:
     others: list[UnknownsInFiles]
 
     @property
-    def every(self) -> list[Unknowns[Any, Any]]:
+    def every(self) -> list[Unknowns[Any]]:
         """Stations, Helmert parameters, and then the others."""
         return [self.stations, self.helmert, *self.others]
 
@@ -114,9 +114,10 @@ class Families:
         """Return every unknown's a-priori value."""
         return np.concatenate([family.apriori for family in self.every])
 
-    def keys(self) -> Keys:
-        """Return every unknown's key."""
-        return Keys.concatenate([family.keys() for family in self.every])
+    def values(self, numbers: Ints) -> OtherParameters:
+        """Return the rows of some unknowns of the other families."""
+        every = OtherParameters.concatenate([family.rows for family in self.others])
+        return every.take(numbers - self.others[0].first)
 
     def is_global(self) -> Bools:
         """Tell which unknowns their family keeps in the normal matrix."""
@@ -125,7 +126,7 @@ class Families:
         )
 
 
-def numbers_of(family: Unknowns[Any, Any]) -> slice:
+def numbers_of(family: Unknowns[Any]) -> slice:
     """Return the numbers of a family's unknowns."""
     return slice(family.first, family.first + len(family.apriori))
 
@@ -141,7 +142,7 @@ class Plan:
     decisions: Decisions
     selection: Selection
     families: Families
-    datum: FrameDatum
+    datum: ResolvedDatum
     conditions: list[Condition]
     layout: Layout
     batches: list[Batch]
@@ -243,7 +244,7 @@ def _families(
 
 
 def _conditions(
-    families: Families, datum: FrameDatum, selection: Selection, parts: list[FilePart]
+    families: Families, datum: ResolvedDatum, selection: Selection, parts: list[FilePart]
 ) -> tuple[list[Condition], list[str]]:
     """Return every family's datum conditions, once the small model has shown that they suffice.
 

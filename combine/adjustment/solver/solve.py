@@ -20,7 +20,6 @@ from combine.base.arrays import Floats
 from combine.numerics import blas, cholesky, symmetric
 from combine.numerics.cholesky import NotPositiveDefinite
 from combine.numerics.threads import Threads
-from combine.solutions.normal_equations import NormalEquations
 from sinex import InputError
 
 # A pivot under this share of its diagonal element is what rounding leaves of a zero.
@@ -95,17 +94,13 @@ class FactorisedSystem:
         return self.matrix
 
 
-def factorise(
-    equations: NormalEquations, condition_count: int, threads: Threads
-) -> FactorisedSystem:
-    """Factorise bordered equations, using up their matrix. Raises `Singular`."""
-    return factorise_bordered(equations.matrix, condition_count, threads)
-
-
 def factorise_bordered(
     matrix: Floats, condition_count: int, threads: Threads, unreduced: Floats | None = None
 ) -> FactorisedSystem:
-    """Like `factorise`. ``unreduced`` is the diagonal before an elimination that may cancel it."""
+    """Factorise bordered equations, using up their matrix. Raises `Singular`.
+
+    ``unreduced`` is the diagonal before an elimination that may cancel it.
+    """
     size = len(matrix) - condition_count
     normal = matrix[:size, :size]
     diagonal = (matrix.diagonal() if unreduced is None else unreduced)[:size].copy()

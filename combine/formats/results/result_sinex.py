@@ -21,7 +21,7 @@ from combine.numerics.cholesky import NotPositiveDefinite
 from combine.solutions.carried import MINIMUM_CONSTRAINTS
 from combine.solutions.datum_projector import DatumProjector
 from combine.solutions.estimates import form_of, has_full_covariance
-from combine.solutions.normal_equations import Keys, NormalEquations
+from combine.solutions.normal_equations import NormalEquations
 from combine.solutions.shared_terms import with_copies
 from combine.solutions.solution import (
     SEASONAL,
@@ -185,17 +185,13 @@ def normal_equations_of(
     weight = _free_weight(once.estimate_matrix.values[0 : len(design)], design, once.estimates)
     normal = with_copies(_scale(result) * weight, triple_rows(frame.triples[frame.triples >= 0]))
     freedom = max(result.degrees_of_freedom, 0)
-    equations = NormalEquations(
-        Keys.of_parameters(estimates),
-        estimates.value,
-        normal,
-        np.zeros(len(estimates)),
-        squares=result.variance_factor * freedom,
-        observations=freedom + len(estimates) - design.shape[1],
-    )
     header = dataclasses.replace(content.header, constraint="2")
     return normal_equations_to_sinex(
-        equations, estimates.unit, dataclasses.replace(content, header=header)
+        NormalEquations(normal, np.zeros(len(estimates))),
+        estimates,
+        dataclasses.replace(content, header=header),
+        observations=freedom + len(estimates) - design.shape[1],
+        squares=result.variance_factor * freedom,
     )
 
 

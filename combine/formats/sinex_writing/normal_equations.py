@@ -4,35 +4,31 @@ import dataclasses
 import math
 
 import sinex
-from combine.base.arrays import Texts
 from combine.solutions.normal_equations import NormalEquations
 
 
 def normal_equations_to_sinex(
-    equations: NormalEquations, units: Texts, template: sinex.Sinex | None = None
+    equations: NormalEquations,
+    about: sinex.Parameters,
+    template: sinex.Sinex,
+    observations: float = math.nan,
+    squares: float = math.nan,
 ) -> sinex.Sinex:
-    """Return the file's content. A ``template`` gives the header and the other blocks.
+    """Return the file's content. ``about`` is x0, and ``squares`` lᵀ W l of the misclosures there.
 
-    The standard asks for SOLUTION/ESTIMATE here too, so the template's estimates stay.
+    The ``template`` gives the header and the other blocks. The standard asks for SOLUTION/ESTIMATE
+    here too, so its estimates stay.
     """
-    keys = equations.keys
-    apriori = sinex.Parameters.of(
-        equations.apriori,
-        type=keys.type,
-        code=keys.code,
-        point=keys.point,
-        solution=keys.solution,
-        epoch=keys.mjd,
-        unit=units,
-    )
+    kept = ("type", "code", "point", "solution", "epoch", "unit")
+    apriori = sinex.Parameters.of(about.value, **{name: getattr(about, name) for name in kept})
     statistics = {
-        "NUMBER OF OBSERVATIONS": equations.observations,
+        "NUMBER OF OBSERVATIONS": observations,
         "NUMBER OF UNKNOWNS": len(equations.vector),
-        "WEIGHTED SQUARE SUM OF O-C": equations.squares,
+        "WEIGHTED SQUARE SUM OF O-C": squares,
         "VARIANCE FACTOR": 1.0,  # the matrix is a weight in physical units
     }
     return dataclasses.replace(
-        template or sinex.Sinex(),
+        template,
         statistics={label: value for label, value in statistics.items() if math.isfinite(value)},
         estimate_matrix=None,
         apriori=apriori,
