@@ -24,10 +24,7 @@ def eop_correlations(adjustment: Adjustment, frame: Solution, scale: float) -> E
     if not groups or not has_full_covariance(frame):
         return EopCorrelations.none()
     size, sizes = len(frame.covariance), [len(group.values) for group in groups]
-    on_stations = np.zeros((len(plan.conditions), size))
-    for weights, condition in zip(on_stations, plan.conditions, strict=True):
-        is_station = condition.unknowns < size
-        np.add.at(weights, condition.unknowns[is_station], condition.weights[is_station])
+    on_stations, _ = plan.kept_conditions()  # only stations stay in the matrix
     for group in adjustment.fit.groups:
         on_stations[:, group.rows] += group.conditions_by_stations
     free_directions = frame.datum_directions() * np.tile(_is_free(plan), frame.terms.shape[1])

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol, Self, TypeVar
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from combine.adjustment.network.network import Network
 from combine.adjustment.settings import Datum, Input
@@ -52,6 +53,14 @@ class Condition:
     unknowns: Ints
     weights: Floats
     target: float
+
+
+def condition_matrix(conditions: Sequence[Condition], unknowns: int) -> csc_array:
+    """Return D of the conditions D x = d, with a column for each of so many ``unknowns``."""
+    rows = np.repeat(np.arange(len(conditions)), [len(c.unknowns) for c in conditions])
+    columns = np.concatenate([np.empty(0, np.int64), *(c.unknowns for c in conditions)])
+    weights = np.concatenate([[], *(c.weights for c in conditions)])
+    return csc_array((weights, (rows, columns)), (len(conditions), unknowns))
 
 
 @dataclass(frozen=True, eq=False)

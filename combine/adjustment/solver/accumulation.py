@@ -57,8 +57,11 @@ def accumulate(plan: Plan, workers: Workers, remembered: Remembered) -> tuple[Fl
         np.add.at(total.matrix, normals.coords, normals.data / 2)
         total.vector[rows] += vector
         _subtract_square(total.matrix, rows, z_matrix, workers.threads)
-    _add_priors(total, plan)
-    _add_conditions(total, plan)
+    priors, size = prior_weights(plan), len(layout.kept)
+    total.matrix[np.diag_indices(len(priors))] += priors / 2
+    weights, targets = plan.kept_conditions()
+    total.matrix[size:, :size] += weights
+    total.vector[size:] += targets
     symmetric.add_transpose(total.matrix, workers.threads)
     return total.matrix, total.vector
 
@@ -105,20 +108,3 @@ def _subtract_square(matrix: Floats, rows: Ints, z_matrix: Floats, threads: Thre
 
     if len(z_matrix):
         threads.map(subtract_panel, reversed(range(0, len(rows), PANEL_ROWS)))  # the longest first
-
-
-def _add_priors(total: _HalfSum, plan: Plan) -> None:
-    """Hold the station terms that the data cannot give, loosely, at their a-priori values."""
-    weights = prior_weights(plan)
-    rows = np.arange(len(weights))
-    total.matrix[rows, rows] += weights / 2
-
-
-def _add_conditions(total: _HalfSum, plan: Plan) -> None:
-    """Border the matrix with each condition's weights on the unknowns that it has rows for."""
-    kept = plan.layout.kept
-    for row, condition in enumerate(plan.conditions, len(kept)):
-        is_kept = np.isin(condition.unknowns, kept)
-        columns = np.searchsorted(kept, condition.unknowns[is_kept])
-        np.add.at(total.matrix[row], columns, condition.weights[is_kept])
-        total.vector[row] += condition.target

@@ -1,5 +1,6 @@
 """One exact adjustment: the numbered steps of docs/method.md, "The solve", in their order."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -8,12 +9,12 @@ import numpy as np
 from combine.adjustment.settings import CovarianceExtent
 from combine.adjustment.solver.accumulation import accumulate
 from combine.adjustment.solver.blocks import Batch
-from combine.adjustment.solver.covariance import Covariance, StructuredCovariance
+from combine.adjustment.solver.covariance import Covariance
 from combine.adjustment.solver.fit import Fit
 from combine.adjustment.solver.plan import Plan
-from combine.adjustment.solver.recovery import Solved, recover
+from combine.adjustment.solver.recovery import recover
 from combine.adjustment.solver.remembered import MOST_BYTES, Remembered
-from combine.adjustment.solver.solve import FactorisedSystem, Singular, factorise_bordered
+from combine.adjustment.solver.solve import Singular, factorise_bordered
 from combine.adjustment.solver.sparse import accumulation as sparse_accumulation
 from combine.adjustment.solver.sparse import recovery as sparse_recovery
 from combine.adjustment.solver.sparse.partition import Partition, partition
@@ -21,7 +22,6 @@ from combine.adjustment.solver.sparse.solve import eliminate_sites
 from combine.adjustment.workers import Workers
 from combine.base.arrays import Floats
 from combine.base.wording import listed
-from combine.numerics.threads import Threads
 from combine.solutions.covariance import DenseCovariance
 from sinex import InputError
 
@@ -48,56 +48,21 @@ class Solves(Protocol):
     def estimate(self) -> Floats:
         """The corrections x, and the multipliers λ."""
 
-    def times(self, columns: Floats) -> Floats:
+    def times(self, columns: Floats, /) -> Floats:
         """Return Q B: the solution for each column of other right-hand sides."""
 
 
-class System(Solves, Protocol):
-    """A plan's own normal equations, from which its adjustment can be finished."""
-
-    @property
-    def plan(self) -> Plan:
-        """What they are the equations of."""
-
-    def finish(self, workers: Workers) -> Adjustment:
-        """Invert, and go through the files again. That ends the use of `times`."""
-
-
 @dataclass(frozen=True, eq=False)
-class _DenseSystem:
+class System:
+    """A plan's own normal equations, which it `Solves`.
+
+    ``finish`` inverts them and goes through the files again. That ends the use of ``times``.
+    """
+
     plan: Plan
-    factorised: FactorisedSystem
     estimate: Floats
-    threads: Threads
-    remembered: Remembered
-
-    def times(self, columns: Floats) -> Floats:
-        shares = np.array_split(columns, min(self.threads.count, columns.shape[1]), axis=1)
-        return np.hstack(self.threads.map(self.factorised.solve, shares))
-
-    def finish(self, workers: Workers) -> Adjustment:
-        for _ in workers.progress.track([self], "Inverting", 1):
-            covariance = self.factorised.invert(workers.threads)
-        solved = Solved(np.arange(self.plan.layout.size), self.estimate, covariance)
-        fit = recover(self.plan, solved, workers, self.remembered)
-        return Adjustment(self.plan, DenseCovariance(covariance), fit)
-
-
-@dataclass(frozen=True, eq=False)
-class _SparseSystem:
-    plan: Plan
-    parts: Partition
-    estimate: Floats
-    covariance: StructuredCovariance
-
-    def times(self, columns: Floats) -> Floats:
-        return self.covariance.times(columns)
-
-    def finish(self, workers: Workers) -> Adjustment:
-        fit = sparse_recovery.recover(
-            self.plan, self.parts, self.estimate, self.covariance, workers
-        )
-        return Adjustment(self.plan, self.covariance, fit)
+    times: Callable[[Floats], Floats]
+    finish: Callable[[Workers], Adjustment]
 
 
 def solve(plan: Plan, workers: Workers) -> System:
@@ -113,7 +78,12 @@ def _solve_sparse(plan: Plan, parts: Partition, workers: Workers) -> System:
     normals = sparse_accumulation.accumulate(plan, parts, workers)
     for _ in workers.progress.track([plan], "Solving", 1):
         estimate, covariance = eliminate_sites(normals, parts, plan.layout, workers.threads)
-    return _SparseSystem(plan, parts, estimate, covariance)
+
+    def finish(workers: Workers) -> Adjustment:
+        fit = sparse_recovery.recover(plan, parts, estimate, covariance, workers)
+        return Adjustment(plan, covariance, fit)
+
+    return System(plan, estimate, covariance.times, finish)
 
 
 def _solve_dense(plan: Plan, workers: Workers) -> System:
@@ -122,7 +92,18 @@ def _solve_dense(plan: Plan, workers: Workers) -> System:
     for _ in workers.progress.track([plan], "Solving", 1):
         factorised = factorise_bordered(matrix, plan.layout.condition_count, workers.threads)
     estimate = factorised.solve(vector)
-    return _DenseSystem(plan, factorised, estimate, workers.threads, remembered)
+
+    def times(columns: Floats) -> Floats:
+        shares = np.array_split(columns, min(workers.threads.count, columns.shape[1]), axis=1)
+        return np.hstack(workers.threads.map(factorised.solve, shares))
+
+    def finish(workers: Workers) -> Adjustment:
+        for _ in workers.progress.track([plan], "Inverting", 1):
+            covariance = factorised.invert(workers.threads)
+        fit = recover(plan, estimate, covariance, workers, remembered)
+        return Adjustment(plan, DenseCovariance(covariance), fit)
+
+    return System(plan, estimate, times, finish)
 
 
 def memory_needed(plan: Plan, covariance: CovarianceExtent = "full") -> int:

@@ -5,14 +5,16 @@ of one epoch form a *group*, whose unknowns are eliminated together. A *batch* o
 to the normal matrix in one go.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from combine.adjustment.network.selection import Selection
-from combine.adjustment.parameters.family import Condition, Partials
-from combine.adjustment.parameters.helmert import Helmert, IntrinsicConstraint
+from combine.adjustment.parameters.family import Partials
+from combine.adjustment.parameters.helmert import Helmert
 from combine.adjustment.parameters.stations import StationModel, StationPartials
 from combine.base.arrays import Bools, Floats, Ints
 from combine.numerics import grouping
@@ -145,7 +147,7 @@ def arrange(
     blocks: list[Block],
     series: list[SeriesBatch],
     is_global: Bools,
-    conditions: Sequence[Condition],
+    conditions: csc_array,
     stations: StationModel,
     sparse: Backend,
 ) -> tuple[Layout, list[Batch]]:
@@ -172,9 +174,9 @@ def arrange(
     # A value that stays in the matrix links its groups, which the factors cannot say.
     keeps_factors = is_kept.sum() == station_rows and 0 < values * station_rows <= MOST_FACTORS
     keeps_factors &= not any(batch.conditions.any() for batch in series)
-    layout = Layout(stations, sparse, np.flatnonzero(is_kept), len(conditions), bool(keeps_factors))
-    first_eliminated = int(np.argmin(is_kept))
-    weights = _condition_weights(conditions, ~is_kept, first_eliminated)
+    kept, first_eliminated = np.flatnonzero(is_kept), int(np.argmin(is_kept))
+    weights = conditions[:, first_eliminated:].toarray()
+    layout = Layout(stations, sparse, kept, len(weights), bool(keeps_factors))
     groups = []
     for linked, unknowns in zip(block_lists, unknown_lists, strict=True):
         on_group = weights[:, unknowns[~is_kept[unknowns]] - first_eliminated]
@@ -185,17 +187,13 @@ def arrange(
 
 
 def series_batches(
-    helmert: Helmert, selection: Selection, conditions: Sequence[Condition], width: int
+    helmert: Helmert, selection: Selection, conditions: csc_array, width: int
 ) -> list[SeriesBatch]:
     """Cut each input's part of the table into batches. ``width`` counts the station unknowns."""
     data, numbers = helmert.network.data, helmert.numbers[:, POSITION]
     files = np.flatnonzero(selection.is_used & data.file_is_in_table)
     if not len(files):
         return []
-    weights = np.zeros((len(numbers), 7, len(conditions)))
-    for number, condition in enumerate(conditions):
-        if isinstance(condition, IntrinsicConstraint):
-            np.add.at(weights[:, condition.parameter, number], condition.files, condition.weights)
     first, end = np.searchsorted(data.observations.file, [files, files + 1])
     sizes, elements = end - first, width * (numbers[files] >= 0).sum(axis=1)
     batch = np.maximum(sizes / SERIES_ROWS, elements / SERIES_ELEMENTS).cumsum() // 1
@@ -204,20 +202,11 @@ def series_batches(
         own, file = files[chosen], np.repeat(np.arange(len(chosen)), sizes[chosen])
         rows = np.arange(len(file)) + (end[chosen] - sizes[chosen].cumsum())[file]
         parameters = np.flatnonzero((numbers[own] >= 0).any(axis=0))
-        of_files = np.ix_(own, parameters)
-        batches.append(
-            SeriesBatch(own, rows, file, parameters, numbers[of_files], weights[of_files])
-        )
+        unknowns = numbers[np.ix_(own, parameters)]
+        weights = conditions.T[unknowns.ravel()].toarray() * (unknowns.reshape(-1, 1) >= 0)
+        by_file = weights.reshape(*unknowns.shape, conditions.shape[0])
+        batches.append(SeriesBatch(own, rows, file, parameters, unknowns, by_file))
     return batches
-
-
-def _condition_weights(conditions: Sequence[Condition], is_eliminated: Bools, first: int) -> Floats:
-    """Return the conditions' weights on the eliminated unknowns, in columns from ``first`` on."""
-    weights = np.zeros((len(conditions), len(is_eliminated) - first))
-    for row, condition in zip(weights, conditions, strict=True):
-        chosen = is_eliminated[condition.unknowns]
-        np.add.at(row, condition.unknowns[chosen] - first, condition.weights[chosen])
-    return weights
 
 
 def _linked_blocks(blocks: list[Block], is_global: Bools) -> list[list[Block]]:
@@ -254,52 +243,28 @@ def _cut(chain: list[Block], is_global: Bools) -> Iterable[list[Block]]:
     yield blocks
 
 
-@dataclass(frozen=True)
-class _Load:
-    """What groups add up to. ``large_files`` counts by input."""
-
-    blocks: int
-    unknowns: int
-    weight_bytes: int
-    large_files: Ints
-
-    @classmethod
-    def of(cls, group: Group, inputs: int) -> "_Load":
-        large = [b.input for b in group.blocks if len(b.stations.segment) > _LARGE_FILE_STATIONS]
-        weight_bytes = sum(block.weight_bytes() for block in group.blocks)
-        counts = np.bincount(np.array(large, np.int64), minlength=inputs)
-        return cls(len(group.blocks), len(group.unknowns), weight_bytes, counts)
-
-    def __add__(self, other: "_Load") -> "_Load":
-        return _Load(
-            self.blocks + other.blocks,
-            self.unknowns + other.unknowns,
-            self.weight_bytes + other.weight_bytes,
-            self.large_files + other.large_files,
-        )
-
-    def fits_a_batch(self) -> bool:
-        return bool(
-            self.blocks <= BATCH_BLOCKS
-            and self.unknowns <= BATCH_UNKNOWNS
-            and self.weight_bytes <= BATCH_BYTES
-            and self.large_files.max() <= FILES_AT_ONCE
-        )
-
-
 def _batched(groups: list[Group]) -> Iterable[list[Group]]:
-    if not groups:
-        return
-    inputs = 1 + max(block.input for group in groups for block in group.blocks)
-    together, load = groups[:1], _Load.of(groups[0], inputs)
-    for group in groups[1:]:
-        added = _Load.of(group, inputs)
-        if (load + added).fits_a_batch():
-            together, load = [*together, group], load + added
-        else:
+    together: list[Group] = []
+    load = Counter[str | int]()
+    most: dict[str | int, int] = {
+        "blocks": BATCH_BLOCKS,
+        "unknowns": BATCH_UNKNOWNS,
+        "bytes": BATCH_BYTES,
+    }
+    for group in groups:
+        # Large files are counted under the number of their input.
+        added = Counter[str | int](
+            b.input for b in group.blocks if len(b.stations.segment) > _LARGE_FILE_STATIONS
+        )
+        added["blocks"], added["unknowns"] = len(group.blocks), len(group.unknowns)
+        added["bytes"] = sum(block.weight_bytes() for block in group.blocks)
+        if together and any(n > most.get(key, FILES_AT_ONCE) for key, n in (load + added).items()):
             yield together
-            together, load = [group], added
-    yield together
+            together, load = [], Counter()
+        together.append(group)
+        load += added
+    if together:
+        yield together
 
 
 def batch_of(groups: list[Group], layout: Layout) -> Batch:

@@ -34,17 +34,6 @@ class BlockNormals:
 
 
 @dataclass(frozen=True, eq=False)
-class _GroupNormals:
-    """A group's normal equations, all but Gᵀ W G, over its unknowns u and its batch's rows k."""
-
-    blocks: list[BlockNormals]
-    n_uu: Floats
-    n_uk: Floats
-    b_u: Floats
-    b_k: Floats
-
-
-@dataclass(frozen=True, eq=False)
 class Eliminated:
     """A group after elimination, over its batch's rows.
 
@@ -67,55 +56,49 @@ class Eliminated:
 
 def eliminate(group: Group, batch: Batch, layout: Layout) -> Eliminated:
     """Form a group's normal equations, all but Gᵀ W G, and eliminate what it alone holds."""
-    normals = _group_normals(group, batch, layout)
+    blocks, n_uu, b_u, coupling, vector = _group_normals(group, batch, layout)
     is_kept = group.matrix_row >= 0
     kept_rows = np.searchsorted(batch.rows, group.matrix_row[is_kept])
-    coupling, vector = normals.n_uk, normals.b_k
-    coupling[:, kept_rows] += normals.n_uu[:, is_kept] * np.where(is_kept, 0.5, 1.0)[:, None]
-    vector[kept_rows] += normals.b_u[is_kept]
+    coupling[:, kept_rows] += n_uu[:, is_kept] * np.where(is_kept, 0.5, 1.0)[:, None]
+    vector[kept_rows] += b_u[is_kept]
     if group.conditions is not None:
         coupling[~is_kept, -layout.condition_count :] = group.conditions.T
-    root = _cholesky_root(normals.n_uu[np.ix_(~is_kept, ~is_kept)], group)
+    root = _cholesky_root(n_uu[np.ix_(~is_kept, ~is_kept)], group)
     z_matrix = cholesky.solve_lower(root, coupling[~is_kept])
-    z_vector = cholesky.solve_lower(root, normals.b_u[~is_kept])
+    z_vector = cholesky.solve_lower(root, b_u[~is_kept])
+    vector -= z_vector @ z_matrix
     return Eliminated(
-        group,
-        normals.blocks,
-        is_kept,
-        kept_rows,
-        coupling[is_kept],
-        root,
-        z_matrix,
-        z_vector,
-        vector - z_vector @ z_matrix,
+        group, blocks, is_kept, kept_rows, coupling[is_kept], root, z_matrix, z_vector, vector
     )
 
 
-def _group_normals(group: Group, batch: Batch, layout: Layout) -> _GroupNormals:
-    """Sum N_uu = Lᵀ W L, b_u = Lᵀ W l, N_uk = Lᵀ W G and b_k = Gᵀ W l over the group's blocks."""
+def _group_normals(
+    group: Group, batch: Batch, layout: Layout
+) -> tuple[list[BlockNormals], Floats, Floats, Floats, Floats]:
+    """Return the blocks, and their sums N_uu = Lᵀ W L, b_u = Lᵀ W l, N_uk = Lᵀ W G, b_k = Gᵀ W l.
+
+    u are the group's unknowns, and k the rows of its batch.
+    """
     size, rows, station_rows = len(group.unknowns), len(batch.rows), 3 * len(batch.triples)
-    sums = _GroupNormals(
-        [], np.zeros((size, size)), np.zeros((size, rows)), np.zeros(size), np.zeros(rows)
-    )
+    n_uu, b_u, blocks = np.zeros((size, size)), np.zeros(size), []
+    n_uk, b_k = np.zeros((size, rows)), np.zeros(rows)
     for block in group.blocks:
         equations = form_equations(block, layout.stations)
         columns = np.searchsorted(group.unknowns, block.unknowns)
         weighted = equations.weighted_design()  # its last row belongs to l, and so in what follows
-        by_unknowns, on_stations = (
-            weighted @ equations.design,
-            weighted[:, : equations.station_row_count],
-        )
-        sums.n_uu[np.ix_(columns, columns)] += by_unknowns[:-1]
-        sums.b_u[columns] += by_unknowns[-1]
+        by_unknowns = weighted @ equations.design
+        on_stations = weighted[:, : equations.station_row_count]
+        n_uu[np.ix_(columns, columns)] += by_unknowns[:-1]
+        b_u[columns] += by_unknowns[-1]
         if triples := len(equations.stations.segment):
             station_design = equations.stations.design(layout.stations, batch.triples)
             by_triple = on_stations.T.reshape(triples, -1)
             by_stations = sparse_product(layout.sparse)(station_design, by_triple, True)
             by_stations = by_stations.reshape(station_rows, -1)
-            sums.n_uk[columns, :station_rows] += by_stations[:, :-1].T
-            sums.b_k[:station_rows] += by_stations[:, -1]
-        sums.blocks.append(BlockNormals(equations, columns, by_unknowns[:-1], on_stations[:-1]))
-    return sums
+            n_uk[columns, :station_rows] += by_stations[:, :-1].T
+            b_k[:station_rows] += by_stations[:, -1]
+        blocks.append(BlockNormals(equations, columns, by_unknowns[:-1], on_stations[:-1]))
+    return blocks, n_uu, b_u, n_uk, b_k
 
 
 def _cholesky_root(normal: Floats, group: Group) -> Floats:

@@ -19,6 +19,7 @@ from combine.adjustment.parameters.family import (
     ResolvedDatum,
     Unknowns,
     UnknownsInFiles,
+    condition_matrix,
 )
 from combine.adjustment.parameters.helmert import Helmert
 from combine.adjustment.parameters.stations import Stations
@@ -159,6 +160,11 @@ class Plan:
         """The blocks of all batches."""
         return [block for batch in self.batches for block in batch.blocks]
 
+    def kept_conditions(self) -> tuple[Floats, Floats]:
+        """Return D and d of the datum's conditions, over the unknowns that stay in the matrix."""
+        weights = condition_matrix(self.conditions, self.families.count)[:, self.layout.kept]
+        return weights.toarray(), np.array([condition.target for condition in self.conditions])
+
     def station_blocks(self, is_chosen: Bools) -> list[Block]:
         """Return the stations of some files as blocks, also where they are in the table."""
         data, apriori = self.network.data, self.families.apriori()
@@ -185,10 +191,9 @@ def make_plan(network: Network, datum: Datum, decisions: Decisions, sparse: Back
     apriori = families.apriori()
     blocks = [_block(part, families, apriori, decisions) for part in parts]
     blocks, conditions = _with_correlations(blocks, conditions, families.stations)
-    series = series_batches(families.helmert, selection, conditions, len(families.stations.apriori))
-    layout, batches = arrange(
-        blocks, series, families.is_global(), conditions, families.stations.model, sparse
-    )
+    weights, stations = condition_matrix(conditions, families.count), families.stations
+    series = series_batches(families.helmert, selection, weights, len(stations.apriori))
+    layout, batches = arrange(blocks, series, families.is_global(), weights, stations.model, sparse)
     notes = selection.notes + families.stations.notes() + resolved.notes
     if unlinked:
         resolved = replace(resolved, unlinked=tuple(unlinked))

@@ -17,11 +17,12 @@ import numpy as np
 
 from combine.adjustment.solver.accumulation import PANEL_ROWS
 from combine.adjustment.solver.blocks import Batch, Layout
-from combine.adjustment.solver.elimination import BlockNormals, Eliminated
+from combine.adjustment.solver.covariance import Covariance
+from combine.adjustment.solver.elimination import Eliminated
 from combine.adjustment.solver.fit import BlockFit, Fit, GroupFactors, gather_fit
 from combine.adjustment.solver.plan import Plan
 from combine.adjustment.solver.remembered import Remembered
-from combine.adjustment.solver.residuals import SolvedBlock, StationShare, block_fit
+from combine.adjustment.solver.residuals import GroupEstimate, block_fit
 from combine.adjustment.solver.series import series_fits
 from combine.adjustment.solver.sharing import places_among, rows_of, share_out
 from combine.adjustment.solver.station_weights import StationWeights
@@ -40,53 +41,36 @@ class Solved:
     estimate: Floats
     covariance: Floats
 
-    def subset(self, rows: Ints) -> "Solved":
+    @classmethod
+    def of(cls, rows: Ints, estimate: Floats, covariance: Covariance) -> "Solved":
         """Return a copy of some rows of the whole system."""
-        return Solved(rows, self.estimate[rows], symmetric.submatrix(self.covariance, rows))
+        return cls(rows, estimate[rows], covariance.submatrix(rows))
 
 
-@dataclass(frozen=True, eq=False)
-class GroupEstimate:
-    """A group's unknowns p, their covariance Q_pp, and Q_xp against the rows of its batch."""
-
-    value: Floats
-    covariance: Floats
-    cross_covariance: Floats
-
-
-def recover(plan: Plan, solved: Solved, workers: Workers, remembered: Remembered) -> Fit:
+def recover(
+    plan: Plan, estimate: Floats, covariance: Floats, workers: Workers, remembered: Remembered
+) -> Fit:
     """Go through the files again with the solved frame."""
-    fits = (
-        fit for of_batch in _fits_by_batch(plan, solved, workers, remembered) for fit in of_batch
-    )
-    covariance = DenseCovariance(solved.covariance)
-    of_series = series_fits(plan, solved.estimate, covariance, workers.threads)
-    return gather_fit(
-        plan, solved.estimate, covariance.diagonal(), itertools.chain(fits, of_series)
-    )
-
-
-def _fits_by_batch(
-    plan: Plan, solved: Solved, workers: Workers, remembered: Remembered
-) -> Iterator[list[BlockFit]]:
-    track, layout = workers.progress.track, plan.layout
+    layout, threads, whole = plan.layout, workers.threads, DenseCovariance(covariance)
+    by_task: Iterator[list[BlockFit]]
     if workers.remote is None:
-        for batch in track(plan.batches, "Residuals", len(plan.batches)):
-            yield recover_batch(batch, solved, layout, workers.threads, remembered)
-        return
-    shares = share_out(plan.batches, workers.remote.count)
-    tasks = ((batches, solved.subset(rows_of(batches))) for batches in shares)
-    outcomes = workers.remote.stream(functools.partial(_recover_batches, layout), tasks)
-    yield from track(outcomes, "Residuals", len(shares))
+        solved, count = Solved(np.arange(layout.size), estimate, covariance), len(plan.batches)
+        by_task = (recover_batch(b, solved, layout, threads, remembered) for b in plan.batches)
+    else:
+        shares = share_out(plan.batches, workers.remote.count)
+        tasks = ((share, Solved.of(rows_of(share), estimate, whole)) for share in shares)
+        work, count = functools.partial(recover_apart, layout), len(shares)
+        by_task = workers.remote.stream(work, tasks)
+    fits = itertools.chain.from_iterable(workers.progress.track(by_task, "Residuals", count))
+    of_series = series_fits(plan, estimate, whole, threads)
+    return gather_fit(plan, estimate, whole.diagonal(), itertools.chain(fits, of_series))
 
 
-def _recover_batches(layout: Layout, task: tuple[list[Batch], Solved]) -> list[BlockFit]:
+def recover_apart(layout: Layout, task: tuple[list[Batch], Solved]) -> list[BlockFit]:
+    """Undo the elimination of some batches, from just their own rows of the solution."""
     batches, solved = task
-    return [
-        fit
-        for batch in batches
-        for fit in recover_batch(batch, solved, layout, SERIAL, Remembered())
-    ]
+    by_batch = (recover_batch(batch, solved, layout, SERIAL, Remembered()) for batch in batches)
+    return [fit for fits in by_batch for fit in fits]
 
 
 def recover_batch(
@@ -96,27 +80,21 @@ def recover_batch(
     groups = threads.map(lambda group: remembered.take(group, batch, layout), batch.groups)
     place = places_among(solved.rows, layout)
     rows = place[batch.rows]
+    estimate = solved.estimate[rows]
     q_times_z = _covariance_times_z(solved.covariance, rows, groups, threads)
     blocks = [block for group in groups for block in group.blocks]
     weights = StationWeights([block.equations for block in blocks], layout.stations, place)
     trace_of = dict(zip(blocks, weights.traces(solved.covariance, threads).tolist(), strict=True))
-    station_rows = 3 * len(batch.triples)
 
     def finish(number: int) -> list[BlockFit]:
         group = groups[number]
         with_kept = solved.covariance[np.ix_(rows, rows[group.kept_rows])]
-        unknowns = back_substitute(group, solved.estimate[rows], q_times_z[number], with_kept)
-        fits = []
+        unknowns, fits = back_substitute(group, batch, estimate, q_times_z[number], with_kept), []
         for block in group.blocks:
-            stations = StationShare(
-                batch.triples,
-                solved.estimate[rows[:station_rows]],
-                weights.modelled_blocks(block.equations, solved.covariance),
-                trace_of[block],
-            )
-            fits.append(block_fit(solved_block(block, unknowns, station_rows), stations, layout))
+            modelled = weights.modelled_blocks(block.equations, solved.covariance)
+            fits.append(block_fit(block, unknowns, modelled, trace_of[block], layout))
         if layout.keeps_factors:
-            factors = _factors(group, batch.rows[:station_rows], layout.condition_count)
+            factors = _factors(group, batch.rows[: 3 * len(batch.triples)], layout.condition_count)
             fits[0] = dataclasses.replace(fits[0], of_group=factors)
         return fits
 
@@ -141,16 +119,6 @@ def _factors(group: Eliminated, station_rows: Ints, condition_count: int) -> Gro
     )
 
 
-def solved_block(block: BlockNormals, unknowns: GroupEstimate, station_rows: int) -> SolvedBlock:
-    """Return a block's share of its group's unknowns."""
-    return SolvedBlock(
-        block,
-        unknowns.value[block.columns],
-        unknowns.covariance[np.ix_(block.columns, block.columns)],
-        unknowns.cross_covariance[:station_rows, block.columns],
-    )
-
-
 def _covariance_times_z(
     covariance: Floats, rows: Ints, groups: list[Eliminated], threads: Threads
 ) -> list[Floats]:
@@ -169,7 +137,7 @@ def _covariance_times_z(
 
 
 def back_substitute(
-    group: Eliminated, estimate: Floats, q_times_z: Floats, with_kept: Floats
+    group: Eliminated, batch: Batch, estimate: Floats, q_times_z: Floats, with_kept: Floats
 ) -> GroupEstimate:
     """Apply the equations at the top of this module, over the rows of the group's batch.
 
@@ -185,4 +153,5 @@ def back_substitute(
     value[is_kept] = estimate[group.kept_rows]
     cross[:, is_kept] = with_kept
     among[is_kept], among[:, is_kept] = cross[group.kept_rows], cross[group.kept_rows].T
-    return GroupEstimate(value, among, cross)
+    stations = slice(3 * len(batch.triples))
+    return GroupEstimate(value, among, batch.triples, estimate[stations], cross[stations])

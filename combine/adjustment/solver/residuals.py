@@ -31,90 +31,69 @@ _USUAL_OVER_HELD = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class SolvedBlock:
-    """A block with its unknowns p, their covariance Q_pp, and Q_xp against the stations."""
+class GroupEstimate:
+    """A group's unknowns p with Q_pp; and x and Q_xp over the station ``triples``."""
 
-    normals: BlockNormals
     value: Floats
     covariance: Floats
+    triples: Ints
+    stations: Floats
     cross_covariance: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class StationShare:
-    """What the stations alone contribute.
+def block_fit(
+    block: BlockNormals, group: GroupEstimate, of_stations: Floats, trace: float, layout: Layout
+) -> BlockFit:
+    """Return the block's residuals and statistics.
 
-    ``estimate`` is x over the sorted ``triples``, ``modelled_blocks`` the 3 × 3 diagonal blocks of
-    G Q Gᵀ, and ``trace`` is tr(W G Q Gᵀ).
+    ``of_stations`` are the 3 × 3 diagonal blocks of G Q Gᵀ, and ``trace`` is tr(W G Q Gᵀ). The
+    redundancy is n - tr(W G Q Gᵀ) - 2 tr(Lᵀ W G Q_xp) - tr(Lᵀ W L Q_pp).
     """
-
-    triples: Ints
-    estimate: Floats
-    modelled_blocks: Floats
-    trace: float
-
-
-def block_fit(block: SolvedBlock, stations: StationShare, layout: Layout) -> BlockFit:
-    """Return the block's residuals and statistics."""
-    equations = block.normals.equations
-    modelled, station_cross = _on_station_rows(block, stations, layout)
-    residual = equations.misclosure - equations.design @ block.value
-    residual[: len(modelled)] -= modelled
+    equations, own, model = block.equations, block.columns, layout.stations
+    value, covariance = group.value[own], group.covariance[np.ix_(own, own)]
+    residual, stations = equations.misclosure - equations.design @ value, None
+    redundancy = equations.count - trace - (block.normal * covariance).sum()
+    if rows := equations.station_row_count:
+        both = np.column_stack([group.cross_covariance[:, own], group.stations])
+        design = equations.stations.design(model, group.triples)
+        by_triple = both.reshape(len(group.triples), -1)
+        product = sparse_product(layout.sparse)(design, by_triple, False).reshape(rows, -1)
+        residual[:rows] -= product[:, -1]  # G x
+        cross = product[:, :-1]  # G Q_xp
+        redundancy -= 2 * (block.weighted_design.T * cross).sum()
+        stations = _station_residuals(block, residual, covariance, cross, of_stations, model)
     return BlockFit(
         file=equations.block.file,
-        stations=_station_residuals(block, stations, residual, station_cross, layout.stations),
+        stations=stations,
         squares=float(equations.weigh(residual[None])[0] @ residual),
-        redundancy=redundancy(block, stations, station_cross),
+        redundancy=float(redundancy),
         count=equations.count,
         unknowns=equations.block.unknowns,
-        correction=block.value,
-        variance=block.covariance.diagonal(),
+        correction=value,
+        variance=covariance.diagonal(),
     )
 
 
-def _on_station_rows(
-    block: SolvedBlock, stations: StationShare, layout: Layout
-) -> tuple[Floats, Floats]:
-    """Return G x and G Q_xp."""
-    equations = block.normals.equations
-    if not equations.station_row_count:
-        return np.empty(0), np.empty((0, len(block.value)))
-    both = np.column_stack([block.cross_covariance, stations.estimate])
-    design = equations.stations.design(layout.stations, stations.triples)
-    product = sparse_product(layout.sparse)(design, both.reshape(len(stations.triples), -1), False)
-    product = product.reshape(equations.station_row_count, -1)
-    return product[:, -1], product[:, :-1]
-
-
-def redundancy(block: SolvedBlock, stations: StationShare, station_cross: Floats) -> float:
-    """Return n - tr(W G Q Gᵀ) - 2 tr(Lᵀ W G Q_xp) - tr(Lᵀ W L Q_pp)."""
-    normals = block.normals
-    mixed = float((normals.weighted_design.T * station_cross).sum())
-    of_unknowns = float((normals.normal * block.covariance).sum())
-    return normals.equations.count - stations.trace - 2 * mixed - of_unknowns
-
-
 def _station_residuals(
-    block: SolvedBlock,
-    stations: StationShare,
+    block: BlockNormals,
     residual: Floats,
+    covariance: Floats,
     station_cross: Floats,
+    of_stations: Floats,
     model: StationModel,
-) -> StationResiduals | None:
+) -> StationResiduals:
     """Return the positions' and velocities' residuals, by row of the file."""
-    equations = block.normals.equations
+    equations = block.equations
     segment, helmert = equations.stations.segment, equations.block.helmert_count
-    if not len(segment):
-        return None
     axes, by_parameter = model.axes[segment], (len(segment), 3, helmert)
     # Of L, only the Helmert columns reach station rows. Here they are in east, north and up.
     design = axes @ equations.design[: 3 * len(segment), :helmert].reshape(by_parameter)
     cross = axes @ station_cross[:, :helmert].reshape(by_parameter)
-    modelled = local_variances(axes, stations.modelled_blocks)
-    modelled += ((2 * cross + design @ block.covariance[:helmert, :helmert]) * design).sum(axis=2)
+    modelled = local_variances(axes, of_stations)
+    modelled += ((2 * cross + design @ covariance[:helmert, :helmert]) * design).sum(axis=2)
     observed = local_variances(axes, equations.weighted.blocks) * equations.block.variance_factor
     datum_covariance = symmetric.solve_semidefinite(
-        block.normals.normal[:helmert, :helmert], np.eye(helmert)
+        block.normal[:helmert, :helmert], np.eye(helmert)
     )
     of_datum = ((design @ datum_covariance) * design).sum(axis=2)
     rows = np.arange(equations.station_row_count)
@@ -131,9 +110,7 @@ def _station_residuals(
     shape = enu
     if not equations.is_diagonal and not equations.block.stations.is_tie:
         if not equations.weighted.outline.has_velocities:
-            wrms_variance *= _share_of_their_own(
-                block.normals, datum_covariance, axes, wrms_variance
-            )
+            wrms_variance *= _share_of_their_own(block, datum_covariance, axes, wrms_variance)
         shape = _misfit_of_shape(enu, design, equations.stations.is_active[:, None] / wrms_variance)
     by_triple = (xyz, enu, variance, wrms_variance, shape)
     triples = equations.weighted.outline.triples[:, :SEASONAL]

@@ -8,8 +8,6 @@ Where the dense path takes Zᵀ Z off the matrix, which fills it, here Z joins t
 has the same Schur complement. Its further unknowns are Rᵀ p, less their value at x = 0.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
@@ -24,18 +22,11 @@ from combine.adjustment.workers import Workers
 from combine.base.arrays import Floats, Ints
 
 
-@dataclass(frozen=True, eq=False)
 class BorderedNormals:
-    """``sites`` is A, ``coupling`` C and ``border`` B; ``vector`` has the rows of the layout."""
+    """``sites`` is A, ``coupling`` C and ``border`` B; ``vector`` has the rows of the layout.
 
-    sites: csr_array
-    coupling: Floats
-    border: Floats
-    vector: Floats
-
-
-class _Sum:
-    """The normal equations while they are summed. ``border`` is a half, M of M + Mᵀ."""
+    While they are summed, ``border`` is a half, M of M + Mᵀ.
+    """
 
     def __init__(self, parts: Partition, layout: Layout) -> None:
         self.station_rows = parts.station_rows
@@ -45,9 +36,6 @@ class _Sum:
         self.border = np.zeros((parts.border_size, parts.border_size))
         self.vector = np.zeros(layout.size)
         self._first_free = 0
-
-    def add_to_sites(self, normals: csr_array) -> None:
-        self.sites = self.sites + normals
 
     def add_z(self, z_matrix: Floats, columns: Ints) -> None:
         """Give each row of Z the next row of the border."""
@@ -65,19 +53,25 @@ class _Sum:
 
 def accumulate(plan: Plan, parts: Partition, workers: Workers) -> BorderedNormals:
     """Return the normal equations, with the priors and the datum's conditions."""
-    total = _Sum(parts, plan.layout)
+    total = BorderedNormals(parts, plan.layout)
     _add_networks(total, parts.networks, plan.layout, workers)
     for normals, z_matrix, rows, vector in series_normals(plan, workers):
-        total.add_to_sites(csr_array(normals))
+        total.sites += csr_array(normals)
         total.add_z(z_matrix, rows)
         total.vector[rows] += vector
     _add_local(total, parts.local, plan.layout)
-    _add_conditions(total, plan)
-    total.add_to_sites(sparse.diags_array(prior_weights(plan), format="csr"))
-    return BorderedNormals(total.sites, total.coupling, total.border + total.border.T, total.vector)
+    weights, targets = plan.kept_conditions()
+    kept, multipliers = np.split(np.arange(plan.layout.size), [len(plan.layout.kept)])
+    total.add_border_rows(multipliers + total.to_border, kept, weights)
+    total.vector[multipliers] += targets
+    total.sites += sparse.diags_array(prior_weights(plan), format="csr")
+    total.border = total.border + total.border.T
+    return total
 
 
-def _add_networks(total: _Sum, batches: list[Batch], layout: Layout, workers: Workers) -> None:
+def _add_networks(
+    total: BorderedNormals, batches: list[Batch], layout: Layout, workers: Workers
+) -> None:
     def reduce(batch: Batch) -> tuple[Ints, Eliminated]:
         return batch.rows, eliminate(batch.groups[0], batch, layout)
 
@@ -86,15 +80,13 @@ def _add_networks(total: _Sum, batches: list[Batch], layout: Layout, workers: Wo
         total.add_z(group.z_matrix, rows)
         total.add_border_rows(rows[group.kept_rows] + total.to_border, rows, group.kept_normals)
         total.vector[rows] += group.vector
-        for equations in (block.equations for block in group.blocks):
-            if equations.station_row_count:
-                normals = equations.stations.normal_matrix(
-                    layout.stations, equations.station_blocks
-                )
-                total.add_to_sites(csr_array(normals))
+        for block in (block.equations for block in group.blocks):
+            if block.station_row_count:
+                normals = block.stations.normal_matrix(layout.stations, block.station_blocks)
+                total.sites += csr_array(normals)
 
 
-def _add_local(total: _Sum, batches: list[Batch], layout: Layout) -> None:
+def _add_local(total: BorderedNormals, batches: list[Batch], layout: Layout) -> None:
     """Ties add to A alone, and values without stations to B alone."""
     of_ties = []
     for batch in batches:
@@ -107,14 +99,4 @@ def _add_local(total: _Sum, batches: list[Batch], layout: Layout) -> None:
             total.add_border_rows(batch.rows + total.to_border, batch.rows, matrix / 2)
     if of_ties:
         values, rows, columns = map(np.concatenate, zip(*of_ties, strict=True))
-        total.add_to_sites(csr_array((values, (rows, columns)), total.sites.shape))
-
-
-def _add_conditions(total: _Sum, plan: Plan) -> None:
-    """Add each condition's weights on the unknowns that the layout has rows for."""
-    kept = plan.layout.kept
-    for row, condition in enumerate(plan.conditions, len(kept)):
-        weights = np.bincount(condition.unknowns, condition.weights, plan.families.count)[kept]
-        border_row = np.array([row + total.to_border])
-        total.add_border_rows(border_row, np.arange(len(kept)), weights[None].astype(np.float64))
-        total.vector[row] += condition.target
+        total.sites += csr_array((values, (rows, columns)), total.sites.shape)

@@ -8,14 +8,13 @@ import itertools
 
 import numpy as np
 
-from combine.adjustment.solver.blocks import Batch, Layout
+from combine.adjustment.solver.blocks import Batch
 from combine.adjustment.solver.covariance import StructuredCovariance
 from combine.adjustment.solver.elimination import eliminate
 from combine.adjustment.solver.fit import BlockFit, Fit, gather_fit
 from combine.adjustment.solver.plan import Plan
-from combine.adjustment.solver.recovery import Solved, back_substitute, recover_batch, solved_block
-from combine.adjustment.solver.remembered import Remembered
-from combine.adjustment.solver.residuals import StationShare, block_fit
+from combine.adjustment.solver.recovery import Solved, back_substitute, recover_apart
+from combine.adjustment.solver.residuals import block_fit
 from combine.adjustment.solver.series import series_fits
 from combine.adjustment.solver.sites import segment_covariances
 from combine.adjustment.solver.sparse.partition import Partition
@@ -36,41 +35,24 @@ def recover(
     of_segments = segment_covariances(plan, covariance)
 
     def of_network(batch: Batch) -> list[BlockFit]:
-        return _recover_network(batch, estimate, covariance, of_segments, layout)
+        group, rows = eliminate(batch.groups[0], batch, layout), batch.rows
+        eliminated, kept = len(group.z_matrix), len(group.kept_rows)
+        columns = np.zeros((layout.size, eliminated + kept))  # Zᵀ, then a one for each kept row
+        columns[rows, :eliminated] = group.z_matrix.T
+        columns[rows[group.kept_rows], eliminated + np.arange(kept)] = 1.0
+        q_times_z, with_kept = np.split(covariance.times(columns)[rows], [eliminated], axis=1)
+        unknowns, fits = back_substitute(group, batch, estimate[rows], q_times_z, with_kept), []
+        for block in group.blocks:
+            modelled = block.equations.stations.propagated(of_segments)
+            trace = float((modelled * block.equations.station_blocks).sum())
+            fits.append(block_fit(block, unknowns, modelled, trace, layout))
+        return fits
 
     def of_local(batch: Batch) -> list[BlockFit]:
-        solved = Solved(batch.rows, estimate[batch.rows], covariance.submatrix(batch.rows))
-        return recover_batch(batch, solved, layout, SERIAL, Remembered())
+        return recover_apart(layout, ([batch], Solved.of(batch.rows, estimate, covariance)))
 
     # One batch at a time, since the threads are at work inside Q B.
     by_batch = itertools.chain(map(of_network, parts.networks), map(of_local, parts.local))
     tracked = workers.progress.track(by_batch, "Residuals", len(parts.networks) + len(parts.local))
     fits = itertools.chain(*tracked, series_fits(plan, estimate, covariance, SERIAL))
     return gather_fit(plan, estimate, covariance.diagonal(), fits)
-
-
-def _recover_network(
-    batch: Batch,
-    estimate: Floats,
-    covariance: StructuredCovariance,
-    of_segments: Floats,
-    layout: Layout,
-) -> list[BlockFit]:
-    group, rows = eliminate(batch.groups[0], batch, layout), batch.rows
-    eliminated, kept = len(group.z_matrix), len(group.kept_rows)
-    columns = np.zeros((layout.size, eliminated + kept))  # Zᵀ, then a one for each kept unknown
-    columns[rows, :eliminated] = group.z_matrix.T
-    columns[rows[group.kept_rows], eliminated + np.arange(kept)] = 1.0
-    q_times_z, with_kept = np.split(covariance.times(columns)[rows], [eliminated], axis=1)
-    unknowns = back_substitute(group, estimate[rows], q_times_z, with_kept)
-    station_rows, fits = 3 * len(batch.triples), []
-    for block in group.blocks:
-        modelled = block.equations.stations.propagated(of_segments)
-        stations = StationShare(
-            batch.triples,
-            estimate[rows[:station_rows]],
-            modelled,
-            float((modelled * block.equations.station_blocks).sum()),
-        )
-        fits.append(block_fit(solved_block(block, unknowns, station_rows), stations, layout))
-    return fits
