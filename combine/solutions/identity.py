@@ -98,13 +98,10 @@ def counterparts(
 
     Names decide, DOMES numbers first. Namesakes that lie far apart are returned as a second list.
     """
-    by_domes: dict[str, list[int]] = defaultdict(list)
-    for row, domes in enumerate(other.domes.tolist()):
-        by_domes[domes].append(row)
-    other_codes, by_code = short_codes(other.code), _rows_by_code(other)
-    matches, far = [], []
+    by_station, by_code = rows_by_station(other), _rows_by_code(other)
+    other_codes, matches, far = short_codes(other.code), [], []
     for row, (domes, code) in enumerate(zip(segments.domes, segments.code, strict=True)):
-        rows = by_domes.get(domes, []) if domes else []
+        rows = list(by_station.get(domes, ()))
         if not rows:
             rows = [
                 candidate

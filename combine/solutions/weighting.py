@@ -1,7 +1,7 @@
 """From a solution to what the adjustment needs of it: a weight matrix and an outline."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,6 +74,12 @@ class Weighted:
     outline: Solution
     blocks: Floats
     weight: Floats | None
+
+
+def load_changed(load: Callable[[], Weighted], change: Callable[[Solution], Solution]) -> Weighted:
+    """Load a file and change its values, which leaves the cache as it is."""
+    weighted = load()
+    return Weighted(change(weighted.outline), weighted.blocks, weighted.weight)
 
 
 def weigh(solution: Solution, preparation: Preparation) -> Weighted:

@@ -1,8 +1,5 @@
 """Tie diagnostics: discrepancies, what could not be used, and each tie's hold on the datum."""
 
-import dataclasses
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from combine.adjustment.result import Ties
@@ -10,7 +7,7 @@ from combine.adjustment.solver.adjustment import Adjustment
 from combine.adjustment.solver.blocks import Block
 from combine.adjustment.solver.equations import form_equations
 from combine.adjustment.solver.plan import Plan
-from combine.base.arrays import Floats
+from combine.base.arrays import Floats, Ints
 from combine.base.wording import Note, listed
 from combine.geodesy import helmert
 from combine.geodesy.axes import to_local
@@ -28,52 +25,38 @@ _FITS_WITHIN_SHARE = 0.1
 _LEAST_REDUNDANCY = 1e-7
 
 
-def _unknown_vector() -> Floats:
-    return np.full(3, np.nan)
-
-
-@dataclass(frozen=True)
-class _Verdict:
-    """How one vector fits the frame: the columns of `Ties` with these names."""
-
-    status: str
-    remark: str
-    discrepancy_xyz: Floats = field(default_factory=_unknown_vector)
-    discrepancy_enu: Floats = field(default_factory=_unknown_vector)
-    normalised_enu: Floats = field(default_factory=_unknown_vector)
-
-
 def tie_table(adjustment: Adjustment, scale: float) -> Ties:
     """Return a row per tie vector. ``scale`` is the variance factor, which the adjustment lacks."""
-    plan, data = adjustment.plan, adjustment.plan.network.data
-    start, end = _vector_ends(plan).T
-    file = data.observations.file[end]
-    verdicts = [
-        _verdict(adjustment, first, second, scale) for first, second in zip(start, end, strict=True)
-    ]
-    columns = {
-        column.name: [getattr(verdict, column.name) for verdict in verdicts]
-        for column in dataclasses.fields(_Verdict)
-    }
-    names = np.where(data.names.domes != "", data.names.domes, data.names.code)[
-        data.observations.name
-    ]
-    techniques = [
-        f"{_technique(plan, a)}-{_technique(plan, b)}" for a, b in zip(start, end, strict=True)
-    ]
+    plan, data, residuals = adjustment.plan, adjustment.plan.network.data, adjustment.fit.residuals
+    table, stations, ends = data.observations, plan.network.stations, _vector_ends(plan)
+    (start, end), segments, file = ends.T, plan.segments.of_row[ends], table.file[ends[:, 1]]
+    is_unused = ~plan.selection.is_used[file] | (segments < 0).any(axis=1)
+    vector, is_active = table.position[end] - table.position[start], plan.selection.is_active[end]
+    discrepancy = residuals.xyz[end, POSITION] - residuals.xyz[start, POSITION]
+    normalised = residuals.enu[end, POSITION] / np.sqrt(scale * residuals.variance[end, POSITION])
+    discrepancy[is_unused] = normalised[is_unused] = np.nan
+    remarks = []
+    for row, points in enumerate(ends):
+        if is_unused[row]:
+            remarks.append(listed(filter(None, (_why_absent(plan, point) for point in points))))
+        else:
+            remarks.append(_fault(plan, points, vector[row], discrepancy[row]))
+    names = np.where(data.names.domes != "", data.names.domes, data.names.code)[table.name[ends]]
+    letters = np.append(stations.names.technique, "")[stations.of_row[ends]]
+    techniques = ["-".join(TECHNIQUES.get(letter, "none") for letter in pair) for pair in letters]
     shifts = _shifts_without_each_tie(adjustment)[file]
     return Ties(
         file=np.array([data.files[number].name for number in file], str),
-        start=names[start],
-        end=names[end],
+        start=names[:, 0],
+        end=names[:, 1],
         techniques=np.array(techniques, str),
-        status=np.array(columns.pop("status"), str),
-        remark=np.array(columns.pop("remark"), str),
-        epoch=mjd_to_year(data.observations.mjd[end]),
-        length=np.linalg.norm(
-            data.observations.position[end] - data.observations.position[start], axis=1
-        ),
-        **{name: np.reshape(vectors, (-1, 3)) for name, vectors in columns.items()},
+        status=np.select([is_unused, is_active], ["unused", "used"], "rejected"),
+        remark=np.array(remarks, str),
+        epoch=mjd_to_year(table.mjd[end]),
+        length=np.linalg.norm(vector, axis=1),
+        discrepancy_xyz=discrepancy,
+        discrepancy_enu=to_local(plan.layout.stations.axes[segments[:, 0]], discrepancy),
+        normalised_enu=normalised,
         redundancy=adjustment.fit.redundancy[file],
         applied_factor=plan.decisions.variance_factors[file],
         origin_shift=shifts[:, :3],
@@ -92,37 +75,13 @@ def _vector_ends(plan: Plan) -> np.ndarray:
     return np.array(ends, np.int64).reshape(-1, 2)
 
 
-def _technique(plan: Plan, row: int) -> str:
-    stations = plan.network.stations
-    station = stations.of_row[row]
-    return TECHNIQUES[stations.names.technique[station]] if station >= 0 else "none"
-
-
-def _verdict(adjustment: Adjustment, start: int, end: int, scale: float) -> _Verdict:
-    plan, residuals = adjustment.plan, adjustment.fit.residuals
-    table, segments = plan.network.data.observations, plan.segments.of_row[[start, end]]
-    if not plan.selection.is_used[table.file[end]] or (segments < 0).any():
-        return _Verdict(
-            "unused", listed(filter(None, (_why_absent(plan, row) for row in (start, end))))
-        )
-    vector, is_used = table.position[end] - table.position[start], plan.selection.is_active[end]
-    discrepancy = residuals.xyz[end, POSITION] - residuals.xyz[start, POSITION]
-    expectations = [vector - discrepancy]
-    if is_used:  # a blunder that is still in use bends the frame, so the a-priori one has a say too
-        apriori = np.diff(plan.segments.apriori[segments], axis=0)[0]
-        years = years_between(plan.network.mjd, table.mjd[end])
-        expectations.append(apriori[POSITION] + years * apriori[VELOCITY:SEASONAL].sum(axis=0))
-    return _Verdict(
-        "used" if is_used else "rejected",
-        _fault(vector, expectations),
-        discrepancy,
-        to_local(plan.layout.stations.axes[segments[0]], discrepancy),
-        residuals.enu[end, POSITION] / np.sqrt(scale * residuals.variance[end, POSITION]),
-    )
-
-
-def _fault(observed: Floats, expectations: list[Floats]) -> str:
+def _fault(plan: Plan, points: Ints, observed: Floats, discrepancy: Floats) -> str:
     """Name a vector that misses every expectation by far, and recognise the usual slips."""
+    expectations, end = [observed - discrepancy], points[1]
+    if plan.selection.is_active[end]:  # it bends the frame, so the a-priori one has a say too
+        apriori = np.diff(plan.segments.apriori[plan.segments.of_row[points]], axis=0)[0]
+        years = years_between(plan.network.mjd, plan.network.data.observations.mjd[end])
+        expectations.append(apriori[POSITION] + years * apriori[VELOCITY:SEASONAL].sum(axis=0))
     missed = [e for e in expectations if np.linalg.norm(observed - e) > _BLUNDER_METRES]
     for text, factor in _SLIPS.items():
         for expected in missed:

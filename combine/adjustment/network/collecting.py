@@ -26,7 +26,7 @@ from combine.solutions.identity import technique_letter
 from combine.solutions.segments import Segments
 from combine.solutions.series_table import SeriesTable
 from combine.solutions.solution import POSITION, SEASONAL, VELOCITY, Solution
-from combine.solutions.weighting import Preparation, Weighted, weigh
+from combine.solutions.weighting import Preparation, load_changed, weigh
 from sinex import InputError
 
 
@@ -50,7 +50,7 @@ def read_inputs(
     )
     entries = [*inputs, Input(TIES, ties, estimate=("translation",))]
     jobs = (
-        _Job(number, solution, preparations[number])
+        (number, solution, preparations[number])
         for number, entry in enumerate(entries)
         for solution in entry.solutions
     )
@@ -76,33 +76,22 @@ def _preparation(entry: Input, frame: Frame, other_types: tuple[str, ...]) -> Pr
     )
 
 
-@dataclass(frozen=True)
-class _Job:
-    input: int
-    solution: Solution | Source
-    preparation: Preparation
-
-
-def _prepare(keep: Keeper, job: _Job) -> tuple[int, Prepared | SeriesTable | str]:
-    if not isinstance(job.solution, Solution):
-        return job.input, job.solution(job.preparation)
-    weighted = weigh(job.solution, job.preparation)
-    return job.input, Prepared(
-        weighted.outline, keep(weighted), has_sigmas_alone=weighted.weight is None
-    )
+def _prepare(
+    keep: Keeper, job: tuple[int, Solution | Source, Preparation]
+) -> tuple[int, Prepared | SeriesTable | str]:
+    number, solution, preparation = job
+    if not isinstance(solution, Solution):
+        return number, solution(preparation)
+    weighted = weigh(solution, preparation)
+    return number, Prepared(weighted.outline, keep(weighted), "", weighted.weight is None)
 
 
 def _with_loading_put_back(prepared: Prepared | SeriesTable | str) -> Prepared | SeriesTable | str:
     """The cache keeps the file's own values, so it serves runs with and without loading."""
     if not isinstance(prepared, Prepared) or prepared.outline.loading_effect is None:
         return prepared
-    load = prepared.load and functools.partial(_load_with_loading, prepared.load)
+    load = prepared.load and functools.partial(load_changed, prepared.load, with_loading_put_back)
     return dataclasses.replace(prepared, outline=with_loading_put_back(prepared.outline), load=load)
-
-
-def _load_with_loading(load: Callable[[], Weighted]) -> Weighted:
-    weighted = load()
-    return dataclasses.replace(weighted, outline=with_loading_put_back(weighted.outline))
 
 
 @dataclass

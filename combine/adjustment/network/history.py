@@ -177,14 +177,10 @@ class _Placer:
             shown += found
             if found:
                 text = "with no discontinuity list, a new segment number marks a break at"
-                self.remarks[prefixed(Note("break_from_input", text), input=input_name)].append(
-                    label
-                )
+                self._remark(Note("break_from_input", text), label, input=input_name)
             if overlap:
                 text = "segment numbers overlap in time and are taken as one segment at"
-                self.remarks[prefixed(Note("segment_numbers", text), input=input_name)].append(
-                    label
-                )
+                self._remark(Note("segment_numbers", text), label, input=input_name)
         return shown
 
     def _changes_of_code(self, series: Ints, label: str) -> list[Break]:
@@ -199,7 +195,7 @@ class _Placer:
             shown += found
             if found:
                 note = Note("new_code", "a new code on one DOMES number starts a segment at", True)
-                self.remarks[prefixed(note, input=data.inputs[number].name)].append(label)
+                self._remark(note, label, input=data.inputs[number].name)
         return shown
 
     def _by_input_and_code(self, series: Ints, is_listed: bool) -> Iterator[tuple[str, Ints]]:
@@ -229,7 +225,7 @@ class _Placer:
         self, rows: Ints, series: Ints, breaks: list[Break], entry: Listed | None, label: str
     ) -> None:
         """Put each row where most of its span lies, and leave out those that average a break."""
-        table, edges = self._data.observations, _edges(breaks)
+        table, edges, file_of = self._data.observations, _edges(breaks), self._data.file_of
         first, last = self._closed_spans(rows)
         overlap = np.minimum(last[:, None], edges[1:]) - np.maximum(first[:, None], edges[:-1])
         interval, beyond = overlap.argmax(axis=1), last - first - overlap.max(axis=1)
@@ -245,7 +241,7 @@ class _Placer:
                 elif table.number[row] != numbers.max():
                     self.is_usable[row] = False
                     text = "segments have no dates, so only the last is used at"
-                    self._remark(row, Note("undated_segments", text), label)
+                    self._remark(Note("undated_segments", text), label, file=file_of(row).name)
         self.of_row[rows] = interval
         observed_cleanly = {*interval[~crosses].tolist(), *self.of_row[series].tolist()}
         for index in np.flatnonzero(crosses).tolist():
@@ -254,7 +250,7 @@ class _Placer:
                 note = Note("span_left_out", "left out, as its span crosses a break")
             else:
                 note = Note("segment_placement", "span crosses a break; placed where most lies")
-            self._remark(rows[index], note, label)
+            self._remark(note, label, file=file_of(rows[index]).name)
 
     def _closed_spans(self, rows: Ints) -> tuple[Floats, Floats]:
         """Return the first and last epochs of the rows' data, with a guess for an open end."""
@@ -264,8 +260,8 @@ class _Placer:
         last = np.where(np.isinf(last), np.maximum(mjd, first) + _OPEN_SPAN_DAYS, last)
         return first, np.maximum(first, last)
 
-    def _remark(self, row: int, note: Note, label: str) -> None:
-        self.remarks[prefixed(note, file=self._data.file_of(row).name)].append(label)
+    def _remark(self, note: Note, label: str, **subject: str) -> None:
+        self.remarks[prefixed(note, **subject)].append(label)
 
     def _numbers_from_files(self, rows: Ints, count: int) -> Ints:
         """Keep the files' numbers if they tell the intervals apart, else count from 1."""

@@ -1,14 +1,14 @@
 """Moving observed positions after the files are prepared, which leaves the cache as it is."""
 
 import dataclasses
-from collections.abc import Callable
-from dataclasses import dataclass
+import functools
 
 import numpy as np
 
 from combine.adjustment.network.input_data import InputData
 from combine.base.arrays import Floats
-from combine.solutions.weighting import Weighted
+from combine.solutions.solution import Solution
+from combine.solutions.weighting import load_changed
 
 
 def shifted(data: InputData, shift: Floats, velocity_shift: Floats | None = None) -> InputData:
@@ -18,22 +18,16 @@ def shifted(data: InputData, shift: Floats, velocity_shift: Floats | None = None
     for number in np.unique(table.file[shifts.any(axis=(1, 2))]).tolist():
         file = files[number]
         if file.load is not None:  # the table of series is read from the observations themselves
-            load = _Shifted(file.load, shifts[file.rows, : file.terms].copy())
+            move = functools.partial(_moved, shifts[file.rows, : file.terms].copy())
+            load = functools.partial(load_changed, file.load, move)
             files[number] = dataclasses.replace(file, load=load)
     velocity = table.velocity if velocity_shift is None else table.velocity + velocity_shift
     observations = dataclasses.replace(table, position=table.position + shift, velocity=velocity)
     return dataclasses.replace(data, files=files, observations=observations)
 
 
-@dataclass(frozen=True, eq=False)
-class _Shifted:
-    """Loads a file with its first terms moved by ``shift``, (rows, terms, 3)."""
-
-    load: Callable[[], Weighted]
-    shift: Floats
-
-    def __call__(self) -> Weighted:
-        weighted = self.load()
-        terms = weighted.outline.terms.copy()
-        terms[:, : self.shift.shape[1]] += self.shift
-        return dataclasses.replace(weighted, outline=weighted.outline.replace(terms=terms))
+def _moved(shift: Floats, outline: Solution) -> Solution:
+    """Move a file's first terms by ``shift``, (rows, terms, 3)."""
+    terms = outline.terms.copy()
+    terms[:, : shift.shape[1]] += shift
+    return outline.replace(terms=terms)

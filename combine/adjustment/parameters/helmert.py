@@ -79,27 +79,22 @@ class Helmert:
         An input that does not estimate the parameter holds it at zero already. A datum's
         ``entry`` may limit the files that count.
         """
-        by_input = [
-            self._constraints_of_input(number, parameter, entry, least_wave_spread)
-            for number in inputs
-        ]
+        by_input = [self._sums_of_input(n, parameter, entry, least_wave_spread) for n in inputs]
         joined = []
         for term in range(self.network.terms):
-            if sums := [constraints[term] for constraints in by_input if term in constraints]:
-                joined.append(
-                    self._constraint(
-                        parameter,
-                        np.concatenate([constraint.files for constraint in sums]),
-                        np.concatenate([constraint.terms for constraint in sums]),
-                        np.concatenate([constraint.weights for constraint in sums]),
-                    )
-                )
+            if sums := [of_input[term] for of_input in by_input if term in of_input]:
+                files, terms, weights = map(np.concatenate, zip(*sums, strict=True))
+                unknowns = self.numbers[files, terms, parameter]
+                joined.append(IntrinsicConstraint(unknowns, weights, 0.0, parameter, files, terms))
         return joined
 
-    def _constraints_of_input(
+    def _sums_of_input(
         self, number: int, parameter: int, entry: From | None, least_wave_spread: float
-    ) -> dict[int, IntrinsicConstraint]:
-        """By term: the mean over long-term solutions, or the offset, drift or wave of a series."""
+    ) -> dict[int, tuple[Ints, Ints, Floats]]:
+        """By term: the mean over long-term solutions, or the offset, drift or wave of a series.
+
+        Each is given by its files, their terms, and their weights.
+        """
         data, has_it = self.network.data, self.numbers[:, :, parameter] >= 0
         since, until = entry.span_of(data.inputs[number].name) if entry else (-np.inf, np.inf)
         counts = (data.input_of_file == number) & self._selection.is_complete & has_it[:, POSITION]
@@ -107,25 +102,14 @@ class Helmert:
         if (is_long_term := counts & (data.file_terms > 1)).any():
             by_term = [np.flatnonzero(is_long_term & column) for column in has_it.T]
             return {
-                term: self._constraint(
-                    parameter, files, np.full(len(files), term), np.full(len(files), 1 / len(files))
-                )
+                term: (files, np.full(len(files), term), np.full(len(files), 1 / len(files)))
                 for term, files in enumerate(by_term)
                 if len(files)
             }
         if not len(files := np.flatnonzero(counts)):
             return {}
-        by_weights = regression(self.network, data.file_mjd[files], least_wave_spread)
-        return {
-            term: self._constraint(parameter, files, np.zeros_like(files), weights)
-            for term, weights in enumerate(by_weights)
-        }
-
-    def _constraint(
-        self, parameter: int, files: Ints, terms: Ints, weights: Floats
-    ) -> IntrinsicConstraint:
-        unknowns = self.numbers[files, terms, parameter]
-        return IntrinsicConstraint(unknowns, weights, 0.0, parameter, files, terms)
+        by_weights = enumerate(regression(self.network, data.file_mjd[files], least_wave_spread))
+        return {term: (files, np.zeros_like(files), weights) for term, weights in by_weights}
 
     def table(self, correction: Floats, sigma: Floats) -> Transformations:
         """Return the parameters and their rates in mm, ppb and mas, for every file but the ties."""
