@@ -158,3 +158,18 @@ def test_sinex_has_the_dense_covariance_of_stations_and_earth_orientation(tmp_pa
     ]
     spread = np.outer(naive.sigma[columns], naive.sigma[columns])
     assert np.abs((written - naive.covariance[np.ix_(columns, columns)]) / spread).max() < 3e-3
+
+
+def test_a_datum_from_a_stack_and_a_table_of_series_counts_both(campaign_and_inputs):
+    """Variances alone go into the table of series, and the same as a matrix do not."""
+    campaign, inputs = campaign_and_inputs
+    frame, days = frame_of(campaign), [day.stations_alone() for day in inputs["vlbi"]]
+    stack = combined({"slr": inputs["slr"]}, frame, everything(["slr"]))
+    datum = {"origin": ["slr"], "scale": ["slr", "vlbi"], "orientation": campaign.truth.frame}
+    frames = []
+    for form in (np.array, np.diag):
+        files = [day.replace(covariance=form(day.variances())) for day in days]
+        frames.append(
+            combined({"slr": stack, "vlbi": files}, frame, datum, ties=campaign.ties).frame
+        )
+    assert np.abs(frames[0].terms - frames[1].terms).max() < 1e-6

@@ -37,6 +37,9 @@ class BorderedNormals:
         self.vector = np.zeros(layout.size)
         self._first_free = 0
 
+    def add_to_sites(self, normals: csr_array) -> None:
+        self.sites = self.sites + normals
+
     def add_z(self, z_matrix: Floats, columns: Ints) -> None:
         """Give each row of Z the next row of the border."""
         border_rows = self._first_free + np.arange(len(z_matrix))
@@ -56,7 +59,7 @@ def accumulate(plan: Plan, parts: Partition, workers: Workers) -> BorderedNormal
     total = BorderedNormals(parts, plan.layout)
     _add_networks(total, parts.networks, plan.layout, workers)
     for normals, z_matrix, rows, vector in series_normals(plan, workers):
-        total.sites += csr_array(normals)
+        total.add_to_sites(csr_array(normals))
         total.add_z(z_matrix, rows)
         total.vector[rows] += vector
     _add_local(total, parts.local, plan.layout)
@@ -64,7 +67,7 @@ def accumulate(plan: Plan, parts: Partition, workers: Workers) -> BorderedNormal
     kept, multipliers = np.split(np.arange(plan.layout.size), [len(plan.layout.kept)])
     total.add_border_rows(multipliers + total.to_border, kept, weights)
     total.vector[multipliers] += targets
-    total.sites += sparse.diags_array(prior_weights(plan), format="csr")
+    total.add_to_sites(sparse.diags_array(prior_weights(plan), format="csr"))
     total.border = total.border + total.border.T
     return total
 
@@ -83,7 +86,7 @@ def _add_networks(
         for block in (block.equations for block in group.blocks):
             if block.station_row_count:
                 normals = block.stations.normal_matrix(layout.stations, block.station_blocks)
-                total.sites += csr_array(normals)
+                total.add_to_sites(csr_array(normals))
 
 
 def _add_local(total: BorderedNormals, batches: list[Batch], layout: Layout) -> None:
@@ -99,4 +102,4 @@ def _add_local(total: BorderedNormals, batches: list[Batch], layout: Layout) -> 
             total.add_border_rows(batch.rows + total.to_border, batch.rows, matrix / 2)
     if of_ties:
         values, rows, columns = map(np.concatenate, zip(*of_ties, strict=True))
-        total.sites += csr_array((values, (rows, columns)), total.sites.shape)
+        total.add_to_sites(csr_array((values, (rows, columns)), total.sites.shape))
