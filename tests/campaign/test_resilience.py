@@ -154,7 +154,7 @@ def test_a_killed_run_resumes(series, tmp_path, parsed):
 def test_a_kill_while_writing_leaves_the_earlier_result(demo, tmp_path):
     earlier = snx.saved(tmp_path, b"earlier", "result.h5")
     script = (
-        "import os, sys, combine; from combine.formats import result_file;"
+        "import os, sys, combine; from combine.formats.results import result_file;"
         "result_file._write_diagnostics = lambda *_: os.kill(os.getpid(), 9);"
         "combine.write_result(combine.read_result(sys.argv[1]), sys.argv[2])"
     )
