@@ -66,6 +66,13 @@ def named(segments: Segments, names: Iterable[str]) -> Bools:
     return np.asarray(found)
 
 
+def absent_from(table: Segments, names: Iterable[str]) -> list[str]:
+    """Return the names that mean no row. Only one that is spelt otherwise needs a search."""
+    spelt = {*table.code.tolist(), *table.domes.tolist(), *table.domes.astype("U5").tolist()}
+    others = (name for name in dict.fromkeys(names) if name.upper() not in spelt)
+    return [name for name in others if not named(table, [name]).any()]
+
+
 def _fullest_names(segments: Segments, row: int | np.integer) -> list[str]:
     """Return a row's names. SINEX and SSC have a long name at the start of the description."""
     code, *aliases = segments.names(row)

@@ -18,7 +18,7 @@ from combine.solutions import views
 from combine.solutions.carried import Carried
 from combine.solutions.eop_correlations import EopCorrelations
 from combine.solutions.estimates import POSITION, SEASONAL, VELOCITY, form_of, triple_rows
-from combine.solutions.identity import named
+from combine.solutions.identity import absent_from
 from combine.solutions.other_parameters import (
     EarthOrientation,
     OtherParameters,
@@ -267,8 +267,7 @@ class Solution(MovingStations):
         """
         names = list(as_names(stations))
         chosen = self.take(self._rows_named(names))
-        known = set(chosen.segments.code.tolist()) | set(chosen.segments.domes.tolist())
-        absent = [n for n in names if n not in known and not named(chosen.segments, [n]).any()]
+        absent = absent_from(chosen.segments, names)
         note = Note("absent_station", "not in the solution:", station=absent)
         return chosen.noted(note) if absent else chosen
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from combine.adjustment.network.network import Network
 from combine.adjustment.network.segments import FrameSegments
-from combine.adjustment.network.unmatched import absent_from, on_names
+from combine.adjustment.network.unmatched import on_names
 from combine.adjustment.parameters.family import Alignment
 from combine.adjustment.settings import AlignTo
 from combine.base.arrays import Bools, Floats, Ints
@@ -15,6 +15,7 @@ from combine.geodesy.epochs import SAME_EPOCH_DAYS, iso_date
 from combine.geodesy.motion import PostSeismic
 from combine.solutions.identity import (
     SAME_STATION_METRES,
+    absent_from,
     counterparts,
     domes_conflicts,
     named,

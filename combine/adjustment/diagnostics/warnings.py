@@ -59,7 +59,7 @@ def on_inputs_with_a_noise_model(plan: Plan, total: Overall) -> list[str]:
 def on_white_weights(plan: Plan, is_under_noise: Bools) -> list[str]:
     """Warn of epoch solutions that count as independent beside a frame that has a noise model."""
     data = plan.network.data
-    is_epoch = np.array([not (file.is_long_term or file.is_tie) for file in data.files])
+    is_epoch = (data.file_terms == 1) & ~data.file_is_tie
     counts = np.bincount(data.input_of_file[is_epoch & ~is_under_noise], minlength=len(data.inputs))
     names = [entry.name for entry, count in zip(data.inputs, counts, strict=True) if count > 1]
     if not (names and data.has_noise_model.any() and plan.network.frame.velocities):

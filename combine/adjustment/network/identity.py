@@ -18,7 +18,7 @@ from combine.solutions.segments import Segments
 # A plate carries a station a few metres in the longest series; a tie may be offset as a whole.
 _TIE_METRES = 1000.0
 # A DOMES site spans a few tens of kilometres at most; beyond that it is a wrong number.
-_SITE_METRES = 1e5
+SITE_METRES = 1e5
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,7 +199,7 @@ def _tabulate(data: InputData, found: list[_Station]) -> StationTable:
     for prefix, group in itertools.groupby(site.tolist(), lambda number: table.domes[number][:5]):
         numbers = list(group)
         for number in numbers if prefix else ():
-            near = _distance(position[numbers], position[number]) < _SITE_METRES
+            near = _distance(position[numbers], position[number]) < SITE_METRES
             site[number] = numbers[np.argmax(near)]
     aliases = [
         list(

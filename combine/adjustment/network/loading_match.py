@@ -5,15 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from combine.adjustment.network.identity import StationTable
+from combine.adjustment.network.identity import SITE_METRES, StationTable
 from combine.base.arrays import Ints
 from combine.base.wording import Note, listed
 from combine.geodesy.load_joining import chains_of
 from combine.geodesy.load_series import LoadSeries
 from combine.solutions.identity import named
 
-# A DOMES site spans a few tens of kilometres at most. Stations further apart share only a name.
-_NAMESAKE_METRES = 1e5
 # How well a name fits a station, the best first.
 _BY_BOTH, _BY_DOMES, _BY_CODE, _BY_SITE = range(4)
 
@@ -109,4 +107,4 @@ def _fits(series: LoadSeries, stations: StationTable, ambiguous: list[str]) -> _
 
 def _are_far_apart(stations: StationTable, rows: Ints) -> bool:
     position = stations.position[rows]
-    return bool((np.linalg.norm(position - position[:1], axis=1) > _NAMESAKE_METRES).any())
+    return bool((np.linalg.norm(position - position[:1], axis=1) > SITE_METRES).any())

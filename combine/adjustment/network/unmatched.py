@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from combine.adjustment.network.breaks import fits_technique
 from combine.adjustment.network.identity import StationTable
 from combine.adjustment.network.input_data import InputData
 from combine.adjustment.settings import Frame
@@ -16,7 +17,7 @@ from combine.base.station_names import short_code, short_codes
 from combine.base.wording import Note, counted, listed
 from combine.geodesy.motion import PostSeismic
 from combine.numerics import grouping
-from combine.solutions.identity import named
+from combine.solutions.identity import absent_from, named
 from combine.solutions.segments import Segments
 from sinex import Discontinuities
 
@@ -55,13 +56,6 @@ def on_names(source: str, names: Sequence[str], table: Segments) -> list[str]:
     return _on_absent(source, absent, len(set(names)) - len(absent))
 
 
-def absent_from(table: Segments, names: Sequence[str]) -> list[str]:
-    """Only a name that is not spelt as in the table needs a search through all its rows."""
-    spelt = {*table.code.tolist(), *table.domes.tolist(), *table.domes.astype("U5").tolist()}
-    others = (name for name in dict.fromkeys(names) if name.upper() not in spelt)
-    return [name for name in others if not named(table, [name]).any()]
-
-
 def _on_absent(
     source: str, absent: Sequence[str], present: int, may_have_none: bool = False
 ) -> list[str]:
@@ -92,8 +86,8 @@ def _is_left_out(data: InputData, table: Segments) -> Bools:
 
 
 def _has_our_technique(table: Discontinuities, stations: StationTable) -> Bools:
-    ours = set(stations.names.technique.tolist())
-    return np.asarray(np.isin(table.technique, [*ours, "C", "", "-"]) | ("C" in ours))
+    ours = np.unique(stations.names.technique).tolist()
+    return np.asarray(np.any([fits_technique(table.technique, letter) for letter in ours], axis=0))
 
 
 def _on_breaks(data: InputData, stations: StationTable, table: Discontinuities) -> list[str]:

@@ -103,22 +103,18 @@ class ResolvedDatum:
 
 
 class Unknowns(Protocol[AnyTable]):
-    """One family's unknowns in one adjustment, numbered from ``first``."""
+    """One family's unknowns in one adjustment, numbered from ``first``.
 
-    @property
-    def first(self) -> int:
-        """The number of its first unknown."""
+    Those that hold for all time stay in the normal matrix, which ``is_global`` says. Those of one
+    file or epoch are eliminated as soon as their files have been added.
+    """
+
+    first: int
+    is_global: bool
 
     @property
     def apriori(self) -> Floats:
         """The values about which its equations are expanded."""
-
-    @property
-    def is_global(self) -> bool:
-        """Whether they hold for all time, and so stay in the normal matrix.
-
-        Those of one file or epoch are eliminated as soon as their files have been added.
-        """
 
     def conditions(self, datum: ResolvedDatum) -> Sequence[Condition]:
         """Return what the datum asks of these unknowns."""
