@@ -52,7 +52,7 @@ def test_without_its_offset_and_faults_a_centre_has_its_variance_factor(folder):
         solution = combine.read_solution(file_of(folder, centre), "auto")
         true = day.truth.position[day.stations[centre.agency]]
         error = solution.position - true - displacement(day.helmert[centre.agency], true)
-        for fault in day.planted.faults():
+        for fault in day.planted:
             if fault.agency == centre.agency:
                 row = solution.segments.code.tolist().index(fault.code)
                 error[row] -= np.array(fault.shift_enu) @ local_axes(true)[row]

@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from combine.simulation.equipment import (
     random_history,
 )
 from combine.simulation.forms import Form, as_sinex
-from combine.simulation.series import TECHNIQUES, observe, true_eop
+from combine.simulation.series import TECHNIQUES, observe
 from combine.simulation.sizes import USUAL_STATIONS_OF_CENTRES
 from combine.simulation.truth import linear_terms, make_truth
 from combine.solutions.equipment import EquipmentHistory
@@ -69,8 +70,7 @@ class Fault:
     true: str = ""
 
 
-@dataclass(frozen=True)
-class Planted:
+class Planted(NamedTuple):
     """The five faults, at different stations that every centre has."""
 
     antenna: Fault
@@ -79,13 +79,9 @@ class Planted:
     reference: Fault
     outlier: Fault
 
-    def faults(self) -> tuple[Fault, ...]:
-        """Return them all."""
-        return self.antenna, self.eccentricity, self.domes, self.reference, self.outlier
-
     def lines(self) -> list[str]:
         """Return a sentence for each fault."""
-        antenna, eccentricity, domes, reference, outlier = self.faults()
+        antenna, eccentricity, domes, reference, outlier = self
         return [
             f"{antenna.agency} has the antenna {antenna.states} at {antenna.code} instead of "
             f"{antenna.true}, so its height is off by {1e3 * antenna.shift_enu[_UP]:+.0f} mm",
@@ -104,9 +100,8 @@ class Planted:
 class CentresDay:
     """The day's truth and faults. Each file is made on demand, and is the same each time.
 
-    ``truth`` has positions at ``mjd``, which is noon, and velocities; ``true_eop`` has the Earth's
-    orientation then. By agency, ``helmert`` holds the seven parameters from the truth to a
-    centre (mm, ppb and mas), and ``stations`` the rows of the truth that it has.
+    ``truth`` has positions at ``mjd``, which is noon, and velocities. By agency, ``helmert`` holds
+    the seven parameters from the truth to a centre (mm, ppb and mas), and ``stations`` its rows.
     """
 
     def __init__(self, stations: int = USUAL_STATIONS_OF_CENTRES, seed: int = 1) -> None:
@@ -119,9 +114,6 @@ class CentresDay:
         self.seed, self.centres, self.mjd = seed, CENTRES, parse_epoch(_DAY) + 0.5
         self._earth = make_truth(random, {"P": stations}, self.mjd)
         self.truth = self._earth.frame
-        kinds = list(TECHNIQUES["gnss"].eop_sigmas)
-        values = true_eop(np.array(kinds), np.full(len(kinds), self.mjd))
-        self.true_eop = dict(zip(kinds, values.tolist(), strict=True))
         codes, domes = self.truth.segments.code.tolist(), self.truth.segments.domes.tolist()
         self.histories = {
             code: random_history(random, code, number, self.mjd - 0.5)
@@ -214,7 +206,7 @@ class CentresDay:
     def _shifts(self, agency: str) -> Floats:
         """Return how an agency's faults move each station of the truth, in X, Y and Z."""
         shifts, axes = np.zeros_like(self.truth.position), local_axes(self.truth.position)
-        for fault in self.planted.faults():
+        for fault in self.planted:
             if fault.agency == agency:
                 row = self.truth.segments.code.tolist().index(fault.code)
                 shifts[row] = np.array(fault.shift_enu) @ axes[row]

@@ -9,12 +9,15 @@ from combine.base.arrays import Floats, Ints
 from combine.geodesy.axes import SEMI_MAJOR_AXIS, cartesian, from_local, local_axes, to_local
 from combine.geodesy.epochs import parse_epoch
 from combine.simulation import coloured_noise
-from combine.simulation.noise import displacement, station_errors
+from combine.simulation.noise import displacement, draw, station_errors
+from combine.simulation.series import TECHNIQUES
 from combine.simulation.truth import Truth, make_truth, with_breaks, with_earthquakes
 from combine.solutions.solution import POSITION, VELOCITY, Solution
 from sinex import Discontinuities
 
-_DATUM_SIGMAS = (3, 3, 5, 0.3, 0.1, 0.1, 0.1)  # mm, ppb and mas
+_STATION_SPREAD = 0.35  # of the logarithm of a station's own multiple of the typical noise
+_OPTIMISM = 3.0  # the files state a white noise that is so many times too small, and no flicker
+_LEAST_OUTLIER_METRES = 0.01
 # A regional network sees errors of orbits and atmosphere alike at all its stations. In real files
 # these are about ten times a station's own, which correlates the stations by over 0.95.
 _REGIONAL_COMMON_ERROR = 10.0
@@ -24,11 +27,9 @@ _REGIONAL_COMMON_ERROR = 10.0
 class DirtyDesign:
     """What is planted. Lengths are in metres, and triples east, north and up.
 
-    ``white`` and ``flicker`` (per yr^0.25) are a typical weekly IGS station's. Each station has
-    its own multiple of either, whose logarithm scatters by ``station_spread``. The files state a
-    white noise that is ``optimism`` times too small, and no flicker. Breaks are mean numbers per
-    station. They measure ``break_metres``, or anything from there to ``largest_break_metres``.
-    With ``region_km`` the network has that radius.
+    ``white`` and ``flicker`` (per yr^0.25) are a typical weekly IGS station's. Breaks are mean
+    numbers per station. They measure ``break_metres``, or anything from there to
+    ``largest_break_metres``. With ``region_km`` the network has that radius.
     """
 
     stations: int = 60
@@ -37,11 +38,8 @@ class DirtyDesign:
     seed: int = 1
     white: tuple[float, float, float] = (0.8e-3, 0.8e-3, 2.5e-3)
     flicker: tuple[float, float, float] = (2e-3, 2e-3, 6e-3)
-    station_spread: float = 0.35
-    optimism: float = 3.0
     gap_share: float = 0.08
     outlier_share: float = 0.01
-    least_outlier: float = 0.01
     listed_breaks: float = 0.5
     unlisted_breaks: float = 0.0
     break_metres: float = 0.02
@@ -49,7 +47,6 @@ class DirtyDesign:
     periods_days: tuple[float, ...] = ()
     region_km: float | None = None
     largest_break_metres: float | None = None
-    start: float = 2000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +70,7 @@ class DirtySeries:
 
     def __init__(self, design: DirtyDesign) -> None:
         self.design, random = design, np.random.default_rng(design.seed)
-        self.first = float(round(parse_epoch(design.start)))
+        self.first = float(round(parse_epoch(2000.0)))
         self.mjd = self.first + design.epochs * design.interval_days // 2
         steady = make_truth(random, {"P": design.stations}, self.mjd, design.periods_days)
         if design.region_km is not None:
@@ -91,15 +88,13 @@ class DirtySeries:
         broken = with_breaks(steady, random, every[0].astype(np.int64), every[1], sizes)
         self.truth = with_earthquakes(broken, random, near_quake, quakes)
         shape = (design.epochs, design.stations)
-        self._white_level, flicker_level = random.lognormal(
-            0, design.station_spread, (2, shape[1], 1)
-        )
+        self._white_level, flicker_level = random.lognormal(0, _STATION_SPREAD, (2, shape[1], 1))
         self.flicker_amplitudes = flicker_level * design.flicker
         self._flicker = coloured_noise.flicker(random, (*shape, 3), design.interval_days)
         self._flicker *= self.flicker_amplitudes
         self.is_missing = coloured_noise.gaps(random, *shape, design.gap_share)
         self.outliers = coloured_noise.outliers(
-            random, shape, design.outlier_share, design.least_outlier
+            random, shape, design.outlier_share, _LEAST_OUTLIER_METRES
         )
         self.outliers[self.is_missing] = 0.0
 
@@ -140,23 +135,21 @@ class DirtySeries:
         stations = np.flatnonzero(~self.is_missing[number])
         rows = self.truth.segments_at(stations, mjd)
         position = self.truth.frame.positions(rows, np.full(len(stations), mjd))
-        week_level = random.lognormal(0, design.station_spread / 2)
+        week_level = random.lognormal(0, _STATION_SPREAD / 2)
         roots, shared = station_errors(random, position, np.tile(design.white, (len(stations), 1)))
         if design.region_km is not None:
             shared *= _REGIONAL_COMMON_ERROR
         level, axes = self._white_level[stations], local_axes(position)
-        error = (roots @ random.normal(size=(len(stations), 3, 1)))[..., 0] * level
-        error += (shared @ random.normal(size=shared.shape[1])).reshape(-1, 3)
-        covariance, blocks = shared @ shared.T.copy(), np.arange(position.size).reshape(-1, 3)
-        covariance[blocks[:, :, None], blocks[:, None, :]] += roots @ roots.mT
+        own, common, covariance = draw(random, roots, shared)
+        error = own.reshape(-1, 3) * level + common.reshape(-1, 3)
         of_shared = ((axes @ shared.reshape(len(stations), 3, -1)) ** 2).sum(axis=2)
         return Draw(
             mjd,
             stations,
             week_level * to_local(axes, error) + self._flicker[number, stations],
             week_level * np.sqrt((level * design.white) ** 2 + of_shared),
-            random.normal(0, _DATUM_SIGMAS),
-            covariance / design.optimism**2,
+            random.normal(0, TECHNIQUES["gnss"].parameter_sigmas),
+            covariance / _OPTIMISM**2,
         )
 
 

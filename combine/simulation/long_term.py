@@ -78,18 +78,18 @@ def _solution(
     first = random.uniform(parse_epoch(since), last - 2 * JULIAN_YEAR_DAYS, len(rows)).round()
     middle, years = (first + last) / 2, years_between(first, last)
     terms = linear_terms(truth, rows, truth.frame.seasonal_mjd)
-    shift, rate = (displacement(own, terms[:, 0]) for own in parameters)
+    shift, rate = (displacement(seven, terms[:, 0]) for seven in parameters)
     terms += np.stack([shift, rate], axis=1)
     terms[:, 0] += years_between(truth.frame.seasonal_mjd, middle)[:, None] * terms[:, 1]
     sigma_enu = sigma * random.lognormal(0, 0.3, (len(rows), 1)) * [0.7, 0.7, 1.6]
     both = np.stack([sigma_enu, sigma_enu * 2 / years[:, None]], axis=1).reshape(-1, 3)
     roots, shared = station_errors(random, np.repeat(terms[:, 0], 2, axis=0), both)
     is_rate = np.arange(len(shared))[:, None] // 3 % 2
-    error, covariance = draw(
-        random, roots, np.empty(0), np.hstack([shared * is_rate, shared * (1 - is_rate)])
-    )
+    shared = np.hstack([shared * is_rate, shared * (1 - is_rate)])
+    own, common, covariance = draw(random, roots, shared)
+    terms += (own + common).reshape(terms.shape)
     segments = truth.observed(rows, first, last)
-    solution = Solution.of(name, segments, middle, terms + error.reshape(terms.shape), covariance)
+    solution = Solution.of(name, segments, middle, terms, covariance)
     return propagate(
         solution, np.full(len(rows), parse_epoch(float(random.choice([1993, 1997, 1998]))))
     )

@@ -7,6 +7,7 @@ from combine.geodesy.axes import SEMI_MAJOR_AXIS, local_axes
 from combine.geodesy.helmert import RADIANS_PER_MAS
 
 _WAVES = 6
+_NO_ROWS = np.empty(0)
 
 
 def displacement(parameters: Floats, position: Floats) -> Floats:
@@ -33,16 +34,14 @@ def station_errors(
 
 
 def draw(
-    random: np.random.Generator, roots: Floats, extra_sigma: Floats, shared: Floats
-) -> tuple[Floats, Floats]:
-    """Return one error and its covariance, over the triples and then some further rows."""
+    random: np.random.Generator, roots: Floats, shared: Floats, extra_sigma: Floats = _NO_ROWS
+) -> tuple[Floats, Floats, Floats]:
+    """Return own and shared errors, and their sum's covariance: of triples, then further rows."""
     count = len(roots)
-    own = np.concatenate(
-        [(roots @ random.normal(size=(count, 3, 1))).ravel(), random.normal(0, extra_sigma)]
-    )
+    own = np.append(roots @ random.normal(size=(count, 3, 1)), random.normal(0, extra_sigma))
     covariance = shared @ shared.T.copy()
     rows = np.arange(3 * count).reshape(count, 3)
     covariance[rows[:, :, None], rows[:, None, :]] += roots @ roots.transpose(0, 2, 1)
     extra = np.arange(3 * count, len(own))
     covariance[extra, extra] += extra_sigma**2
-    return own + shared @ random.normal(size=shared.shape[1]), covariance
+    return own, shared @ random.normal(size=shared.shape[1]), covariance

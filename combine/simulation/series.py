@@ -128,8 +128,8 @@ def observe(
     position, eop_sigma = true.position, np.tile(list(eop_sigmas.values()), len(days))
     roots, shared = station_errors(random, position, sigma_enu)
     shared_by_eop = eop_sigma[:, None] * random.normal(0, 0.1, (len(kinds), shared.shape[1]))
-    error, covariance = draw(random, roots, eop_sigma, np.vstack([shared, shared_by_eop]))
-    of_stations, of_eop = np.split(error * np.sqrt(variance_factor), [position.size])
+    own, common, covariance = draw(random, roots, np.vstack([shared, shared_by_eop]), eop_sigma)
+    of_stations, of_eop = np.split((own + common) * np.sqrt(variance_factor), [position.size])
     position = position + (displacement(parameters, position) + of_stations.reshape(-1, 3))
     value = true_eop(kinds, dates) + eop_response(kinds) @ parameters + of_eop
     eop = OtherParameters.of(kinds, dates, value, np.sqrt(covariance.diagonal()[position.size :]))
@@ -154,13 +154,8 @@ class SeriesCampaign:
             + random.uniform(0.15, 0.85, len(broken)) * (self._closes - self._opens)[broken]
         )
         broken, number = np.unique([broken, when.round().astype(np.int64)], axis=1)
-        truth = with_breaks(
-            truth,
-            random,
-            broken,
-            self.first + number * float(design.interval_days),
-            design.break_metres,
-        )
+        break_mjd = self.first + number * float(design.interval_days)
+        truth = with_breaks(truth, random, broken, break_mjd, design.break_metres)
         sites = random.permutation(truth.site.max() + 1)[: design.earthquakes]
         self.truth = with_earthquakes(
             truth, random, sites, self.first + days * random.uniform(0.2, 0.7, len(sites))
@@ -208,11 +203,8 @@ class SeriesCampaign:
         stations = self.truth.stations_of(technique.letter)
         stations = stations[(self._opens[stations] <= number) & (self._closes[stations] > number)]
         share = {"R": random.uniform(0.3, 0.9), "L": 0.85}.get(technique.letter, 1.0)
-        return np.sort(
-            random.permutation(stations)[
-                : max(3 if technique.letter == "R" else 5, round(share * len(stations)))
-            ]
-        )
+        count = max(3 if technique.letter == "R" else 5, round(share * len(stations)))
+        return np.sort(random.permutation(stations)[:count])
 
     def _with_outliers(self, random: np.random.Generator, solution: Solution) -> Solution:
         """Move some stations along one local axis, and record which."""
