@@ -1,6 +1,5 @@
 """Listing zip and tar archives, and opening their members. Imported once an archive is met."""
 
-import abc
 import contextlib
 import io
 import lzma
@@ -48,7 +47,7 @@ def open_archive(path: Path) -> "Archive":
     return _Zip(path) if is_zip else _Tar(path)
 
 
-class _Listing(abc.ABC, Generic[Entry]):
+class _Listing(Generic[Entry]):
     """An archive's files, under names that are safe to join to its path."""
 
     is_workbook = False
@@ -64,10 +63,6 @@ class _Listing(abc.ABC, Generic[Entry]):
         """The members, in the order that a glob gives them once unpacked."""
         return sorted(self._entries, key=lambda name: name.split("/"))
 
-    @abc.abstractmethod
-    def open(self, name: str, member_path: Path) -> StoredFile:
-        """Open a member. Messages call it ``member_path``."""
-
     def _add(self, stated_name: str, entry: Entry, archive_path: Path) -> None:
         name = _member_name(stated_name)
         steps = name.lower().split("/")
@@ -77,9 +72,6 @@ class _Listing(abc.ABC, Generic[Entry]):
             cause = f'the archive holds two files named "{name}"'
             raise InputError(cause, "Pack it again with the one that is meant.", archive_path)
         self._entries[name] = entry
-
-
-Archive = _Listing[Any]
 
 
 def _member_name(stated_name: str) -> str:
@@ -292,3 +284,6 @@ class _Extent(_Seekable):
         buffer[: len(content)] = content
         self._position += len(content)
         return len(content)
+
+
+Archive = _Zip | _Tar

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import re
+from typing import Any
 
 import numpy as np
 
@@ -24,24 +25,21 @@ _KEY_NAMES = ("code", "point", "solution", "epoch")
 
 def parse_header(line: str) -> Header:
     """Read the ``%=SNX`` line, which may stop early or have blank fields."""
-    texts = {field.name: line[field.first - 1 : field.last].strip() for field in layout.HEADER}
-    times = dict.fromkeys(("created", "start", "end"), math.nan)
-    for name in times:
-        with contextlib.suppress(InputError):  # nothing is computed from a garbled one
-            times[name] = parse_epoch(texts[name])
-    count = texts["parameter_count"]
-    return Header(
-        version=texts["version"],
-        agency=texts["agency"],
-        created=times["created"],
-        data_agency=texts["data_agency"],
-        start=times["start"],
-        end=times["end"],
-        technique=texts["technique"].upper(),
+    fields: dict[str, Any] = {}
+    for field in layout.HEADER:
+        text = line[field.first - 1 : field.last].strip()
+        if field.kind == "epoch":
+            with contextlib.suppress(InputError):  # nothing is computed from a garbled one
+                fields[field.name] = parse_epoch(text)
+        else:
+            fields[field.name] = text
+    count = fields["parameter_count"]
+    fields.update(
+        technique=fields["technique"].upper(),
         parameter_count=int(count) if count.isdecimal() else None,
-        constraint=texts["constraint"],
-        contents=texts["contents"].replace(" ", ""),
+        contents=fields["contents"].replace(" ", ""),
     )
+    return Header(**fields)
 
 
 def parse_sites(rows: Rows, warnings: list[str]) -> Sites:

@@ -7,6 +7,7 @@ import numpy as np
 
 from sinex.errors import DAMAGED, InputError
 from sinex.limits import MAX_LINE_BYTES
+from sinex.lines import next_marker
 from sinex.source import Piece, decode
 
 
@@ -62,11 +63,21 @@ class Cursor:
 
     def skip_line(self) -> Piece:
         """Move past the current line and return it."""
-        return self.advance(self._piece.find(b"\n", self.position) + 1, 1)
+        start = self.position
+        self.advance(self._piece.find(b"\n", start) + 1, 1)
+        return self._piece[start : self.position]
 
-    def advance(self, position: int, lines: int, keep: bool = True) -> Piece:
-        """Move to ``position``, ``lines`` further on; return what was passed if ``keep``."""
-        passed = self._piece[self.position : position] if keep else b""
+    def advance(self, position: int, lines: int) -> None:
+        """Move to ``position``, ``lines`` further on."""
         self.position = position
         self.line += lines
-        return passed
+
+    def to_next_marker(self) -> Iterator[tuple[memoryview, int]]:
+        """Move up to the next marker line; yield each piece's text and its count of data lines."""
+        while self.has_more():
+            start = self.position
+            position, lines, rows = next_marker(self.text, start)
+            self.advance(position, lines)
+            yield self.text[start:position].data, rows
+            if position < len(self.text):
+                return

@@ -27,7 +27,7 @@ def read_matrix(cursor: Cursor, title: str, size: int) -> Matrix | None:
             cursor.text, cursor.position, values, least
         )
         room -= position - cursor.position
-        cursor.advance(position, lines, keep=False)
+        cursor.advance(position, lines)
         digits = max(digits, most)
         if fault:
             raise _refusal(cursor, fault, index, size)

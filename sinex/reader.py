@@ -10,10 +10,9 @@ from sinex.cursor import Cursor
 from sinex.errors import DAMAGED, InputError, located
 from sinex.fields import Rows
 from sinex.limits import MAX_BLOCK_LINES, MAX_PARAMETERS, MAX_TEXT_BYTES, max_matrix_bytes
-from sinex.lines import next_marker
 from sinex.matrix_blocks import read_matrix, too_long
 from sinex.model import Block, Header, Parameters, Sinex
-from sinex.source import decode, pieces, too_much_text
+from sinex.source import decode, pieces, read_start, too_much_text
 
 _TITLE = re.compile(r"[+-]([A-Za-z][A-Za-z0-9_]*/[A-Za-z0-9_/]+)\b")
 _ATTRIBUTES = {
@@ -70,8 +69,7 @@ def is_sinex(path: str | os.PathLike[str]) -> bool:
     Args:
         path: As in `read`.
     """
-    with contextlib.closing(pieces(path, whole=False)) as stream:
-        start = decode(next(stream, b"")[:4096]).upper()
+    start = read_start(path).upper()
     return re.search(r"^(%=SNX|\+(SOLUTION|SITE|FILE)/)", start, re.MULTILINE) is not None
 
 
@@ -183,13 +181,10 @@ class _Reader:
     def _text(self, cursor: Cursor) -> tuple[bytearray, int]:
         """Return the text up to the next marker line, and its count of data lines."""
         text, count = bytearray(), 0
-        while cursor.has_more():
-            position, lines, rows = next_marker(cursor.text, cursor.position)
-            self._spend(position - cursor.position)
-            text += cursor.advance(position, lines)
+        for passed, rows in cursor.to_next_marker():
+            self._spend(len(passed))
+            text += passed
             count += rows
-            if position < len(cursor.text):
-                break
         return text, count
 
     def _spend(self, size: int) -> None:
@@ -230,15 +225,11 @@ class _Reader:
             return
         size, count = size if is_sized else MAX_PARAMETERS, 0
         room = max_matrix_bytes(size)
-        while cursor.has_more():
-            position, lines, rows = next_marker(cursor.text, cursor.position)
-            room -= position - cursor.position
-            cursor.advance(position, lines, keep=False)
+        for passed, rows in cursor.to_next_marker():
+            room -= len(passed)
             count += rows
             if room < 0:
                 raise too_long(cursor, size)
-            if position < len(cursor.text):
-                break
         if count:
             self._matrix_titles.append(title)
             self.postponed = self._matrices

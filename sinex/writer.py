@@ -1,10 +1,10 @@
 """Writing SINEX 2.02."""
 
-import dataclasses
 import math
 import os
 import time
 from collections.abc import Iterator
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -41,7 +41,11 @@ def write(content: Sinex, path: str | os.PathLike[str]) -> None:
 
 
 def _pieces(content: Sinex) -> Iterator[str | bytes]:
-    yield _first_line(content) + "\n"
+    created, count = content.header.created, len(content.parameters or ())
+    if not math.isfinite(created):
+        created = _UNIX_ORIGIN_MJD + time.time() / SECONDS_PER_DAY
+    header = replace(content.header, version="2.02", created=created, parameter_count=count)
+    yield header_line(header) + "\n"
     # Readers that go through a file once need SITE/ID before the blocks on its stations.
     is_on_sites = [block.title.startswith("SITE/") for block in content.other_blocks]
     split = [*is_on_sites, True].index(True)
@@ -72,22 +76,9 @@ def _pieces(content: Sinex) -> Iterator[str | bytes]:
     yield "%ENDSNX\n"
 
 
-def _first_line(content: Sinex) -> str:
-    header = content.header
-    now = _UNIX_ORIGIN_MJD + time.time() / SECONDS_PER_DAY
-    return header_line(
-        dataclasses.replace(
-            header,
-            version="2.02",
-            created=header.created if math.isfinite(header.created) else now,
-            parameter_count=len(content.parameters or ()),
-        )
-    )
-
-
 def header_line(header: Header) -> str:
     """Return a header as a file's first line."""
-    fields = dataclasses.asdict(header) | {
+    fields = asdict(header) | {
         "agency": header.agency or "---",
         "data_agency": header.data_agency or "---",
         "technique": header.technique or "C",
