@@ -14,7 +14,7 @@ import threading
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import BinaryIO, Protocol
+from typing import BinaryIO
 
 from combine.campaign import entries
 from combine.solutions.weighting import Weighted
@@ -27,16 +27,6 @@ _ABANDONED_SECONDS = 3600
 _MAP_FROM_BYTES = 2**19
 # File times come from a coarser clock, so an entry of this run can look older than the run.
 _FILE_CLOCK_LAG_SECONDS = 0.05
-
-
-class Store(Protocol):
-    """Keeps prepared solutions, as far as it has room."""
-
-    def get(self, key: str) -> Weighted | None:
-        """Return an entry, or None."""
-
-    def put(self, key: str, weighted: Weighted) -> bool:
-        """Keep an entry; false if there was no room."""
 
 
 def default_folder() -> Path:
@@ -52,21 +42,12 @@ def _content(file: BinaryIO, offset: int, size: int) -> bytes | mmap.mmap:
     return file.read(size)
 
 
-@dataclass(frozen=True, order=True)
-class _EntryFile:
-    """An entry on disk. Entries sort by the time of their last use."""
-
-    last_used: float
-    size: int
-    path: str
-
-
 @dataclass
 class _Usage:
-    """A process's view of a folder: its bytes, and its entries from newest to oldest."""
+    """A process's view of a folder: its bytes, and (last use, size, path) from newest to oldest."""
 
     total: int
-    entries: list[_EntryFile]
+    entries: list[tuple[float, int, Path]]
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
@@ -89,6 +70,7 @@ class Cache:
             ) from None
 
     def get(self, key: str) -> Weighted | None:
+        """Return an entry, or None."""
         path = self.folder / f"{key}{_SUFFIX}"
         try:
             with path.open("rb") as file:
@@ -100,6 +82,7 @@ class Cache:
         return entries.decode(content)
 
     def put(self, key: str, weighted: Weighted) -> bool:
+        """Keep an entry; false if there was no room."""
         buffers = entries.encode(weighted)
         scratch = self.folder / f"{key}.{secrets.token_hex(4)}{_UNFINISHED}"
         try:
@@ -121,18 +104,15 @@ class Cache:
 
     def measure(self) -> _Usage:
         """List the entries, and remove what killed runs left unfinished."""
-        found = []
-        for item in os.scandir(self.folder):
+        found, abandoned_before = [], time.time() - _ABANDONED_SECONDS
+        for path in self.folder.iterdir():
             with contextlib.suppress(OSError):
-                status = item.stat()
-                if item.name.endswith(_SUFFIX):
-                    found.append(_EntryFile(status.st_mtime, status.st_size, item.path))
-                elif (
-                    item.name.endswith(_UNFINISHED)
-                    and status.st_mtime < time.time() - _ABANDONED_SECONDS
-                ):
-                    Path(item.path).unlink()
-        return _Usage(sum(entry.size for entry in found), sorted(found, reverse=True))
+                status = path.stat()
+                if path.suffix == _SUFFIX:
+                    found.append((status.st_mtime, status.st_size, path))
+                elif path.suffix == _UNFINISHED and status.st_mtime < abandoned_before:
+                    path.unlink()
+        return _Usage(sum(size for _, size, _ in found), sorted(found, reverse=True))
 
     def _make_room(self, usage: _Usage, size: int, spare_from: float) -> bool:
         """Reserve ``size`` bytes by deleting entries last used before the time ``spare_from``."""
@@ -140,12 +120,12 @@ class Cache:
             return False
         with usage.lock:
             while usage.total + size > self.cap_bytes and usage.entries:
-                oldest = usage.entries.pop()
+                _, oldest_size, oldest = usage.entries.pop()
                 with contextlib.suppress(FileNotFoundError):
-                    if Path(oldest.path).stat().st_mtime >= spare_from:
+                    if oldest.stat().st_mtime >= spare_from:
                         continue
-                    Path(oldest.path).unlink()
-                usage.total -= oldest.size
+                    oldest.unlink()
+                usage.total -= oldest_size
             fits = usage.total + size <= self.cap_bytes
             if fits:
                 usage.total += size
@@ -186,3 +166,6 @@ class Spill:
     def close(self) -> None:
         """Give the room back."""
         self._file.close()
+
+
+Store = Cache | Spill

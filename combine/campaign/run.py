@@ -116,15 +116,8 @@ def run(
         campaign = Campaign(settings, store)
         _check_output(output, campaign)
         plan = _plan_of(campaign, pool, [], covariance)
-        result = combine(
-            plan,
-            campaign.datum,
-            campaign.weighting,
-            campaign.noise,
-            campaign.detection,
-            pool,
-            covariance,
-        )
+        models = (campaign.datum, campaign.weighting, campaign.noise, campaign.detection)
+        result = combine(plan, *models, pool, covariance)
     provenance = dataclasses.replace(
         result.provenance,
         configuration=settings.text,
