@@ -1,6 +1,7 @@
 """Nine-character station names, such as BRUX00BEL, and the four-character codes in them."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -45,15 +46,7 @@ def without_needless_length(names: Texts) -> Texts:
     """Shorten each long name to its code, unless another long name here has that code too."""
     if names.itemsize < LONG_NAME_LENGTH * np.dtype("U1").itemsize:
         return names
-    long_names: dict[str, set[str]] = {}
-    for name in filter(is_long_name, set(names.tolist())):
-        long_names.setdefault(short_code(name), set()).add(name.upper())
-    return np.array(
-        [
-            short_code(name)
-            if is_long_name(name) and len(long_names[short_code(name)]) == 1
-            else name
-            for name in names.tolist()
-        ],
-        str,
-    )
+    long_names = {name.upper() for name in set(names.tolist()) if is_long_name(name)}
+    namesakes = Counter(map(short_code, long_names))
+    needless = {name for name in long_names if namesakes[short_code(name)] == 1}
+    return np.array([short_code(n) if n.upper() in needless else n for n in names.tolist()], str)

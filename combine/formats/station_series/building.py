@@ -101,8 +101,7 @@ def of_positions(
             f"{name} lies over {SAME_STATION_METRES:.0f} m from its first position at "
             f"{counted(far, 'epoch')}; two stations may share that name"
         )
-        note = Note("far_apart", text, station=name)
-        series = noted(series, Note("far_apart", note, station=name))
+        series = noted(series, Note("far_apart", text, station=name))
     return in_time_order(series)
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.base.arrays import Floats, Ints
+from combine.base.arrays import Floats
 from combine.base.wording import Note
 from combine.formats.station_series import building
 from combine.formats.station_series.building import NOON
@@ -36,7 +36,13 @@ HEADING = "site YYMMMDD"
 _START = re.compile(r"\s*\S+\s+\d\d[A-Z]{3}\d\d\s+\d{4}\.\d+\s")
 
 _AGREEMENT = 1e-3  # m; a hundred times what latitude and longitude are printed to
+_PLATE_FIXED = Note(
+    "mixed_frames",
+    "east and north, which are used, differ from the latitude and longitude; "
+    "the series looks fixed to a plate",
+)
 
+_PLACE = "latitude, longitude, height"
 _NAME = {"name": TEXT}
 _DAY = _NAME | {"date and year": 2 * UNUSED, "mjd": NUMBER, "week and day": 2 * UNUSED}
 _ERRORS = {"antenna height": UNUSED, "sigma": TRIPLE, "correlation": TRIPLE}
@@ -54,7 +60,7 @@ _LAYOUTS: dict[int, tuple[str, Columns]] = {
     16: ("NGL tenv", _DAY | {"enu": TRIPLE} | _ERRORS),
     17: ("NGL tenv", _DAY | {"meridian": NUMBER, "enu": TRIPLE} | _ERRORS),
     20: ("NGL tenv3", _TENV3),
-    23: ("NGL tenv3", _TENV3 | {"latitude, longitude, height": TRIPLE}),
+    23: ("NGL tenv3", _TENV3 | {_PLACE: TRIPLE}),
 }
 
 
@@ -86,40 +92,25 @@ def read(path: Path) -> list[StationSeries]:
     found = []
     names = rows.cells["name"]
     for name, station_rows in zip(names.texts, building.rows_by_station(names.which), strict=True):
-        errors = sigma[station_rows], correlation[station_rows]
+        epochs, errors = mjd[station_rows], (sigma[station_rows], correlation[station_rows])
         if position is None:
-            found.append(
-                building.of_displacements(
-                    name, mjd[station_rows], table["enu"][station_rows], *errors
-                )
-            )
+            enu = table["enu"][station_rows]
+            found.append(building.of_displacements(name, epochs, enu, *errors))
             continue
         series = building.of_positions(
-            name, mjd[station_rows], position[station_rows], *errors, sigmas_are_local=is_local
+            name, epochs, position[station_rows], *errors, sigmas_are_local=is_local
         )
-        notes = series.notes + _notes_on_plate(table, position, station_rows)
-        found.append(dataclasses.replace(series, holds_positions="enu" not in table, notes=notes))
+        if _PLACE in table and _is_plate_fixed(table[_PLACE][station_rows], position[station_rows]):
+            series = building.noted(series, _PLATE_FIXED)
+        found.append(dataclasses.replace(series, holds_positions="enu" not in table))
     return found
 
 
-def _notes_on_plate(
-    table: dict[str, Floats], position: Floats, station_rows: Ints | slice
-) -> tuple[str, ...]:
+def _is_plate_fixed(place: Floats, position: Floats) -> bool:
     """A plate's rotation is taken off east and north, but not off latitude and longitude."""
-    if "latitude, longitude, height" not in table:
-        return ()
-    latitude, longitude, height = table["latitude, longitude, height"][station_rows][[0, -1]].T
-    if (
-        np.abs(cartesian(longitude, latitude, height) - position[station_rows][[0, -1]]).max()
-        < _AGREEMENT
-    ):
-        return ()
-    text = (
-        "east and north, which are used, differ from the latitude and longitude; "
-        "the series looks fixed to a plate"
-    )
-    note = Note("plate_fixed", text)
-    return (Note("mixed_frames", note),)
+    latitude, longitude, height = place[[0, -1]].T
+    misfit = cartesian(longitude, latitude, height) - position[[0, -1]]
+    return bool(np.abs(misfit).max() >= _AGREEMENT)
 
 
 def _positions(table: dict[str, Floats]) -> Floats | None:

@@ -83,10 +83,9 @@ class Coordinates:
                 None if self.correlation is None else self.correlation[rows],
                 sigmas_are_local=self.sigmas_are_local,
             )
-            notes = [*series.notes]
             if self.rejected is not None and (count := np.count_nonzero(self.rejected[rows])):
                 text = f"{counted(count, 'row')} marked as rejected, and read like the others"
-                notes.append(Note("marked_rejected", text, station=name))
+                series = building.noted(series, Note("marked_rejected", text, station=name))
             series = dataclasses.replace(
                 series,
                 domes=domes_or_blank(domes or name),
@@ -94,7 +93,7 @@ class Coordinates:
                 technique=technique,
                 frame_name=self.label.frame_name,
                 loading_removed=self.label.loading_removed,
-                notes=(*notes, *remarks),
+                notes=(*series.notes, *remarks),
             )
             found.append(series)
         return found

@@ -99,8 +99,7 @@ class Body:
                     return [*cells[: width - 1], delimiter.join(cells[width - 1 :])]
                 if delimiter == BLANKS:
                     text = "the text after the last headed column is ignored"
-                    note = Note("unused_columns", text)
-                    self.notes = [Note("unused_columns", note)]
+                    self.notes = [Note("unused_columns", text)]
                     return cells[:width]
         texts = ", ".join(heading.text for heading in self.headings)
         cause = f"{len(cells)} fields under {width} headings ({texts})"
