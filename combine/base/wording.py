@@ -53,6 +53,14 @@ def _several(given: object) -> list[object]:
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
+def on_stations(
+    kind: str, text: str, stations: Iterable[object], most: int | None = 5, **subjects: Any
+) -> list[str]:
+    """Return a warning on these stations, or no warning if there are none."""
+    names = list(stations)
+    return [Note(kind, text, most=most, station=names, **subjects)] if names else []
+
+
 def as_note(text: str) -> Note:
     """Return a warning as data. A plain string, as from a user's own code, needs attention."""
     return text if isinstance(text, Note) else Note("other", text)

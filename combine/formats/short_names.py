@@ -9,6 +9,8 @@ import sinex
 from combine.base.arrays import Floats
 from combine.base.station_names import is_long_name, short_code
 from combine.geodesy.axes import geodetic
+from combine.numerics.grouping import grouped
+from combine.solutions.identity import domes_or_blank
 from combine.solutions.segments import Segments
 
 
@@ -47,6 +49,12 @@ def with_sinex_keys(table: Segments) -> Segments:
             solution[row] = max(taken) + 1
         taken.add(int(solution[row]))
     return dataclasses.replace(short, point=point, solution=solution)
+
+
+def domes_in_site_id(sites: sinex.Sites | None) -> dict[tuple[str, str], list[str]]:
+    """Return the DOMES numbers that are listed for any code and point, "" where one is absent."""
+    rows = zip(sites.code, sites.point, sites.domes, strict=True) if sites else ()
+    return grouped(((code, point), domes_or_blank(domes)) for code, point, domes in rows)
 
 
 def site_ids(stations: Segments, position: Floats | None = None) -> sinex.Sites:

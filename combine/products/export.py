@@ -21,7 +21,7 @@ from combine.formats.any_format.solution_files import (
     checked_title,
     write_solution,
 )
-from combine.formats.coordinates.bernese import notes_on_segments
+from combine.formats.coordinates.bernese import rows_at
 from combine.formats.extensions import check_extension
 from combine.formats.lists.discontinuities import Event, discontinuities_of
 from combine.formats.lists.post_seismic import write_post_seismic
@@ -243,10 +243,7 @@ def _frame_at(
     actual = actual_positions(frame, mjd)
     if format not in ("bernese-crd", "bernese-vel", "gamit-apr"):
         return actual
-    rows = np.array(
-        [frame.row_at(group, mjd) for group in rows_by_station(frame.segments).values()]
-    )
-    notes += notes_on_segments(frame.segments, rows, mjd)
+    rows = rows_at(frame, rows_by_station(frame.segments).values(), mjd, notes)
     # Each row now stands for its station at any date.
     undated = replace(
         actual.segments, start=np.full(len(rows), -np.inf), end=np.full(len(rows), np.inf)

@@ -5,7 +5,8 @@ from typing import Literal
 
 import sinex
 from combine.formats.coordinates.bernese import bernese_kind, partner_of
-from combine.formats.coordinates.gamit import is_apr, renames_beside
+from combine.formats.coordinates.companions import file_beside
+from combine.formats.coordinates.gamit import is_apr
 from combine.formats.coordinates.ssc import is_ssc
 from combine.formats.hdf5 import is_hdf5
 from combine.formats.tables.workbooks import is_workbook, read_text_or_sheet
@@ -47,4 +48,4 @@ def companion_of(path: Path) -> Path | None:
     kind = kind_of(path)
     if kind == "bernese-crd" or kind == "bernese-vel":
         return partner_of(path, kind)
-    return renames_beside(path) if kind == "gamit-apr" else None
+    return file_beside(path, ".eq") if kind == "gamit-apr" else None

@@ -7,6 +7,7 @@ blank line. A station is known by its 16-character name, as a rule its code and 
 import collections
 import datetime
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -14,8 +15,8 @@ from typing import Literal
 import numpy as np
 
 from combine.base.arrays import Floats, Ints
-from combine.base.wording import Note, counted, listed, prefixed
-from combine.formats.coordinates.companions import files_beside, only_one
+from combine.base.wording import Note, counted, listed, on_stations, prefixed
+from combine.formats.coordinates.companions import file_beside
 from combine.formats.coordinates.table import NO_SIGMAS, NOMINAL_SIGMA
 from combine.formats.labels import Label, one_line
 from combine.formats.short_names import with_short_codes
@@ -91,11 +92,10 @@ def _kind_headed_by(line: str) -> BerneseKind | None:
 
 def partner_of(path: Path, kind: BerneseKind) -> Path | None:
     """Return the VEL file beside a CRD file, or the reverse. GLOBK's .vel tables do not count."""
-    extension, wanted = (
-        (".vel", "bernese-vel") if kind == "bernese-crd" else (".crd", "bernese-crd")
+    wanted = "vel" if kind == "bernese-crd" else "crd"
+    return file_beside(
+        path, f".{wanted}", lambda file: bernese_kind(read_text(file)) == f"bernese-{wanted}"
     )
-    beside = files_beside(path, extension)
-    return only_one([file for file in beside if bernese_kind(read_text(file)) == wanted], path)
 
 
 def read_bernese(path: Path, kind: BerneseKind) -> Solution:
@@ -115,9 +115,8 @@ def _read_pair(crd: Path, vel: Path | None) -> Solution:
     file = _read_file(crd)
     notes = list(file.notes)
     rows = {name: row for name, row in file.rows.items() if any(row.values)}
-    if unplaced := [name for name in file.rows if name not in rows]:
-        text = "left out, as their coordinates are zero or blank:"
-        notes.append(Note("no_data", text, station=unplaced, most=5))
+    unplaced = [name for name in file.rows if name not in rows]
+    notes += on_stations("no_data", "left out, as their coordinates are zero or blank:", unplaced)
     if not rows:
         raise InputError("holds no station positions", "Give a CRD file with stations.", crd)
     unflagged = [name for name, row in rows.items() if not row.flag]
@@ -133,14 +132,9 @@ def _read_pair(crd: Path, vel: Path | None) -> Solution:
         velocity = _velocities(vel, list(rows), file, notes)
         if np.isfinite(velocity).any():
             terms.append(velocity)
-    values = np.stack(terms, axis=1)
-    solution = Solution.of(
-        str(crd),
-        _segments(list(rows)),
-        np.full(len(rows), _epoch(file, crd)),
-        values,
-        np.full(np.isfinite(values).sum(), NOMINAL_SIGMA**2),
-    )
+    values, mjd = np.stack(terms, axis=1), np.full(len(rows), _epoch(file, crd))
+    variances = np.full(np.isfinite(values).sum(), NOMINAL_SIGMA**2)
+    solution = Solution.of(str(crd), _segments(list(rows)), mjd, values, variances)
     check_on_earth(solution, np.array([row.line for row in rows.values()]))
     label = Label.from_note(file.datum, file.title[:_TITLE].rpartition(": ")[2])
     return label.applied_to(solution).replace(sigmas_given=False).noted(*notes, NO_SIGMAS)
@@ -173,13 +167,11 @@ def _velocities(path: Path, names: list[str], crd: _File, notes: list[str]) -> F
     text = f"velocities are taken from {path.name}"
     notes.append(Note("companion_file", text, routine=True, file=path.name))
     notes += [prefixed(note, file=path.name) for note in file.notes]
-    if lacking := [name for name in names if name not in given]:
-        count = counted(len(lacking), "station")
-        text = f"{path.name} has no velocity for {count}:"
-        notes.append(Note("no_velocity", text, station=lacking, file=path.name, most=5))
-    if unused := sorted(set(given) - set(crd.rows)):
-        text = f"in {path.name} only, and left out:"
-        notes.append(Note("unused_rows", text, station=unused, file=path.name, most=5))
+    lacking, unused = [name for name in names if name not in given], sorted(given.keys() - crd.rows)
+    text = f"{path.name} has no velocity for {counted(len(lacking), 'station')}:"
+    notes += on_stations("no_velocity", text, lacking, file=path.name)
+    text = f"in {path.name} only, and left out:"
+    notes += on_stations("unused_rows", text, unused, file=path.name)
     return np.array([given[name].values if name in given else [np.nan] * 3 for name in names])
 
 
@@ -250,7 +242,10 @@ def format_bernese(solution: Solution, kind: BerneseKind, title: str, notes: lis
         remedy = "Move them to one with export --epoch or transform --to-epoch."
         raise InputError(cause, remedy, solution.name)
     mjd = float(solution.mjd[0])
-    rows = _rows_at(solution, mjd, notes)
+    # Each name has the segment that holds at the epoch. A marker may have several names.
+    table = solution.segments
+    by_name = grouped(((key, table.code[row]), row) for row, key in enumerate(table.keys()))
+    rows = rows_at(solution, map(np.array, by_name.values()), mjd, notes)
     datum_line = f"{_DATUM_WORDS} {_datum(solution, notes):<{_DATUM}}"
     if kind == "bernese-crd":
         values = solution.position
@@ -273,31 +268,19 @@ def format_bernese(solution: Solution, kind: BerneseKind, title: str, notes: lis
     return "\n".join(lines) + "\n\n"
 
 
-def _rows_at(solution: Solution, mjd: float, notes: list[str]) -> Ints:
-    """Return the segment of each name that holds at an epoch. A marker may have several names."""
-    table = solution.segments
-    by_name = grouped(((key, table.code[row]), row) for row, key in enumerate(table.keys()))
-    rows = np.array([solution.row_at(np.array(group), mjd) for group in by_name.values()])
-    notes += notes_on_segments(table, rows, mjd)
+def rows_at(solution: Solution, stations: Iterable[Ints], mjd: float, notes: list[str]) -> Ints:
+    """Return the one of each station's rows that holds at an epoch, and say what is lost."""
+    table, rows = solution.segments, np.array([solution.row_at(own, mjd) for own in stations])
+    others, date = np.delete(table.code, rows), iso_date(mjd)
+    text = (
+        f"each station has one row, its segment at {date}; "
+        f"{counted(len(others), 'other segment')} left out, of {listed(others, 5)}"
+    )
+    notes += on_stations("other_segments", text, others)
+    outside = table.code[rows[(mjd < table.start[rows]) | (mjd > table.end[rows])]]
+    text = f"no segment holds at {date}, so the nearest is taken, for {listed(outside, 5)}"
+    notes += on_stations("outside_segments", text, outside)
     return rows
-
-
-def notes_on_segments(table: Segments, rows: Ints, mjd: float) -> list[str]:
-    """Say what is lost where these rows alone stand for their stations at an epoch."""
-    notes: list[str] = []
-    if len(others := np.setdiff1d(np.arange(len(table)), rows)):
-        text = (
-            f"each station has one row, its segment at {iso_date(mjd)}; "
-            f"{counted(len(others), 'other segment')} left out, of {listed(table.code[others], 5)}"
-        )
-        notes.append(Note("other_segments", text, station=table.code[others]))
-    if len(outside := rows[(mjd < table.start[rows]) | (mjd > table.end[rows])]):
-        text = (
-            f"no segment holds at {iso_date(mjd)}, so the nearest is taken, "
-            f"for {listed(table.code[outside], 5)}"
-        )
-        notes.append(Note("outside_segments", text, station=table.code[outside]))
-    return notes
 
 
 def _with_velocity(solution: Solution, rows: Ints, notes: list[str]) -> Ints:
@@ -305,10 +288,8 @@ def _with_velocity(solution: Solution, rows: Ints, notes: list[str]) -> Ints:
     if not has_velocity.any():
         cause = "there are no velocities for a VEL file"
         raise InputError(cause, "Write the positions with --format bernese-crd.", solution.name)
-    if not has_velocity.all():
-        lacking = solution.segments.code[rows[~has_velocity]]
-        text = "left out, as they have no velocity:"
-        notes.append(Note("no_velocity", text, station=lacking, most=5))
+    lacking = solution.segments.code[rows[~has_velocity]]
+    notes += on_stations("no_velocity", "left out, as they have no velocity:", lacking)
     return np.asarray(rows[has_velocity])
 
 

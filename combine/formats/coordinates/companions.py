@@ -1,5 +1,6 @@
 """The file that completes another and lies beside it, such as the VEL file of a CRD file."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from sinex import InputError
@@ -9,7 +10,18 @@ from sinex.atomic import COMPRESSIONS
 _PACKED = (*COMPRESSIONS, ".Z")
 
 
-def files_beside(path: Path, extension: str) -> list[Path]:
+def file_beside(
+    path: Path, extension: str, is_wanted: Callable[[Path], bool] = bool
+) -> Path | None:
+    """Return the companion of a file, or None; refuse to choose among several."""
+    found = list(filter(is_wanted, _files_beside(path, extension)))
+    if len(found) > 1:
+        cause = f"both {found[0].name} and {found[1].name} lie beside it"
+        raise InputError(cause, "Keep the one that belongs to it, and move the other.", path)
+    return found[0] if found else None
+
+
+def _files_beside(path: Path, extension: str) -> list[Path]:
     """Return the other files of this stem with an extension, in either case and however packed."""
     unpacked = path.with_suffix("") if path.suffix.lower() in map(str.lower, _PACKED) else path
     names = [
@@ -27,11 +39,3 @@ def files_beside(path: Path, extension: str) -> list[Path]:
         if not any(name.samefile(known) for known in (path, *found)):
             found.append(name)
     return found
-
-
-def only_one(candidates: list[Path], path: Path) -> Path | None:
-    """Return the companion of a file, or None; refuse to choose among several."""
-    if len(candidates) > 1:
-        cause = f"both {candidates[0].name} and {candidates[1].name} lie beside it"
-        raise InputError(cause, "Keep the one that belongs to it, and move the other.", path)
-    return candidates[0] if candidates else None

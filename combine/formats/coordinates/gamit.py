@@ -15,17 +15,11 @@ from pathlib import Path
 import numpy as np
 
 from combine.base.station_names import short_code
-from combine.base.wording import Note, counted, listed
-from combine.formats.coordinates.companions import files_beside, only_one
+from combine.base.wording import Note, counted, listed, on_stations
+from combine.formats.coordinates import gamit_renames
+from combine.formats.coordinates.companions import file_beside
 from combine.formats.coordinates.gamit_extended import Term, extended_lines, parse_term, with_terms
-from combine.formats.coordinates.gamit_renames import (
-    EXCLUDED_ENDINGS,
-    Span,
-    rename_command,
-    spans_of_sites,
-    stated_spans,
-    words_of,
-)
+from combine.formats.coordinates.gamit_renames import EXCLUDED_ENDINGS, Span, words_of
 from combine.formats.coordinates.table import NO_SIGMAS, NOMINAL_SIGMA
 from combine.formats.labels import Label, find_label, one_line
 from combine.frames.catalogue import known_frame
@@ -79,11 +73,6 @@ def is_apr(start: str) -> bool:
     return False
 
 
-def renames_beside(path: Path) -> Path | None:
-    """Return the .eq file that dates the sites of an apr file, if one lies beside it."""
-    return only_one(files_beside(path, ".eq"), path)
-
-
 def read_apr(path: Path) -> Solution:
     """Read the sites, with their dates from our own comments or else from the .eq file beside."""
     lines = read_text(path).split("\n")
@@ -91,19 +80,18 @@ def read_apr(path: Path) -> Solution:
     rows, extended = _rows(lines, path, notes)
     comments = [line[1:] if line.startswith("#") else "" for line in lines]
     stated = find_label(c for c in comments if "Coordinates in:" in c or REMOVED in c)
-    spans = stated_spans(comments, path) if stated else {}
-    if not spans and (renames := renames_beside(path)):
+    spans = gamit_renames.stated_spans(comments, path) if stated else {}
+    if not spans and (renames := file_beside(path, ".eq")):
         text = f"the dates of segments are taken from {renames.name}"
         notes.append(Note("companion_file", text, routine=True, file=renames.name))
         positions = {site: np.array(row.values[:3]) for site, row in rows.items()}
-        spans = spans_of_sites(read_text(renames).split("\n"), renames, positions, notes)
+        spans = gamit_renames.spans_of_sites(renames, positions, notes)
     values = np.reshape([row.values for row in rows.values()], (-1, 2, 3))
     sigmas = np.reshape([row.sigmas for row in rows.values()], (-1, 2, 3))
     is_unknown = ~values[:, 1].any(axis=1) & ~(sigmas[:, 1] > 0).any(axis=1)
     values[is_unknown, 1] = np.nan
-    if is_unknown.any():
-        text = "a zero velocity with no sigma is taken as no velocity:"
-        notes.append(Note("no_velocity", text, station=np.array(list(rows))[is_unknown], most=5))
+    text = "a zero velocity with no sigma is taken as no velocity:"
+    notes += on_stations("no_velocity", text, itertools.compress(rows, is_unknown))
     sigma = sigmas[np.isfinite(values)]
     if np.isnan(sigma).all():
         notes.append(NO_SIGMAS)
@@ -167,8 +155,7 @@ def _rows(lines: list[str], path: Path, notes: list[str]) -> tuple[dict[str, _Ro
         (excluded, "skipped, as their names mark them as excluded"),
         (unindented, "skipped as comments, since their lines do not start with a blank"),
     ):
-        if names:
-            notes.append(Note("unused_rows", f"{text}:", station=names, most=5))
+        notes += on_stations("unused_rows", f"{text}:", names)
     return rows, extended
 
 
@@ -200,29 +187,26 @@ def _segments(rows: dict[str, _Row], spans: dict[str, Span], notes: list[str]) -
     code = {site: site[:4] if _SITE.fullmatch(site) else site for site in rows}
     stations = grouped(((code[site], row.domes), site) for site, row in rows.items())
     number: dict[str, int] = {}
-    span: dict[str, Span] = {}
-    undated = []
     for sites in stations.values():
         is_numbered = all(site[5:] in _SEGMENT_ENDINGS for site in sites)
         for place, site in enumerate(sites):
             number[site] = 1 + (_SEGMENT_ENDINGS.index(site[5:]) if is_numbered else place)
-            span[site] = spans.get(site, (-np.inf, np.inf))
-            if site not in spans and len(sites) > 1:
-                undated.append(code[site])
-    if undated:
+    several = (site for sites in stations.values() if len(sites) > 1 for site in sites)
+    if undated := [code[site] for site in several if site not in spans]:
         text = (
             f"segments have no dates, at {listed(undated, 5)}; where one is needed, that with the "
             "nearest epoch or else the first is taken, which may be the wrong one; put the .eq "
             "file with the rename commands beside this file, under the same stem"
         )
         notes.append(Note("undated_segments", text, station=undated))
+    start, end = np.transpose([spans.get(site, (-np.inf, np.inf)) for site in rows])
     return Segments.of(
         list(code.values()),
         solution=[number[site] for site in rows],
         domes=[row.domes for row in rows.values()],
         description=list(rows),
-        start=[span[site][0] for site in rows],
-        end=[span[site][1] for site in rows],
+        start=start,
+        end=end,
     )
 
 
@@ -243,12 +227,11 @@ def format_apr(solution: Solution, title: str, notes: list[str]) -> str:
         lines.append(f"{_FRAME_WORD} {one_line(solution.frame_name)}")
     stations = set(zip((site[:4] for site in sites), table.keys().tolist(), strict=True))
     per_code = collections.Counter(code for code, _ in stations)
-    if shared := sorted(code for code, count in per_code.items() if count > 1):
-        message = "GAMIT will take stations that share a code for one:"
-        notes.append(Note("shared_code", message, station=shared, most=5))
-    if (lacking := np.isnan(solution.velocity[:, 0])).any():
-        message = "zero is written for an absent velocity:"
-        notes.append(Note("no_velocity", message, station=table.code[lacking], most=5))
+    shared = sorted(code for code, count in per_code.items() if count > 1)
+    text = "GAMIT will take stations that share a code for one:"
+    notes += on_stations("shared_code", text, shared)
+    lacking = table.code[np.isnan(solution.velocity[:, 0])]
+    notes += on_stations("no_velocity", "zero is written for an absent velocity:", lacking)
     values = np.nan_to_num(np.hstack([solution.position, solution.velocity]))
     sigmas = np.nan_to_num(np.hstack([solution.position_sigma, solution.velocity_sigma]))
     for row, epoch in enumerate(epochs):
@@ -277,7 +260,7 @@ def _rename_comments(table: Segments, sites: list[str], notes: list[str]) -> lis
         )
         notes.append(Note("written_otherwise", text))
     return ["# The dates of the sites. For GLOBK, copy these to an .eq file without the #."] + [
-        "#" + rename_command(sites[row][:4], sites[row], (table.start[row], table.end[row]))
+        "#" + gamit_renames.rename_command(sites[row], table.start[row], table.end[row])
         for row in dated
     ]
 

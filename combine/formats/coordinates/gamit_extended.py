@@ -16,8 +16,8 @@ from pathlib import Path
 
 import numpy as np
 
-from combine.base.arrays import Floats
-from combine.base.wording import Note, listed
+from combine.base.arrays import Floats, Ints
+from combine.base.wording import Note, listed, on_stations
 from combine.formats.coordinates.gamit_renames import parse_time, time_in_words
 from combine.formats.coordinates.table import NOMINAL_SIGMA
 from combine.formats.tables.cells import parse_number
@@ -72,15 +72,13 @@ def with_terms(solution: Solution, terms: list[Term], notes: list[str]) -> Solut
     """Return the solution, whose descriptions are the sites' names, with their terms."""
     sites = set(solution.segments.description.tolist())
     latest = {(term.site, term.kind, term.mjd, term.days): term for term in terms}
-    if repeated := [t.site for t in terms if latest[t.site, t.kind, t.mjd, t.days] != t]:
-        text = (
-            "of EXTENDED lines with one type, date and number of days the last is taken, "
-            "as in GLOBK:"
-        )
-        notes.append(Note("unused_rows", text, station=repeated, most=5))
-    if rowless := [term.site for term in terms if term.site not in sites]:
-        text = "EXTENDED lines of sites without a row are not used:"
-        notes.append(Note("unused_rows", text, station=rowless, most=5))
+    repeated = [t.site for t in terms if latest[t.site, t.kind, t.mjd, t.days] != t]
+    text = (
+        "of EXTENDED lines with one type, date and number of days the last is taken, as in GLOBK:"
+    )
+    notes += on_stations("unused_rows", text, repeated)
+    text = "EXTENDED lines of sites without a row are not used:"
+    notes += on_stations("unused_rows", text, (t.site for t in terms if t.site not in sites))
     used = [term for term in latest.values() if term.site in sites]
     offsets, waves, relaxations = (
         [term for term in used if term.kind in kinds]
@@ -97,27 +95,22 @@ def with_terms(solution: Solution, terms: list[Term], notes: list[str]) -> Solut
     return solution
 
 
-def _rebuilt(solution: Solution, rows: list[int], terms: Floats) -> Solution:
+def _rebuilt(solution: Solution, rows: Ints, terms: Floats) -> Solution:
     """Return these rows, which may repeat, with other values and perhaps further terms."""
     sigmas = np.full(terms.shape, np.nan)
     sigmas[:, : solution.terms.shape[1]] = solution.sigmas()[rows]
     variances = np.nan_to_num(sigmas, nan=NOMINAL_SIGMA)[np.isfinite(terms)] ** 2
-    bare = Solution.of(
-        solution.name, solution.segments.take(np.array(rows)), solution.mjd[rows], terms, variances
-    )
+    segments, mjd = solution.segments.take(rows), solution.mjd[rows]
+    triples = Solution.of(solution.name, segments, mjd, terms, variances).triples
     return solution.replace(
-        segments=bare.segments,
-        mjd=bare.mjd,
-        terms=terms,
-        triples=bare.triples,
-        covariance=variances,
+        segments=segments, mjd=mjd, terms=terms, triples=triples, covariance=variances
     )
 
 
 def _with_offsets(solution: Solution, offsets: list[Term]) -> Solution:
     """Cut each site's segment at its offsets, and add to each piece those that precede it."""
     table, of_site = solution.segments, grouped((term.site, term) for term in offsets)
-    rows, starts, ends, values = [], [], [], []
+    pieces = []
     for row, site in enumerate(table.description.tolist()):
         cuts = sorted({t.mjd for t in of_site[site] if table.start[row] < t.mjd < table.end[row]})
         for start, end in zip([table.start[row], *cuts], [*cuts, table.end[row]], strict=True):
@@ -126,20 +119,16 @@ def _with_offsets(solution: Solution, offsets: list[Term]) -> Solution:
                 step, rate = from_local(local_axes(motion[POSITION]), term.local)
                 motion[POSITION] += step + rate * years_between(term.mjd, solution.mjd[row])
                 motion[VELOCITY:] += rate
-            rows.append(row)
-            starts.append(start)
-            ends.append(end)
-            values.append(motion)
-    cut = _rebuilt(solution, rows, np.array(values))
+            pieces.append((row, start, end, motion))
+    rows, starts, ends, values = map(np.array, zip(*pieces, strict=True))
+    cut = _rebuilt(solution, rows, values)
     number = cut.segments.solution.copy()
     for of_station in rows_by_station(cut.segments).values():
         if len(set(number[of_station].tolist())) < len(of_station):
-            in_order = of_station[np.argsort(np.array(starts)[of_station], kind="stable")]
+            in_order = of_station[np.argsort(starts[of_station], kind="stable")]
             number[in_order] = 1 + np.arange(len(in_order))
-    start, end = np.array(starts), np.array(ends)
-    return cut.replace(
-        segments=replace(cut.segments, solution=number, start=start, end=end, first=start, last=end)
-    )
+    dated = replace(cut.segments, solution=number, start=starts, end=ends, first=starts, last=ends)
+    return cut.replace(segments=dated)
 
 
 def _with_waves(solution: Solution, waves: list[Term]) -> Solution:
@@ -156,7 +145,7 @@ def _with_waves(solution: Solution, waves: list[Term]) -> Solution:
             first = SEASONAL + 2 * periods.index(term.days)
             pair = terms[row, first : first + 2]
             pair[:] = np.nan_to_num(pair) + turn @ from_local(axes[row], term.local)
-    with_waves = _rebuilt(solution, list(range(len(terms))), terms)
+    with_waves = _rebuilt(solution, np.arange(len(terms)), terms)
     return with_waves.replace(periods_days=tuple(periods), seasonal_mjd=origin)
 
 
@@ -189,12 +178,11 @@ def _post_seismic(solution: Solution, relaxations: list[Term], notes: list[str])
             for axis, metres in enumerate(term.coefficients)
             if metres
         ]
-    if differing:
-        text = (
-            "a station has one post-seismic model, so these sites get the LOG and EXP terms of "
-            "their station's other sites in place of their own:"
-        )
-        notes.append(Note("model_replaced", text, station=differing, most=5))
+    text = (
+        "a station has one post-seismic model, so these sites get the LOG and EXP terms of "
+        "their station's other sites in place of their own:"
+    )
+    notes += on_stations("model_replaced", text, differing)
     return PostSeismic.of(sorted(model_rows))
 
 

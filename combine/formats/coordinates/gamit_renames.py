@@ -19,13 +19,14 @@ from pathlib import Path
 import numpy as np
 
 from combine.base.arrays import Floats
-from combine.base.wording import Note, listed
+from combine.base.wording import Note, listed, on_stations
 from combine.formats.tables.cells import parse_number
 from combine.geodesy.axes import cartesian
 from combine.geodesy.epochs import date_to_mjd, iso_times
 from combine.numerics.grouping import grouped
 from sinex import InputError
 from sinex.errors import located
+from sinex.source import read_text
 
 Span = tuple[float, float]
 EXCLUDED_ENDINGS = ("_XPS", "_XCL")
@@ -84,9 +85,9 @@ def parse_time(words: Sequence[str], path: Path, line: int) -> float:
     return new_month + day - 1 + (60 * hour + minute) / _MINUTES_PER_DAY
 
 
-def rename_command(code: str, site: str, span: Span) -> str:
+def rename_command(site: str, start: float, end: float) -> str:
     """Return the command that gives a station this site name for a span, to the minute."""
-    return f" rename {code:<8} {site} {time_in_words(span[0])} {time_in_words(span[1])}"
+    return f" rename {site[:4]:<8} {site} {time_in_words(start)} {time_in_words(end)}"
 
 
 def stated_spans(lines: Iterable[str], path: Path) -> dict[str, Span]:
@@ -99,11 +100,9 @@ def stated_spans(lines: Iterable[str], path: Path) -> dict[str, Span]:
     return {rename.site: (rename.start, rename.end) for rename in renames if rename}
 
 
-def spans_of_sites(
-    lines: Iterable[str], path: Path, positions: dict[str, Floats], notes: list[str]
-) -> dict[str, Span]:
+def spans_of_sites(path: Path, positions: dict[str, Floats], notes: list[str]) -> dict[str, Span]:
     """Return for each of these sites that the file dates the MJDs from its first to last use."""
-    renames, earthquakes = _read_commands(lines, path, notes)
+    renames, earthquakes = _read_commands(path, notes)
     sites_of = grouped((site[:4], site) for site in positions)
     hypocentres = np.reshape([earthquake.hypocentre for earthquake in earthquakes], (-1, 3))
     radii = np.array([earthquake.radius_m for earthquake in earthquakes])
@@ -125,15 +124,13 @@ def spans_of_sites(
         for rename in named:  # one that never holds must not count as undated, and so hold always
             if rename.site in sites and np.isfinite(rename.start):
                 spans.setdefault(rename.site, (rename.start, rename.start))
-    if by_order:
-        text = (
-            f"the breaks of {path.name} are matched to the sites in their order, since these are "
-            "not numbered from _1PS as GLOBK would:"
-        )
-        notes.append(Note("segment_placement", text, station=by_order, file=path.name, most=5))
-    if rowless:
-        text = f"{path.name} dates sites that have no row here:"
-        notes.append(Note("absent_station", text, station=rowless, file=path.name, most=5))
+    text = (
+        f"the breaks of {path.name} are matched to the sites in their order, since these are "
+        "not numbered from _1PS as GLOBK would:"
+    )
+    notes += on_stations("segment_placement", text, by_order, file=path.name)
+    text = f"{path.name} dates sites that have no row here:"
+    notes += on_stations("absent_station", text, rowless, file=path.name)
     return spans
 
 
@@ -144,10 +141,10 @@ def _commands(lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
 
 
 def _read_commands(
-    lines: Iterable[str], path: Path, notes: list[str]
+    path: Path, notes: list[str]
 ) -> tuple[dict[str, list[_Rename]], list[_Earthquake]]:
     """Return each code's renames, and the earthquakes that rename sites, in order of time."""
-    lines = list(lines)
+    lines = read_text(path).split("\n")
     renames, defined, renaming = [], [], set()
     unused: collections.Counter[str] = collections.Counter()
     for number, words in _commands(lines):

@@ -1,8 +1,9 @@
 """ITRF position and velocity tables (SSC), in the layouts of ITRF2000 to ITRF2020 and EUREF."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,8 +50,7 @@ def is_ssc(start: str) -> bool:
     )
 
 
-@dataclass(frozen=True)
-class _Span:
+class _Span(NamedTuple):
     """What follows the sigmas: a segment's number and dates, and perhaps its position's epoch."""
 
     number: int
@@ -67,15 +67,14 @@ class _Entry:
     domes: str
     name: str
     span: _Span
-    numbers: list[tuple[str, ...]] = field(default_factory=list)
+    numbers: list[tuple[str, ...]]
 
 
 def read_ssc(path: Path) -> Solution:
     """Read a table. A sigma printed as zero is taken as half its last digit."""
     lines = [plain(line.expandtabs()) for line in read_text(path).split("\n")]
-    is_data = map(_is_row, lines)
-    first = next((number for number, found in enumerate(is_data) if found), len(lines))
-    if first == len(lines):
+    first = next((number for number, line in enumerate(lines) if _is_row(line)), None)
+    if first is None:
         raise _no_title(path)
     entries = _entries(path, lines, first)
     numbers, sigma = _numbers_and_sigmas(entries, path)
@@ -160,8 +159,8 @@ def _entries(path: Path, lines: list[str], first: int) -> list[_Entry]:
                 raise InputError("a velocity line without its position line", DAMAGED, path, number)
             entries[-1].numbers.append(match.groups()[1:])
         elif match := _POSITION.fullmatch(line):
-            entry = _Entry(number, match[1].upper(), match[2], _span(match[9] or "", path, number))
-            entry.numbers.append(match.groups()[2:8])
+            span = _span(match[9] or "", path, number)
+            entry = _Entry(number, match[1].upper(), match[2], span, [match.groups()[2:8]])
             if seen.setdefault((entry.domes, entry.name, entry.span), number) != number:
                 raise InputError(
                     f"{entry.domes} is a duplicate of an earlier line", DAMAGED, path, number
@@ -197,25 +196,19 @@ def _span(text: str, path: Path, line: int) -> _Span:
 
 
 def _segments(entries: list[_Entry]) -> Segments:
-    codes, techniques, descriptions = [], [], []
+    names = []
     for entry in entries:
         name, _, code = entry.name.rpartition(" ")
         match = re.fullmatch(r"(.*?) ?(GNSS|GPS|VLBI|SLR|DORIS|LLR|COMB)?", name, re.IGNORECASE)
         assert match is not None
-        codes.append(code.upper() if code.isascii() else code)
-        techniques.append(technique_letter(match[2] or "") or "C")
-        descriptions.append(match[1])
-    number = np.array([entry.span.number for entry in entries])
-    start = np.array([entry.span.start for entry in entries])
-    end = np.array([entry.span.end for entry in entries])
+        technique = technique_letter(match[2] or "") or "C"
+        names.append((code.upper() if code.isascii() else code, technique, match[1]))
+    codes, techniques, descriptions = zip(*names, strict=True)
+    number, start, end = map(np.array, zip(*(entry.span[:3] for entry in entries), strict=True))
     domes = np.array([domes_or_blank(entry.domes) for entry in entries])
     # ITRF2000 dates only the later segment: "2 AFTER 98:361".
-    follows = (
-        (domes[1:] == domes[:-1])
-        & np.isinf(end[:-1])
-        & np.isinf(end[1:])
-        & (start[1:] > start[:-1])
-    )
+    are_open = np.isinf(end[:-1]) & np.isinf(end[1:])
+    follows = (domes[1:] == domes[:-1]) & are_open & (start[1:] > start[:-1])
     end[:-1][follows] = start[1:][follows]
     return Segments.of(
         codes,
@@ -232,14 +225,9 @@ def _check_names(table: Segments, stations: Texts, name: str) -> None:
     """The table has no point codes, and its code is the last word before the numbers."""
     station_of: dict[str, str] = {}
     seen = set()
-    for row, (code, station) in enumerate(zip(table.code.tolist(), stations.tolist(), strict=True)):
-        key = (
-            table.domes[row],
-            code,
-            table.description[row],
-            table.solution[row],
-            table.start[row],
-        )
+    keys = zip(table.domes, table.code, table.description, table.solution, table.start, strict=True)
+    for row, (key, station) in enumerate(zip(keys, stations.tolist(), strict=True)):
+        code = str(table.code[row])
         is_one_word = code.split() == [code] == [plain(code)] and code.isprintable()
         is_distinct = station_of.setdefault(table.domes[row] or code, station) == station
         if key in seen or not is_one_word or not is_distinct or re.fullmatch(_REAL, code):
@@ -274,10 +262,8 @@ def format_ssc(solution: Solution, title: str, agency: str = "") -> str:
         line = f"{domes} {description:<15} {technique:>5} {table.code[row]:<4}{values}"
         line += "".join(f" {sigma:.4f}" for sigma in sigmas[row, 0])
         if np.isfinite([table.start[row], table.end[row]]).any() or table.solution[row] != 1:
-            line += (
-                f"{table.solution[row]:3d} {format_epoch(table.start[row])} "
-                f"{format_epoch(table.end[row])}"
-            )
+            start, end = format_epoch(table.start[row]), format_epoch(table.end[row])
+            line += f"{table.solution[row]:3d} {start} {end}"
         lines.append(line)
         if solution.has_velocities:
             if np.isnan(solution.velocity[row, 0]):

@@ -13,12 +13,12 @@ import numpy as np
 
 import sinex
 from combine.base.station_names import as_names, short_code
-from combine.base.wording import Note, counted
+from combine.base.wording import Note, counted, on_stations
 from combine.formats.lists.date_lists import FORMS, listed_dates
 from combine.formats.lists.equipment import histories_in_sinex
 from combine.formats.lists.ngl_steps import Events, is_ngl_steps, parse_ngl_steps
 from combine.formats.lists.site_logs import name_in_site_log, read_site_log
-from combine.solutions.equipment import Eccentricity, EquipmentHistory
+from combine.solutions.equipment import Antenna, EquipmentHistory, Receiver
 from combine.trajectories.station_series import Candidates
 from sinex import InputError
 from sinex.source import read_text
@@ -54,7 +54,7 @@ def read_candidates(
     wanted = None if codes is None else frozenset(map(short_code, as_names(codes)))
     tables = [_events_in(Path(path), [] if notes is None else notes, wanted) for path in paths]
     tables = [table for table in tables if len(table.code)]
-    return _one_a_day(_together(tables)) if tables else Candidates.none()
+    return _one_a_day(tables) if tables else Candidates.none()
 
 
 def is_log_or_steps(start: str) -> bool:
@@ -92,17 +92,6 @@ def _table(events: list[_Event], wanted: _Codes) -> Events:
     )
 
 
-def _together(tables: list[Events]) -> Events:
-    texts: list[str] = []
-    reasons = []
-    for table in tables:
-        reasons.append(len(texts) + table.reason)
-        texts += table.texts
-    code = np.concatenate([table.code for table in tables])
-    mjd = np.concatenate([table.mjd for table in tables])
-    return Events(code, mjd, np.concatenate(reasons), texts)
-
-
 def _is_wanted(code: str, wanted: _Codes) -> bool:
     return wanted is None or code in wanted
 
@@ -123,9 +112,9 @@ def _from_plain_list(text: str, path: Path, notes: list[str], wanted: _Codes) ->
     if not events:
         notes.append(Note("empty_list", f"{path} lists no dates", file=path))
     # The agencies' lists cover the world, but this one is the user's, and a name may be misspelt.
-    if absent := [code for code, _, _ in events if not _is_wanted(code, wanted)]:
-        message = f"{path}: dates of stations without data are not used:"
-        notes.append(Note("absent_station", message, station=absent, file=path, most=5))
+    absent = [code for code, _, _ in events if not _is_wanted(code, wanted)]
+    message = f"{path}: dates of stations without data are not used:"
+    notes += on_stations("absent_station", message, absent, file=path)
     return events
 
 
@@ -164,15 +153,15 @@ def _changes(history: EquipmentHistory) -> Iterator[_Event]:
     code = short_code(history.name)
     dated: list[tuple[float, str]] = []
     for old, new in itertools.pairwise(history.receivers):
-        if _differ(old.model, new.model) or _differ(old.serial, new.serial):
+        if _is_replaced(old, new):
             dated.append((new.start, "receiver change"))
     for before, after in itertools.pairwise(history.antennas):
-        if _differ(before.model, after.model) or _differ(before.serial, after.serial):
+        if _is_replaced(before, after):
             dated.append((after.start, "antenna change"))
         if (before.radome or "NONE") != (after.radome or "NONE"):
             dated.append((after.start, "radome change"))
     for first, second in itertools.pairwise(history.eccentricities):
-        if _is_moved(first, second):
+        if (np.abs(np.subtract(second.offset, first.offset)) > _SAME_OFFSET_METRES).any():
             dated.append((second.start, "eccentricity change"))
     for effect in history.local_effects:
         event = effect.event or "local effect"
@@ -182,28 +171,28 @@ def _changes(history: EquipmentHistory) -> Iterator[_Event]:
     return ((code, mjd, reason) for mjd, reason in dated if math.isfinite(mjd))
 
 
-def _differ(old: str, new: str) -> bool:
-    """A value that is unknown on one side shows no change."""
-    return bool(old and new and old != new)
+def _is_replaced(old: Receiver | Antenna, new: Receiver | Antenna) -> bool:
+    """A model or serial number that is unknown on one side shows no change."""
+    return any(a and b and a != b for a, b in ((old.model, new.model), (old.serial, new.serial)))
 
 
-def _is_moved(old: Eccentricity, new: Eccentricity) -> bool:
-    shifts = (abs(a - b) for a, b in zip(old.offset, new.offset, strict=True))
-    return any(shift > _SAME_OFFSET_METRES for shift in shifts)
-
-
-def _one_a_day(events: Events) -> Candidates:
+def _one_a_day(tables: list[Events]) -> Candidates:
     """Join each station's events of one day.
 
     The row has the time of an earthquake if there is one, and a stated time of day rather than
     none. Among those it is that of the largest earthquake, or else the earliest.
     """
-    code, mjd, texts = events.code, events.mjd, events.texts
-    magnitude = np.array([_magnitude(text) for text in texts])[events.reason]
+    texts, numbers = list[str](), []
+    for table in tables:
+        numbers.append(len(texts) + table.reason)
+        texts += table.texts
+    code = np.concatenate([table.code for table in tables])
+    mjd, reason = np.concatenate([table.mjd for table in tables]), np.concatenate(numbers)
+    magnitude = np.array([_magnitude(text) for text in texts])[reason]
     is_earthquake, day = magnitude >= 0, np.floor(mjd)
     letters = code.view(np.uint32).reshape(len(code), -1)  # as numbers they sort much faster
     order = np.lexsort((mjd, -magnitude, mjd == day, ~is_earthquake, day, *letters.T[::-1]))
-    sorted_code, sorted_reason = code[order], events.reason[order]
+    sorted_code, sorted_reason = code[order], reason[order]
     is_new_row = (sorted_code[1:] != sorted_code[:-1]) | (np.diff(day[order]) != 0)
     starts = np.flatnonzero(np.r_[True, is_new_row])
     ends, leading = np.r_[starts[1:], len(order)], order[starts]

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import sinex
+from combine.formats.short_names import domes_in_site_id
 from combine.solutions.carried import ANTENNA, ECCENTRICITY, RECEIVER
 from combine.solutions.equipment import (
     EquipmentHistory,
@@ -15,7 +16,6 @@ from combine.solutions.equipment import (
     receiver_in,
     station_in,
 )
-from combine.solutions.identity import domes_or_blank
 from sinex import InputError
 from sinex.errors import DAMAGED
 from sinex.source import read_text
@@ -33,15 +33,12 @@ def histories_in_sinex(content: sinex.Sinex) -> list[EquipmentHistory]:
     receivers = _entries(content, RECEIVER, receiver_in)
     antennas = _entries(content, ANTENNA, antenna_in)
     eccentricities = _entries(content, ECCENTRICITY, eccentricity_in)
-    domes_of = {}
+    domes_of = domes_in_site_id(content.sites)
     made = content.header.created if math.isfinite(content.header.created) else math.inf
-    if sites := content.sites:
-        for code, point, domes in zip(sites.code, sites.point, sites.domes, strict=True):
-            domes_of[code.upper(), point.upper()] = domes_or_blank(domes)
     return [
         EquipmentHistory(
             name=station[0],
-            domes=domes_of.get(station, ""),
+            domes="".join(domes_of[station][-1:]),
             receivers=in_time_order(receivers[station]),
             antennas=in_time_order(antennas[station]),
             eccentricities=in_time_order(eccentricities[station]),
@@ -65,12 +62,9 @@ def _entries(
         try:
             entries[station_in(row)].append(parse(row))
         except ValueError:
+            # A block that is kept as text does not know its place, so the line is found again.
+            in_file = enumerate(read_text(content.path).split("\n") if content.path else [], 1)
+            number = next((n for n, text in in_file if text.strip() == line.strip()), None)
             cause = f"{line.strip()!r} is not a row of {title}"
-            raise InputError(cause, DAMAGED, content.path, _line_number(content, line)) from None
+            raise InputError(cause, DAMAGED, content.path, number) from None
     return entries
-
-
-def _line_number(content: sinex.Sinex, line: str) -> int | None:
-    """Find a line again, since blocks that are kept as text do not know their place."""
-    lines = read_text(content.path).split("\n") if content.path else []
-    return next((n for n, text in enumerate(lines, 1) if text.strip() == line.strip()), None)

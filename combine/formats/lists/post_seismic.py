@@ -4,7 +4,6 @@ import dataclasses
 import os
 import re
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +11,7 @@ import sinex
 from combine.base.arrays import Floats, Ints
 from combine.base.station_names import short_codes
 from combine.base.wording import Note
-from combine.formats.short_names import site_ids, with_sinex_keys
+from combine.formats.short_names import domes_in_site_id, site_ids, with_sinex_keys
 from combine.formats.tables.cells import parse_number
 from combine.geodesy.epochs import iso_date
 from combine.geodesy.motion import PostSeismic
@@ -42,29 +41,10 @@ _TECHNIQUE_NAMES = {"P": "GPS", "L": "SLR", "R": "VLBI", "D": "DORIS"}
 _NO_VARIANCE = 1e-24
 _USE_SINEX = "Write the models as SINEX, under a name that does not end in .dat."
 
-
-# A row of `PostSeismic`: an `_Earthquake`, then axis, whether logarithmic, metres and years.
-_Term = tuple[str, str, str, float, int, bool, float, float]
-
-
-class _Earthquake(NamedTuple):
-    """An earthquake at one station."""
-
-    code: str
-    point: str
-    domes: str
-    mjd: float
-
-
-@dataclasses.dataclass(frozen=True)
-class _TermRows:
-    """The SINEX rows of an earthquake's terms of one shape and axis, which pair up in order."""
-
-    earthquake: _Earthquake
-    axis: int
-    logarithmic: bool
-    amplitudes: list[int] = dataclasses.field(default_factory=list)
-    times: list[int] = dataclasses.field(default_factory=list)
+# An earthquake at one station: code, point, DOMES number and MJD.
+_Earthquake = tuple[str, str, str, float]
+# A row of `PostSeismic`: an earthquake, then axis, whether logarithmic, metres and years.
+_Term = tuple[*_Earthquake, int, bool, float, float]
 
 
 def is_post_seismic(content: sinex.Sinex) -> bool:
@@ -95,22 +75,22 @@ def read_post_seismic(path: str | os.PathLike[str]) -> PostSeismic:
 def _from_sinex(path: Path) -> PostSeismic:
     content = sinex.read(path, matrices=False)
     estimates = content.estimates
-    if not estimates:
+    if not estimates or not (groups := _rows_of_terms(estimates, content.sites, path)):
         return PostSeismic.of()
     terms, file_rows, scales = [], [], []
-    for rows in _rows_of_terms(estimates, content.sites, path):
-        line = int(estimates.line[max(rows.amplitudes + rows.times)])
-        if len(rows.amplitudes) != len(rows.times) or np.isnan(rows.earthquake.mjd):
+    for (earthquake, shape, axis), rows in groups.items():
+        # The amplitudes and the relaxation times pair up in order.
+        amplitudes, times = ([r for r in rows if estimates.type[r][0] == letter] for letter in "AT")
+        line = int(estimates.line[rows[-1]])
+        if len(amplitudes) != len(times) or np.isnan(earthquake[-1]):
             raise InputError("an amplitude lacks its relaxation time or epoch", DAMAGED, path, line)
-        for amplitude_row, time_row in zip(rows.amplitudes, rows.times, strict=True):
+        for amplitude_row, time_row in zip(amplitudes, times, strict=True):
             to_metres = unit_scales(estimates, np.array([amplitude_row]), str(path))[0]
             metres = estimates.value[amplitude_row] * to_metres
             years = _relaxation(estimates.value[time_row], path, line)
-            terms.append((*rows.earthquake, rows.axis, rows.logarithmic, metres, years))
+            terms.append((*earthquake, _AXES[axis], shape == "LOG", metres, years))
             file_rows.append((amplitude_row, time_row))
             scales.append((to_metres, 1.0))
-    if not terms:
-        return PostSeismic.of()
     # Only now is it known that the matrix is a model's, and not the huge one of a frame.
     matrix = sinex.read(path).estimate_matrix if content.matrix_titles else None
     return _with_covariances(
@@ -152,39 +132,34 @@ def _with_covariances(
     return PostSeismic.concatenate(stations).take(np.argsort(np.concatenate(terms_by_station)))
 
 
+def _stations(table: PostSeismic | Segments) -> list[tuple[str, str, str]]:
+    return list(zip(table.code, table.point, table.domes, strict=True))
+
+
 def _terms_by_station(models: PostSeismic) -> list[Ints]:
-    stations = zip(models.code, models.point, models.domes, strict=True)
-    rows = grouped((station, row) for row, station in enumerate(stations))
+    rows = grouped((station, row) for row, station in enumerate(_stations(models)))
     return [np.array(station_rows) for station_rows in rows.values()]
 
 
 def _rows_of_terms(
     estimates: sinex.Parameters, sites: sinex.Sites | None, path: Path
-) -> list[_TermRows]:
+) -> dict[tuple[_Earthquake, str, str], list[int]]:
     """Group the amplitudes and relaxation times by station, earthquake, shape and axis."""
-    domes_of: dict[tuple[str, str], set[str]] = {}
-    if sites:
-        for code, point, domes in zip(sites.code, sites.point, sites.domes, strict=True):
-            domes_of.setdefault((code, point), set()).update(filter(None, [domes_or_blank(domes)]))
-    groups: dict[tuple[_Earthquake, str, str], _TermRows] = {}
+    domes_of, keyed = domes_in_site_id(sites), []
     for row, kind in enumerate(estimates.type.tolist()):
         if match := _TYPE.fullmatch(kind):
-            quantity, shape, axis = match.groups()
             code, point = str(estimates.code[row]), str(estimates.point[row])
-            domes, *others = sorted(domes_of.get((code, point)) or [""])
+            domes, *others = sorted(set(domes_of[code, point]) - {""}) or [""]
             if others:
                 cause = f"the model of {code} {point} may be that of {domes} or of {others[0]}"
                 remedy = "Keep in SITE/ID only the station that it belongs to."
                 raise InputError(cause, remedy, path, int(estimates.line[row]))
-            earthquake = _Earthquake(code, point, domes, float(estimates.epoch[row]))
-            group = groups.setdefault(
-                (earthquake, shape, axis), _TermRows(earthquake, _AXES[axis], shape == "LOG")
-            )
-            (group.amplitudes if quantity == "A" else group.times).append(row)
+            earthquake = (code, point, domes, float(estimates.epoch[row]))
+            keyed.append(((earthquake, match[2], match[3]), row))
         elif kind[1:4] in ("EXP", "LOG"):
             cause, line = f"{kind} is not a term along east, north or up", int(estimates.line[row])
             raise InputError(cause, "Give the model as ALOG_E, TLOG_E and the like.", path, line)
-    return list(groups.values())
+    return grouped(keyed)
 
 
 def _from_table(path: Path) -> list[_Term]:
@@ -207,12 +182,8 @@ def _from_table(path: Path) -> list[_Term]:
 def _line_of_axis(line: str, axis: int, path: Path, number: int) -> re.Match[str]:
     """Split a line of the table, which has to be that of the axis whose turn it is."""
     match = _DAT_LINE.fullmatch(line.upper())
-    if (
-        not match
-        or int(match["model"]) not in _MODELS
-        or _AXES[match["axis"]] != axis
-        or bool(match["code"]) != (axis == 0)
-    ):
+    is_due = match and _AXES[match["axis"]] == axis and bool(match["code"]) == (axis == 0)
+    if not (match and is_due and int(match["model"]) in _MODELS):
         cause = f"{line[:50]!r} is not the {'ENU'[axis]} line of a post-seismic model"
         raise InputError(cause, DAMAGED, path, number)
     return match
@@ -223,7 +194,7 @@ def _earthquake_on_line(match: re.Match[str], path: Path, number: int) -> _Earth
         mjd = sinex.parse_epoch(match["time"])
     except InputError as error:
         raise InputError(error.cause, DAMAGED, path, number) from None
-    return _Earthquake(match["code"], match["point"], domes_or_blank(match["domes"]), mjd)
+    return match["code"], match["point"], domes_or_blank(match["domes"]), mjd
 
 
 def _terms_on_line(
@@ -271,8 +242,7 @@ def post_seismic_table(models: PostSeismic, segments: Segments | None = None) ->
     """Return the models as IGN's .dat table. The frame's ``segments`` add the techniques."""
     technique_of = {}
     if segments is not None:
-        names = zip(segments.code, segments.point, segments.domes, strict=True)
-        technique_of = dict(zip(names, segments.technique, strict=True))
+        technique_of = dict(zip(_stations(segments), segments.technique, strict=True))
     named, lines = _with_sinex_names(models, segments), []
     for rows in _terms_by_station(models):
         first, station = rows[0], named.take(rows)
@@ -287,11 +257,8 @@ def _lines_of_earthquake(terms: PostSeismic, technique: str) -> list[str]:
     code, point, domes = str(terms.code[0]), str(terms.point[0]), str(terms.domes[0])
     time = sinex.format_epoch(terms.earthquake_mjd[0])
     start = f" {code} {point:>2} {domes or '-' * 9} {time} "
-    if (
-        len(start) != _AXIS_COLUMN
-        or not start.isascii()
-        or not is_post_seismic_table(f"{start}E 0")
-    ):
+    fits = len(start) == _AXIS_COLUMN and start.isascii()
+    if not (fits and is_post_seismic_table(f"{start}E 0")):
         cause = f"the .dat table needs a code of four characters and a point, not {code} {point}"
         raise InputError(cause, "Rename the station, or leave it out with --stations.")
     east, north, up = (_model_of_axis(terms.take(terms.axis == axis)) for axis in range(3))
@@ -326,10 +293,8 @@ def _model_of_axis(terms: PostSeismic) -> str:
 
 def _with_sinex_names(models: PostSeismic, segments: Segments | None) -> PostSeismic:
     if segments is not None:
-        names = zip(segments.code, segments.point, segments.domes, strict=True)
-        point_of = dict(zip(names, with_sinex_keys(segments).point, strict=True))
-        owners = zip(models.code, models.point, models.domes, strict=True)
-        points = [point_of.get(owner, owner[1]) for owner in owners]
+        point_of = dict(zip(_stations(segments), with_sinex_keys(segments).point, strict=True))
+        points = [point_of.get(owner, owner[1]) for owner in _stations(models)]
         models = dataclasses.replace(models, point=np.array(points, str))
     return dataclasses.replace(models, code=short_codes(models.code))
 

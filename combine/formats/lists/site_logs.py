@@ -204,14 +204,11 @@ def _local_effect(entry: _Entry, path: Path, notes: list[str]) -> LocalEffect | 
     try:
         start, end = _date(first, path, entry.line), _date(last, path, entry.line)
     except InputError as error:
-        text = located(f"{error.cause}, so the effect is left out", path, entry.line)
-        notes.append(Note("unreadable_date", text, file=path))
-        return None
-    if start is None:
-        if event:
-            text = located("the effect has no date, and is left out", path, entry.line)
-            notes.append(Note("unreadable_date", text, file=path))
-        return None
-    if end is None:
-        end = math.inf if slash else start
-    return LocalEffect(start, end, event)
+        fault = f"{error.cause}, so the effect is left out"
+    else:
+        if start is not None:
+            return LocalEffect(start, (math.inf if slash else start) if end is None else end, event)
+        fault = "the effect has no date, and is left out" if event else ""
+    if fault:
+        notes.append(Note("unreadable_date", located(fault, path, entry.line), file=path))
+    return None

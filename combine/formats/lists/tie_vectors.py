@@ -16,6 +16,11 @@ from combine.solutions.identity import domes_or_blank
 from combine.solutions.segments import Segments
 from combine.solutions.solution import Solution
 
+
+def _sigma_spellings(axis: str) -> tuple[str, str]:
+    return columns.sigma_spelling(axis), f"(s|{columns.SIGMA})d{axis}|d{axis}{columns.SIGMA}"
+
+
 _MARKER = "(domes|site|station|marker|point)"
 _VECTOR, _SIGMAS = ("dx", "dy", "dz"), ("sx", "sy", "sz")
 _TIES = Layout(
@@ -23,16 +28,7 @@ _TIES = Layout(
         **{end: Column("text", (end, f"{end}{_MARKER}|{_MARKER}{end}")) for end in ("from", "to")},
         **{f"d{axis}": Column("length", (f"d{axis}", f"delta{axis}")) for axis in "xyz"},
         "sigma": Column("length", ("sigma", f"s|{columns.SIGMA}")),
-        **{
-            f"s{axis}": Column(
-                "length",
-                (
-                    columns.sigma_spelling(axis),
-                    f"(s|{columns.SIGMA})d{axis}|d{axis}{columns.SIGMA}",
-                ),
-            )
-            for axis in "xyz"
-        },
+        **{f"s{axis}": Column("length", _sigma_spellings(axis)) for axis in "xyz"},
         "epoch": columns.EPOCH,
         "remark": columns.REMARK,
     },

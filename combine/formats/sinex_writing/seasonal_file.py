@@ -9,7 +9,8 @@ import numpy as np
 
 import sinex
 from combine.base.arrays import Floats, Ints
-from combine.base.wording import Note, counted, listed
+from combine.base.wording import Note, counted, listed, on_stations
+from combine.formats.short_names import domes_in_site_id
 from combine.formats.sinex_writing.to_sinex import (
     notes_on_periods,
     solution_to_sinex,
@@ -19,7 +20,7 @@ from combine.geodesy.axes import from_local, local_axes
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS
 from combine.solutions.carried import Carried
 from combine.solutions.estimates import form_of
-from combine.solutions.identity import counterparts, domes_or_blank, segment_at
+from combine.solutions.identity import counterparts, segment_at
 from combine.solutions.parameters import SEASONAL_TYPE, segments_of
 from combine.solutions.seasons import new_year_before
 from combine.solutions.segments import Segments
@@ -117,24 +118,22 @@ def _domes_of_sets(
     content: sinex.Sinex, segments: Segments, places: list[int], lines: Ints, notes: list[str]
 ) -> list[str | None]:
     """Match namesakes to SITE/ID in their order; None where their number there is another."""
-    listed_as = collections.defaultdict(list)
-    if sites := content.sites:
-        for code, point, number in zip(sites.code, sites.point, sites.domes, strict=True):
-            listed_as[f"{code} {point}"].append(domes_or_blank(number))
-    names = (segments.code + " " + segments.point).tolist()
+    listed_as = domes_in_site_id(content.sites)
+    names = list(zip(segments.code.tolist(), segments.point.tolist(), strict=True))
     count = {name: 1 + place for place, name in sorted(zip(places, names, strict=True))}
     domes: list[str | None] = []
     for name, place, line in zip(names, places, lines.tolist(), strict=True):
         numbers = list(dict.fromkeys(listed_as[name])) or [""]
         if place >= len(numbers):
-            raise InputError(f"the terms of {name} are given twice", DAMAGED, content.path, line)
+            cause = f"the terms of {' '.join(name)} are given twice"
+            raise InputError(cause, DAMAGED, content.path, line)
         domes.append(numbers[place] if count[name] == len(numbers) else None)
-    if unknown := [name for name, number in zip(names, domes, strict=True) if number is None]:
-        text = (
-            f"{content.path}: terms are not used where several stations have their "
-            "name, and the file does not tell whose they are:"
-        )
-        notes.append(Note("shared_code", text, station=unknown, file=content.path, most=5))
+    unknown = (segments.code + " " + segments.point)[[number is None for number in domes]]
+    text = (
+        f"{content.path}: terms are not used where several stations have their "
+        "name, and the file does not tell whose they are:"
+    )
+    notes += on_stations("shared_code", text, unknown, file=content.path)
     return domes
 
 
@@ -165,13 +164,8 @@ def write_seasonal_terms(
     # A frame lists X, Y, Z of the cosine and then of the sine. Here each axis has its pair.
     rows = rows.reshape(-1, 2, 3).transpose(0, 2, 1).ravel()
     header = replace(content.header, agency=agency, data_agency=agency, constraint="2")
-    estimates = content.estimates.take(rows)
-    sinex.write(
-        replace(
-            content, header=header, estimates=estimates, estimate_matrix=None, discontinuities=None
-        ),
-        path,
-    )
+    content = replace(content, header=header, estimates=content.estimates.take(rows))
+    sinex.write(replace(content, estimate_matrix=None, discontinuities=None), path)
     return notes_on_periods(frame)
 
 
@@ -191,18 +185,15 @@ def with_seasonal_terms(frame: Solution, seasons: SeasonalTerms) -> Solution:
         cause = "; ".join([f"has no station of {frame.name}", *seasons.notes])
         raise InputError(cause, "Give that frame's file.", seasons.name)
     frame = _with_sets_appended(frame, seasons, chosen)
-    if spare := _spare_sets(seasons, chosen[chosen >= 0]):
-        text = (
-            f"{seasons.name} has further terms, for times at which the frame has no segment of "
-            "its own, and those are not used:"
-        )
-        codes = seasons.segments.code[spare]
-        frame = frame.noted(Note("unused_rows", text, station=codes, file=seasons.name, most=5))
+    text = (
+        f"{seasons.name} has further terms, for times at which the frame has no segment of "
+        "its own, and those are not used:"
+    )
+    spare = seasons.segments.code[_spare_sets(seasons, chosen[chosen >= 0])]
+    frame = frame.noted(*on_stations("unused_rows", text, spare, file=seasons.name))
     lacking = np.unique(frame.segments.code[chosen < 0])
-    if not len(lacking):
-        return frame
     text = f"{seasons.name} has no seasonal terms for {counted(len(lacking), 'station')}:"
-    return frame.noted(Note("no_seasons", text, station=lacking, file=seasons.name, most=10))
+    return frame.noted(*on_stations("no_seasons", text, lacking, 10, file=seasons.name))
 
 
 def _spare_sets(seasons: SeasonalTerms, used: Ints) -> list[int]:
