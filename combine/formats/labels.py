@@ -81,18 +81,10 @@ class Label:
 
     def lines(self) -> list[str]:
         """Return the lines that `find_label` reads."""
-        return [
-            self.line(),
-            *[REMOVED] * self.loading_removed,
-            *[_NOISE_LINE] * self.has_noise_model,
-        ]
-
-    def line(self) -> str:
-        """Return the line on the frame and the post-seismic state."""
         name = one_line(self.frame_name) or _NOT_STATED
-        if not self.mark:
-            return f"Coordinates in: {name}"
-        return f"Coordinates in: {name[:_LONGEST_NAME]} ({self.mark})"
+        frame = f"{name[:_LONGEST_NAME]} ({self.mark})" if self.mark else name
+        others = [REMOVED] * self.loading_removed + [_NOISE_LINE] * self.has_noise_model
+        return [f"Coordinates in: {frame}", *others]
 
     def applied_to(self, solution: Solution) -> Solution:
         """Return the solution with what this label says."""

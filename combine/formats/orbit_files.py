@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -40,11 +39,8 @@ _CONVERTER_SLIP_SECONDS = 1.0  # some converters write t_b a second off
 _MOST_NAMED = 3  # records or notes in one message
 
 
-class _Time(NamedTuple):
-    """An epoch as a file writes it: the day's MJD, and the seconds of that day."""
-
-    mjd: float
-    seconds: float
+# An epoch as a file writes it: the day's MJD, and the seconds of that day.
+_Time = tuple[float, float]
 
 
 def read_orbits(paths: Sequence[Path], notes: list[str]) -> Orbits | Ephemerides:
@@ -69,19 +65,11 @@ def read_orbits(paths: Sequence[Path], notes: list[str]) -> Orbits | Ephemerides
 
 
 def _numbers(line: str, first: int, width: int, count: int, path: Path, number: int) -> list[float]:
-    values = [
-        parse_real(line[start : start + width])
-        for start in range(first, first + width * count, width)
-    ]
-    if len(line) < first + width * count or not all(
-        abs(value) < _LARGEST_NUMBER for value in values
-    ):
-        raise InputError(
-            f"{line.strip()[:80]!r} does not hold {count} numbers",
-            overflow_remedy(line),
-            path,
-            number,
-        )
+    end = first + width * count
+    values = [parse_real(line[start : start + width]) for start in range(first, end, width)]
+    if len(line) < end or not all(abs(value) < _LARGEST_NUMBER for value in values):
+        cause = f"{line.strip()[:80]!r} does not hold {count} numbers"
+        raise InputError(cause, overflow_remedy(line), path, number)
     return values
 
 
@@ -93,7 +81,7 @@ def _time(text: str, path: Path, number: int) -> _Time:
             year += 1900 if year >= 80 else 2000
         seconds = 3600 * hour + 60 * minute + float(last)
         if 0 <= seconds <= SECONDS_PER_DAY + 1:
-            return _Time(date_to_mjd(datetime.date(year, month, day)), seconds)
+            return date_to_mjd(datetime.date(year, month, day)), seconds
     except (ValueError, OverflowError):
         pass
     raise InputError(f"{text.strip()!r} is not a date and time", DAMAGED, path, number)
@@ -108,10 +96,8 @@ def read_sp3(path: Path, notes: list[str]) -> Orbits:
     lines = read_text(path).rstrip().split("\n")
     if not lines[0].startswith("#"):
         raise InputError("is not an SP3 file", "Give precise orbits as SP3.", path, 1)
-    scale = (
-        next((line[9:12].upper() for line in lines if line.startswith("%c")), "").strip("C ")
-        or "GPS"
-    )
+    stated = next((line[9:12].upper() for line in lines if line.startswith("%c")), "")
+    scale = stated.strip("C ") or "GPS"
     scale = next((name for name in TIME_SCALES if name.strip("C") == scale), scale)
     if scale not in TIME_SCALES:
         raise InputError(
@@ -271,45 +257,39 @@ def _reference_time(record: _Record) -> _Time:
     text = record.lines[0][record.indent - 1 : record.indent + _RINEX_WIDTH]
     if len(text.split()) < 6:
         raise _Unusable("a field of the epoch is blank")
-    written = _time(text, record.path, record.line_number)
-    quarter_hour = _QUARTER_HOUR * round(written.seconds / _QUARTER_HOUR)
-    late = written.seconds - quarter_hour
+    mjd, written = _time(text, record.path, record.line_number)
+    quarter_hour = _QUARTER_HOUR * round(written / _QUARTER_HOUR)
+    late = written - quarter_hour
     if late:
         fault = f"{abs(late):g} s {'after' if late > 0 else 'before'} the quarter hour"
         if abs(late) <= _CONVERTER_SLIP_SECONDS:
             record.mends.append(f"dated {fault}, a converter's fault, and moved onto it")
-        elif abs(late) == gps_minus_utc_seconds(written.mjd):
+        elif abs(late) == gps_minus_utc_seconds(mjd):
             record.mends.append(f"dated {fault}, which is GPS time minus UTC, and moved onto it")
         else:
             raise _Unusable("the epoch is off the quarter hours of UTC for no known cause")
     # 24:00 becomes 00:00 of the next day, which may have a leap second more.
     days, seconds = divmod(quarter_hour, SECONDS_PER_DAY)
-    return _Time(written.mjd + days, seconds)
+    return mjd + days, seconds
 
 
 def read_antex(path: Path) -> AntennaOffsets:
     """Read each satellite antenna's offset, on its first frequency."""
     antennas = []
-    satellite, start, end = "", -np.inf, np.inf
+    satellite, valid = "", dict[str, float]()
     for number, line in enumerate(read_text(path).split("\n"), 1):
         label = line[60:].strip()
         if label == "TYPE / SERIAL NO":
             serial = line[20:40].strip()
             satellite = serial if len(serial) == 3 and serial[1:].isdigit() else ""
-            start, end = -np.inf, np.inf
-        elif label == "VALID FROM" and satellite:
-            start = _antex_mjd(line, path, number)
-        elif label == "VALID UNTIL" and satellite:
-            end = _antex_mjd(line, path, number)
+            valid = {"VALID FROM": -np.inf, "VALID UNTIL": np.inf}
+        elif label in valid and satellite:
+            mjd, seconds = _time(line[:60], path, number)
+            valid[label] = mjd + seconds / SECONDS_PER_DAY
         elif label == "NORTH / EAST / UP" and satellite:
-            antennas.append((satellite, start, end, _numbers(line, 0, 10, 3, path, number)))
+            antennas.append((satellite, *valid.values(), _numbers(line, 0, 10, 3, path, number)))
             satellite = ""  # later frequencies are passed over
     if not antennas:
         raise InputError("holds no satellite antenna offsets", "Give an ANTEX file.", path)
     satellites, starts, ends, millimetres = map(np.array, zip(*antennas, strict=True))
     return AntennaOffsets(satellites, starts, ends, millimetres / 1e3)
-
-
-def _antex_mjd(line: str, path: Path, number: int) -> float:
-    time = _time(line[:60], path, number)
-    return time.mjd + time.seconds / SECONDS_PER_DAY

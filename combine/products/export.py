@@ -14,7 +14,7 @@ from combine.adjustment.network.network import FOUND
 from combine.adjustment.result import DiscontinuityList, Result
 from combine.base.arrays import Bools
 from combine.base.station_names import as_names, short_code
-from combine.base.wording import Note, listed, suggestion
+from combine.base.wording import Note, listed, on_stations, suggestion
 from combine.formats.any_format.solution_files import (
     COORDINATE_FORMATS,
     CoordinateFormat,
@@ -33,8 +33,8 @@ from combine.formats.results.satellite_offsets import format_satellites
 from combine.formats.sinex_writing.to_sinex import notes_on_periods, with_whole_cycles_alone
 from combine.frames.catalogue import known_frame
 from combine.geodesy.epochs import Epoch, parse_epoch
+from combine.numerics.grouping import grouped
 from combine.products import geocentre, text_products
-from combine.products.seasonal_datum import has_determined_waves
 from combine.products.station_series import series_table
 from combine.solutions.identity import TECHNIQUES, named, rows_by_station, technique_letter
 from combine.solutions.propagation import actual_positions
@@ -65,6 +65,8 @@ _CONTENT = {
     for content, products in (("sinex", _AsSinex), ("csv", _AsCsv), ("text", _AsText))
     for product in typing.get_args(products)
 }
+_OF_COORDINATES = (*COORDINATE_FORMATS, "normal-equations")
+_OF_THE_WHOLE_FRAME = ("eop", "geocentre", "nutation", "sources", "satellites", "log")
 _NAMES_SHOWN = 10
 
 
@@ -124,41 +126,44 @@ def export(
     if proposed is not None and format != "discontinuities":
         raise InputError(f"{format} has no place for proposed breaks", "Use discontinuities.")
     geocentre.check_seasonal_options(format, origin, cf_stations)
-    check_name_of_product(Path(path), format)
+    path = Path(path)
+    check_name_of_product(path, format)
     name, agency = name or result.provenance.name, result.provenance.agency
-    check_outputs([Path(path)], [Path(result.frame.name)])
+    check_outputs([path], [Path(result.frame.name)])
     notes: list[str] = []
     chosen = _chosen(result, technique, stations, notes)
-    if format in ("eop", "geocentre", "nutation", "sources", "satellites", "log") and (
-        technique or stations
-    ):
+    if (technique or stations) and format in _OF_THE_WHOLE_FRAME:
         message = f"{format} belongs to the whole frame, so nothing is selected"
         notes.append(Note("setting_unused", message))
-    if positions_only and format not in (*COORDINATE_FORMATS, "normal-equations"):
+    if positions_only and format not in _OF_COORDINATES:
         message = f"{format} is no table of coordinates, so --positions-only has no effect"
         notes.append(Note("setting_unused", message))
     if result.frame.loading_removed and (format == "series" or epoch is not None):
         message = "non-tidal loading is removed from these values, so do not remove it again"
         notes.append(Note("loading_removed", message, routine=True))
-    if format in (*COORDINATE_FORMATS, "normal-equations"):
+    if format in _OF_COORDINATES:
         if epoch is None:
             frame = _linear_frame(result, chosen, format, positions_only, notes)
         else:
-            frame = _frame_at(
-                result.frame.take(chosen), parse_epoch(epoch), format, positions_only, notes
-            )
+            mjd = parse_epoch(epoch)
+            frame = _frame_at(result.frame.take(chosen), mjd, format, positions_only, notes)
         frame = frame.replace(frame_name=frame.frame_name or known_frame(name) or "")
-        is_whole = bool(chosen.all()) and epoch is None
-        _write_frame(result, frame, format, Path(path), name or default_name, is_whole, notes)
+        title, is_whole = checked_title(name or default_name), bool(chosen.all()) and epoch is None
+        if format == "sinex":
+            sinex.write(frame_to_sinex(result, frame, title, is_whole, notes), path)
+        elif format == "normal-equations":
+            if len(frame.separate_others):
+                text = "Earth orientation is eliminated from the normal equations"
+                notes.append(Note("eliminated", text))
+            sinex.write(normal_equations_of(result, frame, title, notes), path)
+        else:
+            kind = cast(CoordinateFormat, format)
+            notes += write_solution(frame, path, format=kind, name=title, agency=agency)
     elif format == "discontinuities":
-        breaks = updated_list(
-            _given_list(result, chosen, technique, stations, notes),
-            _discontinuities(result, chosen, proposed),
-        )
-        sinex.write(
-            sinex.Sinex(sinex.Header(agency=agency, data_agency=agency), discontinuities=breaks),
-            path,
-        )
+        given = _given_list(result, chosen, technique, stations, notes)
+        breaks = updated_list(given, _discontinuities(result, chosen, proposed))
+        signed = sinex.Header(agency=agency, data_agency=agency)
+        sinex.write(sinex.Sinex(signed, discontinuities=breaks), path)
     elif format == "post-seismic":
         models = result.frame.post_seismic
         models = models.take(np.isin(models.code, result.frame.segments.code[chosen]))
@@ -177,14 +182,12 @@ def export(
         seasons = geocentre.seasons_in(result, origin, cf_stations)
         notes += seasons.notes
         if format == "seasonal":
-            is_assumed = chosen & ~has_determined_waves(result)
-            if short := result.frame.segments.code[is_assumed].tolist():
-                message = "data too short for waves, which rest on a prior of zero:"
-                notes.append(Note("assumed_seasons", message, station=short, most=_NAMES_SHOWN))
+            short = result.frame.segments.code[chosen & ~geocentre.has_determined_waves(result)]
+            message = "data too short for waves, which rest on a prior of zero:"
+            notes += on_stations("assumed_seasons", message, short, _NAMES_SHOWN)
             write_text(path, text_products.seasonal(seasons.result, chosen, seasons.origin))
         else:
-            title = name or default_name
-            notes += geocentre.write_seasonal_sinex(seasons, chosen, Path(path), title)
+            notes += geocentre.write_seasonal_sinex(seasons, chosen, path, name or default_name)
     elif format == "series":
         write_text(path, series_table(result, chosen, notes))
     else:
@@ -194,36 +197,9 @@ def export(
     return notes
 
 
-def _write_frame(
-    result: Result,
-    frame: Solution,
-    format: Format,
-    path: Path,
-    title: str,
-    is_whole: bool,
-    notes: list[str],
-) -> None:
-    if format == "sinex":
-        sinex.write(frame_to_sinex(result, frame, checked_title(title), is_whole, notes), path)
-    elif format == "normal-equations":
-        if len(frame.separate_others):
-            text = "Earth orientation is eliminated from the normal equations"
-            notes.append(Note("eliminated", text))
-        sinex.write(normal_equations_of(result, frame, checked_title(title), notes), path)
-    else:
-        kind = cast(CoordinateFormat, format)
-        notes += write_solution(
-            frame, path, format=kind, name=title, agency=result.provenance.agency
-        )
-
-
 def _table(result: Result, format: Format, chosen: Bools) -> str:
-    if format == "eop":
-        return text_products.earth_orientation(result.eop, "Earth orientation")
-    if format == "geocentre":
-        return text_products.earth_orientation(result.geocentre, "geocentre coordinates")
-    if format == "nutation":
-        return text_products.earth_orientation(result.nutation, "nutation")
+    if format in ("eop", "geocentre", "nutation"):
+        return text_products.earth_orientation(getattr(result, format), format)
     if format == "sources" and result.sources:
         return format_sources(result.sources)
     if format == "satellites" and result.satellites:
@@ -291,31 +267,26 @@ def _discontinuities(
     # The list needs no covariance, which `Solution.take` would copy.
     selection = frame.replace(segments=frame.segments.take(chosen), triples=frame.triples[chosen])
     by_segment = _events(result, proposed)
-    by_row = {
-        row: by_segment[segment]
-        for row, segment in enumerate(np.flatnonzero(chosen).tolist())
-        if segment in by_segment
-    }
-    return discontinuities_of(selection, by_row)
+    rows = enumerate(np.flatnonzero(chosen).tolist())
+    return discontinuities_of(selection, {row: by_segment[segment] for row, segment in rows})
 
 
 def _events(result: Result, proposed: "ProposedBreaks | None") -> dict[int, list[Event]]:
     """Return by segment the reasons for what the run has found, and the proposed breaks."""
-    events: dict[int, list[Event]] = {}
+    events = []
     if (table := result.breaks) is not None:
         for row in np.flatnonzero(~table.listed | (table.kind == "disturbance")):
             reason = "" if table.listed[row] else f"{FOUND}{table.reason[row] or table.kind[row]}"
             end = float(table.end_mjd[row]) if table.kind[row] == "disturbance" else None
             changes = bool(table.velocity_change_enu[row].any()) and end is None
             event = Event(float(table.mjd[row]), reason, changes, end)
-            events.setdefault(int(table.segment[row]), []).append(event)
+            events.append((int(table.segment[row]), event))
     if proposed is not None:
         changing = proposed.take(np.flatnonzero(proposed.velocity_change_enu.any(axis=1)))
         changes_at = set(zip(changing.segment.tolist(), changing.mjd.tolist(), strict=True))
         for segment, dated in proposed.proposals().items():
-            more = [Event(mjd, reason, (segment, mjd) in changes_at) for mjd, reason in dated]
-            events.setdefault(segment, []).extend(more)
-    return events
+            events += [(segment, Event(t, why, (segment, t) in changes_at)) for t, why in dated]
+    return grouped(events)
 
 
 def _linear_frame(
@@ -329,10 +300,10 @@ def _linear_frame(
     elif result.frame.periods_days:
         text = "seasonal terms are left out; --format seasonal writes them"
         notes.append(Note("not_written", text))
-    if frame.has_velocities and frame.segments.assumed_velocity.any():
+    if frame.has_velocities:
         codes = frame.segments.code[frame.segments.assumed_velocity]
         text = "velocities that were assumed show it only by their sigmas:"
-        notes.append(Note("assumed_velocity", text, station=codes, most=_NAMES_SHOWN))
+        notes += on_stations("assumed_velocity", text, codes, _NAMES_SHOWN)
     if np.isin(frame.post_seismic.code, frame.segments.code).any():
         text = (
             "positions are the linear part; --format post-seismic writes the models to add, "
@@ -359,10 +330,7 @@ def _chosen(
         absent = [name for name in stations if not (named(segments, [name]) & chosen).any()]
         chosen &= named(segments, stations)
         if not chosen.any():
-            raise InputError(
-                f"the frame has none of {listed(stations, 5)}",
-                "Name stations by code or DOMES number.",
-            )
-        if absent:
-            notes.append(Note("absent_station", "not in the frame:", station=absent))
+            cause = f"the frame has none of {listed(stations, 5)}"
+            raise InputError(cause, "Name stations by code or DOMES number.")
+        notes += on_stations("absent_station", "not in the frame:", absent, most=None)
     return chosen

@@ -12,13 +12,12 @@ import numpy as np
 from combine.adjustment.result import Result
 from combine.base.arrays import Bools
 from combine.base.station_names import as_names
-from combine.base.wording import Note, counted, listed, suggestion
+from combine.base.wording import Note, counted, listed, of_kind, on_stations, suggestion
 from combine.formats.labels import one_line
 from combine.formats.sinex_writing.seasonal_file import write_seasonal_terms
 from combine.formats.sinex_writing.to_sinex import comment_lines
 from combine.frames.centre_of_figure import GeocentreMotion, centre_of_figure
 from combine.geodesy.epochs import JULIAN_YEAR_DAYS, iso_date
-from combine.products.seasonal_datum import has_determined_waves, seasonal_origin
 from combine.report.text.layout import Columns, Grid, numbers
 from combine.solutions.identity import named
 from sinex import InputError
@@ -26,6 +25,71 @@ from sinex import InputError
 Origin = Literal["cm", "cf"]
 ORIGINS: tuple[str, ...] = typing.get_args(Origin)
 _NAMES_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class SeasonalOrigin:
+    """The origin of the terms as estimated. ``source`` completes "their origin is ...".
+
+    ``unlinked`` names the inputs whose seasonal datum is their own.
+    """
+
+    source: str
+    is_centre_of_mass: bool
+    unlinked: str
+
+    def notes(self) -> list[str]:
+        """Warn unless it is the centre of mass."""
+        if self.is_centre_of_mass:
+            return []
+        text = (
+            f'the seasonal origin is {self.source}, so "CM" is not known to be the centre of mass; '
+            'for that, take the origin "from" an SLR series that shares sites with the other inputs'
+        )
+        return [Note("seasonal_origin", text)]
+
+
+def seasonal_origin(result: Result) -> SeasonalOrigin:
+    """Return what the seasonal terms are referred to. Version 0.1.0 did not record it."""
+    record = result.provenance
+    if not record.seasonal_origin:
+        return _origin_in_old_file(result)
+    is_centre_of_mass = result.frame.carried.seasons_in_centre_of_mass
+    return SeasonalOrigin(record.seasonal_origin, is_centre_of_mass, listed(record.unlinked_inputs))
+
+
+def has_determined_waves(result: Result) -> Bools:
+    """Tell which segments have their seasonal terms from the data, and not from a prior."""
+    segments = result.frame.segments
+    if result.provenance.seasonal_origin:
+        return ~segments.assumed_seasons
+    names = _named(result.notes, "assumed_seasons", "station")  # the oldest files lack that column
+    is_named = np.array([segments.label(row) in names for row in range(len(segments))])
+    return np.asarray(~(segments.assumed_seasons | is_named))
+
+
+def _origin_in_old_file(result: Result) -> SeasonalOrigin:
+    """Only series of SLR show the centre of mass; what a stack was aligned to is lost."""
+    table, datum = result.transformations, result.provenance.datum
+    unlinked = listed(_named(result.notes, "seasonal_datum_unlinked", "input"))
+    names = f", {', '.join(_named(datum, 'origin_from', 'input'))}, "  # a name may hold a comma
+    fixed = np.setdiff1d(table.input, table.input[np.isfinite(table.value[:, 0])])
+    inputs = result.inputs.take(
+        np.array([name in fixed or f", {name}, " in names for name in result.inputs.name], bool)
+    )
+    stacks = result.files.input[
+        result.residuals.file[np.isfinite(result.residuals.velocity_xyz[:, 0])]
+    ]
+    is_slr = len(inputs) and ((inputs.technique == "L") & ~np.isin(inputs.name, stacks)).all()
+    if is_slr and not (
+        unlinked or of_kind([*datum, *result.notes], "origin_aligned", "undetermined_origin")
+    ):
+        return SeasonalOrigin(f"that of the SLR input {listed(inputs.name)}", True, "")
+    return SeasonalOrigin("not recorded in this result of version 0.1.0", False, unlinked)
+
+
+def _named(notes: tuple[str, ...], kind: str, role: str) -> tuple[str, ...]:
+    return tuple(name for note in of_kind(notes, kind) for name in note.subjects[role])
 
 
 def geocentre_motion(
@@ -71,16 +135,16 @@ def _mean_of_sites(result: Result, stations: str | Sequence[str] | None) -> Geoc
         if not is_offered.any():
             cause = f"the frame has none of the stations listed for CF: {listed(names, 5)}"
             raise InputError(cause, "Name stations by code or DOMES number.")
-        if absent := [name for name in names if not named(segments, [name]).any()]:
-            text = "listed for CF, but not in the frame:"
-            notes.append(Note("absent_station", text, station=absent, most=_NAMES_SHOWN))
+        absent = [name for name in names if not named(segments, [name]).any()]
+        text = "listed for CF, but not in the frame:"
+        notes += on_stations("absent_station", text, absent, _NAMES_SHOWN)
     is_usable = is_offered & has_determined_waves(result)
     if not is_usable.any():
         cause = "the data of every site for CF are too short for seasonal terms"
         raise InputError(cause, "Use sites with over a year of data.")
-    if short := segments.code[is_offered & ~is_usable].tolist():
-        text = "not used for CF, as their data are too short for seasonal terms:"
-        notes.append(Note("assumed_seasons", text, station=short, most=_NAMES_SHOWN))
+    short = segments.code[is_offered & ~is_usable]
+    text = "not used for CF, as their data are too short for seasonal terms:"
+    notes += on_stations("assumed_seasons", text, short, _NAMES_SHOWN)
     motion = centre_of_figure(result.frame, is_usable)
     return dataclasses.replace(motion, notes=(*motion.notes, *notes))
 
@@ -129,16 +193,14 @@ def seasons_in(result: Result, origin: Origin | None, stations: Sequence[str] | 
     _check_has_seasons(result)
     if origin not in (None, *ORIGINS):
         raise InputError(f'unknown origin "{origin}"', suggestion(str(origin), ORIGINS))
+    source = seasonal_origin(result)
     if origin != "cf":
-        source = seasonal_origin(result)
         label = "CM" if source.is_centre_of_mass else "datum"
         return Seasons(result, label, source.source, source.notes() + _on_loading(result))
     motion = _mean_of_sites(result, stations)
     notes: list[str] = [*motion.notes, *_on_loading(result)]
     # One origin for all sites drops out of the terms in CF, but several do not.
-    if (unlinked := seasonal_origin(result).unlinked) and len(
-        set(result.transformations.input)
-    ) > 1:
+    if (unlinked := source.unlinked) and len(set(result.transformations.input)) > 1:
         text = f"intrinsic constraints fix the seasonal datum of {unlinked}; CF may mix origins"
         notes.append(Note("seasonal_datum_unlinked", text, input=result.provenance.unlinked_inputs))
     in_cf = dataclasses.replace(result, frame=motion.frame_in_cf())
@@ -147,15 +209,15 @@ def seasons_in(result: Result, origin: Origin | None, stations: Sequence[str] | 
 
 def write_seasonal_sinex(seasons: Seasons, chosen: Bools, path: Path, title: str) -> list[str]:
     """Write the chosen segments' terms under comments on their origin; return further notes."""
-    result, notes = seasons.result, list[str]()
-    is_assumed = chosen & ~has_determined_waves(result)
-    if assumed := listed(result.frame.segments.code[is_assumed], _NAMES_SHOWN):
-        text = f"the terms of {assumed} rest on a prior of zero, as their data are too short"
-        notes.append(Note("assumed_seasons", text, station=result.frame.segments.code[is_assumed]))
+    result = seasons.result
+    short = result.frame.segments.code[chosen & ~has_determined_waves(result)]
+    codes = listed(short, _NAMES_SHOWN)
+    text = f"the terms of {codes} rest on a prior of zero, as their data are too short"
+    notes = on_stations("assumed_seasons", text, short)
     comments = [
         *comment_lines("Seasonal terms of", title),
         *comment_lines("Origin", f"{seasons.origin}, {seasons.definition}"),
-        *(line for note in (*seasons.notes, *notes) for line in comment_lines("Warning", note)),
+        *comment_lines("Warning", *seasons.notes, *notes),
     ]
     frame = result.frame.take(chosen)
     return notes + write_seasonal_terms(frame, path, comments, result.provenance.agency)

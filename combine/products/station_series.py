@@ -9,7 +9,7 @@ import numpy as np
 from combine.adjustment.network.input_data import TIES
 from combine.adjustment.result import Result
 from combine.base.arrays import Bools, Floats, Ints, Table
-from combine.base.wording import Note, counted
+from combine.base.wording import Note, counted, on_stations
 from combine.formats.coordinates.table import NOMINAL_SIGMA
 from combine.formats.labels import Label
 from combine.formats.station_series.table import EXPORTED_HEADINGS
@@ -81,12 +81,10 @@ def _of_epoch_solutions(result: Result, chosen: Bools, notes: list[str]) -> Bool
         text = f"{counted(is_long_term.sum(), 'long-term solution')} left out of the series"
         notes.append(Note("not_written", text))
     if (breaks := result.breaks) is not None:
-        codes = np.intersect1d(
-            breaks.code[breaks.kind == "disturbance"], result.frame.segments.code[chosen]
-        )
-        if len(codes):
-            text = "disturbed periods are left out of the series:"
-            notes.append(Note("disturbed_period", text, station=codes))
+        disturbed = breaks.code[breaks.kind == "disturbance"]
+        codes = np.intersect1d(disturbed, result.frame.segments.code[chosen])
+        text = "disturbed periods are left out of the series:"
+        notes += on_stations("disturbed_period", text, codes, most=None)
     return rows
 
 

@@ -67,23 +67,12 @@ def residuals(result: Result, chosen: Bools) -> str:
     observations, segments = result.residuals, result.frame.segments
     rows = np.flatnonzero(chosen[observations.segment])
     site = np.unique(segments.domes.astype("U5"), return_inverse=True)[1]
-    rows = rows[
-        np.lexsort(
-            (observations.epoch[rows], observations.segment[rows], site[observations.segment[rows]])
-        )
+    segment = observations.segment[rows]
+    rows = rows[np.lexsort((observations.epoch[rows], segment, site[segment]))]
+    of_kinds = [
+        [getattr(observations, f"{kind}_{form}") for form in ("xyz", "enu", "normalised_enu")]
+        for kind in ("position", "velocity")
     ]
-    of_kinds = (
-        (
-            observations.position_xyz,
-            observations.position_enu,
-            observations.position_normalised_enu,
-        ),
-        (
-            observations.velocity_xyz,
-            observations.velocity_enu,
-            observations.velocity_normalised_enu,
-        ),
-    )
     line, kind = np.nonzero(np.column_stack([np.isfinite(xyz[rows, 0]) for xyz, _, _ in of_kinds]))
     rows, segment = rows[line], observations.segment[rows[line]]
     texts = {
@@ -130,25 +119,20 @@ def _long_table(
     return "".join(pieces)
 
 
-def earth_orientation(series: EarthOrientation, what: str) -> str:
+def earth_orientation(series: EarthOrientation, product: str) -> str:
     """Return a line per epoch, with a value and a sigma for each type."""
+    what = {"eop": "Earth orientation", "geocentre": "geocentre coordinates"}.get(product, product)
     if not len(series):
         raise InputError(f"the result has no {what}", "Its inputs held none.")
-    units = {
-        kind: unit
-        for kind, unit in (EOP_UNITS | NUTATION_UNITS | GEOCENTRE_UNITS).items()
-        if kind in series.type
-    }
+    known = EOP_UNITS | NUTATION_UNITS | GEOCENTRE_UNITS
+    units = {kind: unit for kind, unit in known.items() if kind in series.type}
     dates, row = np.unique(series.mjd, return_inverse=True)
     cells = np.full((len(dates), len(units), 2), np.nan)
-    cells[row, [list(units).index(kind) for kind in series.type]] = np.column_stack(
-        [series.value, series.sigma]
-    )
-    headings = [
-        "Date",
-        "MJD",
-        *(f"{name}\n{unit}" for kind, unit in units.items() for name in (kind, f"sigma_{kind}")),
-    ]
+    column = [list(units).index(kind) for kind in series.type]
+    cells[row, column] = np.column_stack([series.value, series.sigma])
+    headings = ["Date", "MJD"]
+    for kind, unit in units.items():
+        headings += [f"{kind}\n{unit}", f"sigma_{kind}\n{unit}"]
     lines = (
         (iso_date(mjd), number(mjd, 5), *numbers(values.ravel(), 5))
         for mjd, values in zip(dates, cells, strict=True)
@@ -161,10 +145,8 @@ def seasonal(result: Result, chosen: Bools, origin: str) -> str:
     periods, segments = result.frame.periods_days, result.frame.segments
     first = np.sort(np.unique(segments.keys(), return_index=True)[1])
     rows = first[chosen[first]]
-    origin_mjd = new_year_before(result.frame.seasonal_mjd)
-    amplitude, phase = (
-        values[rows].reshape(-1, 3) for values in result.seasonal(iso_date(origin_mjd))
-    )
+    new_year = iso_date(new_year_before(result.frame.seasonal_mjd))
+    amplitude, phase = (values[rows].reshape(-1, 3) for values in result.seasonal(new_year))
     each = np.repeat(rows, len(periods))
     columns: dict[str, tuple[Iterable[object], str]] = {
         "name": (segments.code[each], ""),
@@ -174,7 +156,7 @@ def seasonal(result: Result, chosen: Bools, origin: str) -> str:
     for axis, name in enumerate(("east", "north", "up")):
         columns[f"{name}_amplitude_mm"] = (1e3 * amplitude[:, axis], ".3f")
         columns[f"{name}_phase_deg"] = (phase[:, axis], ".1f")
-    columns["phase_origin"] = ([iso_date(origin_mjd)] * len(each), "")
+    columns["phase_origin"] = ([new_year] * len(each), "")
     columns["origin"] = ([origin] * len(each), "")
     return format_csv(columns)
 
@@ -185,19 +167,12 @@ def ties(result: Result, chosen: Bools) -> str:
     if not chosen.all():
         names = np.concatenate([segments.domes, segments.code])
         tie_table = tie_table.take(np.isin(tie_table.start, names) | np.isin(tie_table.end, names))
-    columns = {
-        "file": tie_table.file,
-        "from": tie_table.start,
-        "to": tie_table.end,
-        "techniques": tie_table.techniques,
-        "status": tie_table.status,
-    }
+    columns = {"file": tie_table.file, "from": tie_table.start, "to": tie_table.end}
+    columns |= {"techniques": tie_table.techniques, "status": tie_table.status}
     reals = {"epoch": tie_table.epoch, "length_m": tie_table.length}
     for axis, name in enumerate(("east", "north", "up")):
-        reals |= {
-            f"{name}_mm": 1e3 * tie_table.discrepancy_enu[:, axis],
-            f"{name}_normalised": tie_table.normalised_enu[:, axis],
-        }
+        reals[f"{name}_mm"] = 1e3 * tie_table.discrepancy_enu[:, axis]
+        reals[f"{name}_normalised"] = tie_table.normalised_enu[:, axis]
     reals |= {"redundancy": tie_table.redundancy, "applied_factor": tie_table.applied_factor}
     reals |= {f"t{axis + 1}_without_mm": tie_table.origin_shift[:, axis] for axis in range(3)}
     reals["scale_without_ppb"] = tie_table.scale_shift

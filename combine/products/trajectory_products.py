@@ -9,7 +9,7 @@ import numpy as np
 from combine.adjustment.network.network import FOUND
 from combine.base.arrays import Floats
 from combine.base.station_names import short_code
-from combine.base.wording import Note
+from combine.base.wording import Note, on_stations
 from combine.geodesy.axes import LOCAL_AXES, geodetic
 from combine.geodesy.epochs import iso_date
 from combine.geodesy.motion import PostSeismic
@@ -117,10 +117,9 @@ def write_velocity_table(fits: Sequence[Trajectory], path: Path) -> list[str]:
     notes = check_frames(frames, "the series", "Give each frame its own table.")
     vertical = {"vu": (velocity[:, 2], ".3f"), "su": (sigma[:, 2], ".3f")}
     write_text(path, format_velocities(sites, format_suffix(path) == ".csv", vertical))
-    if unplaced := [fit.name for fit in fits if fit.series.origin is None]:
-        text = f"not in {path}, as their series give no place:"
-        notes.append(Note("not_written", text, station=unplaced, file=path))
-    return notes
+    unplaced = [fit.name for fit in fits if fit.series.origin is None]
+    text = f"not in {path}, as their series give no place:"
+    return notes + on_stations("not_written", text, unplaced, most=None, file=path)
 
 
 def write_breaks(fits: Sequence[Trajectory], path: Path) -> None:

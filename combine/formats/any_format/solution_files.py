@@ -10,7 +10,7 @@ import sinex
 from combine.adjustment.parameters import families_to_read
 from combine.base.paths import AnyPath
 from combine.base.station_names import as_names, short_code
-from combine.base.wording import Note, listed, of_kind, prefixed, suggestion
+from combine.base.wording import Note, listed, of_kind, on_stations, prefixed, suggestion
 from combine.formats.any_format.recognition import Kind, kind_of
 from combine.formats.coordinates.bernese import format_bernese, read_bernese
 from combine.formats.coordinates.gamit import format_apr, read_apr
@@ -89,12 +89,9 @@ def read_solution(
         if solution.derived_from == "table" and solution.linear is None:
             is_a_table = kind == "csv"
             solution = solution.replace(linear=False) if is_a_table else solution.noted(_UNSAID)
-        if len(solution.post_seismic):
-            own = listed(solution.post_seismic.code, 5)
-            text = f"{post_seismic} replaces its own models, of {own}"
-            solution = solution.noted(
-                Note("model_replaced", text, station=solution.post_seismic.code, file=post_seismic)
-            )
+        own = solution.post_seismic.code
+        text = f"{post_seismic} replaces its own models, of {listed(own, 5)}"
+        solution = solution.noted(*on_stations("model_replaced", text, own, file=post_seismic))
         solution = solution.with_post_seismic(read_post_seismic(post_seismic))
         solution = solution.noted(*_notes_on_unmatched_models(solution, post_seismic))
     if seasonal is not None:
@@ -115,11 +112,8 @@ def _notes_on_unmatched_models(solution: Solution, path: AnyPath) -> list[str]:
         cause = f"{path} has their codes under another DOMES number or point"
         text = f"no post-seismic model is used for {listed(missed, 8)}, as {cause}"
         return [Note("list_mismatch", text, station=missed)]
-    return (
-        [Note("no_model", f"{path} has no model for any of its stations", file=path)]
-        if lacking == firsts
-        else []
-    )
+    text = f"{path} has no model for any of its stations"
+    return [Note("no_model", text, file=path)] if lacking == firsts else []
 
 
 def _read(
@@ -136,7 +130,8 @@ def _read(
     if kind == "sinex":
         content = sinex.read(path)
         read = solution_from_sinex(content, families, constraints)
-        if _says_sites_are_uncorrelated(content):
+        said = comment_lines("Note", SITES_UNCORRELATED)[0]
+        if any(said in b.text for b in content.other_blocks if b.title == "FILE/COMMENT"):
             read = read.noted(SITES_UNCORRELATED)
         return label_of_sinex(content).applied_to(read)
     if (layout := series_format(path)) not in (None, EXPORTED):
@@ -151,11 +146,6 @@ def _read(
         )
         raise InputError(cause, "Give one of these; trf-combine info says what a file is.", path, 1)
     return solution
-
-
-def _says_sites_are_uncorrelated(content: sinex.Sinex) -> bool:
-    first_line = comment_lines("Note", SITES_UNCORRELATED)[0]
-    return any(first_line in b.text for b in content.other_blocks if b.title == "FILE/COMMENT")
 
 
 def label_of_sinex(content: sinex.Sinex) -> Label:
@@ -250,8 +240,7 @@ def write_solution(
         write_text(path, format_coordinates(solution, label.note()))
     else:
         lines = [*label.lines(), *comment_lines("Reference frame", title)]
-        lines += [line for comment in as_names(comments) for line in comment_lines("Note", comment)]
-        content = solution_to_sinex(solution, lines)
+        content = solution_to_sinex(solution, lines + comment_lines("Note", *as_names(comments)))
         notes += notes_on_periods(solution)
         if agency:
             content = replace(content, header=replace(content.header, agency=agency[:3]))

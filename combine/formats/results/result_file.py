@@ -13,13 +13,10 @@ from scipy.sparse import csr_array
 from combine.adjustment.parameters import FAMILIES_IN_FILES
 from combine.adjustment.result import (
     Provenance,
-    Residuals,
     Result,
     Statistics,
-    Ties,
-    Transformations,
 )
-from combine.base.arrays import Floats
+from combine.base.arrays import Floats, Table
 from combine.base.wording import Note, as_note, from_record, listed
 from combine.formats.hdf5 import LARGEST_CHECKED, get, get_table, put, put_table, reading, writing
 from combine.formats.labels import Label
@@ -45,11 +42,13 @@ _PANEL_BYTES = 32 * 2**20
 _COVARIANCE_UNITS = "products of m and m/yr"
 _NOTES = ("datum", "warnings", "rejections")
 _LISTS = (*_NOTES, "skipped", "unlinked_inputs")
-# Each field of a result that is a table or None has a group of its name, if it is there.
-_OPTIONAL_TABLES = {
-    name: get_args(hint)[0]
+_TEXTS = ("version", "name", "agency", "seasonal_origin", "configuration")
+# Each table of a result has a group, unless it is None. By field: its class and that group.
+_TABLES = {
+    name: (kind, f"statistics/{name}" if kind is Statistics else name)
     for name, hint in get_type_hints(Result).items()
-    if type(None) in get_args(hint)
+    for kind in get_args(hint) or [hint]
+    if isinstance(kind, type) and issubclass(kind, Table)
 }
 
 
@@ -61,9 +60,8 @@ def write_result(result: Result, path: str | os.PathLike[str]) -> None:
         path: The HDF5 file.
     """
     check_plain_file(Path(path))
-    version = (
-        _VERSION_OF_FULL_COVARIANCE if result.frame.site_covariance is None else FORMAT_VERSION
-    )
+    is_full = result.frame.site_covariance is None
+    version = _VERSION_OF_FULL_COVARIANCE if is_full else FORMAT_VERSION
     with writing(path, FORMAT, version) as file:
         _write_frame(file.create_group("frame"), result)
         _write_diagnostics(file, result)
@@ -97,7 +95,10 @@ def _write_frame(group: h5py.Group, result: Result) -> None:
     if frame.site_covariance is None:
         _write_covariance(group, frame.covariance)
     else:
-        _write_site_covariance(group.create_group("site_covariance"), frame.site_covariance)
+        elements = frame.site_covariance.tocoo()  # those of the blocks, in both triangles
+        put(group, "site_covariance/row", elements.row)
+        put(group, "site_covariance/column", elements.col)
+        put(group, "site_covariance/value", elements.data, _COVARIANCE_UNITS)
     if frame.common_errors is not None:
         put(group, "common_errors", frame.common_errors, "m or m/yr")
     put_table(group, "post_seismic", frame.post_seismic)
@@ -109,10 +110,8 @@ def _write_frame(group: h5py.Group, result: Result) -> None:
 
 def _write_carried(frame: h5py.Group, carried: Carried) -> None:
     rows = [(block.title, line) for block in carried.blocks for line in block.lines]
-    if rows:
-        group = frame.create_group("sinex_blocks")
-        for name, column in zip(("block", "line"), zip(*rows, strict=True), strict=True):
-            put(group, name, column)
+    for name, column in zip(("block", "line"), zip(*rows, strict=True), strict=False):
+        put(frame, f"sinex_blocks/{name}", column)
 
 
 def _read_carried(frame: h5py.Group) -> Carried:
@@ -141,14 +140,6 @@ def _write_covariance(group: h5py.Group, covariance: Floats) -> None:
         dataset[first : first + step] = covariance[first : first + step]
 
 
-def _write_site_covariance(group: h5py.Group, matrix: csr_array) -> None:
-    """Write the elements of the blocks, in both triangles."""
-    elements = matrix.tocoo()
-    put(group, "row", elements.row)
-    put(group, "column", elements.col)
-    put(group, "value", elements.data, _COVARIANCE_UNITS)
-
-
 def _write_seasonal_terms(seasonal: h5py.Group, result: Result) -> None:
     frame = result.frame
     amplitude, phase = result.seasonal()
@@ -160,21 +151,15 @@ def _write_seasonal_terms(seasonal: h5py.Group, result: Result) -> None:
 
 
 def _write_diagnostics(file: h5py.File, result: Result) -> None:
-    put_table(file, "transformations", result.transformations)
-    put_table(file, "ties", result.ties)
-    for name in _OPTIONAL_TABLES:
+    for name, (_, group) in _TABLES.items():
         if (table := getattr(result, name)) is not None:
-            put_table(file, name, table)
+            put_table(file, group, table)
     _write_other_parameters(file, result.frame.separate_others)
-    residuals = put_table(file, "residuals", result.residuals)
     for name in ("code", "domes", "input"):  # not the attributes, which would stay in memory
-        put(residuals, name, result.residuals.labelled()[name].whole())
-    statistics = file.create_group("statistics")
-    statistics.attrs.update(
+        put(file["residuals"], name, result.residuals.labelled()[name].whole())
+    file["statistics"].attrs.update(
         variance_factor=result.variance_factor, degrees_of_freedom=result.degrees_of_freedom
     )
-    put_table(statistics, "files", result.files)
-    put_table(statistics, "inputs", result.inputs)
 
 
 def _write_other_parameters(file: h5py.File, values: OtherParameters) -> None:
@@ -211,12 +196,7 @@ def _write_provenance(group: h5py.Group, provenance: Provenance) -> None:
         data = np.array(clean, object).reshape(np.shape(texts))
         group.create_dataset(name, data=data, dtype=h5py.string_dtype())
 
-    put_texts("version", provenance.version)
-    put_texts("name", provenance.name)
-    put_texts("agency", provenance.agency)
-    put_texts("seasonal_origin", provenance.seasonal_origin)
-    put_texts("configuration", provenance.configuration)
-    for name in _LISTS:
+    for name in (*_TEXTS, *_LISTS):
         put_texts(name, getattr(provenance, name))
     for name in _NOTES:
         notes = [as_note(text) for text in getattr(provenance, name)]
@@ -245,23 +225,14 @@ def _read(file: h5py.File, path: Path) -> Result:
         epoch=float(file["frame"].attrs["epoch"]),
         frame=_read_frame(file, path),
         in_datum=get(file["frame"], "in_datum"),
-        transformations=get_table(file["transformations"], Transformations),
-        residuals=get_table(file["residuals"], Residuals),
-        ties=get_table(file["ties"], Ties),
-        files=get_table(statistics["files"], Statistics),
-        inputs=get_table(statistics["inputs"], Statistics),
         variance_factor=float(statistics.attrs["variance_factor"]),
         degrees_of_freedom=int(statistics.attrs["degrees_of_freedom"]),
         provenance=Provenance(
-            version=texts["version"],
-            configuration=texts["configuration"],
-            name=texts.get("name", ""),
-            agency=texts.get("agency", ""),
-            seasonal_origin=texts.get("seasonal_origin", ""),
+            **{name: texts[name] for name in _TEXTS if name in texts},
             checksums=tuple(zip(texts["file"], texts["sha256"], strict=True)),
             **{name: tuple(texts.get(name, ())) for name in _LISTS},
         ),
-        **{n: get_table(file[n], kind) for n, kind in _OPTIONAL_TABLES.items() if n in file},
+        **{name: get_table(file[at], kind) for name, (kind, at) in _TABLES.items() if at in file},
     )
 
 
@@ -284,16 +255,20 @@ def _read_frame(file: h5py.File, path: Path) -> Solution:
     label = Label(
         str(group.attrs.get("reference_frame", "")), str(group.attrs.get("post_seismic_state", ""))
     )
-    of_sites = _site_covariance(group, 3 * int(triples.max() + 1))
+    if "site_covariance" in group:
+        row, column, value = (get(group["site_covariance"], n) for n in ("row", "column", "value"))
+        size = 3 * int(triples.max() + 1)
+        of_sites = csr_array((value, (row, column)), (size, size))
+        covariance = of_sites.diagonal()
+    else:
+        of_sites, covariance = None, _covariance(group["covariance"], path)
     frame = Solution(
         name=str(path),
         segments=segments,
         mjd=np.full(len(segments), mjd),
         terms=terms[:, : triples.shape[1]],
         triples=triples,
-        covariance=_covariance(group["covariance"], path)
-        if of_sites is None
-        else of_sites.diagonal(),
+        covariance=covariance,
         site_covariance=of_sites,
         common_errors=get(group, "common_errors") if "common_errors" in group else None,
         has_noise_model=bool(group.attrs.get("has_noise_model", "noise" in file)),
@@ -310,15 +285,6 @@ def _read_frame(file: h5py.File, path: Path) -> Solution:
         has_all_its_models=bool(group.attrs.get("has_all_its_models", False)),
     )
     return label.applied_to(frame)
-
-
-def _site_covariance(frame: h5py.Group, size: int) -> csr_array | None:
-    if "site_covariance" not in frame:
-        return None
-    row, column, value = (
-        get(frame["site_covariance"], name) for name in ("row", "column", "value")
-    )
-    return csr_array((value, (row, column)), (size, size))
 
 
 def _covariance(dataset: h5py.Dataset, path: Path) -> Floats:

@@ -16,17 +16,13 @@ from combine.solutions.loading_table import REMOVED
 def signed(result: Result) -> Result:
     """Return the result with a frame that carries its name, agency, inputs and statistics."""
     record, frame = result.provenance, result.frame
-    rows = [
-        reference_row("DESCRIPTION", f"Combined solution{record.agency and ' of '}{record.agency}")
-    ]
+    description = f"Combined solution{record.agency and ' of '}{record.agency}"
+    rows = [reference_row("DESCRIPTION", description)]
     rows += [reference_row("OUTPUT", record.name)] if record.name else []
     for name in dict.fromkeys(result.files.input.tolist()):
         files = result.files.name[result.files.input == name]
-        what = (
-            PurePath(files[0]).name
-            if len(files) == 1
-            else counted(len(files), "tie" if name == TIES else "solution")
-        )
+        count = counted(len(files), "tie" if name == TIES else "solution")
+        what = PurePath(files[0]).name if len(files) == 1 else count
         rows.append(reference_row("INPUT", one_line(f"{name}: {what}")))
     said = [block_of(COMMENT, [" SIMULATED by trf-combine"])] if frame.is_simulated else []
     if result.loading is not None and result.loading.corrected.any():

@@ -26,15 +26,15 @@ from sinex import InputError
 _COMMENT_WIDTH = 79  # after the blank in column 1
 
 
-def holds_periods(periods_days: Sequence[float]) -> bool:
-    """Tell whether SINEX can name these periods: 1 to 9 whole cycles a year."""
-    cycles = JULIAN_YEAR_DAYS / np.array(periods_days)
-    return bool(np.allclose(cycles, cycles.round().clip(1, 9), rtol=1e-9))
+def _is_named(period_days: float) -> bool:
+    """Tell whether SINEX can name a period: 1 to 9 whole cycles a year."""
+    cycles = JULIAN_YEAR_DAYS / period_days
+    return bool(np.isclose(cycles, np.clip(round(cycles), 1, 9), rtol=1e-9))
 
 
 def with_whole_cycles_alone(solution: Solution) -> Solution:
     """Eliminate the waves that SINEX cannot name, such as those of the draconitic year."""
-    is_named = [holds_periods([days]) for days in solution.periods_days]
+    is_named = [_is_named(days) for days in solution.periods_days]
     if all(is_named):
         return solution
     is_kept = np.concatenate([np.ones(SEASONAL, bool), np.repeat(is_named, 2)])
@@ -47,7 +47,7 @@ def with_whole_cycles_alone(solution: Solution) -> Solution:
 
 def notes_on_periods(solution: Solution) -> list[str]:
     """Name the waves that a SINEX file of this solution lacks."""
-    periods = listed(f"{days:g}" for days in solution.periods_days if not holds_periods([days]))
+    periods = listed(f"{days:g}" for days in solution.periods_days if not _is_named(days))
     text = (
         f"SINEX has no name for a period of {periods} days, so those waves are left out; "
         "export --format seasonal has them"
@@ -72,12 +72,15 @@ def solution_to_sinex(
     has_own_spans = (table.start != table.first).any() or (table.end != table.last).any()
     breaks = discontinuities_of(solution.replace(segments=table)) if has_own_spans else None
     matrix = sinex.Matrix("COVA", cast(Floats, covariance)) if solution.has_correlations else None
-    for note in notes_on_covariance(solution):
-        comments = [*comments, *comment_lines("Note", note)]
+    comments = [*comments, *comment_lines("Note", *notes_on_covariance(solution))]
+    firsts = np.sort(np.unique(table.code + " " + table.point, return_index=True)[1])
+    # SOLUTION/EPOCHS has the span of each segment's data, and not that of its validity.
+    names = table.code, table.point, table.solution.astype(str), table.technique
+    epochs = sinex.Epochs(*names, table.first, table.last, table.mean, np.zeros(len(table), int))
     content = sinex.Sinex(
         header=_header(table, solution),
-        sites=_sites(table, solution.position),
-        epochs=_epochs(table),
+        sites=site_ids(table.take(firsts), solution.position[firsts]),
+        epochs=epochs,
         discontinuities=breaks,
         statistics=solution.carried.statistics,
         estimates=estimates,
@@ -105,10 +108,11 @@ def _with_datum(
     return dataclasses.replace(content, estimates=estimates, apriori=apriori, apriori_matrix=matrix)
 
 
-def comment_lines(heading: str, text: str) -> list[str]:
-    """Return free text as lines of FILE/COMMENT, each of which starts with the heading."""
+def comment_lines(heading: str, *texts: str) -> list[str]:
+    """Return free texts as lines of FILE/COMMENT, each of which starts with the heading."""
     prefix = f"{heading}: "
-    return [prefix + line for line in textwrap.wrap(one_line(text), _COMMENT_WIDTH - len(prefix))]
+    width = _COMMENT_WIDTH - len(prefix)
+    return [prefix + line for text in texts for line in textwrap.wrap(one_line(text), width)]
 
 
 def _check_codes(table: Segments, name: str) -> None:
@@ -132,26 +136,6 @@ def _header(table: Segments, solution: Solution) -> sinex.Header:
         technique=letters.pop() if len(letters) == 1 else "C",
         constraint="1",
         contents="SE" if len(solution.eop) else "S",
-    )
-
-
-def _sites(table: Segments, position: Floats) -> sinex.Sites:
-    """Return SITE/ID, from each station's first segment."""
-    first_rows = np.sort(np.unique(table.code + " " + table.point, return_index=True)[1])
-    return site_ids(table.take(first_rows), position[first_rows])
-
-
-def _epochs(table: Segments) -> sinex.Epochs:
-    """Return SOLUTION/EPOCHS, which has the span of each segment's data and not of its validity."""
-    return sinex.Epochs(
-        code=table.code,
-        point=table.point,
-        solution=table.solution.astype(str),
-        technique=table.technique,
-        start=table.first,
-        end=table.last,
-        mean=table.mean,
-        line=np.zeros(len(table), np.int64),
     )
 
 

@@ -41,10 +41,6 @@ class _Records(Table):
     line: Ints
     characters: NDArray[np.uint8]
 
-    def cells(self, place: slice) -> NDArray[np.bytes_]:
-        columns = np.ascontiguousarray(self.characters[:, place])
-        return columns.view(f"S{columns.shape[1]}")[:, 0]
-
     def texts(self, place: slice) -> Texts:
         """A byte of Latin-1 is its own code point, so widening it decodes it."""
         columns = self.characters[:, place].astype(np.uint32)
@@ -63,7 +59,10 @@ def read(text: str, path: Path, known_sites: dict[bytes, Sites]) -> SiteFile:
     block = records["S"].characters.tobytes()
     if block not in known_sites:
         known_sites[block] = _sites(records["S"], path)
-    samples = _samples(records["D"], path)
+    rows = records["D"]
+    day, seconds = _fields(rows, _EPOCH, path).T
+    mjd, enu = day + seconds / SECONDS_PER_DAY, _fields(rows, _DISPLACEMENT, path)
+    samples = Samples(rows.line, rows.texts(_D_NAME), mjd, enu)
     check(samples, "metres", path)
     return SiteFile.of(path, known_sites[block], _radius(records["A"], path), samples)
 
@@ -86,7 +85,8 @@ def _fields(records: _Records, layout: dict[str, slice], path: Path) -> Floats:
 
 
 def _field(records: _Records, place: slice, what: str, path: Path) -> Floats:
-    cells = records.cells(place)
+    columns = np.ascontiguousarray(records.characters[:, place])
+    cells = columns.view(f"S{columns.shape[1]}")[:, 0]
     # In a file of one epoch, that epoch is the same in every record.
     distinct = cells[:1] if (cells == cells[:1]).all() else cells
     try:
@@ -123,9 +123,3 @@ def _radius(records: _Records, path: Path) -> float | None:
     if radius <= 0:
         raise InputError("the radius is not positive", DAMAGED, path, int(records.line[0]))
     return radius
-
-
-def _samples(records: _Records, path: Path) -> Samples:
-    day, seconds = _fields(records, _EPOCH, path).T
-    mjd = day + seconds / SECONDS_PER_DAY
-    return Samples(records.line, records.texts(_D_NAME), mjd, _fields(records, _DISPLACEMENT, path))

@@ -37,6 +37,7 @@ from combine.formats.tables.workbooks import read_text_or_sheet
 from sinex import InputError
 from sinex.fields import overflow_remedy
 
+_Lines = dict[int, str]  # by their numbers
 QUANTITIES = ("lon", "lat", "ve", "vn", "se", "sn", "corr")
 _ADD_HEADINGS = (
     'Put a line of headings above the data, such as "name lon lat ve vn vu se sn su corr", '
@@ -58,6 +59,9 @@ class _Format:
     name: str
     numbers: tuple[str, ...]
 
+    def __str__(self) -> str:
+        return f"{self.name} ({' '.join(self.numbers)} name)"
+
 
 _PSVELO = _Format("GMT psvelo", QUANTITIES)
 _GLOBK = _Format(
@@ -76,67 +80,54 @@ class VelocityRows(Rows):
     frame_name: str
 
 
-@dataclass(frozen=True)
-class _SortedLines:
-    """By line number: the text above the first row, each row's words, and the later comments."""
-
-    titles: dict[int, str]
-    rows: dict[int, list[str]]
-    comments: dict[int, str]
-
-
 def read_bare_velocities(path: Path, layout: Layout) -> VelocityRows:
     """Read psvelo or GLOBK lines. Text above the first is a title; later it is a fault."""
-    lines = _sorted_lines(path)
-    rows, form = lines.rows, _format_of(lines, layout, path)
+    titles, rows, comments = _sorted_lines(path)
+    form = _format_of(titles, next(iter(rows.values())), comments, layout, path)
     numbers = _numbers(rows, form, path)
     values = numbers[:, [form.numbers.index(name) for name in QUANTITIES]]
     if doubt := _doubt(list(rows.values()), values, form):
-        cause = f"has no headings, and may not be {_described(form)}: {doubt}"
+        cause = f"has no headings, and may not be {form}: {doubt}"
         raise InputError(cause, _ADD_HEADINGS, path, next(iter(rows)))
     names = [" ".join(words[len(form.numbers) :]).rstrip("*") for words in rows.values()]
-    text = f"the columns are read by position, as {_described(form)} in degrees and mm/yr"
+    text = f"the columns are read by position, as {form} in degrees and mm/yr"
     notes: list[str] = [Note("assumed_columns", text)]
-    notes += check_titles(lines.titles, "mm/yr", path)
-    frame_name = label_above_rows(lines.titles.values()).frame_name
+    notes += check_titles(titles, "mm/yr", path)
+    frame_name = label_above_rows(titles.values()).frame_name
     return VelocityRows(path, np.array(list(rows)), {}, values, names, notes, frame_name)
 
 
-def _sorted_lines(path: Path) -> _SortedLines:
-    lines = _SortedLines(titles={}, rows={}, comments={})
+def _sorted_lines(path: Path) -> tuple[_Lines, dict[int, list[str]], _Lines]:
+    """Return the text above the first row, each row's words, and the later comments."""
+    titles, rows, comments = _Lines(), dict[int, list[str]](), _Lines()
     for number, line in enumerate(read_text_or_sheet(path).split("\n"), 1):
         words = _words(plain(line))
         if not words:
             continue
         is_remark = words[0][0] in "*>%!" or words[0].startswith("//") or is_comment(words[0])
-        if not is_remark and (lines.rows or _is_row(words)):
-            lines.rows[number] = words
-        elif lines.rows:
-            lines.comments[number] = line
+        if not is_remark and (rows or _is_row(words)):
+            rows[number] = words
         else:
-            lines.titles[number] = line
-    if not lines.rows:
+            (comments if rows else titles)[number] = line
+    if not rows:
         remedy = "Give GMT psvelo, GLOBK .vel, or CSV with the headings lon,lat,ve,vn,se,sn."
         raise InputError("holds no velocities", remedy, path, 1)
-    return lines
+    return titles, rows, comments
 
 
-def _format_of(lines: _SortedLines, layout: Layout, path: Path) -> _Format:
+def _format_of(
+    titles: _Lines, first_row: list[str], comments: _Lines, layout: Layout, path: Path
+) -> _Format:
     """Tell GLOBK from psvelo by the first row, and refuse any headings but GLOBK's."""
-    first_row = next(iter(lines.rows.values()))
     count = len(_GLOBK.numbers)
     is_globk = len(first_row) > count and all(map(is_number, first_row[:count]))
-    if not (is_globk and any(map(_is_globk_heading, lines.titles.values()))):
-        _refuse_headings(lines.titles, len(first_row), layout, path)
-    for number, comment in lines.comments.items():
+    if not (is_globk and any(map(_is_globk_heading, titles.values()))):
+        _refuse_headings(titles, len(first_row), layout, path)
+    for number, comment in comments.items():
         later = read_heading_line(comment, number, layout)
         if later.heads(layout) and not _is_globk_heading(comment):
             _refuse_headings({number: comment}, len(first_row), layout, path)
     return _GLOBK if is_globk else _PSVELO
-
-
-def _described(form: _Format) -> str:
-    return f"{form.name} ({' '.join(form.numbers)} name)"
 
 
 def _words(line: str) -> list[str]:
@@ -162,7 +153,7 @@ def _is_globk_heading(line: str) -> bool:
     return letters.startswith("longlatenrate") and _GLOBK_HEADINGS.startswith(letters)
 
 
-def _refuse_headings(titles: dict[int, str], field_count: int, layout: Layout, path: Path) -> None:
+def _refuse_headings(titles: _Lines, field_count: int, layout: Layout, path: Path) -> None:
     """Refuse a line that names the columns: had it been understood, we would not be here."""
     for number, line in titles.items():
         if not _names_columns(line, field_count, layout):
@@ -224,7 +215,7 @@ def _numbers(rows: dict[int, list[str]], form: _Format, path: Path) -> Floats:
         values = [parse_number(word) for word in words[:count]]
         if len(values) < count or np.isnan(values).any() or _has_more_values(words[count:]):
             line = " ".join(words)
-            cause = f"{line[:80]!r} does not hold the {count} numbers of {_described(form)}"
+            cause = f"{line[:80]!r} does not hold the {count} numbers of {form}"
             raise InputError(cause, overflow_remedy(line) if table else _ADD_HEADINGS, path, number)
         table.append(values)
     return np.array(table)

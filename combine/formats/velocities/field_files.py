@@ -61,11 +61,8 @@ def read_field(path: str | os.PathLike[str]) -> VelocityField:
 
     with hdf5.reading(Path(path), FORMAT, FORMAT_VERSION, "velocity-field --save") as file:
         components = (component(file["east"]), component(file["north"]))
-        sites, frame_name = (
-            hdf5.get_table(file["sites"], Sites),
-            file.attrs.get("reference_frame", ""),
-        )
-        field = VelocityField(sites, components, file.attrs["method"], str(frame_name))
+        sites, frame = hdf5.get_table(file["sites"], Sites), file.attrs.get("reference_frame", "")
+        field = VelocityField(sites, components, file.attrs["method"], str(frame))
         if "departures" in file:
             field.departures = hdf5.get_table(file["departures"], Departures)
         return field

@@ -73,13 +73,11 @@ def _named_blocks(text: str, path: Path) -> list[tuple[str, Floats]]:
 
 def _geojson(text: str, path: Path) -> list[tuple[str, Floats]]:
     def outlines(geometry: Any) -> list[Floats]:
-        polygons = (
-            geometry["coordinates"]
-            if geometry["type"] == "MultiPolygon"
-            else [geometry["coordinates"]]
-        )
+        is_several, given = geometry["type"] == "MultiPolygon", geometry["coordinates"]
         # A polygon's first ring is its outline, and any others are holes.
-        return [np.array(rings[0], float)[:, [0, 1]] for rings in polygons]
+        return [
+            np.array(rings[0], float)[:, [0, 1]] for rings in (given if is_several else [given])
+        ]
 
     def name(properties: dict[str, Any]) -> str:
         lower = {key.lower(): value for key, value in properties.items()}

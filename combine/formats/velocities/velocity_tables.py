@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from combine.base.arrays import Floats
-from combine.base.wording import Note, counted, listed
+from combine.base.wording import Note, counted, listed, on_stations
 from combine.formats.any_format.recognition import kind_of
 from combine.formats.any_format.solution_files import read_solution
 from combine.formats.coordinates.table import (
@@ -36,7 +36,6 @@ from combine.frames.state import Difference, difference
 from combine.geodesy.axes import geodetic
 from combine.geodesy.land import is_on_land
 from combine.solutions.identity import domes_or_blank
-from combine.solutions.solution import Solution
 from combine.tectonics.field import place_numbers
 from combine.tectonics.velocities import Sites, Velocities, velocities_of
 from sinex import InputError
@@ -109,11 +108,12 @@ def read_velocities(
         post_seismic: A file of the frame's models, so that a field can warn of their relaxations.
     """
     path = Path(path)
-    if kind_of(path) != "csv":
-        return _velocities_with_notes(read_solution(path, post_seismic=post_seismic))
-    table = find_table(path, _VELOCITIES)
-    if (table is None or has_position_sigmas(table)) and is_coordinate_table(path):
-        return _velocities_with_notes(read_solution(path, post_seismic=post_seismic))
+    is_text = kind_of(path) == "csv"
+    table = find_table(path, _VELOCITIES) if is_text else None
+    if not is_text or ((table is None or has_position_sigmas(table)) and is_coordinate_table(path)):
+        frame = read_solution(path, post_seismic=post_seismic)
+        velocities = velocities_of(frame)
+        return replace(velocities, notes=tuple(dict.fromkeys(frame.notes + velocities.notes)))
     if post_seismic is not None:
         cause = "is a velocity table, but post-seismic models go with a frame"
         raise InputError(cause, "Give the frame itself, or drop --post-seismic.", path)
@@ -166,18 +166,12 @@ def _each_velocity_once(sites: Sites, notes: list[str]) -> Sites:
         keys = {(place[row], names[row], sites.domes[row]), (place[row], *values[row])}
         is_repeat[row] = not seen.isdisjoint(keys)
         seen |= keys
-    if is_repeat.any():
-        text = (
-            f"{len(sites):,} rows give {np.count_nonzero(~is_repeat):,} distinct velocities, each "
-            f"station's best; left out are repeats of {listed(sites.name[is_repeat], _NAMES_SHOWN)}"
-        )
-        notes.append(Note("repeated_velocities", text, station=sites.name[is_repeat]))
+    text = (
+        f"{len(sites):,} rows give {np.count_nonzero(~is_repeat):,} distinct velocities, each "
+        f"station's best; left out are repeats of {listed(sites.name[is_repeat], _NAMES_SHOWN)}"
+    )
+    notes += on_stations("repeated_velocities", text, sites.name[is_repeat])
     return sites.take(~is_repeat)
-
-
-def _velocities_with_notes(frame: Solution) -> Velocities:
-    velocities = velocities_of(frame)
-    return replace(velocities, notes=tuple(dict.fromkeys(frame.notes + velocities.notes)))
 
 
 def _headed_rows(table: TextTable) -> VelocityRows:
@@ -267,10 +261,7 @@ def format_velocities(
     forms = dict.fromkeys(QUANTITIES, "z.4f") | {"lon": "z.6f", "lat": "z.6f"}
     frame_name = one_line(sites.frame_name)
     if as_csv:
-        numbers = {
-            name: (column, form)
-            for (name, form), column in zip(forms.items(), values.T, strict=True)
-        }
+        numbers = {name: (values[:, i], form) for i, (name, form) in enumerate(forms.items())}
         frame = {"frame": (np.full(len(sites), frame_name), "")} if frame_name else {}
         return format_csv({"name": (sites.name, "")} | numbers | (extra or {}) | frame)
     lines = (
