@@ -173,7 +173,10 @@ def read_glonass_navigation(path: Path, notes: list[str]) -> Ephemerides:
     records_by_remark = defaultdict(list)
     for record in records:
         try:
-            state, is_healthy, time = _state(record), _is_healthy(record), _reference_time(record)
+            state, health = _state(record), record.number(row=1, column=3)
+            if health is None:  # zero would vouch for the satellite
+                raise _Unusable("the health flag is blank")
+            time = _reference_time(record)
         except _Unusable as reason:
             records_by_remark[f"left out, as {reason}"].append(record)
             continue
@@ -182,7 +185,7 @@ def read_glonass_navigation(path: Path, notes: list[str]) -> Ephemerides:
         satellites.append(record.satellite)
         times.append(time)
         states.append(state)
-        healthy.append(is_healthy)
+        healthy.append(health == 0)
     for remark, concerned in records_by_remark.items():
         names = (f"{record.satellite} at line {record.line_number}" for record in concerned)
         count = counted(len(concerned), "record")
@@ -243,13 +246,6 @@ def _state(record: _Record) -> Floats:
     if not is_at_height or np.abs(state[:, 1:]).max() >= _LARGEST_RATE:
         raise _Unusable("the state is no GLONASS orbit")
     return state
-
-
-def _is_healthy(record: _Record) -> bool:
-    flag = record.number(row=1, column=3)
-    if flag is None:  # zero would vouch for the satellite
-        raise _Unusable("the health flag is blank")
-    return flag == 0
 
 
 def _reference_time(record: _Record) -> _Time:

@@ -23,10 +23,9 @@ from combine.formats.any_format.solution_files import (
 )
 from combine.formats.coordinates.bernese import rows_at
 from combine.formats.extensions import check_extension
-from combine.formats.lists.discontinuities import Event, discontinuities_of
+from combine.formats.lists.discontinuities import Event, discontinuities_of, updated_list
 from combine.formats.lists.post_seismic import write_post_seismic
 from combine.formats.lists.source_catalogues import format_sources
-from combine.formats.lists.updated_list import updated_list
 from combine.formats.outputs import check_outputs
 from combine.formats.results.result_sinex import frame_to_sinex, normal_equations_of
 from combine.formats.results.satellite_offsets import format_satellites
@@ -263,17 +262,8 @@ def _given_list(
 def _discontinuities(
     result: Result, chosen: Bools, proposed: "ProposedBreaks | None"
 ) -> sinex.Discontinuities:
-    frame = result.frame
-    # The list needs no covariance, which `Solution.take` would copy.
-    selection = frame.replace(segments=frame.segments.take(chosen), triples=frame.triples[chosen])
-    by_segment = _events(result, proposed)
-    rows = enumerate(np.flatnonzero(chosen).tolist())
-    return discontinuities_of(selection, {row: by_segment[segment] for row, segment in rows})
-
-
-def _events(result: Result, proposed: "ProposedBreaks | None") -> dict[int, list[Event]]:
-    """Return by segment the reasons for what the run has found, and the proposed breaks."""
-    events = []
+    """Return the frame's breaks, with the reasons for those found, and the proposed ones."""
+    frame, events = result.frame, []
     if (table := result.breaks) is not None:
         for row in np.flatnonzero(~table.listed | (table.kind == "disturbance")):
             reason = "" if table.listed[row] else f"{FOUND}{table.reason[row] or table.kind[row]}"
@@ -286,7 +276,11 @@ def _events(result: Result, proposed: "ProposedBreaks | None") -> dict[int, list
         changes_at = set(zip(changing.segment.tolist(), changing.mjd.tolist(), strict=True))
         for segment, dated in proposed.proposals().items():
             events += [(segment, Event(t, why, (segment, t) in changes_at)) for t, why in dated]
-    return grouped(events)
+    # The list needs no covariance, which `Solution.take` would copy.
+    selection = frame.replace(segments=frame.segments.take(chosen), triples=frame.triples[chosen])
+    row_of = chosen.cumsum() - 1
+    by_row = grouped((int(row_of[segment]), event) for segment, event in events if chosen[segment])
+    return discontinuities_of(selection, by_row)
 
 
 def _linear_frame(

@@ -85,13 +85,14 @@ def read_ssc(path: Path) -> Solution:
         str(path), _segments(entries), mjd, numbers[:, :, :3], sigma.ravel() ** 2
     )
     check_on_earth(solution, np.array([entry.line for entry in entries]))
-    solution = _label(lines[:first]).applied_to(solution)
+    label = find_label(line for line in lines[:first] if not _is_title(line))
+    label = label or label_in_title(next(filter(_is_title, lines[:first]), ""))
     text = "no covariance matrix, so the sigmas are used alone"
     notes: list[str] = [Note("no_covariance", text, routine=True)]
     if zeros := np.count_nonzero(numbers[:, :, 3:] == 0):
         text = f"{counted(zeros, 'sigma')} printed as zero taken as half the last digit"
         notes.append(Note("zero_sigma", text, routine=True))
-    return solution.noted(*notes)
+    return label.applied_to(solution).noted(*notes)
 
 
 def _numbers_and_sigmas(entries: list[_Entry], path: Path) -> tuple[Floats, Floats]:
@@ -140,11 +141,6 @@ def _epoch_of_heading(heading: list[str], path: Path) -> float:
         return parse_epoch(years[0].replace(",", "."))
     except InputError as error:
         raise InputError(error.cause, error.remedy, path, 1) from None
-
-
-def _label(heading: list[str]) -> Label:
-    stated = find_label(line for line in heading if not _is_title(line))
-    return stated or label_in_title(next(filter(_is_title, heading), ""))
 
 
 def _entries(path: Path, lines: list[str], first: int) -> list[_Entry]:

@@ -180,12 +180,11 @@ def station_columns(table: TextTable) -> dict[str, Cells]:
     }
 
 
-def _names(prefix: str, axes: str) -> list[str]:
-    return [prefix + axis for axis in axes]
-
-
-def _has_any(table: TextTable, prefix: str, axes: str) -> bool:
-    return any(name in table for name in _names(prefix, axes))
+def _given_axes(table: TextTable, prefix: str) -> tuple[list[str], bool]:
+    """Return the three columns of a velocity or a sigma, and whether they are east, north, up."""
+    given = {axis for axis in _GEOCENTRIC + _LOCAL if prefix + axis in table}
+    is_local = bool(given) and given.isdisjoint(_GEOCENTRIC)
+    return [prefix + axis for axis in (_LOCAL if is_local else _GEOCENTRIC)], is_local
 
 
 def _vectors(table: TextTable, names: list[str], unit: str, optional: bool = True) -> Floats:
@@ -273,8 +272,7 @@ def _with_local_sigmas_assigned(table: TextTable) -> TextTable:
 
 def _velocities(table: TextTable, position: Floats, notes: list[str]) -> tuple[Floats, str]:
     """Return geocentric velocities in m/yr or NaN, and the unit of their bare headings."""
-    is_local = _has_any(table, "v", _LOCAL) and not _has_any(table, "v", _GEOCENTRIC)
-    names, unit = _names("v", _LOCAL if is_local else _GEOCENTRIC), "m/yr"
+    (names, is_local), unit = _given_axes(table, "v"), "m/yr"
     if is_local and not table.unit("ve") and not table.unit("vn"):
         likely_unit = local_velocity_unit(table)
         if likely_unit is None:
@@ -284,7 +282,7 @@ def _velocities(table: TextTable, position: Floats, notes: list[str]) -> tuple[F
         text = f"ve, vn and vu state no unit, and are read as {unit} because of their size"
         notes.append(Note("assumed_unit", text))
     table.refuse_lookalikes(names, _LIKE_A_VELOCITY)
-    notes += table.check_units(names, _names("sv", _GEOCENTRIC + _LOCAL), unit)
+    notes += table.check_units(names, [f"sv{axis}" for axis in _GEOCENTRIC + _LOCAL], unit)
     velocity = _vectors(table, names, unit)
     if np.isfinite(velocity).any():
         speed = np.linalg.norm(np.nan_to_num(velocity).clip(-1e9, 1e9), axis=1)
@@ -299,8 +297,7 @@ def _velocities(table: TextTable, position: Floats, notes: list[str]) -> tuple[F
 
 
 def _sigmas(table: TextTable, prefix: str, unit: str, notes: list[str]) -> Sigmas:
-    are_local = _has_any(table, prefix, _LOCAL) and not _has_any(table, prefix, _GEOCENTRIC)
-    names = _names(prefix, _LOCAL if are_local else _GEOCENTRIC)
+    names, are_local = _given_axes(table, prefix)
     table.refuse_lookalikes(names, LIKE_A_SIGMA)
     notes += table.check_units((), names, unit)
     sigma = _vectors(table, names, unit)

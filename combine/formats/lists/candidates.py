@@ -1,6 +1,5 @@
 """Dates at which a station may have moved, from lists of steps and from equipment histories."""
 
-import dataclasses
 import functools
 import itertools
 import math
@@ -16,7 +15,7 @@ from combine.base.station_names import as_names, short_code
 from combine.base.wording import Note, counted, on_stations
 from combine.formats.lists.date_lists import FORMS, listed_dates
 from combine.formats.lists.equipment import histories_in_sinex
-from combine.formats.lists.ngl_steps import Events, is_ngl_steps, parse_ngl_steps
+from combine.formats.lists.ngl_steps import is_ngl_steps, parse_ngl_steps
 from combine.formats.lists.site_logs import name_in_site_log, read_site_log
 from combine.solutions.equipment import Antenna, EquipmentHistory, Receiver
 from combine.trajectories.station_series import Candidates
@@ -52,9 +51,10 @@ def read_candidates(
     """
     paths = [paths] if isinstance(paths, str | os.PathLike) else paths
     wanted = None if codes is None else frozenset(map(short_code, as_names(codes)))
-    tables = [_events_in(Path(path), [] if notes is None else notes, wanted) for path in paths]
-    tables = [table for table in tables if len(table.code)]
-    return _one_a_day(tables) if tables else Candidates.none()
+    notes = [] if notes is None else notes
+    events = [event for path in paths for event in _events_in(Path(path), notes, wanted)]
+    events = [event for event in events if _is_wanted(event[0], wanted)]
+    return _one_a_day(events) if events else Candidates.none()
 
 
 def is_log_or_steps(start: str) -> bool:
@@ -67,35 +67,26 @@ def names_an_earthquake(reason: str) -> bool:
     return _EARTHQUAKE.search(reason.replace("_", " ")) is not None
 
 
-def _events_in(path: Path, notes: list[str], wanted: _Codes) -> Events:
+def _events_in(path: Path, notes: list[str], wanted: _Codes) -> list[_Event]:
     if sinex.is_sinex(path):
-        return _table(_from_sinex(path, notes), wanted)
+        return _from_sinex(path, notes)
     text = read_text(path)
     if (name := name_in_site_log(text[:_TOLD_WITHIN])) is not None:
         code = short_code(name)
         if len(code) == _CODE_LENGTH and code.isalnum() and not _is_wanted(code, wanted):
-            return _table([], wanted)  # the faults of another station's log do not matter
-        return _table(list(_changes(read_site_log(path, notes))), wanted)
+            return []  # the faults of another station's log do not matter
+        return list(_changes(read_site_log(path, notes)))
     if is_ngl_steps(text[:_TOLD_WITHIN]):
         steps = parse_ngl_steps(text, path, wanted)
-        return dataclasses.replace(steps, texts=[_short_reason(text) for text in steps.texts])
-    return _table(_from_plain_list(text, path, notes, wanted), wanted)
-
-
-def _table(events: list[_Event], wanted: _Codes) -> Events:
-    kept = [event for event in events if _is_wanted(event[0], wanted)]
-    return Events(
-        code=np.array([code for code, _, _ in kept], str),
-        mjd=np.array([mjd for _, mjd, _ in kept]),
-        reason=np.arange(len(kept)),
-        texts=[reason for _, _, reason in kept],
-    )
+        return [(code, mjd, _short_reason(reason)) for code, mjd, reason in steps]
+    return _from_plain_list(text, path, notes, wanted)
 
 
 def _is_wanted(code: str, wanted: _Codes) -> bool:
     return wanted is None or code in wanted
 
 
+@functools.lru_cache(maxsize=4096)
 def _short_reason(text: str) -> str:
     if names_an_earthquake(text):
         magnitude = _MAGNITUDE.search(text.replace("_", " "))
@@ -176,34 +167,23 @@ def _is_replaced(old: Receiver | Antenna, new: Receiver | Antenna) -> bool:
     return any(a and b and a != b for a, b in ((old.model, new.model), (old.serial, new.serial)))
 
 
-def _one_a_day(tables: list[Events]) -> Candidates:
+def _one_a_day(events: list[_Event]) -> Candidates:
     """Join each station's events of one day.
 
     The row has the time of an earthquake if there is one, and a stated time of day rather than
     none. Among those it is that of the largest earthquake, or else the earliest.
     """
-    texts, numbers = list[str](), []
-    for table in tables:
-        numbers.append(len(texts) + table.reason)
-        texts += table.texts
-    code = np.concatenate([table.code for table in tables])
-    mjd, reason = np.concatenate([table.mjd for table in tables]), np.concatenate(numbers)
-    magnitude = np.array([_magnitude(text) for text in texts])[reason]
+    code, mjd = np.array([event[0] for event in events]), np.array([event[1] for event in events])
+    magnitude = np.array([_magnitude(reason) for _, _, reason in events])
     is_earthquake, day = magnitude >= 0, np.floor(mjd)
     letters = code.view(np.uint32).reshape(len(code), -1)  # as numbers they sort much faster
     order = np.lexsort((mjd, -magnitude, mjd == day, ~is_earthquake, day, *letters.T[::-1]))
-    sorted_code, sorted_reason = code[order], reason[order]
-    is_new_row = (sorted_code[1:] != sorted_code[:-1]) | (np.diff(day[order]) != 0)
+    is_new_row = (code[order][1:] != code[order][:-1]) | (np.diff(day[order]) != 0)
     starts = np.flatnonzero(np.r_[True, is_new_row])
-    ends, leading = np.r_[starts[1:], len(order)], order[starts]
-    row_reason, crowded = sorted_reason[starts], np.flatnonzero(ends - starts > 1)
-    reasons = [texts[number] for number in sorted_reason.tolist()]
-    spans = zip(starts[crowded].tolist(), ends[crowded].tolist(), strict=True)
-    joined = [_joined(tuple(reasons[start:end])) for start, end in spans]
-    row_reason[crowded] = len(texts) + np.arange(len(crowded))
-    return Candidates(
-        code[leading], mjd[leading], is_earthquake[leading], np.array(texts + joined)[row_reason]
-    )
+    reasons, leading = tuple(events[row][2] for row in order.tolist()), order[starts]
+    days = (reasons[start:end] for start, end in itertools.pairwise([*starts.tolist(), None]))
+    joined = [of_day[0] if len(of_day) == 1 else _joined(of_day) for of_day in days]
+    return Candidates(code[leading], mjd[leading], is_earthquake[leading], np.array(joined))
 
 
 @functools.lru_cache(maxsize=4096)

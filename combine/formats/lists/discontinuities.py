@@ -1,5 +1,6 @@
 """Discontinuity lists."""
 
+import dataclasses
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,15 +11,19 @@ import numpy as np
 
 import sinex
 from combine.adjustment.network.breaks import SAME_VELOCITY
-from combine.base.arrays import Ints
+from combine.base.arrays import Floats, Ints
 from combine.base.station_names import short_codes
 from combine.base.wording import Note, listed, on_stations
+from combine.numerics.grouping import grouped
 from combine.solutions.identity import rows_by_station
 from combine.solutions.segments import Segments
 from combine.solutions.solution import VELOCITY, Solution
 from sinex import Discontinuities, InputError
 from sinex.errors import DAMAGED
 
+# A list's position and velocity rows date one event within the day.
+_SAME_EVENT_DAYS = 1.0
+_ANY_TECHNIQUE = ("C", "", "-")
 # A segment or a velocity span: its number, start and end.
 _Span = tuple[int, float, float]
 
@@ -150,3 +155,93 @@ def _rows_by_listed_name(table: Segments) -> list[Ints]:
         for code in dict.fromkeys(table.code[rows].tolist())
     )
     return [rows[np.argsort(table.start[rows], kind="stable")] for rows in names]
+
+
+def updated_list(given: Discontinuities, of_frame: Discontinuities) -> Discontinuities:
+    """Return the frame's stations, then the others. Rows stay as given unless they gain a break.
+
+    A frame knows only the breaks that its data lie beside. The list also has those of other years
+    and other stations, and the reasons.
+    """
+    given_rows = grouped(((code, given.point[row]), row) for row, code in enumerate(given.code))
+    names = zip(of_frame.code, of_frame.point, of_frame.technique, strict=True)
+    frame_rows = grouped((name, row) for row, name in enumerate(names))
+    tables, is_left = [], np.ones(len(given), bool)
+    for (code, point, technique), rows in frame_rows.items():
+        own = np.array(given_rows[code, point], np.int64)
+        own = own[np.isin(given.technique[own], [technique, *_ANY_TECHNIQUE]) | (technique == "C")]
+        tables += _of_station(given.take(own), of_frame.take(np.array(rows)))
+        is_left[own] = False
+    return Discontinuities.concatenate([*tables, given.take(is_left)])
+
+
+def _of_station(given: Discontinuities, of_frame: Discontinuities) -> list[Discontinuities]:
+    (positions, segments), (velocities, spans) = (
+        (given.take(given.kind == kind), of_frame.take(of_frame.kind == kind)) for kind in "PV"
+    )
+    steps = np.setdiff1d(_dates(segments), _dates(positions))
+    # Where data are lacking, the frame only shows that the velocity changed between two spans.
+    gaps = zip(np.sort(spans.end)[:-1], np.sort(spans.start)[1:], strict=True)
+    dates, margin = _dates(velocities), _SAME_EVENT_DAYS
+    changes = [
+        after
+        for before, after in gaps
+        if not any((before - margin < dates) & (dates < after + margin))
+    ]
+    told = Discontinuities.concatenate([of_frame, velocities])
+    told = told.take(told.reason != "")
+    reasons = dict(zip(told.end.tolist(), told.reason.tolist(), strict=True))
+    is_period = of_frame.kind == "X"
+    # The list has to number the segments as the frame's other products do.
+    numbers = dict(zip(segments.start.tolist(), map(int, segments.solution), strict=True))
+    is_renumbered = any(
+        str(numbers.get(start, number)) != number
+        for start, number in zip(positions.start.tolist(), positions.solution, strict=True)
+    )
+    if len(steps) or is_renumbered or not len(positions):
+        positions = _with_breaks(positions, steps, reasons, numbers, segments)
+    if changes or not len(velocities):
+        velocities = _with_breaks(velocities, np.array(changes), reasons, {}, spans)
+    return [
+        positions,
+        velocities,
+        given.take(~np.isin(given.kind, ["P", "V"])),
+        of_frame.take(is_period & ~np.isin(of_frame.start, given.start[given.kind == "X"])),
+    ]
+
+
+def _dates(table: Discontinuities) -> Floats:
+    dates = np.append(table.start, table.end)
+    return np.unique(dates[np.isfinite(dates)])
+
+
+def _with_breaks(
+    given: Discontinuities,
+    added: Floats,
+    reasons: dict[float, str],
+    number_at: dict[float, int],
+    named_like: Discontinuities,
+) -> Discontinuities:
+    """Return a station's rows of one kind, cut at further dates. A reason says why a row ends."""
+    given = given.take(np.argsort(np.nan_to_num(given.start, nan=-np.inf), kind="stable"))
+    # A listed row lasts until the next one starts, whatever gap its own end leaves.
+    ends = np.append(given.start[1:], given.end[-1:])
+    reasons = reasons | dict(zip(ends.tolist(), given.reason.tolist(), strict=True))
+    bounds = np.append(given.start[:1], ends)
+    edges = np.union1d(bounds[np.isfinite(bounds)], added).tolist()
+    if not (len(given) and edges[:1] == [given.start[0]]):
+        edges.insert(0, -np.inf)
+    if not (len(given) and np.isfinite(edges[-1]) and edges[-1] == given.end[-1]):
+        edges.append(np.inf)
+    count, numbers = len(edges) - 1, list[int]()
+    for start in edges[:-1]:
+        numbers.append(number_at.get(start, numbers[-1] + 1 if numbers else 1))
+    if any(first >= second for first, second in itertools.pairwise(numbers)):
+        numbers = list(range(1, count + 1))
+    return dataclasses.replace(
+        named_like.take(np.zeros(count, np.int64)),
+        solution=np.array(numbers, str),
+        start=np.array(edges[:-1]),
+        end=np.array(edges[1:]),
+        reason=np.array([reasons.get(mjd, "") for mjd in edges[1:]], str),
+    )

@@ -2,12 +2,10 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from combine.base.arrays import Floats, Ints, Texts
 from combine.formats.tables.cells import BLANKS, parse_number
 from combine.formats.tables.dates import parse_ngl_date
 from combine.formats.tables.scanner import NUMBER, TEXT, UNUSED, Rows, Scanner, first_row
@@ -30,23 +28,15 @@ _REASONS = {
 }
 
 
-@dataclass(frozen=True)
-class Events:
-    """A row per event. Its ``reason`` is an index into ``texts``, which may repeat."""
-
-    code: Texts
-    mjd: Floats
-    reason: Ints
-    texts: list[str]
-
-
 def is_ngl_steps(start: str) -> bool:
     """Tell from the start of a file whether it is NGL's list."""
     return _ROW.search(start) is not None
 
 
-def parse_ngl_steps(text: str, path: Path, codes: frozenset[str] | None = None) -> Events:
-    """Return the rows of these stations, or of all."""
+def parse_ngl_steps(
+    text: str, path: Path, codes: frozenset[str] | None = None
+) -> list[tuple[str, float, str]]:
+    """Return the code, MJD and reason in each row of these stations, or of all."""
 
     def cut(_: int, line: str, __: Iterator[str]) -> list[str] | None:
         words = first_row([line]).split()
@@ -59,20 +49,16 @@ def parse_ngl_steps(text: str, path: Path, codes: frozenset[str] | None = None) 
     rows.refuse(np.strings.str_len(code) != 4, _FAULT)
     is_wanted = rows.parsed("code", lambda name: codes is None or name.upper() in codes)
     mjd, magnitude = rows.parsed("date", _date), rows.parsed("magnitude", parse_number)
-    change = rows.cells["change"]
-    is_change, is_earthquake = (
-        (kind == 1) & rows.parsed("change", bool),
-        (kind == 2) & (magnitude >= 0),
-    )
+    is_change = (kind == 1) & rows.parsed("change", bool)
+    is_earthquake = (kind == 2) & (magnitude >= 0)
     rows.refuse(is_wanted & ~((is_change | is_earthquake) & np.isfinite(mjd)), _FAULT)
-    changes, of_change = np.unique(change.which[is_wanted & is_change], return_inverse=True)
-    sizes, of_earthquake = np.unique(magnitude[is_wanted & is_earthquake], return_inverse=True)
-    reason = np.empty(is_wanted.sum(), np.int64)
-    reason[is_change[is_wanted]] = of_change
-    reason[is_earthquake[is_wanted]] = len(changes) + of_earthquake
-    texts = [_change(change.texts[index]) for index in changes]
-    texts += [f"earthquake M{size:.1f}" for size in sizes]
-    return Events(code[is_wanted], mjd[is_wanted], reason, texts)
+    columns = code, mjd, is_change, rows.cells["change"].which, magnitude
+    changes = rows.cells["change"].texts
+    wanted = zip(*(column[is_wanted].tolist() for column in columns), strict=True)
+    return [
+        (name, day, _change(changes[which]) if changed else f"earthquake M{size:.1f}")
+        for name, day, changed, which, size in wanted
+    ]
 
 
 def _date(word: str) -> float:

@@ -92,24 +92,19 @@ def _from_sinex(path: Path) -> PostSeismic:
             file_rows.append((amplitude_row, time_row))
             scales.append((to_metres, 1.0))
     # Only now is it known that the matrix is a model's, and not the huge one of a frame.
-    matrix = sinex.read(path).estimate_matrix if content.matrix_titles else None
-    return _with_covariances(
-        PostSeismic.of(terms), estimates, matrix, np.array(file_rows), np.array(scales), path
-    )
+    whole = sinex.read(path) if content.matrix_titles else content
+    return _with_covariances(PostSeismic.of(terms), whole, np.array(file_rows), np.array(scales))
 
 
 def _with_covariances(
-    models: PostSeismic,
-    estimates: sinex.Parameters,
-    matrix: sinex.Matrix | None,
-    file_rows: Ints,
-    scales: Floats,
-    path: Path,
+    models: PostSeismic, content: sinex.Sinex, file_rows: Ints, scales: Floats
 ) -> PostSeismic:
     """Give each station its part of the matrix; the sigmas stand in where that has nothing.
 
     ``file_rows`` and ``scales`` have a row per term, for its amplitude and its relaxation time.
     """
+    estimates, matrix, path = content.estimates, content.estimate_matrix, content.path
+    assert estimates is not None
     try:
         whole = None if matrix is None else matrix.covariance()
     except np.linalg.LinAlgError:
@@ -168,7 +163,11 @@ def _from_table(path: Path) -> list[_Term]:
     for number, line in enumerate(read_text(path).split("\n"), 1):
         if not line.strip() or line[0] in "#*":
             continue
-        match = _line_of_axis(line.strip(), axis, path, number)
+        match = _DAT_LINE.fullmatch(line.strip().upper())
+        is_due = match and _AXES[match["axis"]] == axis and bool(match["code"]) == (axis == 0)
+        if not (match and is_due and int(match["model"]) in _MODELS):
+            cause = f"{line.strip()[:50]!r} is not the {'ENU'[axis]} line of a post-seismic model"
+            raise InputError(cause, DAMAGED, path, number)
         if match["code"]:
             earthquake = _earthquake_on_line(match, path, number)
         assert earthquake is not None
@@ -177,16 +176,6 @@ def _from_table(path: Path) -> list[_Term]:
     if axis:
         raise InputError("the file ends inside a station's three lines", DAMAGED, path, number)
     return terms
-
-
-def _line_of_axis(line: str, axis: int, path: Path, number: int) -> re.Match[str]:
-    """Split a line of the table, which has to be that of the axis whose turn it is."""
-    match = _DAT_LINE.fullmatch(line.upper())
-    is_due = match and _AXES[match["axis"]] == axis and bool(match["code"]) == (axis == 0)
-    if not (match and is_due and int(match["model"]) in _MODELS):
-        cause = f"{line[:50]!r} is not the {'ENU'[axis]} line of a post-seismic model"
-        raise InputError(cause, DAMAGED, path, number)
-    return match
 
 
 def _earthquake_on_line(match: re.Match[str], path: Path, number: int) -> _Earthquake:

@@ -93,7 +93,9 @@ def read_site_log(path: Path, notes: list[str]) -> EquipmentHistory:
         elif _is_template(entry):
             continue
         elif entry.section == _RECEIVERS and (period := _period(entry, path, notes)):
-            receivers.append(_receiver(entry, *period))
+            model = " ".join(entry.text("Receiver Type").upper().split())
+            serial = serial_or_blank(entry.text("Serial Number"))
+            receivers.append(Receiver(*period, model, serial, entry.text("Firmware Version")))
         elif entry.section == _ANTENNAS and (period := _period(entry, path, notes)):
             antennas.append(_antenna(entry, *period))
             eccentricities.append(Eccentricity(*period, "UNE", _offset(entry, path)))
@@ -167,12 +169,6 @@ def _period(entry: _Entry, path: Path, notes: list[str]) -> tuple[float, float] 
         cause = f"entry {entry.number} has no date of installation, and is left out"
         notes.append(Note("unreadable_date", located(cause, path, entry.line), file=path))
     return None
-
-
-def _receiver(entry: _Entry, start: float, end: float) -> Receiver:
-    model = " ".join(entry.text("Receiver Type").upper().split())
-    serial = serial_or_blank(entry.text("Serial Number"))
-    return Receiver(start, end, model, serial, entry.text("Firmware Version"))
 
 
 def _antenna(entry: _Entry, start: float, end: float) -> Antenna:

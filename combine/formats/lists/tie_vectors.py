@@ -60,11 +60,10 @@ def read_tie_vectors(path: Path, name: str | None = None) -> list[Solution]:
     mjd = table.epochs("epoch", lambda date: parse_date(_within_month(date)))
     ties = []
     for row, pair in enumerate(ends.tolist()):
-        domes = _domes_of_ends(table, row, pair)
-        _check_sizes(table, row, vectors[row], sigma[row])
+        _check(table, row, pair, vectors[row], sigma[row])
         points = np.stack([np.zeros(3), vectors[row]])[:, None]
         label = f"{name or path}:{table.lines[row]}"
-        segments = Segments.of(["tie", "tie"], domes=domes)
+        segments = Segments.of(["tie", "tie"], domes=[domes_or_blank(end) for end in pair])
         tie = Solution.of(
             label, segments, np.full(2, mjd[row]), points, np.tile(sigma[row] ** 2 / 2, 2)
         )
@@ -78,19 +77,14 @@ def read_tie_vectors(path: Path, name: str | None = None) -> list[Solution]:
     return ties
 
 
-def _domes_of_ends(table: TextTable, row: int, ends: list[str]) -> list[str]:
-    """Return the DOMES numbers of a vector's ends, which have to be two different points."""
+def _check(table: TextTable, row: int, ends: list[str], vector: Floats, sigmas: Floats) -> None:
+    """Refuse a tie that does not join two points, or that no survey in metres can give."""
     domes = [domes_or_blank(end) for end in ends]
     if "" in domes:
         cause = f'"{ends[domes.index("")]}" is not a DOMES number'
         raise table.error(row, cause, "Name both ends like 10002M006.")
     if domes[0] == domes[1]:
         raise table.error(row, f"the tie joins {domes[0]} to itself", "Correct one end.")
-    return domes
-
-
-def _check_sizes(table: TextTable, row: int, vector: Floats, sigmas: Floats) -> None:
-    """Refuse a vector or a sigma that no survey in metres can have."""
     for sigma in sigmas:
         if not _LEAST_SIGMA_METRES < sigma < _LARGEST_SIGMA_METRES:
             remedy = "Give a positive sigma in metres, such as 0.002 for a survey good to 2 mm."

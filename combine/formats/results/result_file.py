@@ -104,14 +104,15 @@ def _write_frame(group: h5py.Group, result: Result) -> None:
     put_table(group, "post_seismic", frame.post_seismic)
     if frame.eop_correlations:
         put_table(group, "eop_correlations", frame.eop_correlations)
-    _write_carried(group, frame.carried)
-    _write_seasonal_terms(group.create_group("seasonal"), result)
-
-
-def _write_carried(frame: h5py.Group, carried: Carried) -> None:
-    rows = [(block.title, line) for block in carried.blocks for line in block.lines]
-    for name, column in zip(("block", "line"), zip(*rows, strict=True), strict=False):
-        put(frame, f"sinex_blocks/{name}", column)
+    if rows := [(block.title, line) for block in frame.carried.blocks for line in block.lines]:
+        put(group, "sinex_blocks/block", [title for title, _ in rows])
+        put(group, "sinex_blocks/line", [line for _, line in rows])
+    amplitude, phase = result.seasonal()
+    put(group, "seasonal/period", np.array(frame.periods_days, float), "day")
+    put(group, "seasonal/coefficient", frame.terms[:, SEASONAL:], "m")
+    put(group, "seasonal/coefficient_sigma", frame.sigmas()[:, SEASONAL:], "m")
+    put(group, "seasonal/amplitude_enu", amplitude, "m")
+    put(group, "seasonal/phase_enu", phase, "degree")
 
 
 def _read_carried(frame: h5py.Group) -> Carried:
@@ -138,16 +139,6 @@ def _write_covariance(group: h5py.Group, covariance: Floats) -> None:
     step = max(1, _PANEL_BYTES // (8 * size))
     for first in range(0, size, step):
         dataset[first : first + step] = covariance[first : first + step]
-
-
-def _write_seasonal_terms(seasonal: h5py.Group, result: Result) -> None:
-    frame = result.frame
-    amplitude, phase = result.seasonal()
-    put(seasonal, "period", np.array(frame.periods_days, float), "day")
-    put(seasonal, "coefficient", frame.terms[:, SEASONAL:], "m")
-    put(seasonal, "coefficient_sigma", frame.sigmas()[:, SEASONAL:], "m")
-    put(seasonal, "amplitude_enu", amplitude, "m")
-    put(seasonal, "phase_enu", phase, "degree")
 
 
 def _write_diagnostics(file: h5py.File, result: Result) -> None:

@@ -57,7 +57,7 @@ def _comments(result: Result, frame: Solution, title: str, notes: list[str]) -> 
     datum = map(_without_folders, result.provenance.datum)
     label = Label.of(frame.replace(loading_removed=False))  # the signature says that
     lines = [*label.lines(), *comment_lines("Reference frame", title)]
-    return lines + [line for text in (*datum, *notes) for line in comment_lines("Note", text)]
+    return lines + comment_lines("Note", *datum, *notes)
 
 
 def frame_to_sinex(

@@ -76,8 +76,13 @@ def read_seasonal_terms(path: Path) -> SeasonalTerms:
     metres = unit_scales(table, np.arange(len(table)), str(path))
     value, sigma = np.full((2, len(number_of), 2 * len(cycles), 3), np.nan)
     value[places], sigma[places] = table.value * metres, table.sigma * metres
-    lines = table.line[np.unique(set_of_row, return_index=True)[1]]
-    _check_waves_are_whole(value, [name[0] for name, _ in number_of], lines, path)
+    firsts = np.unique(set_of_row, return_index=True)[1]
+    # A set has the cosine and the sine of a period along all three axes, or none of the six.
+    is_partial = (np.isnan(value).reshape(len(value), -1, 6).sum(axis=2) % 6).any(axis=1)
+    if len(partial := firsts[is_partial]):
+        cause = f"{table.code[partial[0]]} lacks one of the six terms of a wave"
+        raise InputError(cause, DAMAGED, path, int(table.line[partial[0]]))
+    lines = table.line[firsts]
     segments = segments_of(content, [name for name, _ in number_of], lines, [])
     notes: list[str] = []
     domes = _domes_of_sets(content, segments, [place for _, place in number_of], lines, notes)
@@ -135,16 +140,6 @@ def _domes_of_sets(
     )
     notes += on_stations("shared_code", text, unknown, file=content.path)
     return domes
-
-
-def _check_waves_are_whole(value: Floats, codes: list[str], lines: Ints, path: Path) -> None:
-    """A set has the cosine and the sine of a period along all three axes, or none of the six."""
-    absent_count = np.isnan(value).reshape(len(value), -1, 6).sum(axis=2)
-    is_partial = ((absent_count > 0) & (absent_count < 6)).any(axis=1)
-    if is_partial.any():
-        row = int(is_partial.argmax())
-        cause = f"{codes[row]} lacks one of the six terms of a wave"
-        raise InputError(cause, DAMAGED, path, int(lines[row]))
 
 
 def write_seasonal_terms(

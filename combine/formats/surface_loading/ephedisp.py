@@ -64,7 +64,10 @@ def read(text: str, path: Path, known_sites: dict[bytes, Sites]) -> SiteFile:
     mjd, enu = day + seconds / SECONDS_PER_DAY, _fields(rows, _DISPLACEMENT, path)
     samples = Samples(rows.line, rows.texts(_D_NAME), mjd, enu)
     check(samples, "metres", path)
-    return SiteFile.of(path, known_sites[block], _radius(records["A"], path), samples)
+    radius = float(_fields(records["A"], _RADIUS, path).min()) if len(records["A"]) else None
+    if radius is not None and radius <= 0:
+        raise InputError("the radius is not positive", DAMAGED, path, int(records["A"].line[0]))
+    return SiteFile.of(path, known_sites[block], radius, samples)
 
 
 def _records_by_kind(text: str, path: Path) -> dict[str, _Records]:
@@ -114,12 +117,3 @@ def _sites(records: _Records, path: Path) -> Sites:
         cause = f"the site {str(names[rows[0]])!r} is not on the Earth's surface"
         raise InputError(cause, DAMAGED, path, int(records.line[rows[0]]))
     return Sites.of(names, position)
-
-
-def _radius(records: _Records, path: Path) -> float | None:
-    if not len(records):
-        return None
-    radius = float(_fields(records, _RADIUS, path).min())
-    if radius <= 0:
-        raise InputError("the radius is not positive", DAMAGED, path, int(records.line[0]))
-    return radius

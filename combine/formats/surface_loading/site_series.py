@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from combine.base.arrays import Floats
-from combine.base.wording import Note, listed
+from combine.base.wording import Note, listed, on_stations
 from combine.formats.surface_loading.sites import USUAL_RADIUS, SiteFile, Sites
 from combine.geodesy.load_series import LoadSeries, name_pattern
 from combine.numerics import grouping
@@ -97,10 +97,8 @@ class SiteSeries:
             files = listed(self._without_radius, _FILES_NAMED)
             text = f"{files}: no A record, so a site is taken to hold for {USUAL_RADIUS:g} m"
             notes.append(Note("assumed_radius", text))
-        if self._ambiguous_names:
-            text = "loading sites are not used that share a name, but not their displacements:"
-            notes.append(Note("loading_unused", text, station=sorted(self._ambiguous_names)))
-        return notes
+        text = "loading sites are not used that share a name, but not their displacements:"
+        return notes + on_stations("loading_unused", text, sorted(self._ambiguous_names), None)
 
 
 def _by_load(epochs: list[_Epoch]) -> list[list[_Epoch]]:

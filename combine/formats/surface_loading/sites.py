@@ -61,7 +61,11 @@ class SiteFile:
     @classmethod
     def of(cls, path: Path, sites: Sites, stated_radius: float | None, samples: Samples) -> Self:
         """Give the samples their sites, and keep one for each name and epoch."""
-        site = _site_of(samples, sites, path)
+        site = np.searchsorted(sites.name, samples.name)
+        found = np.append(sites.name, "\n")[site]  # no name is a line break
+        if len(rows := np.flatnonzero(found != samples.name)):
+            cause = f"the site {str(samples.name[rows[0]])!r} has no S record"
+            raise InputError(cause, DAMAGED, path, int(samples.line[rows[0]]))
         order = np.lexsort((samples.mjd, site))
         site, samples = site[order], samples.take(order)
         is_repeat = np.r_[False, (np.diff(site) == 0) & (np.diff(samples.mjd) == 0)]
@@ -70,16 +74,6 @@ class SiteFile:
         is_ambiguous |= (sites.spread > radius) & _lack_records(sites, site, is_repeat)
         kept = (site[~is_repeat], samples.mjd[~is_repeat], samples.enu[~is_repeat])
         return cls(path, sites, radius, stated_radius is not None, is_ambiguous, *kept)
-
-
-def _site_of(samples: Samples, sites: Sites, path: Path) -> Ints:
-    site = np.searchsorted(sites.name, samples.name)
-    is_known = site < len(sites.name)
-    is_known[is_known] = sites.name[site[is_known]] == samples.name[is_known]
-    if len(rows := np.flatnonzero(~is_known)):
-        cause = f"the site {str(samples.name[rows[0]])!r} has no S record"
-        raise InputError(cause, DAMAGED, path, int(samples.line[rows[0]]))
-    return site
 
 
 def _disagree(sites: Sites, site: Ints, samples: Samples, is_repeat: Bools, path: Path) -> Bools:
