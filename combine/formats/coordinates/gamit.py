@@ -91,7 +91,7 @@ def read_apr(path: Path) -> Solution:
     is_unknown = ~values[:, 1].any(axis=1) & ~(sigmas[:, 1] > 0).any(axis=1)
     values[is_unknown, 1] = np.nan
     text = "a zero velocity with no sigma is taken as no velocity:"
-    notes += on_stations("no_velocity", text, itertools.compress(rows, is_unknown))
+    notes += on_stations("no_velocity", text, np.array(list(rows))[is_unknown])
     sigma = sigmas[np.isfinite(values)]
     if np.isnan(sigma).all():
         notes.append(NO_SIGMAS)

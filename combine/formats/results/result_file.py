@@ -44,7 +44,7 @@ _NOTES = ("datum", "warnings", "rejections")
 _LISTS = (*_NOTES, "skipped", "unlinked_inputs")
 _TEXTS = ("version", "name", "agency", "seasonal_origin", "configuration")
 # Each table of a result has a group, unless it is None. By field: its class and that group.
-_TABLES = {
+_TABLES: dict[str, tuple[Any, str]] = {
     name: (kind, f"statistics/{name}" if kind is Statistics else name)
     for name, hint in get_type_hints(Result).items()
     for kind in get_args(hint) or [hint]
@@ -211,7 +211,8 @@ def read_result(path: str | os.PathLike[str]) -> Result:
 def _read(file: h5py.File, path: Path) -> Result:
     record, statistics = file["provenance"], file["statistics"]
     texts = {name: record[name].asstr()[()] for name in record}
-    texts |= {name: _read_notes(texts, name) for name in _NOTES}
+    texts |= {name: tuple(texts.get(name, ())) for name in _LISTS}
+    texts |= {name: tuple(_read_notes(texts, name)) for name in _NOTES}
     return Result(
         epoch=float(file["frame"].attrs["epoch"]),
         frame=_read_frame(file, path),
@@ -219,9 +220,8 @@ def _read(file: h5py.File, path: Path) -> Result:
         variance_factor=float(statistics.attrs["variance_factor"]),
         degrees_of_freedom=int(statistics.attrs["degrees_of_freedom"]),
         provenance=Provenance(
-            **{name: texts[name] for name in _TEXTS if name in texts},
+            **{name: texts[name] for name in (*_TEXTS, *_LISTS) if name in texts},
             checksums=tuple(zip(texts["file"], texts["sha256"], strict=True)),
-            **{name: tuple(texts.get(name, ())) for name in _LISTS},
         ),
         **{name: get_table(file[at], kind) for name, (kind, at) in _TABLES.items() if at in file},
     )
