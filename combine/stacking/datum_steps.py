@@ -4,17 +4,15 @@ That datum gives the parameters no drift, so a step in them becomes a rate of th
 step if the input changed its frame, and also if all its stations moved together.
 """
 
-from collections import defaultdict
-
 import numpy as np
 
-from combine.adjustment.parameters.helmert import IntrinsicConstraint
 from combine.adjustment.solver.adjustment import Adjustment
 from combine.base.arrays import Bools
 from combine.base.wording import Note, listed
 from combine.geodesy import helmert
 from combine.geodesy.epochs import iso_date
 from combine.solutions.solution import POSITION
+from combine.stacking.network_noise import weights_on_series
 from combine.trajectories.detection import Detection
 from combine.trajectories.fitting import find_model
 from combine.trajectories.station_series import StationSeries
@@ -23,13 +21,10 @@ from combine.trajectories.station_series import StationSeries
 def notes_on_steps_of_the_datum(stack: Adjustment, is_series: Bools) -> list[str]:
     """Search the motion that those parameters give the middle of each network, as a station's."""
     data, notes = stack.plan.network.data, list[str]()
-    by_input: dict[int, Bools] = defaultdict(lambda: np.zeros((len(data.files), 7), bool))
-    for condition in stack.plan.conditions:
-        if isinstance(condition, IntrinsicConstraint):
-            for file in condition.files[is_series[condition.files]].tolist():
-                by_input[data.files[file].input][file, condition.parameter] = True
-    for number, is_in_datum in by_input.items():
-        series = _motion_of_the_middle(stack, number, is_in_datum)
+    is_in_datum = np.any(weights_on_series(stack.plan, stack.plan.conditions, is_series), axis=0)
+    for number in np.unique(data.input_of_file[is_in_datum.any(axis=1)]).tolist():
+        is_own = (data.input_of_file == number)[:, None]
+        series = _motion_of_the_middle(stack, number, is_in_datum & is_own)
         found = find_model(series, Detection(breaks=True))
         if dates := [iso_date(event.mjd) for event in found.model.breaks]:
             text = (

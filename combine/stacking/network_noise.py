@@ -10,8 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from combine.adjustment.network.network import Network
-from combine.adjustment.parameters.family import Condition
-from combine.adjustment.parameters.helmert import IntrinsicConstraint
+from combine.adjustment.parameters.family import Condition, condition_matrix
 from combine.adjustment.solver.adjustment import Adjustment
 from combine.adjustment.solver.plan import Plan
 from combine.base.arrays import Bools, Floats, Ints
@@ -37,16 +36,20 @@ _FEWEST_STATIONS = 3
 _MOST_SHARED = 0.9
 
 
+def weights_on_series(plan: Plan, conditions: Sequence[Condition], is_series: Bools) -> Floats:
+    """Return the conditions' weights on the series' parameters, as (condition, file, 7)."""
+    numbers = plan.families.helmert.numbers[:, POSITION]
+    by_unknown = condition_matrix(conditions, plan.families.count)[:, numbers.ravel()].toarray()
+    is_counted = (numbers >= 0) & is_series[:, None]
+    return np.asarray(by_unknown.reshape(len(conditions), *numbers.shape) * is_counted)
+
+
 def datum_noise(
     stack: Adjustment, conditions: Sequence[Condition], is_series: Bools, noise: NoiseModel
 ) -> Floats:
     """Return columns F, where F Fᵀ is the covariance of the conditions' sums of parameters."""
     plan, data = stack.plan, stack.plan.network.data
-    weights = np.zeros((len(conditions), len(data.files), 7))
-    for row, condition in zip(weights, conditions, strict=True):
-        if isinstance(condition, IntrinsicConstraint):
-            files = condition.files
-            row[files, condition.parameter] = condition.weights * is_series[files]
+    weights = weights_on_series(plan, conditions, is_series)
     covariance, is_in_datum = np.zeros((len(conditions),) * 2), np.asarray(weights.any(axis=0))
     for number in np.unique(data.input_of_file[is_in_datum.any(axis=1)]):
         files = np.flatnonzero(is_in_datum.any(axis=1) & (data.input_of_file == number))
