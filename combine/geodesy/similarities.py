@@ -82,5 +82,5 @@ class Similarities:
         """Return by file the sum, over its rows and axes, of ``enu`` times their stations' rows."""
         places, shape = (self._file, self._station), (len(self._is_estimated), len(by_station))
         flat = by_station.reshape(len(by_station), 3, by_station[0, 0].size)
-        by_axis = [coo_array((enu[:, axis], places), shape) @ flat[:, axis] for axis in range(3)]
-        return np.asarray(sum(by_axis), float).reshape(shape[0], *by_station.shape[2:])
+        east, north, up = (coo_array((enu[:, a], places), shape) @ flat[:, a] for a in range(3))
+        return np.asarray(east + north + up).reshape(shape[0], *by_station.shape[2:])
