@@ -110,3 +110,28 @@ def test_a_written_file_is_read_as_the_least_squares_solution(
     np.testing.assert_allclose(correction, estimate, rtol=0, atol=1e-8)
     np.testing.assert_allclose(solution.covariance, covariance, rtol=1e-7)
     assert solution.segments.domes[0] == ("20001M001" if with_template else "")
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ("WEIGHTED SQUARE SUM OF O-C", "NUMBER OF OBSERVATIONS", "NUMBER OF UNKNOWNS"),
+        ("SQUARE SUM OF RESIDUALS (VTPV)", "NUMBER OF DEGREES OF FREEDOM"),
+    ],
+)
+def test_a_missing_variance_factor_is_the_residuals_squares_over_the_redundancy(tmp_path, labels):
+    problem = observed(3, 50, 21)
+    estimate, cofactor = problem.least_squares()
+    residual, weight = problem.values - problem.design @ estimate, np.linalg.inv(problem.covariance)
+    squares, redundancy = residual @ weight @ residual, 50 - 21
+    statistics = {
+        "WEIGHTED SQUARE SUM OF O-C": problem.values @ weight @ problem.values,
+        "NUMBER OF OBSERVATIONS": 50,
+        "NUMBER OF UNKNOWNS": 21,
+        "SQUARE SUM OF RESIDUALS (VTPV)": squares,
+        "NUMBER OF DEGREES OF FREEDOM": redundancy,
+    }
+    path, given = written(tmp_path, problem.equations()), {key: statistics[key] for key in labels}
+    sinex.write(dataclasses.replace(sinex.read(path), statistics=given), path)
+    expected = cofactor * squares / redundancy
+    np.testing.assert_allclose(read_solution(path).covariance, expected, rtol=1e-5)

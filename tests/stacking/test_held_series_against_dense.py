@@ -43,11 +43,15 @@ def last_velocity_and_variance(frame):
     return axes @ frame.velocity[-1], (axes @ frame.covariance_of(rows) @ axes.T).diagonal()
 
 
-def test_two_inputs_of_one_station_are_averaged_by_their_weights():
+@pytest.mark.parametrize("shared_epochs", [len(DAYS), len(DAYS) // 2])
+def test_two_inputs_of_one_station_are_averaged_by_their_weights(shared_epochs):
+    """Where the second input ends early, the epochs that both have weigh more than the rest."""
     sigma = np.random.default_rng(1).uniform(1e-3, 2e-3, (2, len(DAYS), 1, 1))
     enu = np.array([noisy(2), noisy(3)])
-    result = held({n: epochs(n, places(1), DAYS, enu[i], sigma[i]) for i, n in enumerate("ab")})
+    first, second = (epochs(n, places(1), DAYS, enu[i], sigma[i]) for i, n in enumerate("ab"))
+    result = held({"a": first, "b": second[:shared_epochs]})
     weight = sigma[:, :, 0, 0] ** -2
+    weight[1, shared_epochs:] = 0
     mean = np.average(enu[:, :, 0, 0], axis=0, weights=weight)
     x, cofactor, _ = least_squares(DESIGN, mean, fitted_noise(result, 0, 0, weight.sum(0) ** -0.5))
     velocity, variance = last_velocity_and_variance(result.frame)
