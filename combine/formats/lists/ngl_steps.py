@@ -53,10 +53,10 @@ def parse_ngl_steps(
     is_earthquake = (kind == 2) & (magnitude >= 0)
     rows.refuse(is_wanted & ~((is_change | is_earthquake) & np.isfinite(mjd)), _FAULT)
     columns = code, mjd, is_change, rows.cells["change"].which, magnitude
-    changes = rows.cells["change"].texts
+    changes = [_change(word) for word in rows.cells["change"].texts]
     wanted = zip(*(column[is_wanted].tolist() for column in columns), strict=True)
     return [
-        (name, day, _change(changes[which]) if changed else f"earthquake M{size:.1f}")
+        (name, day, changes[which] if changed else f"earthquake M{size:.1f}")
         for name, day, changed, which, size in wanted
     ]
 
