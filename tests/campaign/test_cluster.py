@@ -145,3 +145,26 @@ def test_what_each_digest_covers(tmp_path):
     assert edited[0] != installation
     assert edited[1] == preparation
     assert digests_after_editing("combine/solutions/deeper/weighting.py")[1] != preparation
+
+
+def test_weights_from_memory_serve_on_a_worker(local, tmp_path):
+    """The projected epochs of a table are in no cache, so their weights travel with the tasks."""
+    random = np.random.default_rng(1)
+    places = 6_371e3 * np.vstack([np.eye(3), -np.eye(3)])
+    rows = [
+        f"ST0{station},2020-01-0{day},{x:.4f},{y:.4f},{z:.4f},0.002,0.002,0.002\n"
+        for day in (1, 2, 3)
+        for station, (x, y, z) in enumerate(places + random.normal(0, 0.002, places.shape))
+    ]
+    (tmp_path / "days.csv").write_text("name,epoch,x,y,z,sx,sy,sz\n" + "".join(rows))
+    configuration = tmp_path / "run.toml"
+    configuration.write_text(
+        "[frame]\nepoch = 2020-01-02\nvelocities = false\n"
+        '[[input]]\nname = "days"\nfiles = "days.csv"\n'
+        'estimate = ["translation"]\nproject = ["translation"]\n'
+        '[datum]\norigin = { from = "days" }\n'
+    )
+    local.scale(1)
+    result = combine.run(configuration, scheduler=local.scheduler_address, cache=False)
+    expected = combine.run(configuration, cache=False)
+    np.testing.assert_allclose(result.frame.terms, expected.frame.terms, rtol=0, atol=1e-8)

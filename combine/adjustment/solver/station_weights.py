@@ -17,9 +17,6 @@ from combine.numerics.threads import Threads
 
 # Enough tasks to keep the threads level, each long enough to be worth handing over.
 _MOST_TASKS, _ROWS_PER_TASK = 32, 40
-# Pads the tuple of weights, whose length is compiled in.
-_NO_WEIGHT = np.empty(0)
-_NO_WEIGHT.flags.writeable = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,11 +138,20 @@ class StationWeights:
         return _EpochFiles(
             numbers,
             self._tasks(segments),
-            (*(file.weight for file in files), *[_NO_WEIGHT] * (FILES_AT_ONCE - len(files))),
+            _as_compiled([file.weight for file in files]),
             kernels.EpochLayout(
                 triple_of, common_row, widths, self._columns(segments), products, pair_of
             ),
         )
+
+
+def _as_compiled(weights: list[Floats]) -> tuple[Floats, ...]:
+    """Return a tuple of the one length and type that the loops take.
+
+    That type is read-only, which a weight no longer is once it has travelled to a worker.
+    """
+    padded = weights + [np.empty(0)] * (FILES_AT_ONCE - len(weights))
+    return tuple(np.broadcast_to(weight, weight.shape) for weight in padded)
 
 
 def _has_one_epoch(equations: Equations) -> bool:
