@@ -18,18 +18,8 @@ from combine.stacking.break_detection import LEAST_METRES, THRESHOLD, detect_bre
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", type=Path, metavar="RESULT.h5")
     flags.add_output(parser, "write the frame's breaks and the proposed ones as a list", "SOLN.snx")
-    parser.add_argument(
-        "--threshold",
-        type=flags.positive,
-        default=THRESHOLD,
-        help=f"in standard deviations; default: {THRESHOLD:g}",
-    )
-    parser.add_argument(
-        "--least-mm",
-        type=flags.positive,
-        default=1e3 * LEAST_METRES,
-        help=f"the smallest step to propose; default: {1e3 * LEAST_METRES:g}",
-    )
+    flags.add_threshold(parser, "--threshold", "in standard deviations", THRESHOLD)
+    flags.add_threshold(parser, "--least-mm", "the smallest step to propose", 1e3 * LEAST_METRES)
 
 
 def perform(options: argparse.Namespace) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from combine.base.arrays import Floats
 from combine.base.wording import counted, listed
 from combine.cli import flags
-from combine.cli.terminal import draw, print_json, warn
+from combine.cli.terminal import show, warn
 from combine.formats.any_format.solution_files import read_stations, reading_notes, write_solution
 from combine.formats.lists.station_lists import stations_from
 from combine.formats.sinex_writing.seasonal_file import read_seasonal_terms, with_seasonal_terms
@@ -53,34 +53,20 @@ def perform(options: argparse.Namespace) -> None:
         frame = taking_seasonal_terms(first, second)
         with_seasons = with_seasonal_terms(frame, read_seasonal_terms(options.seasonal))
         first, second = (with_seasons, second) if frame is first else (first, with_seasons)
-    fit = compare(
-        first,
-        second,
-        epoch=options.epoch,
-        parameters=options.parameters,
-        weights=options.weights,
-        stations=options.stations and stations_from(options.stations),
-        threshold=options.threshold,
-    )
+    stations = options.stations and stations_from(options.stations)
+    fit = flags.call(compare, options, first, second, stations=stations)
     warn([*reading_notes(first), *reading_notes(second), *fit.notes])
     if options.output:
         aligned = fit.aligned()
         if first.has_velocities and not aligned.has_velocities:
             warn(aligned.notes[len(first.notes) :])
         warn(write_solution(aligned, options.output, name=options.second.stem))
-    draw(fit, options.plot)
     convention = flags.output_convention(options)
     signs = convention_signs(convention, len(fit.value))
-    if options.json:
-        print_json(_as_json(fit, signs) | {"convention": convention})
-    elif options.proj:
-        print(fit.transformation.proj_pipeline())
-    else:
-        print(
-            f"From {options.first} to {options.second} at {round(fit.epoch, 4)}, "
-            f"{convention} convention"
-        )
-        print(_as_text(fit, signs, options.residuals))
+    title = f"From {options.first} to {options.second} at {round(fit.epoch, 4)}"
+    tables = f"{title}, {convention} convention\n{_as_text(fit, signs, options.residuals)}"
+    text = fit.transformation.proj_pipeline() if options.proj else tables
+    show(fit, options, _as_json(fit, signs) | {"convention": convention}, text)
 
 
 def _as_json(fit: Comparison, signs: Floats) -> dict[str, object]:

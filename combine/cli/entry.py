@@ -110,19 +110,15 @@ def _run(words: list[str]) -> int:
         with guarded_outputs(options):
             status: int | None = options.perform(options)
         sys.stdout.flush()
-    except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 2
-    except MemoryError:
-        print(
-            "error: out of memory.\nUse fewer stations or workers, or a larger machine.",
-            file=sys.stderr,
-        )
-        return 2
+        return status or 0
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    except InputError as error:
+        message = str(error)
+    except MemoryError:
+        message = "out of memory.\nUse fewer stations or workers, or a larger machine."
     except OSError as error:
-        print(f"error: {error}.\nCheck the path, its permissions and the disk.", file=sys.stderr)
-        return 2
-    return status or 0
+        message = f"{error}.\nCheck the path, its permissions and the disk."
+    print(f"error: {message}", file=sys.stderr)
+    return 2

@@ -35,17 +35,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def perform(options: argparse.Namespace) -> None:
-    notes = products.export(
+    notes = flags.call(
+        products.export,
+        options,
         read_result(options.result),
         options.format,
         options.output,
-        technique=options.technique,
         stations=options.stations and stations_from(options.stations),
-        positions_only=options.positions_only,
-        name=options.name,
         default_name=options.result.stem,
-        epoch=options.epoch,
-        origin=options.origin,
         cf_stations=options.cf_stations and stations_from(options.cf_stations),
     )
     warn(notes)

@@ -1,14 +1,23 @@
 """The flags that several commands have, and the types of their values."""
 
 import argparse
+import inspect
 import math
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, TypeVar
 
 from combine.frames.transformation import CONVENTIONS, Convention
 
+Value = TypeVar("Value")
 FRAME_FILE = "SINEX, SSC, a result, CSV, Bernese CRD or GAMIT apr"
 VELOCITY_FILE = "a result, SINEX, SSC, GMT psvelo, GLOBK .vel or CSV"
+
+
+def call(job: Callable[..., Value], options: argparse.Namespace, *first: Any, **more: Any) -> Value:
+    """Call a command's Python equivalent. A flag gives the argument of its name, unless given."""
+    names = list(inspect.signature(job).parameters)[len(first) :]
+    return job(*first, **{name: getattr(options, name) for name in names if name in options} | more)
 
 
 def add_file(
@@ -25,14 +34,33 @@ def add_output(
     add_file(parser, "-o --output", text, metavar, **more)
 
 
-def add_names(parser: argparse._ActionsContainer, flag: str, text: str, **more: Any) -> None:
-    """Declare a flag that takes names, as of stations or plates."""
-    parser.add_argument(flag, nargs="+", metavar="NAME", help=text, **more)
+def add_names(
+    parser: argparse._ActionsContainer, flag: str, text: str, metavar: str = "NAME", **more: Any
+) -> None:
+    """Declare a flag that takes words, such as the names of stations or plates."""
+    parser.add_argument(flag, nargs="+", metavar=metavar, help=text, **more)
 
 
 def add_count(parser: argparse._ActionsContainer, flag: str, text: str, **more: Any) -> None:
     """Declare a flag that takes a whole number from 1."""
     parser.add_argument(flag, type=positive_integer, metavar="N", help=text, **more)
+
+
+def add_numbers(
+    parser: argparse._ActionsContainer, flag: str, text: str, metavar: Any, **more: Any
+) -> None:
+    """Declare a flag that takes numbers: by default any finite ones, from one up."""
+    parser.add_argument(flag, metavar=metavar, help=text, **{"type": finite, "nargs": "+"} | more)
+
+
+def add_periods(parser: argparse.ArgumentParser, text: str, **more: Any) -> None:
+    """Declare ``--periods``."""
+    add_numbers(parser, "--periods", text, "DAYS", type=positive, dest="periods_days", **more)
+
+
+def add_threshold(parser: argparse._ActionsContainer, flag: str, text: str, default: float) -> None:
+    """Declare a flag that takes one positive number."""
+    parser.add_argument(flag, type=positive, default=default, help=f"{text}; default: {default:g}")
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
@@ -56,18 +84,13 @@ def add_convention(parser: argparse.ArgumentParser) -> None:
 
 def output_convention(options: argparse.Namespace) -> Convention:
     """Return the convention in which rotations are printed."""
-    return cast(Convention, options.convention or "position-vector")
+    return options.convention or "position-vector"
 
 
 def add_screening(parser: argparse.ArgumentParser, default: float = 4.0) -> None:
     """Declare ``--threshold`` and ``--keep-all``, which sets it to None."""
     group = parser.add_mutually_exclusive_group()
-    group.add_argument(
-        "--threshold",
-        type=positive,
-        default=default,
-        help=f"reject beyond this many standard deviations; default: {default:g}",
-    )
+    add_threshold(group, "--threshold", "reject beyond this many standard deviations", default)
     group.add_argument(
         "--keep-all", dest="threshold", action="store_const", const=None, help="reject nothing"
     )

@@ -43,13 +43,7 @@ def perform(options: argparse.Namespace) -> None:
     output = None if options.output == STANDARD_OUTPUT else options.output
     if output is not None and output.exists():
         raise InputError("exists already", "Remove it, or name another file.", output)
-    draft = make_draft(
-        options.files,
-        reference=options.reference,
-        stations=options.stations,
-        name=options.name,
-        agency=options.agency,
-    )
+    draft = flags.call(make_draft, options, options.files)
     remarks = [*draft.notes, *_left_out(draft.left_out)]
     if output is None:
         print(as_toml(draft, Path()), end="")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from combine.cli import flags
-from combine.cli.terminal import draw, print_json, warn
+from combine.cli.terminal import show, warn
 from combine.geodesy.epochs import mjd_to_year
 from combine.jobs.monitor import monitor
 from combine.monitoring.station_motion import Monitoring
@@ -25,43 +25,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_file(parser, "--discontinuities", "fit a step at each listed break")
     flags.add_file(parser, "--post-seismic", "a published model to try")
     flags.add_file(parser, "--seasonal", "the frame's seasonal terms, as ITRF2020 has them")
-    parser.add_argument(
-        "--periods",
-        type=flags.positive,
-        nargs="+",
-        default=[],
-        metavar="DAYS",
-        help="fit periodic terms",
-    )
-    parser.add_argument(
-        "--earthquakes",
-        nargs="+",
-        default=[],
-        metavar="T",
-        help="fit a step and a relaxation at each",
-    )
+    flags.add_periods(parser, "fit periodic terms", default=[])
+    flags.add_names(parser, "--earthquakes", "fit a step and a relaxation at each", "T", default=[])
     flags.add_plot(parser)
     flags.add_json(parser)
 
 
 def perform(options: argparse.Namespace) -> None:
-    motion = monitor(
-        options.files,
-        options.station,
-        frame=options.frame,
-        align=options.align,
-        discontinuities=options.discontinuities,
-        post_seismic=options.post_seismic,
-        seasonal=options.seasonal,
-        periods_days=options.periods,
-        earthquakes=options.earthquakes,
-    )
+    motion = flags.call(monitor, options)
     warn(motion.notes)
-    draw(motion, options.plot)
-    if options.json:
-        print_json(_as_json(motion))
-    else:
-        print(_as_text(motion))
+    show(motion, options, _as_json(motion), _as_text(motion))
 
 
 def _as_json(motion: Monitoring) -> dict[str, object]:

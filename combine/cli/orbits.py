@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from combine.cli import flags
-from combine.cli.terminal import draw, print_json, warn
+from combine.cli.terminal import show, warn
 from combine.frames.orbit_comparison import (
     BLUNDER_THRESHOLD,
     DailyParameters,
@@ -39,11 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_file(
         antenna, "--antex", "move the broadcast orbits to the centre of mass by these offsets"
     )
-    antenna.add_argument(
-        "--antenna-offset",
-        type=flags.finite,
-        metavar="METRES",
-        help="or by one offset, towards the Earth",
+    flags.add_numbers(
+        antenna, "--antenna-offset", "or by one offset, towards the Earth", "METRES", nargs=None
     )
     flags.add_screening(parser, BLUNDER_THRESHOLD)
     flags.add_convention(parser)
@@ -52,22 +49,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def perform(options: argparse.Namespace) -> None:
-    comparison = compare_orbits(
-        options.broadcast,
-        options.precise,
-        systems=options.systems,
-        antex=options.antex,
-        antenna_offset=options.antenna_offset,
-        threshold=options.threshold,
-        convention=flags.output_convention(options),
-    )
+    comparison = flags.call(compare_orbits, options, convention=flags.output_convention(options))
     warn(comparison.notes)
-    draw(comparison, options.plot)
-    if options.json:
-        print_json(_as_json(comparison))
-        return
-    print(f"From the broadcast to the precise orbits, {comparison.convention} convention")
-    print(f"{_daily_table(comparison.days)}\n\n{_yearly_table(comparison.years)}")
+    title = f"From the broadcast to the precise orbits, {comparison.convention} convention"
+    text = f"{title}\n{_daily_table(comparison.days)}\n\n{_yearly_table(comparison.years)}"
+    show(comparison, options, _as_json(comparison), text)
 
 
 def _as_json(comparison: OrbitComparison) -> dict[str, object]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from combine.cli import flags
-from combine.cli.terminal import draw, print_json, warn
+from combine.cli.terminal import show, warn
 from combine.formats.tables.cells import parse_number
 from combine.jobs.plates import fit_plates
 from combine.products.velocities import write_velocities
@@ -29,11 +29,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_names(
         parser, "--plate", "fit only these; with no assignment, the plate that all sites are on"
     )
-    parser.add_argument(
+    flags.add_names(
+        parser,
         "--origin-rate-bias",
-        nargs="+",
-        metavar="BIAS",
-        help="three rates in mm/yr, a model's name, or estimate; default: none",
+        "three rates in mm/yr, a model's name, or estimate; default: none",
+        "BIAS",
     )
     parser.add_argument(
         "--weights",
@@ -60,15 +60,13 @@ def perform(options: argparse.Namespace) -> None:
     if options.fixed and not options.output:
         raise InputError("--fixed has no file to write", "Add -o OUT.")
     model = plate_model(options.model) if options.model else None
-    fit = fit_plates(
+    fit = flags.call(
+        fit_plates,
+        options,
         options.file,
         origin_rate_bias=_bias(options.origin_rate_bias),
-        threshold=options.threshold,
-        sites=options.sites,
-        polygons=options.polygons,
         plates=options.plate or (),
         default_plate=options.fixed or "ALL",
-        weights=options.weights,
     )
     warn(fit.notes)
     if model:
@@ -77,11 +75,7 @@ def perform(options: argparse.Namespace) -> None:
     if options.output:
         velocities = fit.plate_fixed(options.fixed, model) if options.fixed else fit
         write_velocities(velocities, options.output)
-    draw(fit, options.plot)
-    if options.json:
-        print_json(facts)
-    else:
-        print(tectonic_text.plate_text(facts))
+    show(fit, options, facts, tectonic_text.plate_text(facts))
 
 
 def _bias(words: list[str] | None) -> list[float] | str | None:

@@ -30,12 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def perform(options: argparse.Namespace) -> None:
-    frame = read_stations(
-        options.frame,
-        seasonal=options.seasonal,
-        post_seismic=options.post_seismic,
-        positions=options.positions,
-    )
+    frame = flags.call(read_stations, options, options.frame)
     warn([*reading_notes(frame), *notes_on_models(frame), *notes_on_removed_loading(frame)])
     entries = []
     for epoch in options.epochs:

@@ -30,14 +30,6 @@ def perform(options: argparse.Namespace) -> None:
     from combine.report.html.page import write_report
 
     output = options.output or options.result.with_suffix(".html")
-    write_report(
-        read_result(options.result),
-        output,
-        title=options.result.stem,
-        figures=options.figures,
-        figure_format=options.figure_format,
-        stations=stations_from(options.stations),
-        plate_model=options.plate_model,
-        polygons=options.polygons,
-    )
+    result, stations = read_result(options.result), stations_from(options.stations)
+    flags.call(write_report, options, result, output, title=options.result.stem, stations=stations)
     print(f"Wrote {output}" + (f" and the figures in {options.figures}" if options.figures else ""))

@@ -1,10 +1,10 @@
 """Results go to standard output; progress and warnings to standard error."""
 
+import argparse
 import json
 import math
 import sys
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -80,9 +80,12 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def draw(fit: Any, path: Path | None) -> None:
-    """Write the figure of ``--plot``. Matplotlib is slow to import, so only if one is asked for."""
-    if path:
-        from combine.report.figures.plotting import plot
+def show(fit: Any, options: argparse.Namespace, facts: dict[str, Any], text: str) -> None:
+    """Write the figure of ``--plot``, and print the facts for ``--json`` or else the text."""
+    if options.plot:
+        from combine.report.figures.plotting import plot  # Matplotlib is slow to import
 
-        plot(fit, path)
+        plot(fit, options.plot)
+    if options.json:
+        return print_json(facts)
+    print(text)

@@ -10,7 +10,7 @@ from combine.geodesy.epochs import iso_date
 from combine.jobs.file_arguments import files_in
 from combine.jobs.trajectories import Request, each_trajectory, workers_for
 from combine.products import trajectory_products as products
-from combine.report.text.layout import number, numbers, table
+from combine.report.text.layout import AXES, number, numbers, table
 from combine.trajectories.fitting import SEASONS
 from combine.trajectories.noise_models import NoiseModel
 
@@ -40,13 +40,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_file(parser, "--post-seismic", "known models, which are taken off first")
     parser.add_argument("--since", metavar="T", help="the start of the span to fit")
     parser.add_argument("--until", metavar="T", help="its end")
-    parser.add_argument(
-        "--periods",
-        type=flags.positive,
+    flags.add_periods(
+        parser,
+        "the waves to fit; default: annual and semi-annual",
         nargs="*",
         default=list(SEASONS),
-        metavar="DAYS",
-        help="the waves to fit; default: annual and semi-annual",
     )
     flags.add_count(parser, "--workers", "default: one per core")
     flags.add_json(parser)
@@ -62,16 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def perform(options: argparse.Namespace) -> None:
-    request = Request(
-        options.noise,
-        options.detect,
-        options.candidates,
-        options.discontinuities,
-        options.post_seismic,
-        options.since,
-        options.until,
-        options.periods,
-    )
+    request = flags.call(Request, options)
     paths, notes = files_in(options.files), list[str]()
     with workers_for(len(paths), options.workers) as pool:
         fitted = each_trajectory(paths, request, pool, TerminalProgress(), notes, options.plot)
@@ -91,10 +80,9 @@ def perform(options: argparse.Namespace) -> None:
 
 
 def _as_text(summaries: list[products.Summary]) -> str:
-    axes = ("East", "North", "Up")
     headings = ["Station", "Years", "Epochs", "Left out"]
-    headings += [text for axis in axes for text in (f"{axis}\nmm/yr", "±")]
-    headings += [f"RMS {axis[0]}\nmm" for axis in axes]
+    headings += [text for axis in AXES for text in (f"{axis}\nmm/yr", "±")]
+    headings += [f"RMS {axis[0]}\nmm" for axis in AXES]
     stations, breaks = [], []
     for summary in summaries:
         fit = summary.fit
@@ -113,5 +101,5 @@ def _as_text(summaries: list[products.Summary]) -> str:
             [fit.name, start, "disturbance", f"left out until {end}", *"----"]
             for start, end in (products.dates_of(period, fit) for period in fit.disturbances)
         ]
-    of_breaks = ["Station", "Date", "Kind", "Source", *(f"{axis}\nmm" for axis in axes), "Sigmas"]
+    of_breaks = ["Station", "Date", "Kind", "Source", *(f"{axis}\nmm" for axis in AXES), "Sigmas"]
     return table(headings, stations) + (f"\n\n{table(of_breaks, breaks, 4)}" if breaks else "")

@@ -40,13 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--format", choices=COORDINATE_FORMATS, help="default: the one that OUT's extension names"
     )
-    parser.add_argument(
-        "--helmert",
-        type=flags.finite,
-        nargs="+",
-        metavar="P",
-        help="your own 7 or 14 parameters in mm, ppb and mas",
-    )
+    flags.add_numbers(parser, "--helmert", "your own 7 or 14 parameters in mm, ppb and mas", "P")
     parser.add_argument("--helmert-epoch", metavar="T", help="their epoch, if they have rates")
     flags.add_file(parser, "--post-seismic", "models to apply with --to-epoch")
     flags.add_positions(parser)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from combine.base.wording import prefixed
 from combine.cli import flags
-from combine.cli.terminal import draw, print_json, warn
+from combine.cli.terminal import show, warn
 from combine.formats.any_format.solution_files import read_stations, reading_notes, write_solution
 from combine.formats.outputs import check_plain_file
 from combine.formats.velocities import field_files
@@ -24,14 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, help=f"{flags.VELOCITY_FILE}; or a saved field")
     parser.add_argument("--method", choices=METHODS, help="default: collocation")
     parser.add_argument("--covariance", choices=list(FAMILIES), help="default: the likeliest")
-    for axis in ("east", "north"):
-        parser.add_argument(
-            f"--{axis}",
-            type=flags.finite,
-            nargs="+",
-            metavar="P",
-            help="its variance in (mm/yr)², length in km and optional nugget; default: fitted",
-        )
+    function = "its variance in (mm/yr)², length in km and optional nugget; default: fitted"
+    flags.add_numbers(parser, "--east", function, "P")
+    flags.add_numbers(parser, "--north", function, "P")
     flags.add_count(
         parser,
         "--check-every",
@@ -40,12 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_file(parser, "--save", "keep the field for later use", "FIELD.h5")
     use = parser.add_mutually_exclusive_group()
     flags.add_file(use, "--predict", "at a table of lon,lat, or at a frame's stations", "POINTS")
-    use.add_argument(
-        "--grid",
-        type=flags.finite,
-        nargs=5,
-        metavar=("W", "E", "S", "N", "STEP"),
-        help="predict on a grid, in degrees",
+    flags.add_numbers(
+        use, "--grid", "predict on a grid, in degrees", ("W", "E", "S", "N", "STEP"), nargs=5
     )
     flags.add_file(use, "--update", "move these points to --to-epoch", "COORDINATES")
     parser.add_argument("--to-epoch", metavar="T")
@@ -81,12 +72,8 @@ def perform(options: argparse.Namespace) -> None:
         write_velocities(prediction, options.output, names=names)
     validation = validate_field(field)
     warn(validation.notes)
-    draw(validation, options.plot)
     facts = tectonic_text.field_facts(validation)
-    if options.json:
-        print_json(facts)
-    else:
-        print(tectonic_text.field_text(facts))
+    show(validation, options, facts, tectonic_text.field_text(facts))
 
 
 def _check(options: argparse.Namespace) -> None:
