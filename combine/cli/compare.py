@@ -12,10 +12,11 @@ from combine.cli.terminal import show, warn
 from combine.formats.any_format.solution_files import read_stations, reading_notes, write_solution
 from combine.formats.lists.station_lists import stations_from
 from combine.formats.sinex_writing.seasonal_file import read_seasonal_terms, with_seasonal_terms
-from combine.frames.comparison import Comparison, compare, taking_seasonal_terms
+from combine.frames.comparison import Comparison, compare
 from combine.frames.transformation import convention_signs
 from combine.geodesy.helmert import NAMES
 from combine.report.text.layout import AXES, Columns, Grid, in_columns, parameter_columns
+from sinex import InputError
 
 _MOST_STATIONS_LISTED = 30  # without --residuals; about a screen
 
@@ -50,9 +51,14 @@ def perform(options: argparse.Namespace) -> None:
     first = read_stations(options.first, post_seismic=options.post_seismic)
     second = read_stations(options.second, post_seismic=options.post_seismic)
     if options.seasonal:
-        frame = taking_seasonal_terms(first, second)
-        with_seasons = with_seasonal_terms(frame, read_seasonal_terms(options.seasonal))
-        first, second = (with_seasons, second) if frame is first else (first, with_seasons)
+        if first.has_velocities == second.has_velocities:
+            cause = "seasonal terms count only where a long-term frame meets an epoch solution"
+            raise InputError(cause, "Drop --seasonal.")
+        terms = read_seasonal_terms(options.seasonal)
+        first, second = (
+            with_seasonal_terms(side, terms) if side.has_velocities else side
+            for side in (first, second)
+        )
     stations = options.stations and stations_from(options.stations)
     fit = flags.call(compare, options, first, second, stations=stations)
     warn([*reading_notes(first), *reading_notes(second), *fit.notes])

@@ -1,9 +1,7 @@
 """The names of the frames, and the routes between them over the published transformations."""
 
-import heapq
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 from combine.base.wording import listed
 from combine.frames import agency_tables, epsg_tables
@@ -141,28 +139,23 @@ def _usable_steps(ends: set[str]) -> Sequence[Step]:
     return [*_COMMON_STEPS, *(step for step in _END_STEPS if outer_ends & {step.start, step.end})]
 
 
-@dataclass(frozen=True, order=True)
-class _Route:
-    """A route under way. The shorter sorts first, and then the one through earlier rows."""
-
-    length: int
-    sum_of_rows: int
-    end: str
-    steps: tuple[Step, ...] = field(compare=False)
-
-
 def _shortest_route(start: str, end: str, steps: Sequence[Step]) -> tuple[Step, ...]:
-    """Search by Dijkstra's method. The steps must join the two frames."""
-    routes = [_Route(0, 0, start, ())]
-    reached: set[str] = set()
-    while (route := heapq.heappop(routes)).end != end:
-        reached.add(route.end)
+    """Search by Dijkstra's method. The steps must join the two frames.
+
+    A route's cost is its length, and then the sum of its rows, so that earlier rows win a tie.
+    """
+    routes: dict[str, tuple[Step, ...]] = {start: ()}
+    costs, reached = {start: (0, 0)}, set[str]()
+    while (frame := min(costs.keys() - reached, key=lambda name: (costs[name], name))) != end:
+        reached.add(frame)
+        length, sum_of_rows = costs[frame]
         for row, published in enumerate(steps):
-            if route.end not in (published.start, published.end):
-                continue
-            step = published if published.start == route.end else published.reversed()
-            if step.end not in reached:
-                length = route.length + (1 if step.has_rates else _LENGTH_WITHOUT_RATES)
-                longer = _Route(length, route.sum_of_rows + row, step.end, (*route.steps, step))
-                heapq.heappush(routes, longer)
-    return route.steps
+            if frame in (published.start, published.end):
+                step = published if published.start == frame else published.reversed()
+                cost = (
+                    length + (1 if step.has_rates else _LENGTH_WITHOUT_RATES),
+                    sum_of_rows + row,
+                )
+                if step.end not in costs or cost < costs[step.end]:
+                    costs[step.end], routes[step.end] = cost, (*routes[frame], step)
+    return routes[end]

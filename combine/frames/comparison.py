@@ -192,20 +192,18 @@ def compare(
         for frame, frame_rows in zip(frames, rows, strict=True)
     ]
 
-    position, differences = sides[0].values[POSITION], list(sides[1].values - sides[0].values)
-    sigmas = _sigmas_of_differences(sides, weights)
-    kept = np.ones(len(position), bool)
-    if threshold:
-        stated = None if weights == "none" else np.stack(sigmas, axis=1)
-        kept = inliers(position, np.stack(differences, axis=1), stated, threshold)
+    # Each of these is by term (position, then any velocity), station and XYZ.
+    differences, sigmas = sides[1].values - sides[0].values, _sigmas_of_differences(sides, weights)
+    position = sides[0].values[POSITION]
+    stated = None if weights == "none" else sigmas.swapaxes(0, 1)
+    kept = inliers(position, differences.swapaxes(0, 1), stated, threshold)
     design = helmert.partials(position)
     if weights == "full":
         value, covariance = _full_fit(design, differences, sides, kept)
     else:
         value, covariance = _diagonal_fit(design, differences, sigmas, kept)
 
-    modelled = np.einsum("nip,tp->nti", design, value.reshape(-1, 7))
-    residual = np.stack(differences, axis=1) - modelled
+    residual = differences.swapaxes(0, 1) - np.einsum("nip,tp->nti", design, value.reshape(-1, 7))
     units = np.tile(helmert.UNITS_PER_METRE, terms)
     return Comparison(
         epoch=float(mjd_to_year(target)),
@@ -232,14 +230,6 @@ def _check_request(
     if parameters == 14 and without_velocities:
         cause = "has no velocities, so there are no rates"
         raise InputError(cause, "Ask for 7 parameters.", without_velocities[0].name)
-
-
-def taking_seasonal_terms(first: Solution, second: Solution) -> Solution:
-    """Return the one of two solutions that a file of seasonal terms goes with."""
-    if first.has_velocities == second.has_velocities:
-        cause = "seasonal terms count only where a long-term frame meets an epoch solution"
-        raise InputError(cause, "Drop --seasonal.")
-    return first if first.has_velocities else second
 
 
 def _sharing_models(frame: Solution, other: Solution) -> Solution:
@@ -366,16 +356,16 @@ class _Side:
         return matrix[: size * self.terms, : size * self.terms]
 
 
-def _sigmas_of_differences(sides: list[_Side], weights: Weights) -> list[Floats]:
+def _sigmas_of_differences(sides: list[_Side], weights: Weights) -> Floats:
     """Return the (n, 3) sigmas of the position differences, and then of any velocity ones."""
     if weights == "none":
-        return list(np.full_like(sides[0].values, _UNWEIGHTED_SIGMA))
+        return np.full_like(sides[0].values, _UNWEIGHTED_SIGMA)
     variances = sides[0].variances() + sides[1].variances()
-    return list(np.sqrt(variances.clip(min=_LEAST_VARIANCE)))
+    return np.sqrt(variances.clip(min=_LEAST_VARIANCE))
 
 
 def _diagonal_fit(
-    design: Floats, differences: list[Floats], sigmas: list[Floats], kept: Bools
+    design: Floats, differences: Floats, sigmas: Floats, kept: Bools
 ) -> tuple[Floats, Floats]:
     """Fit positions and velocities apart, each with its own variance factor."""
     values, covariances = [], []
@@ -388,7 +378,7 @@ def _diagonal_fit(
 
 
 def _full_fit(
-    design: Floats, differences: list[Floats], sides: list[_Side], kept: Bools
+    design: Floats, differences: Floats, sides: list[_Side], kept: Bools
 ) -> tuple[Floats, Floats]:
     """Fit positions and velocities together, with the sum C of the two full covariances.
 
@@ -396,7 +386,7 @@ def _full_fit(
     estimate. Its covariance is then larger by s² B Bᵀ, which is taken off again.
     """
     partials = block_diag(*[design[kept].reshape(-1, 7)] * len(differences))
-    observed = np.concatenate([difference[kept].ravel() for difference in differences])
+    observed = differences[:, kept].ravel()
     covariance = sides[0].covariance(kept) + sides[1].covariance(kept)
     datum, variance = DatumProjector.of(partials), kept.sum() * _DATUM_VARIANCE
     covariance += datum.noise(variance)

@@ -52,10 +52,8 @@ def compare_eop(result: "Result") -> EopComparison:
         cause = "has no Earth orientation within the dates of IERS C04"
         raise InputError(cause, "For recent dates, upgrade astropy-iers-data.", result.frame.name)
     outside = len(result.eop) - len(differences)
-    notes = (
-        (Note("outside_c04", f"{outside} values lie outside the dates of C04"),) if outside else ()
-    )
-    return EopComparison(differences, notes)
+    note = Note("outside_c04", f"{outside} values lie outside the dates of C04")
+    return EopComparison(differences, (note,) if outside else ())
 
 
 def differences_from_c04(eop: EarthOrientation) -> EarthOrientation:

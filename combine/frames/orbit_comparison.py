@@ -140,7 +140,7 @@ def compare_orbits(
         at = second.take(day == mjd)
         position = _positions_on_day(first, at, mjd)
         if antenna is not None:
-            offsets = _antenna_offsets(antenna, at)
+            offsets = body_offsets(antenna, at)
             without_offset.update(at.satellite[np.isnan(offsets[:, 0])].tolist())
             position -= earth_fixed_offsets(offsets, at)
         is_common = np.isfinite(position[:, 0])
@@ -184,12 +184,6 @@ def _positions_on_day(orbits: Ephemerides | Orbits, at: Orbits, mjd: float) -> F
     return tabulated_positions(orbits.take(is_near), at)
 
 
-def _antenna_offsets(antenna: AntennaOffsets | float, at: Orbits) -> Floats:
-    if isinstance(antenna, AntennaOffsets):
-        return body_offsets(antenna, at)
-    return np.tile([0.0, 0.0, antenna], (len(at), 1))
-
-
 def _is_enough(common: Orbits) -> bool:
     if len(np.unique(common.satellite)) < _LEAST_SATELLITES:
         return False
@@ -205,11 +199,7 @@ def _span(seconds: Floats) -> str:
 def _fit_day(mjd: float, position: Floats, at: Orbits, threshold: float | None) -> DailyParameters:
     """Return the day's row."""
     difference = at.position - position
-    kept = (
-        inliers(at.position, difference[:, None], np.ones((len(at), 1, 3)), threshold)
-        if threshold
-        else np.ones(len(at), bool)
-    )
+    kept = inliers(at.position, difference[:, None], np.ones((len(at), 1, 3)), threshold)
     design, observed = helmert.partials(position[kept]).reshape(-1, 7), difference[kept].ravel()
     fit = least_squares(design, observed)
     sigma = np.sqrt(fit.cofactor.diagonal() * fit.variance_factor)

@@ -83,8 +83,10 @@ def tabulated_positions(table: Orbits, at: Orbits) -> Floats:
     return position
 
 
-def body_offsets(antennas: AntennaOffsets, at: Orbits) -> Floats:
-    """Return each row's antenna offset in the body axes; NaN where the table has none."""
+def body_offsets(antennas: AntennaOffsets | float, at: Orbits) -> Floats:
+    """Return each row's antenna offset in the body axes: one along z, or a table's; else NaN."""
+    if not isinstance(antennas, AntennaOffsets):
+        return np.tile([0.0, 0.0, antennas], (len(at), 1))
     offsets, mjd = np.full((len(at), 3), np.nan), at.seconds / SECONDS_PER_DAY
     for satellite, start, end, offset in zip(*antennas.columns().values(), strict=True):
         offsets[(at.satellite == satellite) & (start <= mjd) & (mjd <= end)] = offset

@@ -40,17 +40,18 @@ def inliers(
     position: Floats,
     differences: Floats,
     sigmas: Floats | None = None,
-    threshold: float = THRESHOLD,
+    threshold: float | None = THRESHOLD,
 ) -> Bools:
-    """Tell which stations to keep. The arguments are those of `misfitting`.
+    """Tell which stations to keep, by the arguments of `misfitting`; without a threshold, all.
 
     Those that stay must fix a frame and check each other. If too few would, velocities are not
     tested, and failing that nothing is.
     """
-    by_term = misfitting(position, differences, sigmas, threshold)
-    for fits in (~by_term.any(axis=1), ~by_term[:, 0]):
-        if fits.sum() >= FEWEST_TO_KEEP and helmert.spans_a_frame(position[fits]):
-            return np.asarray(fits)
+    if threshold:
+        by_term = misfitting(position, differences, sigmas, threshold)
+        for fits in (~by_term.any(axis=1), ~by_term[:, 0]):
+            if fits.sum() >= FEWEST_TO_KEEP and helmert.spans_a_frame(position[fits]):
+                return np.asarray(fits)
     return np.ones(len(position), bool)
 
 

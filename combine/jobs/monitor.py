@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from combine.adjustment.result import Result
 from combine.base.paths import AnyPath
 from combine.base.wording import Note
@@ -17,7 +19,7 @@ from combine.geodesy.epochs import Epoch, parse_epoch
 from combine.jobs.file_arguments import Paths, files_in
 from combine.monitoring import station_motion
 from combine.monitoring.listed_breaks import listed_breaks
-from combine.monitoring.prediction import notes_on_models, with_further_models
+from combine.monitoring.prediction import notes_on_models
 from combine.solutions.solution import Solution
 from sinex import InputError
 
@@ -55,8 +57,9 @@ def monitor(
     reference, notes = None, list[str]()
     if frame is not None:
         reference = _frame(frame, post_seismic, seasonal)
-        if models is not None:
-            reference = with_further_models(reference, models)
+        if models is not None:  # the frame keeps its own for the other stations
+            own = reference.post_seismic.take(~np.isin(reference.post_seismic.code, models.code))
+            reference = reference.with_post_seismic(models.merged([own, models]))
         notes += reading_notes(reference) + notes_on_models(reference)
     series, segments = read_series(files_in(files), station, reference, align, notes)
     breaks_mjd: list[float] = []

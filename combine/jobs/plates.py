@@ -6,14 +6,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from combine.base.paths import AnyPath
 from combine.base.station_names import as_names
+from combine.base.wording import Note
 from combine.formats.velocities.plate_files import read_plate_list, read_polygons
 from combine.formats.velocities.velocity_tables import read_velocities
 from combine.solutions.arguments import SolutionOrResult
 from combine.tectonics import assignment, euler
 from combine.tectonics.plate_models import plate_model
-from combine.tectonics.polygons import plates_at
 from combine.tectonics.velocities import Velocities, as_velocities
 from sinex import InputError
 
@@ -57,15 +59,21 @@ def fit_plates(
     velocities, plates = as_velocities(velocities), as_names(plates)
     if weights == "diagonal":
         velocities = replace(velocities, covariance=None)
-    table, assigned = velocities.sites, velocities
+    table, notes = velocities.sites, velocities.notes
+    plate = table.plate
     if polygons is not None:
-        plate = plates_at(read_polygons(Path(polygons)), table.longitude, table.latitude)
-        assigned = assignment.with_plates(velocities, plate)
+        plate = assignment.plates_at(read_polygons(Path(polygons)), table.longitude, table.latitude)
     elif sites is not None:
         plate = assignment.plates_from_list(table, read_plate_list(Path(sites)))
-        assigned = assignment.with_plates(velocities, plate)
-    elif (table.plate == "").all():
-        assigned = assignment.on_one_plate(velocities, plates, default_plate, source)
+    elif (plate == "").all():
+        if len(plates) > 1:
+            cause = "does not say which plate each site is on"
+            raise InputError(cause, "Add --sites or --polygons.", source)
+        if not plates:
+            text = "no site is assigned to a plate, so all are taken to be on one"
+            notes = (Note("assumed_plate", text), *notes)
+        plate = np.full(len(table), plates[0] if plates else default_plate)
+    assigned = replace(velocities, sites=replace(table, plate=plate), notes=notes)
     if plates:
         assigned = assignment.on_plates(assigned, plates)
     fit = euler.fit_plates(assigned, origin_rate_bias=_bias(origin_rate_bias), threshold=threshold)

@@ -289,16 +289,9 @@ def _add_breaks(jobs: list[_Job], table: Discontinuities, name: str, notes: list
         if (points != point).any():
             ambiguous.append(job.name)
         job.excluded, job.uncovered = entry.excluded, entry.uncovered
-        job.listed = [
-            Break(
-                b.mjd,
-                b.changes_velocity,
-                True,
-                b.changes_velocity,
-                reason=entry.reasons.get(b.mjd, ""),
-            )
-            for b in merge_breaks(entry, [])
-        ]
+        for dated in merge_breaks(entry, []):
+            changes, reason = dated.changes_velocity, entry.reasons.get(dated.mjd, "")
+            job.listed.append(Break(dated.mjd, changes, True, changes, reason=reason))
     if ambiguous:
         message = f"{name} has several points for these, and A is taken:"
         notes.append(Note("point_conflict", message, station=ambiguous, file=name))

@@ -32,7 +32,8 @@ def listed_breaks(
             for code in segments.names(row)
         }
     )
-    technique = _technique(Segments.concatenate([segments, in_files]))
+    letters = [*segments.technique.tolist(), *in_files.technique.tolist()]
+    technique = next((letter for letter in letters if letter != _ANY_TECHNIQUE), _ANY_TECHNIQUE)
     break_list = BreakList(table)
     entry = break_list.lookup(aliases, technique)
     misses = break_list.near_misses([(code, point, technique) for code, point in aliases])
@@ -46,9 +47,3 @@ def listed_breaks(
         text = f"{list_name} does not list the code {station}"
         notes.append(Note("unlisted_station", text, station=station, file=list_name))
     return entry.position_breaks if entry else []
-
-
-def _technique(segments: Segments) -> str:
-    """Return the first technique that a row states."""
-    stated = segments.technique[segments.technique != _ANY_TECHNIQUE]
-    return str(stated[0]) if len(stated) else _ANY_TECHNIQUE

@@ -2,19 +2,10 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from combine.base.wording import Note, prefixed
 from combine.frames.state import loading_states
 from combine.geodesy.epochs import Epoch, parse_epoch
-from combine.geodesy.motion import PostSeismic
 from combine.solutions.solution import LACKS_MODELS, Solution
-
-
-def with_further_models(frame: Solution, models: PostSeismic) -> Solution:
-    """Return the frame with these post-seismic models, and with its own for the other stations."""
-    kept = frame.post_seismic.take(~np.isin(frame.post_seismic.code, models.code))
-    return frame.with_post_seismic(PostSeismic.merged([kept, models]))
 
 
 def notes_on_models(frame: Solution) -> list[str]:

@@ -152,16 +152,19 @@ def monitor(
         stages.append(_stage("and fitted post-seismic terms", left, fit))
         fitted = _describe(fit)
 
-    ends = _Ends(int(np.clip(len(mjd) * _LARGEST_SHARE_AN_END, 1, _MOST_EPOCHS_AN_END)))
-    misfit = from_local(local_axes(position[0]), prediction.residual_enu)
-    observed = ends.change(position)
+    count = int(np.clip(len(mjd) * _LARGEST_SHARE_AN_END, 1, _MOST_EPOCHS_AN_END))
+    ends = np.array([np.arange(count), np.arange(-count, 0)])  # the rows of the first and the last
+    misfit = from_local(local_axes(position[0]), prediction.residual_enu)[ends]
+    observed = position[ends[1]].mean(axis=0) - position[ends[0]].mean(axis=0)
+    # The sigma is judged by the scatter within each end. Single epochs have none.
+    variance = misfit.var(axis=1, ddof=1).sum(axis=0) / count if count > 1 else np.full(3, np.nan)
     monitoring = Monitoring(
         station=series.name,
         series=Series(mjd, position),
-        ends_mjd=(float(mjd[: ends.count].mean()), float(mjd[-ends.count :].mean())),
+        ends_mjd=(float(mjd[ends[0]].mean()), float(mjd[ends[1]].mean())),
         observed=observed,
-        observed_sigma=ends.sigma_of_change(misfit),
-        predicted=observed - ends.change(misfit),
+        observed_sigma=np.sqrt(variance),
+        predicted=observed - (misfit[1].mean(axis=0) - misfit[0].mean(axis=0)),
         stages=stages,
         fitted=fitted,
         breaks_mjd=steps,
@@ -246,21 +249,3 @@ def _describe(fit: Estimates) -> list[str]:
         )
         texts.append(f"{period:g} days, phase from {iso_date(model.origin_mjd)}: {sizes}")
     return texts
-
-
-@dataclass(frozen=True)
-class _Ends:
-    """The first and the last ``count`` epochs of a series."""
-
-    count: int
-
-    def change(self, values: Floats) -> Floats:
-        return np.asarray(values[-self.count :].mean(axis=0) - values[: self.count].mean(axis=0))
-
-    def sigma_of_change(self, residual: Floats) -> Floats:
-        """Judge by the scatter within each end. Single epochs have none."""
-        if self.count == 1:
-            return np.full(3, np.nan)
-        first, last = residual[: self.count], residual[-self.count :]
-        variance = first.var(axis=0, ddof=1) + last.var(axis=0, ddof=1)
-        return np.asarray(np.sqrt(variance / self.count))

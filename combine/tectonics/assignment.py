@@ -1,12 +1,11 @@
 """Giving each site its plate, and choosing the plates to fit."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from combine.base.arrays import Texts
-from combine.base.wording import Note
+from combine.base.arrays import Bools, Floats, Texts
+from combine.geodesy.axes import axes_at
 from combine.tectonics.plate_models import plate_code
 from combine.tectonics.velocities import DOMES_SITE_DIGITS, Sites, Velocities
 from sinex import InputError
@@ -25,24 +24,26 @@ def plates_from_list(sites: Sites, plate_by_name: Mapping[str, str]) -> Texts:
     return np.array(plates)
 
 
-def with_plates(velocities: Velocities, plate: Texts) -> Velocities:
-    """Return the velocities with another plate for each site."""
-    return replace(velocities, sites=replace(velocities.sites, plate=plate))
+def is_inside(outline: Floats, longitude: Floats, latitude: Floats) -> Bools:
+    """Tell which points lie on the smaller side of a spherical polygon of (longitude, latitude).
+
+    The triangles from a point's antipode to each edge add up to the polygon's area if the point
+    is outside, and to the rest of the sphere if it is inside. Poles and the date line need no care.
+    """
+    corner = axes_at(*outline.T)[:, 2]
+    following = np.roll(corner, -1, axis=0)
+    antipode = -axes_at(longitude, latitude)[:, 2]
+    volume = antipode @ np.cross(corner, following).T
+    closeness = 1 + antipode @ (corner + following).T + (corner * following).sum(axis=1)
+    return np.asarray(np.abs(2 * np.arctan2(volume, closeness).sum(axis=1)) > 2 * np.pi)
 
 
-def on_one_plate(
-    velocities: Velocities, named: Sequence[str], default: str, source: str | None
-) -> Velocities:
-    """Put sites that nothing assigns on the one plate that is named, or else on the default."""
-    if len(named) > 1:
-        raise InputError(
-            "does not say which plate each site is on", "Add --sites or --polygons.", source
-        )
-    if not named:
-        text = "no site is assigned to a plate, so all are taken to be on one"
-        note = Note("assumed_plate", text)
-        velocities = replace(velocities, notes=(note, *velocities.notes))
-    return with_plates(velocities, np.full(len(velocities.sites), named[0] if named else default))
+def plates_at(polygons: list[tuple[str, Floats]], longitude: Floats, latitude: Floats) -> Texts:
+    """Return the name of the first polygon that holds each point, or ""."""
+    plate = np.full(len(longitude), "", object)
+    for name, outline in polygons[::-1]:
+        plate[is_inside(outline, longitude, latitude)] = name
+    return plate.astype(str)
 
 
 def on_plates(velocities: Velocities, plates: Sequence[str]) -> Velocities:

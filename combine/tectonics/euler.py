@@ -42,11 +42,8 @@ class EulerVector:
         """The pole's longitude and latitude in degrees, and the rate in degrees per Myr."""
         x, y, z = self.rotation
         rate = np.linalg.norm(self.rotation) * MAS_PER_YEAR_IN_DEGREES_PER_MYR
-        return (
-            float(np.degrees(np.arctan2(y, x))),
-            float(np.degrees(np.arctan2(z, np.hypot(x, y)))),
-            float(rate),
-        )
+        longitude, latitude = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+        return float(longitude), float(latitude), float(rate)
 
     @property
     def ellipse(self) -> tuple[float, float, float, float]:
@@ -58,12 +55,8 @@ class EulerVector:
             np.sqrt(variances.clip(min=0)) / max(np.linalg.norm(self.rotation), 1e-30)
         )
         azimuth = np.degrees(np.arctan2(*directions[:, 1])) % 180
-        return (
-            float(major),
-            float(minor),
-            float(azimuth),
-            float(np.sqrt(local[2, 2]) * MAS_PER_YEAR_IN_DEGREES_PER_MYR),
-        )
+        rate_sigma = np.sqrt(local[2, 2]) * MAS_PER_YEAR_IN_DEGREES_PER_MYR
+        return float(major), float(minor), float(azimuth), float(rate_sigma)
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,15 +40,10 @@ def moved_by_field(solution: Solution, field: "VelocityField", target_mjd: float
     if not len(rows):
         text = "every point has its own velocity, so the field is not used"
         return solution.noted(Note("setting_unused", text))
-    notes = check_frames(
-        {
-            "the velocity field": field.frame_name,
-            solution.name or "the points": solution.frame_name,
-        },
-        "the field and the points",
-        "Fit the field to velocities in the frame of the points.",
-        refused=Difference.PLATE,
-    )
+    frames = {"the velocity field": field.frame_name}
+    frames[solution.name or "the points"] = solution.frame_name
+    remedy = "Fit the field to velocities in the frame of the points."
+    notes = check_frames(frames, "the field and the points", remedy, refused=Difference.PLATE)
     prediction = field.predict(*geodetic(solution.position[rows])[:2])
     mjd, terms = solution.mjd.copy(), solution.terms.copy()
     mjd[rows] = target_mjd

@@ -22,9 +22,9 @@ from combine import (
 )
 from combine.formats.velocities.velocity_tables import format_velocities
 from combine.geodesy.axes import cartesian, local_axes
+from combine.tectonics.assignment import is_inside
 from combine.tectonics.covariance import on_sphere
 from combine.tectonics.euler import EulerVector
-from combine.tectonics.polygons import is_inside
 from combine.tectonics.velocities import Sites, Velocities, rotation_partials
 
 ROTATION = np.array([-0.085, -0.519, 0.753])

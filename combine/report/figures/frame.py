@@ -13,8 +13,8 @@ from combine.report.figures.maps import Extent, arrows, map_panels
 from combine.report.figures.style import TECHNIQUE_STYLES, legend, marks, panels, styled
 from combine.report.text.layout import AXES
 from combine.solutions.identity import TECHNIQUES, rows_by_station
+from combine.tectonics.assignment import plates_at
 from combine.tectonics.plate_models import PlateModel
-from combine.tectonics.polygons import plates_at
 
 _WELL_KNOWN = 3e-3  # m/yr; the limit of the ITRF velocity maps
 

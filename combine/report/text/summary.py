@@ -17,12 +17,10 @@ from combine.report.text.layout import (
     parameter_columns,
     table,
 )
-from combine.report.text.loading_summary import loading_section
 from combine.solutions.identity import TECHNIQUES
+from combine.solutions.loading_table import StationLoading
 
 _TIES_SHOWN = 15  # keeps the summary to about a screen
-
-
 _KINDS = {
     "step": "step",
     "velocity": "velocity break",
@@ -52,7 +50,8 @@ def summary(result: Result) -> str:
     sections += [*eop_section(result), *reference_sections(result), *further_sections(result)]
     if len(result.ties):
         sections.append(_ties(result.ties))
-    sections += loading_section(result.loading)
+    if result.loading is not None:
+        sections.append(_loading(result.loading))
     if result.noise is not None:
         sections.append(_noise(result.noise))
     if result.breaks is not None and not result.breaks.listed.all():
@@ -131,6 +130,25 @@ def tie_columns(ties: Ties, **remarks: Texts) -> Columns:
         "Epoch": numbers(ties.epoch, 1),
         **in_columns(AXES, "mm", 1e3 * ties.discrepancy_enu, 1),
     }
+
+
+def _loading(loading: StationLoading) -> str:
+    """Return how much was removed, and what that did to the scatter."""
+    title = (
+        f"{loading.statement()}, from {loading.corrected.sum():,} of "
+        f"{loading.observations.sum():,} observations"
+    )
+    corrected = loading.take(loading.corrected > 0)
+    if not len(corrected):
+        return f"{title}."
+    before, after = corrected.wrms_before_enu, corrected.wrms_after_enu
+    columns = {"RMS of loading": corrected.rms_enu, "WRMS before": before, "WRMS after": after}
+    rows = [
+        [f"median {name}, mm", *numbers(1e3 * np.median(values, axis=0), 2)]
+        for name, values in columns.items()
+    ]
+    rows.append(["stations with less scatter", *map(str, (after < before).sum(axis=0))])
+    return f"{title}:\n{table(['Corrected stations', *AXES], rows)}"
 
 
 def _noise(noise: StationNoise) -> str:

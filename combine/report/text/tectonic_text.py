@@ -14,6 +14,7 @@ from combine.tectonics.plate_models import PlateModel
 
 _Facts = dict[str, Any]
 _AXES = ("east", "north")
+_VALIDATIONS = {"leave_one_out": "leave one out", "check": "withheld"}
 _MOST_NAMES = 60  # a few lines; the JSON has them all
 
 
@@ -50,11 +51,7 @@ def plate_facts(fit: PlateFit, model: PlateModel | None, relative: list[str] | N
         }
         if model and plate in model.rotations:
             plates[plate]["minus_model"] = plates[plate]["value"] - model.rotation(plate)
-    pairs = (
-        {f"{relative[0]} to {relative[1]}": _euler_facts(fit.euler_vector(*relative))}
-        if relative
-        else {}
-    )
+    pairs = {" to ".join(relative): _euler_facts(fit.euler_vector(*relative))} if relative else {}
     return {
         "plates": plates,
         "relative": pairs,
@@ -100,15 +97,10 @@ def field_facts(validated: FieldValidation) -> _Facts:
         | {"alpha": component.alpha, "scale": component.scale}
         for component in field.components
     ]
-    for prefix, validation in (
-        ("leave_one_out", validated.leave_one_out),
-        ("check", validated.check),
-    ):
-        if validation:
-            facts[f"{prefix}_sites"] = len(validation.sites)
-            facts |= {
-                f"{prefix}_{name}": values for name, values in validation.statistics().items()
-            }
+    for prefix in _VALIDATIONS:
+        if validation := getattr(validated, prefix):
+            named = {"sites": len(validation.sites)} | validation.statistics()
+            facts |= {f"{prefix}_{name}": values for name, values in named.items()}
     return facts
 
 
@@ -147,15 +139,9 @@ def _validation_table(facts: _Facts) -> str:
             *numbers((facts[f"{prefix}_{name}"][i] for name in ("max", "min", "mean", "rms")), 2),
             f"{facts[f'{prefix}_within_two_sigma'][i]:.1%}",
         ]
-        for prefix, label in (("leave_one_out", "leave one out"), ("check", "withheld"))
+        for prefix, label in _VALIDATIONS.items()
         if f"{prefix}_sites" in facts
         for i, axis in enumerate(_AXES)
     ]
-    headings = [
-        "Predicted - observed",
-        "",
-        "Sites",
-        *(f"{name}\nmm/yr" for name in ("Max", "Min", "Mean", "RMS")),
-        "Within\n2 sigma",
-    ]
-    return table(headings, rows, 2)
+    errors = [f"{name}\nmm/yr" for name in ("Max", "Min", "Mean", "RMS")]
+    return table(["Predicted - observed", "", "Sites", *errors, "Within\n2 sigma"], rows, 2)
