@@ -8,7 +8,7 @@ import numpy as np
 from combine.base.arrays import Floats
 from combine.base.wording import counted, listed
 from combine.cli import flags
-from combine.cli.terminal import show, warn
+from combine.cli.terminal import records, show, warn
 from combine.formats.any_format.solution_files import read_stations, reading_notes, write_solution
 from combine.formats.lists.station_lists import stations_from
 from combine.formats.sinex_writing.seasonal_file import read_seasonal_terms, with_seasonal_terms
@@ -77,6 +77,8 @@ def perform(options: argparse.Namespace) -> None:
 
 def _as_json(fit: Comparison, signs: Floats) -> dict[str, object]:
     kinds = ("position", "velocity")[: len(fit.rms_enu)]
+    stations = {"code": fit.stations.code, "domes": fit.stations.domes, "rejected": fit.rejected}
+    enu = {f"{kind}_enu": 1e3 * fit.residual_enu[:, term] for term, kind in enumerate(kinds)}
     return {
         "epoch": fit.epoch,
         "value": fit.value * signs,
@@ -84,13 +86,7 @@ def _as_json(fit: Comparison, signs: Floats) -> dict[str, object]:
         "correlation": fit.correlation * np.outer(signs, signs),
         "rms_enu": dict(zip(kinds, 1e3 * fit.rms_enu, strict=True)),
         "rejected": fit.stations.code[fit.rejected],
-        "stations": [
-            {"code": code, "domes": domes, "rejected": rejected}
-            | {f"{kind}_enu": enu for kind, enu in zip(kinds, 1e3 * residual, strict=True)}
-            for code, domes, rejected, residual in zip(
-                fit.stations.code, fit.stations.domes, fit.rejected, fit.residual_enu, strict=True
-            )
-        ],
+        "stations": records(**stations, **enu),
         "proj": fit.transformation.proj_pipeline(),
     }
 

@@ -1,12 +1,11 @@
 """``orbits``: estimate daily Helmert parameters between two sets of orbits."""
 
 import argparse
-from typing import Any
 
 import numpy as np
 
 from combine.cli import flags
-from combine.cli.terminal import show, warn
+from combine.cli.terminal import records, show, warn
 from combine.frames.orbit_comparison import (
     BLUNDER_THRESHOLD,
     DailyParameters,
@@ -60,14 +59,10 @@ def _as_json(comparison: OrbitComparison) -> dict[str, object]:
     days, years = comparison.days, comparison.years
     dates = [iso_date(mjd) for mjd in days.mjd]
     return {
-        "days": _records(date=dates, **days.columns(), rss7_cm=days.rss7_cm),
-        "years": _records(**years.columns(), rss7_cm=years.rss7_cm, rss7_std_cm=years.rss7_std_cm),
+        "days": records(date=dates, **days.columns(), rss7_cm=days.rss7_cm),
+        "years": records(**years.columns(), rss7_cm=years.rss7_cm, rss7_std_cm=years.rss7_std_cm),
         "convention": comparison.convention,
     }
-
-
-def _records(**columns: Any) -> list[dict[str, object]]:
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def _daily_table(days: DailyParameters) -> Grid:

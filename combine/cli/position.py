@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from combine.cli import flags
-from combine.cli.terminal import print_json, warn
+from combine.cli.terminal import print_json, records, warn
 from combine.formats.any_format.solution_files import read_stations, reading_notes
 from combine.geodesy.epochs import mjd_to_year, parse_epoch
 from combine.monitoring.prediction import (
@@ -32,16 +32,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def perform(options: argparse.Namespace) -> None:
     frame = flags.call(read_stations, options, options.frame)
     warn([*reading_notes(frame), *notes_on_models(frame), *notes_on_removed_loading(frame)])
-    entries = []
-    for epoch in options.epochs:
-        position, covariance = frame.position_at(options.station, epoch)
-        year = mjd_to_year(parse_epoch(epoch))
-        entries.append({"epoch": year, "position": position, "covariance": covariance})
+    predicted = [frame.position_at(options.station, epoch) for epoch in options.epochs]
+    positions, covariances = map(np.array, zip(*predicted, strict=True))
+    years = mjd_to_year([parse_epoch(epoch) for epoch in options.epochs])
     warn(notes_on_extrapolation(frame, options.station, options.epochs))
     if options.json:
-        print_json({"station": options.station, "positions": entries})
-        return
-    years, positions, covariances = (np.array([e[key] for e in entries]) for key in entries[0])
+        entries = records(epoch=years, position=positions, covariance=covariances)
+        return print_json({"station": options.station, "positions": entries})
     sigma = np.sqrt(covariances.diagonal(axis1=1, axis2=2))
     divisor = np.where(sigma > 0, sigma, np.inf)  # a fixed coordinate correlates with nothing
     correlations = covariances / divisor[:, :, None] / divisor[:, None, :]

@@ -28,16 +28,11 @@ def perform(options: argparse.Namespace) -> int:
     from combine.campaign import run as campaign
     from combine.report.text.summary import summary
 
-    where = {
-        "workers": options.workers,
-        "scheduler": options.scheduler,
-        "cache": options.cache or not options.no_cache,
-        "progress": TerminalProgress(),
-    }
+    where = {"cache": options.cache or not options.no_cache, "progress": TerminalProgress()}
     output = options.output or Path(f"{options.config.stem}.h5")
     if options.check:
-        return _report_check(*campaign.check(options.config, output, **where))
-    result = campaign.run(options.config, output, **where)
+        return _report_check(*flags.call(campaign.check, options, options.config, output, **where))
+    result = flags.call(campaign.run, options, options.config, output, **where)
     urgent = warn_by_urgency(result.provenance.warnings, "export --format log")
     reminder = f"; see the {counted(urgent, 'warning')} above" if urgent else ""
     print(f"{summary(result)}\n\nWrote {output}{reminder}")

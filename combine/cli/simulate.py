@@ -39,20 +39,13 @@ def perform(options: argparse.Namespace) -> None:
     from combine.simulation.writing import simulate
 
     names = ("epochs", "interval_days", "techniques", "seasonal")
-    given = {name: getattr(options, name) for name in names if hasattr(options, name)}
+    given = [name for name in names if name in options]
     if given and options.kind in ("long-term", "centres"):
-        raise InputError(f"--{next(iter(given))} applies to a series", "Use --kind series.")
+        raise InputError(f"--{given[0]} applies to a series", "Use --kind series.")
     if "techniques" in given and options.kind == "dirty":
         raise InputError("a dirty series is of GNSS alone", "Leave --techniques out.")
     kind: Any = options.kind or ("series" if given else "long-term")
-    path = simulate(
-        options.folder,
-        kind,
-        stations=options.stations,
-        seed=options.seed,
-        progress=TerminalProgress(),
-        **given,
-    )
+    path = flags.call(simulate, options, options.folder, kind, progress=TerminalProgress())
     if kind == "centres":
         _print_planted(path, stations_of_centres(options.stations), options.seed)
     else:

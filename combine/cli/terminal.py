@@ -70,6 +70,11 @@ def print_json(value: dict[str, Any], with_warnings: bool = True) -> None:
     print(json.dumps(_plain(value), indent=1, allow_nan=False))
 
 
+def records(**columns: Any) -> list[dict[str, Any]]:
+    """Return the rows of some columns, for JSON."""
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()

@@ -145,7 +145,8 @@ def compare_orbits(
             position -= earth_fixed_offsets(offsets, at)
         is_common = np.isfinite(position[:, 0])
         common = at.take(is_common)
-        if _is_enough(common):
+        satellites = len(np.unique(common.satellite))
+        if satellites >= _LEAST_SATELLITES and np.ptp(common.seconds) >= 3600 * _LEAST_HOURS:
             fits.append(_fit_day(mjd, position[is_common], common, threshold))
         elif np.ptp(at.seconds) > 0:  # some files end with the next midnight, which is no day
             too_few = counted(len(common), "common position")
@@ -182,12 +183,6 @@ def _positions_on_day(orbits: Ephemerides | Orbits, at: Orbits, mjd: float) -> F
     if isinstance(orbits, Ephemerides):
         return broadcast_positions(orbits.take(is_near), at)
     return tabulated_positions(orbits.take(is_near), at)
-
-
-def _is_enough(common: Orbits) -> bool:
-    if len(np.unique(common.satellite)) < _LEAST_SATELLITES:
-        return False
-    return bool(np.ptp(common.seconds) >= 3600 * _LEAST_HOURS)
 
 
 def _span(seconds: Floats) -> str:

@@ -51,6 +51,12 @@ class Request:
     until: Epoch | None = None
     periods_days: Sequence[float] = SEASONS
 
+    @property
+    def span_mjd(self) -> tuple[float, float]:
+        """From when, and until when, epochs are used."""
+        since = -np.inf if self.since is None else parse_epoch(self.since)
+        return since, np.inf if self.until is None else parse_epoch(self.until)
+
 
 @dataclass(frozen=True, eq=False)
 class Trajectories:
@@ -145,7 +151,11 @@ def each_trajectory(
     figures: Path | None = None,
 ) -> Iterator[Trajectory]:
     """Yield the stations by name. Of several, one that cannot be read or fitted is noted."""
-    _check(request)
+    check_noise_model(request.noise)
+    if request.candidates and not request.detect:
+        raise InputError("--candidates are dates for a search", "Add --detect, or leave them out.")
+    if request.span_mjd[0] >= request.span_mjd[1]:
+        raise InputError("--since is not before --until", "Swap them.")
     skipped: list[InputError] = []
     jobs = _jobs(paths, request, pool, progress, skipped)
     _add_lists(jobs, request, notes)
@@ -162,20 +172,6 @@ def each_trajectory(
         raise skipped[0] if skipped else InputError("no series is given", "Name a file.")
     notes += [restated(why, f"skipped {why}") for why in map(reason_to_skip, skipped)]
     notes += gathered(remarks)
-
-
-def _check(request: Request) -> None:
-    check_noise_model(request.noise)
-    if request.candidates and not request.detect:
-        raise InputError("--candidates are dates for a search", "Add --detect, or leave them out.")
-    since, until = _span(request)
-    if since >= until:
-        raise InputError("--since is not before --until", "Swap them.")
-
-
-def _span(request: Request) -> tuple[float, float]:
-    since = -np.inf if request.since is None else parse_epoch(request.since)
-    return since, np.inf if request.until is None else parse_epoch(request.until)
 
 
 def _read(path: Path) -> list[StationSeries] | InputError:
@@ -311,7 +307,7 @@ def _figure_path(figures: Path, name: str, is_only_one: bool) -> Path:
 
 
 def _fit(job: _Job) -> Trajectory | InputError:
-    request, (since, until) = job.request, _span(job.request)
+    request, (since, until) = job.request, job.request.span_mjd
     try:
         (series,) = joined(
             [*job.series, *(s for path in job.paths for s in read_station_series(path))]

@@ -74,21 +74,13 @@ def on_sphere(longitude: Floats, latitude: Floats) -> Floats:
     return np.asarray(axes_at(longitude, latitude)[:, 2] * MEAN_RADIUS / 1e3)
 
 
-@dataclass(frozen=True, eq=False)
-class _Block:
-    """Sites whose likelihood is taken jointly."""
-
-    distance_km: Floats
-    values: Floats
-    noise: Floats
-
-    def misfit(self, function: Covariance) -> float:
-        """Return vᵀ C⁻¹ v + ln det C, which is -2 ln(likelihood) but for a constant."""
-        factor = function(self.distance_km)
-        factor[np.diag_indices(len(factor))] += self.noise + function.nugget
-        cholesky.factorise(factor)
-        squares = (cholesky.solve_lower(factor, self.values) ** 2).sum()
-        return float(squares + 2 * np.log(factor.diagonal()).sum())
+def _misfit(function: Covariance, distance_km: Floats, values: Floats, noise: Floats) -> float:
+    """Return vᵀ C⁻¹ v + ln det C of some sites, which is -2 ln(likelihood) but for a constant."""
+    factor = function(distance_km)
+    factor[np.diag_indices(len(factor))] += noise + function.nugget
+    cholesky.factorise(factor)
+    squares = (cholesky.solve_lower(factor, values) ** 2).sum()
+    return float(squares + 2 * np.log(factor.diagonal()).sum())
 
 
 def fit_covariance(
@@ -100,7 +92,7 @@ def fit_covariance(
     one thin sample of the whole network for the long distances.
     """
     blocks = [
-        _Block(cdist(points[rows], points[rows]), values[rows], noise[rows])
+        (cdist(points[rows], points[rows]), values[rows], noise[rows])
         for rows in _block_rows(points)
     ]
     mean_square = max(float(np.mean(values**2)), _LEAST_MEAN_SQUARE)
@@ -115,7 +107,7 @@ def fit_covariance(
 
     def misfit(logarithms: Floats, family: str) -> float:
         function = Covariance(family, *np.exp(logarithms))
-        return sum(block.misfit(function) for block in blocks) / len(values)
+        return sum(_misfit(function, *block) for block in blocks) / len(values)
 
     misfits: dict[Covariance, float] = {}
     for family in sorted(families):

@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 from combine.frames.comparison import Comparison
 from combine.frames.orbit_comparison import OrbitComparison
@@ -11,6 +12,15 @@ from combine.tectonics.euler import PlateFit
 from combine.tectonics.fitting import FieldValidation
 from combine.trajectories.fitting import Trajectory
 from sinex import InputError
+
+_FIGURES: dict[type, Any] = {
+    Comparison: relating.comparison,
+    OrbitComparison: relating.orbits,
+    Monitoring: relating.monitoring,
+    Trajectory: trajectory.figure,
+    PlateFit: tectonic.plates,
+    FieldValidation: tectonic.field,
+}
 
 
 def plot(
@@ -24,22 +34,10 @@ def plot(
             returned, or one station of `trajectory`.
         path: The figure's file: .png, .pdf or .svg.
     """
-    if isinstance(fit, Comparison):
-        figure = relating.comparison(fit)
-    elif isinstance(fit, OrbitComparison):
-        figure = relating.orbits(fit.days, fit.convention)
-    elif isinstance(fit, Monitoring):
-        figure = relating.monitoring(fit)
-    elif isinstance(fit, Trajectory):
-        figure = trajectory.figure(fit)
-    elif isinstance(fit, PlateFit):
-        figure = tectonic.plates(fit)
-    elif isinstance(fit, FieldValidation):
-        figure = tectonic.field(fit.field, fit.check or fit.leave_one_out, fit.check is not None)
-    else:
+    if type(fit) not in _FIGURES:
         raise InputError(
             f"a {type(fit).__name__} has no figure",
             "Give what compare, compare_orbits, monitor, fit_plates or validate_field returns, "
             "or one station of trajectory.",
         )
-    style.save(figure, Path(path))
+    style.save(_FIGURES[type(fit)](fit), Path(path))

@@ -48,11 +48,8 @@ def references(network: Network) -> list[Reference]:
         if frame.has_velocities and np.isfinite(fit.velocity_enu[rows]).any():
             terms.append(fit.velocity_enu[rows])
         stations = network.station_of_segment[fit.segment[rows]]
-        found.append(
-            Reference(
-                PurePath(name).name, parameters, stations, fit.used[rows], np.stack(terms, axis=1)
-            )
-        )
+        residual = np.stack(terms, axis=1)
+        found.append(Reference(PurePath(name).name, parameters, stations, fit.used[rows], residual))
     return found
 
 

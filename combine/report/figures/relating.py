@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from combine.frames.comparison import Comparison
-from combine.frames.orbit_comparison import DailyParameters
+from combine.frames.orbit_comparison import OrbitComparison
 from combine.geodesy.axes import geodetic, local_axes, to_local
 from combine.geodesy.epochs import iso_date, mjd_to_year
 from combine.geodesy.helmert import NAMES, UNITS
@@ -20,23 +20,16 @@ _DAYS_BY_NAME = 5
 @styled()
 def comparison(fit: Comparison) -> Figure:
     """Map the residuals of a comparison, horizontal and vertical."""
-    longitude, latitude, _ = geodetic(fit.position)
-    return residual_maps(
-        f"Residuals after {len(fit.value)} parameters, at {fit.epoch:.2f}",
-        Extent(longitude, latitude),
-        np.column_stack([longitude, latitude]),
-        fit.residual_enu,
-        fit.rejected,
-        "rejected",
-    )
+    place = np.column_stack(geodetic(fit.position)[:2])
+    title = f"Residuals after {len(fit.value)} parameters, at {fit.epoch:.2f}"
+    return residual_maps(title, Extent(*place.T), place, fit.residual_enu, fit.rejected, "rejected")
 
 
 @styled()
-def orbits(days: DailyParameters, convention: str) -> Figure:
+def orbits(fit: OrbitComparison) -> Figure:
     """Show the daily parameters with one sigma, and the RMS."""
-    figure, every = panels(
-        f"From the broadcast to the precise orbits, {convention} convention", 7.2, 4, 2, sharex=True
-    )
+    days, title = fit.days, f"From the broadcast to the precise orbits, {fit.convention} convention"
+    figure, every = panels(title, 7.2, 4, 2, sharex=True)
     few = len(days) <= _DAYS_BY_NAME
     time = np.arange(len(days)) if few else mjd_to_year(days.mjd + 0.5)
     for parameter, axes in enumerate(every[0::2] + every[1:7:2]):

@@ -6,8 +6,7 @@ from matplotlib.figure import Figure
 from combine.report.figures.maps import Extent, arrows, map_panels
 from combine.report.figures.style import COLOURS, MARKERS, VERMILION, legend, marks, styled
 from combine.tectonics.euler import PlateFit, rigid_velocity
-from combine.tectonics.field import VelocityField
-from combine.tectonics.fitting import Validation
+from combine.tectonics.fitting import FieldValidation
 
 _GRID_COLUMNS = 36
 
@@ -35,8 +34,9 @@ def plates(fit: PlateFit) -> Figure:
 
 
 @styled()
-def field(fitted: VelocityField, validation: Validation, is_withheld: bool) -> Figure:
+def field(fit: FieldValidation) -> Figure:
     """Map the data and the field beside the rigid rotation, the uncertainty and the errors."""
+    fitted, validation = fit.field, fit.check or fit.leave_one_out
     sites, extent = fitted.sites, Extent.of_bulk(fitted.sites.longitude, fitted.sites.latitude)
     place = np.column_stack([sites.longitude, sites.latitude])
     beyond = np.count_nonzero(~extent.holds(place))
@@ -52,7 +52,7 @@ def field(fitted: VelocityField, validation: Validation, is_withheld: bool) -> F
         "Sites minus the rotation",
         "Field minus the rotation",
         "Uncertainty of the field",
-        "Errors at withheld sites" if is_withheld else "Leave-one-out errors",
+        "Errors at withheld sites" if fit.check else "Leave-one-out errors",
     )
     for axes, title in zip(every, titles, strict=True):
         axes.set_title(title)

@@ -28,12 +28,9 @@ def map_data(network: Network, velocities: dict[str, VelocityMap]) -> dict[str, 
         "places": network.place.round(_PLACE_DECIMALS).tolist(),
         "techniqueOf": [letters.index(letter) for letter in table.technique.tolist()],
         "techniques": [
-            {
-                "name": TECHNIQUES[letter],
-                "colour": style.TECHNIQUE_STYLES[letter][0],
-                "marker": style.TECHNIQUE_STYLES[letter][1],
-            }
-            for letter in letters
+            {"name": TECHNIQUES[letter], "colour": colour, "marker": marker}
+            for letter, (colour, marker) in style.TECHNIQUE_STYLES.items()
+            if letter in letters
         ],
         "colocations": network.colocations(),
         "colours": {
@@ -54,7 +51,8 @@ def _frame_layers(velocities: dict[str, VelocityMap]) -> list[Layer]:
     layers = [{"name": "Network", "caption": "Stations by technique, and co-location sites."}]
     for shown in velocities.values():
         name = shown.title.replace("Horizontal velocities minus", "Minus")  # beside its button
-        layers.append(_arrows(name, shown.remark, "mm/yr", shown.stations, shown.velocity))
+        none = np.zeros(len(shown.stations), bool)
+        layers.append(_arrows(name, shown.remark, "mm/yr", shown.stations, shown.velocity, none))
     return layers
 
 
@@ -70,16 +68,9 @@ def _reference_layers(network: Network) -> list[Layer]:
 
 
 def _arrows(
-    name: str,
-    caption: str,
-    unit: str,
-    stations: Ints,
-    values: Floats,
-    is_dropped: Bools | None = None,
+    name: str, caption: str, unit: str, stations: Ints, values: Floats, is_dropped: Bools
 ) -> Layer:
     """Return a layer of arrows. ``values`` has the columns east and north, or up alone."""
-    if is_dropped is None:
-        is_dropped = np.zeros(len(stations), bool)
     is_known = np.isfinite(values).all(axis=1)  # JSON has no NaN
     return {
         "name": name,

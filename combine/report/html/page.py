@@ -20,7 +20,7 @@ from combine.frames.eop_comparison import differences_from_c04
 from combine.geodesy.helmert import ASPECTS
 from combine.report.figures import fit, frame, reference, sky, style
 from combine.report.figures.frame import Network, VelocityMap
-from combine.report.html import findings, sections
+from combine.report.html import sections
 from combine.report.html.map_data import map_data
 from combine.report.html.station_views import station_views
 from combine.report.text.notices import by_urgency
@@ -95,7 +95,7 @@ def write_report(
         ties=sections.ties(result.ties),
         inputs=(fit_table(result), parameter_table(result)),
         files=sections.files(result),
-        found=findings.tables(network),
+        found=sections.findings(network),
         worst_stations=worst_stations,
         stations=all_stations,
         data={
