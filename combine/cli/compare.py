@@ -34,8 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--weights", choices=["none", "diagonal", "full"], default="none", help="default: none"
     )
     flags.add_names(parser, "--stations", "codes, DOMES numbers, or files that list them")
-    parser.add_argument("--residuals", action="store_true", help="list every station's residuals")
-    parser.add_argument("--proj", action="store_true", help="print the estimate as a PROJ pipeline")
+    flags.add_switch(parser, "--residuals", "list every station's residuals")
+    flags.add_switch(parser, "--proj", "print the estimate as a PROJ pipeline")
     flags.add_output(parser, "write A transformed to B (.snx, .ssc, .csv, .crd, .vel or .apr)")
     flags.add_file(parser, "--post-seismic", "models that bring both to one post-seismic state")
     flags.add_file(

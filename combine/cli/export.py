@@ -17,9 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_output(parser, "a name in .gz is compressed, and - is standard output", required=True)
     parser.add_argument("--technique", help="GNSS, SLR, VLBI or DORIS, or its SINEX letter")
     flags.add_names(parser, "--stations", "codes, DOMES numbers, or files that list them")
-    parser.add_argument(
-        "--positions-only", action="store_true", help="leave velocities out of the frame"
-    )
+    flags.add_switch(parser, "--positions-only", "leave velocities out of the frame")
     parser.add_argument(
         "--epoch",
         metavar="T",

@@ -63,9 +63,14 @@ def add_threshold(parser: argparse._ActionsContainer, flag: str, text: str, defa
     parser.add_argument(flag, type=positive, default=default, help=f"{text}; default: {default:g}")
 
 
+def add_switch(parser: argparse._ActionsContainer, flag: str, text: str) -> None:
+    """Declare a flag that takes no value."""
+    parser.add_argument(flag, action="store_true", help=text)
+
+
 def add_json(parser: argparse.ArgumentParser) -> None:
     """Declare ``--json``."""
-    parser.add_argument("--json", action="store_true", help="print JSON")
+    add_switch(parser, "--json", "print JSON")
 
 
 def add_plot(parser: argparse.ArgumentParser) -> None:

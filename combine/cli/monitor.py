@@ -19,9 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--station", help="a code or DOMES number; default: the files' only one")
     flags.add_file(parser, "--frame", "what predicts the motion; default: a fitted line")
-    parser.add_argument(
-        "--align", action="store_true", help="first fit each solution to the frame by 7 parameters"
-    )
+    flags.add_switch(parser, "--align", "first fit each solution to the frame by 7 parameters")
     flags.add_file(parser, "--discontinuities", "fit a step at each listed break")
     flags.add_file(parser, "--post-seismic", "a published model to try")
     flags.add_file(parser, "--seasonal", "the frame's seasonal terms, as ITRF2020 has them")

@@ -18,10 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     cache = parser.add_mutually_exclusive_group()
     flags.add_file(cache, "--cache", "where prepared solutions are kept", "DIR")
-    cache.add_argument("--no-cache", action="store_true", help="keep nothing between runs")
-    parser.add_argument(
-        "--check", action="store_true", help="list every problem of the campaign, without solving"
-    )
+    flags.add_switch(cache, "--no-cache", "keep nothing between runs")
+    flags.add_switch(parser, "--check", "list every problem of the campaign, without solving")
 
 
 def perform(options: argparse.Namespace) -> int:

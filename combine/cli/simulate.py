@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_count(series, "--epochs", "solutions per technique; default: 156")
     flags.add_count(series, "--interval-days", "default: 7")
     flags.add_names(series, "--techniques", "default: gnss slr vlbi doris", type=str.lower)
-    series.add_argument("--seasonal", action="store_true", help="add annual and semi-annual motion")
+    flags.add_switch(series, "--seasonal", "add annual and semi-annual motion")
 
 
 def perform(options: argparse.Namespace) -> None:

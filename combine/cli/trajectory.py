@@ -26,9 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="M",
         help=f"{', '.join(typing.get_args(NoiseModel))}; default: white+flicker",
     )
-    parser.add_argument(
-        "--detect", action="store_true", help="find steps, velocity changes and post-seismic models"
-    )
+    flags.add_switch(parser, "--detect", "find steps, velocity changes and post-seismic models")
     flags.add_file(
         parser,
         "--candidates",

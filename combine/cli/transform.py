@@ -47,13 +47,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_file(
         parser, "--velocity-field", "moves points that have no velocity; in frame F", "FIELD.h5"
     )
-    parser.add_argument(
-        "--valid-only",
-        action="store_true",
-        help="keep only each station's segment that holds at --to-epoch",
+    flags.add_switch(
+        parser, "--valid-only", "keep only each station's segment that holds at --to-epoch"
     )
-    parser.add_argument("--proj", action="store_true", help="print the route as a PROJ pipeline")
-    parser.add_argument("--list", action="store_true", help="print the catalogue")
+    flags.add_switch(parser, "--proj", "print the route as a PROJ pipeline")
+    flags.add_switch(parser, "--list", "print the catalogue")
     flags.add_convention(parser)
 
 

@@ -10,12 +10,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.spatial import ConvexHull, QhullError, SphericalVoronoi
 
 from combine.base.arrays import Bools, Floats, Ints
 from combine.base.reprs import summary
 from combine.base.wording import Note, counted
 from combine.geodesy.motion import amplitude_and_phase
-from combine.geodesy.surface import area_shares, widest_gap_degrees
 from combine.solutions.estimates import form_of, has_full_covariance
 from combine.solutions.seasons import new_year_before, waves_from
 from combine.solutions.solution import SEASONAL, Solution, triple_rows
@@ -140,6 +140,30 @@ def _one_segment_per_site(frame: Solution, is_usable: Bools) -> Ints:
             is_open &= (distance > _SAME_SITE_METRES) & (waves != waves[row])
             is_open &= (site != site[row]) | (site == "")
     return np.sort(np.array(chosen, np.int64))
+
+
+def _directions(position: Floats) -> Floats:
+    return np.asarray(position / np.linalg.norm(position, axis=1, keepdims=True))
+
+
+def widest_gap_degrees(position: Floats) -> float:
+    """Return the arc from the most remote point to its nearest site, up to 90°.
+
+    It is 90° where one hemisphere holds all the sites. Each face of their convex hull cuts off an
+    empty cap, and its distance from the centre is the cosine of that cap's radius.
+    """
+    if len(position) < 4:
+        return 90.0
+    try:
+        distances = -ConvexHull(_directions(position)).equations[:, -1]
+    except QhullError:  # they lie on one circle
+        return 90.0
+    return float(np.degrees(np.arccos(max(distances.min(), 0.0))))
+
+
+def area_shares(position: Floats) -> Floats:
+    """Return the share of the sphere that is nearer to each site than to any other."""
+    return np.asarray(SphericalVoronoi(_directions(position)).calculate_areas() / (4 * np.pi))
 
 
 def _notes_on_coverage(position: Floats) -> list[str]:

@@ -158,13 +158,11 @@ def velocities_of(frame: Solution) -> Velocities:
         domes=frame.segments.domes[rows],
         correlation=blocks[:, 0, 1] / sigma.prod(axis=1),
     )
-    note = (
-        f"{len(frame.segments):,} segments give {len(rows):,} distinct velocities, "
-        "each station's best"
-    )
-    notes = (Note("repeated_velocities", note, True),) if len(rows) < len(frame.segments) else ()
-    missing = notes_on_covariance(frame)
+    notes = notes_on_covariance(frame)
+    if len(rows) < len(frame.segments):
+        text = f"{len(frame.segments):,} segments give {len(rows):,} distinct velocities"
+        notes = [Note("repeated_velocities", f"{text}, each station's best", True), *notes]
     # A file that dates no segment, such as a table of coordinates, says nothing of earthquakes.
     is_dated = np.isfinite(frame.segments.start).any() or len(frame.post_seismic) > 0
     departures = Departures.of(frame, rows_by_best) if is_dated else None
-    return Velocities(sites, covariance, (*notes, *missing), frame.frame_name, departures)
+    return Velocities(sites, covariance, tuple(notes), frame.frame_name, departures)

@@ -15,8 +15,8 @@ from small_networks import MJD, RADIUS, globe, solution
 
 import sinex
 from combine import Frame, InputError, read_result, read_solution, write_result
+from combine.frames.centre_of_figure import area_shares, widest_gap_degrees
 from combine.geodesy.epochs import mjd_to_year
-from combine.geodesy.surface import area_shares, widest_gap_degrees
 from combine.products.export import export
 from combine.products.geocentre import geocentre_motion
 

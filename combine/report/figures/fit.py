@@ -16,10 +16,10 @@ from combine.report.figures.style import (
     VERMILION,
     break_lines,
     dots,
-    legend,
     marks,
     panels,
     styled,
+    with_legend,
 )
 from combine.report.figures.time_axis import label_time
 from combine.report.text.layout import AXES
@@ -99,8 +99,7 @@ def parameters_over_time(result: Result) -> Figure:
             axes.add_collection(lines, autolim=len(helmert) <= _BARS_IN_FULL)
             axes.autoscale_view()
     label_time(every)
-    legend(figure, every[0])
-    return figure
+    return with_legend(figure, every[0])
 
 
 @styled()
@@ -119,8 +118,7 @@ def wrms_over_time(result: Result) -> Figure:
         for line in axes.lines:  # a WRMS of zero lies on the edge
             line.set(clip_on=False, in_layout=False)
     label_time(every)
-    legend(figure, every[0])
-    return figure
+    return with_legend(figure, every[0])
 
 
 @styled()
@@ -155,8 +153,7 @@ def tie_discrepancies(result: Result) -> Figure:
     ]
     every[0].set_yticks(rows, labels, fontsize=8)
     every[0].set_ylim(len(ties) - 0.4, -0.6)
-    legend(figure, every[0])
-    return figure
+    return with_legend(figure, every[0])
 
 
 @styled()
@@ -192,5 +189,4 @@ def station_residuals(result: Result, segments: Ints) -> Figure:
         marks(axes, years[rejected], enu[rejected, axis], "x", VERMILION, 6, "rejected")
         break_lines(axes, mjd_to_year(starts[np.isfinite(starts)]), "break")
     label_time(every)
-    legend(figure, every[0])
-    return figure
+    return with_legend(figure, every[0])

@@ -10,7 +10,7 @@ from combine.adjustment.result import Result
 from combine.base.arrays import Bools, Floats, Ints
 from combine.geodesy.axes import geodetic, local_axes, to_local
 from combine.report.figures.maps import Extent, arrows, map_panels
-from combine.report.figures.style import TECHNIQUE_STYLES, legend, marks, panels, styled
+from combine.report.figures.style import TECHNIQUE_STYLES, marks, panels, styled, with_legend
 from combine.report.text.layout import AXES
 from combine.solutions.identity import TECHNIQUES, rows_by_station
 from combine.tectonics.assignment import plates_at
@@ -88,8 +88,7 @@ def network(stations: Network) -> Figure:
     shared = stations.colocations()
     label, ring = f"co-location site ({len(shared)})", {"fillstyle": "none", "markeredgewidth": 0.5}
     marks(axes, x[shared], y[shared], "o", "black", 2.7 * base, label, **ring)
-    legend(figure, axes)
-    return figure
+    return with_legend(figure, axes)
 
 
 def velocity_maps(
@@ -126,8 +125,7 @@ def velocities(stations: Network, shown: VelocityMap) -> Figure:
     figure, (axes,) = map_panels(shown.title, stations.extent)
     axes.set_title(shown.remark)
     arrows(axes, stations.extent, stations.place[shown.stations], shown.velocity, "mm/yr")
-    legend(figure, axes)
-    return figure
+    return with_legend(figure, axes)
 
 
 @styled()
@@ -153,8 +151,7 @@ def errors(stations: Network) -> Figure:
         sparse = FuncFormatter(lambda value, _: f"{value:g}" if f"{value:e}"[0] in "25" else "")
         axes.xaxis.set_minor_formatter(sparse if decades < 2 else NullFormatter())
     every[0].set_ylabel("Segments with a smaller error (%)")
-    legend(figure, every[0])
-    return figure
+    return with_legend(figure, every[0])
 
 
 @styled()
@@ -173,5 +170,4 @@ def seasonal(stations: Network, index: int) -> Figure:
         axes.set_title(f"{AXES[axis]}; the phase from {origin:.2f} turns anticlockwise from east")
         vectors = 1e3 * amplitude[:, axis, None] * np.column_stack([np.cos(angle), np.sin(angle)])
         arrows(axes, stations.extent, stations.place, vectors, "mm")
-    legend(figure, *every)
-    return figure
+    return with_legend(figure, *every)

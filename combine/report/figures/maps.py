@@ -19,10 +19,10 @@ from combine.report.figures.style import (
     ORANGE,
     VERMILION,
     WIDTH,
-    legend,
     marks,
     panels,
     round_size,
+    with_legend,
 )
 
 _LAND, _COAST = "#efeee9", "#b3b3ad"
@@ -235,5 +235,4 @@ def residual_maps(
         axes.set_title(name)
         arrows(axes, extent, place[kept], vectors[kept], unit)
         marks(axes, *extent.points(place[left_out]), "x", VERMILION, 4, label)
-    legend(figure, *every)
-    return figure
+    return with_legend(figure, *every)

@@ -10,7 +10,7 @@ from combine.geodesy.epochs import iso_date, mjd_to_year
 from combine.geodesy.helmert import NAMES, UNITS
 from combine.monitoring.station_motion import Monitoring
 from combine.report.figures.maps import Extent, residual_maps
-from combine.report.figures.style import BLUE, break_lines, dots, legend, panels, styled
+from combine.report.figures.style import BLUE, break_lines, dots, panels, styled, with_legend
 from combine.report.figures.time_axis import label_time
 from combine.report.text.layout import AXES
 
@@ -82,5 +82,4 @@ def monitoring(monitored: Monitoring) -> Figure:
     every[-1].locator_params(axis="x", nbins=5)
     label_time(every, columns=2)
     figure.align_ylabels()
-    legend(figure, every[1])
-    return figure
+    return with_legend(figure, every[1])

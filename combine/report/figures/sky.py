@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from combine.adjustment.result import RadioSources
-from combine.report.figures.style import COLOURS, legend, panels, round_size, styled
+from combine.report.figures.style import COLOURS, panels, round_size, styled, with_legend
 
 # In degrees on the plot: the length of a usual arrow, and of the longest, which the margin holds.
 _USUAL_ARROW, _LONGEST_ARROW = 10.0, 20.0
@@ -47,5 +47,4 @@ def source_differences(sources: RadioSources) -> Figure:
         xlabel="Right ascension (h)", ylabel="Declination (°)", yticks=range(-90, 91, 30), aspect=1
     )
     axes.set_xticks(range(0, 361, 45), [str(hour) for hour in range(0, 25, 3)])
-    legend(figure, axes)
-    return figure
+    return with_legend(figure, axes)

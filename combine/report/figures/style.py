@@ -76,8 +76,8 @@ def panels(
     return figure, list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())
 
 
-def legend(figure: Figure, *every: Axes) -> None:
-    """Put the labels of some axes under the figure, where they cover nothing."""
+def with_legend(figure: Figure, *every: Axes) -> Figure:
+    """Return the figure with the labels of some axes under it, where they cover nothing."""
     handles, labels = list[Any](), list[str]()
     for axes in every:
         earlier = set(labels)
@@ -90,6 +90,7 @@ def legend(figure: Figure, *every: Axes) -> None:
         key = figure.legend(handles, labels, loc="outside lower center", ncols=columns)
         for line in key.get_lines():
             line.set_markersize(max(line.get_markersize(), 6))
+    return figure
 
 
 def dots(axes: Axes, x: Floats, y: Floats, index: int = 0, label: str | None = None) -> None:

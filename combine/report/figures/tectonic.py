@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from combine.report.figures.maps import Extent, arrows, map_panels
-from combine.report.figures.style import COLOURS, MARKERS, VERMILION, legend, marks, styled
+from combine.report.figures.style import COLOURS, MARKERS, VERMILION, marks, styled, with_legend
 from combine.tectonics.euler import PlateFit, rigid_velocity
 from combine.tectonics.fitting import FieldValidation
 
@@ -29,8 +29,7 @@ def plates(fit: PlateFit) -> Figure:
         x, y = extent.points(place[kept & (number == index)])
         marks(lower, x, y, MARKERS[index % 7], COLOURS[index % 6], size, plate)
     marks(lower, *extent.points(place[~kept]), "x", VERMILION, 4, "rejected")
-    legend(figure, lower, upper)
-    return figure
+    return with_legend(figure, lower, upper)
 
 
 @styled()
@@ -77,5 +76,4 @@ def field(fit: FieldValidation) -> Figure:
     checked = np.column_stack([validation.sites.longitude, validation.sites.latitude])
     arrows(every[3], extent, checked, validation.error, "mm/yr", VERMILION)
     figure.set_figheight(figure.get_figheight() + 0.7)
-    legend(figure, *every)
-    return figure
+    return with_legend(figure, *every)

@@ -41,8 +41,7 @@ def figure(fit: Trajectory) -> Figure:
         right.set_title(f"{name} residuals, RMS {1e3 * fit.rms_enu[axis]:.1f} mm")
         left.set_ylabel("mm")
     label_time(panels, columns=2)
-    style.legend(drawing, panels[0])
-    return drawing
+    return style.with_legend(drawing, panels[0])
 
 
 def _velocity_of_longest_span(fit: Trajectory) -> tuple[Floats, bool]:
