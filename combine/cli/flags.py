@@ -50,7 +50,8 @@ def add_numbers(
     parser: argparse._ActionsContainer, flag: str, text: str, metavar: Any, **more: Any
 ) -> None:
     """Declare a flag that takes numbers: by default any finite ones, from one up."""
-    parser.add_argument(flag, metavar=metavar, help=text, **{"type": finite, "nargs": "+"} | more)
+    more = {"type": finite, "nargs": "+", **more}
+    parser.add_argument(flag, metavar=metavar, help=text, **more)
 
 
 def add_periods(parser: argparse.ArgumentParser, text: str, **more: Any) -> None:
