@@ -361,7 +361,7 @@ def _sigmas_of_differences(sides: list[_Side], weights: Weights) -> Floats:
     if weights == "none":
         return np.full_like(sides[0].values, _UNWEIGHTED_SIGMA)
     variances = sides[0].variances() + sides[1].variances()
-    return np.sqrt(variances.clip(min=_LEAST_VARIANCE))
+    return np.asarray(np.sqrt(variances.clip(min=_LEAST_VARIANCE)))
 
 
 def _diagonal_fit(
