@@ -35,6 +35,13 @@ class Component:
         """The noise that the filter is made for."""
         return self.whiten.noise
 
+    def thinned(self, step: int) -> "Component":
+        """Return one in so many of its epochs, under the same noise."""
+        whiten = Whitener(
+            Sampling(self.mjd[::step]), self.noise, self.whiten.relative_sigma[::step]
+        )
+        return Component(self.axis, self.values[::step], whiten)
+
 
 def under_fitted_noise(
     series: StationSeries, model: Model, noise: NoiseModel, is_cautious: bool = False

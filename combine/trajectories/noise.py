@@ -103,7 +103,7 @@ class Whitener:
     """L⁻¹ for one noise at some epochs, where L Lᵀ = C. ``relative_sigma`` is s."""
 
     def __init__(self, sampling: Sampling, noise: Noise, relative_sigma: Floats) -> None:
-        self.sampling, self.noise = sampling, noise
+        self.sampling, self.noise, self.relative_sigma = sampling, noise, relative_sigma
         decays, drives = sampling.transitions(noise)
         white = (noise.white * relative_sigma) ** 2
         gain, variance = noise_filter.gains(sampling.gap, decays, drives, white)

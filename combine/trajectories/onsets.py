@@ -15,6 +15,9 @@ from combine.trajectories.model import Break, Model
 _TYPICAL_YEARS = 0.25
 # Curves that begin so many days apart are nearly the same, and a finer look follows.
 _COARSE_DAYS, _FINE_DATES = 60.0, 17
+# Their values grow with the square of a series' length. Beyond this many, as in over 40 years of
+# days, the coarse look takes only some epochs, which costs so slow a curve little.
+_MOST_COARSE_VALUES = 4_000_000
 # Nearer to an end of the series, a bend cannot be told from the seasons. Nearer to a break, it is
 # that break's.
 _FROM_THE_ENDS_DAYS, _FROM_A_BREAK_DAYS = JULIAN_YEAR_DAYS / 2, 60.0
@@ -31,7 +34,9 @@ def best_onset(components: list[Component], model: Model, critical: float) -> Br
     dates = dates[(to_breaks > _FROM_A_BREAK_DAYS).all(axis=1)]
     if not len(dates):
         return None
-    roughly = dates[_chi_squared(fits, dates).argmax()]
+    step = 1 + len(mjd) * len(dates) // _MOST_COARSE_VALUES
+    coarse = fits if step == 1 else [ComponentFit(c.thinned(step), model) for c in components]
+    roughly = dates[_chi_squared(coarse, dates).argmax()]
     dates = roughly + np.linspace(-_COARSE_DAYS, _COARSE_DAYS, _FINE_DATES + 2)[1:-1]
     chi_squared = _chi_squared(fits, dates)
     if chi_squared.max() <= critical:
