@@ -79,7 +79,9 @@ def main() -> None:
             yardstick, peak = whole_process("trajectory", *files, "--detect")
             print(f"trajectory --detect: {yardstick:.1f} s, {peak / 1e9:.2f} GB")
         for run in [options.only] if options.only else ["plain", "unattended"]:
-            seconds, peak = whole_process("run", folder / f"{run}.toml", "--no-cache")
+            seconds, peak = whole_process(
+                "run", folder / f"{run}.toml", "--no-cache", "-o", folder / "result.h5"
+            )
             ratio = f", {seconds / yardstick:.2f} times trajectory" if yardstick else ""
             print(f"{run} run: {seconds:.1f} s, {peak / 1e9:.2f} GB{ratio}")
 
