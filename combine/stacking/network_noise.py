@@ -91,13 +91,12 @@ def common_errors(
         left = _left_by_the_estimated(position, parameters)
         modes = _modes(helmert.partials(position) @ left, parameters, values, design)
         partials = [unknowns.by_similarity(s.triples) @ left for s in stations]
-        roots = []
+        terms, roots = slice(_frames_columns(network, mjd)), []
         for mode, to_mode in zip(modes.T, np.linalg.inv(modes), strict=True):
             sigma = np.sqrt(to_mode @ cofactors @ to_mode)
             sigma /= np.median(sigma)
             fitted = Likelihood(sampling, sigma, design, values @ to_mode).best(noise)
             whitened = Whitener(sampling, fitted, sigma)(design)
-            terms = slice(_frames_columns(network, mjd))
             of_series = generalised_inverse(whitened.T @ whitened)[terms, terms]
             by_mode = [
                 (s.matrix, (p @ mode)[:, terms]) for s, p in zip(stations, partials, strict=True)
@@ -128,9 +127,7 @@ def _frames_columns(network: Network, mjd: Floats) -> int:
 
 
 def _periods(network: Network, mjd: Floats) -> tuple[float, ...]:
-    seen = seen_periods(mjd, with_seasons(network.frame.periods_days))
-    of_frame = [period for period in network.frame.periods_days if period in seen]
-    return (*of_frame, *(period for period in seen if period not in of_frame))
+    return seen_periods(mjd, with_seasons(network.frame.periods_days))
 
 
 def _trend_and_waves(network: Network, mjd: Floats) -> Floats:
